@@ -1,0 +1,1 @@
+//! The compiler behind `bsde_runtime::pde!`.

@@ -1,0 +1,53 @@
+//! How numbers lie in memory.
+
+/// Samples in a packet.
+pub const LANES: usize = 8;
+
+/// One quantity at eight samples: a cache line.
+///
+/// Vectors at many samples are slices of shape `[packet][component]`.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[repr(C, align(64))]
+pub struct Packet(pub [f64; LANES]);
+
+impl Packet {
+    /// Zero at every sample.
+    pub const ZERO: Self = Self::splat(0.0);
+
+    /// The same number at every sample.
+    #[inline(always)]
+    pub const fn splat(value: f64) -> Self {
+        Self([value; LANES])
+    }
+
+    #[inline(always)]
+    pub(crate) fn from_fn(lane: impl FnMut(usize) -> f64) -> Self {
+        Self(std::array::from_fn(lane))
+    }
+
+    pub(crate) fn zeros(len: usize) -> Vec<Self> {
+        vec![Self::ZERO; len]
+    }
+
+    /// Every number in `packets`, in the order of memory.
+    pub(crate) fn numbers(packets: &[Self]) -> impl Iterator<Item = f64> + Clone + '_ {
+        packets.iter().flat_map(|packet| packet.0)
+    }
+
+    /// The vector of one sample, out of `[packet][component]`.
+    pub(crate) fn sample(packets: &[Self], width: usize, sample: usize) -> impl Iterator<Item = f64> + '_ {
+        packets[sample / LANES * width..][..width].iter().map(move |packet| packet.0[sample % LANES])
+    }
+
+    /// Fills `[packet][component]` from rows of `width` numbers. Samples past the last row repeat it.
+    pub(crate) fn gather(rows: &[f64], width: usize, out: &mut [Self]) {
+        let last = rows.len() / width - 1;
+        for (index, packet) in out.chunks_exact_mut(width).enumerate() {
+            let lanes: [&[f64]; LANES] =
+                std::array::from_fn(|lane| &rows[(index * LANES + lane).min(last) * width..][..width]);
+            for (i, component) in packet.iter_mut().enumerate() {
+                *component = Self::from_fn(|lane| lanes[lane][i]);
+            }
+        }
+    }
+}

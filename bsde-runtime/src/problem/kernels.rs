@@ -1,0 +1,162 @@
+//! The problem's formulas on many samples at once: the one seam between a user's crate and the engine.
+//!
+//! Every slice has the shape `[packet][component]`, and all slices of one call hold the same number of
+//! packets: between 1 and 32, and usually 4 or more. Outputs are overwritten.
+
+use crate::Error;
+use crate::lanes::{Isa, Packet};
+
+/// What a kernel needs beside its arguments. Each task owns one.
+#[derive(Debug)]
+pub struct Context {
+    /// The instruction set to run on.
+    pub isa: Isa,
+    /// Space for intermediate vectors. A kernel grows it as it needs, and may leave anything in it.
+    pub packets: Vec<Packet>,
+    /// The same, for numbers that do not depend on the sample.
+    pub numbers: Vec<f64>,
+}
+
+impl Context {
+    /// One with no scratch space yet.
+    pub fn new(isa: Isa) -> Self {
+        Self { isa, packets: Vec::new(), numbers: Vec::new() }
+    }
+}
+
+/// How h depends on one of its arguments.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Dependence {
+    /// Not at all.
+    None,
+    /// The derivative with respect to it depends on none of y, z and grad.
+    Linear,
+    /// In any other way.
+    Nonlinear,
+}
+
+/// What the form of the equation lets the solver skip.
+#[derive(Clone, Copy, Debug)]
+pub struct Structure {
+    /// The block has `initial`: its `t` is forward time, the horizon less the solver's time.
+    pub forward_time: bool,
+    /// b may differ from zero.
+    pub has_drift: bool,
+    /// v may differ from zero.
+    pub has_control: bool,
+    /// h may differ from zero.
+    pub has_nonlinearity: bool,
+    /// How h depends on y.
+    pub on_y: Dependence,
+    /// How h depends on z.
+    pub on_z: Dependence,
+    /// How h depends on grad.
+    pub on_grad: Dependence,
+    /// A person wrote some derivative, so it must be checked against finite differences.
+    pub hand_written_derivatives: bool,
+    /// g is known to have no kink or jump, so that its symbolic Hessian is its true one.
+    pub smooth_terminal: bool,
+    /// `second_along` and `second_trace` cost a small multiple of their function, for g and every feature.
+    pub cheap_hessian: bool,
+    /// The scalar functions of x that g and h are built from: `Scalar::Feature(k)` for each `k`.
+    pub features: &'static [Feature],
+}
+
+/// A number through which g or h sees x, such as |x|², a mean or a maximum. V is often close to a function of it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Feature {
+    /// It ignores the `width` of `Scalar::Feature`.
+    Plain,
+    /// A maximum (or minimum) of terms fᵢ. With a width w > 0 it is softened to ±w ln Σ exp(±fᵢ / w).
+    Extremum,
+}
+
+/// A scalar function of x alone.
+#[derive(Clone, Copy, Debug)]
+pub enum Scalar {
+    /// g.
+    Terminal,
+    /// An entry of `Structure::features`.
+    Feature {
+        /// Which one.
+        index: usize,
+        /// How soft an extremum is. At zero it is the hard one, and only its value is asked for.
+        width: f64,
+    },
+}
+
+/// The arguments of h. Those that h does not depend on may be empty.
+#[derive(Clone, Copy, Debug)]
+pub struct States<'a> {
+    /// `dim` components.
+    pub x: &'a [Packet],
+    /// The time.
+    pub t: f64,
+    /// One component.
+    pub y: &'a [Packet],
+    /// `noise` components.
+    pub z: &'a [Packet],
+    /// `dim` components.
+    pub grad: &'a [Packet],
+}
+
+/// The partial derivatives of h. Those for an argument that h does not depend on may be empty, and are not written.
+#[derive(Debug)]
+pub struct Partials<'a> {
+    /// ∂h/∂y.
+    pub y: &'a mut [Packet],
+    /// ∇z h.
+    pub z: &'a mut [Packet],
+    /// ∂h/∂grad.
+    pub grad: &'a mut [Packet],
+}
+
+/// The formulas of one problem. `t` is the time as the user wrote it, and σ is without its correlation.
+///
+/// No kernel is called before `validate` has succeeded.
+pub trait Kernels: Sync {
+    /// What the solver may skip.
+    fn structure(&self) -> Structure;
+
+    /// Checks the fields' lengths and every index, and that `dim` and `noise` make sense.
+    fn validate(&self) -> Result<(), Error>;
+
+    /// Calls `visit` with the name and the numbers (row by row) of every numeric field that a formula uses.
+    fn parameters(&self, visit: &mut dyn FnMut(&'static str, &[f64]));
+
+    /// b, with `dim` components.
+    fn drift(&self, context: &mut Context, x: &[Packet], t: f64, out: &mut [Packet]);
+
+    /// σw, with `dim` components, for a w with `noise`.
+    fn diffuse(&self, context: &mut Context, x: &[Packet], t: f64, w: &[Packet], out: &mut [Packet]);
+
+    /// σᵀv, with `noise` components, for a v with `dim`.
+    fn diffuse_transposed(&self, context: &mut Context, x: &[Packet], t: f64, v: &[Packet], out: &mut [Packet]);
+
+    /// v, with `noise` components.
+    fn control(&self, context: &mut Context, x: &[Packet], t: f64, out: &mut [Packet]);
+
+    /// h, and its derivatives if asked.
+    fn nonlinearity(&self, context: &mut Context, at: States<'_>, out: &mut [Packet], partials: Option<Partials<'_>>);
+
+    /// The function's value, and its gradient if asked.
+    fn scalar(
+        &self,
+        context: &mut Context,
+        of: Scalar,
+        x: &[Packet],
+        out: &mut [Packet],
+        gradient: Option<&mut [Packet]>,
+    );
+
+    /// vᵀHv, for the function's Hessian H.
+    fn second_along(&self, context: &mut Context, of: Scalar, x: &[Packet], v: &[Packet], out: &mut [Packet]);
+
+    /// Σ wᵢHᵢᵢ: the trace against σσᵀ when w is the square of a diagonal σ.
+    fn second_trace(&self, context: &mut Context, of: Scalar, x: &[Packet], w: &[Packet], out: &mut [Packet]);
+}
+
+/// The error that `Kernels::validate` returns.
+pub fn invalid_problem(reason: String) -> Error {
+    Error::problem(reason)
+}
