@@ -75,11 +75,75 @@ pub enum Error {
         /// What was seen, and what to try.
         reason: String,
     },
+    /// The solve would need more memory than it may use. Nothing was allocated.
+    #[error(
+        "{request} would need {} of memory, but `memory_limit` is {}: lower these settings or raise the limit",
+        bytes(*.needed), bytes(*.limit as f64)
+    )]
+    #[non_exhaustive]
+    Memory {
+        /// The settings that were asked for.
+        request: String,
+        /// In bytes, with the leanest way to keep the paths.
+        needed: f64,
+        /// In bytes.
+        limit: usize,
+    },
+    /// The paths do not leave x₀ in every direction, so they do not determine ∇V there.
+    #[error(
+        "the paths do not leave the start in every direction, so they tell only `z()`, not the whole gradient: \
+         give the problem a `spread`"
+    )]
+    UnknownGradient,
+    /// The observer stopped the solve before it had a value.
+    #[error("the observer stopped the solve before it had a value")]
+    Stopped,
+    /// The time limit passed before a solve with fixed settings had a value.
+    #[error("the `time_limit` passed before the solve had a value: raise it, or use fewer `samples` or `steps`")]
+    OutOfTime,
+}
+
+fn bytes(count: f64) -> String {
+    match count {
+        1e9.. => format!("{:.1} GB", count / 1e9),
+        1e6.. => format!("{:.1} MB", count / 1e6),
+        _ => format!("{count:.0} bytes"),
+    }
 }
 
 impl Error {
     pub(crate) fn setting(name: &'static str, value: impl std::fmt::Debug, remedy: impl Into<String>) -> Self {
         Self::Setting { name, value: format!("{value:?}"), remedy: remedy.into() }
+    }
+
+    pub(crate) fn check_range(
+        name: &'static str,
+        value: Option<usize>,
+        range: std::ops::RangeInclusive<usize>,
+    ) -> Result<(), Self> {
+        match value.filter(|value| !range.contains(value)) {
+            Some(value) => {
+                Err(Self::setting(name, value, format!("it must be from {} to {}", range.start(), range.end())))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// Fails unless the argument has `len` numbers, all finite.
+    pub(crate) fn check_numbers(name: &'static str, numbers: &[f64], len: usize) -> Result<(), Self> {
+        if numbers.len() != len {
+            return Err(Self::argument(name, format!("has length {}, but must have length {len}", numbers.len())));
+        }
+        // No early exit, so that the usual case vectorises.
+        if numbers.iter().fold(true, |finite, x| finite & x.is_finite()) {
+            return Ok(());
+        }
+        let index = numbers.iter().position(|x| !x.is_finite()).unwrap_or(0);
+        Err(Self::argument(name, format!("is {} at index {index}: it must be finite", numbers[index])))
+    }
+
+    pub(crate) fn too_far(name: &'static str) -> Self {
+        Self::argument(name, "lies so far from the samples that the fitted function overflows there")
     }
 
     pub(crate) fn problem(reason: impl Into<String>) -> Self {

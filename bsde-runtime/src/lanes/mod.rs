@@ -4,12 +4,15 @@
 //! the data and the order of every sum are the same on all of them.
 
 mod elementary;
+mod group;
 mod isa;
 mod packet;
 mod real;
+mod vectors;
 mod wide;
 
 pub use fearless_simd::Simd;
+pub(crate) use group::{GROUP, Group, PACKETS};
 pub use isa::Isa;
 pub(crate) use isa::{Level, dispatch};
 pub use packet::{LANES, Packet};

@@ -39,6 +39,11 @@ impl Packet {
         packets[sample / LANES * width..][..width].iter().map(move |packet| packet.0[sample % LANES])
     }
 
+    /// Each component of `[packet][component]`, summed over the samples.
+    pub(crate) fn component_sums(packets: &[Self], width: usize) -> Vec<f64> {
+        (0..width).map(|i| packets[i..].iter().step_by(width).flat_map(|packet| packet.0).sum()).collect()
+    }
+
     /// Fills `[packet][component]` from rows of `width` numbers. Samples past the last row repeat it.
     pub(crate) fn gather(rows: &[f64], width: usize, out: &mut [Self]) {
         let last = rows.len() / width - 1;

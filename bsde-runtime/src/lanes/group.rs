@@ -1,0 +1,98 @@
+//! The unit in which the engine handles samples.
+
+use std::ops::{Add, AddAssign, Div, Index, IndexMut, Mul, Sub};
+
+use super::{LANES, Packet};
+
+/// Packets in a group: enough to hide latencies and the cost of a call, few enough to stay in cache.
+pub(crate) const PACKETS: usize = 4;
+/// Samples in a group.
+pub(crate) const GROUP: usize = PACKETS * LANES;
+
+/// One number at each sample of a group. Its operators are for work that does not grow with the dimension.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Group(pub [Packet; PACKETS]);
+
+impl Group {
+    pub const ZERO: Self = Self::splat(0.0);
+    pub const ONE: Self = Self::splat(1.0);
+
+    pub const fn splat(value: f64) -> Self {
+        Self([Packet::splat(value); PACKETS])
+    }
+
+    #[inline]
+    pub fn from_fn(mut sample: impl FnMut(usize) -> f64) -> Self {
+        Self(std::array::from_fn(|packet| Packet::from_fn(|lane| sample(packet * LANES + lane))))
+    }
+
+    #[inline]
+    pub fn map(&self, function: impl Fn(f64) -> f64) -> Self {
+        Self::from_fn(|sample| function(self[sample]))
+    }
+
+    pub fn numbers(&self) -> impl Iterator<Item = f64> + Clone + '_ {
+        Packet::numbers(&self.0)
+    }
+
+    pub fn sum(&self) -> f64 {
+        let [a, b, c, d] = self.0;
+        (0..LANES).map(|lane| (a.0[lane] + b.0[lane]) + (c.0[lane] + d.0[lane])).sum()
+    }
+
+    pub fn mean(&self) -> f64 {
+        self.sum() / GROUP as f64
+    }
+}
+
+impl Index<usize> for Group {
+    type Output = f64;
+    #[inline]
+    fn index(&self, sample: usize) -> &f64 {
+        &self.0[sample / LANES].0[sample % LANES]
+    }
+}
+
+impl IndexMut<usize> for Group {
+    #[inline]
+    fn index_mut(&mut self, sample: usize) -> &mut f64 {
+        &mut self.0[sample / LANES].0[sample % LANES]
+    }
+}
+
+macro_rules! arithmetic {
+    ($($trait:ident $method:ident $operator:tt;)*) => {$(
+        impl $trait for Group {
+            type Output = Self;
+            #[inline]
+            fn $method(mut self, other: Self) -> Self {
+                for (packet, other) in self.0.iter_mut().zip(&other.0) {
+                    for (a, b) in packet.0.iter_mut().zip(&other.0) {
+                        *a $operator b;
+                    }
+                }
+                self
+            }
+        }
+        impl $trait<f64> for Group {
+            type Output = Self;
+            #[inline]
+            fn $method(self, other: f64) -> Self {
+                self.$method(Self::splat(other))
+            }
+        }
+    )*};
+}
+arithmetic! {
+    Add add +=;
+    Sub sub -=;
+    Mul mul *=;
+    Div div /=;
+}
+
+impl AddAssign for Group {
+    #[inline]
+    fn add_assign(&mut self, other: Self) {
+        *self = *self + other;
+    }
+}

@@ -1,0 +1,91 @@
+//! Linear algebra on one vector for each sample, in slices of shape `[packet][component]`.
+
+use super::{Group, Isa, PACKETS, Packet, Real, Wide, dispatch};
+
+impl Isa {
+    /// out += factor · x.
+    pub(crate) fn add_scaled(self, out: &mut [Packet], factor: f64, x: &[Packet]) {
+        dispatch!(self, simd => for (out, x) in out.iter_mut().zip(x) {
+            *out = Real::load(simd, x).mul_add(Real::splat(simd, factor), Real::load(simd, out)).packet();
+        });
+    }
+
+    /// out = a + factor · b.
+    pub(crate) fn sum_scaled(self, out: &mut [Packet], a: &[Packet], factor: f64, b: &[Packet]) {
+        dispatch!(self, simd => for ((out, a), b) in out.iter_mut().zip(a).zip(b) {
+            *out = Real::load(simd, b).mul_add(Real::splat(simd, factor), Real::load(simd, a)).packet();
+        });
+    }
+
+    /// out *= factor.
+    pub(crate) fn scale(self, out: &mut [Packet], factor: f64) {
+        dispatch!(self, simd => for out in out.iter_mut() {
+            *out = (Real::load(simd, out) * factor).packet();
+        });
+    }
+
+    /// out = factor · a · b, component by component.
+    pub(crate) fn product(self, out: &mut [Packet], factor: f64, a: &[Packet], b: &[Packet]) {
+        dispatch!(self, simd => for ((out, a), b) in out.iter_mut().zip(a).zip(b) {
+            *out = (Real::load(simd, a) * factor * Real::load(simd, b)).packet();
+        });
+    }
+
+    /// out += factors · x, with one factor for each sample.
+    pub(crate) fn add_weighted(self, out: &mut [Packet], factors: &[Packet], x: &[Packet]) {
+        let width = out.len() / factors.len();
+        dispatch!(self, simd => for (packet, factor) in factors.iter().enumerate() {
+            let factor = Real::load(simd, factor);
+            for (out, x) in out[packet * width..][..width].iter_mut().zip(&x[packet * width..]) {
+                *out = Real::load(simd, x).mul_add(factor, Real::load(simd, out)).packet();
+            }
+        });
+    }
+
+    /// out *= factors, with one factor for each sample.
+    pub(crate) fn weigh(self, out: &mut [Packet], factors: &Group) {
+        let width = out.len() / PACKETS;
+        dispatch!(self, simd => for (packet, factor) in factors.0.iter().enumerate() {
+            for out in &mut out[packet * width..][..width] {
+                *out = (Real::load(simd, out) * Real::load(simd, factor)).packet();
+            }
+        });
+    }
+
+    /// a·b for each sample of a group.
+    pub(crate) fn dot(self, a: &[Packet], b: &[Packet]) -> Group {
+        let width = a.len() / PACKETS;
+        let mut dots = Group::ZERO;
+        dispatch!(self, simd => {
+            let mut sum = Wide::<_, PACKETS>::splat(simd, 0.0);
+            for i in 0..width {
+                sum = Wide::gather(simd, a, width, i).mul_add(Wide::gather(simd, b, width, i), sum);
+            }
+            sum.store(&mut dots.0);
+        });
+        dots
+    }
+
+    pub(crate) fn zero_if_not_finite(self, packets: &mut [Packet]) {
+        if !self.all_finite(packets) {
+            packets.iter_mut().flat_map(|packet| &mut packet.0).filter(|x| !x.is_finite()).for_each(|x| *x = 0.0);
+        }
+    }
+
+    /// Whether no number is a NaN or an infinity.
+    pub(crate) fn all_finite(self, packets: &[Packet]) -> bool {
+        dispatch!(self, simd => {
+            // 0 · x is zero for every finite x, and NaN otherwise.
+            let zero = Wide::<_, PACKETS>::splat(simd, 0.0);
+            let (groups, rest) = packets.as_chunks();
+            let mut sum = zero;
+            for group in groups {
+                sum = Wide::load(simd, group).mul_add(zero, sum);
+            }
+            for packet in rest {
+                sum.0[0] += Real::load(simd, packet) * 0.0;
+            }
+            sum.sum() == 0.0
+        })
+    }
+}

@@ -1,0 +1,103 @@
+//! How samples are split among threads, and the one place where they meet again.
+
+use std::sync::{Mutex, PoisonError};
+
+use crate::lanes::GROUP;
+
+/// Groups in a full block.
+pub(crate) const BLOCK_GROUPS: usize = 8;
+/// Samples in a full block: the unit of work for a thread.
+pub(crate) const BLOCK: usize = BLOCK_GROUPS * GROUP;
+
+/// Which samples a block holds.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Span {
+    /// The index of its first sample among the fitted ones, or among the held-out ones.
+    pub first: usize,
+    /// How many count. The last group is filled up with samples that do not.
+    pub count: usize,
+    pub held_out: bool,
+}
+
+impl Span {
+    pub fn groups(self) -> usize {
+        self.count.div_ceil(GROUP)
+    }
+
+    /// Blocks for both kinds of samples. The held-out ones stand in the middle, so that each half of the
+    /// list has the same work whether or not they take part.
+    pub fn split(fitted: usize, held_out: usize) -> Vec<Self> {
+        let spans = |total: usize, size: usize, held_out| {
+            (0..total).step_by(size).map(move |first| Self { first, count: size.min(total - first), held_out })
+        };
+        let mut all: Vec<Self> = spans(fitted, BLOCK, false).collect();
+        let middle = all.len() / 2;
+        all.splice(middle..middle, spans(held_out, BLOCK / 2, true));
+        all
+    }
+}
+
+/// Maps the blocks in parallel and merges the results pairwise. The tree of merges depends on the number
+/// of blocks alone, so sums have the same bits on any number of threads. `blocks` must not be empty.
+pub(crate) fn reduce<B: Send, T: Send>(
+    blocks: &mut [B],
+    map: &(impl Fn(&mut B) -> T + Sync),
+    merge: &(impl Fn(T, T) -> T + Sync),
+) -> T {
+    if let [block] = blocks {
+        return map(block);
+    }
+    let (left, right) = blocks.split_at_mut(blocks.len() / 2);
+    let (left, right) = rayon::join(|| reduce(left, map, merge), || reduce(right, map, merge));
+    merge(left, right)
+}
+
+/// `reduce` for work that can fail. The error is that of the first block that has one.
+pub(crate) fn try_reduce<B: Send, T: Send, E: Send>(
+    blocks: &mut [B],
+    map: impl Fn(&mut B) -> Result<T, E> + Sync,
+    merge: impl Fn(T, T) -> T + Sync,
+) -> Result<T, E> {
+    reduce(blocks, &map, &|left, right| Ok(merge(left?, right?)))
+}
+
+/// Merges lists by joining them.
+pub(crate) fn concatenate<T>(mut left: Vec<T>, right: Vec<T>) -> Vec<T> {
+    left.extend(right);
+    left
+}
+
+/// Merges sums entry by entry. An empty list stands for zeros.
+pub(crate) fn add(mut left: Vec<f64>, right: Vec<f64>) -> Vec<f64> {
+    if left.is_empty() {
+        return right;
+    }
+    for (left, right) in left.iter_mut().zip(right) {
+        *left += right;
+    }
+    left
+}
+
+/// Scratch space that stays with its thread, and so in that core's cache.
+pub(crate) struct PerThread<T>(Vec<Slot<T>>);
+
+/// Aligned, so that two threads never write to one cache line.
+#[repr(align(128))]
+struct Slot<T>(Mutex<Option<Box<T>>>);
+
+impl<T> PerThread<T> {
+    pub fn new() -> Self {
+        Self((0..rayon::current_num_threads()).map(|_| Slot(Mutex::new(None))).collect())
+    }
+
+    pub fn with<R>(&self, create: impl FnOnce() -> T, work: impl FnOnce(&mut T) -> R) -> R {
+        let slot = &self.0[rayon::current_thread_index().unwrap_or(0) % self.0.len()].0;
+        let lock = || slot.lock().unwrap_or_else(PoisonError::into_inner);
+        // Taken out, not held locked: a user's formula may itself call rayon, and so re-enter here.
+        let kept = lock().take();
+        let mut scratch = kept.unwrap_or_else(|| Box::new(create()));
+        let result = work(&mut scratch);
+        *lock() = Some(scratch);
+        result
+    }
+}

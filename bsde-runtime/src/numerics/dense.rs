@@ -1,0 +1,149 @@
+//! Small dense matrices, stored row by row.
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt;
+use faer::{MatMut, MatRef, Par};
+
+/// From this size on, faer's blocked factorisation repays the cost of calling it.
+const BLOCKED_FROM: usize = 40;
+
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+pub(crate) fn norm(a: &[f64]) -> f64 {
+    dot(a, a).sqrt()
+}
+
+/// Overwrites the lower triangle of a symmetric n × n matrix with its Cholesky factor, without pivoting.
+/// A pivot that is not above `tolerance` times its diagonal entry gives a zero column.
+pub(crate) fn semidefinite_cholesky(matrix: &mut [f64], n: usize, tolerance: f64) {
+    // Column by column, so that the rows' updates do not wait for each other.
+    for j in 0..n {
+        let (above, below) = matrix.split_at_mut((j + 1) * n);
+        let (row, diagonal) = above[j * n..].split_at_mut(j);
+        let pivot = diagonal[0] - dot(row, row);
+        diagonal[0] = if pivot > tolerance * diagonal[0] { pivot.sqrt() } else { 0.0 };
+        let inverse = if diagonal[0] > 0.0 { 1.0 / diagonal[0] } else { 0.0 };
+        for other in below.chunks_exact_mut(n) {
+            other[j] = (other[j] - dot(&other[..j], row)) * inverse;
+        }
+    }
+}
+
+/// Solves LLᵀx = b in place. Unknowns of a zero column become zero.
+pub(crate) fn solve_factored(factor: &[f64], b: &mut [f64]) {
+    let n = b.len();
+    let divide = |value: f64, pivot: f64| if pivot > 0.0 { value / pivot } else { 0.0 };
+    for i in 0..n {
+        b[i] = divide(b[i] - dot(&factor[i * n..][..i], b), factor[i * n + i]);
+    }
+    for i in (0..n).rev() {
+        b[i] = divide(b[i], factor[i * n + i]);
+        let (earlier, solved) = b.split_at_mut(i);
+        for (b, l) in earlier.iter_mut().zip(&factor[i * n..]) {
+            *b -= l * solved[0];
+        }
+    }
+}
+
+/// Solves Ax = b in place, for a positive semi-definite A whose lower triangle `fill` writes.
+pub(crate) fn solve_symmetric(fill: impl Fn(&mut [f64]), b: &mut [f64]) {
+    let n = b.len();
+    let mut matrix = vec![0.0; n * n];
+    fill(&mut matrix);
+    if n < BLOCKED_FROM {
+        semidefinite_cholesky(&mut matrix, n, 1e-14);
+    } else if !blocked_cholesky(&mut matrix, n) {
+        fill(&mut matrix);
+        semidefinite_cholesky(&mut matrix, n, 1e-14);
+    }
+    solve_factored(&matrix, b);
+}
+
+fn blocked_cholesky(matrix: &mut [f64], n: usize) -> bool {
+    // faer is fast on columns, so the triangle is mirrored on the way in and on the way out.
+    let mut columns = faer::Mat::<f64>::zeros(n, n);
+    columns.copy_from_triangular_lower(MatRef::from_row_major_slice(matrix, n, n));
+    let mut buffer = MemBuffer::new(llt::factor::cholesky_in_place_scratch::<f64>(n, Par::Seq, Default::default()));
+    let stack = MemStack::new(&mut buffer);
+    let done =
+        llt::factor::cholesky_in_place(columns.as_mut(), Default::default(), Par::Seq, stack, Default::default());
+    MatMut::from_row_major_slice_mut(matrix, n, n).copy_from_triangular_lower(&columns);
+    done.is_ok()
+}
+
+/// Replaces a tall matrix by the Q of its QR decomposition, and returns R.
+/// A column that adds nothing to those before it is replaced by one that does.
+pub(crate) fn orthonormalise(matrix: &mut [f64], columns: usize) -> Vec<f64> {
+    let mut r = vec![0.0; columns * columns];
+    for j in 0..columns {
+        let before = column_dot(matrix, columns, j, j).sqrt();
+        let mut length = project_out(matrix, columns, j, |i, overlap| r[i * columns + j] += overlap);
+        if length > 1e-13 * before && length > 1e-150 {
+            r[j * columns + j] = length;
+        } else {
+            // The unit vector that the earlier columns cover least.
+            let cover = |row: usize| norm(&matrix[row * columns..][..j]);
+            let least = (0..matrix.len() / columns).min_by(|&a, &b| cover(a).total_cmp(&cover(b)));
+            for (index, row) in matrix.chunks_exact_mut(columns).enumerate() {
+                row[j] = f64::from(Some(index) == least);
+            }
+            length = project_out(matrix, columns, j, |_, _| ());
+        }
+        matrix.chunks_exact_mut(columns).for_each(|row| row[j] /= length);
+    }
+    r
+}
+
+fn column_dot(matrix: &[f64], columns: usize, i: usize, j: usize) -> f64 {
+    matrix.chunks_exact(columns).map(|row| row[i] * row[j]).sum()
+}
+
+/// Gram–Schmidt on column j, twice, which is enough for full precision. Returns the length that is left.
+fn project_out(matrix: &mut [f64], columns: usize, j: usize, mut removed: impl FnMut(usize, f64)) -> f64 {
+    for i in (0..j).chain(0..j) {
+        let overlap = column_dot(matrix, columns, i, j);
+        matrix.chunks_exact_mut(columns).for_each(|row| row[j] -= overlap * row[i]);
+        removed(i, overlap);
+    }
+    column_dot(matrix, columns, j, j).sqrt()
+}
+
+/// The left singular vectors of a tall matrix, as its columns, by falling singular value.
+pub(crate) fn left_singular_vectors(matrix: &[f64], columns: usize) -> Option<Vec<f64>> {
+    let rows = matrix.len() / columns;
+    let svd = MatRef::from_row_major_slice(matrix, rows, columns).thin_svd().ok()?;
+    Some((0..matrix.len()).map(|index| svd.U()[(index / columns, index % columns)]).collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn symmetric_systems_are_solved_at_both_sizes_and_when_singular() {
+        for (n, zero_row) in [(5, None), (70, None), (5, Some(2)), (70, Some(2))] {
+            let used = |i| f64::from(Some(i) != zero_row);
+            let entry = |i: usize, j: usize| used(i) * used(j) * 0.7f64.powi(i.abs_diff(j) as i32);
+            let truth: Vec<f64> = (0..n).map(|i| used(i) * (i as f64).cos()).collect();
+            let mut b: Vec<f64> = (0..n).map(|i| (0..n).map(|j| entry(i, j) * truth[j]).sum()).collect();
+            solve_symmetric(|a| (0..n * n).for_each(|k| a[k] = entry(k / n, k % n)), &mut b);
+            assert!(b.iter().zip(&truth).all(|(a, b)| (a - b).abs() < 1e-12), "n = {n}: {b:?}");
+        }
+    }
+
+    #[test]
+    fn a_rank_deficient_matrix_gets_orthonormal_columns_that_reproduce_it() {
+        let matrix = [1.0, 2.0, 0.0, 2.0, 4.0, 1.0, 3.0, 6.0, 0.0, 0.5, 1.0, 2.0];
+        let mut q = matrix;
+        let r = orthonormalise(&mut q, 3);
+        for (i, j) in (0..9).map(|k| (k / 3, k % 3)) {
+            assert!((column_dot(&q, 3, i, j) - f64::from(i == j)).abs() < 1e-14);
+        }
+        for (k, entry) in matrix.iter().enumerate() {
+            let product: f64 = (0..3).map(|l| q[k / 3 * 3 + l] * r[l * 3 + k % 3]).sum();
+            assert!((product - entry).abs() < 1e-13);
+        }
+    }
+}

@@ -1,0 +1,63 @@
+//! Means and variances that can be merged.
+
+use crate::lanes::{GROUP, Group};
+
+/// The count, mean and spread of some numbers, kept so that a large mean costs no digits.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Moments {
+    pub count: f64,
+    pub mean: f64,
+    /// Σ (x − mean)².
+    pub deviation: f64,
+}
+
+impl Moments {
+    pub fn one(value: f64) -> Self {
+        Self { count: 1.0, mean: value, deviation: 0.0 }
+    }
+
+    pub fn of(values: impl IntoIterator<Item = f64>) -> Self {
+        values.into_iter().map(Self::one).fold(Self::default(), Self::merge)
+    }
+
+    /// Of the first `count` samples of a group.
+    pub fn of_group(group: &Group, count: usize) -> Self {
+        if count < GROUP {
+            return Self::of(group.numbers().take(count));
+        }
+        let mean = group.mean();
+        let centred = *group - mean;
+        Self { count: GROUP as f64, mean, deviation: (centred * centred).sum() }
+    }
+
+    pub fn merge(self, other: Self) -> Self {
+        let count = self.count + other.count;
+        if count == 0.0 {
+            return self;
+        }
+        let (gap, share) = (other.mean - self.mean, other.count / count);
+        Self {
+            count,
+            mean: self.mean + gap * share,
+            deviation: self.deviation + other.deviation + gap * (gap * self.count * share),
+        }
+    }
+
+    pub fn variance(&self) -> f64 {
+        self.deviation / (self.count - 1.0).max(1.0)
+    }
+
+    pub fn mean_square(&self) -> f64 {
+        self.mean * self.mean + self.deviation / self.count.max(1.0)
+    }
+
+    /// Of the mean.
+    pub fn standard_error(&self) -> f64 {
+        (self.variance() / self.count.max(1.0)).sqrt()
+    }
+}
+
+/// The number that `rank` others exceed. Reorders `values`, which must not be empty.
+pub(crate) fn from_top(values: &mut [f64], rank: usize) -> f64 {
+    *values.select_nth_unstable_by(rank.min(values.len() - 1), |a, b| b.total_cmp(a)).1
+}

@@ -1,0 +1,58 @@
+//! Which states of the paths are kept, so that the rest can be made again on the way back.
+
+/// Write a step in base `fan_out`. On the way to step n, a state is kept if its step is n with one digit
+/// lowered and all later digits zero. A fan-out of `steps` keeps everything; √steps walks each path twice;
+/// 2 keeps log₂ steps states and walks it about half that many times.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Checkpoints {
+    fan_out: usize,
+}
+
+impl Checkpoints {
+    /// The schedule that walks each path at most `walks` times.
+    pub fn walking(walks: u32, steps: usize) -> Self {
+        let reaches = |fan_out: &usize| fan_out.saturating_pow(walks) >= steps;
+        let below = (steps as f64).powf(1.0 / f64::from(walks)) as usize;
+        Self { fan_out: (below.max(2)..).find(reaches).unwrap_or(steps) }
+    }
+
+    /// Whether the increments of `step` are kept on the way to `goal`.
+    pub fn keeps_increments(self, step: usize, goal: usize) -> bool {
+        step / self.fan_out == goal / self.fan_out
+    }
+
+    pub fn keeps_state(self, mut step: usize, mut goal: usize) -> bool {
+        while step > 0 && step.is_multiple_of(self.fan_out) {
+            (step, goal) = (step / self.fan_out, goal / self.fan_out);
+        }
+        step == 0 || self.keeps_increments(step, goal)
+    }
+
+    /// The most vectors that a sample holds at once, if a step has that many `increments` beside its state.
+    pub fn vectors(self, steps: usize, increments: usize) -> usize {
+        let (mut states, mut rest) = (3, steps - 1);
+        while rest > 0 {
+            states += rest.min(self.fan_out - 1);
+            rest /= self.fan_out;
+        }
+        states + increments * self.fan_out.min(steps)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_schedule_keeps_more_than_it_announces() {
+        for (steps, walks) in [(1, 1), (2, 3), (30, 1), (100, 2), (101, 2), (77, 3), (1000, 10)] {
+            let schedule = Checkpoints::walking(walks, steps);
+            for goal in 0..steps {
+                let states = (0..=goal).filter(|&step| schedule.keeps_state(step, goal)).count();
+                let increments = (0..=goal).filter(|&step| schedule.keeps_increments(step, goal)).count();
+                assert!(schedule.keeps_state(goal, goal));
+                assert!(states + 2 + increments <= schedule.vectors(steps, 1), "{steps} steps, at {goal}");
+            }
+        }
+    }
+}

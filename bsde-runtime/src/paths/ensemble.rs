@@ -1,0 +1,187 @@
+//! The paths on which a backward pass fits, visited from the last step to the first.
+
+use super::{Checkpoints, Drift, Purpose, Stepper, Stream};
+use crate::Error;
+use crate::lanes::{GROUP, PACKETS, Packet, Real, dispatch};
+use crate::numerics::blocks::Span;
+use crate::problem::{Formulas, Setup};
+
+/// A feedback that steers the paths, for one thread.
+pub(crate) trait Guide {
+    /// Writes the extra drift at a group of points.
+    fn shift(&mut self, formulas: &mut Formulas<'_>, x: &[Packet], t: f64, out: &mut [Packet]) -> Result<(), Error>;
+}
+
+/// The law of the paths, and how much of them is stored.
+#[derive(Clone, Copy)]
+pub(crate) struct Process {
+    pub stream: Stream,
+    pub steps: usize,
+    pub drift: Drift,
+    pub checkpoints: Checkpoints,
+}
+
+/// What one thread needs to move a group of paths.
+pub(crate) struct Steering<'a> {
+    /// Takes the place of the problem's own control.
+    guide: Option<Box<dyn Guide + Send + 'a>>,
+    stepper: Stepper,
+    brownian: Vec<Packet>,
+    /// σΔW of the last step.
+    pub noise: Vec<Packet>,
+    /// Its extra drift; empty if there is neither control nor guide.
+    pub shift: Vec<Packet>,
+    /// Where it ended.
+    pub next: Vec<Packet>,
+}
+
+impl<'a> Steering<'a> {
+    pub fn new(setup: &Setup, guide: Option<Box<dyn Guide + Send + 'a>>) -> Self {
+        let vector = || Packet::zeros(PACKETS * setup.dim);
+        let shift = if guide.is_some() || setup.structure.has_control { vector() } else { Vec::new() };
+        let brownian = Packet::zeros(PACKETS * setup.noise);
+        Self { guide, stepper: Stepper::new(setup), brownian, noise: vector(), shift, next: vector() }
+    }
+
+    /// Moves the group whose stream is `stream` from `x`, over step `step` of `steps`.
+    pub fn step(
+        &mut self,
+        formulas: &mut Formulas<'_>,
+        rule: Drift,
+        stream: Stream,
+        [step, steps]: [usize; 2],
+        x: &[Packet],
+    ) -> Result<(), Error> {
+        let setup = formulas.setup;
+        let times @ [t, end] = [setup.time(step, steps), setup.time(step + 1, steps)];
+        if let Some(guide) = &mut self.guide {
+            guide.shift(formulas, x, t, &mut self.shift)?;
+        } else if setup.structure.has_control {
+            formulas.control(x, t, &mut self.brownian)?;
+            formulas.diffuse(x, t, &self.brownian, &mut self.shift);
+        }
+        stream.at(step).fill_normals(setup.isa, (end - t).sqrt(), &mut self.brownian);
+        formulas.diffuse(x, t, &self.brownian, &mut self.noise);
+        self.stepper.advance(formulas, rule, times, [x, &self.noise, &self.shift], &mut self.next)
+    }
+}
+
+/// A group at one step. The increments are empty if they were not kept.
+#[derive(Default)]
+pub(crate) struct Frame {
+    step: usize,
+    pub x: Vec<Packet>,
+    /// σΔW.
+    pub noise: Vec<Packet>,
+    /// The drift that control or guide add; empty if there is none.
+    pub shift: Vec<Packet>,
+}
+
+struct Track {
+    stream: Stream,
+    /// By rising step.
+    kept: Vec<Frame>,
+    /// The state one step after the last kept frame.
+    later: Vec<Packet>,
+}
+
+/// The paths of one block of samples.
+pub(crate) struct PathBlock {
+    pub span: Span,
+    tracks: Vec<Track>,
+    /// Vectors to use again: fresh memory costs more in page faults than a step costs in arithmetic.
+    spare: Vec<Vec<Packet>>,
+    /// The least and the greatest value of each coordinate, in each lane.
+    extent: Vec<[Packet; 2]>,
+}
+
+impl PathBlock {
+    pub fn new(setup: &Setup, process: &Process, span: Span) -> Self {
+        let stream = process.stream.purpose(if span.held_out { Purpose::HeldOut } else { Purpose::Fit });
+        let track = |group: usize| {
+            let stream = stream.at(span.first / GROUP + group);
+            let mut x = Packet::zeros(PACKETS * setup.dim);
+            Stepper::scatter_around_start(setup, stream, &mut x);
+            Track { stream, kept: vec![Frame { x, ..Frame::default() }], later: Vec::new() }
+        };
+        let extent = setup.start.iter().map(|&start| [Packet::splat(start); 2]).collect();
+        Self { span, tracks: (0..span.groups()).map(track).collect(), spare: Vec::new(), extent }
+    }
+
+    /// A group at the step that was last asked for, and its state one step later.
+    pub fn group(&self, group: usize) -> (&Frame, &[Packet]) {
+        let track = &self.tracks[group];
+        (&track.kept[track.kept.len() - 1], &track.later)
+    }
+
+    /// ΔW of a group's first step.
+    pub fn first_increment(&self, setup: &Setup, process: &Process, group: usize, out: &mut [Packet]) {
+        self.tracks[group].stream.at(0).fill_normals(setup.isa, setup.time(1, process.steps).sqrt(), out);
+    }
+
+    /// The least and the greatest value that each coordinate takes at any step.
+    pub fn extent(&self) -> Vec<[f64; 2]> {
+        let fold = |packet: Packet, pick: fn(f64, f64) -> f64| packet.0.into_iter().fold(packet.0[0], pick);
+        self.extent.iter().map(|&[low, high]| [fold(low, f64::min), fold(high, f64::max)]).collect()
+    }
+
+    /// Makes `goal` the current step. The first goal is the last step, and each next one is one less.
+    pub fn go_to(
+        &mut self,
+        formulas: &mut Formulas<'_>,
+        steering: &mut Steering<'_>,
+        process: &Process,
+        goal: usize,
+    ) -> Result<(), Error> {
+        let Self { tracks, spare, extent, .. } = self;
+        let first_visit = goal + 1 == process.steps;
+        for Track { stream, kept, later } in tracks {
+            if let Some(passed) = kept.pop_if(|frame| frame.step > goal) {
+                let freed = [std::mem::replace(later, passed.x), passed.noise, passed.shift];
+                spare.extend(freed.into_iter().filter(|vector| !vector.is_empty()));
+            }
+            while let Some(frame) = kept.last_mut().filter(|frame| frame.step < goal || frame.noise.is_empty()) {
+                let step = frame.step;
+                steering.step(formulas, process.drift, *stream, [step, process.steps], &frame.x)?;
+                if first_visit {
+                    widen(formulas.setup, extent, &steering.next);
+                }
+                if process.checkpoints.keeps_increments(step, goal) {
+                    frame.noise = exchange(&mut steering.noise, spare);
+                    frame.shift = exchange(&mut steering.shift, spare);
+                }
+                if step == goal {
+                    if first_visit {
+                        *later = exchange(&mut steering.next, spare);
+                    }
+                } else if process.checkpoints.keeps_state(step, goal) {
+                    kept.push(Frame { step: step + 1, x: exchange(&mut steering.next, spare), ..Frame::default() });
+                } else {
+                    frame.step += 1;
+                    std::mem::swap(&mut frame.x, &mut steering.next);
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Takes a vector, and leaves a spare one of its length.
+fn exchange(vector: &mut Vec<Packet>, spare: &mut Vec<Vec<Packet>>) -> Vec<Packet> {
+    if vector.is_empty() {
+        return Vec::new();
+    }
+    let replacement = spare.pop().unwrap_or_else(|| Packet::zeros(vector.len()));
+    std::mem::replace(vector, replacement)
+}
+
+fn widen(setup: &Setup, extent: &mut [[Packet; 2]], x: &[Packet]) {
+    dispatch!(setup.isa, simd => for (i, [low, high]) in extent.iter_mut().enumerate() {
+        let (mut least, mut greatest) = (Real::load(simd, low), Real::load(simd, high));
+        for packet in 0..PACKETS {
+            let x = Real::load(simd, &x[packet * setup.dim + i]);
+            (least, greatest) = (least.fast_min(x), greatest.fast_max(x));
+        }
+        (*low, *high) = (least.packet(), greatest.packet());
+    });
+}

@@ -1,0 +1,149 @@
+//! The problem as the engine calls it: in the solver's time, with the correlation applied and results checked.
+
+use super::Problem;
+use super::kernels::{Context, Dependence, Kernels, Partials, Scalar, States};
+use super::pointwise::Pointwise;
+use super::setup::Setup;
+use crate::Error;
+use crate::lanes::Packet;
+
+pub(crate) struct Equation<'a> {
+    pub setup: &'a Setup,
+    pointwise: Pointwise<'a>,
+}
+
+/// An equation with scratch space, for one thread. Slices have the shape `[packet][component]`.
+pub(crate) struct Formulas<'a> {
+    pub setup: &'a Setup,
+    pub kernels: &'a dyn Kernels,
+    pub context: Context,
+    /// A vector on the far side of the correlation.
+    correlated: Vec<Packet>,
+}
+
+impl<'a> Equation<'a> {
+    pub fn new(problem: &'a dyn Problem, setup: &'a Setup) -> Self {
+        Self { setup, pointwise: Pointwise(problem) }
+    }
+
+    pub fn problem(&self) -> &'a dyn Problem {
+        self.pointwise.0
+    }
+
+    pub fn formulas(&self) -> Formulas<'_> {
+        Formulas {
+            setup: self.setup,
+            kernels: self.problem().__kernels().unwrap_or(&self.pointwise),
+            context: Context::new(self.setup.isa),
+            correlated: Vec::new(),
+        }
+    }
+}
+
+impl Formulas<'_> {
+    /// Fails if `values`, which `entry` gave at the solver's time `t`, hold a NaN or an infinity.
+    /// `width` is the number of components of a vector, and `None` for a scalar.
+    pub fn check(&self, entry: &'static str, t: f64, values: &[Packet], width: Option<usize>) -> Result<(), Error> {
+        if self.setup.isa.all_finite(values) {
+            return Ok(());
+        }
+        let mut numbers = values.iter().enumerate().flat_map(|(index, packet)| packet.0.map(|value| (index, value)));
+        let (index, value) = numbers.find(|(_, value)| !value.is_finite()).unwrap_or((0, f64::NAN));
+        let component = width.map(|width| index % width);
+        Err(Error::NotFinite { entry, time: self.setup.convert_time(t), component, value })
+    }
+
+    /// b, not checked.
+    pub fn drift(&mut self, x: &[Packet], t: f64, out: &mut [Packet]) {
+        self.kernels.drift(&mut self.context, x, self.setup.convert_time(t), out);
+    }
+
+    pub fn control(&mut self, x: &[Packet], t: f64, out: &mut [Packet]) -> Result<(), Error> {
+        self.kernels.control(&mut self.context, x, self.setup.convert_time(t), out);
+        self.check("control", t, out, Some(self.setup.noise))
+    }
+
+    /// σw, not checked.
+    pub fn diffuse(&mut self, x: &[Packet], t: f64, w: &[Packet], out: &mut [Packet]) {
+        let w = match &self.setup.correlation {
+            Some(correlation) => {
+                self.correlated.resize(w.len(), Packet::ZERO);
+                correlation.apply(self.setup.isa, w, &mut self.correlated, false);
+                &self.correlated
+            }
+            None => w,
+        };
+        self.kernels.diffuse(&mut self.context, x, self.setup.convert_time(t), w, out);
+    }
+
+    /// σᵀv, not checked.
+    pub fn diffuse_transposed(&mut self, x: &[Packet], t: f64, v: &[Packet], out: &mut [Packet]) {
+        let t = self.setup.convert_time(t);
+        match &self.setup.correlation {
+            Some(correlation) => {
+                self.correlated.resize(out.len(), Packet::ZERO);
+                self.kernels.diffuse_transposed(&mut self.context, x, t, v, &mut self.correlated);
+                correlation.apply(self.setup.isa, &self.correlated, out, true);
+            }
+            None => self.kernels.diffuse_transposed(&mut self.context, x, t, v, out),
+        }
+    }
+
+    /// Fails if σ is not finite at `x`.
+    pub fn check_diffusion(&mut self, x: &[Packet], t: f64) -> Result<(), Error> {
+        let ones = vec![Packet::splat(1.0); x.len() / self.setup.dim * self.setup.noise];
+        let mut row_sums = Packet::zeros(x.len());
+        self.diffuse(x, t, &ones, &mut row_sums);
+        self.check("diffusion", t, &row_sums, Some(self.setup.dim))
+    }
+
+    /// g, and ∇g if asked, for use at time `t`.
+    pub fn terminal(
+        &mut self,
+        x: &[Packet],
+        t: f64,
+        value: &mut [Packet],
+        mut gradient: Option<&mut [Packet]>,
+    ) -> Result<(), Error> {
+        self.kernels.scalar(&mut self.context, Scalar::Terminal, x, value, gradient.as_deref_mut());
+        let [entry, derivative] = self.terminal_names();
+        self.check(entry, t, value, None)?;
+        self.check(derivative, t, gradient.unwrap_or_default(), Some(self.setup.dim))
+    }
+
+    /// What errors call g and ∇g.
+    pub fn terminal_names(&self) -> [&'static str; 2] {
+        if self.setup.structure.forward_time {
+            ["initial", "initial_gradient"]
+        } else {
+            ["terminal", "terminal_gradient"]
+        }
+    }
+
+    /// h, and its derivatives if asked. Derivatives for arguments that h ignores are left as they are.
+    pub fn nonlinearity(
+        &mut self,
+        at: States<'_>,
+        out: &mut [Packet],
+        mut partials: Option<Partials<'_>>,
+    ) -> Result<(), Error> {
+        let Setup { dim, noise, structure, .. } = *self.setup;
+        let lent = partials.as_mut().map(|Partials { y, z, grad }| Partials { y, z, grad });
+        self.kernels.nonlinearity(&mut self.context, States { t: self.setup.convert_time(at.t), ..at }, out, lent);
+        if let Err(error) = self.check("nonlinearity", at.t, out, None) {
+            // A broken σ reaches h through z.
+            return self.check_diffusion(at.x, at.t).and(Err(error));
+        }
+        let Some(Partials { y, z, grad }) = partials else { return Ok(()) };
+        for (dependence, entry, values, width) in [
+            (structure.on_y, "nonlinearity_dy", y, None),
+            (structure.on_z, "nonlinearity_dz", z, Some(noise)),
+            (structure.on_grad, "nonlinearity_dgrad", grad, Some(dim)),
+        ] {
+            if dependence != Dependence::None {
+                self.check(entry, at.t, values, width)?;
+            }
+        }
+        Ok(())
+    }
+}

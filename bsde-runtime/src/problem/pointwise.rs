@@ -1,0 +1,151 @@
+//! Block kernels for a problem written by hand: its pointwise methods, called for one sample after another.
+
+use super::kernels::{Context, Dependence, Kernels, Partials, Scalar, States, Structure};
+use super::{Diffusion, Problem, State};
+use crate::Error;
+use crate::lanes::{LANES, Packet};
+use crate::numerics::dense::{dot, norm};
+
+pub(super) struct Pointwise<'a>(pub &'a dyn Problem);
+
+/// Calls `method` with each sample's inputs and zeroed outputs. A slice may be empty.
+fn for_each_sample<const I: usize, const O: usize>(
+    packets: usize,
+    inputs: [&[Packet]; I],
+    mut outputs: [&mut [Packet]; O],
+    mut method: impl FnMut(&[Vec<f64>; I], &mut [Vec<f64>; O]),
+) {
+    let mut read = inputs.map(|input| vec![0.0; input.len() / packets]);
+    let mut written = outputs.each_ref().map(|output| vec![0.0; output.len() / packets]);
+    for (packet, lane) in (0..packets * LANES).map(|sample| (sample / LANES, sample % LANES)) {
+        for (numbers, input) in read.iter_mut().zip(inputs) {
+            let input = &input[packet * numbers.len()..];
+            numbers.iter_mut().zip(input).for_each(|(number, input)| *number = input.0[lane]);
+        }
+        written.iter_mut().for_each(|numbers| numbers.fill(0.0));
+        method(&read, &mut written);
+        for (numbers, output) in written.iter().zip(&mut outputs) {
+            let output = &mut output[packet * numbers.len()..];
+            numbers.iter().zip(output).for_each(|(number, output)| output.0[lane] = *number);
+        }
+    }
+}
+
+impl Pointwise<'_> {
+    fn packets(&self, x: &[Packet]) -> usize {
+        x.len() / self.0.dim()
+    }
+
+    fn multiply(&self, x: &[Packet], t: f64, vector: &[Packet], out: &mut [Packet], transposed: bool) {
+        let full = self.0.diffusion_form() == Diffusion::Full;
+        let noise = self.0.noise();
+        let mut sigma = vec![0.0; self.0.dim() * if full { noise } else { 1 }];
+        for_each_sample(self.packets(x), [x, vector], [out], |[x, vector], [out]| {
+            sigma.fill(0.0);
+            self.0.diffusion(x, t, &mut sigma);
+            if !full {
+                out.iter_mut().zip(&sigma).zip(vector).for_each(|((out, sigma), v)| *out = sigma * v);
+            } else if transposed {
+                for (row, v) in sigma.chunks_exact(noise).zip(vector) {
+                    out.iter_mut().zip(row).for_each(|(out, sigma)| *out += sigma * v);
+                }
+            } else {
+                out.iter_mut().zip(sigma.chunks_exact(noise)).for_each(|(out, row)| *out = dot(row, vector));
+            }
+        });
+    }
+
+    /// vᵀ∇²g v, by central differences of ∇g: the trait asks for no second derivatives.
+    fn terminal_second(&self, x: &[f64], v: &[f64]) -> f64 {
+        if norm(v) == 0.0 {
+            return 0.0;
+        }
+        let step = 1e-5 * (norm(x) / norm(v)).max(1.0);
+        let slope = |step: f64| {
+            let moved: Vec<f64> = x.iter().zip(v).map(|(x, v)| x + step * v).collect();
+            let mut gradient = vec![0.0; x.len()];
+            self.0.terminal_gradient(&moved, &mut gradient);
+            dot(&gradient, v)
+        };
+        (slope(step) - slope(-step)) / (2.0 * step)
+    }
+}
+
+impl Kernels for Pointwise<'_> {
+    fn structure(&self) -> Structure {
+        Structure {
+            forward_time: false,
+            has_drift: true,
+            has_control: true,
+            has_nonlinearity: true,
+            on_y: Dependence::Nonlinear,
+            on_z: Dependence::Nonlinear,
+            on_grad: Dependence::Nonlinear,
+            hand_written_derivatives: true,
+            smooth_terminal: false,
+            cheap_hessian: false,
+            features: &[],
+        }
+    }
+
+    fn validate(&self) -> Result<(), Error> {
+        Ok(())
+    }
+
+    fn parameters(&self, _: &mut dyn FnMut(&'static str, &[f64])) {}
+
+    fn drift(&self, _: &mut Context, x: &[Packet], t: f64, out: &mut [Packet]) {
+        for_each_sample(self.packets(x), [x], [out], |[x], [out]| self.0.drift(x, t, out));
+    }
+
+    fn diffuse(&self, _: &mut Context, x: &[Packet], t: f64, w: &[Packet], out: &mut [Packet]) {
+        self.multiply(x, t, w, out, false);
+    }
+
+    fn diffuse_transposed(&self, _: &mut Context, x: &[Packet], t: f64, v: &[Packet], out: &mut [Packet]) {
+        self.multiply(x, t, v, out, true);
+    }
+
+    fn control(&self, _: &mut Context, x: &[Packet], t: f64, out: &mut [Packet]) {
+        for_each_sample(self.packets(x), [x], [out], |[x], [out]| self.0.control(x, t, out));
+    }
+
+    fn nonlinearity(&self, _: &mut Context, at: States<'_>, out: &mut [Packet], partials: Option<Partials<'_>>) {
+        let Partials { y, z, grad } = partials.unwrap_or(Partials { y: &mut [], z: &mut [], grad: &mut [] });
+        let (packets, inputs) = (out.len(), [at.x, at.y, at.z, at.grad]);
+        for_each_sample(packets, inputs, [out, y, z, grad], |[x, y, z, grad], [h, dy, dz, dgrad]| {
+            let state = State::new(x, at.t, y[0], z).with_grad(grad);
+            h[0] = self.0.nonlinearity(state);
+            if let [dy] = &mut dy[..] {
+                *dy = self.0.nonlinearity_dy(state);
+                self.0.nonlinearity_dz(state, dz);
+                self.0.nonlinearity_dgrad(state, dgrad);
+            }
+        });
+    }
+
+    fn scalar(&self, _: &mut Context, _: Scalar, x: &[Packet], out: &mut [Packet], gradient: Option<&mut [Packet]>) {
+        for_each_sample(out.len(), [x], [out, gradient.unwrap_or_default()], |[x], [value, gradient]| {
+            value[0] = self.0.terminal(x);
+            if !gradient.is_empty() {
+                self.0.terminal_gradient(x, gradient);
+            }
+        });
+    }
+
+    fn second_along(&self, _: &mut Context, _: Scalar, x: &[Packet], v: &[Packet], out: &mut [Packet]) {
+        for_each_sample(out.len(), [x, v], [out], |[x, v], [out]| out[0] = self.terminal_second(x, v));
+    }
+
+    fn second_trace(&self, _: &mut Context, _: Scalar, x: &[Packet], w: &[Packet], out: &mut [Packet]) {
+        let mut axis = vec![0.0; self.0.dim()];
+        for_each_sample(out.len(), [x, w], [out], |[x, w], [out]| {
+            for (i, w) in w.iter().enumerate() {
+                // Of the length of the noise in this coordinate, which sets the step of the differences.
+                axis[i] = w.abs().sqrt();
+                out[0] += w.signum() * self.terminal_second(x, &axis);
+                axis[i] = 0.0;
+            }
+        });
+    }
+}

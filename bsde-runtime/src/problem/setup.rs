@@ -1,0 +1,89 @@
+//! What is read from a problem once, and checked before any work.
+
+use super::correlation::Correlation;
+use super::kernels::{Dependence, Kernels, Structure};
+use super::pointwise::Pointwise;
+use super::{Diffusion, Problem};
+use crate::Error;
+use crate::lanes::Isa;
+
+/// The largest `dim` and `noise`.
+pub(crate) const MAX_DIM: usize = 1_000_000;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Setup {
+    pub dim: usize,
+    pub noise: usize,
+    pub horizon: f64,
+    pub start: Vec<f64>,
+    pub spread: Vec<f64>,
+    pub form: Diffusion,
+    pub correlation: Option<Correlation>,
+    pub structure: Structure,
+    pub isa: Isa,
+}
+
+impl Setup {
+    pub fn read(problem: &dyn Problem, isa: Isa) -> Result<Self, Error> {
+        let (dim, noise) = (problem.dim(), problem.noise());
+        let sizes = [("dim", dim), ("noise", noise)];
+        let out_of_range =
+            |(name, size): (&str, usize)| Error::problem(format!("`{name}` is {size}: it must be from 1 to {MAX_DIM}"));
+        if let Some(size) = sizes.into_iter().find(|&(_, size)| size > MAX_DIM) {
+            return Err(out_of_range(size));
+        }
+        let pointwise = Pointwise(problem);
+        let kernels: &dyn Kernels = problem.__kernels().unwrap_or(&pointwise);
+        kernels.validate()?;
+        if let Some(size) = sizes.into_iter().find(|&(_, size)| size == 0) {
+            return Err(out_of_range(size));
+        }
+        let (form, horizon) = (problem.diffusion_form(), problem.horizon());
+        if form == Diffusion::Diagonal && noise != dim {
+            return Err(Error::problem(format!(
+                "`noise` is {noise} and `dim` is {dim}, but a diagonal `diffusion` needs them equal: give a full one"
+            )));
+        }
+        if !(horizon > 0.0 && horizon.is_finite()) {
+            return Err(Error::problem(format!("`horizon` is {horizon}: it must be positive and finite")));
+        }
+        let (mut start, mut spread) = (vec![0.0; dim], vec![0.0; dim]);
+        problem.start(&mut start);
+        problem.spread(&mut spread);
+        if let Some(i) = start.iter().position(|x| !x.is_finite()) {
+            return Err(Error::problem(format!("`start` is {} in component {i}: it must be finite", start[i])));
+        }
+        if let Some(i) = spread.iter().position(|s| !(*s >= 0.0 && s.is_finite())) {
+            let value = spread[i];
+            return Err(Error::problem(format!(
+                "`spread` is {value} in component {i}: it must be finite and not negative"
+            )));
+        }
+        let correlation = problem.correlation().map(|matrix| Correlation::factor(&matrix, noise)).transpose()?;
+        Ok(Self { dim, noise, horizon, start, spread, form, correlation, structure: kernels.structure(), isa })
+    }
+
+    /// Converts between the solver's time, which ends at g, and the user's. It is its own inverse.
+    pub fn convert_time(&self, t: f64) -> f64 {
+        if self.structure.forward_time { self.horizon - t } else { t }
+    }
+
+    /// Grid time `step` of `steps`, with both ends exact.
+    pub fn time(&self, step: usize, steps: usize) -> f64 {
+        self.horizon * (step as f64 / steps as f64)
+    }
+
+    pub fn has_spread(&self) -> bool {
+        self.spread.iter().any(|&spread| spread > 0.0)
+    }
+
+    /// Whether σσᵀ is diagonal.
+    pub fn has_independent_noise(&self) -> bool {
+        self.form == Diffusion::Diagonal && self.correlation.is_none()
+    }
+
+    /// How h depends on ∇V, as z or as grad.
+    pub fn on_slope(&self) -> Dependence {
+        self.structure.on_z.max(self.structure.on_grad)
+    }
+}

@@ -1,0 +1,64 @@
+//! σ at (x₀, 0): which directions the paths take from the start, and how to get from z back to a gradient.
+
+use super::Formulas;
+use crate::Error;
+use crate::lanes::{LANES, Packet};
+use crate::numerics::dense::{dot, norm, semidefinite_cholesky, solve_factored};
+
+#[derive(Clone, Debug)]
+pub(crate) struct StartNoise {
+    /// The length of each row of σ; with its sign, if σ is diagonal.
+    pub scales: Vec<f64>,
+    /// For a σ that is not diagonal: the rows S of unit length as `[noise][dim]`, and the factor of SᵀS.
+    /// Rows of coordinates with a spread are zero, since those need no noise.
+    full: Option<[Vec<f64>; 2]>,
+    /// Whether noise and spread together reach every direction.
+    pub covers_all_directions: bool,
+}
+
+impl StartNoise {
+    pub fn new(formulas: &mut Formulas<'_>) -> Result<Self, Error> {
+        let setup = formulas.setup;
+        let (dim, noise) = (setup.dim, setup.noise);
+        let x: Vec<Packet> = setup.start.iter().map(|&x| Packet::splat(x)).collect();
+        formulas.check_diffusion(&x, 0.0)?;
+        let mut out = Packet::zeros(dim);
+        if setup.has_independent_noise() {
+            formulas.diffuse(&x, 0.0, &vec![Packet::splat(1.0); dim], &mut out);
+            let scales: Vec<f64> = Packet::sample(&out, dim, 0).collect();
+            let covers_all_directions = scales.iter().zip(&setup.spread).all(|(&s, &spread)| s != 0.0 || spread > 0.0);
+            return Ok(Self { scales, full: None, covers_all_directions });
+        }
+        let mut columns = Vec::with_capacity(noise * dim);
+        for first in (0..noise).step_by(LANES) {
+            let axes: Vec<Packet> = (0..noise).map(|k| Packet::from_fn(|lane| f64::from(k == first + lane))).collect();
+            formulas.diffuse(&x, 0.0, &axes, &mut out);
+            (0..LANES.min(noise - first)).for_each(|lane| columns.extend(Packet::sample(&out, dim, lane)));
+        }
+        let row = |i: usize| columns[i..].iter().step_by(dim).copied().collect::<Vec<_>>();
+        let scales: Vec<f64> = (0..dim).map(|i| norm(&row(i))).collect();
+        for (entry, (&scale, &spread)) in columns.iter_mut().zip(scales.iter().zip(&setup.spread).cycle()) {
+            *entry = if scale > 0.0 && spread == 0.0 { *entry / scale } else { 0.0 };
+        }
+        let mut factor = vec![0.0; noise * noise];
+        for (i, j) in (0..noise).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+            factor[i * noise + j] = dot(&columns[i * dim..][..dim], &columns[j * dim..]);
+        }
+        semidefinite_cholesky(&mut factor, noise, 1e-10);
+        let rank = factor.iter().step_by(noise + 1).filter(|&&pivot| pivot > 0.0).count();
+        let covers_all_directions = rank >= setup.spread.iter().filter(|&&spread| spread == 0.0).count();
+        Ok(Self { scales, full: Some([columns, factor]), covers_all_directions })
+    }
+
+    /// The shortest gradient, in units of each coordinate's noise, with σᵀ∇V = z. For problems with no spread.
+    pub fn gradient_for(&self, z: &[f64]) -> Vec<f64> {
+        let mut scaled = z.to_vec();
+        if let Some([columns, factor]) = &self.full {
+            solve_factored(factor, &mut scaled);
+            let dim = self.scales.len();
+            scaled =
+                (0..dim).map(|i| columns[i..].iter().step_by(dim).zip(&scaled).map(|(s, w)| s * w).sum()).collect();
+        }
+        scaled.iter().zip(&self.scales).map(|(value, &scale)| if scale == 0.0 { 0.0 } else { value / scale }).collect()
+    }
+}

@@ -1,0 +1,18 @@
+//! Least squares for α·f + ∇f·Ξ = target, where f is a surface plus a few given functions.
+//! Nothing here knows of time or of the nonlinearity.
+
+mod als;
+mod backfit;
+mod bond;
+mod fit;
+mod fitted;
+mod gram;
+mod normal_equations;
+mod rows;
+mod samples;
+mod standalone;
+
+pub(crate) use fit::{Fit, Form, Outcome, Patience};
+pub use fitted::TensorTrain;
+pub(crate) use samples::{Equations, SampleBlock, Samples};
+pub use standalone::Regression;

@@ -1,0 +1,59 @@
+//! One local ridge regression, from its Gram matrix.
+
+use super::gram::{TILE, position};
+use crate::numerics::dense::{dot, solve_symmetric};
+
+/// Added to the diagonal, relative to it: collinear rows, such as 1 and a constant g, then have a solution.
+const JITTER: f64 = 1e-12;
+
+/// The products of the rows of the given functions, of the target, and of the local unknowns, in this order.
+pub(super) struct NormalEquations {
+    pub tiles: Vec<f64>,
+    pub extras: usize,
+    pub samples: usize,
+}
+
+#[derive(Clone)]
+pub(super) struct LocalFit {
+    pub extras: Vec<f64>,
+    pub weights: Vec<f64>,
+    /// The mean squared residual.
+    pub loss: f64,
+}
+
+impl NormalEquations {
+    fn product(&self, i: usize, j: usize) -> f64 {
+        self.tiles[position(i.max(j), i.min(j))]
+    }
+
+    /// Fits the given functions and the first `penalties.len()` local unknowns, each with its own ridge.
+    pub fn solve(&self, extra_penalties: &[f64], penalties: &[f64]) -> LocalFit {
+        let (target, n) = (self.extras, self.extras + penalties.len());
+        let row = |unknown: usize| unknown + usize::from(unknown >= target);
+        let ridges: Vec<f64> = (extra_penalties[..target].iter().chain(penalties).enumerate())
+            // The constant comes first, where it needs no jitter.
+            .map(
+                |(i, penalty)| {
+                    if i == 0 && target > 0 { *penalty } else { penalty + JITTER * self.product(row(i), row(i)) }
+                },
+            )
+            .collect();
+        let right_side: Vec<f64> = (0..n).map(|i| self.product(row(i), target)).collect();
+        let mut solution = right_side.clone();
+        let fill = |matrix: &mut [f64]| {
+            for (i, line) in matrix.chunks_exact_mut(n).enumerate() {
+                let band = &self.tiles[position(row(i), 0)..];
+                for (j, entry) in line[..=i].iter_mut().enumerate() {
+                    *entry = band[row(j) / TILE * TILE * TILE + row(j) % TILE];
+                }
+                line[i] += ridges[i];
+            }
+        };
+        solve_symmetric(fill, &mut solution);
+        let penalty: f64 = solution.iter().zip(&ridges).map(|(weight, ridge)| ridge * weight * weight).sum();
+        let squares = self.product(target, target) - dot(&solution, &right_side) - penalty;
+        let weights = solution.split_off(target);
+        // Rounding can take the difference below zero; a NaN must survive, so that it is reported.
+        LocalFit { extras: solution, weights, loss: if squares < 0.0 { 0.0 } else { squares / self.samples as f64 } }
+    }
+}

@@ -1,0 +1,169 @@
+//! The data of one regression, block by block, and the passes over it.
+
+use super::gram::{self, TILE};
+use super::normal_equations::NormalEquations;
+use super::rows::{Rows, Stack};
+use crate::lanes::{GROUP, Group, Isa, PACKETS, Packet, Wide, dispatch};
+use crate::numerics::blocks::{self, PerThread, Span};
+use crate::numerics::statistics::Moments;
+use crate::train::Domain;
+
+/// The equations α·f(x) + ∇f(x)·Ξ = target of one group of samples.
+pub(crate) struct Equations<'a> {
+    /// `[packet][dim]`.
+    pub x: &'a [Packet],
+    /// α, which is also the left side for the function 1.
+    pub alpha: Group,
+    /// Ξ, as `[packet][dim]`; empty for zero.
+    pub direction: &'a [Packet],
+    /// The left side for each further given function.
+    pub extras: &'a [Group],
+    pub target: Group,
+}
+
+/// Rows are `[row][group]`, so that one coordinate of the whole block lies together.
+pub(crate) struct SampleBlock {
+    pub span: Span,
+    /// The unit coordinate u, and Ξ in that coordinate.
+    pub(super) coordinates: Vec<[Group; 2]>,
+    /// The constant's row, which is α, and then those of the other given functions.
+    pub(super) extras: Vec<Group>,
+    pub(super) target: Vec<Group>,
+    /// What some part of the model leaves of the target.
+    pub(super) residual: Vec<Group>,
+    /// For each of the d + 1 bonds, the partial products from one side.
+    pub(super) stacks: Vec<Stack>,
+    pub(super) spare: Stack,
+}
+
+impl SampleBlock {
+    /// Stores a group. Without a domain there is no surface to fit, and the coordinates are not needed.
+    pub fn load(&mut self, isa: Isa, domain: Option<&Domain>, group: usize, equations: Equations<'_>) {
+        let Equations { x, alpha, direction, extras, target } = equations;
+        let groups = self.span.groups();
+        // Samples that only fill up the last group get the equation 0 = 0.
+        let counted = self.span.count - group * GROUP;
+        let mask = if counted < GROUP { Group::from_fn(|sample| f64::from(sample < counted)) } else { Group::ONE };
+        self.extras.resize((1 + extras.len()) * groups, Group::ZERO);
+        for (row, extra) in [&alpha].into_iter().chain(extras).enumerate() {
+            self.extras[row * groups + group] = *extra * mask;
+        }
+        self.target[group] = target * mask;
+        let Some(domain) = domain else { return };
+        let dim = domain.dim();
+        self.coordinates.resize(dim * groups, [Group::ZERO; 2]);
+        dispatch!(isa, simd => for i in 0..dim {
+            let [u, xi] = &mut self.coordinates[i * groups + group];
+            domain.unit::<_, PACKETS>(simd, x, i).store(&mut u.0);
+            let along = if direction.is_empty() { Wide::splat(simd, 0.0) } else { Wide::gather(simd, direction, dim, i) };
+            (along * domain.scale[i] * Wide::load(simd, &mask.0)).store(&mut xi.0);
+        });
+    }
+
+    pub(super) fn alpha(&self) -> &[Group] {
+        &self.extras[..self.span.groups()]
+    }
+
+    /// Subtracts the given functions, with these weights, from the residual.
+    pub(super) fn subtract_extras(&mut self, weights: &[f64]) {
+        for (row, &weight) in self.extras.chunks_exact(self.span.groups()).zip(weights) {
+            self.residual.iter_mut().zip(row).for_each(|(residual, row)| *residual += *row * -weight);
+        }
+    }
+
+    pub(super) fn squared_residual(&self) -> f64 {
+        self.residual.iter().map(|residual| (*residual * *residual).sum()).sum()
+    }
+
+    fn extra_rows(&self) -> impl Iterator<Item = &[Group]> {
+        self.extras.chunks_exact(self.span.groups())
+    }
+}
+
+/// What a local fit is to match.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Goal {
+    /// The target, together with the given functions.
+    Target,
+    /// The blocks' residuals, together with the given functions.
+    Residual,
+    /// The blocks' residuals, alone.
+    ResidualAlone,
+}
+
+pub(crate) struct Samples {
+    pub isa: Isa,
+    pub blocks: Vec<SampleBlock>,
+    pub fitted: usize,
+    pub held_out: usize,
+    /// The tiles that hold only given functions, which are the same for every core.
+    fixed_tiles: Vec<f64>,
+    rows: PerThread<Rows>,
+}
+
+impl Samples {
+    pub fn new(isa: Isa, fitted: usize, held_out: usize) -> Self {
+        let block = |span: Span| SampleBlock {
+            span,
+            coordinates: Vec::new(),
+            extras: Vec::new(),
+            target: vec![Group::ZERO; span.groups()],
+            residual: vec![Group::ZERO; span.groups()],
+            stacks: Vec::new(),
+            spare: Stack::new(),
+        };
+        let blocks = Span::split(fitted, held_out).into_iter().map(block).collect();
+        Self { isa, blocks, fitted, held_out, fixed_tiles: Vec::new(), rows: PerThread::new() }
+    }
+
+    /// The number of given functions, the constant included.
+    pub(super) fn extras(&self) -> usize {
+        self.blocks[0].extra_rows().count()
+    }
+
+    /// Runs `work` on every block, with scratch rows.
+    pub(super) fn pass<T: Send>(
+        &mut self,
+        work: impl Fn(&mut SampleBlock, &mut Rows) -> T + Sync,
+        merge: impl Fn(T, T) -> T + Sync,
+    ) -> T {
+        let rows = &self.rows;
+        blocks::reduce(&mut self.blocks, &|block| rows.with(Rows::default, |rows| work(block, rows)), &merge)
+    }
+
+    /// To be called after loading. Returns the regression on the given functions alone, and the target's moments.
+    pub(super) fn finish_loading(&mut self) -> (NormalEquations, Moments) {
+        self.fixed_tiles.clear();
+        let alone = self.normal_equations(Goal::Target, |_, rows| rows.reset(0));
+        self.fixed_tiles = alone.tiles[..gram::position(alone.extras / TILE * TILE, 0)].to_vec();
+        let fitted = self.blocks.iter().filter(|block| !block.span.held_out);
+        let groups = fitted.flat_map(|block| {
+            block.target.iter().enumerate().map(|(g, target)| Moments::of_group(target, block.span.count - g * GROUP))
+        });
+        (alone, groups.fold(Moments::default(), Moments::merge))
+    }
+
+    /// The normal equations for the rows that `write` makes. It sees the held-out blocks too, which do not count.
+    pub(super) fn normal_equations(
+        &mut self,
+        goal: Goal,
+        write: impl Fn(&mut SampleBlock, &mut Rows) + Sync,
+    ) -> NormalEquations {
+        let (isa, extras) = (self.isa, if goal == Goal::ResidualAlone { 0 } else { self.extras() });
+        let known = if self.fixed_tiles.is_empty() { 0 } else { extras / TILE * TILE };
+        let work = |block: &mut SampleBlock, rows: &mut Rows| {
+            write(block, rows);
+            if block.span.held_out {
+                return Vec::new();
+            }
+            let target = if goal == Goal::Target { &block.target[..] } else { &block.residual[..] };
+            let all = block.extra_rows().take(extras).chain([target]).chain(rows.iter(block.span.groups()));
+            gram::tiles(isa, &all.collect::<Vec<_>>(), known)
+        };
+        let mut tiles = self.pass(work, blocks::add);
+        if known > 0 {
+            tiles.splice(..0, self.fixed_tiles.iter().copied());
+        }
+        NormalEquations { tiles, extras, samples: self.fitted }
+    }
+}

@@ -1,0 +1,208 @@
+//! The backward loop.
+
+use super::extras::Extras;
+use super::targets::{Block, Stage, Worker};
+use super::{Method, Plan, Scheme, Step};
+use crate::Error;
+use crate::lanes::Group;
+use crate::model::{Blend, Model, ModelGuide, Slice, Space};
+use crate::numerics::blocks::{PerThread, concatenate, try_reduce};
+use crate::numerics::statistics::Moments;
+use crate::paths::{Checkpoints, PathBlock, Process, Steering};
+use crate::problem::{Equation, StartNoise};
+use crate::regression::{Fit, Form, SampleBlock, Samples};
+use crate::train::{Domain, SplineBasis};
+
+/// Knots are placed on at most this many samples.
+const KNOT_SAMPLES: usize = 8192;
+
+/// A finished backward pass.
+pub(crate) struct Pass {
+    pub model: Model,
+    /// By rising index.
+    pub steps: Vec<Step>,
+}
+
+/// A backward pass under way.
+pub(super) struct Backward<'a> {
+    pub equation: &'a Equation<'a>,
+    pub start_noise: &'a StartNoise,
+    pub plan: &'a Plan,
+    pub process: Process,
+    guide: Option<&'a Model>,
+    blocks: Vec<Block>,
+    pub samples: Samples,
+    pub fit: Fit,
+    workers: PerThread<Worker<'a>>,
+}
+
+/// Fits V from the horizon back to time zero, on paths that `guide` steers. `observe` sees each step, and
+/// ends the pass by failing.
+pub(crate) fn backward(
+    (equation, start_noise): (&Equation<'_>, &StartNoise),
+    (plan, checkpoints): (&Plan, Checkpoints),
+    guide: Option<&Model>,
+    observe: &mut dyn FnMut(&Step) -> Result<(), Error>,
+) -> Result<Pass, Error> {
+    let setup = equation.setup;
+    let process = Process { stream: plan.stream, steps: plan.steps, drift: plan.drift, checkpoints };
+    let samples = Samples::new(setup.isa, plan.samples, plan.held_out());
+    let block = |samples: &SampleBlock| Block {
+        paths: PathBlock::new(setup, &process, samples.span),
+        known: vec![Group::ZERO; samples.span.groups()],
+    };
+    let blocks = samples.blocks.iter().map(block).collect();
+    let fit = Fit::new(plan.form, setup.dim, plan.sparse, plan.stream.bits());
+    Backward { equation, start_noise, plan, process, guide, blocks, samples, fit, workers: PerThread::new() }
+        .run(observe)
+}
+
+impl<'a> Backward<'a> {
+    /// Runs `work` on every block in parallel, and merges the results in a fixed order.
+    pub fn each_block<T: Send>(
+        &mut self,
+        work: impl Fn(&mut Worker<'a>, &mut Block, &mut SampleBlock) -> Result<T, Error> + Sync,
+        merge: impl Fn(T, T) -> T + Sync,
+    ) -> Result<T, Error> {
+        let (equation, guide, workers) = (self.equation, self.guide, &self.workers);
+        let create = || {
+            let guide = guide.and_then(|model| ModelGuide::boxed(equation.setup, model));
+            Worker::new(equation.formulas(), Steering::new(equation.setup, guide))
+        };
+        let mut pairs: Vec<_> = self.blocks.iter_mut().zip(&mut self.samples.blocks).collect();
+        try_reduce(&mut pairs, |(block, samples)| workers.with(create, |worker| work(worker, block, samples)), merge)
+    }
+
+    pub fn diverged(&self, t: f64, reason: impl Into<String>) -> Error {
+        Error::Diverged { time: self.equation.setup.convert_time(t), reason: reason.into() }
+    }
+
+    fn run(mut self, observe: &mut dyn FnMut(&Step) -> Result<(), Error>) -> Result<Pass, Error> {
+        let (setup, plan) = (self.equation.setup, self.plan);
+        let space = self.walk_forward()?;
+        let widths = self.extremum_widths()?;
+        let (mut slices, mut steps) = (vec![Slice::terminal(&space)], Vec::with_capacity(plan.steps));
+        for index in (0..plan.steps).rev() {
+            let (t, last) = (setup.time(index, plan.steps), slices.len() - 1);
+            let later = Blend::single(&space, &slices[last], setup.time(index + 1, plan.steps));
+            // Where the paths begin, only the gradient term can tell ∇V.
+            let method =
+                if index == 0 && !plan.method.is_robust() { Method::Scheme(Scheme::Explicit) } else { plan.method };
+            let stage = Stage { method, t, later };
+            let cap = self.begin_step(stage, index)?;
+            let mut step = Step {
+                index,
+                steps: plan.steps,
+                time: setup.convert_time(t),
+                loss: 0.0,
+                held_out_loss: 0.0,
+                sweeps: 0,
+                iterations: 0,
+                iteration_losses: Vec::new(),
+                converged: true,
+                ranks: Vec::new(),
+            };
+            let slice = if index == 0 && !setup.has_spread() {
+                self.fit_origin(stage, &mut step)?
+            } else {
+                let remaining = (1.0 - t / setup.horizon).sqrt();
+                let extras = self.place_knots(widths.iter().map(|width| width * remaining).collect())?;
+                self.fit_step(stage, &extras, &mut step)?
+            };
+            slices[last].cap = cap;
+            step.ranks = slice.surface.ranks(setup.dim);
+            observe(&step)?;
+            slices.push(slice);
+            steps.push(step);
+        }
+        // No step ends at time zero to measure a cap there, so it gets a generous one.
+        slices[plan.steps].cap = 2.0 * slices[plan.steps - 1].cap;
+        slices.reverse();
+        steps.reverse();
+        Ok(Pass { model: Model { space, horizon: setup.horizon, slices }, steps })
+    }
+
+    /// Walks the paths to their end, which fixes the box of the polynomials.
+    fn walk_forward(&mut self) -> Result<Space, Error> {
+        let process = self.process;
+        let walk = |worker: &mut Worker<'_>, block: &mut Block, _: &mut SampleBlock| {
+            block.paths.go_to(&mut worker.formulas, &mut worker.steering, &process, process.steps - 1)?;
+            Ok(if block.paths.span.held_out { Vec::new() } else { vec![block.paths.extent()] })
+        };
+        let domain = Domain::from_extents(&self.each_block(walk, concatenate)?);
+        Ok(Space { domain, reductions: self.plan.reductions.clone() })
+    }
+
+    /// Each reduction at the start of the step, or at its end, on the first fitted samples.
+    fn reduction_values(&mut self, widths: &[f64], at_end: bool) -> Result<Vec<Vec<f64>>, Error> {
+        let reductions = &self.plan.reductions;
+        if reductions.is_empty() {
+            return Ok(Vec::new());
+        }
+        let evaluate = |worker: &mut Worker<'_>, block: &mut Block, _: &mut SampleBlock| {
+            let (span, mut values) = (block.paths.span, vec![Vec::new(); reductions.len()]);
+            for group in (0..span.groups()).filter(|_| !span.held_out && span.first < KNOT_SAMPLES) {
+                let (frame, end) = block.paths.group(group);
+                for ((reduction, &width), values) in reductions.iter().zip(widths).zip(&mut values) {
+                    let mut value = Group::ZERO;
+                    reduction.evaluate(
+                        &mut worker.formulas,
+                        width,
+                        if at_end { end } else { &frame.x },
+                        [&mut value.0, &mut []],
+                    );
+                    values.extend(value.numbers());
+                }
+            }
+            Ok(values)
+        };
+        self.each_block(evaluate, |left, right| left.into_iter().zip(right).map(|(a, b)| concatenate(a, b)).collect())
+    }
+
+    /// Before the horizon an extremum acts softly, over a width that grows like the root of the time left.
+    fn extremum_widths(&mut self) -> Result<Vec<f64>, Error> {
+        let hard = self.reduction_values(&vec![0.0; self.plan.reductions.len()], true)?;
+        let width = |values: Vec<f64>| {
+            let moments = Moments::of(values);
+            (self.plan.softness * moments.variance().sqrt()).max(1e-6 * moments.mean.abs()).max(1e-100)
+        };
+        Ok(hard.into_iter().map(width).collect())
+    }
+
+    fn place_knots(&mut self, widths: Vec<f64>) -> Result<Extras<'a>, Error> {
+        let plan = self.plan;
+        let mut values = self.reduction_values(&widths, false)?;
+        let bases = values.iter_mut().map(|values| SplineBasis::on_samples(values, plan.intervals)).collect();
+        Ok(Extras { reductions: &plan.reductions, widths, bases })
+    }
+
+    /// Moves the paths to step `index` and writes the known part of its targets. Returns the typical cap on |z|.
+    fn begin_step(&mut self, stage: Stage<'_>, index: usize) -> Result<f64, Error> {
+        let process = self.process;
+        let begin = |worker: &mut Worker<'_>, block: &mut Block, _: &mut SampleBlock| {
+            block.paths.go_to(&mut worker.formulas, &mut worker.steering, &process, index)?;
+            let span = block.paths.span;
+            let watched = span.first == 0 && !span.held_out && stage.method.implicit_share() == 0.0;
+            let stiffness = if watched { worker.stiffness(stage, block) } else { 0.0 };
+            Ok((vec![worker.write_known(stage, block)?], stiffness))
+        };
+        let (mut caps, stiffness) = self.each_block(begin, |a, b| (concatenate(a.0, b.0), a.1 + b.1))?;
+        if stiffness < -2.0 {
+            let needed = (-stiffness * process.steps as f64).ceil();
+            return Err(self.diverged(
+                stage.t,
+                format!(
+                    "the nonlinearity is stiff (Δt·∂h/∂y is {stiffness:.1}), so each explicit step amplifies the error; \
+                     use `Scheme::Implicit`, or at least {needed} `steps`"
+                ),
+            ));
+        }
+        caps.sort_by(f64::total_cmp);
+        Ok(caps[caps.len() / 2])
+    }
+
+    /// The domain, if there is a surface that needs it.
+    pub fn domain<'s>(&self, stage: Stage<'s>) -> Option<&'s Domain> {
+        (self.plan.form != Form::Flat).then_some(&stage.later.space.domain)
+    }
+}

@@ -1,0 +1,112 @@
+//! One time step: a single regression, or an iteration of them.
+
+use super::backward::Backward;
+use super::extras::Extras;
+use super::targets::{Iterate, Stage};
+use super::{Method, Step};
+use crate::Error;
+use crate::model::{Blend, Slice};
+use crate::numerics::statistics::Moments;
+use crate::regression::Outcome;
+
+pub(super) const MOST_ITERATIONS: usize = 40;
+
+/// How far the nonlinear residuals at a new iterate are from the linear ones that were fitted, in units of what
+/// sampling leaves anyway. The mean matters most, since it adds up over the steps.
+fn mismatch(residuals: Moments, fitted: Outcome) -> f64 {
+    let size = fitted.target.mean_square();
+    let of_mean = residuals.mean.abs() / (0.5 * residuals.standard_error() + 1e-11 * size.sqrt() + 1e-300);
+    let of_loss = (residuals.mean_square() - fitted.loss) / (0.02 * fitted.loss + 1e-14 * size + 1e-300);
+    of_mean.max(of_loss)
+}
+
+impl Backward<'_> {
+    fn load(
+        &mut self,
+        stage: Stage<'_>,
+        extras: &Extras<'_>,
+        iterate: Option<(&Slice, f64)>,
+    ) -> Result<Moments, Error> {
+        let domain = self.domain(stage);
+        let iterate = iterate
+            .map(|(slice, damping)| Iterate { model: Blend::single(stage.later.space, slice, stage.t), damping });
+        self.each_block(
+            |worker, block, samples| worker.load((stage, iterate), (extras, domain), block, samples),
+            Moments::merge,
+        )
+    }
+
+    fn regress(&mut self, stage: Stage<'_>, step: &mut Step) -> Result<Outcome, Error> {
+        let outcome = self.fit.run(&mut self.samples, self.plan.patience);
+        if !outcome.loss.is_finite() || self.fit.extras().iter().any(|weight| !weight.is_finite()) {
+            return Err(
+                self.diverged(stage.t, "its numbers overflowed; use more `steps` or `samples`, or a lower `degree`")
+            );
+        }
+        (step.loss, step.held_out_loss) = (outcome.loss, outcome.held_out_loss);
+        step.sweeps += outcome.sweeps;
+        step.iterations += 1;
+        Ok(outcome)
+    }
+
+    pub fn fit_step(&mut self, stage: Stage<'_>, extras: &Extras<'_>, step: &mut Step) -> Result<Slice, Error> {
+        let later = stage.later.parts()[0].1;
+        let implicit = stage.method.implicit_share() > 0.0;
+        let residuals = self.load(stage, extras, implicit.then_some((later, 1.0)))?;
+        if implicit && stage.method != Method::Trapezoid {
+            return self.iterate(stage, extras, (later.clone(), residuals.mean_square()), step);
+        }
+        self.regress(stage, step)?;
+        Ok(extras.slice(&self.fit))
+    }
+
+    /// Newton's method or the fixed-point iteration, from a guess at which the equations are already loaded.
+    fn iterate(
+        &mut self,
+        stage: Stage<'_>,
+        extras: &Extras<'_>,
+        (mut current, mut loss): (Slice, f64),
+        step: &mut Step,
+    ) -> Result<Slice, Error> {
+        step.iteration_losses.push(loss);
+        let (mut damping, mut distance) = (1.0, f64::INFINITY);
+        while step.iterations < MOST_ITERATIONS {
+            let before = stage.method.is_newton().then(|| self.fit.clone());
+            let fitted = self.regress(stage, step)?;
+            let candidate = extras.slice(&self.fit);
+            let residuals = match self.load(stage, extras, Some((&candidate, 1.0))) {
+                // A step so long that it leaves the domain of h is the worst kind of rise.
+                Err(Error::NotFinite { .. }) => Moments::one(f64::INFINITY),
+                other => other?,
+            };
+            // The loss may rise a little by right: the ridge is no part of it.
+            let rose = residuals.mean_square() > 1.1 * loss.max(fitted.loss) + 1e-14 * fitted.target.mean_square();
+            if let Some(before) = before.filter(|_| rose) {
+                (self.fit, damping) = (before, 0.5 * damping);
+                step.iteration_losses.push(loss);
+                self.load(stage, extras, Some((&current, damping)))?;
+                continue;
+            } else if !residuals.mean_square().is_finite() {
+                distance = f64::INFINITY;
+                break;
+            }
+            distance = if damping == 1.0 { mismatch(residuals, fitted) } else { f64::INFINITY };
+            (current, loss, damping) = (candidate, residuals.mean_square(), 1.0);
+            step.iteration_losses.push(loss);
+            if distance <= 1.0 {
+                return Ok(current);
+            }
+        }
+        step.converged = false;
+        if distance <= 20.0 { Ok(current) } else { Err(self.no_convergence(stage)) }
+    }
+
+    pub fn no_convergence(&self, stage: Stage<'_>) -> Error {
+        let reason = if stage.method.is_newton() {
+            "Newton's method did not converge; use more `steps` or `samples`"
+        } else {
+            "the fixed-point iteration did not converge; use `Scheme::Implicit`, or more `steps`"
+        };
+        self.diverged(stage.t, reason)
+    }
+}

@@ -1,0 +1,170 @@
+//! The first step, where all samples are the one point x₀.
+//!
+//! They determine only V and z there. So V₀ keeps the shape of V₁, and gets a constant and a tilt from the
+//! regression of the targets on the Brownian increments.
+
+use super::backward::Backward;
+use super::iteration::MOST_ITERATIONS;
+use super::targets::{Block, Stage, Worker};
+use super::{Method, Step};
+use crate::Error;
+use crate::lanes::{GROUP, Group, PACKETS, Packet};
+use crate::model::{Blend, Slice, Tangent};
+use crate::numerics::blocks::add;
+use crate::numerics::dense::dot;
+use crate::numerics::statistics::Moments;
+use crate::paths::Stepper;
+use crate::regression::SampleBlock;
+
+/// Sums over the fitted samples of a residual r.
+struct Projection {
+    fitted: Moments,
+    held_out: Moments,
+    /// The mean of r ΔW.
+    with_increments: Vec<f64>,
+}
+
+impl Backward<'_> {
+    pub fn fit_origin(&mut self, stage: Stage<'_>, step: &mut Step) -> Result<Slice, Error> {
+        let mut slice = stage.later.parts()[0].1.clone();
+        let shape = Blend::single(stage.later.space, &slice, stage.t);
+        let isa = self.equation.setup.isa;
+        let remove_known_noise = |worker: &mut Worker<'_>, block: &mut Block, _: &mut SampleBlock| {
+            let Worker { formulas, tangent, ito, .. } = worker;
+            tangent.evaluate(formulas, shape, &block.paths.group(0).0.x, true)?;
+            for (group, known) in block.known.iter_mut().enumerate() {
+                let (frame, _) = block.paths.group(group);
+                *known = *known - isa.dot(&tangent.grad, &frame.noise);
+                if stage.method == Method::Trapezoid {
+                    let tools = (&mut *formulas, &mut tangent.evaluator);
+                    *known = *known - ito.fluctuation(tools, (shape, &frame.x), [stage.t, stage.dt()], &frame.noise);
+                }
+            }
+            Ok(block.paths.group(0).0.shift.clone())
+        };
+        let shift = self.each_block(remove_known_noise, |first, _| first)?;
+
+        let z = self.fit_increments()?;
+        let Projection { fitted, held_out, .. } = self.project(1.0, 0.0, &z)?;
+        step.loss = Moments { mean: 0.0, ..fitted }.mean_square();
+        step.held_out_loss = Moments { mean: held_out.mean - fitted.mean, ..held_out }.mean_square();
+        if !(step.loss.is_finite() && z.iter().all(|z| z.is_finite())) {
+            return Err(self.diverged(stage.t, "its numbers overflowed; use more `steps` or `samples`"));
+        }
+        slice.add_tilt(&self.start_noise.gradient_for(&z));
+        self.solve_for_value(stage, (fitted.mean, &shift), &mut slice, step)?;
+        Ok(slice)
+    }
+
+    /// The residual r = share · known − constant − z·ΔW.
+    fn project(&mut self, share: f64, constant: f64, z: &[f64]) -> Result<Projection, Error> {
+        let (setup, process, samples) = (self.equation.setup, self.process, self.plan.samples as f64);
+        let z: Vec<Packet> = z.iter().cycle().take(PACKETS * setup.noise).map(|&z| Packet::splat(z)).collect();
+        let project = |_: &mut Worker<'_>, block: &mut Block, _: &mut SampleBlock| {
+            let (span, mut moments) = (block.paths.span, Moments::default());
+            let (mut increments, mut sums) = (Packet::zeros(z.len()), Packet::zeros(z.len()));
+            for (group, &known) in block.known.iter().enumerate() {
+                block.paths.first_increment(setup, &process, group, &mut increments);
+                let (residual, count) =
+                    (known * share - constant - setup.isa.dot(&z, &increments), span.count - group * GROUP);
+                moments = moments.merge(Moments::of_group(&residual, count));
+                let counted = Group::from_fn(|sample| if sample < count { residual[sample] / samples } else { 0.0 });
+                setup.isa.add_weighted(&mut sums, &counted.0, &increments);
+            }
+            let none = Moments::default();
+            Ok(if span.held_out {
+                Projection { fitted: none, held_out: moments, with_increments: Vec::new() }
+            } else {
+                Projection {
+                    fitted: moments,
+                    held_out: none,
+                    with_increments: Packet::component_sums(&sums, setup.noise),
+                }
+            })
+        };
+        self.each_block(project, |a, b| Projection {
+            fitted: a.fitted.merge(b.fitted),
+            held_out: a.held_out.merge(b.held_out),
+            with_increments: add(a.with_increments, b.with_increments),
+        })
+    }
+
+    /// The slope of the known part in ΔW, by conjugate gradients: the increments are nearly orthogonal.
+    /// It is shrunk by the share of it that noise would explain (James–Stein).
+    fn fit_increments(&mut self) -> Result<Vec<f64>, Error> {
+        let (unknowns, samples) = (self.equation.setup.noise, self.plan.samples);
+        let mut z = vec![0.0; unknowns];
+        if samples < unknowns + unknowns / 4 + 8 {
+            return Ok(z);
+        }
+        let mean_increment = self.project(0.0, -1.0, &z)?.with_increments;
+        let before = self.project(1.0, 0.0, &z)?.fitted;
+        let mut gradient = self.project(1.0, before.mean, &z)?.with_increments;
+        let (mut direction, enough) = (gradient.clone(), 1e-10 * dot(&gradient, &gradient));
+        for _ in 0..12 {
+            let squared = dot(&gradient, &gradient);
+            if squared <= enough {
+                break;
+            }
+            let change = self.project(0.0, -dot(&direction, &mean_increment), &direction)?.with_increments;
+            let length = -squared / dot(&direction, &change);
+            z.iter_mut().zip(&direction).for_each(|(z, direction)| *z += length * direction);
+            gradient.iter_mut().zip(&change).for_each(|(gradient, change)| *gradient += length * change);
+            let keep = dot(&gradient, &gradient) / squared;
+            direction
+                .iter_mut()
+                .zip(&gradient)
+                .for_each(|(direction, gradient)| *direction = gradient + keep * *direction);
+        }
+        let left = self.project(1.0, 0.0, &z)?.fitted.variance();
+        let (explained, by_chance) =
+            (before.variance() - left, left * unknowns as f64 / (samples - unknowns - 1) as f64);
+        let kept = if explained > by_chance { 1.0 - by_chance / explained } else { 0.0 };
+        Ok(z.into_iter().map(|z| kept * z).collect())
+    }
+
+    /// Moves the slice's constant until V = known + θΔt (h − u·∇V) at x₀.
+    fn solve_for_value(
+        &self,
+        stage: Stage<'_>,
+        (known, shift): (f64, &[Packet]),
+        slice: &mut Slice,
+        step: &mut Step,
+    ) -> Result<(), Error> {
+        let (setup, weight) = (self.equation.setup, stage.method.implicit_share() * stage.dt());
+        let (mut formulas, mut tangent) = (self.equation.formulas(), Tangent::new(setup));
+        let mut x = Packet::zeros(PACKETS * setup.dim);
+        Stepper::place_at_start(setup, &mut x);
+        tangent.evaluate(&mut formulas, Blend::single(stage.later.space, slice, stage.t), &x, true)?;
+        let (guess, known) = (tangent.y[0], known - weight * setup.isa.dot(shift, &tangent.grad)[0]);
+        step.iterations = 1;
+        if weight == 0.0 {
+            slice.constant += known - guess;
+            return Ok(());
+        }
+        let newton = stage.method.is_newton();
+        let mut residual_at = |y: f64| {
+            tangent.y = Group::splat(y);
+            tangent.linearise(&mut formulas, (&x, stage.t), f64::INFINITY, newton)?;
+            Ok::<_, Error>((y - known - weight * tangent.h[0], 1.0 - weight * tangent.dy[0]))
+        };
+        let (mut y, mut damping, (mut residual, mut slope)) = (guess, 1.0, residual_at(guess)?);
+        step.iteration_losses.push(step.loss + residual * residual);
+        for iteration in 1..=10 * MOST_ITERATIONS {
+            let trial = y - damping * residual / slope;
+            match residual_at(trial) {
+                Ok(new) if !newton || new.0.abs() <= residual.abs() => {
+                    (y, damping, (residual, slope)) = (trial, 1.0, new)
+                }
+                _ => damping *= 0.5,
+            }
+            step.iterations = iteration;
+            step.iteration_losses.push(step.loss + residual * residual);
+            if (residual / slope).abs() <= 1e-11 * (y.abs() + known.abs() + guess.abs()) && y.is_finite() {
+                slice.constant += y - guess;
+                return Ok(());
+            }
+        }
+        Err(self.no_convergence(stage))
+    }
+}

@@ -1,0 +1,68 @@
+//! Everything that defines one backward pass, and what it will need.
+
+use super::Method;
+use crate::model::Reduction;
+use crate::paths::{Checkpoints, Drift, Stream};
+use crate::problem::Setup;
+use crate::regression::{Form, Patience};
+
+/// Up to this many bytes of paths, storing them all is faster than making them twice.
+const STORED_WHOLE: f64 = (32 << 20) as f64;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Plan {
+    pub samples: usize,
+    pub steps: usize,
+    pub method: Method,
+    pub drift: Drift,
+    pub form: Form,
+    pub sparse: bool,
+    pub patience: Patience,
+    pub reductions: Vec<Reduction>,
+    /// Of each spline.
+    pub intervals: usize,
+    /// The width of a soft extremum at time zero, in standard deviations of the hard one at the horizon.
+    pub softness: f64,
+    pub stream: Stream,
+}
+
+impl Plan {
+    /// Samples beside the fitted ones: enough to report a loss, and more if they are to judge ranks.
+    pub fn held_out(&self) -> usize {
+        let share = if matches!(self.form, Form::Train { adaptive: true, .. }) { 4 } else { 8 };
+        (self.samples / share).max(32)
+    }
+
+    /// The unknowns of the largest local regression.
+    pub fn unknowns(&self, setup: &Setup) -> f64 {
+        let extras = 2 + self.reductions.len() * (self.intervals + 3);
+        (extras + self.form.unknowns(setup.dim)) as f64
+    }
+
+    /// The bytes that a pass needs at its peak. Floating point, so that no request can overflow it.
+    pub fn memory(&self, setup: &Setup, guided: bool, checkpoints: Checkpoints) -> f64 {
+        let (dim, samples, rank) =
+            (setup.dim as f64, self.samples as f64 + self.held_out() as f64, self.form.rank(setup.dim) as f64);
+        let increments = 1 + usize::from(guided || setup.structure.has_control);
+        let paths = checkpoints.vectors(self.steps, increments) as f64;
+        let regression = if self.form == Form::Flat { 0.0 } else { 2.0 + 2.0 * rank };
+        let per_sample =
+            dim * (paths + regression + 0.1) + 10.0 + (self.reductions.len() * (self.intervals + 3)) as f64;
+        let unknowns = self.unknowns(setup);
+        let model = self.steps as f64 * (dim * (unknowns + 10.0) + 50.0);
+        let per_thread = 32.0 * (dim + setup.noise as f64) * (12.0 + rank * rank) + unknowns * (300.0 + 6.0 * unknowns);
+        8.0 * (samples * per_sample + model + 2.0 * per_thread)
+    }
+
+    /// The fastest way to keep the paths within `limit` bytes, or else the bytes that the leanest way needs.
+    pub fn checkpoints(&self, setup: &Setup, guided: bool, limit: usize) -> Result<Checkpoints, f64> {
+        let needs = |walks| self.memory(setup, guided, Checkpoints::walking(walks, self.steps));
+        // Guided paths cost more to make again, since each step evaluates a model.
+        let whole = needs(1) - needs(2) <= STORED_WHOLE * if guided { 8.0 } else { 1.0 };
+        let walks = (if whole { 1 } else { 2 })..=self.steps.ilog2() + 2;
+        match walks.clone().find(|&walks| needs(walks) <= limit as f64) {
+            Some(walks) => Ok(Checkpoints::walking(walks, self.steps)),
+            None => Err(walks.map(needs).fold(f64::INFINITY, f64::min)),
+        }
+    }
+}

@@ -1,0 +1,161 @@
+//! The equations α·V + ∇V·Ξ = target of one step, for one block of samples.
+//!
+//! With ξ = σΔW, the extra drift u of the paths, and the share θ of h that is implicit, the robust schemes solve
+//!
+//! ```text
+//! Vₙ + ∇Vₙ·ξ − θΔt (hₙ − u·∇Vₙ) = Vₙ₊₁ + (1 − θ)Δt (hₙ₊₁ − u·∇Vₙ₊₁)
+//! ```
+//!
+//! whose right side is the `known` part.
+
+use super::extras::Extras;
+use super::{Method, Scheme};
+use crate::Error;
+use crate::lanes::{GROUP, Group, PACKETS, Packet};
+use crate::model::{Blend, Ito, Tangent};
+use crate::numerics::blocks::BLOCK_GROUPS;
+use crate::numerics::statistics::{Moments, from_top};
+use crate::paths::{PathBlock, Steering};
+use crate::problem::Formulas;
+use crate::problem::kernels::Dependence;
+use crate::regression::{Equations, SampleBlock};
+use crate::train::Domain;
+
+/// Scratch space for one thread.
+pub(super) struct Worker<'a> {
+    pub formulas: Formulas<'a>,
+    pub steering: Steering<'a>,
+    pub tangent: Tangent,
+    pub ito: Ito,
+    pub direction: Vec<Packet>,
+    rows: Vec<Group>,
+}
+
+pub(super) struct Block {
+    pub paths: PathBlock,
+    pub known: Vec<Group>,
+}
+
+/// One step of one method.
+#[derive(Clone, Copy)]
+pub(super) struct Stage<'a> {
+    pub method: Method,
+    pub t: f64,
+    /// V at the end of the step.
+    pub later: Blend<'a>,
+}
+
+impl Stage<'_> {
+    pub fn dt(&self) -> f64 {
+        self.later.t - self.t
+    }
+}
+
+/// The iterate around which h is linearised, and how much of the step toward the new solution is taken.
+#[derive(Clone, Copy)]
+pub(super) struct Iterate<'a> {
+    pub model: Blend<'a>,
+    pub damping: f64,
+}
+
+/// Runs `work`, which returns each sample's |z|, on every group; then again, with a cap, on those that exceed
+/// it. The cap, which is returned, is twice the block's 99 % quantile, so that it binds only on wild gradients.
+fn with_cap(groups: usize, mut work: impl FnMut(usize, f64) -> Result<Group, Error>) -> Result<f64, Error> {
+    let mut sizes = [Group::ZERO; BLOCK_GROUPS];
+    for (group, size) in sizes[..groups].iter_mut().enumerate() {
+        *size = work(group, f64::INFINITY)?;
+    }
+    let mut all: Vec<f64> = sizes[..groups].iter().flat_map(Group::numbers).filter(|&size| size > 0.0).collect();
+    // Where few samples have a gradient at all, as out of the money, those few are not outliers.
+    if 2 * all.len() < groups * GROUP {
+        return Ok(f64::INFINITY);
+    }
+    let cap = 2.0 * from_top(&mut all, 2);
+    for group in (0..groups).filter(|&group| sizes[group].numbers().any(|size| size > cap)) {
+        work(group, cap)?;
+    }
+    Ok(cap)
+}
+
+impl<'a> Worker<'a> {
+    pub fn new(formulas: Formulas<'a>, steering: Steering<'a>) -> Self {
+        let (tangent, direction) = (Tangent::new(formulas.setup), Packet::zeros(PACKETS * formulas.setup.dim));
+        Self { formulas, steering, tangent, ito: Ito::default(), direction, rows: Vec::new() }
+    }
+
+    /// Sets the block's `known` part. Returns the cap on |z| at the end of the step.
+    pub fn write_known(&mut self, stage: Stage<'_>, block: &mut Block) -> Result<f64, Error> {
+        let Self { formulas, tangent, ito, .. } = self;
+        let (isa, dt, share) = (formulas.setup.isa, stage.dt(), 1.0 - stage.method.implicit_share());
+        let backward_ito = stage.method == Method::Scheme(Scheme::BackwardIto);
+        with_cap(block.known.len(), |group, cap| {
+            let (frame, end) = block.paths.group(group);
+            let shifted = share > 0.0 && !frame.shift.is_empty();
+            tangent.evaluate(formulas, stage.later, end, shifted || backward_ito)?;
+            tangent.linearise(formulas, (end, stage.later.t), cap, false)?;
+            let steered = if shifted { isa.dot(&frame.shift, &tangent.grad) } else { Group::ZERO };
+            block.known[group] = tangent.y + (tangent.h - steered) * (share * dt);
+            if backward_ito {
+                let (tools, place) = ((&mut *formulas, &mut tangent.evaluator), (stage.t, &frame.x[..]));
+                let trace = ito.combination(tools, (stage.later, end), place, (&[], dt), true);
+                block.known[group] += trace - isa.dot(&tangent.grad, &frame.noise);
+            }
+            Ok(tangent.size)
+        })
+    }
+
+    /// Δt·∂h/∂y at the end of the step, for a typical sample of the block's first group.
+    pub fn stiffness(&mut self, stage: Stage<'_>, block: &Block) -> f64 {
+        if self.formulas.setup.structure.on_y == Dependence::None {
+            return 0.0;
+        }
+        // An explicit scheme does not need the derivative to exist.
+        match self.tangent.of_model(&mut self.formulas, stage.later, block.paths.group(0).1) {
+            Ok(()) => stage.dt() * from_top(&mut self.tangent.dy.numbers().collect::<Vec<_>>(), 3 * GROUP / 4),
+            Err(_) => 0.0,
+        }
+    }
+
+    /// Loads the block's equations. Returns their residuals at the iterate, if there is one and the block is fitted.
+    pub fn load(
+        &mut self,
+        (stage, iterate): (Stage<'_>, Option<Iterate<'_>>),
+        (extras, domain): (&Extras<'_>, Option<&Domain>),
+        block: &Block,
+        samples: &mut SampleBlock,
+    ) -> Result<Moments, Error> {
+        let Self { formulas, tangent, ito, direction, rows, .. } = self;
+        let (isa, weight) = (formulas.setup.isa, stage.method.implicit_share() * stage.dt());
+        let mut residuals = [Moments::default(); BLOCK_GROUPS];
+        with_cap(block.known.len(), |group, cap| {
+            let (frame, _) = block.paths.group(group);
+            let (x, mut alpha, mut target) = (&frame.x[..], Group::ONE, block.known[group]);
+            let mut along = if stage.method.is_robust() { &frame.noise[..] } else { &[] };
+            let mut size = Group::ZERO;
+            if let Some(Iterate { model, damping }) = iterate {
+                tangent.evaluate(formulas, model, x, true)?;
+                tangent.linearise(formulas, (x, stage.t), cap, stage.method.is_newton())?;
+                direction.copy_from_slice(along);
+                isa.add_scaled(direction, weight, &frame.shift);
+                target += tangent.intercept * weight;
+                if stage.method.is_newton() {
+                    isa.add_scaled(direction, -weight, &tangent.pull);
+                    alpha = alpha - tangent.dy * weight;
+                    target = target - tangent.dy * tangent.y * weight;
+                }
+                if stage.method == Method::Trapezoid {
+                    let tools = (&mut *formulas, &mut tangent.evaluator);
+                    target = target - ito.fluctuation(tools, (model, x), [stage.t, stage.dt()], &frame.noise);
+                }
+                let residual = alpha * tangent.y + isa.dot(&tangent.grad, direction) - target;
+                residuals[group] = Moments::of_group(&residual, samples.span.count - group * GROUP);
+                target += residual * (1.0 - damping);
+                (along, size) = (&direction[..], tangent.size);
+            }
+            extras.write_rows(formulas, (x, stage.t), (alpha, along), &mut tangent.grad, rows)?;
+            samples.load(isa, domain, group, Equations { x, alpha, direction: along, extras: rows, target });
+            Ok(size)
+        })?;
+        Ok(residuals.into_iter().filter(|_| !samples.span.held_out).fold(Moments::default(), Moments::merge))
+    }
+}

@@ -1,0 +1,109 @@
+//! A solution without its problem's type, so that all that it does is compiled once.
+
+use crate::lanes::{GROUP, LANES, PACKETS, Packet};
+use crate::model::{Evaluator, Model};
+use crate::problem::{Equation, Setup, StartNoise};
+use crate::schemes::Pass;
+use crate::{Error, Problem, Step};
+
+#[derive(Clone, Debug)]
+pub(crate) struct Answer {
+    pub setup: Setup,
+    pub model: Model,
+    pub steps: Vec<Step>,
+    /// V, σᵀ∇V and ∇V at the start.
+    pub value: f64,
+    pub z: Vec<f64>,
+    pub gradient: Vec<f64>,
+    /// Whether the paths determine all of that gradient.
+    pub covers_all_directions: bool,
+}
+
+/// What to compute at each point.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Quantity {
+    Value,
+    Gradient,
+    Z,
+}
+
+impl Answer {
+    pub fn new(equation: &Equation<'_>, start_noise: &StartNoise, Pass { model, steps }: Pass) -> Result<Self, Error> {
+        let (setup, covers_all_directions) = (equation.setup.clone(), start_noise.covers_all_directions);
+        let mut answer =
+            Self { setup, model, steps, value: 0.0, z: Vec::new(), gradient: Vec::new(), covers_all_directions };
+        let at_start = |quantity| {
+            answer.at_point(equation.problem(), &equation.setup.start, equation.setup.convert_time(0.0), quantity)
+        };
+        (answer.value, answer.z, answer.gradient) =
+            (at_start(Quantity::Value)?[0], at_start(Quantity::Z)?, at_start(Quantity::Gradient)?);
+        Ok(answer)
+    }
+
+    /// The solver's time for the user's `t`.
+    pub fn solver_time(&self, t: f64) -> Result<f64, Error> {
+        let horizon = self.setup.horizon;
+        // Grid times that a user computes, such as 30 · 0.01, can round past the horizon.
+        if !(0.0..=horizon * (1.0 + 8.0 * f64::EPSILON)).contains(&t) {
+            return Err(Error::argument("t", format!("is {t}, but the time must be in [0, {horizon}]")));
+        }
+        Ok(self.setup.convert_time(t.min(horizon)))
+    }
+
+    pub fn at_point(&self, problem: &dyn Problem, x: &[f64], t: f64, quantity: Quantity) -> Result<Vec<f64>, Error> {
+        Error::check_numbers("x", x, self.setup.dim)?;
+        self.evaluate(problem, ("x", x), self.solver_time(t)?, quantity)
+    }
+
+    pub fn at_points(
+        &self,
+        problem: &dyn Problem,
+        points: &[f64],
+        t: f64,
+        quantity: Quantity,
+    ) -> Result<Vec<f64>, Error> {
+        let (len, dim) = (points.len(), self.setup.dim);
+        if !len.is_multiple_of(dim) {
+            return Err(Error::argument("points", format!("has length {len}, which is no multiple of `dim`, {dim}")));
+        }
+        Error::check_numbers("points", points, len)?;
+        self.evaluate(problem, ("points", points), self.solver_time(t)?, quantity)
+    }
+
+    fn evaluate(
+        &self,
+        problem: &dyn Problem,
+        (name, points): (&'static str, &[f64]),
+        t: f64,
+        quantity: Quantity,
+    ) -> Result<Vec<f64>, Error> {
+        let Setup { dim, noise, isa, .. } = self.setup;
+        let equation = Equation::new(problem, &self.setup);
+        let (mut formulas, mut evaluator, blend) = (equation.formulas(), Evaluator::default(), self.model.at(t));
+        let packets = if points.len() > LANES * dim { PACKETS } else { 1 };
+        let vector = |width: usize, wanted: bool| Packet::zeros(if wanted { packets * width } else { 0 });
+        let (mut x, mut value) = (vector(dim, true), vector(1, true));
+        let (mut gradient, mut z) = (vector(dim, quantity != Quantity::Value), vector(noise, quantity == Quantity::Z));
+        let mut results = Vec::new();
+        for rows in points.chunks(GROUP * dim) {
+            Packet::gather(rows, dim, &mut x);
+            evaluator.first(&mut formulas, blend, &x, [&mut value, &mut gradient])?;
+            let (result, width) = match quantity {
+                Quantity::Value => (&value, 1),
+                Quantity::Gradient => (&gradient, dim),
+                Quantity::Z => {
+                    formulas.diffuse_transposed(&x, t, &gradient, &mut z);
+                    (&z, noise)
+                }
+            };
+            if !isa.all_finite(result) {
+                if quantity == Quantity::Z {
+                    formulas.check_diffusion(&x, t)?;
+                }
+                return Err(Error::too_far(name));
+            }
+            (0..rows.len() / dim).for_each(|sample| results.extend(Packet::sample(result, width, sample)));
+        }
+        Ok(results)
+    }
+}

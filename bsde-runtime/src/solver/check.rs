@@ -1,0 +1,129 @@
+//! Hand-written derivatives against finite differences.
+
+use crate::lanes::{Isa, LANES, PACKETS, Packet};
+use crate::numerics::dense::{dot, norm};
+use crate::paths::{Drift, Purpose, Steering, Stepper, Stream};
+use crate::problem::{Equation, Setup};
+use crate::{Error, Problem, State};
+
+/// Of the paths that supply the points.
+const STEPS: usize = 16;
+/// Of the differences, relative to the size of each argument.
+const STEP: f64 = 1e-6;
+
+/// Compares ∇g, ∂h/∂y, ∇z h and ∂h/∂grad with finite differences, at points along a few paths.
+/// At a kink, any value between the two one-sided slopes passes.
+///
+/// [`Solver::solve`](crate::Solver::solve) does this by itself for derivatives that were written by hand.
+///
+/// # Errors
+/// [`Error::Derivative`] for the first derivative that disagrees, or the error of an invalid problem.
+pub fn check_derivatives(problem: impl Problem) -> Result<(), Error> {
+    check_equation(&Equation::new(&problem, &Setup::read(&problem, Isa::best())?))
+}
+
+pub(super) fn check_equation(equation: &Equation<'_>) -> Result<(), Error> {
+    let (setup, stream) = (equation.setup, Stream::new(0).purpose(Purpose::Check));
+    let (mut formulas, mut steering) = (equation.formulas(), Steering::new(setup, None));
+    let mut x = Packet::zeros(PACKETS * setup.dim);
+    Stepper::scatter_around_start(setup, stream, &mut x);
+    for step in 0..STEPS {
+        // Paths that fail on so few steps are for the solve to report, with its own.
+        if steering.step(&mut formulas, Drift::Euler, stream, [step, STEPS], &x).is_err() {
+            break;
+        }
+        x.clone_from(&steering.next);
+        for sample in [2 * step, 2 * step + 1] {
+            let point: Vec<f64> = Packet::sample(&x, setup.dim, sample).collect();
+            let time = setup.convert_time(setup.time(step + 1, STEPS));
+            let probe = Probe { time, stream: stream.purpose(Purpose::Perturbation).at(sample) };
+            probe.check_point(equation, formulas.terminal_names()[1], &point, sample % 2 == 0)?;
+        }
+    }
+    Ok(())
+}
+
+struct Probe {
+    time: f64,
+    stream: Stream,
+}
+
+impl Probe {
+    fn normals(&self, index: usize, len: usize) -> Vec<f64> {
+        let mut packets = Packet::zeros(len.div_ceil(LANES));
+        self.stream.at(index).fill_normals(Isa::portable(), 1.0, &mut packets);
+        Packet::numbers(&packets).take(len).collect()
+    }
+
+    /// h is probed around g and ∇g, or else at arguments of size one: those of g may all be zero.
+    fn check_point(
+        &self,
+        equation: &Equation<'_>,
+        gradient_name: &'static str,
+        x: &[f64],
+        near_terminal: bool,
+    ) -> Result<(), Error> {
+        let (problem, &Setup { dim, noise, .. }) = (equation.problem(), equation.setup);
+        let mut slope = vec![0.0; dim];
+        problem.terminal_gradient(x, &mut slope);
+        self.compare(gradient_name, true, x, &slope, |x| problem.terminal(x))?;
+
+        let (level, size) =
+            if near_terminal { (problem.terminal(x), norm(&slope) / (dim as f64).sqrt()) } else { (1.0, 1.0) };
+        let y = level * (1.0 + 0.5 * self.normals(0, 1)[0]);
+        let [z, grad] = [(1, noise), (2, dim)]
+            .map(|(index, len)| self.normals(index, len).iter().map(|n| size * n).collect::<Vec<_>>());
+        let at = State::new(x, self.time, y, &z).with_grad(&grad);
+        let (mut dz, mut dgrad) = (vec![0.0; noise], vec![0.0; dim]);
+        problem.nonlinearity_dz(at, &mut dz);
+        problem.nonlinearity_dgrad(at, &mut dgrad);
+        let dy = [problem.nonlinearity_dy(at)];
+        self.compare("nonlinearity_dy", false, &[y], &dy, |y| problem.nonlinearity(State { y: y[0], ..at }))?;
+        self.compare("nonlinearity_dz", true, &z, &dz, |z| problem.nonlinearity(State { z, ..at }))?;
+        self.compare("nonlinearity_dgrad", true, &grad, &dgrad, |grad| problem.nonlinearity(State { grad, ..at }))
+    }
+
+    /// One random direction tests all components at once; only if it fails are they gone through.
+    fn compare(
+        &self,
+        entry: &'static str,
+        is_vector: bool,
+        at: &[f64],
+        given: &[f64],
+        function: impl Fn(&[f64]) -> f64,
+    ) -> Result<(), Error> {
+        let (centre, typical) = (function(at), norm(at) / (at.len() as f64).sqrt());
+        if !(centre.is_finite() && typical > 0.0 && typical.is_finite()) {
+            return Ok(());
+        }
+        let step = |i: usize| STEP * (at[i].abs() + 1e-3 * typical);
+        // The central difference along `direction`, if it disagrees. Both step sizes must: the short one
+        // drowns in rounding where large terms cancel, and the long one misses fast variation.
+        let disagreement = |direction: &[f64]| {
+            let at_scale = |scale: f64| {
+                let moved = |sign: f64| {
+                    function(&at.iter().zip(direction).map(|(a, d)| a + sign * scale * d).collect::<Vec<_>>())
+                };
+                let (forward, backward) = (moved(1.0) - centre, centre - moved(-1.0));
+                let slack = 1e-4 * forward.abs().max(backward.abs()) + 1e-13 * centre.abs();
+                let agrees = (forward.min(backward) - slack..=forward.max(backward) + slack)
+                    .contains(&(scale * dot(given, direction)));
+                (!agrees && (forward + backward).is_finite()).then_some(0.5 * (forward + backward) / scale)
+            };
+            at_scale(100.0).and(at_scale(1.0))
+        };
+        let mut direction: Vec<f64> = self.normals(3, at.len()).iter().enumerate().map(|(i, n)| n * step(i)).collect();
+        if disagreement(&direction).is_none() {
+            return Ok(());
+        }
+        for i in 0..at.len() {
+            direction.fill(0.0);
+            direction[i] = step(i);
+            if let Some(change) = disagreement(&direction) {
+                let (time, component) = (self.time, is_vector.then_some(i));
+                return Err(Error::Derivative { entry, time, component, given: given[i], expected: change / step(i) });
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,120 @@
+//! The builder that users hold.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::{Observer, Solution};
+use crate::lanes::Isa;
+use crate::{Error, Problem, Scheme};
+
+/// The settings of a solve. Every one has a default that works; bad values are reported by [`solve`](Self::solve).
+///
+/// With `degree` and `rank` (or `max_rank`) set and no tolerance, it runs one backward pass on Euler paths: the
+/// algorithm of Richter, Sallandt and Nüsken. Otherwise it chooses whatever was not set, and gives an error bar.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Solver {
+    pub(super) samples: Option<usize>,
+    pub(super) steps: Option<usize>,
+    pub(super) degree: Option<usize>,
+    pub(super) rank: Option<Rank>,
+    pub(super) scheme: Option<Scheme>,
+    pub(super) sparse: bool,
+    pub(super) seed: u64,
+    pub(super) threads: Option<usize>,
+    pub(super) time_limit: Option<Duration>,
+    pub(super) memory_limit: Option<usize>,
+    pub(super) observers: Vec<Arc<dyn Observer>>,
+    pub(super) isa: Option<Isa>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Rank {
+    pub largest: usize,
+    pub adaptive: bool,
+}
+
+impl Solver {
+    /// A solver with nothing set.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The number of paths that a backward pass fits. 2000 by default with fixed settings.
+    pub fn samples(self, samples: usize) -> Self {
+        Self { samples: Some(samples), ..self }
+    }
+
+    /// The number of time steps of a backward pass. 100 by default with fixed settings.
+    pub fn steps(self, steps: usize) -> Self {
+        Self { steps: Some(steps), ..self }
+    }
+
+    /// The degree of the polynomials in each coordinate. At zero the train is a constant.
+    pub fn degree(self, degree: usize) -> Self {
+        Self { degree: Some(degree), ..self }
+    }
+
+    /// The rank of every bond of the tensor train. Replaces `max_rank`.
+    pub fn rank(self, rank: usize) -> Self {
+        Self { rank: Some(Rank { largest: rank, adaptive: false }), ..self }
+    }
+
+    /// Lets each bond grow and shrink, up to this rank, as held-out samples decide. Replaces `rank`.
+    pub fn max_rank(self, max_rank: usize) -> Self {
+        Self { rank: Some(Rank { largest: max_rank, adaptive: true }), ..self }
+    }
+
+    /// How each time step is discretised. [`Scheme::Explicit`] by default with fixed settings.
+    pub fn scheme(self, scheme: Scheme) -> Self {
+        Self { scheme: Some(scheme), ..self }
+    }
+
+    /// Drops the degrees that the samples do not support, so that a high `degree` needs fewer `samples`.
+    pub fn sparse(self, sparse: bool) -> Self {
+        Self { sparse, ..self }
+    }
+
+    /// The seed of all random numbers; 0 by default. One seed gives the same bits on any number of threads.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// Runs on a pool of its own with this many threads, instead of rayon's current pool.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads: Some(threads), ..self }
+    }
+
+    /// Ends a solve that takes longer. One that refines returns its best value so far, with an honest error bar;
+    /// a pass with fixed settings has none yet, and returns [`Error::OutOfTime`].
+    pub fn time_limit(self, limit: Duration) -> Self {
+        Self { time_limit: Some(limit), ..self }
+    }
+
+    /// The bytes that a solve may use; 4 GiB by default. To stay within it, paths are made again instead of
+    /// stored, with the same bits. A request that cannot fit is refused at once, with [`Error::Memory`].
+    pub fn memory_limit(self, bytes: usize) -> Self {
+        Self { memory_limit: Some(bytes), ..self }
+    }
+
+    /// Adds an observer, which is told of each time step and can stop the solve.
+    pub fn observer(mut self, observer: impl Observer + 'static) -> Self {
+        self.observers.push(Arc::new(observer));
+        self
+    }
+
+    /// Forces an instruction set, for tests and benchmarks.
+    #[doc(hidden)]
+    pub fn __isa(self, isa: Isa) -> Self {
+        Self { isa: Some(isa), ..self }
+    }
+
+    /// Solves the problem. Pass `&problem` for a solution that borrows it, or the problem itself for one that owns it.
+    ///
+    /// # Errors
+    /// If a setting or the problem is invalid, a formula gives a NaN or an infinity, or the fit diverges.
+    pub fn solve<P: Problem>(&self, problem: P) -> Result<Solution<P>, Error> {
+        let answer = self.run(&problem)?;
+        Ok(Solution { problem, answer })
+    }
+}

@@ -1,0 +1,97 @@
+//! What a solve returns.
+
+use super::answer::{Answer, Quantity};
+use crate::{Error, Problem, Step};
+
+/// V and ∇V as functions of x and t. They are fitted where the paths went, and mean nothing far from there.
+///
+/// "The start" is (x₀, 0), or (x₀, T) for a problem with `initial`.
+#[derive(Clone)]
+pub struct Solution<P> {
+    pub(crate) problem: P,
+    pub(crate) answer: Answer,
+}
+
+impl<P> Solution<P> {
+    /// V at the start.
+    pub fn value(&self) -> f64 {
+        self.answer.value
+    }
+
+    /// σᵀ∇V at the start, with `noise` components.
+    pub fn z(&self) -> Vec<f64> {
+        self.answer.z.clone()
+    }
+
+    /// ∇V at the start.
+    ///
+    /// # Errors
+    /// If the paths do not leave x₀ in every direction, so that they tell only [`z`](Self::z).
+    pub fn gradient(&self) -> Result<Vec<f64>, Error> {
+        if self.answer.covers_all_directions { Ok(self.answer.gradient.clone()) } else { Err(Error::UnknownGradient) }
+    }
+
+    /// How the fit of each time step went, by rising index.
+    pub fn steps(&self) -> &[Step] {
+        &self.answer.steps
+    }
+
+    /// The largest rank that each of the `dim − 1` bonds has at any time.
+    pub fn ranks(&self) -> Vec<usize> {
+        let largest = |bond: usize| self.steps().iter().map(|step| step.ranks[bond]).max().unwrap_or(1);
+        (0..self.answer.setup.dim - 1).map(largest).collect()
+    }
+
+    /// The problem that was solved.
+    pub fn problem(&self) -> &P {
+        &self.problem
+    }
+}
+
+impl<P: Problem> Solution<P> {
+    /// V(x, t), for any t in [0, T]. Between grid times it is interpolated.
+    ///
+    /// # Errors
+    /// If `x` has the wrong length or is not finite, `t` is out of range, or g is not finite at `x`.
+    pub fn value_at(&self, x: &[f64], t: f64) -> Result<f64, Error> {
+        Ok(self.answer.at_point(&self.problem, x, t, Quantity::Value)?[0])
+    }
+
+    /// ∇V(x, t). In directions that the paths never take, it is a guess.
+    ///
+    /// # Errors
+    /// As [`value_at`](Self::value_at).
+    pub fn gradient_at(&self, x: &[f64], t: f64) -> Result<Vec<f64>, Error> {
+        self.answer.at_point(&self.problem, x, t, Quantity::Gradient)
+    }
+
+    /// σᵀ∇V(x, t).
+    ///
+    /// # Errors
+    /// As [`value_at`](Self::value_at).
+    pub fn z_at(&self, x: &[f64], t: f64) -> Result<Vec<f64>, Error> {
+        self.answer.at_point(&self.problem, x, t, Quantity::Z)
+    }
+
+    /// V at many points, which stand one after another in `points`. Far cheaper for each than `value_at`.
+    ///
+    /// # Errors
+    /// As [`value_at`](Self::value_at).
+    pub fn values_at(&self, points: &[f64], t: f64) -> Result<Vec<f64>, Error> {
+        self.answer.at_points(&self.problem, points, t, Quantity::Value)
+    }
+
+    /// ∇V at many points; both the points and their gradients stand one after another.
+    ///
+    /// # Errors
+    /// As [`value_at`](Self::value_at).
+    pub fn gradients_at(&self, points: &[f64], t: f64) -> Result<Vec<f64>, Error> {
+        self.answer.at_points(&self.problem, points, t, Quantity::Gradient)
+    }
+}
+
+impl<P> std::fmt::Debug for Solution<P> {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_struct("Solution").field("value", &self.value()).finish_non_exhaustive()
+    }
+}

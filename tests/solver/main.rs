@@ -1,0 +1,3 @@
+//! The solver, tested as a user would use it.
+
+mod regression;
