@@ -95,12 +95,52 @@ pub enum Error {
          give the problem a `spread`"
     )]
     UnknownGradient,
+    /// A file is not a solution of this problem that this release can load.
+    #[error("cannot load {}: {reason}", .path.display())]
+    #[non_exhaustive]
+    File {
+        /// The file.
+        path: std::path::PathBuf,
+        /// What kind of fault it has.
+        fault: FileFault,
+        /// The same in words, with what to do.
+        reason: String,
+    },
+    /// A file could not be read or written.
+    #[error("cannot {action} {}: {source}", .path.display())]
+    #[non_exhaustive]
+    Io {
+        /// "read" or "write".
+        action: &'static str,
+        /// The file.
+        path: std::path::PathBuf,
+        /// What the system said.
+        source: std::io::Error,
+    },
     /// The observer stopped the solve before it had a value.
     #[error("the observer stopped the solve before it had a value")]
     Stopped,
     /// The time limit passed before a solve with fixed settings had a value.
     #[error("the `time_limit` passed before the solve had a value: raise it, or use fewer `samples` or `steps`")]
     OutOfTime,
+}
+
+/// Why [`Solution::load`](crate::Solution::load) refused a file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum FileFault {
+    /// It is some other kind of file.
+    NotASolution,
+    /// It is not of the length that its header states.
+    Truncated,
+    /// Its contents were altered.
+    Damaged,
+    /// A later release wrote it.
+    NewerVersion,
+    /// It solves another equation.
+    OtherProblem,
+    /// It solves this equation with other values in its fields.
+    OtherParameters,
 }
 
 fn bytes(count: f64) -> String {

@@ -1,20 +1,28 @@
 //! Solves semilinear parabolic PDEs in hundreds of dimensions.
 
 mod error;
+mod estimate;
 mod lanes;
 mod model;
 mod numerics;
 mod paths;
 mod problem;
 mod regression;
+mod reports;
 mod schemes;
 mod solver;
 mod train;
 
-pub use error::Error;
+pub use error::{Error, FileFault};
+pub use estimate::ErrorBar;
 pub use problem::{Diffusion, Problem, State};
+#[cfg(feature = "progress")]
+pub use reports::Progress;
+#[cfg(feature = "plots")]
+pub use reports::plot;
+pub use reports::{Study, StudyRow, StudyTable};
 pub use schemes::{Scheme, Step};
-pub use solver::{Observer, Solution, Solver, check_derivatives};
+pub use solver::{Ending, Metrics, Observer, PathPoint, Paths, Solution, Solver, check_derivatives};
 
 /// Tensor trains on their own: fitting a function to samples, with or without directional derivatives.
 pub mod tensor_train {
@@ -26,4 +34,9 @@ pub mod tensor_train {
 pub mod __private {
     pub use crate::lanes::{Isa, LANES, Mask, Packet, Real, Simd};
     pub use crate::problem::kernels::*;
+}
+pub(crate) fn trace(f: impl FnOnce() -> String) {
+    if std::env::var("TRACE").is_ok() {
+        eprintln!("{}", f())
+    }
 }

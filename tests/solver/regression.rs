@@ -23,7 +23,9 @@ impl Truth {
         let mut row = vec![1.0];
         for ((core, &columns), x) in self.cores.iter().zip(&self.ranks[1..]).zip(x) {
             let entry = |[a, b, c]: [f64; 3]| a + b * x + c * (2.0 * x * x - 0.7);
-            row = (0..columns).map(|b| row.iter().enumerate().map(|(a, r)| r * entry(core[a * columns + b])).sum()).collect();
+            row = (0..columns)
+                .map(|b| row.iter().enumerate().map(|(a, r)| r * entry(core[a * columns + b])).sum())
+                .collect();
         }
         row[0]
     }
@@ -104,7 +106,9 @@ fn pure_noise_buys_no_rank() {
 
 #[test]
 fn bad_samples_are_named() {
-    let message = |result: Result<TensorTrain, _>| result.map(|_| ()).map_err(|e: bsde_runtime::Error| e.to_string()).unwrap_err();
+    let message = |result: Result<TensorTrain, _>| {
+        result.map(|_| ()).map_err(|e: bsde_runtime::Error| e.to_string()).unwrap_err()
+    };
     let regression = Regression::new().rank(2);
     assert!(message(regression.fit(&[], &[])).contains("`values` has length 0"));
     assert!(message(regression.fit(&[0.0; 7], &[0.0; 2])).contains("`points` has length 7"));

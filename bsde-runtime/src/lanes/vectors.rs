@@ -66,6 +66,13 @@ impl Isa {
         dots
     }
 
+    pub(crate) fn exp(self, mut group: Group) -> Group {
+        dispatch!(self, simd => for packet in &mut group.0 {
+            *packet = Real::load(simd, packet).exp().packet();
+        });
+        group
+    }
+
     pub(crate) fn zero_if_not_finite(self, packets: &mut [Packet]) {
         if !self.all_finite(packets) {
             packets.iter_mut().flat_map(|packet| &mut packet.0).filter(|x| !x.is_finite()).for_each(|x| *x = 0.0);

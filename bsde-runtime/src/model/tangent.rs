@@ -15,6 +15,8 @@ pub(crate) struct Tangent {
     pub grad: Vec<Packet>,
     /// |σᵀ∇V| before the cap; zero where h needs no cap.
     pub size: Group,
+    /// The factor by which the cap shortens them: mostly one.
+    pub shortening: Group,
     /// Where h is taken: σᵀ∇V and ∇V, shortened to the cap. Empty if h uses neither.
     pub z: Vec<Packet>,
     pub capped_grad: Vec<Packet>,
@@ -24,7 +26,7 @@ pub(crate) struct Tangent {
     pub pull: Vec<Packet>,
     pub intercept: Group,
     pub dz: Vec<Packet>,
-    dgrad: Vec<Packet>,
+    pub dgrad: Vec<Packet>,
 }
 
 impl Tangent {
@@ -36,6 +38,7 @@ impl Tangent {
             y: Group::ZERO,
             grad: Packet::zeros(PACKETS * setup.dim),
             size: Group::ZERO,
+            shortening: Group::ONE,
             z: vector(setup.noise, setup.on_slope()),
             capped_grad: vector(setup.dim, setup.structure.on_grad),
             h: Group::ZERO,
@@ -74,7 +77,7 @@ impl Tangent {
         if !setup.structure.has_nonlinearity {
             return Ok(());
         }
-        let mut factor = Group::ONE;
+        self.shortening = Group::ONE;
         if !self.z.is_empty() {
             formulas.diffuse_transposed(x, t, &self.grad, &mut self.z);
         }
@@ -84,9 +87,9 @@ impl Tangent {
         if setup.on_slope() == Dependence::Nonlinear {
             self.size = isa.dot(&self.z, &self.z).map(f64::sqrt);
             if self.size.numbers().any(|size| size > cap) {
-                factor = self.size.map(|size| if size > cap { cap / size } else { 1.0 });
-                isa.weigh(&mut self.z, &factor);
-                isa.weigh(&mut self.capped_grad, &factor);
+                self.shortening = self.size.map(|size| if size > cap { cap / size } else { 1.0 });
+                isa.weigh(&mut self.z, &self.shortening);
+                isa.weigh(&mut self.capped_grad, &self.shortening);
             }
         }
         let at = States { x, t, y: &self.y.0, z: &self.z, grad: &self.capped_grad };
@@ -100,7 +103,7 @@ impl Tangent {
                 formulas.diffuse(x, t, &self.dz, &mut self.pull);
                 isa.add_scaled(&mut self.pull, 1.0, &self.dgrad);
             }
-            self.intercept = self.h - factor * isa.dot(&self.pull, &self.grad);
+            self.intercept = self.h - self.shortening * isa.dot(&self.pull, &self.grad);
         }
         Ok(())
     }

@@ -2,7 +2,8 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use crate::lanes::GROUP;
+use super::statistics::Moments;
+use crate::lanes::{GROUP, Group};
 
 /// Groups in a full block.
 pub(crate) const BLOCK_GROUPS: usize = 8;
@@ -22,6 +23,14 @@ pub(crate) struct Span {
 impl Span {
     pub fn groups(self) -> usize {
         self.count.div_ceil(GROUP)
+    }
+
+    /// Of one number for each of its samples; of none if they are held out.
+    pub fn fitted_moments(self, groups: &[Group]) -> Moments {
+        let fitted = if self.held_out { &[] } else { &groups[..self.groups()] };
+        let moments =
+            fitted.iter().enumerate().map(|(index, group)| Moments::of_group(group, self.count - index * GROUP));
+        moments.fold(Moments::default(), Moments::merge)
     }
 
     /// Blocks for both kinds of samples. The held-out ones stand in the middle, so that each half of the

@@ -20,6 +20,8 @@ pub(crate) struct Setup {
     pub form: Diffusion,
     pub correlation: Option<Correlation>,
     pub structure: Structure,
+    /// Whether the problem brings its own kernels.
+    pub vectorised: bool,
     pub isa: Isa,
 }
 
@@ -60,7 +62,18 @@ impl Setup {
             )));
         }
         let correlation = problem.correlation().map(|matrix| Correlation::factor(&matrix, noise)).transpose()?;
-        Ok(Self { dim, noise, horizon, start, spread, form, correlation, structure: kernels.structure(), isa })
+        Ok(Self {
+            dim,
+            noise,
+            horizon,
+            start,
+            spread,
+            form,
+            correlation,
+            structure: kernels.structure(),
+            vectorised: problem.__kernels().is_some(),
+            isa,
+        })
     }
 
     /// Converts between the solver's time, which ends at g, and the user's. It is its own inverse.

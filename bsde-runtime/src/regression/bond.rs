@@ -23,7 +23,7 @@ struct Evidence {
     errors: f64,
     share: f64,
 }
-const TO_GROW: Evidence = Evidence { errors: 2.0, share: 0.01 };
+const TO_GROW: Evidence = Evidence { errors: 3.0, share: 0.02 };
 /// Less than to grow, so that a bond does not flicker.
 const TO_STAY: Evidence = Evidence { errors: 0.5, share: 0.005 };
 

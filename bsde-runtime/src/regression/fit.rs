@@ -8,8 +8,10 @@ use crate::numerics::dense::dot;
 use crate::numerics::statistics::Moments;
 use crate::train::{Basis, Surface};
 
-/// The prior variance of a coefficient, in units of the target's variance.
-const PRIOR: f64 = 10.0;
+/// The least prior variance of a weight of the surface, in units of the target's variance.
+const PRIOR: f64 = 0.1;
+/// The prior variance of a weight that has no unit.
+const PRIOR_OF_RATIO: f64 = 10.0;
 
 /// The structure of the surface.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -77,13 +79,16 @@ pub(super) struct Common {
     /// Whether the constant is held at zero.
     without_constant: bool,
     sparse: bool,
-    prior: f64,
+
+    /// The mean square of the last local weights.
+    size: f64,
 }
 
 impl Common {
     /// Solves for `unknowns` local weights, of which weight k belongs to the basis function `function(k)`.
     pub fn solve(&self, equations: &NormalEquations, unknowns: usize, function: impl Fn(usize) -> usize) -> LocalFit {
-        let ridge = self.loss / (self.prior * self.signal);
+        // The H² norm of a product grows exponentially with its factors, so the weights have a say in their prior.
+        let ridge = self.loss / (PRIOR * self.signal).max(self.size);
         let extra_penalty = |k: usize| match k {
             0 => {
                 if self.without_constant {
@@ -92,8 +97,8 @@ impl Common {
                     0.0
                 }
             }
-            1 => self.loss / PRIOR,
-            _ => ridge,
+            1 => self.loss / PRIOR_OF_RATIO,
+            _ => self.loss / self.signal,
         };
         let extra_penalties: Vec<f64> = (0..equations.extras).map(extra_penalty).collect();
         let mut penalties = vec![ridge; unknowns];
@@ -115,10 +120,7 @@ impl Common {
 
     /// Takes over a local fit's shared part, and returns its own.
     pub fn accept(&mut self, fit: LocalFit) -> Vec<f64> {
-        if self.without_constant {
-            // The H² norm of a product grows exponentially with its factors, so the target's size is no guide to it.
-            self.signal = self.signal.max(dot(&fit.weights, &fit.weights));
-        }
+        self.size = dot(&fit.weights, &fit.weights) / fit.weights.len().max(1) as f64;
         (self.extras, self.loss) = (fit.extras, fit.loss);
         fit.weights
     }
@@ -166,7 +168,7 @@ impl Fit {
             rounding: 0.0,
             without_constant: false,
             sparse,
-            prior: PRIOR,
+            size: 0.0,
         };
         Self { form, dim, seed, common, parameters: Parameters::None }
     }

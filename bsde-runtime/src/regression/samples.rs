@@ -136,10 +136,7 @@ impl Samples {
         self.fixed_tiles.clear();
         let alone = self.normal_equations(Goal::Target, |_, rows| rows.reset(0));
         self.fixed_tiles = alone.tiles[..gram::position(alone.extras / TILE * TILE, 0)].to_vec();
-        let fitted = self.blocks.iter().filter(|block| !block.span.held_out);
-        let groups = fitted.flat_map(|block| {
-            block.target.iter().enumerate().map(|(g, target)| Moments::of_group(target, block.span.count - g * GROUP))
-        });
+        let groups = self.blocks.iter().map(|block| block.span.fitted_moments(&block.target));
         (alone, groups.fold(Moments::default(), Moments::merge))
     }
 

@@ -1,14 +1,15 @@
 //! The backward loop.
 
 use super::extras::Extras;
-use super::targets::{Block, Stage, Worker};
+use super::targets::{Block, Known, Stage, Worker};
 use super::{Method, Plan, Scheme, Step};
 use crate::Error;
 use crate::lanes::Group;
 use crate::model::{Blend, Model, ModelGuide, Slice, Space};
+use crate::numerics::Deadline;
 use crate::numerics::blocks::{PerThread, concatenate, try_reduce};
 use crate::numerics::statistics::Moments;
-use crate::paths::{Checkpoints, PathBlock, Process, Steering};
+use crate::paths::{Checkpoints, Drift, PathBlock, Process, Steering};
 use crate::problem::{Equation, StartNoise};
 use crate::regression::{Fit, Form, SampleBlock, Samples};
 use crate::train::{Domain, SplineBasis};
@@ -16,11 +17,24 @@ use crate::train::{Domain, SplineBasis};
 /// Knots are placed on at most this many samples.
 const KNOT_SAMPLES: usize = 8192;
 
+type Observe<'o> = dyn FnMut(&Step) -> Result<(), Error> + 'o;
+
 /// A finished backward pass.
+#[derive(Clone)]
 pub(crate) struct Pass {
     pub model: Model,
     /// By rising index.
     pub steps: Vec<Step>,
+    pub law: Law,
+}
+
+/// The kind of paths that a pass fitted.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Law {
+    pub samples: usize,
+    pub drift: Drift,
+    /// Whether an earlier model steered them.
+    pub guided: bool,
 }
 
 /// A backward pass under way.
@@ -30,10 +44,11 @@ pub(super) struct Backward<'a> {
     pub plan: &'a Plan,
     pub process: Process,
     guide: Option<&'a Model>,
-    blocks: Vec<Block>,
+    deadline: Deadline,
+    pub blocks: Vec<Block>,
     pub samples: Samples,
     pub fit: Fit,
-    workers: PerThread<Worker<'a>>,
+    pub workers: PerThread<Worker<'a>>,
 }
 
 /// Fits V from the horizon back to time zero, on paths that `guide` steers. `observe` sees each step, and
@@ -42,7 +57,7 @@ pub(crate) fn backward(
     (equation, start_noise): (&Equation<'_>, &StartNoise),
     (plan, checkpoints): (&Plan, Checkpoints),
     guide: Option<&Model>,
-    observe: &mut dyn FnMut(&Step) -> Result<(), Error>,
+    (deadline, observe): (Deadline, &mut Observe<'_>),
 ) -> Result<Pass, Error> {
     let setup = equation.setup;
     let process = Process { stream: plan.stream, steps: plan.steps, drift: plan.drift, checkpoints };
@@ -53,31 +68,41 @@ pub(crate) fn backward(
     };
     let blocks = samples.blocks.iter().map(block).collect();
     let fit = Fit::new(plan.form, setup.dim, plan.sparse, plan.stream.bits());
-    Backward { equation, start_noise, plan, process, guide, blocks, samples, fit, workers: PerThread::new() }
+    Backward { equation, start_noise, plan, process, guide, deadline, blocks, samples, fit, workers: PerThread::new() }
         .run(observe)
 }
 
 impl<'a> Backward<'a> {
+    pub fn new_worker(&self) -> impl Fn() -> Worker<'a> + Copy + use<'a> {
+        let (equation, guide) = (self.equation, self.guide);
+        move || {
+            let guide = guide.and_then(|model| ModelGuide::boxed(equation.setup, model));
+            Worker::new(equation.formulas(), Steering::new(equation.setup, guide))
+        }
+    }
+
     /// Runs `work` on every block in parallel, and merges the results in a fixed order.
     pub fn each_block<T: Send>(
         &mut self,
         work: impl Fn(&mut Worker<'a>, &mut Block, &mut SampleBlock) -> Result<T, Error> + Sync,
         merge: impl Fn(T, T) -> T + Sync,
     ) -> Result<T, Error> {
-        let (equation, guide, workers) = (self.equation, self.guide, &self.workers);
-        let create = || {
-            let guide = guide.and_then(|model| ModelGuide::boxed(equation.setup, model));
-            Worker::new(equation.formulas(), Steering::new(equation.setup, guide))
-        };
+        let (create, workers, deadline) = (self.new_worker(), &self.workers, self.deadline);
         let mut pairs: Vec<_> = self.blocks.iter_mut().zip(&mut self.samples.blocks).collect();
-        try_reduce(&mut pairs, |(block, samples)| workers.with(create, |worker| work(worker, block, samples)), merge)
+        try_reduce(
+            &mut pairs,
+            |(block, samples)| {
+                deadline.check().and_then(|()| workers.with(create, |worker| work(worker, block, samples)))
+            },
+            merge,
+        )
     }
 
     pub fn diverged(&self, t: f64, reason: impl Into<String>) -> Error {
         Error::Diverged { time: self.equation.setup.convert_time(t), reason: reason.into() }
     }
 
-    fn run(mut self, observe: &mut dyn FnMut(&Step) -> Result<(), Error>) -> Result<Pass, Error> {
+    fn run(mut self, observe: &mut Observe<'_>) -> Result<Pass, Error> {
         let (setup, plan) = (self.equation.setup, self.plan);
         let space = self.walk_forward()?;
         let widths = self.extremum_widths()?;
@@ -119,7 +144,11 @@ impl<'a> Backward<'a> {
         slices[plan.steps].cap = 2.0 * slices[plan.steps - 1].cap;
         slices.reverse();
         steps.reverse();
-        Ok(Pass { model: Model { space, horizon: setup.horizon, slices }, steps })
+        Ok(Pass {
+            model: Model { space, horizon: setup.horizon, slices },
+            steps,
+            law: Law { samples: plan.samples, drift: plan.drift, guided: self.guide.is_some() },
+        })
     }
 
     /// Walks the paths to their end, which fixes the box of the polynomials.
@@ -181,21 +210,12 @@ impl<'a> Backward<'a> {
         let process = self.process;
         let begin = |worker: &mut Worker<'_>, block: &mut Block, _: &mut SampleBlock| {
             block.paths.go_to(&mut worker.formulas, &mut worker.steering, &process, index)?;
-            let span = block.paths.span;
-            let watched = span.first == 0 && !span.held_out && stage.method.implicit_share() == 0.0;
-            let stiffness = if watched { worker.stiffness(stage, block) } else { 0.0 };
-            Ok((vec![worker.write_known(stage, block)?], stiffness))
+            worker.write_known(stage, block)
         };
-        let (mut caps, stiffness) = self.each_block(begin, |a, b| (concatenate(a.0, b.0), a.1 + b.1))?;
-        if stiffness < -2.0 {
-            let needed = (-stiffness * process.steps as f64).ceil();
-            return Err(self.diverged(
-                stage.t,
-                format!(
-                    "the nonlinearity is stiff (Δt·∂h/∂y is {stiffness:.1}), so each explicit step amplifies the error; \
-                     use `Scheme::Implicit`, or at least {needed} `steps`"
-                ),
-            ));
+        let Known { mut caps, later, known } = self.each_block(begin, Known::merge)?;
+        if stage.method.implicit_share() == 0.0 {
+            self.check_stiffness(stage)?;
+            self.check_runaway(stage, later, known)?;
         }
         caps.sort_by(f64::total_cmp);
         Ok(caps[caps.len() / 2])

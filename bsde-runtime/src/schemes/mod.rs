@@ -7,9 +7,10 @@ mod origin;
 mod plan;
 mod report;
 mod scheme;
+mod stability;
 mod targets;
 
-pub(crate) use backward::{Pass, backward};
+pub(crate) use backward::{Law, Pass, backward};
 pub(crate) use plan::Plan;
 pub use report::Step;
 pub(crate) use scheme::Method;

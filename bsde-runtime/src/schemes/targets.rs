@@ -13,11 +13,11 @@ use super::{Method, Scheme};
 use crate::Error;
 use crate::lanes::{GROUP, Group, PACKETS, Packet};
 use crate::model::{Blend, Ito, Tangent};
-use crate::numerics::blocks::BLOCK_GROUPS;
+use crate::numerics::blocks::{BLOCK_GROUPS, concatenate};
 use crate::numerics::statistics::{Moments, from_top};
 use crate::paths::{PathBlock, Steering};
 use crate::problem::Formulas;
-use crate::problem::kernels::Dependence;
+
 use crate::regression::{Equations, SampleBlock};
 use crate::train::Domain;
 
@@ -34,6 +34,25 @@ pub(super) struct Worker<'a> {
 pub(super) struct Block {
     pub paths: PathBlock,
     pub known: Vec<Group>,
+}
+
+/// What the known part of some blocks was like.
+pub(super) struct Known {
+    /// Each block's cap on |z| at the end of the step.
+    pub caps: Vec<f64>,
+    /// Of V at the end of the step, and of the known part, over the fitted samples.
+    pub later: Moments,
+    pub known: Moments,
+}
+
+impl Known {
+    pub fn merge(self, other: Self) -> Self {
+        Self {
+            caps: concatenate(self.caps, other.caps),
+            later: self.later.merge(other.later),
+            known: self.known.merge(other.known),
+        }
+    }
 }
 
 /// One step of one method.
@@ -83,12 +102,13 @@ impl<'a> Worker<'a> {
         Self { formulas, steering, tangent, ito: Ito::default(), direction, rows: Vec::new() }
     }
 
-    /// Sets the block's `known` part. Returns the cap on |z| at the end of the step.
-    pub fn write_known(&mut self, stage: Stage<'_>, block: &mut Block) -> Result<f64, Error> {
+    /// Sets the block's `known` part.
+    pub fn write_known(&mut self, stage: Stage<'_>, block: &mut Block) -> Result<Known, Error> {
         let Self { formulas, tangent, ito, .. } = self;
         let (isa, dt, share) = (formulas.setup.isa, stage.dt(), 1.0 - stage.method.implicit_share());
         let backward_ito = stage.method == Method::Scheme(Scheme::BackwardIto);
-        with_cap(block.known.len(), |group, cap| {
+        let mut later = [Group::ZERO; BLOCK_GROUPS];
+        let cap = with_cap(block.known.len(), |group, cap| {
             let (frame, end) = block.paths.group(group);
             let shifted = share > 0.0 && !frame.shift.is_empty();
             tangent.evaluate(formulas, stage.later, end, shifted || backward_ito)?;
@@ -100,20 +120,11 @@ impl<'a> Worker<'a> {
                 let trace = ito.combination(tools, (stage.later, end), place, (&[], dt), true);
                 block.known[group] += trace - isa.dot(&tangent.grad, &frame.noise);
             }
+            later[group] = tangent.y;
             Ok(tangent.size)
-        })
-    }
-
-    /// Δt·∂h/∂y at the end of the step, for a typical sample of the block's first group.
-    pub fn stiffness(&mut self, stage: Stage<'_>, block: &Block) -> f64 {
-        if self.formulas.setup.structure.on_y == Dependence::None {
-            return 0.0;
-        }
-        // An explicit scheme does not need the derivative to exist.
-        match self.tangent.of_model(&mut self.formulas, stage.later, block.paths.group(0).1) {
-            Ok(()) => stage.dt() * from_top(&mut self.tangent.dy.numbers().collect::<Vec<_>>(), 3 * GROUP / 4),
-            Err(_) => 0.0,
-        }
+        })?;
+        let span = block.paths.span;
+        Ok(Known { caps: vec![cap], later: span.fitted_moments(&later), known: span.fitted_moments(&block.known) })
     }
 
     /// Loads the block's equations. Returns their residuals at the iterate, if there is one and the block is fitted.
@@ -126,7 +137,7 @@ impl<'a> Worker<'a> {
     ) -> Result<Moments, Error> {
         let Self { formulas, tangent, ito, direction, rows, .. } = self;
         let (isa, weight) = (formulas.setup.isa, stage.method.implicit_share() * stage.dt());
-        let mut residuals = [Moments::default(); BLOCK_GROUPS];
+        let mut residuals = [Group::ZERO; BLOCK_GROUPS];
         with_cap(block.known.len(), |group, cap| {
             let (frame, _) = block.paths.group(group);
             let (x, mut alpha, mut target) = (&frame.x[..], Group::ONE, block.known[group]);
@@ -148,7 +159,7 @@ impl<'a> Worker<'a> {
                     target = target - ito.fluctuation(tools, (model, x), [stage.t, stage.dt()], &frame.noise);
                 }
                 let residual = alpha * tangent.y + isa.dot(&tangent.grad, direction) - target;
-                residuals[group] = Moments::of_group(&residual, samples.span.count - group * GROUP);
+                residuals[group] = residual;
                 target += residual * (1.0 - damping);
                 (along, size) = (&direction[..], tangent.size);
             }
@@ -156,6 +167,6 @@ impl<'a> Worker<'a> {
             samples.load(isa, domain, group, Equations { x, alpha, direction: along, extras: rows, target });
             Ok(size)
         })?;
-        Ok(residuals.into_iter().filter(|_| !samples.span.held_out).fold(Moments::default(), Moments::merge))
+        Ok(samples.span.fitted_moments(&residuals))
     }
 }

@@ -1,22 +1,33 @@
 //! A solution without its problem's type, so that all that it does is compiled once.
 
+use std::sync::OnceLock;
+
+use super::region::Extent;
 use crate::lanes::{GROUP, LANES, PACKETS, Packet};
 use crate::model::{Evaluator, Model};
+
 use crate::problem::{Equation, Setup, StartNoise};
-use crate::schemes::Pass;
-use crate::{Error, Problem, Step};
+use crate::schemes::{Law, Pass};
+use crate::{Ending, Error, ErrorBar, Problem, Step};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Answer {
     pub setup: Setup,
     pub model: Model,
     pub steps: Vec<Step>,
+    pub law: Law,
+    /// For each grid time; measured when it is first asked for.
+    pub region: OnceLock<Vec<Extent>>,
     /// V, σᵀ∇V and ∇V at the start.
     pub value: f64,
     pub z: Vec<f64>,
     pub gradient: Vec<f64>,
     /// Whether the paths determine all of that gradient.
     pub covers_all_directions: bool,
+    /// V at the start as the backward pass left it.
+    pub fitted_value: f64,
+    pub error: Option<ErrorBar>,
+    pub ending: Ending,
 }
 
 /// What to compute at each point.
@@ -28,16 +39,45 @@ pub(crate) enum Quantity {
 }
 
 impl Answer {
-    pub fn new(equation: &Equation<'_>, start_noise: &StartNoise, Pass { model, steps }: Pass) -> Result<Self, Error> {
+    pub fn new(
+        equation: &Equation<'_>,
+        start_noise: &StartNoise,
+        Pass { model, steps, law }: Pass,
+    ) -> Result<Self, Error> {
         let (setup, covers_all_directions) = (equation.setup.clone(), start_noise.covers_all_directions);
-        let mut answer =
-            Self { setup, model, steps, value: 0.0, z: Vec::new(), gradient: Vec::new(), covers_all_directions };
-        let at_start = |quantity| {
-            answer.at_point(equation.problem(), &equation.setup.start, equation.setup.convert_time(0.0), quantity)
+        let (z, gradient, error, ending) = (Vec::new(), Vec::new(), None, Ending::NoTolerance);
+        let mut answer = Self {
+            setup,
+            model,
+            steps,
+            law,
+            region: OnceLock::new(),
+            value: 0.0,
+            z,
+            gradient,
+            covers_all_directions,
+            fitted_value: 0.0,
+            error,
+            ending,
         };
-        (answer.value, answer.z, answer.gradient) =
+        answer.read_start(equation.problem())?;
+        Ok(Self { fitted_value: answer.value, ..answer })
+    }
+
+    fn read_start(&mut self, problem: &dyn Problem) -> Result<(), Error> {
+        let at_start = |quantity| self.evaluate(problem, ("start", &self.setup.start), 0.0, quantity);
+        (self.value, self.z, self.gradient) =
             (at_start(Quantity::Value)?[0], at_start(Quantity::Z)?, at_start(Quantity::Gradient)?);
-        Ok(answer)
+        Ok(())
+    }
+
+    /// Moves the first slice to a better value, and adds a tilt to it unless that is empty.
+    pub fn correct(&mut self, problem: &dyn Problem, value: f64, tilt: &[f64]) -> Result<(), Error> {
+        self.model.slices[0].constant += value - self.value;
+        if !tilt.is_empty() {
+            self.model.slices[0].add_tilt(tilt);
+        }
+        self.read_start(problem)
     }
 
     /// The solver's time for the user's `t`.

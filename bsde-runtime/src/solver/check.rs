@@ -3,6 +3,7 @@
 use crate::lanes::{Isa, LANES, PACKETS, Packet};
 use crate::numerics::dense::{dot, norm};
 use crate::paths::{Drift, Purpose, Steering, Stepper, Stream};
+use crate::problem::kernels::Dependence;
 use crate::problem::{Equation, Setup};
 use crate::{Error, Problem, State};
 
@@ -22,25 +23,55 @@ pub fn check_derivatives(problem: impl Problem) -> Result<(), Error> {
     check_equation(&Equation::new(&problem, &Setup::read(&problem, Isa::best())?))
 }
 
-pub(super) fn check_equation(equation: &Equation<'_>) -> Result<(), Error> {
+/// Calls `visit` with the step and the states of a group of paths. Paths that fail on so few steps are for the
+/// solve to report, with its own.
+fn walk(
+    equation: &Equation<'_>,
+    mut visit: impl FnMut(usize, &[Packet], Probe) -> Result<(), Error>,
+) -> Result<(), Error> {
     let (setup, stream) = (equation.setup, Stream::new(0).purpose(Purpose::Check));
     let (mut formulas, mut steering) = (equation.formulas(), Steering::new(setup, None));
     let mut x = Packet::zeros(PACKETS * setup.dim);
     Stepper::scatter_around_start(setup, stream, &mut x);
     for step in 0..STEPS {
-        // Paths that fail on so few steps are for the solve to report, with its own.
         if steering.step(&mut formulas, Drift::Euler, stream, [step, STEPS], &x).is_err() {
             break;
         }
         x.clone_from(&steering.next);
-        for sample in [2 * step, 2 * step + 1] {
-            let point: Vec<f64> = Packet::sample(&x, setup.dim, sample).collect();
-            let time = setup.convert_time(setup.time(step + 1, STEPS));
-            let probe = Probe { time, stream: stream.purpose(Purpose::Perturbation).at(sample) };
-            probe.check_point(equation, formulas.terminal_names()[1], &point, sample % 2 == 0)?;
-        }
+        let time = setup.convert_time(setup.time(step + 1, STEPS));
+        visit(step, &x, Probe { time, stream: stream.purpose(Purpose::Perturbation).at(step) })?;
     }
     Ok(())
+}
+
+pub(super) fn check_equation(equation: &Equation<'_>) -> Result<(), Error> {
+    let gradient_name = equation.formulas().terminal_names()[1];
+    walk(equation, |_, x, probe| {
+        let point = |sample| Packet::sample(x, equation.setup.dim, sample).collect::<Vec<_>>();
+        probe.check_point(equation, gradient_name, &point(0), true)?;
+        probe.check_point(equation, gradient_name, &point(1), false)
+    })
+}
+
+/// A backward pass learns nothing of ∂V/∂xᵢ if all paths agree in xᵢ. Fails if h needs it all the same.
+pub(super) fn check_directions(equation: &Equation<'_>) -> Result<(), Error> {
+    let Setup { dim, noise, structure, .. } = *equation.setup;
+    if structure.on_grad == Dependence::None {
+        return Ok(());
+    }
+    walk(equation, |step, x, probe| {
+        let (point, mut slopes): (Vec<f64>, _) = (Packet::sample(x, dim, 0).collect(), vec![0.0; dim]);
+        let (z, grad) = (probe.normals(1, noise), probe.normals(2, dim));
+        equation.problem().nonlinearity_dgrad(State::new(&point, probe.time, 1.0, &z).with_grad(&grad), &mut slopes);
+        let frozen = |i: usize| x[i..].iter().step_by(dim).all(|packet| *packet == Packet::splat(point[i]));
+        match (0..dim).find(|&i| step + 1 == STEPS && slopes[i].abs() > 0.0 && frozen(i)) {
+            Some(i) => Err(Error::problem(format!(
+                "`nonlinearity` uses `grad[{i}]`, but all paths agree in `x[{i}]`, so they cannot tell it: give that \
+                 coordinate a `spread`, or move the term into `drift`"
+            ))),
+            None => Ok(()),
+        }
+    })
 }
 
 struct Probe {

@@ -1,13 +1,15 @@
 //! One call of `solve`.
 
-use std::time::Instant;
+use std::io::Write;
 
 use super::Solver;
 use super::answer::Answer;
-use super::check::check_equation;
+use super::check::{check_directions, check_equation};
+use super::limits::MAX_STEPS;
 use super::settings::Rank;
 use crate::lanes::Isa;
 use crate::model::Model;
+use crate::numerics::Deadline;
 use crate::paths::{Drift, Stream};
 use crate::problem::{Equation, Setup, StartNoise};
 use crate::regression::{Form, Patience};
@@ -18,15 +20,16 @@ use crate::{Error, Problem, Scheme};
 pub(super) struct Run<'a> {
     pub settings: &'a Solver,
     pub equation: &'a Equation<'a>,
-    pub start_noise: StartNoise,
-    pub deadline: Option<Instant>,
+    pub start_noise: &'a StartNoise,
+    pub deadline: Deadline,
 }
 
 impl Solver {
     /// Not generic, so that the engine is compiled once, in this crate.
     pub(super) fn run(&self, problem: &dyn Problem) -> Result<Answer, Error> {
-        let deadline = self.time_limit.and_then(|limit| Instant::now().checked_add(limit));
+        let deadline = Deadline::after(self.time_limit);
         self.check_settings()?;
+        explain_slowness();
         let setup = Setup::read(problem, self.isa.unwrap_or_else(Isa::best))?;
         self.check_scheme(&setup)?;
         let work = || {
@@ -34,7 +37,7 @@ impl Solver {
             if setup.structure.hand_written_derivatives {
                 check_equation(&equation)?;
             }
-            let start_noise = StartNoise::new(&mut equation.formulas())?;
+            let start_noise = &StartNoise::new(&mut equation.formulas())?;
             Run { settings: self, equation: &equation, start_noise, deadline }.answer()
         };
         // Inside the pool, a thread that forks also works, and need not be woken for each core of the train.
@@ -60,17 +63,34 @@ impl Solver {
     }
 }
 
+/// The one thing that the library prints by itself.
+fn explain_slowness() {
+    static ONCE: std::sync::Once = std::sync::Once::new();
+    if cfg!(unoptimised) {
+        let note = "note: bsde-runtime was built without optimisation, which makes it hundreds of times slower. \
+                    Run with `--release`, or add to Cargo.toml:\n\n    [profile.dev]\n    opt-level = 3\n";
+        // Not `eprintln!`, which panics if the stream is closed.
+        ONCE.call_once(|| drop(writeln!(std::io::stderr(), "{note}")));
+    }
+}
+
 impl Run<'_> {
     fn answer(&self) -> Result<Answer, Error> {
-        let Solver { degree, rank, .. } = *self.settings;
-        let plan = self.fixed_plan(degree.unwrap_or(3), rank.unwrap_or(Rank { largest: 2, adaptive: false }));
-        Answer::new(self.equation, &self.start_noise, self.pass(&plan, None, true)?)
+        match self.fixed_plan() {
+            Some(plan) if !self.settings.error_bar => {
+                check_directions(self.equation)?;
+                Answer::new(self.equation, self.start_noise, self.pass(&plan, None, self.deadline)?)
+            }
+            _ => self.refine(),
+        }
     }
 
-    /// The paper's algorithm.
-    fn fixed_plan(&self, degree: usize, Rank { largest: rank, adaptive }: Rank) -> Plan {
+    /// The paper's algorithm, if the settings ask for it.
+    pub fn fixed_plan(&self) -> Option<Plan> {
         let settings = self.settings;
-        Plan {
+        let (degree, Rank { largest: rank, adaptive }) =
+            settings.degree.zip(settings.rank).filter(|_| !settings.has_tolerance())?;
+        Some(Plan {
             samples: settings.samples.unwrap_or(2000),
             steps: settings.steps.unwrap_or(100),
             method: Method::Scheme(settings.scheme.unwrap_or_default()),
@@ -82,15 +102,16 @@ impl Run<'_> {
             intervals: 0,
             softness: 0.0,
             stream: Stream::new(settings.seed),
-        }
+        })
     }
 
-    pub fn is_late(&self) -> bool {
-        self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+    /// Whether a guided pass stays within the limits on memory and settings.
+    pub fn fits(&self, plan: &Plan) -> bool {
+        plan.steps <= MAX_STEPS && plan.checkpoints(self.equation.setup, true, self.settings.memory()).is_ok()
     }
 
-    /// One backward pass, under the eyes of the observers and, if `timed`, of the clock.
-    pub fn pass(&self, plan: &Plan, guide: Option<&Model>, timed: bool) -> Result<Pass, Error> {
+    /// One backward pass, under the eyes of the observers and of the clock.
+    pub fn pass(&self, plan: &Plan, guide: Option<&Model>, deadline: Deadline) -> Result<Pass, Error> {
         let (setup, limit) = (self.equation.setup, self.settings.memory());
         let checkpoints = plan.checkpoints(setup, guide.is_some(), limit).map_err(|needed| {
             let rank = if let Form::Train { rank, .. } = plan.form { rank } else { 1 };
@@ -103,14 +124,8 @@ impl Run<'_> {
             );
             Error::Memory { request, needed, limit }
         })?;
-        backward((self.equation, &self.start_noise), (plan, checkpoints), guide, &mut |step| {
-            if self.settings.observers.iter().any(|observer| observer.step(step).is_break()) {
-                Err(Error::Stopped)
-            } else if timed && step.index > 0 && self.is_late() {
-                Err(Error::OutOfTime)
-            } else {
-                Ok(())
-            }
-        })
+        let stops = |step: &_| self.settings.observers.iter().any(|observer| observer.step(step).is_break());
+        let mut observe = |step: &_| if stops(step) { Err(Error::Stopped) } else { Ok(()) };
+        backward((self.equation, self.start_noise), (plan, checkpoints), guide, (deadline, &mut observe))
     }
 }

@@ -20,7 +20,10 @@ pub struct Solver {
     pub(super) rank: Option<Rank>,
     pub(super) scheme: Option<Scheme>,
     pub(super) sparse: bool,
-    pub(super) seed: u64,
+    pub(super) tolerance: Option<f64>,
+    pub(super) absolute_tolerance: Option<f64>,
+    pub(super) error_bar: bool,
+    pub(crate) seed: u64,
     pub(super) threads: Option<usize>,
     pub(super) time_limit: Option<Duration>,
     pub(super) memory_limit: Option<usize>,
@@ -38,6 +41,22 @@ impl Solver {
     /// A solver with nothing set.
     pub fn new() -> Self {
         Self::default()
+    }
+
+    /// Refines whatever was not set until the error bar is within this share of the value.
+    pub fn tolerance(self, relative: f64) -> Self {
+        Self { tolerance: Some(relative), ..self }
+    }
+
+    /// Refines until the error bar is within this, for values near zero. With `tolerance` too, the looser one counts.
+    pub fn absolute_tolerance(self, absolute: f64) -> Self {
+        Self { absolute_tolerance: Some(absolute), ..self }
+    }
+
+    /// With fixed settings: after the backward pass, corrects the value on fresh paths and gives it an error bar,
+    /// as every other solve does. [`Solution::fitted_value`] is then the value before that correction.
+    pub fn error_bar(self, error_bar: bool) -> Self {
+        Self { error_bar, ..self }
     }
 
     /// The number of paths that a backward pass fits. 2000 by default with fixed settings.

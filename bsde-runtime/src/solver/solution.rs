@@ -1,7 +1,7 @@
 //! What a solve returns.
 
 use super::answer::{Answer, Quantity};
-use crate::{Error, Problem, Step};
+use crate::{Ending, Error, ErrorBar, Problem, Step};
 
 /// V and ∇V as functions of x and t. They are fitted where the paths went, and mean nothing far from there.
 ///
@@ -16,6 +16,32 @@ impl<P> Solution<P> {
     /// V at the start.
     pub fn value(&self) -> f64 {
         self.answer.value
+    }
+
+    /// A 95 % bound on the absolute error of [`value`](Self::value), from sampling and discretisation together.
+    /// `None` for a solve with fixed settings that did not ask for an [`error_bar`](crate::Solver::error_bar).
+    pub fn error(&self) -> Option<f64> {
+        self.error_bar().map(|bar| bar.total())
+    }
+
+    /// The same, by its sources.
+    pub fn error_bar(&self) -> Option<ErrorBar> {
+        self.answer.error
+    }
+
+    /// Whether a tolerance was set, and met.
+    pub fn converged(&self) -> bool {
+        self.ending() == Ending::Converged
+    }
+
+    /// Why the solve ended.
+    pub fn ending(&self) -> Ending {
+        self.answer.ending
+    }
+
+    /// V at the start as the backward pass left it, before fresh paths corrected it.
+    pub fn fitted_value(&self) -> f64 {
+        self.answer.fitted_value
     }
 
     /// σᵀ∇V at the start, with `noise` components.

@@ -1,0 +1,20 @@
+//! An error bar, by its sources.
+
+/// How wrong the value may be, by source. Each part is absolute, and their sum is a 95 % bound.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct ErrorBar {
+    /// From the finite number of paths.
+    pub sampling: f64,
+    /// From the time step, after extrapolation; with rounding.
+    pub time_step: f64,
+    /// From linearising h around the fitted V. Zero for a linear h.
+    pub linearisation: f64,
+}
+
+impl ErrorBar {
+    /// The sum of the parts.
+    pub fn total(&self) -> f64 {
+        self.sampling + self.time_step + self.linearisation
+    }
+}

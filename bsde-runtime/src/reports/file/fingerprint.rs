@@ -1,0 +1,221 @@
+//! Ties a file to its problem: by the parameters' values, and by what the formulas give at points on the paths.
+//!
+//! Behaviour, not source text: a block that is renamed or reworded still loads its files, and a problem written
+//! by hand is recognised too.
+
+use super::archive::{Archive, Fault};
+use crate::FileFault;
+use crate::lanes::Packet;
+use crate::model::Reduction;
+use crate::numerics::dense::norm;
+use crate::problem::kernels::{Scalar, States};
+use crate::problem::{Equation, Formulas};
+use crate::solver::{Answer, FreshPaths, Visit};
+
+const POINTS: usize = 32;
+const ENTRIES: [&str; 5] = ["drift", "diffusion", "control", "nonlinearity", "terminal"];
+/// Far above the rounding in which instruction sets and releases differ.
+const TOLERANCE: f64 = 1e-9;
+
+/// The arguments of the formulas. Vectors other than x are fixed patterns, times `slope` for z and grad.
+struct Point {
+    t: f64,
+    y: f64,
+    slope: f64,
+    x: Vec<f64>,
+}
+
+fn pattern(len: usize, phase: f64) -> impl Iterator<Item = f64> {
+    (0..len).map(move |i| libm::sin(phase + (i * i) as f64))
+}
+
+fn splat(numbers: impl Iterator<Item = f64>) -> Vec<Packet> {
+    numbers.map(Packet::splat).collect()
+}
+
+/// A vector as one number, and the size against which that is compared.
+fn condense(vector: &[Packet]) -> [f64; 2] {
+    let terms = vector.iter().zip(pattern(vector.len(), 1.0)).map(|(entry, weight)| entry.0[0] * (2.0 + weight));
+    terms.fold([0.0; 2], |[sum, size], term| [sum + term, size + term.abs()])
+}
+
+impl Point {
+    fn entries(&self, formulas: &mut Formulas<'_>, index: usize) -> [[f64; 2]; 5] {
+        let (setup, t, phase) = (formulas.setup, formulas.setup.convert_time(self.t), index as f64);
+        let (x, w) = (splat(self.x.iter().copied()), splat(pattern(setup.noise, phase)));
+        let [z, grad] = [setup.noise, setup.dim].map(|len| splat(pattern(len, phase).map(|entry| entry * self.slope)));
+        let [mut drift, mut noise, mut control, mut h, mut g] =
+            [setup.dim, setup.dim, setup.noise, 1, 1].map(Packet::zeros);
+        formulas.drift(&x, self.t, &mut drift);
+        formulas.diffuse(&x, self.t, &w, &mut noise);
+        let Formulas { kernels, context, .. } = formulas;
+        kernels.control(context, &x, t, &mut control);
+        kernels.nonlinearity(
+            context,
+            States { x: &x, t, y: &[Packet::splat(self.y)], z: &z, grad: &grad },
+            &mut h,
+            None,
+        );
+        kernels.scalar(context, Scalar::Terminal, &x, &mut g, None);
+        [drift, noise, control, h, g].map(|vector| condense(&vector))
+    }
+
+    fn reduction(&self, formulas: &mut Formulas<'_>, reduction: Reduction) -> [f64; 2] {
+        let mut value = [Packet::ZERO];
+        reduction.evaluate(formulas, 0.0, &splat(self.x.iter().copied()), [&mut value, &mut []]);
+        [value[0].0[0], value[0].0[0].abs()]
+    }
+}
+
+/// One point from each of a group of paths, at times from the start to the horizon.
+fn points(answer: &Answer, equation: &Equation<'_>) -> Vec<Point> {
+    let (dim, steps) = (answer.setup.dim, answer.model.steps());
+    let mut points = vec![Point { t: 0.0, y: answer.value, slope: 1.0, x: answer.setup.start.clone() }];
+    let visit = |points: &mut &mut Vec<Point>, at: Visit<'_, '_>| {
+        for sample in (1..POINTS).filter(|sample| ((sample + 1) * steps).div_ceil(POINTS) == at.step) {
+            let slope = norm(&Packet::sample(&at.tangent.grad, dim, sample).collect::<Vec<_>>()) / (dim as f64).sqrt();
+            // Every other one at a slope of one, since the solution's may be zero.
+            let slope = if sample % 2 == 0 { slope } else { 1.0 };
+            let point =
+                Point { t: at.model.t, y: at.tangent.y[sample], slope, x: Packet::sample(at.x, dim, sample).collect() };
+            points.push(point);
+        }
+        Ok(())
+    };
+    // A path that leaves the domain of a formula only means fewer points.
+    drop(answer.walk(
+        equation,
+        FreshPaths { count: POINTS, seed: 0, steered: false },
+        std::iter::once(&mut points),
+        visit,
+    ));
+    points
+}
+
+pub(super) fn record(archive: &mut Archive, answer: &Answer, equation: &Equation<'_>) {
+    let (setup, formulas, points) = (equation.setup, &mut equation.formulas(), points(answer, equation));
+    archive.put_counts("problem.dim", &[], [setup.dim]);
+    archive.put_counts("problem.noise", &[], [setup.noise]);
+    archive.put_counts("problem.forward_time", &[], [setup.structure.forward_time.into()]);
+    archive.put_reals("problem.horizon", &[], [setup.horizon]);
+    archive.put_reals("problem.start", &[], setup.start.iter().copied());
+    archive.put_reals("problem.spread", &[], setup.spread.iter().copied());
+    formulas
+        .kernels
+        .parameters(&mut |name, values| archive.put_reals(&format!("parameter.{name}"), &[], values.iter().copied()));
+
+    let row = |point: &Point| [point.t, point.y, point.slope].into_iter().chain(point.x.clone());
+    archive.put_reals("probe.points", &[3 + setup.dim], points.iter().flat_map(row));
+    let entries = points.iter().enumerate().flat_map(|(index, point)| point.entries(formulas, index));
+    archive.put_reals("probe.entries", &[ENTRIES.len(), 2], entries.flatten());
+    let reductions = &answer.model.space.reductions;
+    let describe = |reduction: &Reduction| match *reduction {
+        Reduction::Terminal => [0, 0],
+        Reduction::Coordinate(i) => [1, i],
+        Reduction::Feature(_) => [2, reduction.is_extremum(setup).into()],
+    };
+    archive.put_counts("reductions", &[2], reductions.iter().flat_map(describe));
+    let values = reductions.iter().flat_map(|&reduction| points.iter().map(move |point| (point, reduction)));
+    archive.put_reals(
+        "probe.reductions",
+        &[points.len(), 2],
+        values.flat_map(|(point, reduction)| point.reduction(formulas, reduction)),
+    );
+}
+
+fn other_problem(difference: String) -> Fault {
+    Fault(FileFault::OtherProblem, format!("it belongs to another problem: {difference}"))
+}
+
+/// Whether results agree, relative to the largest size among them. Those that are not finite agree with each other.
+fn agree(saved: &[[f64; 2]], now: impl Iterator<Item = [f64; 2]>) -> bool {
+    let size = saved.iter().map(|[_, size]| *size).filter(|size| size.is_finite()).fold(0.0, f64::max);
+    saved.iter().zip(now).all(|([saved, _], [now, _])| {
+        (saved - now).abs() <= TOLERANCE * size || !(saved.is_finite() || now.is_finite())
+    })
+}
+
+/// Fails unless the file is of this problem. Returns the file's reductions, as this problem numbers them.
+pub(super) fn compare(archive: &Archive, equation: &Equation<'_>) -> Result<Vec<Reduction>, Fault> {
+    let (setup, formulas) = (equation.setup, &mut equation.formulas());
+    for (name, now) in [("dim", setup.dim), ("noise", setup.noise)] {
+        let saved = archive.count(&format!("problem.{name}"))?;
+        if saved != now {
+            return Err(other_problem(format!("its `{name}` is {saved}, not {now}")));
+        }
+    }
+    if archive.count("problem.forward_time")? != usize::from(setup.structure.forward_time) {
+        return Err(other_problem("one has `initial` and the other `terminal`".into()));
+    }
+    compare_parameters(archive, formulas)?;
+    for (name, now) in [("horizon", &[setup.horizon][..]), ("start", &setup.start), ("spread", &setup.spread)] {
+        let saved = archive.finite(&format!("problem.{name}"), now.len())?;
+        if let Some((saved, now)) =
+            saved.iter().zip(now).find(|(saved, now)| (*saved - *now).abs() > 1e-14 * saved.abs())
+        {
+            return Err(other_problem(format!("its `{name}` has {saved} where this one has {now}")));
+        }
+    }
+
+    let point = |row: &[f64]| Point { t: row[0], y: row[1], slope: row[2], x: row[3..].to_vec() };
+    let points: Vec<Point> = archive.reals("probe.points", None)?.chunks_exact(3 + setup.dim).map(point).collect();
+    let saved = archive.reals("probe.entries", 2 * ENTRIES.len() * points.len())?;
+    let now: Vec<_> = points.iter().enumerate().map(|(index, point)| point.entries(formulas, index)).collect();
+    for (entry, name) in ENTRIES.iter().enumerate() {
+        let saved: Vec<[f64; 2]> = saved.as_chunks().0.iter().skip(entry).step_by(ENTRIES.len()).copied().collect();
+        if !agree(&saved, now.iter().map(|entries| entries[entry])) {
+            return Err(other_problem(format!(
+                "its `{name}` gives other values, from another formula or other parameter values"
+            )));
+        }
+    }
+    find_reductions(archive, formulas, &points)
+}
+
+/// Fields that only one side has are left to the formulas' values: they may just have been renamed.
+fn compare_parameters(archive: &Archive, formulas: &Formulas<'_>) -> Result<(), Fault> {
+    let mut fields = Vec::new();
+    formulas.kernels.parameters(&mut |name, values| fields.push((name, format!("parameter.{name}"), values.to_vec())));
+    for (name, key, now) in fields.into_iter().filter(|(_, key, _)| archive.has(key)) {
+        let saved = archive.reals(&key, None)?;
+        let difference =
+            match saved.iter().zip(&now).position(|(saved, now)| saved != now && !(saved.is_nan() && now.is_nan())) {
+                _ if saved.len() != now.len() => {
+                    format!("`{name}` had {} numbers, and now has {}", saved.len(), now.len())
+                }
+                Some(_) if now.len() == 1 => format!("`{name}` was {}, and is now {}", saved[0], now[0]),
+                Some(i) => format!("number {i} of `{name}` was {}, and is now {}", saved[i], now[i]),
+                None => continue,
+            };
+        return Err(Fault(
+            FileFault::OtherParameters,
+            format!("it was solved with other parameter values: {difference}"),
+        ));
+    }
+    Ok(())
+}
+
+/// Features are matched by their values, since their order is the macro's own affair.
+fn find_reductions(archive: &Archive, formulas: &mut Formulas<'_>, points: &[Point]) -> Result<Vec<Reduction>, Fault> {
+    let (setup, described) = (formulas.setup, archive.counts("reductions", None)?);
+    let saved = archive.reals("probe.reductions", described.len() * points.len())?;
+    let find = |(index, &description): (usize, &[usize; 2])| match description {
+        [0, _] => Ok(Reduction::Terminal),
+        [1, i] if i < setup.dim => Ok(Reduction::Coordinate(i)),
+        [2, extremum] => {
+            let saved = &saved.as_chunks().0[index * points.len()..][..points.len()];
+            let matches = |&feature: &Reduction| {
+                usize::from(feature.is_extremum(setup)) == extremum
+                    && agree(saved, points.iter().map(|point| point.reduction(formulas, feature)))
+            };
+            let missing = || {
+                other_problem(
+                    "its solution is a function of a sum or an extremum that this problem's formulas lack".into(),
+                )
+            };
+            (0..setup.structure.features.len()).map(Reduction::Feature).find(matches).ok_or_else(missing)
+        }
+        _ => Err(Fault::damaged("`reductions` is unknown")),
+    };
+    described.as_chunks().0.iter().enumerate().map(find).collect()
+}

@@ -1,0 +1,62 @@
+//! Solutions as safetensors files. docs/files.md states the format.
+
+mod archive;
+mod decode;
+mod encode;
+mod fingerprint;
+
+use std::path::Path;
+
+use archive::{Archive, Fault};
+
+use super::atomic;
+use crate::lanes::Isa;
+use crate::problem::{Equation, Setup};
+use crate::solver::{Answer, Ending};
+use crate::{Error, Problem, Solution};
+
+/// An ending is stored as its place here, so new ones go last.
+const ENDINGS: [Ending; 7] = [
+    Ending::Converged,
+    Ending::NoTolerance,
+    Ending::WorkLimit,
+    Ending::TimeLimit,
+    Ending::Stalled,
+    Ending::NearZero,
+    Ending::Stopped,
+];
+
+impl<P: Problem> Solution<P> {
+    /// Writes the solution as a safetensors file, which every later release can load. The old file stays whole
+    /// until the new one is on the disk.
+    ///
+    /// # Errors
+    /// If the file cannot be written.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
+        save(&self.answer, &self.problem, path.as_ref())
+    }
+
+    /// Reads a solution of this problem. It gives the same bits as the one that was saved.
+    ///
+    /// # Errors
+    /// [`Error::File`] if the file is cut short, altered, of a newer format, or belongs to another problem or other
+    /// parameter values; [`Error::Io`] if it cannot be read.
+    pub fn load(path: impl AsRef<Path>, problem: P) -> Result<Self, Error> {
+        Ok(Self { answer: load(path.as_ref(), &problem)?, problem })
+    }
+}
+
+fn save(answer: &Answer, problem: &dyn Problem, path: &Path) -> Result<(), Error> {
+    let mut archive = encode::encode(answer);
+    fingerprint::record(&mut archive, answer, &Equation::new(problem, &answer.setup));
+    atomic::write(path, |file| archive.write(file))
+}
+
+fn load(path: &Path, problem: &dyn Problem) -> Result<Answer, Error> {
+    let setup = Setup::read(problem, Isa::best())?;
+    let refuse = |Fault(fault, reason)| Error::File { path: path.to_owned(), fault, reason };
+    let read = Archive::read(path).map_err(|source| Error::Io { action: "read", path: path.to_owned(), source })?;
+    let archive = read.map_err(refuse)?;
+    let reductions = fingerprint::compare(&archive, &Equation::new(problem, &setup)).map_err(refuse)?;
+    decode::decode(&archive, setup, reductions).map_err(refuse)
+}

@@ -1,0 +1,17 @@
+//! What is made of solutions for people and other programs: tables, plots and files.
+
+mod atomic;
+mod export;
+mod file;
+#[cfg(feature = "plots")]
+pub mod plot;
+#[cfg(feature = "progress")]
+mod progress;
+mod study;
+mod summary;
+mod table;
+
+#[cfg(feature = "progress")]
+pub use progress::Progress;
+pub use study::Study;
+pub use table::{StudyRow, StudyTable};

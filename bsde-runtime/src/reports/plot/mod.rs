@@ -1,0 +1,106 @@
+//! Plots as SVG. Needs the feature `plots`.
+//!
+//! Each function returns a [`Plot`], to be [saved](Plot::save) or embedded.
+
+mod chart;
+
+pub use chart::Plot;
+use chart::{Chart, Scale, Series, Style};
+
+use crate::{Error, Metrics, Problem, Solution, Step, StudyTable};
+
+/// V along that many fresh paths, against the problem's `exact` if it has one.
+///
+/// # Errors
+/// As [`Solution::simulate`].
+pub fn paths<P: Problem>(solution: &Solution<P>, count: usize, seed: u64) -> Result<Plot, Error> {
+    let mut chart = Chart::new("V along sample paths", ("t", Scale::Linear), ("V(X(t), t)", Scale::Linear));
+    for (index, path) in solution.simulate(count, seed)?.iter().enumerate() {
+        let points: Vec<_> = path.collect();
+        let exact = points.iter().filter_map(|point| Some((point.t, solution.problem().exact(point.x, point.t)?)));
+        let label = |label: &str| if index == 0 { label.to_owned() } else { String::new() };
+        chart.add(Series::new(label("fitted"), Style::Line, index, points.iter().map(|point| (point.t, point.y))));
+        chart.add(Series::new(label("exact"), Style::Reference, index, exact));
+    }
+    Ok(chart.into())
+}
+
+/// The mean relative error along fresh paths over time, one curve for each named set of metrics.
+///
+/// # Errors
+/// If there is no error to show, because the problem has no `exact`.
+pub fn error_over_time(curves: &[(&str, &Metrics)]) -> Result<Plot, Error> {
+    let mut chart = Chart::new("Error over time", ("t", Scale::Linear), ("mean relative error", Scale::Logarithmic));
+    for (index, (name, metrics)) in curves.iter().enumerate() {
+        chart.add(Series::new(*name, Style::Line, index, metrics.reference_loss_by_time.iter().copied()));
+    }
+    chart.unless_empty("curves", "holds no error to show: give the problem an `exact` entry")
+}
+
+/// The loss on fitted and on held-out samples over time, and below it the ranks.
+pub fn loss_and_ranks<P>(solution: &Solution<P>) -> Plot {
+    let series = |label: &str, colour: usize, figure: fn(&Step) -> f64| {
+        Series::new(label, Style::Line, colour, solution.steps().iter().map(|step| (step.time, figure(step))))
+    };
+    let mut loss = Chart::new("Loss of each step", ("t", Scale::Linear), ("mean squared residual", Scale::Logarithmic));
+    loss.add(series("fitted samples", 0, |step| step.loss));
+    loss.add(series("held-out samples", 1, |step| step.held_out_loss));
+    let mut ranks = Chart::new("Ranks", ("t", Scale::Linear), ("rank", Scale::FromZero));
+    ranks.add(series("largest", 2, |step| step.ranks.iter().max().map_or(1.0, |&rank| rank as f64)));
+    ranks
+        .add(series("mean", 3, |step| step.ranks.iter().sum::<usize>().max(1) as f64 / step.ranks.len().max(1) as f64));
+    Plot(vec![loss, ranks])
+}
+
+/// V at time `t` as one coordinate runs over `range`, with the others as in `through`.
+///
+/// # Errors
+/// If there is no such coordinate or the range is empty, and as [`Solution::value_at`].
+pub fn slice<P: Problem>(
+    solution: &Solution<P>,
+    through: &[f64],
+    t: f64,
+    coordinate: usize,
+    range: std::ops::RangeInclusive<f64>,
+) -> Result<Plot, Error> {
+    const INTERVALS: u32 = 200;
+    let (low, high) = range.into_inner();
+    if coordinate >= through.len() {
+        return Err(Error::argument(
+            "coordinate",
+            format!("is {coordinate}, but the point has length {}", through.len()),
+        ));
+    } else if !(low < high && (high - low).is_finite()) {
+        return Err(Error::argument("range", format!("is {low}..={high}: it must be finite and rising")));
+    }
+    let (mut x, mut fitted, mut exact) = (through.to_vec(), Vec::new(), Vec::new());
+    for k in 0..=INTERVALS {
+        x[coordinate] = low + (high - low) * f64::from(k) / f64::from(INTERVALS);
+        fitted.push((x[coordinate], solution.value_at(&x, t)?));
+        exact.extend(solution.problem().exact(&x, t).map(|value| (x[coordinate], value)));
+    }
+    let mut chart = Chart::new(
+        format!("A slice of V at t = {t}"),
+        (&format!("x[{coordinate}]"), Scale::Linear),
+        ("V", Scale::Linear),
+    );
+    chart.add(Series::new("fitted", Style::Line, 0, fitted));
+    chart.add(Series::new("exact", Style::Reference, 0, exact));
+    Ok(chart.into())
+}
+
+/// Each scheme's relative RMSE against its run time. With several tables, such as for several sample counts,
+/// each scheme's points are joined.
+///
+/// # Errors
+/// If there is no error to show, because the studies had no reference.
+pub fn accuracy_against_time(tables: &[StudyTable]) -> Result<Plot, Error> {
+    let mut chart =
+        Chart::new("Accuracy against run time", ("seconds", Scale::Logarithmic), ("relative RMSE", Scale::Logarithmic));
+    for (index, &scheme) in crate::Scheme::ALL.iter().enumerate() {
+        let rows = tables.iter().flat_map(StudyTable::rows).filter(|row| row.scheme == scheme);
+        let points = rows.filter_map(|row| row.seconds.zip(row.relative_rmse));
+        chart.add(Series::new(format!("{scheme:?}"), Style::Markers, index, points));
+    }
+    chart.unless_empty("tables", "holds no error to show: give the study a `reference`")
+}

@@ -1,0 +1,52 @@
+//! A progress bar.
+
+use std::ops::ControlFlow;
+use std::sync::{Mutex, PoisonError};
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+use crate::{Observer, Step};
+
+/// An observer that shows each backward pass, and the best value so far, on the standard error stream.
+/// It is silent if that is not a terminal, and leaves nothing behind. Needs the feature `progress`.
+///
+/// ```
+/// let solver = bsde_runtime::Solver::new().observer(bsde_runtime::Progress::new());
+/// ```
+#[derive(Debug, Default)]
+pub struct Progress(Mutex<Option<ProgressBar>>);
+
+impl Progress {
+    /// One that has not yet drawn anything.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    fn update(&self, change: impl FnOnce(&ProgressBar)) -> ControlFlow<()> {
+        let create = || {
+            let style = ProgressStyle::with_template("{elapsed:>4} {bar:30} step {pos}/{len}  {msg}");
+            ProgressBar::new(0)
+                .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
+                .with_finish(ProgressFinish::AndClear)
+        };
+        change(self.0.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert_with(create));
+        ControlFlow::Continue(())
+    }
+}
+
+impl Observer for Progress {
+    fn step(&self, step: &Step) -> ControlFlow<()> {
+        self.update(|bar| {
+            bar.set_length(step.steps as u64);
+            bar.set_position((step.steps - step.index) as u64);
+        })
+    }
+
+    fn estimate(&self, value: f64, error: f64) -> ControlFlow<()> {
+        self.update(|bar| bar.set_message(super::summary::with_error(value, error)))
+    }
+
+    fn finished(&self) {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).take();
+    }
+}

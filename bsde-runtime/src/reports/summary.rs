@@ -1,0 +1,79 @@
+//! A solution in a few lines.
+
+use std::fmt;
+
+use crate::train::Surface;
+use crate::{Ending, Solution};
+
+/// The value to the digit after the first that the error changes.
+pub(super) fn with_error(value: f64, error: f64) -> String {
+    let digits = (value.abs().log10().floor() - error.log10().floor() + 1.0).clamp(0.0, 15.0);
+    format!("{} ± {error:.1e}", significant(value, digits as usize + 1))
+}
+
+fn significant(value: f64, digits: usize) -> String {
+    match value.abs() {
+        0.0 => "0".to_owned(),
+        size @ 1e-3..1e7 => format!("{value:.*}", (digits as f64 - 1.0 - size.log10().floor()).max(0.0) as usize),
+        _ => format!("{value:.*e}", digits - 1),
+    }
+}
+
+impl<P> fmt::Display for Solution<P> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let answer = &self.answer;
+        match answer.error {
+            Some(bar) => {
+                write!(formatter, "value      {}", with_error(answer.value, bar.total()))?;
+                if answer.ending != Ending::NoTolerance {
+                    write!(formatter, " ({})", answer.ending)?;
+                }
+                let crate::ErrorBar { sampling, time_step, linearisation } = bar;
+                writeln!(
+                    formatter,
+                    "\nerror bar  sampling {sampling:.1e} + time step {time_step:.1e} + linearisation {linearisation:.1e}"
+                )?;
+            }
+            None => writeln!(
+                formatter,
+                "value      {} (no error bar: ask for one with `error_bar(true)`)",
+                significant(answer.value, 7)
+            )?,
+        }
+        let surface = match &answer.model.slices[0].surface {
+            Surface::Flat => "degree 0".to_owned(),
+            Surface::Additive(sum) => format!("a sum of polynomials of degree {}", sum.size - 1),
+            Surface::Train(train) => {
+                format!(
+                    "a train of degree {} and rank {}",
+                    train.cores[0].size - 1,
+                    self.ranks().into_iter().max().unwrap_or(1)
+                )
+            }
+        };
+        let splines = match answer.model.space.reductions.len() {
+            0 => String::new(),
+            1 => " with a spline".to_owned(),
+            count => format!(" with {count} splines"),
+        };
+        let (dim, steps, samples) = (answer.setup.dim, answer.steps.len(), answer.law.samples);
+        write!(formatter, "model      {surface}{splines}; d = {dim}, {steps} steps, {samples} samples")?;
+        match answer.steps.iter().filter(|step| !step.converged).count() {
+            0 => Ok(()),
+            unsettled => write!(formatter, "\nwarning    the iteration did not settle in {unsettled} of the steps"),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::with_error;
+
+    #[test]
+    fn a_value_shows_as_many_digits_as_its_error_supports() {
+        assert_eq!(with_error(4.590_161_725, 2.3e-4), "4.59016 ± 2.3e-4");
+        assert_eq!(with_error(-1.234_567e-8, 5e-11), "-1.2346e-8 ± 5.0e-11");
+        assert_eq!(with_error(1234.5, 300.0), "1234 ± 3.0e2");
+        assert_eq!(with_error(0.0, 0.0), "0 ± 0.0e0");
+    }
+}

@@ -1,0 +1,59 @@
+//! Catches explicit steps that amplify their errors, before a wild value can pass for an answer.
+
+use super::backward::Backward;
+use super::targets::{Block, Stage, Worker};
+use crate::Error;
+use crate::lanes::GROUP;
+use crate::numerics::statistics::{Moments, from_top};
+use crate::problem::kernels::Dependence;
+use crate::regression::SampleBlock;
+
+impl Backward<'_> {
+    /// An explicit step multiplies an error in V by 1 + Δt·∂h/∂y. Fails if that is below −1 on a quarter of a
+    /// group of samples.
+    pub fn check_stiffness(&self, stage: Stage<'_>) -> Result<(), Error> {
+        if self.equation.setup.structure.on_y == Dependence::None {
+            return Ok(());
+        }
+        let stiffness = self.workers.with(self.new_worker(), |Worker { formulas, tangent, .. }| {
+            // An explicit scheme does not need the derivative to exist.
+            match tangent.of_model(formulas, stage.later, self.blocks[0].paths.group(0).1) {
+                Ok(()) => stage.dt() * from_top(&mut tangent.dy.numbers().collect::<Vec<_>>(), 3 * GROUP / 4),
+                Err(_) => 0.0,
+            }
+        });
+        if stiffness >= -2.0 - 1e-9 {
+            return Ok(());
+        }
+        let needed = (-stiffness * self.plan.steps as f64).round();
+        let reason = format!(
+            "the nonlinearity is stiff (Δt·∂h/∂y is {stiffness:.1}), so each explicit step amplifies the error; \
+             use `Scheme::Implicit`, or at least {needed} `steps`"
+        );
+        Err(self.diverged(stage.t, reason))
+    }
+
+    /// Fails if the step makes V vary much more over the samples, and the gradient in h is the cause: rough
+    /// gradients then make a rougher V, and so on. A source term that is switched on is no such cause.
+    pub fn check_runaway(&mut self, stage: Stage<'_>, later: Moments, known: Moments) -> Result<(), Error> {
+        let (setup, calm) = (self.equation.setup, later.variance() + 1e-18 * later.mean_square());
+        if setup.on_slope() == Dependence::None || known.variance() <= 4.0 * calm {
+            return Ok(());
+        }
+        let transport = |worker: &mut Worker<'_>, block: &mut Block, _: &mut SampleBlock| {
+            let Worker { formulas, tangent, .. } = worker;
+            let of_group = |group: usize| {
+                tangent.of_model(formulas, stage.later, block.paths.group(group).1)?;
+                Ok((tangent.h - tangent.intercept) * stage.dt())
+            };
+            let groups: Vec<_> = (0..block.known.len()).map(of_group).collect::<Result<_, Error>>()?;
+            Ok(block.paths.span.fitted_moments(&groups))
+        };
+        if self.each_block(transport, Moments::merge)?.variance() <= 4.0 * calm {
+            return Ok(());
+        }
+        let reason = "rough fitted gradients grow from step to step through the nonlinearity; use more `samples` or \
+                      `steps`, a lower `degree` or `rank`, or `Scheme::Implicit`";
+        Err(self.diverged(stage.t, reason))
+    }
+}

@@ -1,0 +1,95 @@
+//! How well a solution solves its equation, measured on paths that it has not seen.
+
+use super::answer::Answer;
+use super::fresh::{FreshPaths, Visit};
+use crate::lanes::{Group, Packet};
+use crate::model::Blend;
+use crate::numerics::statistics::Moments;
+use crate::problem::Equation;
+use crate::{Error, Problem, Solution};
+
+const MOST_PATHS: usize = 1_000_000;
+
+/// The error measures of Richter, Sallandt and Nüsken. Those against the truth need the problem's `exact`.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Metrics {
+    /// |V − exact| / |exact| at the start.
+    pub relative_error: Option<f64>,
+    /// The mean squared residual of the equation over the paths and the inner grid times, with ∂V/∂t from
+    /// the difference to the next grid time. It is sensitive to errors in the derivatives.
+    pub pde_loss: f64,
+    /// The mean of |V − exact| / |exact| over the paths and all grid times. Points where `exact` is zero are left out.
+    pub reference_loss: Option<f64>,
+    /// The same for each grid time, as (time, loss). Empty without `exact`.
+    pub reference_loss_by_time: Vec<(f64, f64)>,
+}
+
+/// Over one group of paths.
+#[derive(Default)]
+struct Sums {
+    residuals: Moments,
+    /// For each grid time.
+    errors: Vec<Moments>,
+}
+
+impl<P: Problem> Solution<P> {
+    /// Measures the solution on that many fresh paths, of the kind that it was fitted on.
+    ///
+    /// # Errors
+    /// If `paths` is not from 1 to a million, or a formula is not finite on them.
+    pub fn metrics(&self, paths: usize, seed: u64) -> Result<Metrics, Error> {
+        Error::check_range("paths", Some(paths), 1..=MOST_PATHS)?;
+        self.answer.metrics(&self.problem, FreshPaths { count: paths, seed, steered: self.answer.law.guided })
+    }
+}
+
+impl Answer {
+    fn metrics(&self, problem: &dyn Problem, paths: FreshPaths) -> Result<Metrics, Error> {
+        let (setup, steps) = (&self.setup, self.model.steps());
+        let relative_error = |value: f64, x: &[f64], t: f64| {
+            let error = (value / problem.exact(x, setup.convert_time(t))? - 1.0).abs();
+            error.is_finite().then_some(error)
+        };
+        let has_exact = problem.exact(&setup.start, setup.convert_time(0.0)).is_some();
+        let visit = |sums: &mut Sums, mut at: Visit<'_, '_>| {
+            if has_exact {
+                let point = |sample| Packet::sample(at.x, setup.dim, sample).collect::<Vec<_>>();
+                let errors =
+                    (0..at.count).filter_map(|sample| relative_error(at.tangent.y[sample], &point(sample), at.model.t));
+                sums.errors.push(Moments::of(errors));
+            }
+            // The start is one point, where the fit says nothing of second derivatives.
+            if at.step < steps && (at.step > 0 || steps == 1) {
+                let residual = pde_residual(self.model.at(setup.time(at.step + 1, steps)), &mut at)?;
+                sums.residuals = sums.residuals.merge(Moments::of_group(&residual, at.count));
+            }
+            Ok(())
+        };
+        let groups = self.walk(&Equation::new(problem, setup), paths, std::iter::repeat_with(Sums::default), visit)?;
+        let total = |pick: &dyn Fn(&Sums) -> Moments| groups.iter().map(pick).fold(Moments::default(), Moments::merge);
+        let errors: Vec<Moments> = (0..groups[0].errors.len()).map(|step| total(&|sums| sums.errors[step])).collect();
+        let overall = errors.iter().copied().fold(Moments::default(), Moments::merge);
+        let by_time = errors.iter().enumerate().filter(|(_, errors)| errors.count > 0.0);
+        Ok(Metrics {
+            relative_error: relative_error(self.value, &setup.start, 0.0),
+            pde_loss: total(&|sums| sums.residuals).mean_square(),
+            reference_loss: (overall.count > 0.0).then_some(overall.mean),
+            reference_loss_by_time: by_time
+                .map(|(step, errors)| (setup.convert_time(setup.time(step, steps)), errors.mean))
+                .collect(),
+        })
+    }
+}
+
+/// ∂V/∂t + b·∇V + ½ tr(σσᵀ∇²V) + h.
+fn pde_residual(next: Blend<'_>, at: &mut Visit<'_, '_>) -> Result<Group, Error> {
+    let Visit { formulas, tangent, ito, model, x, .. } = at;
+    let (t, mut drift) = (model.t, Packet::zeros(x.len()));
+    let diffusion = ito.combination((formulas, &mut tangent.evaluator), (*model, x), (t, x), (&[], 0.5), true);
+    tangent.linearise(formulas, (x, t), f64::INFINITY, false)?;
+    formulas.drift(x, t, &mut drift);
+    let mut later = Group::ZERO;
+    tangent.evaluator.first(formulas, next, x, [&mut later.0, &mut []])?;
+    Ok((later - tangent.y) / (next.t - t) + formulas.setup.isa.dot(&drift, &tangent.grad) + diffusion + tangent.h)
+}

@@ -1,0 +1,307 @@
+//! Decides what to refine next, and when to stop.
+
+use std::sync::Arc;
+
+use super::moves::Move;
+use super::{Candidate, Run, SURVEY, cost, is_numerical};
+use crate::Error;
+use crate::solver::Ending;
+use crate::solver::answer::Answer;
+
+/// The cap on work with a tolerance and no time limit, and the one without a tolerance.
+const MOST_WORK: f64 = 2e11;
+const QUICK_WORK: f64 = 2e9;
+/// Work that goes into the model even if the value does not need it, so that V is good as a function too.
+const SPARE_WORK: f64 = 5e8;
+/// Between two looks at the error, and two calls of the observers.
+const BATCH_WORK: f64 = 3e8;
+/// What a solve with no tolerance aims at.
+const QUICK_TOLERANCE: f64 = 1e-3;
+
+/// Shares of the allowed error. Sampling gets so little that the value itself, and not only its bar, is within
+/// the tolerance in all but one run in a thousand.
+const FOR_SAMPLING: f64 = 0.6;
+const FOR_TIME_STEP: f64 = 0.25;
+const FOR_REMAINDER: f64 = 0.35;
+
+pub(super) struct Controller<'r, 'a> {
+    pub run: &'r Run<'a>,
+    /// What is being refined, and what has had the smallest error.
+    current: Candidate,
+    pub best: Candidate,
+    /// Moves that did not pay, with what each cost; and the cost of all failures since the last success.
+    failed: Vec<(Move, f64)>,
+    wasted: f64,
+    pub work: f64,
+    most_work: f64,
+}
+
+enum Action {
+    Stop(Ending),
+    Try(Move, f64),
+    HalveSteps,
+    AddPaths(usize),
+}
+
+impl Run<'_> {
+    /// A solve that ends with an error bar.
+    pub(in crate::solver) fn refine(&self) -> Result<Answer, Error> {
+        let (settings, steps) = (self.settings, self.stable_steps());
+        let fallback =
+            settings.time_limit.filter(|_| self.fixed_plan().is_none()).and_then(|_| self.fallback(steps).ok());
+        let (first, ending) = match (self.first_candidate(steps), fallback) {
+            (Err(Error::OutOfTime), Some(fallback)) => (fallback, Some(Ending::TimeLimit)),
+            (result, _) => (result?, None),
+        };
+        let most_work = match (settings.has_tolerance(), settings.time_limit) {
+            (false, _) => QUICK_WORK,
+            (true, None) => MOST_WORK,
+            (true, Some(_)) => f64::MAX,
+        };
+        let work = cost::trial(self.equation.setup, &first.plan, first.estimate.steps);
+        let mut controller = Controller {
+            run: self,
+            current: first.clone(),
+            best: first,
+            failed: Vec::new(),
+            wasted: 0.0,
+            work,
+            most_work: work + most_work,
+        };
+        let ending = match ending.map_or_else(|| controller.refine(), Ok) {
+            Err(Error::OutOfTime) => Ending::TimeLimit,
+            Err(Error::Stopped) => Ending::Stopped,
+            result => result?,
+        };
+        controller.answer(ending)
+    }
+}
+
+impl Controller<'_, '_> {
+    fn refine(&mut self) -> Result<Ending, Error> {
+        loop {
+            // An estimate that has since been refined or replaced may have been too sure of itself.
+            let (best, current) = (&self.best, &self.current);
+            let refuted = (best.estimate.value() - current.estimate.value()).abs() > best.error() + current.error();
+            if current.error() <= best.error() || refuted || self.is_best_current() {
+                self.best = self.current.clone();
+            }
+            let (value, error) = (self.best.estimate.value(), self.best.error());
+            if self.run.settings.observers.iter().any(|observer| observer.estimate(value, error).is_break()) {
+                return Err(Error::Stopped);
+            }
+            let action = self.choose();
+            crate::trace(|| {
+                let c = &self.current;
+                let b = c.estimate.bar();
+                format!(
+                    "w {:.2} v {:.7} s {:.1e} t {:.1e} r {:.1e} var {:.1e}/{:.1e} n {} g {} | {:?} K{} N{} k{} w{} r{} -> {}",
+                    self.work / 1e9,
+                    c.estimate.value(),
+                    b.sampling,
+                    b.time_step,
+                    b.linearisation,
+                    c.estimate.variance(),
+                    c.estimate.model_variance(),
+                    c.estimate.steps,
+                    c.estimate.groups(),
+                    c.plan.form,
+                    c.plan.samples,
+                    c.plan.steps,
+                    c.plan.intervals,
+                    c.plan.softness,
+                    c.pass.steps.iter().flat_map(|s| s.ranks.iter()).max().unwrap_or(&0),
+                    match &action {
+                        Action::Stop(e) => format!("{e:?}"),
+                        Action::Try(m, c) => format!("{m:?} {:.2}", c / 1e9),
+                        Action::HalveSteps => "halve".into(),
+                        Action::AddPaths(g) => format!("+{g}"),
+                    }
+                )
+            });
+            match action {
+                Action::Stop(ending) => {
+                    if ending == Ending::Converged {
+                        self.best = self.current.clone();
+                    }
+                    return Ok(ending);
+                }
+                Action::Try(step, cost) => self.attempt(step, cost)?,
+                Action::HalveSteps => self.halve_steps()?,
+                Action::AddPaths(groups) => self.add_paths(groups)?,
+            }
+        }
+    }
+
+    fn is_best_current(&self) -> bool {
+        Arc::ptr_eq(&self.best.pass, &self.current.pass) && self.best.estimate.steps == self.current.estimate.steps
+    }
+
+    /// The error that the tolerances allow.
+    pub fn allowed(&self) -> f64 {
+        let (settings, size) = (self.run.settings, self.current.estimate.value().abs());
+        let relative = if settings.has_tolerance() { settings.tolerance.unwrap_or(0.0) } else { QUICK_TOLERANCE };
+        (relative * size).max(settings.absolute_tolerance.unwrap_or(0.0))
+    }
+
+    /// The error to work toward now. It falls in stages, so that at any time most work has gone into the
+    /// value in hand, and not into preparing for one that may never be reached.
+    fn goal(&self) -> f64 {
+        self.allowed().max(self.best.error() / 6.0)
+    }
+
+    /// The groups that an estimate needs in all for its sampling error to be `error`.
+    fn groups_for(candidate: &Candidate, error: f64) -> f64 {
+        candidate.estimate.groups() as f64 * (candidate.estimate.bar().sampling / error).powi(2)
+    }
+
+    fn choose(&self) -> Action {
+        let (setup, estimate) = (self.run.equation.setup, &self.current.estimate);
+        let (bar, allowed, goal, left) = (estimate.bar(), self.allowed(), self.goal(), self.most_work - self.work);
+        let group_cost = self.current.group_cost(setup, estimate.steps);
+        let met = bar.total() <= allowed && bar.sampling <= FOR_SAMPLING * allowed && allowed > 0.0;
+        if let Some(ending) = self.hopeless().filter(|_| !met) {
+            return Action::Stop(ending);
+        }
+        let needed = Self::groups_for(&self.current, FOR_SAMPLING * goal) - estimate.groups() as f64;
+        let blocked = !met && bar.linearisation > FOR_REMAINDER * goal;
+        let too_coarse = !met && (estimate.sure_time_error() > FOR_TIME_STEP * goal || estimate.stiffness > 1.0);
+        let may_halve = self.current.survey_cost(setup, 2 * estimate.steps) <= left;
+
+        // A better model pays if it costs little beside the paths that it would save.
+        let worth = if blocked {
+            left
+        } else {
+            (0.4 * needed * group_cost - self.wasted).max(SPARE_WORK - self.work).min(left)
+        };
+        let cheapest = self.cheapest_move();
+        let worthwhile = cheapest.filter(|&(_, cost)| cost <= worth);
+        if too_coarse
+            && may_halve
+            && worthwhile.is_none_or(|(_, cost)| cost > self.current.survey_cost(setup, 2 * estimate.steps))
+        {
+            return Action::HalveSteps;
+        } else if let Some((step, cost)) = worthwhile {
+            return Action::Try(step, cost);
+        } else if met {
+            return Action::Stop(Ending::Converged);
+        }
+        let systematic = bar.linearisation + estimate.sure_time_error() + estimate.rounding();
+        if bar.sampling <= 0.3 * systematic && systematic > 0.8 * allowed || bar.sampling <= 0.05 * allowed {
+            return match (bar.time_step > bar.linearisation, may_halve, cheapest) {
+                (true, true, _) => Action::HalveSteps,
+                (false, _, None) => Action::Stop(Ending::Stalled),
+                (false, _, Some((step, cost))) if cost <= left => Action::Try(step, cost),
+                _ => Action::Stop(Ending::WorkLimit),
+            };
+        }
+        // Once the tolerance is far out of reach, the rest of the work would buy little.
+        let out_of_reach = Self::groups_for(&self.current, allowed) * group_cost > 100.0 * self.most_work;
+        if left < group_cost || out_of_reach && self.work > 0.2 * self.most_work {
+            return Action::Stop(Ending::WorkLimit);
+        }
+        let groups = needed.max(0.15 * estimate.groups() as f64).min(3.0 * estimate.groups() as f64);
+        Action::AddPaths((groups.min(left.min(BATCH_WORK) / group_cost) as usize).max(1).next_multiple_of(16))
+    }
+
+    /// Why no work could meet the tolerance, if that is so.
+    fn hopeless(&self) -> Option<Ending> {
+        let (settings, estimate, error) = (self.run.settings, &self.current.estimate, self.current.error());
+        let negligible = self.allowed() / estimate.value().abs().max(f64::MIN_POSITIVE) * estimate.value_size;
+        let near_zero = estimate.value().abs() <= error && error <= 0.01 * negligible || estimate.value() == 0.0;
+        if near_zero && settings.absolute_tolerance.is_none() {
+            return Some(Ending::NearZero);
+        }
+        (error <= 4.0 * estimate.rounding() && estimate.rounding() > 0.5 * self.allowed()).then_some(Ending::Stalled)
+    }
+
+    fn cheapest_move(&self) -> Option<(Move, f64)> {
+        let (setup, Candidate { plan, estimate, .. }) = (self.run.equation.setup, &self.current);
+        // Residuals at the level of rounding leave nothing to gain.
+        let exact = estimate.variance().sqrt() <= 1e-9 * estimate.value_size
+            && estimate.bar().linearisation <= 0.01 * self.allowed();
+        if exact || self.run.fixed_plan().is_some() {
+            return None;
+        }
+        let priced = |step: Move| match self.run.plan_after(step, plan) {
+            Some(plan) => self.run.fits(&plan).then(|| (step, cost::trial(setup, &plan, estimate.steps))),
+            None => Some((step, self.current.survey_cost(setup, 2 * estimate.steps))),
+        };
+        let untried = self
+            .run
+            .moves(&self.current)
+            .into_iter()
+            .filter(|step| self.failed.iter().all(|(failed, _)| failed != step));
+        untried.filter_map(priced).min_by(|a, b| a.1.total_cmp(&b.1))
+    }
+
+    fn attempt(&mut self, step: Move, cost: f64) -> Result<(), Error> {
+        let (run, Candidate { plan, pass, estimate }) = (self.run, &self.current);
+        let trial = match run.plan_after(step, plan) {
+            Some(plan) => run
+                .pass(&plan, Some(&pass.model), run.deadline)
+                .and_then(|new| run.survey(plan, Arc::new(new), estimate.steps)),
+            None => run.survey(plan.clone(), pass.clone(), 2 * estimate.steps),
+        };
+        self.work += cost;
+        crate::trace(|| match &trial {
+            Ok(c) => format!(
+                "      got var {:.1e}/{:.1e} r {:.1e} v {:.7}",
+                c.estimate.variance(),
+                c.estimate.model_variance(),
+                c.estimate.bar().linearisation,
+                c.estimate.value()
+            ),
+            Err(e) => format!("      {e}"),
+        });
+        match trial {
+            Ok(trial) if self.is_better(&trial) => {
+                // What failed may pay now that another error no longer hides it; but only if that one fell by much.
+                let gain = trial.estimate.variance() / self.current.estimate.variance();
+                self.failed.iter_mut().for_each(|(_, left)| *left *= gain);
+                self.failed.retain(|&(_, left)| left > 0.4);
+                (self.current, self.wasted) = (trial, 0.0);
+            }
+            Err(error) if !is_numerical(&error) => return Err(error),
+            _ => {
+                self.failed.push((step, 1.0));
+                self.wasted += cost;
+            }
+        }
+        Ok(())
+    }
+
+    /// Fresh paths are the held-out samples on which models are compared: by the remainder while that is too
+    /// large, and otherwise by the work that their variance will take.
+    fn is_better(&self, trial: &Candidate) -> bool {
+        let (setup, goal) = (self.run.equation.setup, self.allowed().max(self.goal() / 6.0));
+        let [new, old] =
+            [trial, &self.current].map(|candidate| candidate.estimate.bar().linearisation.max(FOR_REMAINDER * goal));
+        if new < 0.85 * old || new > 1.2 * old {
+            return new < old;
+        }
+        let price = |candidate: &Candidate| candidate.group_cost(setup, candidate.estimate.steps);
+        let few_paths_needed = Self::groups_for(&self.current, FOR_SAMPLING * goal) < 2.0 * SURVEY as f64;
+        let dearer = (price(trial) / price(&self.current)).powf(if few_paths_needed { 0.5 } else { 1.0 });
+        trial.estimate.variance() * dearer < 0.85 * self.current.estimate.variance()
+    }
+
+    fn halve_steps(&mut self) -> Result<(), Error> {
+        let Candidate { plan, pass, estimate } = &self.current;
+        self.work += self.current.survey_cost(self.run.equation.setup, 2 * estimate.steps);
+        self.current = self.run.survey(plan.clone(), pass.clone(), 2 * estimate.steps)?;
+        Ok(())
+    }
+
+    fn add_paths(&mut self, groups: usize) -> Result<(), Error> {
+        let setup = self.run.equation.setup;
+        self.work += groups as f64 * self.current.group_cost(setup, self.current.estimate.steps);
+        let Candidate { plan, pass, estimate } = &mut self.current;
+        let added = self.run.sampler(&pass.model, self.run.deadline).extend(estimate, groups);
+        match added {
+            // One path in many may overshoot on the coarsest grid.
+            Err(error) if is_numerical(&error) && estimate.steps < 16 * plan.steps => self.halve_steps(),
+            result => result,
+        }
+    }
+}

@@ -1,0 +1,99 @@
+//! The first model: the cheapest that the settings allow, on steps short enough to be stable.
+
+use std::sync::Arc;
+
+use super::{Candidate, Run, is_numerical};
+use crate::Error;
+use crate::lanes::{Group, PACKETS, Packet};
+use crate::model::{Blend, Reduction, Slice, Space, Tangent};
+use crate::numerics::Deadline;
+use crate::paths::{Drift, Purpose, Stepper, Stream};
+use crate::regression::{Form, Patience};
+use crate::schemes::{Method, Plan};
+use crate::solver::settings::Rank;
+use crate::train::Domain;
+
+/// Of the coarsest grid of an estimate.
+const FEWEST_STEPS: usize = 8;
+/// The most steps that a first attempt takes for the sake of stability.
+const MOST_STEPS: usize = 4096;
+
+impl Run<'_> {
+    /// Of the coarsest grid: enough that Δt times the problem's fastest rate, at the start, is below one.
+    pub(super) fn stable_steps(&self) -> usize {
+        let (setup, formulas) = (self.equation.setup, &mut self.equation.formulas());
+        let (isa, vector) = (setup.isa, || Packet::zeros(PACKETS * setup.dim));
+        let (mut x, mut moved, mut drift, mut change) = (vector(), vector(), vector(), vector());
+        Stepper::place_at_start(setup, &mut x);
+        formulas.drift(&x, 0.0, &mut drift);
+        // The power method on the Jacobian of b, from a random step of about a hundredth of x's size.
+        Stream::new(0).purpose(Purpose::Check).fill_normals(isa, 1.0, &mut change);
+        let scales = self.start_noise.scales.iter().map(|scale| scale * scale * setup.horizon);
+        let length = 0.01 * scales.zip(&setup.start).map(|(variance, x)| variance + 1e-4 * x * x).sum::<f64>().sqrt();
+        let mut size = isa.dot(&change, &change).map(f64::sqrt);
+        for _ in 0..8 {
+            isa.weigh(&mut change, &(Group::splat(length) / size));
+            isa.sum_scaled(&mut moved, &x, 1.0, &change);
+            formulas.drift(&moved, 0.0, &mut change);
+            isa.add_scaled(&mut change, -1.0, &drift);
+            size = isa.dot(&change, &change).map(f64::sqrt);
+        }
+        let space = Space { domain: Domain::from_intervals(std::iter::empty()), reductions: Vec::new() };
+        let mut tangent = Tangent::new(setup);
+        let found = tangent.of_model(formulas, Blend::single(&space, &Slice::terminal(&space), setup.horizon), &x);
+        // Rates that are not finite say nothing, and `max` passes over them.
+        let rate = (size.mean() / length).max(found.map_or(0.0, |()| tangent.dy[0].abs()));
+        ((rate * setup.horizon) as usize).clamp(FEWEST_STEPS, MOST_STEPS).next_power_of_two()
+    }
+
+    fn first_plan(&self, steps: usize) -> Plan {
+        let settings = self.settings;
+        let form = match (settings.degree, settings.rank) {
+            (Some(0), _) | (None, None) => Form::Flat,
+            (Some(degree), None) => Form::Additive { degree },
+            (degree, Some(Rank { largest: rank, adaptive })) => {
+                Form::Train { degree: degree.unwrap_or(2), rank, adaptive }
+            }
+        };
+        let plan = Plan {
+            samples: 2048,
+            steps: settings.steps.unwrap_or(steps.max(2 * FEWEST_STEPS)),
+            method: settings.scheme.map_or(Method::Trapezoid, Method::Scheme),
+            drift: Drift::Heun,
+            form,
+            sparse: settings.sparse,
+            patience: Patience { stall: 0.15, most_sweeps: 4 },
+            reductions: Reduction::candidates(self.equation.setup),
+            intervals: 6,
+            softness: 1.0,
+            stream: Stream::new(settings.seed),
+        };
+        self.with_enough_samples(plan)
+    }
+
+    /// The first model and its survey. What fails on long steps is tried again on shorter ones.
+    pub(super) fn first_candidate(&self, mut steps: usize) -> Result<Candidate, Error> {
+        let mut retries = 0..3;
+        loop {
+            let plan = self.fixed_plan().unwrap_or_else(|| self.first_plan(steps));
+            let pass = self.pass(&plan, None, self.deadline);
+            let settled = pass.is_err() && (self.settings.steps.is_some() || self.fixed_plan().is_some());
+            match pass.and_then(|pass| self.survey(plan, Arc::new(pass), steps)) {
+                Err(error) if is_numerical(&error) && !settled && steps < MOST_STEPS && retries.next().is_some() => {
+                    steps *= 4
+                }
+                result => return result,
+            }
+        }
+    }
+
+    /// A rough answer for a time limit that passes before the first real one. It is made whatever the clock says.
+    pub(super) fn fallback(&self, stable_steps: usize) -> Result<Candidate, Error> {
+        let steps = if stable_steps > FEWEST_STEPS { stable_steps } else { FEWEST_STEPS / 4 };
+        let plan = Plan { samples: 256, steps: 2 * steps, form: Form::Flat, intervals: 2, ..self.first_plan(steps) };
+        let unobserved = crate::Solver { observers: Vec::new(), ..self.settings.clone() };
+        let pass = Arc::new(Run { settings: &unobserved, ..*self }.pass(&plan, None, Deadline::default())?);
+        let estimate = self.sampler(&pass.model, Deadline::default()).survey(steps, 8)?.doubted();
+        Ok(Candidate { plan, pass, estimate })
+    }
+}

@@ -1,0 +1,122 @@
+//! Problems with known answers, for tests and benchmarks.
+#![expect(dead_code, reason = "each example's `main` comes along")]
+
+use std::sync::Arc;
+
+use bsde_runtime::{Problem, Solver};
+
+#[path = "../../examples/allen_cahn.rs"]
+pub mod allen_cahn;
+#[path = "../../examples/barenblatt.rs"]
+pub mod barenblatt;
+#[path = "../../examples/cir.rs"]
+pub mod cir;
+#[path = "../../examples/coupled_well.rs"]
+pub mod coupled_well;
+#[path = "../../examples/default_risk.rs"]
+pub mod default_risk;
+#[path = "../../examples/different_rates.rs"]
+pub mod different_rates;
+#[path = "../../examples/double_well.rs"]
+pub mod double_well;
+#[path = "../../examples/heston.rs"]
+pub mod heston;
+#[path = "../../examples/hjb.rs"]
+pub mod hjb;
+#[path = "../../examples/lq_chain.rs"]
+pub mod lq_chain;
+#[path = "../../examples/oscillating.rs"]
+pub mod oscillating;
+
+pub mod awkward;
+pub mod nonlinear;
+pub mod options;
+
+/// A problem with a known V at its start.
+#[derive(Clone)]
+pub struct Known {
+    pub name: &'static str,
+    pub problem: Arc<dyn Problem + Send>,
+    pub reference: f64,
+    /// How far off the reference itself may be.
+    pub doubt: f64,
+}
+
+impl Known {
+    pub fn new(name: &'static str, problem: impl Problem + Send + 'static, reference: f64) -> Self {
+        Self { name, problem: Arc::new(problem), reference, doubt: 0.0 }
+    }
+
+    /// With the reference from the problem's `exact` entry.
+    pub fn exact(name: &'static str, problem: impl Problem + Send + 'static) -> Self {
+        let mut start = vec![0.0; problem.dim()];
+        problem.start(&mut start);
+        let reference = problem.exact(&start, 0.0).expect("an `exact` entry");
+        Self::new(name, problem, reference)
+    }
+
+    pub fn relative_error(&self, value: f64) -> f64 {
+        (value - self.reference) / self.reference.abs()
+    }
+
+    /// The least that `value` can be off by.
+    pub fn miss(&self, value: f64) -> f64 {
+        ((value - self.reference).abs() - self.doubt).max(0.0)
+    }
+}
+
+macro_rules! known {
+    ($module:ident, $doubt:expr) => {
+        Known { doubt: $doubt, ..Known::new(stringify!($module), $module::problem(), $module::REFERENCE) }
+    };
+}
+
+/// `hjb` with λ = 1, as (d, V) by quadrature.
+pub const HJB_BY_DIMENSION: [(usize, f64); 7] = [
+    (1, -0.087_353_813),
+    (2, 0.399_817_005),
+    (5, 1.356_320_525),
+    (10, 2.157_022_465),
+    (50, 3.882_006_682),
+    (100, hjb::REFERENCE),
+    (1000, 6.906_255_158),
+];
+
+/// The paper's four, six from the literature, and four variants of `hjb`.
+pub fn standard() -> Vec<Known> {
+    let hjb_in = |name, (dim, reference)| Known::new(name, hjb::Hjb { dim, lambda: 1.0 }, reference);
+    vec![
+        known!(hjb, 0.0),
+        known!(double_well, 0.0),
+        known!(coupled_well, 5e-4),
+        known!(cir, 1e-5),
+        known!(allen_cahn, 0.0),
+        known!(barenblatt, 0.0),
+        known!(default_risk, 0.05),
+        known!(different_rates, 4e-3),
+        known!(oscillating, 0.0),
+        known!(lq_chain, 0.0),
+        hjb_in("hjb_1", HJB_BY_DIMENSION[0]),
+        hjb_in("hjb_10", HJB_BY_DIMENSION[3]),
+        hjb_in("hjb_1000", HJB_BY_DIMENSION[6]),
+        Known::new("hjb_strong", hjb::Hjb { dim: 100, lambda: 10.0 }, 4.492_929_491),
+    ]
+}
+
+/// Problems with closed forms that try the error bar in other ways.
+pub fn further() -> Vec<Known> {
+    [vec![known!(heston, 0.0)], options::all(), nonlinear::all(), awkward::all()].concat()
+}
+
+/// The problem of that name, out of all of them.
+pub fn named(name: &str) -> Known {
+    standard().into_iter().chain(further()).find(|known| known.name == name).expect("the name of a problem")
+}
+
+/// The four problems of Richter, Sallandt and Nüsken, each with their settings: Δt = 0.01 and 2000 samples.
+/// `coupled_well` has the fixed rank 4, where they adapt up to 6.
+pub fn paper() -> [(Known, Solver); 4] {
+    [("hjb", 100, 0, 1), ("double_well", 50, 3, 2), ("coupled_well", 30, 7, 4), ("cir", 100, 3, 1)].map(
+        |(name, steps, degree, rank)| (named(name), Solver::new().samples(2000).steps(steps).degree(degree).rank(rank)),
+    )
+}
