@@ -25,5 +25,6 @@ pub mod tensor_train {
 #[doc(hidden)]
 pub mod __private {
     pub use crate::lanes::{Isa, LANES, Mask, Packet, Real, Simd};
+    pub use crate::problem::generated;
     pub use crate::problem::kernels::*;
 }

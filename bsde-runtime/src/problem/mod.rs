@@ -2,6 +2,7 @@
 
 mod correlation;
 mod definition;
+pub mod generated;
 pub(crate) mod kernels;
 
 mod equation;

@@ -1,0 +1,110 @@
+//! The entries of a block: their names, shapes and what each may use.
+
+use crate::diagnostics::nearest;
+use crate::graph::{Input, Uses};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Entry {
+    Dim,
+    Noise,
+    Horizon,
+    Start,
+    Spread,
+    Drift,
+    Diffusion,
+    Correlation,
+    Nonlinearity,
+    NonlinearityDy,
+    NonlinearityDz,
+    NonlinearityDgrad,
+    Terminal,
+    Initial,
+    Control,
+    Exact,
+}
+
+/// The arguments of the formulas, under the names that are kept for them.
+pub const VARIABLES: [(&str, Input, &str); 5] = [
+    ("x", Input::X, "the point"),
+    ("t", Input::Time, "the time"),
+    ("y", Input::Y, "the value V"),
+    ("z", Input::Z, "σᵀ∇V"),
+    ("grad", Input::Grad, "∇V"),
+];
+
+impl Entry {
+    /// Each with its name and a line to show as an example.
+    const ALL: [(Self, &str, &str); 16] = [
+        (Self::Dim, "dim", "dim = 10;"),
+        (Self::Noise, "noise", "noise = 1;"),
+        (Self::Horizon, "horizon", "horizon = 1;"),
+        (Self::Start, "start", "start = 0;"),
+        (Self::Spread, "spread", "spread = 0.1;"),
+        (Self::Drift, "drift", "drift[i] = -x[i];"),
+        (Self::Diffusion, "diffusion", "diffusion = 1;"),
+        (Self::Correlation, "correlation", "correlation[i, j] = if i == j { 1 } else { 0.5 };"),
+        (Self::Nonlinearity, "nonlinearity", "nonlinearity = -0.5 * norm(z)^2;"),
+        (Self::NonlinearityDy, "nonlinearity_dy", "nonlinearity_dy = -1;"),
+        (Self::NonlinearityDz, "nonlinearity_dz", "nonlinearity_dz[k] = -z[k];"),
+        (Self::NonlinearityDgrad, "nonlinearity_dgrad", "nonlinearity_dgrad[i] = x[i];"),
+        (Self::Terminal, "terminal", "terminal = sum(x[i]^2 for i);"),
+        (Self::Initial, "initial", "initial = sum(x[i]^2 for i);"),
+        (Self::Control, "control", "control[k] = 0.5;"),
+        (Self::Exact, "exact", "exact = exp(T - t) * sum(x);"),
+    ];
+
+    pub const REQUIRED: [Self; 5] = [Self::Dim, Self::Horizon, Self::Start, Self::Diffusion, Self::Terminal];
+
+    pub fn names() -> impl Iterator<Item = &'static str> {
+        Self::ALL.into_iter().map(|(_, name, _)| name)
+    }
+
+    pub fn named(name: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|entry| entry.1 == name).map(|entry| entry.0)
+    }
+
+    /// The entry that a paper's symbol, another library's word or a slip of the hand stands for.
+    pub fn meant_by(name: &str) -> Option<Self> {
+        Some(match name {
+            "d" | "dimension" | "dimensions" => Self::Dim,
+            "T" | "maturity" | "expiry" | "time" => Self::Horizon,
+            "x0" | "x_0" | "spot" => Self::Start,
+            "b" | "mu" | "μ" => Self::Drift,
+            "sigma" | "σ" | "vol" | "volatility" => Self::Diffusion,
+            "rho" | "ρ" | "corr" => Self::Correlation,
+            "h" | "f" | "driver" | "generator" | "source" => Self::Nonlinearity,
+            "g" | "payoff" | "final" => Self::Terminal,
+            "u0" => Self::Initial,
+            "solution" => Self::Exact,
+            _ => return Self::named(nearest(name, Self::names())?),
+        })
+    }
+
+    pub fn name(self) -> &'static str {
+        Self::ALL[self as usize].1
+    }
+
+    pub fn example(self) -> &'static str {
+        Self::ALL[self as usize].2
+    }
+
+    pub fn may_use(self) -> Uses {
+        match self {
+            Self::Dim | Self::Noise | Self::Horizon | Self::Start | Self::Spread | Self::Correlation => Uses::NOTHING,
+            Self::Terminal | Self::Initial => Uses::X,
+            Self::Drift | Self::Diffusion | Self::Control | Self::Exact => Uses::X | Uses::TIME,
+            Self::Nonlinearity | Self::NonlinearityDy | Self::NonlinearityDz | Self::NonlinearityDgrad => Uses::STATE,
+        }
+    }
+
+    /// The entries that give the length of each axis, when it is written with two indices or with fewer.
+    pub fn axes(self, as_matrix: bool) -> &'static [Self] {
+        match self {
+            Self::Diffusion if as_matrix => &[Self::Dim, Self::Noise],
+            Self::Start | Self::Spread | Self::Drift | Self::Diffusion | Self::NonlinearityDgrad => &[Self::Dim],
+            Self::Control | Self::NonlinearityDz => &[Self::Noise],
+            Self::Correlation => &[Self::Noise, Self::Noise],
+            _ => &[],
+        }
+    }
+}

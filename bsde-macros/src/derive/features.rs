@@ -1,0 +1,88 @@
+//! The numbers through which g and h see x, for the solver to add to its model.
+
+use std::collections::HashSet;
+
+use crate::graph::{Fold, Function, Graph, Id, Input, Op, Uses, walk};
+
+const MOST_FEATURES: usize = 4;
+
+/// Those of g and then those of h, each in the order of writing.
+pub fn find(graph: &mut Graph, terminal: Id, nonlinearity: Option<Id>) -> Vec<Id> {
+    let mut candidates = within(graph, terminal, true);
+    candidates.extend(nonlinearity.into_iter().flat_map(|h| within(graph, h, false)));
+    let mut seen = HashSet::new();
+    candidates.retain(|&candidate| seen.insert(essence(graph, candidate)));
+    candidates.truncate(MOST_FEATURES);
+    candidates
+}
+
+fn within(graph: &mut Graph, root: Id, with_kinks: bool) -> Vec<Id> {
+    let (mut found, mut seen, mut pending) = (Vec::new(), HashSet::new(), vec![root]);
+    while let Some(id) = pending.pop() {
+        if !graph.uses(id, Uses::X) || !seen.insert(id) {
+            continue;
+        }
+        if matches!(graph.op(id), Op::Fold(..)) && is_function_of_x(graph, id) {
+            found.push(id);
+            continue;
+        }
+        let kink = if with_kinks { kink_argument(graph, id) } else { None };
+        found.extend(kink.filter(|&kink| is_function_of_x(graph, kink) && !reduces_x(graph, kink)));
+        pending.extend(graph.args(id).iter().rev());
+    }
+    found
+}
+
+fn is_function_of_x(graph: &Graph, id: Id) -> bool {
+    graph.is_closed(id) && graph.uses(id, Uses::X) && !graph.uses(id, Uses::TIME | Uses::SOLUTION | Uses::CALL_ON_X)
+}
+
+fn reduces_x(graph: &Graph, root: Id) -> bool {
+    let parts = walk(&[root], |id| graph.args(id).to_vec());
+    parts.into_iter().any(|id| matches!(graph.op(id), Op::Fold(..)) && graph.uses(id, Uses::X))
+}
+
+fn kink_argument(graph: &mut Graph, id: Id) -> Option<Id> {
+    match (graph.op(id), graph.args(id)) {
+        (Op::Max | Op::Min | Op::Less | Op::LessEqual | Op::Equal, &[a, b]) => {
+            Some(if graph.uses(a, Uses::X) { graph.sub(a, b) } else { graph.sub(b, a) })
+        }
+        (Op::Apply(Function::Abs | Function::Sign) | Op::Clamp, &[a, ..]) => Some(a),
+        _ => None,
+    }
+}
+
+/// The same for features that differ by a shift or a scale, since they span the same splines.
+fn essence(graph: &Graph, mut id: Id) -> [Id; 2] {
+    loop {
+        let moving: Vec<Id> = graph.args(id).iter().copied().filter(|&arg| graph.uses(arg, Uses::X)).collect();
+        match (graph.op(id), moving.as_slice()) {
+            (Op::Neg | Op::Add | Op::Sub | Op::Mul, &[only]) => id = only,
+            (Op::Sub, &[a, b]) => return [a.min(b), a.max(b)],
+            _ => return [id, id],
+        }
+    }
+}
+
+/// For a maximum m of terms f, m + w ln Σ exp((f − m) / w); for a minimum, the same with −w.
+pub fn softened(graph: &mut Graph, feature: Id) -> Option<Id> {
+    let &Op::Fold(extremum @ (Fold::Max | Fold::Min), _) = graph.op(feature) else { return None };
+    let (mut vars, mut term) = (Vec::new(), feature);
+    while let Op::Fold(fold, var) = *graph.op(term)
+        && fold == extremum
+        && !vars.contains(&var)
+    {
+        vars.push(var);
+        term = graph.args(term)[0];
+    }
+    let width = graph.intern(Op::Input(Input::Width), []);
+    let width = if extremum == Fold::Max { width } else { graph.neg(width) };
+    let hard = graph.intern(Op::Frozen, [feature]);
+    let excess = graph.sub(term, hard);
+    let exponent = graph.div(excess, width);
+    let weight = graph.apply(Function::Exp, exponent);
+    let total = vars.into_iter().rev().fold(weight, |term, var| graph.sum(var, term));
+    let logarithm = graph.apply(Function::Ln, total);
+    let correction = graph.mul(width, logarithm);
+    Some(graph.add(hard, correction))
+}

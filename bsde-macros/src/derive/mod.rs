@@ -1,0 +1,109 @@
+//! A checked equation to all the formulas that the solver needs of it.
+
+mod curvature;
+mod features;
+mod reverse;
+mod rules;
+mod shape;
+
+use crate::check::{Entry, Equation};
+use crate::graph::{Graph, Id, Input, Op, Place, Uses};
+pub use rules::opaque_calls;
+pub use shape::Dependence;
+
+pub struct Derived {
+    /// σw and σᵀv.
+    pub diffuse: Id,
+    pub diffuse_transposed: Id,
+    pub nonlinearity: Id,
+    /// By y, z and grad.
+    pub partials: [Partial; 3],
+    /// g, and then its features and those of h.
+    pub scalars: Vec<Scalar>,
+    pub smooth_terminal: bool,
+}
+
+pub struct Partial {
+    pub formula: Id,
+    pub dependence: Dependence,
+    pub by_hand: bool,
+}
+
+/// A function of x alone.
+pub struct Scalar {
+    /// The extremum of which `value` is the softened form.
+    pub hard: Option<Id>,
+    pub value: Id,
+    pub gradient: Id,
+    pub second_along: Id,
+    pub second_trace: Option<Id>,
+}
+
+pub fn derive(equation: &mut Equation) -> Derived {
+    let (dim, noise, sigma, terminal) =
+        (equation[Entry::Dim], equation[Entry::Noise], equation[Entry::Diffusion], equation.terminal());
+    let written = equation.get(Entry::Nonlinearity);
+    let by_hand =
+        [Entry::NonlinearityDy, Entry::NonlinearityDz, Entry::NonlinearityDgrad].map(|entry| equation.get(entry));
+    let graph = &mut equation.graph;
+
+    let x = graph.intern(Op::Input(Input::X), [dim]);
+    let mut scalars = vec![scalar(graph, terminal, None, x)];
+    for feature in features::find(graph, terminal, written) {
+        let soft = features::softened(graph, feature);
+        scalars.push(scalar(graph, soft.unwrap_or(feature), soft.and(Some(feature)), x));
+    }
+    let nonlinearity = written.unwrap_or_else(|| graph.number(0.0));
+    Derived {
+        diffuse: apply_matrix(graph, sigma, false),
+        diffuse_transposed: apply_matrix(graph, sigma, true),
+        nonlinearity,
+        partials: partials(graph, nonlinearity, by_hand, dim, noise),
+        scalars,
+        smooth_terminal: !shape::has_kink(graph, terminal, Uses::X),
+    }
+}
+
+fn scalar(graph: &mut Graph, value: Id, hard: Option<Id>, x: Id) -> Scalar {
+    Scalar {
+        hard,
+        value,
+        gradient: reverse::gradient(graph, value, x),
+        second_along: curvature::second_along(graph, value, x),
+        second_trace: curvature::second_trace(graph, value, x),
+    }
+}
+
+fn partials(graph: &mut Graph, h: Id, by_hand: [Option<Id>; 3], dim: Id, noise: Id) -> [Partial; 3] {
+    let variables = [(Input::Y, None), (Input::Z, Some(noise)), (Input::Grad, Some(dim))];
+    let [y, z, grad] = [0, 1, 2].map(|k| {
+        let input = graph.intern(Op::Input(variables[k].0), variables[k].1.as_slice());
+        by_hand[k].unwrap_or_else(|| reverse::gradient(graph, h, input))
+    });
+    let formulas = [h, y, z, grad];
+    [0, 1, 2].map(|k| {
+        let (formula, by_hand) = (formulas[k + 1], by_hand[k].is_some());
+        let dependence = shape::dependence(graph, &formulas, Uses::input(variables[k].0), formula, by_hand);
+        Partial { formula, dependence, by_hand }
+    })
+}
+
+/// The product of a diagonal or full matrix, or of its transpose, with `Input::Weights`.
+fn apply_matrix(graph: &mut Graph, matrix: Id, transposed: bool) -> Id {
+    let (vars, args) = (graph.op(matrix).binds().to_vec(), graph.args(matrix).to_vec());
+    let (kept, summed) = if transposed { (vars.len() - 1, 0) } else { (0, vars.len() - 1) };
+    let weights = graph.intern(Op::Input(Input::Weights), [graph.range(vars[summed])[1]]);
+    let weight = graph.at_var(weights, vars[summed]);
+    let term = graph.mul(args[0], weight);
+    let mut product = vec![if kept == summed { term } else { graph.sum(vars[summed], term) }];
+    let mut listed = std::collections::BTreeMap::new();
+    for &write in &args[1..] {
+        let (value, position) = (graph.args(write)[0], graph.args(write)[1..].to_vec());
+        let weight = graph.at(weights, &[position[summed]]);
+        let term = graph.mul(value, weight);
+        let sum = listed.get(&position[kept]).map_or(term, |&sum| graph.add(sum, term));
+        listed.insert(position[kept], sum);
+    }
+    product.extend(listed.into_iter().map(|(index, sum)| graph.write(&[index], sum)));
+    graph.intern(Op::Array(Place::Scratch, vec![vars[kept]]), product)
+}

@@ -1,0 +1,41 @@
+//! What the form of g and h tells the solver.
+
+use crate::graph::{Fold, Function, Graph, Id, Op, Sign, Uses};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Dependence {
+    None,
+    Linear,
+    Nonlinear,
+}
+
+/// How h depends on `variable`. `formulas` are h and all its derivatives, since one written by hand may
+/// read a variable that h does not.
+pub fn dependence(graph: &Graph, formulas: &[Id], variable: Uses, derivative: Id, by_hand: bool) -> Dependence {
+    if !by_hand && !formulas.iter().any(|&formula| graph.uses(formula, variable)) {
+        Dependence::None
+    } else if graph.uses(derivative, Uses::SOLUTION) || has_kink(graph, formulas[0], variable) {
+        Dependence::Nonlinear
+    } else {
+        Dependence::Linear
+    }
+}
+
+/// Whether the formula or its gradient by `variable` may jump.
+pub fn has_kink(graph: &Graph, root: Id, variable: Uses) -> bool {
+    graph.reachable(&[root]).into_iter().filter(|&id| graph.uses(id, variable)).any(|id| match graph.op(id) {
+        Op::Max | Op::Min | Op::Clamp | Op::Rem | Op::Less | Op::LessEqual | Op::Equal => true,
+        Op::Apply(Function::Abs | Function::Sign) | Op::Fold(Fold::Max | Fold::Min, _) => true,
+        Op::Apply(Function::Sqrt) | Op::Pow => may_be_cone(graph, graph.args(id)[0], variable),
+        _ => false,
+    })
+}
+
+/// Whether a root of this is like a norm, whose radicand touches zero inside the domain.
+fn may_be_cone(graph: &Graph, radicand: Id, variable: Uses) -> bool {
+    let all_move = |id| graph.args(id).iter().all(|&arg| graph.uses(arg, variable));
+    let is_quadratic = |&id: &Id| matches!(graph.op(id), Op::Power(_) | Op::Pow | Op::Mul) && all_move(id);
+    let is_lifted =
+        graph.facts(radicand).sign == Sign::Positive || *graph.op(radicand) == Op::Add && !all_move(radicand);
+    !is_lifted && graph.reachable(&[radicand]).iter().any(is_quadratic)
+}

@@ -1,0 +1,86 @@
+//! The methods that run on packets.
+
+use proc_macro2::TokenStream;
+use quote::{format_ident, quote};
+
+use super::body::statements;
+use crate::check::{Entry, Equation};
+use crate::derive::{Dependence, Derived, Scalar};
+use crate::graph::{Graph, Id, Kind, Op, Output, Place};
+use crate::schedule::Mode;
+
+/// The formula, be it a number or an array, as a result of its function.
+pub fn output(graph: &mut Graph, output: Output, formula: Id) -> Id {
+    match graph.kind(formula) {
+        Kind::Array => graph.move_to(formula, Place::Output(output)),
+        _ => graph.intern(Op::Array(Place::Output(output), Vec::new()), [formula]),
+    }
+}
+
+fn body(graph: &mut Graph, results: &[(Output, Id)]) -> TokenStream {
+    let roots: Vec<Id> = results.iter().map(|&(place, formula)| output(graph, place, formula)).collect();
+    statements(graph, &roots, Mode::Packets).0
+}
+
+fn method(name: &str, body: &TokenStream) -> TokenStream {
+    let name = format_ident!("__{name}");
+    quote! {
+        #[inline(always)]
+        fn #name<__S: __rt::Simd>(&self, __simd: __S, __call: __rt::Call<'_>) { #body }
+    }
+}
+
+/// Those that are left out default to zero.
+pub fn methods(equation: &mut Equation, derived: &Derived) -> TokenStream {
+    let single = [
+        ("drift", equation.get(Entry::Drift)),
+        ("control", equation.get(Entry::Control)),
+        ("diffuse", Some(derived.diffuse)),
+        ("diffuse_transposed", Some(derived.diffuse_transposed)),
+        ("nonlinearity", equation.get(Entry::Nonlinearity)),
+    ];
+    let (graph, mut methods) = (&mut equation.graph, TokenStream::new());
+    for (name, formula) in single {
+        methods.extend(formula.map(|formula| method(name, &body(graph, &[(Output::Value, formula)]))));
+    }
+
+    let partials = [Output::ByY, Output::ByZ, Output::Gradient].into_iter().zip(&derived.partials);
+    let mut results = vec![(Output::Value, derived.nonlinearity)];
+    results.extend(
+        partials
+            .filter(|(_, partial)| partial.dependence != Dependence::None)
+            .map(|(to, partial)| (to, partial.formula)),
+    );
+    if results.len() > 1 {
+        methods.extend(method("partials", &body(graph, &results)));
+    }
+
+    type Results = fn(&Scalar) -> Option<Vec<(Output, Id)>>;
+    let of_scalars: [(&str, Results); 5] = [
+        ("value", |scalar| Some(vec![(Output::Value, scalar.value)])),
+        ("hard_value", |scalar| Some(vec![(Output::Value, scalar.hard?)])),
+        ("gradient", |scalar| Some(vec![(Output::Value, scalar.value), (Output::Gradient, scalar.gradient)])),
+        ("second_along", |scalar| Some(vec![(Output::Value, scalar.second_along)])),
+        ("second_trace", |scalar| Some(vec![(Output::Value, scalar.second_trace?)])),
+    ];
+    for (name, results) in of_scalars {
+        methods.extend(method(name, &by_function(graph, derived.scalars.iter().map(results))));
+    }
+    methods
+}
+
+/// A `match` on the function that is asked for. g is often its own feature, and then they share an arm.
+fn by_function(graph: &mut Graph, functions: impl Iterator<Item = Option<Vec<(Output, Id)>>>) -> TokenStream {
+    let mut arms: Vec<(Vec<usize>, Vec<(Output, Id)>)> = Vec::new();
+    for (function, results) in functions.enumerate().filter_map(|(k, results)| Some((k, results?))) {
+        match arms.iter_mut().find(|(_, known)| *known == results) {
+            Some((functions, _)) => functions.push(function),
+            None => arms.push((vec![function], results)),
+        }
+    }
+    let arms = arms.iter().map(|(functions, results)| {
+        let body = body(graph, results);
+        quote!(#(#functions)|* => { #body })
+    });
+    quote!(match __call.function { #(#arms)* _ => {} })
+}

@@ -1,0 +1,129 @@
+//! Indices, reductions and arrays.
+
+use super::{Fold, Graph, Id, Op, Place, Var};
+
+/// How far into a product `sum` looks for factors that do not depend on its index.
+const FACTOR_DEPTH: usize = 6;
+
+impl Graph {
+    /// The first index over `start..end` that is not `taken`. Reusing indices lets loops share their work.
+    pub fn var(&mut self, start: Id, end: Id, taken: &[Var]) -> Var {
+        let mut key = ([start, end], 0);
+        loop {
+            match self.vars.iter().position(|known| *known == key).map(Var) {
+                Some(var) if taken.contains(&var) => key.1 += 1,
+                Some(var) => return var,
+                None => self.vars.push(key),
+            }
+        }
+    }
+
+    /// The first index over `0..length` that is not `taken`.
+    pub fn var_below(&mut self, length: Id, taken: &[Var]) -> Var {
+        let zero = self.integer(0);
+        self.var(zero, length, taken)
+    }
+
+    pub fn index(&mut self, var: Var) -> Id {
+        self.intern(Op::Index(var), [])
+    }
+
+    pub fn index_all(&mut self, vars: &[Var]) -> Vec<Id> {
+        vars.iter().map(|&var| self.index(var)).collect()
+    }
+
+    pub fn range(&self, var: Var) -> [Id; 2] {
+        self.vars[var.0].0
+    }
+
+    /// Whether its range depends on no other index.
+    pub fn is_rectangular(&self, var: Var) -> bool {
+        self.range(var).iter().all(|&bound| self.is_closed(bound))
+    }
+
+    pub fn has_terms(&mut self, var: Var) -> Id {
+        let [start, end] = self.range(var);
+        self.less_when_valid(start, end)
+    }
+
+    /// The end of its range less the start, which is negative for some empty ranges.
+    pub fn span(&mut self, var: Var) -> Id {
+        let [start, end] = self.range(var);
+        self.integer_binary(Op::Sub, end, start)
+    }
+
+    pub fn fold(&mut self, fold: Fold, var: Var, term: Id) -> Id {
+        if fold == Fold::Sum { self.sum(var, term) } else { self.intern(Op::Fold(fold, var), [term]) }
+    }
+
+    /// Σ term, with the factors that do not depend on the index taken out.
+    pub fn sum(&mut self, var: Var, term: Id) -> Id {
+        let (outside, inside) = self.factor(term, var, FACTOR_DEPTH);
+        let total = if self.as_number(inside) == Some(1.0) {
+            let count = self.span(var);
+            self.real_from(count)
+        } else {
+            self.intern(Op::Fold(Fold::Sum, var), [inside])
+        };
+        let product = self.mul(outside, total);
+        if self.mentions(inside, var) && self.as_number(outside).is_some_and(f64::is_finite) {
+            return product;
+        }
+        // An empty sum is zero even if the factor is not finite, as in `sum(x[j] / i for j in 0..i)`.
+        let has_terms = self.has_terms(var);
+        self.masked(has_terms, product)
+    }
+
+    /// `term` as a factor without `var` times one with it.
+    fn factor(&mut self, term: Id, var: Var, depth: usize) -> (Id, Id) {
+        let one = self.number(1.0);
+        if !self.mentions(term, var) {
+            return (term, one);
+        }
+        match (self.op(term), self.args(term)) {
+            (Op::Mul, &[a, b]) if depth > 0 => {
+                let (a, b) = (self.factor(a, var, depth - 1), self.factor(b, var, depth - 1));
+                if a.0 == one && b.0 == one { (one, term) } else { (self.mul(a.0, b.0), self.mul(a.1, b.1)) }
+            }
+            (Op::Neg, &[a]) if depth > 0 => {
+                let (outside, inside) = self.factor(a, var, depth - 1);
+                (self.neg(outside), inside)
+            }
+            _ => (one, term),
+        }
+    }
+
+    pub fn table(&mut self, vars: &[Var], element: Id) -> Id {
+        self.intern(Op::Array(Place::Scratch, vars.to_vec()), [element])
+    }
+
+    /// An addition of `value` at `position`, for every value of the indices in either.
+    pub fn write(&mut self, position: &[Id], value: Id) -> Id {
+        let args: Vec<Id> = [value].iter().chain(position).copied().collect();
+        let mut vars: Vec<Var> = args.iter().flat_map(|&arg| self.indices(arg)).copied().collect();
+        vars.sort();
+        vars.dedup();
+        self.intern(Op::Write(vars), args)
+    }
+
+    /// The same array, as a result of the kernel.
+    pub fn move_to(&mut self, array: Id, place: Place) -> Id {
+        self.intern(Op::Array(place, self.op(array).binds().to_vec()), self.args(array).to_vec())
+    }
+
+    pub fn at(&mut self, array: Id, position: &[Id]) -> Id {
+        if let (Op::Array(_, vars), &[element]) = (self.op(array), self.args(array)) {
+            let is_own =
+                |(&var, &index): (&Var, &Id)| !self.mentions(element, var) || *self.op(index) == Op::Index(var);
+            if vars.iter().zip(position).all(is_own) {
+                return element;
+            }
+        }
+        self.intern(Op::At, [&[array], position].concat())
+    }
+
+    pub fn at_var(&mut self, array: Id, var: Var) -> Id {
+        let index = self.index(var);
+        self.at(array, &[index])
+    }
+}

@@ -1,0 +1,144 @@
+//! The block as it was written.
+
+use proc_macro2::{Ident, TokenStream};
+
+use crate::diagnostics::Site;
+
+/// `name[indices] = value;`, or the same after `let`.
+pub struct Statement {
+    pub is_let: bool,
+    pub name: Ident,
+    pub indices: Vec<Ident>,
+    /// `None` after a syntax error, which has been reported.
+    pub value: Option<Expr>,
+}
+
+pub struct Expr {
+    pub form: Form,
+    pub site: Site,
+    /// Operations on the longest way down to a leaf.
+    pub depth: usize,
+}
+
+pub enum Form {
+    /// `whole` is the value of an integer literal.
+    Number {
+        value: f64,
+        whole: Option<i64>,
+    },
+    Name(Ident),
+    /// `self.name`.
+    Field(Ident),
+    Path(Path),
+    Negate(Box<Expr>),
+    Not(Box<Expr>),
+    Binary(Operator, Box<Expr>, Box<Expr>),
+    /// Both `c[i][j]` and `c[i, j]`.
+    Index(Box<Expr>, Vec<Expr>),
+    /// A function of the language.
+    Call(Ident, Vec<Expr>),
+    RustCall(Path, Vec<Expr>),
+    /// `name(body for i in range)`, with the outermost index first.
+    Reduction(Ident, Box<Expr>, Vec<Binder>),
+    /// The condition and the two branches.
+    If(Box<[Expr; 3]>),
+    List(Vec<Expr>),
+}
+
+/// Something of the user's own Rust: `a::b`, or `self.a.b`.
+pub struct Path {
+    /// The tokens leave out a leading `self`, whose hygiene would differ from that of the generated methods.
+    pub on_self: bool,
+    pub tokens: TokenStream,
+}
+
+/// `for name in range`.
+pub struct Binder {
+    pub name: Ident,
+    pub range: Option<Range>,
+}
+
+pub struct Range {
+    pub start: Expr,
+    pub end: Expr,
+    pub inclusive: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Operator {
+    Or,
+    And,
+    LessEqual,
+    GreaterEqual,
+    Equal,
+    NotEqual,
+    Less,
+    Greater,
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Remainder,
+    Power,
+}
+
+impl Operator {
+    /// Every operator with its symbol and precedence. A symbol comes before those that are its prefix.
+    pub const ALL: [(Self, &str, u8); 14] = [
+        (Self::Or, "||", 1),
+        (Self::And, "&&", 2),
+        (Self::LessEqual, "<=", Self::COMPARISON),
+        (Self::GreaterEqual, ">=", Self::COMPARISON),
+        (Self::Equal, "==", Self::COMPARISON),
+        (Self::NotEqual, "!=", Self::COMPARISON),
+        (Self::Less, "<", Self::COMPARISON),
+        (Self::Greater, ">", Self::COMPARISON),
+        (Self::Add, "+", 4),
+        (Self::Subtract, "-", 4),
+        (Self::Multiply, "*", 5),
+        (Self::Divide, "/", 5),
+        (Self::Remainder, "%", 5),
+        (Self::Power, "^", 7),
+    ];
+    pub const COMPARISON: u8 = 3;
+    pub const UNARY: u8 = 6;
+
+    pub fn symbol(self) -> &'static str {
+        Self::ALL[self as usize].1
+    }
+
+    pub fn precedence(self) -> u8 {
+        Self::ALL[self as usize].2
+    }
+
+    pub fn is_arithmetic(self) -> bool {
+        self.precedence() > Self::COMPARISON
+    }
+}
+
+impl Form {
+    pub fn children(&self) -> Vec<&Expr> {
+        match self {
+            Self::Number { .. } | Self::Name(_) | Self::Field(_) | Self::Path(_) => Vec::new(),
+            Self::Negate(operand) | Self::Not(operand) => vec![operand],
+            Self::Binary(_, left, right) => vec![left, right],
+            Self::Index(base, indices) => std::iter::once(&**base).chain(indices).collect(),
+            Self::Call(_, items) | Self::RustCall(_, items) | Self::List(items) => items.iter().collect(),
+            Self::Reduction(_, body, binders) => {
+                let ranges = binders.iter().filter_map(|binder| binder.range.as_ref());
+                ranges.flat_map(|range| [&range.start, &range.end]).chain([&**body]).collect()
+            }
+            Self::If(parts) => parts.iter().collect(),
+        }
+    }
+}
+
+impl Expr {
+    pub fn is_name(&self, name: &Ident) -> bool {
+        matches!(&self.form, Form::Name(own) if own == name)
+    }
+
+    pub fn mentions(&self, name: &Ident) -> bool {
+        self.is_name(name) || self.form.children().iter().any(|child| child.mentions(name))
+    }
+}

@@ -1,0 +1,122 @@
+//! The running state of each kind of reduction. `new` takes a zero of the right type.
+
+use super::Number;
+
+macro_rules! running_value {
+    ($($(#[$doc:meta])* $name:ident from $start:literal, |$total:ident, $($term:ident),*| $next:expr;)*) => {$(
+        $(#[$doc])*
+        pub struct $name<N>(N);
+
+        impl<N: Number> $name<N> {
+            /// With no terms yet.
+            #[inline(always)]
+            pub fn new(zero: N) -> Self {
+                Self(zero.constant($start))
+            }
+
+            /// Takes in one term.
+            #[inline(always)]
+            pub fn push(&mut self, $($term: N),*) {
+                let $total = self.0;
+                self.0 = $next;
+            }
+
+            /// The result.
+            #[inline(always)]
+            pub fn finish(self) -> N {
+                self.0
+            }
+        }
+    )*};
+}
+running_value! {
+    /// Σ a.
+    Sum from 0.0, |total, a| total + a;
+    /// Σ a·b.
+    Dot from 0.0, |total, a, b| a.mul_add(b, total);
+    /// Π a.
+    Product from 1.0, |total, a| total * a;
+}
+
+macro_rules! extremum {
+    ($($name:ident $position:ident from $start:expr, $better:ident, |$term:ident, $best:ident| $wins:expr;)*) => {$(
+        /// An extremum, or NaN if any term is. NaNs are noted apart, to keep the chain of comparisons short.
+        pub struct $name<N: Number>(N, N::Truth);
+
+        impl<N: Number> $name<N> {
+            /// With no terms yet.
+            #[inline(always)]
+            pub fn new(zero: N) -> Self {
+                Self(zero.constant($start), zero.is_nan())
+            }
+
+            /// Takes in one term.
+            #[inline(always)]
+            pub fn push(&mut self, term: N) {
+                *self = Self(self.0.$better(term), self.1 | term.is_nan());
+            }
+
+            /// The result.
+            #[inline(always)]
+            pub fn finish(self) -> N {
+                N::select(self.1, self.0.constant(f64::NAN), self.0)
+            }
+        }
+
+        /// The first index at which the extremum is reached.
+        pub struct $position<N> {
+            best: N,
+            index: N,
+        }
+
+        impl<N: Number> $position<N> {
+            /// With no terms yet.
+            #[inline(always)]
+            pub fn new(zero: N) -> Self {
+                Self { best: zero.constant($start), index: zero.constant(f64::NAN) }
+            }
+
+            /// Takes in one term.
+            #[inline(always)]
+            pub fn push(&mut self, $term: N, index: i64) {
+                let $best = self.best;
+                *self = Self { best: $best.$better($term), index: N::select($wins, $term.constant(index as f64), self.index) };
+            }
+
+            /// The index, as a number.
+            #[inline(always)]
+            pub fn finish(self) -> N {
+                self.index
+            }
+        }
+    )*};
+}
+extremum! {
+    Max ArgMax from f64::NEG_INFINITY, fast_max, |term, best| best.less(term);
+    Min ArgMin from f64::INFINITY, fast_min, |term, best| term.less(best);
+}
+
+/// The second derivative of a product, by Leibniz's rule. It divides by nothing, so factors may be zero.
+pub struct ProductCurvature<N>([N; 3]);
+
+impl<N: Number> ProductCurvature<N> {
+    /// With no factors yet.
+    #[inline(always)]
+    pub fn new(zero: N) -> Self {
+        Self([zero.constant(1.0), zero, zero])
+    }
+
+    /// Takes in one factor, with its first and second derivative.
+    #[inline(always)]
+    pub fn push(&mut self, value: N, first: N, second: N) {
+        let [product, slope, curvature] = self.0;
+        let curvature = curvature.mul_add(value, slope.mul_add(first + first, product * second));
+        self.0 = [product * value, slope.mul_add(value, product * first), curvature];
+    }
+
+    /// The result.
+    #[inline(always)]
+    pub fn finish(self) -> N {
+        self.0[2]
+    }
+}

@@ -1,0 +1,248 @@
+//! The trait that `pde!` implements, and the `Kernels` that follow from it.
+
+use std::cell::Cell;
+
+use super::{Budget, Diffusion, Verdict};
+use crate::lanes::{Packet, Simd, dispatch};
+use crate::problem::kernels::{Context, Dependence, Feature, Kernels, Partials, Scalar, States, Structure};
+
+/// What the macro knows of a problem without its fields.
+#[derive(Debug)]
+pub struct Outline {
+    /// What the solver may skip.
+    pub structure: Structure,
+    /// The form of σ.
+    pub diffusion: Diffusion,
+    /// The block has a `correlation`.
+    pub correlated: bool,
+    /// The horizon holds a reduction, which could run for ever before validation.
+    pub horizon_loops: bool,
+    /// The functions that `__second_trace` leaves out.
+    pub slow_traces: &'static [usize],
+}
+
+/// The argument of `Kernels::parameters`.
+pub type Visitor<'a> = &'a mut dyn FnMut(&'static str, &[f64]);
+
+/// The arguments, results and scratch space of any kernel. Those that it does not use are empty.
+#[expect(missing_docs, reason = "the fields are those of `Kernels`, `States`, `Partials` and `Context`")]
+pub struct Call<'a> {
+    /// The number of packets.
+    pub count: usize,
+    /// 0 for g, and k + 1 for feature k.
+    pub function: usize,
+    pub width: f64,
+    pub t: f64,
+    pub x: &'a [Packet],
+    pub y: &'a [Packet],
+    pub z: &'a [Packet],
+    pub grad: &'a [Packet],
+    /// What σ or a Hessian is applied to.
+    pub weights: &'a [Packet],
+    pub out: &'a mut [Packet],
+    pub by_y: &'a mut [Packet],
+    pub by_z: &'a mut [Packet],
+    /// The derivative by x or by grad.
+    pub gradient: &'a mut [Packet],
+    pub packets: &'a mut Vec<Packet>,
+    pub numbers: &'a mut Vec<f64>,
+}
+
+impl<'a> Call<'a> {
+    /// `out` has this many components.
+    fn new(context: &'a mut Context, x: &'a [Packet], out: &'a mut [Packet], components: i64) -> Self {
+        Self {
+            count: out.len() / components as usize,
+            function: 0,
+            width: 0.0,
+            t: 0.0,
+            x,
+            y: &[],
+            z: &[],
+            grad: &[],
+            weights: &[],
+            out,
+            by_y: &mut [],
+            by_z: &mut [],
+            gradient: &mut [],
+            packets: &mut context.packets,
+            numbers: &mut context.numbers,
+        }
+    }
+
+    fn of(self, scalar: Scalar) -> Self {
+        match scalar {
+            Scalar::Terminal => self,
+            Scalar::Feature { index, width } => Self { function: index + 1, width, ..self },
+        }
+    }
+}
+
+macro_rules! kernels {
+    ($($name:ident)*) => {$(
+        /// One formula on packets, inlined into the code for each instruction set. Zero if the block has none.
+        #[inline(always)]
+        fn $name<S: Simd>(&self, _: S, call: Call<'_>) {
+            call.out.fill(Packet::ZERO);
+        }
+    )*};
+}
+
+/// A `pde!` block, compiled. The user's own code stands in these methods, so their names keep out of its way.
+pub trait Formulas: Sync {
+    /// What is known without the fields.
+    const __OUTLINE: Outline;
+
+    /// `dim`, which may be nonsense before validation.
+    fn __dim(&self) -> i64;
+
+    /// `noise`, likewise.
+    fn __noise(&self) -> i64;
+
+    /// `horizon`.
+    fn __horizon(&self) -> f64;
+
+    /// `start`.
+    fn __start(&self, out: &mut [f64]);
+
+    /// `spread`.
+    fn __spread(&self, out: &mut [f64]) {
+        out.fill(0.0);
+    }
+
+    /// `correlation`, row by row. It is asked for only if the outline says that there is one.
+    fn __correlation(&self, _out: &mut [f64]) {}
+
+    /// `exact`.
+    fn __exact(&self, _x: &[f64], _t: f64) -> Option<f64> {
+        None
+    }
+
+    /// As `Kernels::validate`.
+    fn __validate(&self, budget: &mut Budget) -> Verdict;
+
+    /// As `Kernels::parameters`.
+    fn __parameters(&self, visit: Visitor<'_>);
+
+    kernels!(__drift __control __diffuse __diffuse_transposed __nonlinearity __partials);
+    kernels!(__value __hard_value __gradient __second_along __second_trace);
+}
+
+macro_rules! run {
+    ($formulas:ident.$kernel:ident, $context:ident, $call:expr) => {{
+        let (isa, call) = ($context.isa, $call);
+        dispatch!(isa, simd => $formulas.$kernel(simd, call))
+    }};
+}
+
+impl<F: Formulas> Kernels for F {
+    fn structure(&self) -> Structure {
+        F::__OUTLINE.structure
+    }
+
+    fn validate(&self) -> Verdict {
+        self.__validate(&mut Budget::default())
+    }
+
+    fn parameters(&self, visit: Visitor<'_>) {
+        self.__parameters(visit);
+    }
+
+    fn drift(&self, context: &mut Context, x: &[Packet], t: f64, out: &mut [Packet]) {
+        run!(self.__drift, context, Call { t, ..Call::new(context, x, out, self.__dim()) });
+    }
+
+    fn diffuse(&self, context: &mut Context, x: &[Packet], t: f64, w: &[Packet], out: &mut [Packet]) {
+        run!(self.__diffuse, context, Call { t, weights: w, ..Call::new(context, x, out, self.__dim()) });
+    }
+
+    fn diffuse_transposed(&self, context: &mut Context, x: &[Packet], t: f64, v: &[Packet], out: &mut [Packet]) {
+        if const { matches!(F::__OUTLINE.diffusion, Diffusion::Diagonal) } {
+            self.diffuse(context, x, t, v, out);
+        } else {
+            run!(
+                self.__diffuse_transposed,
+                context,
+                Call { t, weights: v, ..Call::new(context, x, out, self.__noise()) }
+            );
+        }
+    }
+
+    fn control(&self, context: &mut Context, x: &[Packet], t: f64, out: &mut [Packet]) {
+        if const { F::__OUTLINE.structure.has_control } {
+            run!(self.__control, context, Call { t, ..Call::new(context, x, out, self.__noise()) });
+        } else {
+            out.fill(Packet::ZERO);
+        }
+    }
+
+    fn nonlinearity(&self, context: &mut Context, at: States<'_>, out: &mut [Packet], partials: Option<Partials<'_>>) {
+        let Structure { on_y, on_z, on_grad, .. } = F::__OUTLINE.structure;
+        let States { x, t, y, z, grad } = at;
+        match partials.filter(|_| on_y.max(on_z).max(on_grad) > Dependence::None) {
+            Some(Partials { y: by_y, z: by_z, grad: gradient }) => {
+                run!(
+                    self.__partials,
+                    context,
+                    Call { t, y, z, grad, by_y, by_z, gradient, ..Call::new(context, x, out, 1) }
+                );
+            }
+            None => run!(self.__nonlinearity, context, Call { t, y, z, grad, ..Call::new(context, x, out, 1) }),
+        }
+    }
+
+    fn scalar(
+        &self,
+        context: &mut Context,
+        of: Scalar,
+        x: &[Packet],
+        out: &mut [Packet],
+        gradient: Option<&mut [Packet]>,
+    ) {
+        let is_hard = matches!(of, Scalar::Feature { index, width }
+            if width <= 0.0 && F::__OUTLINE.structure.features[index] == Feature::Extremum);
+        match gradient {
+            Some(gradient) => run!(self.__gradient, context, Call { gradient, ..Call::new(context, x, out, 1).of(of) }),
+            None if is_hard => run!(self.__hard_value, context, Call::new(context, x, out, 1).of(of)),
+            None => run!(self.__value, context, Call::new(context, x, out, 1).of(of)),
+        }
+    }
+
+    fn second_along(&self, context: &mut Context, of: Scalar, x: &[Packet], v: &[Packet], out: &mut [Packet]) {
+        run!(self.__second_along, context, Call { weights: v, ..Call::new(context, x, out, 1).of(of) });
+    }
+
+    fn second_trace(&self, context: &mut Context, of: Scalar, x: &[Packet], w: &[Packet], out: &mut [Packet]) {
+        if F::__OUTLINE.slow_traces.contains(&Call::new(context, x, out, 1).of(of).function) {
+            return trace_by_directions(self, context, of, x, w, out);
+        }
+        run!(self.__second_trace, context, Call { weights: w, ..Call::new(context, x, out, 1).of(of) });
+    }
+}
+
+/// Σ wᵢHᵢᵢ from one pass along each unit vector.
+fn trace_by_directions(
+    kernels: &dyn Kernels,
+    context: &mut Context,
+    of: Scalar,
+    x: &[Packet],
+    w: &[Packet],
+    out: &mut [Packet],
+) {
+    // The context's scratch space belongs to the kernel that this calls.
+    thread_local!(static SPACE: Cell<Vec<Packet>> = const { Cell::new(Vec::new()) });
+    let (mut space, dim) = (SPACE.take(), w.len() / out.len());
+    space.clear();
+    space.resize(w.len() + out.len(), Packet::ZERO);
+    let (direction, along) = space.split_at_mut(w.len());
+    out.fill(Packet::ZERO);
+    for i in 0..dim {
+        direction.iter_mut().skip(i).step_by(dim).for_each(|component| *component = Packet::splat(1.0));
+        kernels.second_along(context, of, x, direction, along);
+        for (packet, total) in out.iter_mut().enumerate() {
+            *total = Packet::from_fn(|lane| total.0[lane] + w[packet * dim + i].0[lane] * along[packet].0[lane]);
+            direction[packet * dim + i] = Packet::ZERO;
+        }
+    }
+    SPACE.set(space);
+}

@@ -1,0 +1,26 @@
+//! The `pde!` macro, and all that the code it generates stands on.
+//!
+//! Generated code names nothing but this module, so that it is indifferent to the user's imports.
+
+mod folds;
+mod formulas;
+mod integers;
+mod macros;
+mod number;
+pub mod pointwise;
+mod storage;
+mod validation;
+
+pub use std::option::Option;
+pub use std::vec::Vec;
+
+pub use super::Diffusion;
+pub use super::kernels::{Dependence, Feature, Structure};
+pub use crate::lanes::{Mask, Real, Simd};
+pub use bsde_macros::compile;
+pub use folds::{ArgMax, ArgMin, Dot, Max, Min, Product, ProductCurvature, Sum};
+pub use formulas::{Call, Formulas, Outline, Visitor};
+pub use integers::{Argument, Constant, Integer, Whole, count, integer_power, quotient, remainder};
+pub use number::{Number, by_lane};
+pub use storage::{Cache, cached, carve, columns, get, get_in_row, length, load, offset, row, row_mut};
+pub use validation::{Budget, Verdict, failure, rectangular};

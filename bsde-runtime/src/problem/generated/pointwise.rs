@@ -1,0 +1,158 @@
+//! The methods of `Problem`, by running a generated problem's kernels on one packet.
+//!
+//! They have no way to return an error, so they panic with the message that `solve` would have returned.
+
+use super::Formulas;
+use crate::lanes::{Isa, LANES, Packet};
+use crate::problem::kernels::{Context, Dependence, Kernels, Partials, Scalar, States};
+use crate::problem::{Diffusion, State};
+
+/// A generated problem that has passed validation.
+pub struct Pointwise<'a> {
+    kernels: &'a dyn Kernels,
+    context: Context,
+    diffusion: Diffusion,
+    dim: usize,
+    noise: usize,
+}
+
+/// h and its derivatives by y, z and grad.
+type Nonlinearity = [Vec<Packet>; 4];
+
+/// `dim` or `noise`, with nonsense left for validation to report.
+pub fn size(value: i64) -> usize {
+    usize::try_from(value.max(0)).unwrap_or(usize::MAX)
+}
+
+/// The horizon, or NaN if it cannot be computed safely.
+pub fn horizon<F: Formulas>(formulas: &F) -> f64 {
+    if F::__OUTLINE.horizon_loops && formulas.validate().is_err() { f64::NAN } else { formulas.__horizon() }
+}
+
+/// The correlation matrix, if the block has one.
+pub fn correlation<F: Formulas>(formulas: &F) -> Option<Vec<f64>> {
+    F::__OUTLINE.correlated.then(|| {
+        let mut matrix = vec![0.0; Pointwise::new(formulas).noise.pow(2)];
+        formulas.__correlation(&mut matrix);
+        matrix
+    })
+}
+
+fn check_length(name: &str, slice: &[f64], expected: usize) {
+    assert!(slice.len() == expected, "`{name}` has length {}, but this problem needs {expected}", slice.len());
+}
+
+fn spread_out(name: &str, numbers: &[f64], expected: usize) -> Vec<Packet> {
+    check_length(name, numbers, expected);
+    numbers.iter().map(|&number| Packet::splat(number)).collect()
+}
+
+fn first_lane(packets: &[Packet], out: &mut [f64]) {
+    check_length("out", out, packets.len());
+    out.iter_mut().zip(packets).for_each(|(number, packet)| *number = packet.0[0]);
+}
+
+impl<'a> Pointwise<'a> {
+    /// Panics if the problem is not valid.
+    pub fn new<F: Formulas>(formulas: &'a F) -> Self {
+        Self::validated(formulas, F::__OUTLINE.diffusion, formulas.__dim(), formulas.__noise())
+    }
+
+    fn validated(kernels: &'a dyn Kernels, diffusion: Diffusion, dim: i64, noise: i64) -> Self {
+        if let Err(error) = kernels.validate() {
+            panic!("{error}");
+        }
+        Self { kernels, context: Context::new(Isa::best()), diffusion, dim: size(dim), noise: size(noise) }
+    }
+
+    /// Panics unless the argument `name` has `dim` components.
+    pub fn check_point(&self, name: &str, point: &[f64]) {
+        check_length(name, point, self.dim);
+    }
+
+    /// b.
+    pub fn drift(mut self, x: &[f64], t: f64, out: &mut [f64]) {
+        let mut drift = Packet::zeros(self.dim);
+        self.kernels.drift(&mut self.context, &spread_out("x", x, self.dim), t, &mut drift);
+        first_lane(&drift, out);
+    }
+
+    /// v.
+    pub fn control(mut self, x: &[f64], t: f64, out: &mut [f64]) {
+        let mut control = Packet::zeros(self.noise);
+        self.kernels.control(&mut self.context, &spread_out("x", x, self.dim), t, &mut control);
+        first_lane(&control, out);
+    }
+
+    /// σ, in its form.
+    pub fn diffusion(mut self, x: &[f64], t: f64, out: &mut [f64]) {
+        let (x, mut columns) = (spread_out("x", x, self.dim), Packet::zeros(self.dim));
+        if self.diffusion == Diffusion::Diagonal {
+            self.kernels.diffuse(&mut self.context, &x, t, &vec![Packet::splat(1.0); self.dim], &mut columns);
+            return first_lane(&columns, out);
+        }
+        check_length("out", out, self.dim * self.noise);
+        for first in (0..self.noise).step_by(LANES) {
+            let unit = |k| Packet::from_fn(|lane| f64::from(k == first + lane));
+            self.kernels.diffuse(&mut self.context, &x, t, &Vec::from_iter((0..self.noise).map(unit)), &mut columns);
+            for (row, packet) in out.chunks_exact_mut(self.noise).zip(&columns) {
+                row[first..].iter_mut().zip(packet.0).for_each(|(element, value)| *element = value);
+            }
+        }
+    }
+
+    fn evaluate_nonlinearity(&mut self, at: State<'_>, with_partials: bool) -> Nonlinearity {
+        let structure = self.kernels.structure();
+        let if_used = |dependence, name, numbers, expected| match dependence {
+            Dependence::None => Vec::new(),
+            _ => spread_out(name, numbers, expected),
+        };
+        let (x, y) = (spread_out("x", at.x, self.dim), [Packet::splat(at.y)]);
+        let (z, grad) =
+            (if_used(structure.on_z, "z", at.z, self.noise), if_used(structure.on_grad, "grad", at.grad, self.dim));
+        let mut results = [1, 1, self.noise, self.dim].map(Packet::zeros);
+        let [value, by_y, by_z, by_grad] = &mut results;
+        let partials = with_partials.then_some(Partials { y: by_y, z: by_z, grad: by_grad });
+        self.kernels.nonlinearity(
+            &mut self.context,
+            States { x: &x, t: at.t, y: &y, z: &z, grad: &grad },
+            value,
+            partials,
+        );
+        results
+    }
+
+    /// h.
+    pub fn nonlinearity(mut self, at: State<'_>) -> f64 {
+        self.evaluate_nonlinearity(at, false)[0][0].0[0]
+    }
+
+    /// ∂h/∂y.
+    pub fn nonlinearity_dy(mut self, at: State<'_>) -> f64 {
+        self.evaluate_nonlinearity(at, true)[1][0].0[0]
+    }
+
+    /// ∇z h.
+    pub fn nonlinearity_dz(mut self, at: State<'_>, out: &mut [f64]) {
+        first_lane(&self.evaluate_nonlinearity(at, true)[2], out);
+    }
+
+    /// ∂h/∂grad.
+    pub fn nonlinearity_dgrad(mut self, at: State<'_>, out: &mut [f64]) {
+        first_lane(&self.evaluate_nonlinearity(at, true)[3], out);
+    }
+
+    /// g.
+    pub fn terminal(mut self, x: &[f64]) -> f64 {
+        let mut value = [Packet::ZERO];
+        self.kernels.scalar(&mut self.context, Scalar::Terminal, &spread_out("x", x, self.dim), &mut value, None);
+        value[0].0[0]
+    }
+
+    /// ∇g.
+    pub fn terminal_gradient(mut self, x: &[f64], out: &mut [f64]) {
+        let (x, mut gradient) = (spread_out("x", x, self.dim), Packet::zeros(self.dim));
+        self.kernels.scalar(&mut self.context, Scalar::Terminal, &x, &mut [Packet::ZERO], Some(&mut gradient));
+        first_lane(&gradient, out);
+    }
+}
