@@ -33,6 +33,7 @@ pub mod tensor_train {
 #[doc(hidden)]
 pub mod __private {
     pub use crate::lanes::{Isa, LANES, Mask, Packet, Real, Simd};
+    pub use crate::problem::generated;
     pub use crate::problem::kernels::*;
 }
 pub(crate) fn trace(f: impl FnOnce() -> String) {
