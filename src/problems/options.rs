@@ -119,7 +119,7 @@ pub fn all() -> Vec<Known> {
     let basket_variance = 0.09 * (0.5 + 0.5 / 50.0);
     vec![
         Call::PLAIN.known("call"),
-        Call { strike: 250.0, push: 4.0, ..Call::PLAIN }.known("far_call_with_control"),
+        Call { strike: 150.0, push: 1.5, ..Call::PLAIN }.known("far_call"),
         Known::exact("digital_1", Digital { dim: 1 }),
         Known::exact("digital_20", Digital { dim: 20 }),
         Known::new(

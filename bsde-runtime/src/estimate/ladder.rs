@@ -7,7 +7,7 @@ use super::walker::{Tools, Walker};
 use crate::Error;
 use crate::lanes::{Group, PACKETS, Packet};
 use crate::model::Model;
-use crate::paths::{Purpose, Stream};
+use crate::paths::{Grid, Purpose, Stream};
 
 /// Steps of the finest grid in one of the coarsest.
 pub(super) const FINE: usize = 4;
@@ -29,8 +29,8 @@ pub(super) enum Variation<'a> {
 #[derive(Clone, Copy)]
 pub(super) struct Ladder<'a> {
     pub model: &'a Model,
-    /// Of the coarsest grid.
-    pub steps: usize,
+    /// The coarsest.
+    pub grid: Grid,
     pub stream: Stream,
     pub group: usize,
     pub variation: Variation<'a>,
@@ -54,13 +54,13 @@ impl Ladder<'_> {
 
     fn time(&self, fine_step: usize) -> f64 {
         let shift = self.spread_out(0.618_033_988_749_895);
-        self.model.horizon * ((fine_step as f64 / FINE as f64 - shift) / self.steps as f64).clamp(0.0, 1.0)
+        self.grid.time_at(fine_step as f64 / FINE as f64 - shift)
     }
 
     /// A step of the finest grid, at a time that is evenly distributed over the groups.
     fn pause(&self) -> usize {
-        let wanted = self.spread_out(std::f64::consts::SQRT_2) * self.model.horizon;
-        (0..FINE * (self.steps + 1)).find(|&step| self.time(step + 1) > wanted).unwrap_or(0)
+        let wanted = self.spread_out(std::f64::consts::SQRT_2) * self.grid.horizon;
+        (0..FINE * (self.grid.steps + 1)).find(|&step| self.time(step + 1) > wanted).unwrap_or(0)
     }
 
     fn draw(&self, tools: &Tools<'_>, step: usize, pause: usize, out: &mut [Packet]) {
@@ -90,7 +90,7 @@ impl Ladder<'_> {
         let mut walkers: [Walker; LEVELS] = std::array::from_fn(|_| Walker::new(setup, start));
         let mut increments: [Vec<Packet>; LEVELS] = std::array::from_fn(|_| Packet::zeros(PACKETS * setup.noise));
         let (pause, mut paused) = (self.pause(), None);
-        for step in 0..FINE * (self.steps + 1) {
+        for step in 0..FINE * (self.grid.steps + 1) {
             let to = self.time(step + 1);
             if to == self.time(step) {
                 continue;

@@ -13,7 +13,7 @@ use crate::model::Model;
 use crate::numerics::Deadline;
 use crate::numerics::blocks::{PerThread, concatenate, try_reduce};
 use crate::numerics::statistics::Moments;
-use crate::paths::{Stepper, Stream};
+use crate::paths::{Grid, Stepper, Stream};
 use crate::problem::Equation;
 
 pub(crate) struct Sampler<'a> {
@@ -77,7 +77,9 @@ impl<'a> Sampler<'a> {
     }
 
     pub(super) fn ladder(&self, steps: usize, group: usize) -> Ladder<'a> {
-        Ladder { model: self.model, steps, stream: self.stream, group, variation: Variation::None }
+        let setup = self.equation.setup;
+        let grid = Grid { horizon: setup.horizon, steps, graded: !setup.structure.smooth_terminal };
+        Ladder { model: self.model, grid, stream: self.stream, group, variation: Variation::None }
     }
 
     /// The totals of the first groups on the finest grid, with their paths varied.
@@ -190,6 +192,11 @@ impl Estimate {
     /// Of one path on the finest grid: mostly the model's error, where `variance` also has the coarse grids' noise.
     pub fn model_variance(&self) -> f64 {
         self.tally.finest.variance()
+    }
+
+    /// What `variance` would be with steps half as long, and what `model_variance` would be.
+    pub fn variances_if_finer(&self) -> [f64; 2] {
+        self.tally.variances_if_finer().map(|variance| variance * self.slope().powi(2))
     }
 
     pub fn rounding(&self) -> f64 {

@@ -36,8 +36,10 @@ pub(super) struct Tally {
     pub paths: Moments,
     squares: Moments,
     pub finest: Moments,
-    /// Over the means of the groups, whose paths share a grid: the extrapolated value, the changes from the coarse
-    /// grid to the middle one and from there to the fine one, and the change in the first extrapolation.
+    /// Over the paths: the changes from the coarse grid to the middle one, and from there to the fine one.
+    changes: [Moments; 2],
+    /// Over the means of the groups, whose paths share a grid: the extrapolated value, those two changes,
+    /// and the change in the first extrapolation.
     pub groups: Moments,
     first_change: Moments,
     second_change: Moments,
@@ -53,6 +55,7 @@ impl Tally {
             paths: over_paths(&value),
             squares: over_paths(&(value * value)),
             finest: over_paths(&fine),
+            changes: [middle - coarse, fine - middle].map(|change| over_paths(&change)),
             groups: Moments::one(value.mean()),
             first_change: Moments::one(first),
             second_change: Moments::one(second),
@@ -65,6 +68,7 @@ impl Tally {
             paths: self.paths.merge(other.paths),
             squares: self.squares.merge(other.squares),
             finest: self.finest.merge(other.finest),
+            changes: [0, 1].map(|k| self.changes[k].merge(other.changes[k])),
             groups: self.groups.merge(other.groups),
             first_change: self.first_change.merge(other.first_change),
             second_change: self.second_change.merge(other.second_change),
@@ -75,6 +79,14 @@ impl Tally {
     /// The variance of one path, as it counts toward the mean.
     pub fn variance(&self) -> f64 {
         self.paths.variance().max(self.groups.variance() * self.paths.count / self.groups.count)
+    }
+
+    /// Of the extrapolated value and of the finest, if the noise of the grids goes on falling as it does.
+    pub fn variances_if_finer(&self) -> [f64; 2] {
+        let [first, second] = self.changes.map(|change| change.variance());
+        let (rate, finest) = (if first > second { (first / second).min(4.0) } else { 1.0 }, self.finest.variance());
+        let finer = (finest - second / rate).max(finest / rate);
+        [finer + (self.variance() - finest).max(0.0) / rate, finer]
     }
 
     /// Two standard errors, widened by how uncertain they are themselves: threefold if one path makes them.
@@ -88,6 +100,11 @@ impl Tally {
         let size = |moments: Moments| (moments.mean.abs() - discount * moments.standard_error()).max(0.0);
         // The second term guards against two orders that cancel by chance in the first.
         let regular = 0.5 * size(self.correction) + 0.04 * size(self.second_change);
+        // Where the shift of the coarse grid matters, that grid misses how the coefficients vary in time, and the
+        // extrapolation from it may do more harm than good.
+        let by_chance = 2.0 * self.changes[0].variance() * self.groups.count / self.paths.count;
+        let by_shift = (self.first_change.variance() - by_chance).max(0.0).sqrt();
+        let regular = regular + by_shift.min((5.0 * size(self.second_change)).max(size(self.first_change)) / 3.0);
         // Changes that fall more slowly than by half do not come from a series in Δt: sum them as a geometric one.
         let (first, second) = (self.first_change, self.second_change);
         let ratio = (second.mean / first.mean).min(0.8);

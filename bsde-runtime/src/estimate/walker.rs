@@ -15,18 +15,14 @@ pub(super) struct Tools<'a> {
     stepper: Stepper,
     noise: Vec<Packet>,
     next: Vec<Packet>,
-    control: Vec<Packet>,
 }
 
 impl<'a> Tools<'a> {
     pub fn new(formulas: Formulas<'a>) -> Self {
         let setup = formulas.setup;
         let vector = || Packet::zeros(PACKETS * setup.dim);
-        // Where h steers the paths itself, a control of the user's would steer them twice.
-        let controlled = setup.structure.has_control && setup.on_slope() == Dependence::None;
-        let control = Packet::zeros(if controlled { PACKETS * setup.noise } else { 0 });
         let (tangent, stepper) = (Tangent::new(setup), Stepper::new(setup));
-        Self { formulas, tangent, ito: Ito::default(), stepper, noise: vector(), next: vector(), control }
+        Self { formulas, tangent, ito: Ito::default(), stepper, noise: vector(), next: vector() }
     }
 }
 
@@ -34,7 +30,7 @@ impl<'a> Tools<'a> {
 pub(super) struct Walker {
     pub x: Vec<Packet>,
     pub t: f64,
-    /// exp ∫ ∂h/∂y dt, times the likelihood ratio of a control.
+    /// exp ∫ ∂h/∂y dt.
     pub discount: Group,
     /// The weighted residuals of the steps that are closed.
     pub total: Group,
@@ -83,18 +79,9 @@ impl Walker {
 
     /// After `arrive`, steps to time `to` with the Brownian increment `increment`.
     pub fn leave(&mut self, tools: &mut Tools<'_>, model: &Model, to: f64, increment: &[Packet]) -> Result<(), Error> {
-        let Tools { formulas, tangent, ito, stepper, noise, next, control } = tools;
+        let Tools { formulas, tangent, ito, stepper, noise, next } = tools;
         let (isa, t, dt) = (formulas.setup.isa, self.t, to - self.t);
-        if control.is_empty() {
-            formulas.diffuse(&self.x, t, increment, noise);
-        } else {
-            formulas.control(&self.x, t, control)?;
-            let log_ratio = isa.dot(control, increment) * -1.0 - isa.dot(control, control) * (0.5 * dt);
-            self.discount = self.discount * isa.exp(log_ratio);
-            isa.scale(control, dt);
-            isa.add_scaled(control, 1.0, increment);
-            formulas.diffuse(&self.x, t, control, noise);
-        }
+        formulas.diffuse(&self.x, t, increment, noise);
         // With the z at which h is linearised, so that the variance measures the error of that z.
         let first_order = tangent.shortening * isa.dot(&tangent.grad, noise);
         let second_order = ito.fluctuation((formulas, &mut tangent.evaluator), (model.at(t), &self.x), [t, dt], noise);

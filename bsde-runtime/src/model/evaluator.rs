@@ -2,7 +2,7 @@
 
 use super::{Blend, Slice};
 use crate::Error;
-use crate::lanes::{Group, LANES, PACKETS, Packet};
+use crate::lanes::{Group, Isa, PACKETS, Packet, Real, dispatch};
 use crate::problem::Formulas;
 use crate::problem::kernels::Scalar;
 use crate::train::{Additive, Curvature, Surface};
@@ -14,9 +14,8 @@ struct Term {
     scalar: Option<Scalar>,
     /// ∇s.
     gradient: Vec<Packet>,
-    /// p′ and p″.
-    slope: Group,
-    bend: Group,
+    /// p, p′ and p″.
+    jets: [Group; 3],
 }
 
 /// Scratch space for one thread.
@@ -55,13 +54,17 @@ impl Evaluator {
             surface.add_first(isa, (&blend.space.domain, weight), x, [value, gradient], &mut self.scratch);
         }
         for (weight, slice) in blend.parts().iter().filter(|(_, slice)| !slice.tilt.is_empty()) {
-            for (packet, value) in value.iter_mut().enumerate() {
+            dispatch!(isa, simd => for (packet, value) in value.iter_mut().enumerate() {
+                let mut sum = Real::load(simd, value);
                 for (i, (tilt, start)) in slice.tilt.iter().zip(&setup.start).enumerate() {
                     let (index, tilt) = (packet * setup.dim + i, weight * tilt);
-                    *value = Packet::from_fn(|lane| value.0[lane] + tilt * (x[index].0[lane] - start));
-                    gradient.get_mut(index).into_iter().for_each(|slope| slope.0 = slope.0.map(|slope| slope + tilt));
+                    sum += (Real::load(simd, &x[index]) - *start) * tilt;
+                    if let Some(slope) = gradient.get_mut(index) {
+                        *slope = (Real::load(simd, slope) + tilt).packet();
+                    }
                 }
-            }
+                *value = sum.packet();
+            });
         }
         Ok(())
     }
@@ -73,7 +76,7 @@ impl Evaluator {
         x: &[Packet],
         [value, gradient]: [&mut [Packet]; 2],
     ) {
-        let packets = value.len();
+        let (isa, packets) = (formulas.setup.isa, value.len());
         self.terms.resize_with(blend.space.reductions.len(), Term::default);
         for (index, (term, reduction)) in self.terms.iter_mut().zip(&blend.space.reductions).enumerate() {
             let profiles = blend.profiles(index);
@@ -88,16 +91,12 @@ impl Evaluator {
             term.scalar = reduction.scalar(width);
             term.gradient.resize(gradient.len(), Packet::ZERO);
             reduction.evaluate(formulas, width, x, [&mut s.0[..packets], &mut term.gradient]);
-            (term.slope, term.bend) = (Group::ZERO, Group::ZERO);
+            term.jets = [Group::ZERO; 3];
             for (weight, profile) in profiles {
-                for sample in 0..packets * LANES {
-                    let [height, slope, bend] = profile.spline.jet(s[sample]);
-                    value[sample / LANES].0[sample % LANES] += weight * height;
-                    term.slope[sample] += weight * slope;
-                    term.bend[sample] += weight * bend;
-                }
+                profile.spline.add_jets(isa, weight, &s.0[..packets], &mut term.jets);
             }
-            formulas.setup.isa.add_weighted(gradient, &term.slope.0[..packets], &term.gradient);
+            isa.add_scaled(value, 1.0, &term.jets[0].0);
+            isa.add_weighted(gradient, &term.jets[1].0[..packets], &term.gradient);
         }
     }
 
@@ -143,20 +142,62 @@ impl Evaluator {
         let mut total = if whole && terminal != 0.0 { of_scalar(Scalar::Terminal) * terminal } else { Group::ZERO };
         for term in self.terms.iter().filter(|term| term.active) {
             if let Some(scalar) = term.scalar.filter(|_| whole) {
-                total += of_scalar(scalar) * term.slope;
+                total += of_scalar(scalar) * term.jets[1];
             }
             if !direction.is_empty() {
                 let along = isa.dot(&term.gradient, direction);
-                total += term.bend * along * along;
+                total += term.jets[2] * along * along;
             }
             if !weights.is_empty() {
                 self.scratch.resize(self.scratch.len().max(weights.len()), Packet::ZERO);
                 isa.product(&mut self.scratch, 1.0, &term.gradient, weights);
-                total += term.bend * isa.dot(&term.gradient, &self.scratch);
+                total += term.jets[2] * isa.dot(&term.gradient, &self.scratch);
             }
         }
-        debug_assert_eq!(x.len(), PACKETS * formulas.setup.dim);
-        for (weight, surface) in surfaces(self.blended.as_ref(), &blend) {
+
+        total + self.second_of_surfaces(isa, blend, x, curvature)
+    }
+    /// ξᵀMξ − Δt tr(σσᵀM) for the part M of the Hessian whose trace takes no pass for each Brownian motion: the
+    /// terms whose inner function has a diagonal Hessian, and the surface's diagonal. It follows `first`.
+    /// `squares` is ξᵢ², and `excess` is that less its mean.
+    pub fn separable_fluctuation(
+        &mut self,
+        formulas: &mut Formulas<'_>,
+        (blend, x): (Blend<'_>, &[Packet]),
+        [t, dt]: [f64; 2],
+        [noise, squares, excess]: [&[Packet]; 3],
+    ) -> Group {
+        let (setup, isa) = (formulas.setup, formulas.setup.isa);
+        let of_scalar = |formulas: &mut Formulas<'_>, scalar: Scalar| {
+            let Formulas { kernels, context, .. } = formulas;
+            let [mut whole, mut diagonal, mut centred] = [Group::ZERO; 3];
+            kernels.second_along(context, scalar, x, noise, &mut whole.0);
+            kernels.second_trace(context, scalar, x, squares, &mut diagonal.0);
+            let is_diagonal = whole.numbers().zip(diagonal.numbers()).all(|(a, b)| (a - b).abs() <= 1e-9 * b.abs());
+            is_diagonal.then(|| {
+                kernels.second_trace(context, scalar, x, excess, &mut centred.0);
+                centred
+            })
+        };
+        let terminal = blend.mean(|slice| slice.terminal);
+        let mut total = of_scalar(formulas, Scalar::Terminal).unwrap_or_default() * terminal;
+        self.scratch.resize(self.scratch.len().max(PACKETS * setup.noise), Packet::ZERO);
+        for term in self.terms.iter().filter(|term| term.active) {
+            let Some(inner) = term.scalar.map_or(Some(Group::ZERO), |scalar| of_scalar(formulas, scalar)) else {
+                continue;
+            };
+            let (along, z) = (isa.dot(&term.gradient, noise), &mut self.scratch[..PACKETS * setup.noise]);
+            formulas.diffuse_transposed(x, t, &term.gradient, z);
+            total += term.jets[1] * inner + term.jets[2] * (along * along - isa.dot(z, z) * dt);
+        }
+        total + self.second_of_surfaces(isa, blend, x, Curvature { direction: &[], weights: excess })
+    }
+
+    fn second_of_surfaces(&mut self, isa: Isa, blend: Blend<'_>, x: &[Packet], curvature: Curvature<'_>) -> Group {
+        let mut total = Group::ZERO;
+        for (weight, surface) in
+            surfaces(self.blended.as_ref(), &blend).filter(|(_, surface)| !matches!(surface, Surface::Flat))
+        {
             total += surface.second(isa, &blend.space.domain, x, curvature, &mut self.scratch) * weight;
         }
         total

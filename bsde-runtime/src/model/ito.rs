@@ -2,7 +2,7 @@
 
 use super::{Blend, Evaluator};
 use crate::lanes::{Group, PACKETS, Packet};
-use crate::problem::{Formulas, Setup};
+use crate::problem::{Diffusion, Formulas};
 use crate::train::Curvature;
 
 /// With a σ that is not diagonal, the trace costs one pass for each Brownian motion. Past this many, more
@@ -18,10 +18,6 @@ pub(crate) struct Ito {
 }
 
 impl Ito {
-    pub fn is_affordable(setup: &Setup) -> bool {
-        setup.has_independent_noise() || setup.noise <= MOST_PASSES
-    }
-
     /// ξᵀHξ + factor · tr(σσᵀH), with σ at `place` and H at `x`. `noise` is ξ, and may be empty.
     pub fn combination(
         &mut self,
@@ -65,9 +61,19 @@ impl Ito {
         noise: &[Packet],
     ) -> Group {
         let setup = tools.0.setup;
-        if !Self::is_affordable(setup) {
+        if setup.has_independent_noise() || setup.noise <= MOST_PASSES {
+            return self.combination(tools, (blend, x), (t, x), (noise, -dt), setup.structure.cheap_hessian) * 0.5;
+        } else if setup.form == Diffusion::Full || !setup.structure.cheap_hessian {
             return Group::ZERO;
         }
-        self.combination(tools, (blend, x), (t, x), (noise, -dt), setup.structure.cheap_hessian) * 0.5
+        // A correlation leaves each coordinate the variance that the diagonal σ gives it.
+        let (formulas, evaluator) = tools;
+        self.unit.resize(x.len(), Packet::splat(1.0));
+        [&mut self.column, &mut self.weights].into_iter().for_each(|vector| vector.resize(x.len(), Packet::ZERO));
+        formulas.kernels.diffuse(&mut formulas.context, x, setup.convert_time(t), &self.unit, &mut self.column);
+        setup.isa.product(&mut self.weights, -dt, &self.column, &self.column);
+        setup.isa.product(&mut self.column, 1.0, noise, noise);
+        setup.isa.add_scaled(&mut self.weights, 1.0, &self.column);
+        evaluator.separable_fluctuation(formulas, (blend, x), [t, dt], [noise, &self.column, &self.weights]) * 0.5
     }
 }

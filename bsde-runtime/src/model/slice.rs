@@ -1,6 +1,7 @@
 //! V at one time, and at all times.
 
 use super::Reduction;
+use crate::paths::Grid;
 use crate::train::{Domain, Spline, Surface};
 
 /// What the slices of one model share.
@@ -77,24 +78,18 @@ impl<'a> Blend<'a> {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Model {
     pub space: Space,
-    pub horizon: f64,
-    /// At evenly spaced times, from zero to the horizon.
+    pub grid: Grid,
+    /// One for each time of the grid.
     pub slices: Vec<Slice>,
 }
 
 impl Model {
-    pub fn steps(&self) -> usize {
-        self.slices.len() - 1
-    }
-
     /// Interpolates linearly. `t` is in [0, horizon].
     pub fn at(&self, t: f64) -> Blend<'_> {
-        let position = t / self.horizon * self.steps() as f64;
-        let nearest = position.round();
-        if (position - nearest).abs() < 1e-9 {
-            return Blend::single(&self.space, &self.slices[nearest as usize], t);
+        let (before, share) = self.grid.locate(t);
+        if (share - share.round()).abs() < 1e-9 {
+            return Blend::single(&self.space, &self.slices[before + share.round() as usize], t);
         }
-        let (before, share) = (position as usize, position.fract());
         Blend { space: &self.space, t, parts: [(1.0 - share, &self.slices[before]), (share, &self.slices[before + 1])] }
     }
 }

@@ -7,6 +7,9 @@ use crate::paths::Guide;
 use crate::problem::kernels::{Dependence, Partials, States};
 use crate::problem::{Formulas, Setup};
 
+/// On the cap of a finished model: nothing feeds back into it, and z may have heavy tails by right.
+const SLACK: f64 = 4.0;
+
 /// h(V, ∇V) ≈ `intercept` + `dy` · (V − `y`) + `pull` · ∇V.
 pub(crate) struct Tangent {
     pub evaluator: Evaluator,
@@ -111,7 +114,7 @@ impl Tangent {
     /// The whole tangent of a finished model.
     pub fn of_model(&mut self, formulas: &mut Formulas<'_>, blend: Blend<'_>, x: &[Packet]) -> Result<(), Error> {
         self.evaluate(formulas, blend, x, true)?;
-        self.linearise(formulas, (x, blend.t), blend.mean(|slice| slice.cap), true)
+        self.linearise(formulas, (x, blend.t), SLACK * blend.mean(|slice| slice.cap), true)
     }
 }
 
@@ -122,14 +125,19 @@ pub(crate) struct ModelGuide<'a> {
 }
 
 impl<'a> ModelGuide<'a> {
-    /// `None` if h has no slope to steer by.
+    /// `None` if there is nothing to steer by, and no control of the problem's to switch off.
     pub fn boxed(setup: &Setup, model: &'a Model) -> Option<Box<dyn Guide + Send + 'a>> {
-        (setup.on_slope() != Dependence::None).then(|| Box::new(Self { model, tangent: Tangent::new(setup) }) as _)
+        (setup.on_slope() != Dependence::None || setup.structure.has_control)
+            .then(|| Box::new(Self { model, tangent: Tangent::new(setup) }) as _)
     }
 }
 
 impl Guide for ModelGuide<'_> {
     fn shift(&mut self, formulas: &mut Formulas<'_>, x: &[Packet], t: f64, out: &mut [Packet]) -> Result<(), Error> {
+        if self.tangent.pull.is_empty() {
+            out.fill(Packet::ZERO);
+            return Ok(());
+        }
         self.tangent.of_model(formulas, self.model.at(t), x)?;
         out.copy_from_slice(&self.tangent.pull);
         Ok(())

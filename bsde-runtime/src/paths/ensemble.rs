@@ -1,6 +1,6 @@
 //! The paths on which a backward pass fits, visited from the last step to the first.
 
-use super::{Checkpoints, Drift, Purpose, Stepper, Stream};
+use super::{Checkpoints, Drift, Grid, Purpose, Stepper, Stream};
 use crate::Error;
 use crate::lanes::{GROUP, PACKETS, Packet, Real, dispatch};
 use crate::numerics::blocks::Span;
@@ -16,7 +16,7 @@ pub(crate) trait Guide {
 #[derive(Clone, Copy)]
 pub(crate) struct Process {
     pub stream: Stream,
-    pub steps: usize,
+    pub grid: Grid,
     pub drift: Drift,
     pub checkpoints: Checkpoints,
 }
@@ -43,17 +43,17 @@ impl<'a> Steering<'a> {
         Self { guide, stepper: Stepper::new(setup), brownian, noise: vector(), shift, next: vector() }
     }
 
-    /// Moves the group whose stream is `stream` from `x`, over step `step` of `steps`.
+    /// Moves the group whose stream is `stream` from `x`, over one step of the grid.
     pub fn step(
         &mut self,
         formulas: &mut Formulas<'_>,
         rule: Drift,
         stream: Stream,
-        [step, steps]: [usize; 2],
+        (grid, step): (&Grid, usize),
         x: &[Packet],
     ) -> Result<(), Error> {
         let setup = formulas.setup;
-        let times @ [t, end] = [setup.time(step, steps), setup.time(step + 1, steps)];
+        let times @ [t, end] = [grid.time(step), grid.time(step + 1)];
         if let Some(guide) = &mut self.guide {
             guide.shift(formulas, x, t, &mut self.shift)?;
         } else if setup.structure.has_control {
@@ -116,7 +116,7 @@ impl PathBlock {
 
     /// ΔW of a group's first step.
     pub fn first_increment(&self, setup: &Setup, process: &Process, group: usize, out: &mut [Packet]) {
-        self.tracks[group].stream.at(0).fill_normals(setup.isa, setup.time(1, process.steps).sqrt(), out);
+        self.tracks[group].stream.at(0).fill_normals(setup.isa, process.grid.time(1).sqrt(), out);
     }
 
     /// The least and the greatest value that each coordinate takes at any step.
@@ -134,7 +134,7 @@ impl PathBlock {
         goal: usize,
     ) -> Result<(), Error> {
         let Self { tracks, spare, extent, .. } = self;
-        let first_visit = goal + 1 == process.steps;
+        let first_visit = goal + 1 == process.grid.steps;
         for Track { stream, kept, later } in tracks {
             if let Some(passed) = kept.pop_if(|frame| frame.step > goal) {
                 let freed = [std::mem::replace(later, passed.x), passed.noise, passed.shift];
@@ -142,7 +142,7 @@ impl PathBlock {
             }
             while let Some(frame) = kept.last_mut().filter(|frame| frame.step < goal || frame.noise.is_empty()) {
                 let step = frame.step;
-                steering.step(formulas, process.drift, *stream, [step, process.steps], &frame.x)?;
+                steering.step(formulas, process.drift, *stream, (&process.grid, step), &frame.x)?;
                 if first_visit {
                     widen(formulas.setup, extent, &steering.next);
                 }

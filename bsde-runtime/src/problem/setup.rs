@@ -81,11 +81,6 @@ impl Setup {
         if self.structure.forward_time { self.horizon - t } else { t }
     }
 
-    /// Grid time `step` of `steps`, with both ends exact.
-    pub fn time(&self, step: usize, steps: usize) -> f64 {
-        self.horizon * (step as f64 / steps as f64)
-    }
-
     pub fn has_spread(&self) -> bool {
         self.spread.iter().any(|&spread| spread > 0.0)
     }

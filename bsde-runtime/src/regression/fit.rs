@@ -10,8 +10,14 @@ use crate::train::{Basis, Surface};
 
 /// The least prior variance of a weight of the surface, in units of the target's variance.
 const PRIOR: f64 = 0.1;
-/// The prior variance of a weight that has no unit.
-const PRIOR_OF_RATIO: f64 = 10.0;
+/// The prior variance of the weight of a given function.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Prior {
+    /// This, for a function that has the target's unit.
+    Ratio(f64),
+    /// The target's own, for a function without a unit.
+    LikeTarget,
+}
 
 /// The structure of the surface.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -71,6 +77,8 @@ pub(crate) struct Outcome {
 pub(super) struct Common {
     pub basis: Basis,
     pub extras: Vec<f64>,
+    /// For the given functions after the constant.
+    priors: Vec<Prior>,
     pub loss: f64,
     /// The largest variance that a target has had. Ridges are noise over signal, so units do not matter.
     signal: f64,
@@ -97,8 +105,7 @@ impl Common {
                     0.0
                 }
             }
-            1 => self.loss / PRIOR_OF_RATIO,
-            _ => self.loss / self.signal,
+            _ => self.loss / if let Prior::Ratio(variance) = self.priors[k - 1] { variance } else { self.signal },
         };
         let extra_penalties: Vec<f64> = (0..equations.extras).map(extra_penalty).collect();
         let mut penalties = vec![ridge; unknowns];
@@ -157,12 +164,12 @@ pub(crate) struct Fit {
 }
 
 impl Fit {
-    /// Of the given functions, the first after the constant has the target's unit itself, and the others none.
     pub fn new(form: Form, dim: usize, sparse: bool, seed: u64) -> Self {
         let basis = Basis::new(form.degree());
         let common = Common {
             basis,
             extras: Vec::new(),
+            priors: Vec::new(),
             loss: 0.0,
             signal: 0.0,
             rounding: 0.0,
@@ -187,10 +194,11 @@ impl Fit {
     }
 
     /// Fits freshly loaded samples.
-    pub fn run(&mut self, samples: &mut Samples, patience: Patience) -> Outcome {
+    pub fn run(&mut self, samples: &mut Samples, priors: Vec<Prior>, patience: Patience) -> Outcome {
         let (alone, target) = samples.finish_loading();
         let Self { form, dim, seed, common, parameters } = self;
         common.signal = common.signal.max(target.variance()).max(1e-12 * target.mean_square()).max(1e-290);
+        common.priors = priors;
         common.rounding = 1e-14 * target.mean_square();
         let mut sweeps = 0;
         if let Parameters::None = parameters {

@@ -12,7 +12,7 @@ mod rows;
 mod samples;
 mod standalone;
 
-pub(crate) use fit::{Fit, Form, Outcome, Patience};
+pub(crate) use fit::{Fit, Form, Outcome, Patience, Prior};
 pub use fitted::TensorTrain;
 pub(crate) use samples::{Equations, SampleBlock, Samples};
 pub use standalone::Regression;

@@ -166,7 +166,7 @@ impl Regression {
                     );
                 }
             }
-            fit.run(&mut samples, Patience { stall: 1e-4, most_sweeps: 200 })
+            fit.run(&mut samples, Vec::new(), Patience { stall: 1e-4, most_sweeps: 200 })
         });
         if !outcome.loss.is_finite() {
             return Err(Error::argument(targets_name, "is so large that its squares overflow: divide it by its size"));

@@ -9,7 +9,7 @@ use crate::model::{Blend, Model, ModelGuide, Slice, Space};
 use crate::numerics::Deadline;
 use crate::numerics::blocks::{PerThread, concatenate, try_reduce};
 use crate::numerics::statistics::Moments;
-use crate::paths::{Checkpoints, Drift, PathBlock, Process, Steering};
+use crate::paths::{Checkpoints, Drift, Grid, PathBlock, Process, Steering};
 use crate::problem::{Equation, StartNoise};
 use crate::regression::{Fit, Form, SampleBlock, Samples};
 use crate::train::{Domain, SplineBasis};
@@ -60,7 +60,8 @@ pub(crate) fn backward(
     (deadline, observe): (Deadline, &mut Observe<'_>),
 ) -> Result<Pass, Error> {
     let setup = equation.setup;
-    let process = Process { stream: plan.stream, steps: plan.steps, drift: plan.drift, checkpoints };
+    let grid = Grid { horizon: setup.horizon, steps: plan.steps, graded: plan.graded };
+    let process = Process { stream: plan.stream, grid, drift: plan.drift, checkpoints };
     let samples = Samples::new(setup.isa, plan.samples, plan.held_out());
     let block = |samples: &SampleBlock| Block {
         paths: PathBlock::new(setup, &process, samples.span),
@@ -103,13 +104,13 @@ impl<'a> Backward<'a> {
     }
 
     fn run(mut self, observe: &mut Observe<'_>) -> Result<Pass, Error> {
-        let (setup, plan) = (self.equation.setup, self.plan);
+        let (setup, plan, grid) = (self.equation.setup, self.plan, self.process.grid);
         let space = self.walk_forward()?;
-        let widths = self.extremum_widths()?;
+        let (widths, mut with_terminal) = (self.extremum_widths()?, plan.with_terminal);
         let (mut slices, mut steps) = (vec![Slice::terminal(&space)], Vec::with_capacity(plan.steps));
         for index in (0..plan.steps).rev() {
-            let (t, last) = (setup.time(index, plan.steps), slices.len() - 1);
-            let later = Blend::single(&space, &slices[last], setup.time(index + 1, plan.steps));
+            let (t, last) = (grid.time(index), slices.len() - 1);
+            let later = Blend::single(&space, &slices[last], grid.time(index + 1));
             // Where the paths begin, only the gradient term can tell ∇V.
             let method =
                 if index == 0 && !plan.method.is_robust() { Method::Scheme(Scheme::Explicit) } else { plan.method };
@@ -131,8 +132,10 @@ impl<'a> Backward<'a> {
                 self.fit_origin(stage, &mut step)?
             } else {
                 let remaining = (1.0 - t / setup.horizon).sqrt();
-                let extras = self.place_knots(widths.iter().map(|width| width * remaining).collect())?;
-                self.fit_step(stage, &extras, &mut step)?
+                let extras = self.place_knots(widths.iter().map(|width| width * remaining).collect(), with_terminal)?;
+                let slice = self.fit_step(stage, &extras, &mut step)?;
+                with_terminal = extras.keeps_terminal(&slice);
+                slice
             };
             slices[last].cap = cap;
             step.ranks = slice.surface.ranks(setup.dim);
@@ -145,7 +148,7 @@ impl<'a> Backward<'a> {
         slices.reverse();
         steps.reverse();
         Ok(Pass {
-            model: Model { space, horizon: setup.horizon, slices },
+            model: Model { space, grid, slices },
             steps,
             law: Law { samples: plan.samples, drift: plan.drift, guided: self.guide.is_some() },
         })
@@ -155,11 +158,11 @@ impl<'a> Backward<'a> {
     fn walk_forward(&mut self) -> Result<Space, Error> {
         let process = self.process;
         let walk = |worker: &mut Worker<'_>, block: &mut Block, _: &mut SampleBlock| {
-            block.paths.go_to(&mut worker.formulas, &mut worker.steering, &process, process.steps - 1)?;
+            block.paths.go_to(&mut worker.formulas, &mut worker.steering, &process, process.grid.steps - 1)?;
             Ok(if block.paths.span.held_out { Vec::new() } else { vec![block.paths.extent()] })
         };
         let domain = Domain::from_extents(&self.each_block(walk, concatenate)?);
-        Ok(Space { domain, reductions: self.plan.reductions.clone() })
+        Ok(Space { domain, reductions: self.plan.reductions.iter().map(|&(reduction, _)| reduction).collect() })
     }
 
     /// Each reduction at the start of the step, or at its end, on the first fitted samples.
@@ -172,7 +175,7 @@ impl<'a> Backward<'a> {
             let (span, mut values) = (block.paths.span, vec![Vec::new(); reductions.len()]);
             for group in (0..span.groups()).filter(|_| !span.held_out && span.first < KNOT_SAMPLES) {
                 let (frame, end) = block.paths.group(group);
-                for ((reduction, &width), values) in reductions.iter().zip(widths).zip(&mut values) {
+                for (((reduction, _), &width), values) in reductions.iter().zip(widths).zip(&mut values) {
                     let mut value = Group::ZERO;
                     reduction.evaluate(
                         &mut worker.formulas,
@@ -191,18 +194,18 @@ impl<'a> Backward<'a> {
     /// Before the horizon an extremum acts softly, over a width that grows like the root of the time left.
     fn extremum_widths(&mut self) -> Result<Vec<f64>, Error> {
         let hard = self.reduction_values(&vec![0.0; self.plan.reductions.len()], true)?;
-        let width = |values: Vec<f64>| {
+        let width = |(values, (_, softness)): (Vec<f64>, &(_, f64))| {
             let moments = Moments::of(values);
-            (self.plan.softness * moments.variance().sqrt()).max(1e-6 * moments.mean.abs()).max(1e-100)
+            (softness * moments.variance().sqrt()).max(1e-6 * moments.mean.abs()).max(1e-100)
         };
-        Ok(hard.into_iter().map(width).collect())
+        Ok(hard.into_iter().zip(&self.plan.reductions).map(width).collect())
     }
 
-    fn place_knots(&mut self, widths: Vec<f64>) -> Result<Extras<'a>, Error> {
+    fn place_knots(&mut self, widths: Vec<f64>, with_terminal: bool) -> Result<Extras<'a>, Error> {
         let plan = self.plan;
         let mut values = self.reduction_values(&widths, false)?;
         let bases = values.iter_mut().map(|values| SplineBasis::on_samples(values, plan.intervals)).collect();
-        Ok(Extras { reductions: &plan.reductions, widths, bases })
+        Ok(Extras { with_terminal, reductions: &plan.reductions, widths, bases })
     }
 
     /// Moves the paths to step `index` and writes the known part of its targets. Returns the typical cap on |z|.

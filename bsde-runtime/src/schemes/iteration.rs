@@ -36,8 +36,8 @@ impl Backward<'_> {
         )
     }
 
-    fn regress(&mut self, stage: Stage<'_>, step: &mut Step) -> Result<Outcome, Error> {
-        let outcome = self.fit.run(&mut self.samples, self.plan.patience);
+    fn regress(&mut self, stage: Stage<'_>, extras: &Extras<'_>, step: &mut Step) -> Result<Outcome, Error> {
+        let outcome = self.fit.run(&mut self.samples, extras.priors(), self.plan.patience);
         if !outcome.loss.is_finite() || self.fit.extras().iter().any(|weight| !weight.is_finite()) {
             return Err(
                 self.diverged(stage.t, "its numbers overflowed; use more `steps` or `samples`, or a lower `degree`")
@@ -56,7 +56,7 @@ impl Backward<'_> {
         if implicit && stage.method != Method::Trapezoid {
             return self.iterate(stage, extras, (later.clone(), residuals.mean_square()), step);
         }
-        self.regress(stage, step)?;
+        self.regress(stage, extras, step)?;
         Ok(extras.slice(&self.fit))
     }
 
@@ -72,7 +72,7 @@ impl Backward<'_> {
         let (mut damping, mut distance) = (1.0, f64::INFINITY);
         while step.iterations < MOST_ITERATIONS {
             let before = stage.method.is_newton().then(|| self.fit.clone());
-            let fitted = self.regress(stage, step)?;
+            let fitted = self.regress(stage, extras, step)?;
             let candidate = extras.slice(&self.fit);
             let residuals = match self.load(stage, extras, Some((&candidate, 1.0))) {
                 // A step so long that it leaves the domain of h is the worst kind of rise.

@@ -13,16 +13,21 @@ const STORED_WHOLE: f64 = (32 << 20) as f64;
 pub(crate) struct Plan {
     pub samples: usize,
     pub steps: usize,
+    /// As `Grid::graded`.
+    pub graded: bool,
     pub method: Method,
     pub drift: Drift,
     pub form: Form,
+    /// Whether a multiple of g may be part of the model.
+    pub with_terminal: bool,
     pub sparse: bool,
     pub patience: Patience,
-    pub reductions: Vec<Reduction>,
+    /// Each with its softness, which counts for an extremum: its width at time zero, in standard deviations
+    /// of the hard one at the horizon.
+    pub reductions: Vec<(Reduction, f64)>,
     /// Of each spline.
     pub intervals: usize,
-    /// The width of a soft extremum at time zero, in standard deviations of the hard one at the horizon.
-    pub softness: f64,
+
     pub stream: Stream,
 }
 

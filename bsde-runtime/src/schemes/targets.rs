@@ -112,9 +112,11 @@ impl<'a> Worker<'a> {
             let (frame, end) = block.paths.group(group);
             let shifted = share > 0.0 && !frame.shift.is_empty();
             tangent.evaluate(formulas, stage.later, end, shifted || backward_ito)?;
-            tangent.linearise(formulas, (end, stage.later.t), cap, false)?;
+            tangent.linearise(formulas, (end, stage.later.t), cap, cap.is_finite())?;
+            // Past the cap, h goes on along its tangent.
+            let h = if cap.is_finite() { tangent.intercept + isa.dot(&tangent.pull, &tangent.grad) } else { tangent.h };
             let steered = if shifted { isa.dot(&frame.shift, &tangent.grad) } else { Group::ZERO };
-            block.known[group] = tangent.y + (tangent.h - steered) * (share * dt);
+            block.known[group] = tangent.y + (h - steered) * (share * dt);
             if backward_ito {
                 let (tools, place) = ((&mut *formulas, &mut tangent.evaluator), (stage.t, &frame.x[..]));
                 let trace = ito.combination(tools, (stage.later, end), place, (&[], dt), true);
@@ -142,7 +144,7 @@ impl<'a> Worker<'a> {
             let (frame, _) = block.paths.group(group);
             let (x, mut alpha, mut target) = (&frame.x[..], Group::ONE, block.known[group]);
             let mut along = if stage.method.is_robust() { &frame.noise[..] } else { &[] };
-            let mut size = Group::ZERO;
+            let (mut size, mut fluctuation) = (Group::ZERO, None);
             if let Some(Iterate { model, damping }) = iterate {
                 tangent.evaluate(formulas, model, x, true)?;
                 tangent.linearise(formulas, (x, stage.t), cap, stage.method.is_newton())?;
@@ -156,7 +158,7 @@ impl<'a> Worker<'a> {
                 }
                 if stage.method == Method::Trapezoid {
                     let tools = (&mut *formulas, &mut tangent.evaluator);
-                    target = target - ito.fluctuation(tools, (model, x), [stage.t, stage.dt()], &frame.noise);
+                    fluctuation = Some(ito.fluctuation(tools, (model, x), [stage.t, stage.dt()], &frame.noise));
                 }
                 let residual = alpha * tangent.y + isa.dot(&tangent.grad, direction) - target;
                 residuals[group] = residual;
@@ -164,6 +166,8 @@ impl<'a> Worker<'a> {
                 (along, size) = (&direction[..], tangent.size);
             }
             extras.write_rows(formulas, (x, stage.t), (alpha, along), &mut tangent.grad, rows)?;
+            // Fitted, not subtracted: a rough Hessian would add noise, and that noise a rougher Hessian.
+            rows.extend(fluctuation);
             samples.load(isa, domain, group, Equations { x, alpha, direction: along, extras: rows, target });
             Ok(size)
         })?;

@@ -2,7 +2,7 @@
 
 use crate::lanes::{Isa, LANES, PACKETS, Packet};
 use crate::numerics::dense::{dot, norm};
-use crate::paths::{Drift, Purpose, Steering, Stepper, Stream};
+use crate::paths::{Drift, Grid, Purpose, Steering, Stepper, Stream};
 use crate::problem::kernels::Dependence;
 use crate::problem::{Equation, Setup};
 use crate::{Error, Problem, State};
@@ -33,12 +33,13 @@ fn walk(
     let (mut formulas, mut steering) = (equation.formulas(), Steering::new(setup, None));
     let mut x = Packet::zeros(PACKETS * setup.dim);
     Stepper::scatter_around_start(setup, stream, &mut x);
+    let grid = Grid::even(setup.horizon, STEPS);
     for step in 0..STEPS {
-        if steering.step(&mut formulas, Drift::Euler, stream, [step, STEPS], &x).is_err() {
+        if steering.step(&mut formulas, Drift::Euler, stream, (&grid, step), &x).is_err() {
             break;
         }
         x.clone_from(&steering.next);
-        let time = setup.convert_time(setup.time(step + 1, STEPS));
+        let time = setup.convert_time(grid.time(step + 1));
         visit(step, &x, Probe { time, stream: stream.purpose(Purpose::Perturbation).at(step) })?;
     }
     Ok(())

@@ -37,7 +37,7 @@ impl Answer {
         states: impl Iterator<Item = S>,
         visit: impl Fn(&mut S, Visit<'_, '_>) -> Result<(), Error> + Sync,
     ) -> Result<Vec<S>, Error> {
-        let (setup, steps) = (&self.setup, self.model.steps());
+        let (setup, steps) = (&self.setup, self.model.grid.steps);
         let walk_group = |(group, state): &mut (usize, S)| {
             let stream = Stream::new(paths.seed).purpose(Purpose::Simulation).at(*group);
             let guide = ModelGuide::boxed(setup, &self.model).filter(|_| paths.steered);
@@ -45,11 +45,12 @@ impl Answer {
             let (mut steering, mut x) = (Steering::new(setup, guide), Packet::zeros(PACKETS * setup.dim));
             Stepper::scatter_around_start(setup, stream, &mut x);
             for step in 0..=steps {
-                let (model, count) = (self.model.at(setup.time(step, steps)), GROUP.min(paths.count - *group * GROUP));
+                let (model, count) =
+                    (self.model.at(self.model.grid.time(step)), GROUP.min(paths.count - *group * GROUP));
                 tangent.evaluate(formulas, model, &x, true)?;
                 visit(state, Visit { formulas, tangent, ito, model, x: &x, step, count })?;
                 if step < steps {
-                    steering.step(formulas, self.law.drift, stream, [step, steps], &x)?;
+                    steering.step(formulas, self.law.drift, stream, (&self.model.grid, step), &x)?;
                     std::mem::swap(&mut x, &mut steering.next);
                 }
             }

@@ -46,7 +46,7 @@ impl<P: Problem> Solution<P> {
 
 impl Answer {
     fn metrics(&self, problem: &dyn Problem, paths: FreshPaths) -> Result<Metrics, Error> {
-        let (setup, steps) = (&self.setup, self.model.steps());
+        let (setup, steps) = (&self.setup, self.model.grid.steps);
         let relative_error = |value: f64, x: &[f64], t: f64| {
             let error = (value / problem.exact(x, setup.convert_time(t))? - 1.0).abs();
             error.is_finite().then_some(error)
@@ -61,7 +61,7 @@ impl Answer {
             }
             // The start is one point, where the fit says nothing of second derivatives.
             if at.step < steps && (at.step > 0 || steps == 1) {
-                let residual = pde_residual(self.model.at(setup.time(at.step + 1, steps)), &mut at)?;
+                let residual = pde_residual(self.model.at(self.model.grid.time(at.step + 1)), &mut at)?;
                 sums.residuals = sums.residuals.merge(Moments::of_group(&residual, at.count));
             }
             Ok(())
@@ -76,7 +76,7 @@ impl Answer {
             pde_loss: total(&|sums| sums.residuals).mean_square(),
             reference_loss: (overall.count > 0.0).then_some(overall.mean),
             reference_loss_by_time: by_time
-                .map(|(step, errors)| (setup.convert_time(setup.time(step, steps)), errors.mean))
+                .map(|(step, errors)| (setup.convert_time(self.model.grid.time(step)), errors.mean))
                 .collect(),
         })
     }

@@ -65,15 +65,15 @@ impl<P: Problem> Solution<P> {
 impl Answer {
     fn covers(&self, problem: &dyn Problem, x: &[f64], t: f64) -> Result<bool, Error> {
         Error::check_numbers("x", x, self.setup.dim)?;
-        let position = self.solver_time(t)? / self.setup.horizon * self.model.steps() as f64;
+        let (index, share) = self.model.grid.locate(self.solver_time(t)?);
         let extents = match self.region.get() {
             Some(extents) => extents,
             // Not inside `get_or_init`: a thread that waits for rayon there could come back here.
             None => self.measure_region(problem).map(|extents| self.region.get_or_init(|| extents))?,
         };
-        let index = (position as usize).min(self.model.steps() - 1);
+
         // Paths leave a single point like the root of the time.
-        let share = if index == 0 { position.sqrt() } else { position - index as f64 };
+        let share = if index == 0 { share.sqrt() } else { share };
         let (before, after) = (&extents[index], &extents[index + 1]);
         let coordinates: Vec<Range> =
             before.coordinates.iter().zip(&after.coordinates).map(|(a, b)| a.toward(*b, share)).collect();
@@ -87,7 +87,7 @@ impl Answer {
         let paths = FreshPaths { count: self.law.samples.min(MOST_PATHS), seed: 0, steered: self.law.guided };
         let empty = Extent { coordinates: vec![Range::EMPTY; dim], terminal: Range::EMPTY, radius: Range::EMPTY };
         // Least and greatest values do not depend on the order in which the groups come.
-        let extents: Vec<_> = (0..=self.model.steps()).map(|_| Mutex::new(empty.clone())).collect();
+        let extents: Vec<_> = (0..=self.model.grid.steps).map(|_| Mutex::new(empty.clone())).collect();
         let at_step = |step: usize| extents[step].lock().unwrap_or_else(PoisonError::into_inner);
         self.walk(&equation, paths, std::iter::repeat(()), |(), at: Visit<'_, '_>| {
             let mut terminal = Group::ZERO;

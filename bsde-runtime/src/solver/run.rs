@@ -96,11 +96,12 @@ impl Run<'_> {
             method: Method::Scheme(settings.scheme.unwrap_or_default()),
             drift: Drift::Euler,
             form: if degree == 0 { Form::Flat } else { Form::Train { degree, rank, adaptive } },
+            with_terminal: true,
             sparse: settings.sparse,
             patience: Patience { stall: 0.3, most_sweeps: 3 },
             reductions: Vec::new(),
             intervals: 0,
-            softness: 0.0,
+            graded: false,
             stream: Stream::new(settings.seed),
         })
     }

@@ -70,8 +70,7 @@ impl<P: Problem> Solution<P> {
     }
 
     /// Fresh paths under the solution's feedback: the drift is b + σ∇z h + ∂h/∂grad. For a control problem,
-    /// such as one with h = −½|z|², they are the optimally controlled paths. If h uses neither z nor grad,
-    /// they are those of [`simulate`](Self::simulate).
+    /// such as one with h = −½|z|², they are the optimally controlled paths. The problem's own `control` is left out.
     ///
     /// # Errors
     /// As [`simulate`](Self::simulate).
@@ -82,8 +81,8 @@ impl<P: Problem> Solution<P> {
 
 impl Answer {
     pub fn simulate(&self, problem: &dyn Problem, request: FreshPaths) -> Result<Paths, Error> {
-        let (setup @ &Setup { dim, noise, .. }, steps) = (&self.setup, self.model.steps());
-        let times: Vec<f64> = (0..=steps).map(|step| setup.convert_time(setup.time(step, steps))).collect();
+        let (setup @ &Setup { dim, noise, .. }, steps) = (&self.setup, self.model.grid.steps);
+        let times: Vec<f64> = (0..=steps).map(|step| setup.convert_time(self.model.grid.time(step))).collect();
         let mut paths = Paths { dim, noise, times, table: Vec::new() };
         let (width, per_path) = (paths.width(), paths.width() * (steps + 1));
         Error::check_range("paths", Some(request.count), 1..=(DEFAULT_MEMORY / 8 / per_path).max(1))?;

@@ -1,5 +1,7 @@
 //! Cubic splines in one variable, continued outside their knots by their tangents.
 
+use crate::lanes::{Group, Isa, Mask, Packet, Real, dispatch};
+
 /// The coefficients of a cubic in an interval's own coordinate, which runs from 0 to 1.
 type Cubic = [f64; 4];
 
@@ -11,40 +13,30 @@ pub(crate) struct Spline {
     pub pieces: Vec<Cubic>,
 }
 
-/// A point's interval, and its place in it.
-struct Place {
-    interval: usize,
-    inside: f64,
-    beyond: f64,
-    per_width: f64,
-}
-
-impl Place {
-    #[inline]
-    fn find(knots: &[f64], s: f64) -> Self {
-        let interval = knots[1..knots.len() - 1].partition_point(|&knot| knot <= s);
-        let per_width = 1.0 / (knots[interval + 1] - knots[interval]);
-        let local = (s - knots[interval]) * per_width;
-        let inside = local.clamp(0.0, 1.0);
-        Self { interval, inside, beyond: local - inside, per_width }
-    }
-
-    /// The value and the first two derivatives.
-    #[inline]
-    fn jet(&self, [a, b, c, d]: &Cubic) -> [f64; 3] {
-        let u = self.inside;
-        let slope = b + u * (2.0 * c + u * 3.0 * d);
-        let second = if self.beyond == 0.0 { 2.0 * c + 6.0 * d * u } else { 0.0 };
-        [a + u * (b + u * (c + u * d)) + slope * self.beyond, slope * self.per_width, second * self.per_width.powi(2)]
-    }
-}
-
 impl Spline {
-    /// The value and the first two derivatives at `s`.
-    #[inline]
-    pub fn jet(&self, s: f64) -> [f64; 3] {
-        let place = Place::find(&self.knots, s);
-        place.jet(&self.pieces[place.interval])
+    /// Adds weight times the value and the first two derivatives at `s` to `jets`.
+    pub fn add_jets(&self, isa: Isa, weight: f64, s: &[Packet], jets: &mut [Group; 3]) {
+        dispatch!(isa, simd => for (index, s) in s.iter().enumerate() {
+            let s = Real::load(simd, s);
+            // Choosing by masks through all the intervals is faster than looking up each sample's own.
+            let mut chosen = [s; 6];
+            for (interval, (ends, &[a, b, c, d])) in self.knots.windows(2).zip(&self.pieces).enumerate() {
+                let reached = s.ge(s.constant(ends[0])) | Mask::splat(simd, interval == 0);
+                for (chosen, number) in chosen.iter_mut().zip([ends[0], ends[1], a, b, c, d]) {
+                    *chosen = reached.select(s.constant(number), *chosen);
+                }
+            }
+            let [low, high, a, b, c, d] = chosen;
+            let (zero, per_width) = (s.constant(0.0), 1.0 / (high - low));
+            let local = (s - low) * per_width;
+            let u = local.fast_max(zero).fast_min(s.constant(1.0));
+            let slope = b + u * (2.0 * c + u * 3.0 * d);
+            let value = a + u * (b + u * (c + u * d)) + slope * (local - u);
+            let bend = local.equals(u).select(2.0 * c + 6.0 * d * u, zero);
+            for (jet, added) in jets.iter_mut().zip([value, slope * per_width, bend * per_width * per_width]) {
+                jet.0[index] = added.mul_add(s.constant(weight), Real::load(simd, &jet.0[index])).packet();
+            }
+        });
     }
 }
 
@@ -103,11 +95,20 @@ impl SplineBasis {
         self.pieces.len() + 3
     }
 
-    /// The index of the first B-spline that is not zero at `s`, and the jets of it and of the next three.
+    /// The index of the first B-spline B that is not zero at `s`, and α·B + B′·along for it and the next three.
     #[inline]
-    pub fn jets(&self, s: f64) -> (usize, [[f64; 3]; 4]) {
-        let place = Place::find(&self.knots, s);
-        (place.interval, self.pieces[place.interval].each_ref().map(|piece| place.jet(piece)))
+    pub fn rows(&self, s: f64, alpha: f64, along: f64) -> (usize, [f64; 4]) {
+        let interval = self.knots[1..self.pieces.len()].iter().map(|&knot| usize::from(knot <= s)).sum::<usize>();
+        let per_width = 1.0 / (self.knots[interval + 1] - self.knots[interval]);
+        let local = (s - self.knots[interval]) * per_width;
+        let u = local.clamp(0.0, 1.0);
+        let of_slope = alpha * (local - u) + along * per_width;
+        let powers =
+            [alpha, alpha * u + of_slope, u * (alpha * u + 2.0 * of_slope), u * u * (alpha * u + 3.0 * of_slope)];
+        (
+            interval,
+            self.pieces[interval].each_ref().map(|piece| piece.iter().zip(powers).map(|(c, power)| c * power).sum()),
+        )
     }
 
     pub fn combine(&self, weights: &[f64]) -> Spline {
@@ -125,16 +126,24 @@ mod tests {
     #[test]
     fn splines_on_uneven_knots_are_smooth_and_sum_to_one() {
         let basis = SplineBasis::on_knots(vec![-1.0, -0.8, 0.1, 0.3, 2.0]);
-        let spline = basis.combine(&[0.3, -1.0, 2.0, 0.5, -0.7, 1.1, 0.2]);
+        let weights = [0.3, -1.0, 2.0, 0.5, -0.7, 1.1, 0.2];
+        let spline = basis.combine(&weights);
+        let jet = |s: f64| {
+            let mut jets = [Group::ZERO; 3];
+            spline.add_jets(Isa::best(), 1.0, &[Packet::splat(s)], &mut jets);
+            jets.map(|jet| jet[0])
+        };
         for &knot in &basis.knots[1..4] {
-            let (before, after) = (spline.jet(knot - 1e-10), spline.jet(knot + 1e-10));
+            let (before, after) = (jet(knot - 1e-10), jet(knot + 1e-10));
             assert!(before.iter().zip(after).all(|(a, b)| (a - b).abs() < 1e-5), "{before:?} {after:?}");
         }
         for s in [-3.0, -0.9, 0.0, 0.2, 1.7, 5.0] {
-            assert!((basis.jets(s).1.iter().map(|jet| jet[0]).sum::<f64>() - 1.0).abs() < 1e-12);
+            assert!((basis.rows(s, 1.0, 0.3).1.iter().sum::<f64>() - 1.0).abs() < 1e-12);
+            let (first, rows) = basis.rows(s, 0.7, 0.3);
+            let combined: f64 = rows.iter().zip(&weights[first..]).map(|(row, weight)| row * weight).sum();
+            assert!((combined - 0.7 * jet(s)[0] - 0.3 * jet(s)[1]).abs() < 1e-12);
             for order in 0..2 {
-                let difference = (spline.jet(s + 1e-6)[order] - spline.jet(s - 1e-6)[order]) / 2e-6;
-                assert!((difference - spline.jet(s)[order + 1]).abs() < 1e-5);
+                assert!(((jet(s + 1e-6)[order] - jet(s - 1e-6)[order]) / 2e-6 - jet(s)[order + 1]).abs() < 1e-5);
             }
         }
     }

@@ -3,7 +3,7 @@
 use super::ENDINGS;
 use super::archive::{Archive, Fault};
 use crate::model::{Model, Profile, Reduction, Slice, Space};
-use crate::paths::Drift;
+use crate::paths::{Drift, Grid};
 use crate::problem::Setup;
 use crate::schemes::Law;
 use crate::solver::Answer;
@@ -91,8 +91,9 @@ fn decode_model(archive: &Archive, setup: &Setup, reductions: Vec<Reduction>) ->
             cap: caps[index],
         });
     }
+    let grid = Grid { horizon: setup.horizon, steps: count - 1, graded: archive.count("graded")? != 0 };
     let domain = Domain { centre: archive.finite("box.centre", dim)?, scale: archive.finite("box.scale", dim)? };
-    Ok(Model { space: Space { domain, reductions }, horizon: setup.horizon, slices })
+    Ok(Model { space: Space { domain, reductions }, grid, slices })
 }
 
 fn decode_surface(form: usize, degree: usize, ranks: &[usize], coefficients: &mut Pieces) -> Result<Surface, Fault> {
@@ -119,7 +120,7 @@ fn decode_surface(form: usize, degree: usize, ranks: &[usize], coefficients: &mu
 }
 
 fn decode_steps(archive: &Archive, setup: &Setup, model: &Model) -> Result<Vec<Step>, Fault> {
-    let steps = model.steps();
+    let steps = model.grid.steps;
     let (losses, counts) = (archive.reals("steps.losses", 2 * steps)?, archive.counts("steps.counts", 4 * steps)?);
     let mut iteration_losses =
         Pieces("steps.iteration_losses", archive.reals("steps.iteration_losses", None)?.into_iter());
@@ -127,7 +128,7 @@ fn decode_steps(archive: &Archive, setup: &Setup, model: &Model) -> Result<Vec<S
         Ok(Step {
             index,
             steps,
-            time: setup.convert_time(setup.time(index, steps)),
+            time: setup.convert_time(model.grid.time(index)),
             loss: losses[2 * index],
             held_out_loss: losses[2 * index + 1],
             sweeps,

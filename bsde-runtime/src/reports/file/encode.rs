@@ -29,8 +29,9 @@ pub(super) fn encode(answer: &Answer) -> Archive {
     archive
 }
 
-fn encode_model(archive: &mut Archive, Model { space, slices, .. }: &Model) {
+fn encode_model(archive: &mut Archive, Model { space, grid, slices }: &Model) {
     let dim = space.domain.dim();
+    archive.put_counts("graded", &[], [grid.graded.into()]);
     archive.put_reals("box.centre", &[], space.domain.centre.iter().copied());
     archive.put_reals("box.scale", &[], space.domain.scale.iter().copied());
     archive.put_reals("constant", &[], slices.iter().map(|slice| slice.constant));

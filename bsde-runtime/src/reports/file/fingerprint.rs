@@ -69,7 +69,7 @@ impl Point {
 
 /// One point from each of a group of paths, at times from the start to the horizon.
 fn points(answer: &Answer, equation: &Equation<'_>) -> Vec<Point> {
-    let (dim, steps) = (answer.setup.dim, answer.model.steps());
+    let (dim, steps) = (answer.setup.dim, answer.model.grid.steps);
     let mut points = vec![Point { t: 0.0, y: answer.value, slope: 1.0, x: answer.setup.start.clone() }];
     let visit = |points: &mut &mut Vec<Point>, at: Visit<'_, '_>| {
         for sample in (1..POINTS).filter(|sample| ((sample + 1) * steps).div_ceil(POINTS) == at.step) {

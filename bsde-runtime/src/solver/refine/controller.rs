@@ -29,9 +29,11 @@ pub(super) struct Controller<'r, 'a> {
     /// What is being refined, and what has had the smallest error.
     current: Candidate,
     pub best: Candidate,
-    /// Moves that did not pay, with what each cost; and the cost of all failures since the last success.
+    /// Moves that did not pay, with the variance at that time; and the cost of all failures since the last success.
     failed: Vec<(Move, f64)>,
     wasted: f64,
+    /// False if the last halving of the steps did not lower the variance under this model.
+    finer_is_quieter: bool,
     pub work: f64,
     most_work: f64,
 }
@@ -65,6 +67,7 @@ impl Run<'_> {
             best: first,
             failed: Vec::new(),
             wasted: 0.0,
+            finer_is_quieter: true,
             work,
             most_work: work + most_work,
         };
@@ -109,7 +112,7 @@ impl Controller<'_, '_> {
                     c.plan.samples,
                     c.plan.steps,
                     c.plan.intervals,
-                    c.plan.softness,
+                    c.plan.reductions.len(),
                     c.pass.steps.iter().flat_map(|s| s.ranks.iter()).max().unwrap_or(&0),
                     match &action {
                         Action::Stop(e) => format!("{e:?}"),
@@ -165,7 +168,13 @@ impl Controller<'_, '_> {
         }
         let needed = Self::groups_for(&self.current, FOR_SAMPLING * goal) - estimate.groups() as f64;
         let blocked = !met && bar.linearisation > FOR_REMAINDER * goal;
-        let too_coarse = !met && (estimate.sure_time_error() > FOR_TIME_STEP * goal || estimate.stiffness > 1.0);
+        // Finer grids also have less noise, which may save more paths than they cost, and which blurs the remainder.
+        let [variance, model_variance] = estimate.variances_if_finer();
+        let quieter = self.finer_is_quieter
+            && (needed > 2.0 * SURVEY as f64 && 2.0 * variance < estimate.variance()
+                || blocked && model_variance < 0.6 * estimate.model_variance());
+        let too_coarse =
+            !met && (estimate.sure_time_error() > FOR_TIME_STEP * goal || estimate.stiffness > 1.0 || quieter);
         let may_halve = self.current.survey_cost(setup, 2 * estimate.steps) <= left;
 
         // A better model pays if it costs little beside the paths that it would save.
@@ -178,7 +187,7 @@ impl Controller<'_, '_> {
         let worthwhile = cheapest.filter(|&(_, cost)| cost <= worth);
         if too_coarse
             && may_halve
-            && worthwhile.is_none_or(|(_, cost)| cost > self.current.survey_cost(setup, 2 * estimate.steps))
+            && worthwhile.is_none_or(|(_, cost)| 3.0 * cost > self.current.survey_cost(setup, 2 * estimate.steps))
         {
             return Action::HalveSteps;
         } else if let Some((step, cost)) = worthwhile {
@@ -216,16 +225,16 @@ impl Controller<'_, '_> {
     }
 
     fn cheapest_move(&self) -> Option<(Move, f64)> {
-        let (setup, Candidate { plan, estimate, .. }) = (self.run.equation.setup, &self.current);
+        let (setup, Candidate { estimate, .. }) = (self.run.equation.setup, &self.current);
         // Residuals at the level of rounding leave nothing to gain.
         let exact = estimate.variance().sqrt() <= 1e-9 * estimate.value_size
             && estimate.bar().linearisation <= 0.01 * self.allowed();
         if exact || self.run.fixed_plan().is_some() {
             return None;
         }
-        let priced = |step: Move| match self.run.plan_after(step, plan) {
-            Some(plan) => self.run.fits(&plan).then(|| (step, cost::trial(setup, &plan, estimate.steps))),
-            None => Some((step, self.current.survey_cost(setup, 2 * estimate.steps))),
+        let priced = |step: Move| {
+            let plan = self.run.plan_after(step, &self.current);
+            self.run.fits(&plan).then(|| (step, cost::trial(setup, &plan, estimate.steps)))
         };
         let untried = self
             .run
@@ -236,13 +245,11 @@ impl Controller<'_, '_> {
     }
 
     fn attempt(&mut self, step: Move, cost: f64) -> Result<(), Error> {
-        let (run, Candidate { plan, pass, estimate }) = (self.run, &self.current);
-        let trial = match run.plan_after(step, plan) {
-            Some(plan) => run
-                .pass(&plan, Some(&pass.model), run.deadline)
-                .and_then(|new| run.survey(plan, Arc::new(new), estimate.steps)),
-            None => run.survey(plan.clone(), pass.clone(), 2 * estimate.steps),
-        };
+        let (run, Candidate { pass, estimate, .. }) = (self.run, &self.current);
+        let plan = run.plan_after(step, &self.current);
+        let trial = run
+            .pass(&plan, Some(&pass.model), run.deadline)
+            .and_then(|new| run.survey(plan, Arc::new(new), estimate.steps));
         self.work += cost;
         crate::trace(|| match &trial {
             Ok(c) => format!(
@@ -256,15 +263,12 @@ impl Controller<'_, '_> {
         });
         match trial {
             Ok(trial) if self.is_better(&trial) => {
-                // What failed may pay now that another error no longer hides it; but only if that one fell by much.
-                let gain = trial.estimate.variance() / self.current.estimate.variance();
-                self.failed.iter_mut().for_each(|(_, left)| *left *= gain);
-                self.failed.retain(|&(_, left)| left > 0.4);
-                (self.current, self.wasted) = (trial, 0.0);
+                self.replace(trial);
+                (self.wasted, self.finer_is_quieter) = (0.0, true);
             }
             Err(error) if !is_numerical(&error) => return Err(error),
             _ => {
-                self.failed.push((step, 1.0));
+                self.failed.push((step, self.current.estimate.variance()));
                 self.wasted += cost;
             }
         }
@@ -286,10 +290,18 @@ impl Controller<'_, '_> {
         trial.estimate.variance() * dearer < 0.85 * self.current.estimate.variance()
     }
 
+    /// A move that failed may pay once the variance that hid its gain has fallen by much.
+    fn replace(&mut self, candidate: Candidate) {
+        self.failed.retain(|&(_, variance)| candidate.estimate.variance() > 0.35 * variance);
+        self.current = candidate;
+    }
+
     fn halve_steps(&mut self) -> Result<(), Error> {
         let Candidate { plan, pass, estimate } = &self.current;
         self.work += self.current.survey_cost(self.run.equation.setup, 2 * estimate.steps);
-        self.current = self.run.survey(plan.clone(), pass.clone(), 2 * estimate.steps)?;
+        let finer = self.run.survey(plan.clone(), pass.clone(), 2 * estimate.steps)?;
+        self.finer_is_quieter = finer.estimate.variance() < 0.7 * estimate.variance();
+        self.replace(finer);
         Ok(())
     }
 

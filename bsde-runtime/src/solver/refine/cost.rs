@@ -14,7 +14,7 @@ fn path_step(setup: &Setup, plan: &Plan, rank_squared: f64) -> f64 {
     let slope = f64::from(setup.on_slope() != Dependence::None);
     let dense = f64::from(setup.correlation.is_some()) * noise + f64::from(setup.form == Diffusion::Full) * 2.0 * dim;
     let reductions: f64 =
-        plan.reductions.iter().map(|r| 20.0 + dim * if r.is_extremum(setup) { 2.5 } else { 0.5 }).sum();
+        plan.reductions.iter().map(|(r, _)| 8.0 + dim * if r.is_extremum(setup) { 2.5 } else { 0.5 }).sum();
     let surface = match plan.form {
         Form::Flat => 0.0,
         Form::Additive { .. } => 0.3 + 0.1 * size,

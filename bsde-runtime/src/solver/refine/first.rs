@@ -43,11 +43,13 @@ impl Run<'_> {
         let found = tangent.of_model(formulas, Blend::single(&space, &Slice::terminal(&space), setup.horizon), &x);
         // Rates that are not finite say nothing, and `max` passes over them.
         let rate = (size.mean() / length).max(found.map_or(0.0, |()| tangent.dy[0].abs()));
-        ((rate * setup.horizon) as usize).clamp(FEWEST_STEPS, MOST_STEPS).next_power_of_two()
+        // The longest step of a graded grid is twice the mean.
+        let longest = if setup.structure.smooth_terminal { 1.0 } else { 2.0 };
+        ((longest * rate * setup.horizon) as usize).clamp(FEWEST_STEPS, MOST_STEPS).next_power_of_two()
     }
 
     fn first_plan(&self, steps: usize) -> Plan {
-        let settings = self.settings;
+        let (settings, setup) = (self.settings, self.equation.setup);
         let form = match (settings.degree, settings.rank) {
             (Some(0), _) | (None, None) => Form::Flat,
             (Some(degree), None) => Form::Additive { degree },
@@ -61,11 +63,12 @@ impl Run<'_> {
             method: settings.scheme.map_or(Method::Trapezoid, Method::Scheme),
             drift: Drift::Heun,
             form,
+            with_terminal: true,
             sparse: settings.sparse,
             patience: Patience { stall: 0.15, most_sweeps: 4 },
-            reductions: Reduction::candidates(self.equation.setup),
+            reductions: Reduction::candidates(setup).into_iter().map(|reduction| (reduction, 1.0)).collect(),
             intervals: 6,
-            softness: 1.0,
+            graded: settings.steps.is_none() && !setup.structure.smooth_terminal,
             stream: Stream::new(settings.seed),
         };
         self.with_enough_samples(plan)

@@ -10,7 +10,7 @@ use crate::solver::Ending;
 use crate::solver::answer::Answer;
 
 /// The work that the gradient may take: this much, and this share of what the value took.
-const LEAST_WORK: f64 = 1.5e9;
+const LEAST_WORK: f64 = 1e9;
 const SHARE_OF_WORK: f64 = 0.5;
 const FIRST_GROUPS: usize = 16;
 
@@ -34,11 +34,11 @@ impl Controller<'_, '_> {
     /// What fresh paths add to the model's gradient. `None` if they fail, as beside the edge of a formula's domain.
     fn tilt(&self, answer: &Answer) -> Option<Vec<f64>> {
         let (run, setup, Candidate { pass, estimate, .. }) = (self.run, self.run.equation.setup, &self.best);
-        let aim = (3.0 * self.allowed() / estimate.value().abs()).clamp(1e-3, 1e-2);
-        let steps = estimate.steps.min(2 * run.stable_steps());
+        let aim = (3.5 * self.allowed() / estimate.value().abs()).clamp(1e-3, 1e-2);
+        let steps = (estimate.steps / 2).clamp(run.stable_steps(), 4 * run.stable_steps()).min(estimate.steps);
         let affordable = (LEAST_WORK + SHARE_OF_WORK * self.work) / (2.0 * self.best.group_cost(setup, steps));
         let (sampler, mut bumps) = (run.sampler(&pass.model, run.deadline), Bumps::new(setup, run.start_noise));
-        let mut groups = FIRST_GROUPS;
+        let mut groups = ((0.02 * affordable) as usize).clamp(FIRST_GROUPS, 256);
         while groups >= FIRST_GROUPS && bumps.extend(&sampler, estimate, steps, groups).is_ok() {
             let (noise, done) = (bumps.relative_noise(setup, &answer.gradient, &answer.z), bumps.groups as f64);
             crate::trace(|| format!("gradient noise {noise:.1e} groups {done} of {affordable:.0}"));

@@ -1,6 +1,7 @@
 //! The ways to change a model. What the user has set is never among them.
 
-use super::{Candidate, Run};
+use super::{Candidate, Run, SURVEY};
+use crate::lanes::GROUP;
 use crate::problem::kernels::Dependence;
 use crate::regression::Form;
 use crate::schemes::Plan;
@@ -8,7 +9,7 @@ use crate::train::MAX_RANK;
 
 const DEGREES: [usize; 5] = [2, 4, 7, 11, 16];
 const FIRST_RANK: usize = 4;
-const MOST_INTERVALS: usize = 96;
+const MOST_INTERVALS: usize = 48;
 /// Fitted samples for each weight of the model.
 const SAMPLES_PER_WEIGHT: usize = 6;
 
@@ -17,12 +18,15 @@ pub(super) enum Move {
     /// The same model again, on paths that the last one steers.
     Steer,
     Reshape(Form),
+    /// One more spline in each extremum, at this softness.
     Softness(f64),
     MoreKnots,
+    /// Where V is a multiple of g, splines only add noise and poor tails.
+    NoSplines,
+    /// A jump in g fits the samples' values, but has no gradient to hedge with.
+    NoTerminal,
     MoreSteps,
     MoreSamples,
-    /// No new fit, but finer grids for the fresh paths, whose noise falls with the step.
-    FinerGrids,
 }
 
 impl Run<'_> {
@@ -40,15 +44,27 @@ impl Run<'_> {
 
     pub(super) fn moves(&self, from: &Candidate) -> Vec<Move> {
         let (setup, settings, plan) = (self.equation.setup, self.settings, &from.plan);
-        let soft = plan.reductions.iter().any(|reduction| reduction.is_extremum(setup));
+        let soft = || {
+            plan.reductions.iter().filter(|(reduction, _)| reduction.is_extremum(setup)).map(|&(_, softness)| softness)
+        };
+        let (softer, harder) = (2.0 * soft().fold(0.0, f64::max), 0.5 * soft().fold(f64::INFINITY, f64::min));
+        // Every other move steers as well.
+        let steerable = setup.on_slope() != Dependence::None || setup.structure.has_control;
+        let (has_splines, uses_terminal) =
+            (!plan.reductions.is_empty(), from.pass.model.slices[plan.steps - 1].terminal != 0.0);
         let options = [
-            (Move::Steer, setup.on_slope() != Dependence::None),
-            (Move::Softness(0.5 * plan.softness), soft && (0.1..=1.0).contains(&plan.softness)),
-            (Move::Softness(2.0 * plan.softness), soft && (1.0..10.0).contains(&plan.softness)),
-            (Move::MoreKnots, plan.intervals < MOST_INTERVALS),
+            (
+                Move::Steer,
+                steerable
+                    && (!from.pass.law.guided || from.estimate.bar().linearisation > from.estimate.bar().sampling),
+            ),
+            (Move::Softness(softer), (1.0..10.0).contains(&softer)),
+            (Move::Softness(harder), (0.1..1.0).contains(&harder)),
+            (Move::NoSplines, has_splines && plan.with_terminal && setup.structure.smooth_terminal),
+            (Move::NoTerminal, has_splines && uses_terminal && !setup.structure.smooth_terminal),
+            (Move::MoreKnots, has_splines && plan.intervals < MOST_INTERVALS),
             (Move::MoreSteps, settings.steps.is_none()),
             (Move::MoreSamples, settings.samples.is_none()),
-            (Move::FinerGrids, true),
         ];
         let moves = options.into_iter().filter_map(|(step, possible)| possible.then_some(step));
         moves.chain(self.larger_forms(from).into_iter().map(Move::Reshape)).collect()
@@ -77,18 +93,28 @@ impl Run<'_> {
         }
     }
 
-    /// The plan that a move leads to, or `None` if it keeps the fit.
-    pub(super) fn plan_after(&self, step: Move, from: &Plan) -> Option<Plan> {
+    pub(super) fn plan_after(&self, step: Move, Candidate { plan: from, estimate, .. }: &Candidate) -> Plan {
         let mut plan = Plan { stream: from.stream.at(1), ..from.clone() };
         match step {
             Move::Steer => {}
             Move::Reshape(form) => plan.form = form,
-            Move::Softness(softness) => plan.softness = softness,
+            Move::Softness(softness) => {
+                let extrema = from
+                    .reductions
+                    .iter()
+                    .filter(|(reduction, first)| reduction.is_extremum(self.equation.setup) && *first == 1.0);
+                plan.reductions.extend(extrema.map(|&(reduction, _)| (reduction, softness)));
+            }
             Move::MoreKnots => plan.intervals *= 2,
+            Move::NoSplines => plan.reductions.clear(),
+            Move::NoTerminal => (plan.with_terminal, plan.intervals) = (false, plan.intervals.max(12)),
             Move::MoreSteps => plan.steps *= 2,
             Move::MoreSamples => plan.samples *= 4,
-            Move::FinerGrids => return None,
         }
-        Some(self.with_enough_samples(plan))
+        // Samples are nearly free until the fit costs as much as the survey that follows it.
+        if !matches!(plan.form, Form::Train { .. }) {
+            plan.samples = plan.samples.max(SURVEY * GROUP * estimate.steps / plan.steps);
+        }
+        self.with_enough_samples(plan)
     }
 }
