@@ -1,1 +1,5 @@
 //! What the examples, tests and benchmarks share.
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/language.md")]
+struct LanguageManual;

@@ -15,6 +15,8 @@ mod emit;
 mod graph;
 mod schedule;
 mod syntax;
+#[cfg(test)]
+mod tests;
 
 use proc_macro2::TokenStream;
 

@@ -147,7 +147,7 @@ impl<'a> Checker<'a> {
     pub(super) fn shape(&self, array: &Array) -> String {
         let length = |axis: usize| match array.lengths[axis].phrase.strip_suffix(" is {}") {
             Some(size) => size.into(),
-            None => format!("`{}`", self.graph.formula(array.lengths[axis].node)),
+            None => self.graph.formula(array.lengths[axis].node),
         };
         match array.lengths.len() {
             1 => format!("a vector of length {}", length(0)),

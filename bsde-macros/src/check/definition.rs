@@ -170,14 +170,12 @@ impl<'a> Checker<'a> {
             checker.components(item, inner, &position)
         });
         let (length, count) = (length.as_ref()?, self.graph.integer(items.len() as i64));
-        let (whole, parts) = match (position.is_empty(), inner.is_empty()) {
-            (true, true) => (format!("`{name}` is a vector with one number for each component"), "numbers"),
-            (true, false) => (format!("`{name}` is a matrix, listed row by row"), "rows"),
-            (false, _) => {
-                (format!("each row of `{name}` is a vector with one number for each Brownian motion"), "numbers")
-            }
+        let whole = match (position.is_empty(), inner.is_empty()) {
+            (true, true) => format!("`{name}` is a vector with one number for each component"),
+            (true, false) => format!("`{name}` is a matrix with one list for each row"),
+            (false, _) => format!("each row of `{name}` has one number for each Brownian motion"),
         };
-        let message = format!("{whole}: {}, but the count of {parts} in this list is {{}}", length.phrase);
+        let message = format!("{whole}: {}, but this list has {{}}", length.phrase);
         let differs = self.differs(length.node, count);
         self.require(Stage::Lengths, differs, message, &[length.node, count], expr.site)?;
         Some(writes?.concat())

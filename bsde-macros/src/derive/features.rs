@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use crate::graph::{Fold, Function, Graph, Id, Input, Op, Uses, walk};
+use crate::graph::{Fold, Function, Graph, Id, Input, Kind, Op, Sign, Uses};
 
 const MOST_FEATURES: usize = 4;
 
@@ -17,20 +17,40 @@ pub fn find(graph: &mut Graph, terminal: Id, nonlinearity: Option<Id>) -> Vec<Id
 }
 
 fn within(graph: &mut Graph, root: Id, with_kinks: bool) -> Vec<Id> {
-    let (mut found, mut seen, mut pending) = (Vec::new(), HashSet::new(), vec![root]);
-    while let Some(id) = pending.pop() {
-        if !graph.uses(id, Uses::X) || !seen.insert(id) {
+    let (mut found, mut seen, mut pending) = (Vec::new(), HashSet::new(), vec![(root, false)]);
+    while let Some((id, in_branch)) = pending.pop() {
+        if !graph.uses(id, Uses::X) || !seen.insert((id, in_branch)) {
             continue;
         }
-        if matches!(graph.op(id), Op::Fold(..)) && is_function_of_x(graph, id) {
+        // The solver evaluates a feature everywhere, also where the `if` that protects it fails.
+        let is_feature = |graph: &mut Graph, id| is_function_of_x(graph, id) && (!in_branch || is_total(graph, id));
+        if matches!(graph.op(id), Op::Fold(..)) && is_feature(graph, id) {
             found.push(id);
             continue;
         }
         let kink = if with_kinks { kink_argument(graph, id) } else { None };
-        found.extend(kink.filter(|&kink| is_function_of_x(graph, kink) && !reduces_x(graph, kink)));
-        pending.extend(graph.args(id).iter().rev());
+        found.extend(kink.filter(|&kink| is_feature(graph, kink) && !reduces_x(graph, kink)));
+        let is_choice = *graph.op(id) == Op::Select;
+        pending.extend(graph.args(id).iter().enumerate().rev().map(|(k, &arg)| (arg, in_branch || is_choice && k > 0)));
     }
     found
+}
+
+/// Whether it is a number at every x.
+fn is_total(graph: &mut Graph, root: Id) -> bool {
+    graph.reachable(&[root]).into_iter().all(|id| {
+        let sign = |k: usize| graph.facts(graph.args(id)[k]).sign;
+        match *graph.op(id) {
+            Op::Apply(Function::Sqrt) => sign(0) >= Sign::NotNegative,
+            Op::Apply(Function::Ln) | Op::Pow => sign(0) == Sign::Positive,
+            Op::Div | Op::Rem => graph.kind(id) == Kind::Integer || sign(1) == Sign::Positive,
+            Op::Fold(Fold::Max | Fold::Min, var) => {
+                let has_terms = graph.has_terms(var);
+                graph.as_truth(has_terms) == Some(true)
+            }
+            _ => true,
+        }
+    })
 }
 
 fn is_function_of_x(graph: &Graph, id: Id) -> bool {
@@ -38,7 +58,7 @@ fn is_function_of_x(graph: &Graph, id: Id) -> bool {
 }
 
 fn reduces_x(graph: &Graph, root: Id) -> bool {
-    let parts = walk(&[root], |id| graph.args(id).to_vec());
+    let parts = graph.reachable(&[root]);
     parts.into_iter().any(|id| matches!(graph.op(id), Op::Fold(..)) && graph.uses(id, Uses::X))
 }
 

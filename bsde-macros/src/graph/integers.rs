@@ -81,7 +81,17 @@ impl Graph {
             let value = if (self.slope(id, var)? > 0) == largest { self.offset(end, -1) } else { start };
             id = self.substitute(id, &[var], &[value]);
         }
-        Some(id)
+        Some(self.with_constants_gathered(id))
+    }
+
+    /// `n - 1 + 1` as `n`, for messages.
+    fn with_constants_gathered(&mut self, id: Id) -> Id {
+        let Linear { constant, terms } = self.linear(&[(id, 1)]);
+        match (i64::try_from(constant), Vec::from_iter(terms).as_slice()) {
+            (Ok(constant), []) => self.integer(constant),
+            (Ok(constant), &[(term, 1)]) => self.offset(term, constant),
+            _ => id,
+        }
     }
 
     /// The integer `id` with `values` in place of `vars`. Integers hold no loops, so nothing is captured.

@@ -1,0 +1,125 @@
+//! The meaning of a node, computed in the plainest way.
+
+use std::collections::{BTreeMap, HashMap};
+
+use crate::graph::{Fold, Function, Graph, Id, Input, Op, Var};
+
+/// Integers and truths are numbers here too.
+pub struct Evaluator<'a> {
+    graph: &'a Graph,
+    x: &'a [f64],
+    weights: &'a [f64],
+    indices: BTreeMap<Var, i64>,
+    known: HashMap<(Id, Vec<i64>), f64>,
+}
+
+impl<'a> Evaluator<'a> {
+    pub fn new(graph: &'a Graph, x: &'a [f64], weights: &'a [f64]) -> Self {
+        Self { graph, x, weights, indices: BTreeMap::new(), known: HashMap::new() }
+    }
+
+    pub fn value(&mut self, id: Id) -> f64 {
+        let key = (id, self.graph.indices(id).iter().map(|var| self.indices[var]).collect());
+        let value = self.known.get(&key).copied().unwrap_or_else(|| self.compute(id));
+        *self.known.entry(key).or_insert(value)
+    }
+
+    /// The values of `parts` at every value of `vars`, each row ending with the innermost index.
+    fn rows(&mut self, vars: &[Var], parts: &[Id]) -> Vec<Vec<f64>> {
+        let Some((&var, inner)) = vars.split_first() else {
+            return vec![parts.iter().map(|&id| self.value(id)).collect()];
+        };
+        let ([start, end], outer) = (self.graph.range(var).map(|id| self.value(id) as i64), self.indices.clone());
+        let mut rows = Vec::new();
+        for index in start..end {
+            self.indices.insert(var, index);
+            rows.extend(self.rows(inner, parts).into_iter().map(|row| [row, vec![index as f64]].concat()));
+        }
+        self.indices = outer;
+        rows
+    }
+
+    pub fn element(&mut self, array: Id, index: f64) -> f64 {
+        let (graph, args) = (self.graph, self.graph.args(array));
+        if let Op::Input(input) = graph.op(array) {
+            let vector = if *input == Input::X { self.x } else { self.weights };
+            return vector.get(index as i64 as usize).copied().unwrap_or(0.0);
+        }
+        let mut rows = self.rows(graph.op(array).binds(), &args[..1]);
+        rows.extend(args[1..].iter().flat_map(|&write| self.rows(graph.op(write).binds(), graph.args(write))));
+        rows.iter().filter(|row| row[1] == index).map(|row| row[0]).sum()
+    }
+
+    fn fold(&mut self, fold: Fold, var: Var, args: &[Id]) -> f64 {
+        let rows = self.rows(&[var], args);
+        let terms = rows.iter().map(|row| row[0]);
+        let sign = if matches!(fold, Fold::Max | Fold::ArgMax) { -1.0 } else { 1.0 };
+        let best = rows.iter().min_by(|a, b| (sign * a[0]).total_cmp(&(sign * b[0])));
+        let leibniz = |p: [f64; 3], f: &Vec<f64>| {
+            [p[0] * f[0], p[1] * f[0] + p[0] * f[1], p[2] * f[0] + 2.0 * p[1] * f[1] + p[0] * f[2]]
+        };
+        match fold {
+            Fold::Sum => terms.sum(),
+            Fold::Product => terms.product(),
+            Fold::Max | Fold::Min => best.unwrap()[0],
+            Fold::ArgMax | Fold::ArgMin => best.unwrap()[1],
+            Fold::Dot => rows.iter().map(|row| row[0] * row[1]).sum(),
+            Fold::ProductCurvature => rows.iter().fold([1.0, 0.0, 0.0], leibniz)[2],
+        }
+    }
+
+    fn compute(&mut self, id: Id) -> f64 {
+        let (op, args) = (self.graph.op(id), self.graph.args(id));
+        let a: Vec<f64> = match *op {
+            Op::Fold(fold, var) => return self.fold(fold, var, args),
+            Op::At => {
+                let index = self.value(args[1]);
+                return self.element(args[0], index);
+            }
+            _ => args.iter().map(|&arg| self.value(arg)).collect(),
+        };
+        match *op {
+            Op::Number(bits) => f64::from_bits(bits),
+            Op::Integer(value) => value as f64,
+            Op::Index(var) => self.indices[&var] as f64,
+            Op::Input(Input::Width) => 0.5,
+            Op::ToReal | Op::Frozen => a[0],
+            Op::Neg => -a[0],
+            Op::Add => a[0] + a[1],
+            Op::Sub => a[0] - a[1],
+            Op::Mul => a[0] * a[1],
+            Op::Div => a[0] / a[1],
+            Op::Rem => a[0].rem_euclid(a[1]),
+            Op::Pow => a[0].powf(a[1]),
+            Op::Power(exponent) => a[0].powf(exponent.into()),
+            Op::Max | Op::Or => a[0].max(a[1]),
+            Op::Min | Op::And => a[0].min(a[1]),
+            Op::Clamp => a[0].max(a[1]).min(a[2]),
+            Op::Less => (a[0] < a[1]).into(),
+            Op::LessEqual => (a[0] <= a[1]).into(),
+            Op::Equal => (a[0] == a[1]).into(),
+            Op::Not => 1.0 - a[0],
+            Op::Select => a[2 - a[0] as usize],
+            Op::Apply(function) => apply(function, a[0]),
+            _ => panic!("random blocks hold no {op:?}"),
+        }
+    }
+}
+
+fn apply(function: Function, a: f64) -> f64 {
+    match function {
+        Function::Exp => a.exp(),
+        Function::Ln => a.ln(),
+        Function::Sqrt => a.sqrt(),
+        Function::Sin => a.sin(),
+        Function::Cos => a.cos(),
+        Function::Tan => a.tan(),
+        Function::Tanh => a.tanh(),
+        Function::Sinh => a.sinh(),
+        Function::Cosh => a.cosh(),
+        Function::Atan => a.atan(),
+        Function::Abs => a.abs(),
+        Function::Logistic => 1.0 / (1.0 + (-a).exp()),
+        Function::Sign | Function::NormalCdf => panic!("random blocks hold no {function:?}"),
+    }
+}

@@ -1,0 +1,6 @@
+//! Seeded tests of the passes on random input. `tests/language` at the workspace's root runs emitted code.
+
+mod derivatives;
+mod evaluate;
+mod random;
+mod robustness;

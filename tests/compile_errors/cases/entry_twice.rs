@@ -1,0 +1,16 @@
+#![deny(warnings)]
+
+bsde_runtime::pde! {
+    struct Model;
+    dim = 3;
+    horizon = 1;
+    start = 0;
+    diffusion = 1;
+    terminal = sum(x);
+    drift = 0;
+    drift[i] = -x[i];
+}
+
+fn main() {
+    let _ = bsde_runtime::Solver::new().solve(Model);
+}

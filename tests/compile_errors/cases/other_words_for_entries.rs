@@ -1,0 +1,17 @@
+#![deny(warnings)]
+
+bsde_runtime::pde! {
+    struct Model;
+    dim = 3;
+    horizon = 1;
+    start = 0;
+    diffusion = 1;
+    driver = -y;
+    payoff = max(x);
+    s = sum(x);
+    exact = s;
+}
+
+fn main() {
+    let _ = bsde_runtime::Solver::new().solve(Model);
+}

@@ -1,0 +1,15 @@
+#![deny(warnings)]
+
+bsde_runtime::pde! {
+    struct Model;
+    dim = 3;
+    horizon = 1;
+    start = 0;
+    diffusion = 1;
+    terminal = sum(x);
+    initial = sum(x);
+}
+
+fn main() {
+    let _ = bsde_runtime::Solver::new().solve(Model);
+}
