@@ -4,4 +4,5 @@ mod closed_forms;
 mod derivatives;
 mod differences;
 mod paper;
+mod spelling;
 mod validation;

@@ -1,8 +1,8 @@
 //! Expressions in an index, a range, `dim` or `noise`, where arithmetic is that of signed integers.
 
-use super::Checker;
 use super::name::Meaning;
 use super::number::arithmetic_op;
+use super::{Checker, Entry};
 use crate::graph::{Id, Op, Uses};
 use crate::syntax::{Expr, FieldType, Form};
 
@@ -50,7 +50,7 @@ impl<'a> Checker<'a> {
     }
 
     fn named_integer(&mut self, expr: &'a Expr) -> Option<Id> {
-        let in_index = !self.entry_at(self.frame.statement).is_some_and(|entry| entry <= super::Entry::Noise);
+        let in_index = !matches!(self.entry_at(self.frame.statement), Some(Entry::Dim | Entry::Noise));
         match self.meaning(expr, in_index)? {
             Meaning::Index(var) => Some(self.graph.index(var)),
             Meaning::Size(entry) => Some(self.size_at(entry, expr.site)?.node),

@@ -126,6 +126,9 @@ impl Checker<'_> {
             }
             self.compared.push(pair);
         }
+        if !or_less {
+            self.graph.assume_length(own.node, wanted.node);
+        }
         let name = self.statement_name();
         let message = format!("lengths disagree at `{expr}` in `{name}`: {}, but {}", own.phrase, wanted.phrase);
         self.require(Stage::Lengths, failed, message, &[own.node, wanted.node], expr.site)

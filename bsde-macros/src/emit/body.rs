@@ -5,32 +5,54 @@ use quote::{format_ident, quote};
 
 use super::value::{Emitter, counter, local};
 use crate::graph::{Fold, Graph, Id, Op, Output, Place};
-use crate::schedule::{Mode, Step, plan};
+use crate::schedule::{Mode, Plan, Step, plan};
 
 /// Statements that compute `roots`, and then an expression for the first of them as the plan has rewritten it.
 pub fn statements(graph: &mut Graph, roots: &[Id], mode: Mode) -> (TokenStream, TokenStream) {
     let plan = plan(graph, roots, mode);
-    let emitter = Emitter { graph, mode };
-    let [sizes, once, each_packet] = [&plan.sizes, &plan.once, &plan.each_packet].map(|steps| emitter.steps(steps));
+    let emitter = Emitter { graph, mode, caches_are_stored: false };
+    let [sizes, once] = [&plan.sizes, &plan.once].map(|steps| emitter.steps(steps));
     let (wide, plain): (Vec<Id>, Vec<Id>) = plan.tables.iter().partition(|&&table| emitter.is_wide(table));
     let (wide, plain) = match mode {
         Mode::Packets => (emitter.carve(&wide, quote!(__call.packets)), emitter.carve(&plain, quote!(__call.numbers))),
         _ if plain.is_empty() => Default::default(),
         _ => (quote!(let __numbers = &mut __rt::Vec::new();), emitter.carve(&plain, quote!(__numbers))),
     };
-    let each_packet = (mode == Mode::Packets).then(|| quote!(for __packet in 0..__call.count { #each_packet }));
+    let each_packet = (mode == Mode::Packets).then(|| emitter.packet_loop(&plan));
     (quote!(#sizes #wide #plain #once #each_packet), emitter.name(plan.roots[0]))
 }
 
 impl Emitter<'_> {
+    /// With caches there are two versions, since a test at each read would slow the innermost loop by half.
+    fn packet_loop(&self, plan: &Plan) -> TokenStream {
+        let version = |caches_are_stored| {
+            let steps = Emitter { caches_are_stored, ..*self }.steps(&plan.each_packet);
+            quote!(for __packet in 0..__call.count { #steps })
+        };
+        let is_cache = |&&table: &&Id| matches!(self.graph.op(table), Op::Array(Place::Cache, _));
+        let caches: Vec<_> = plan.tables.iter().filter(is_cache).map(|&cache| local(cache)).collect();
+        if caches.is_empty() {
+            return version(false);
+        }
+        let (stored, general) = (version(true), version(false));
+        quote!(if #(#caches.is_stored())&&* { #stored } else { #general })
+    }
+
     /// Gives each table its part of the scratch space.
     fn carve(&self, tables: &[Id], scratch: TokenStream) -> TokenStream {
-        let names = tables.iter().map(|&table| local(table));
-        let sizes = tables.iter().map(|&table| match (self.graph.op(table), self.size(table)) {
+        if tables.is_empty() {
+            return quote!();
+        }
+        let size = |&table: &Id| match (self.graph.op(table), self.size(table)) {
             (Op::Array(Place::Cache, _), size) => quote!(__rt::cached(#size)),
             (_, size) => size,
-        });
-        if tables.is_empty() { quote!() } else { quote!(let [#(#names),*] = __rt::carve(#scratch, [#(#sizes),*]);) }
+        };
+        let (names, sizes): (Vec<_>, Vec<_>) = tables.iter().map(|table| (local(*table), size(table))).unzip();
+        // Cutting each part again shows the optimiser its length early enough to drop the bounds checks.
+        quote! {
+            let [#(#names),*] = __rt::carve(#scratch, [#(#sizes),*]);
+            #(let #names = &mut #names[..__rt::unsigned(#sizes)];)*
+        }
     }
 
     fn size(&self, array: Id) -> TokenStream {
@@ -54,7 +76,9 @@ impl Emitter<'_> {
                 let ([start, end], steps) = (self.graph.range(var).map(|bound| self.name(bound)), self.steps(steps));
                 let (index, spend) =
                     (counter(var), (self.mode == Mode::Validation).then(|| quote!(__budget.spend(#start, #end)?;)));
-                quote!(#spend for #index in #start..#end { #steps })
+                let count = self.count(var);
+                // Counting to the very number that slices are cut to lets the optimiser drop their bounds checks.
+                quote!(#spend for __turn in 0..__rt::unsigned(#count) { let #index = __rt::nth(#start, __turn); #steps })
             }
             Step::Turn(id) => self.turn(id),
             Step::Add { array, write } => {

@@ -9,6 +9,9 @@ use crate::derive::{Dependence, Derived, Scalar};
 use crate::graph::{Graph, Id, Kind, Op, Output, Place};
 use crate::schedule::Mode;
 
+/// What a kernel writes, and where.
+type Results = Vec<(Output, Id)>;
+
 /// The formula, be it a number or an array, as a result of its function.
 pub fn output(graph: &mut Graph, output: Output, formula: Id) -> Id {
     match graph.kind(formula) {
@@ -55,8 +58,8 @@ pub fn methods(equation: &mut Equation, derived: &Derived) -> TokenStream {
         methods.extend(method("partials", &body(graph, &results)));
     }
 
-    type Results = fn(&Scalar) -> Option<Vec<(Output, Id)>>;
-    let of_scalars: [(&str, Results); 5] = [
+    type Pick = fn(&Scalar) -> Option<Results>;
+    let of_scalars: [(&str, Pick); 5] = [
         ("value", |scalar| Some(vec![(Output::Value, scalar.value)])),
         ("hard_value", |scalar| Some(vec![(Output::Value, scalar.hard?)])),
         ("gradient", |scalar| Some(vec![(Output::Value, scalar.value), (Output::Gradient, scalar.gradient)])),
@@ -70,8 +73,8 @@ pub fn methods(equation: &mut Equation, derived: &Derived) -> TokenStream {
 }
 
 /// A `match` on the function that is asked for. g is often its own feature, and then they share an arm.
-fn by_function(graph: &mut Graph, functions: impl Iterator<Item = Option<Vec<(Output, Id)>>>) -> TokenStream {
-    let mut arms: Vec<(Vec<usize>, Vec<(Output, Id)>)> = Vec::new();
+fn by_function(graph: &mut Graph, functions: impl Iterator<Item = Option<Results>>) -> TokenStream {
+    let mut arms: Vec<(Vec<usize>, Results)> = Vec::new();
     for (function, results) in functions.enumerate().filter_map(|(k, results)| Some((k, results?))) {
         match arms.iter_mut().find(|(_, known)| *known == results) {
             Some((functions, _)) => functions.push(function),

@@ -44,6 +44,8 @@ fn items(runtime: &TokenStream, item: &Struct, documentation: &TokenStream, meth
         #attributes #documentation #declaration
 
         #(#conditions)*
+        // Some of these look into macros: `approx_constant` would object to the digits of `PI`.
+        #[allow(clippy::all, clippy::pedantic)]
         const _: () = {
             use #runtime::__private::generated as __rt;
 

@@ -10,6 +10,8 @@ use crate::schedule::Mode;
 pub struct Emitter<'a> {
     pub graph: &'a Graph,
     pub mode: Mode,
+    /// The code runs only if every `Place::Cache` is stored.
+    pub caches_are_stored: bool,
 }
 
 pub fn local(id: Id) -> Ident {
@@ -109,7 +111,7 @@ impl Emitter<'_> {
             }
             Op::RustArray(path) => {
                 let path = rust(path);
-                quote!(&#path[..])
+                quote!(&#path[..#(__rt::unsigned(__rt::count(0, #a)))*])
             }
             Op::Length(0) => quote!(__rt::length(#(#a)*)),
             Op::Length(_) => quote!(__rt::columns(#(#a)*)),
@@ -152,7 +154,7 @@ impl Emitter<'_> {
     }
 
     fn input(&self, input: Input, length: &[TokenStream]) -> TokenStream {
-        let row = |field: TokenStream| quote!(__rt::row(__call.#field, __packet, #(#length)*));
+        let row = |field: TokenStream| quote!(__rt::row(__call.#field, __packet, __rt::count(0, #(#length)*)));
         match input {
             Input::X if self.mode != Mode::Packets => quote!(__x),
             Input::Time if self.mode != Mode::Packets => quote!(__t),
@@ -170,6 +172,7 @@ impl Emitter<'_> {
         let name = local(array);
         match self.graph.op(array) {
             Op::RustArray(_) if position.len() == 2 => quote!(__rt::get_in_row(#name, #(#position),*)),
+            Op::Array(Place::Cache, _) if self.caches_are_stored => quote!(#name.get_stored(#(#position),*)),
             Op::Array(Place::Cache, _) => quote!(#name.get(#(#position),*)),
             _ => {
                 let offset = self.offset(array, position);

@@ -111,6 +111,21 @@ impl Graph {
         self.intern(Op::Array(place, self.op(array).binds().to_vec()), self.args(array).to_vec())
     }
 
+    /// Records that validation rejects the problem unless these lengths are equal.
+    pub fn assume_length(&mut self, measured: Id, length: Id) {
+        if let Some([array]) = self.matches(measured, &Op::Length(0)).filter(|_| measured != length) {
+            self.lengths.entry(array).or_insert(length);
+        }
+    }
+
+    /// Cuts the user's arrays to their validated lengths, so that loops over them need no bounds checks.
+    pub fn with_known_lengths(&mut self, roots: &[Id]) -> Vec<Id> {
+        self.rewrite(roots, |graph, old, copy| match graph.lengths.get(&old) {
+            Some(&length) => graph.intern(graph.op(old).clone(), [length]),
+            None => copy,
+        })
+    }
+
     pub fn at(&mut self, array: Id, position: &[Id]) -> Id {
         if let (Op::Array(_, vars), &[element]) = (self.op(array), self.args(array)) {
             let is_own =

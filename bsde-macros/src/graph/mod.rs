@@ -35,6 +35,8 @@ pub struct Graph {
     rust: Vec<Rust>,
     /// Integers that validation proves to be at least 1.
     positive: Vec<Id>,
+    /// For arrays of the user's, a length that validation proves them to have.
+    lengths: HashMap<Id, Id>,
 }
 
 impl Graph {

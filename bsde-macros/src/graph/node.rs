@@ -40,6 +40,7 @@ pub enum Op {
     Truth(bool),
     RustReal(RustId),
     RustInteger(RustId),
+    /// With its length as operand, once validation has fixed that.
     RustArray(RustId),
     /// Of a `RustArray`, along this axis.
     Length(usize),

@@ -55,7 +55,8 @@ pub fn plan(graph: &mut Graph, roots: &[Id], mode: Mode) -> Plan {
         Mode::Validation => roots.to_vec(),
         Mode::Point => tabulate::tabulate(graph, roots.to_vec(), false),
         Mode::Packets => {
-            let roots = tabulate::tabulate(graph, roots.to_vec(), true);
+            let roots = graph.with_known_lengths(roots);
+            let roots = tabulate::tabulate(graph, roots, true);
             contract::contract(graph, &roots)
         }
     };

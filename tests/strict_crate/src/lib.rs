@@ -14,7 +14,7 @@ renamed::pde! {
         pub out: [f64; D],
     }
     dim = D;
-    horizon = S;
+    horizon = S * PI / PI;
     start[i] = WEIGHTS[i];
     drift[i] = if i + 1 < dim { self.drift(i + 1) } else { 0 };
     diffusion[i, k] = out[i] * exp(-abs(i - k)) * Self::dim(x[i], t);

@@ -11,6 +11,18 @@ pub fn count(start: i64, end: i64) -> i64 {
     end.saturating_sub(start).max(0)
 }
 
+/// A count, as the bound of a loop.
+#[inline(always)]
+pub fn unsigned(count: i64) -> usize {
+    count as usize
+}
+
+/// The index in this turn of a loop.
+#[inline(always)]
+pub fn nth(start: i64, turn: usize) -> i64 {
+    start.wrapping_add(turn as i64)
+}
+
 /// a / b, rounded toward zero.
 #[inline(always)]
 pub fn quotient(a: i64, b: i64) -> i64 {

@@ -118,13 +118,22 @@ impl<'a, F: Fn(i64, i64) -> f64> Cache<'a, F> {
         Self { stored: space, first: [first_row, first_column], columns, element }
     }
 
-    /// One element.
+    /// Whether `get_stored` may be used.
+    #[inline(always)]
+    pub fn is_stored(&self) -> bool {
+        !self.stored.is_empty()
+    }
+
+    /// One element. The row is found apart from the column, so that a loop along it has no test left inside.
+    #[inline(always)]
+    pub fn get_stored(&self, row: i64, column: i64) -> f64 {
+        let start = offset(row.wrapping_sub(self.first[0]), self.columns, 0) as usize;
+        self.stored[start..][..self.columns as usize][column.wrapping_sub(self.first[1]) as usize]
+    }
+
+    /// One element, stored or not.
     #[inline(always)]
     pub fn get(&self, row: i64, column: i64) -> f64 {
-        let place = offset(row.wrapping_sub(self.first[0]), self.columns, column.wrapping_sub(self.first[1]));
-        match self.stored.get(place as usize) {
-            Some(&stored) => stored,
-            None => outside() + (self.element)(row, column),
-        }
+        if self.is_stored() { self.get_stored(row, column) } else { (self.element)(row, column) }
     }
 }
