@@ -9,3 +9,7 @@ pub mod problems;
 
 pub use command_line::run;
 pub use drawn::{drawn_matrix, drawn_vector};
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/language.md")]
+struct LanguageManual;
