@@ -41,6 +41,3 @@ pub(crate) fn trace(f: impl FnOnce() -> String) {
         eprintln!("{}", f())
     }
 }
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}

@@ -18,11 +18,12 @@ const BATCH_WORK: f64 = 3e8;
 /// What a solve with no tolerance aims at.
 const QUICK_TOLERANCE: f64 = 1e-3;
 
-/// Shares of the allowed error. Sampling gets so little that the value itself, and not only its bar, is within
+/// The largest shares of the allowed error; sampling and the time step share what the remainder leaves.
+/// Sampling gets so little that the value itself, and not only its bar, is within
 /// the tolerance in all but one run in a thousand.
 const FOR_SAMPLING: f64 = 0.6;
 const FOR_TIME_STEP: f64 = 0.25;
-const FOR_REMAINDER: f64 = 0.35;
+const FOR_REMAINDER: f64 = 0.7;
 
 pub(super) struct Controller<'r, 'a> {
     pub run: &'r Run<'a>,
@@ -158,15 +159,22 @@ impl Controller<'_, '_> {
         candidate.estimate.groups() as f64 * (candidate.estimate.bar().sampling / error).powi(2)
     }
 
+    /// What the remainder leaves of an error.
+    fn room(candidate: &Candidate, error: f64) -> f64 {
+        error - candidate.estimate.bar().linearisation.min(FOR_REMAINDER * error)
+    }
+
     fn choose(&self) -> Action {
         let (setup, estimate) = (self.run.equation.setup, &self.current.estimate);
         let (bar, allowed, goal, left) = (estimate.bar(), self.allowed(), self.goal(), self.most_work - self.work);
         let group_cost = self.current.group_cost(setup, estimate.steps);
-        let met = bar.total() <= allowed && bar.sampling <= FOR_SAMPLING * allowed && allowed > 0.0;
+        let met =
+            bar.total() <= allowed && bar.sampling <= FOR_SAMPLING * (allowed - bar.linearisation) && allowed > 0.0;
+        let room = Self::room(&self.current, goal);
         if let Some(ending) = self.hopeless().filter(|_| !met) {
             return Action::Stop(ending);
         }
-        let needed = Self::groups_for(&self.current, FOR_SAMPLING * goal) - estimate.groups() as f64;
+        let needed = Self::groups_for(&self.current, FOR_SAMPLING * room) - estimate.groups() as f64;
         let blocked = !met && bar.linearisation > FOR_REMAINDER * goal;
         // Finer grids also have less noise, which may save more paths than they cost, and which blurs the remainder.
         let [variance, model_variance] = estimate.variances_if_finer();
@@ -174,7 +182,7 @@ impl Controller<'_, '_> {
             && (needed > 2.0 * SURVEY as f64 && 2.0 * variance < estimate.variance()
                 || blocked && model_variance < 0.6 * estimate.model_variance());
         let too_coarse =
-            !met && (estimate.sure_time_error() > FOR_TIME_STEP * goal || estimate.stiffness > 1.0 || quieter);
+            !met && (estimate.sure_time_error() > FOR_TIME_STEP * room || estimate.stiffness > 1.0 || quieter);
         let may_halve = self.current.survey_cost(setup, 2 * estimate.steps) <= left;
 
         // A better model pays if it costs little beside the paths that it would save.
@@ -196,7 +204,7 @@ impl Controller<'_, '_> {
             return Action::Stop(Ending::Converged);
         }
         let systematic = bar.linearisation + estimate.sure_time_error() + estimate.rounding();
-        if bar.sampling <= 0.3 * systematic && systematic > 0.8 * allowed || bar.sampling <= 0.05 * allowed {
+        if bar.sampling <= 0.3 * systematic && systematic > 0.9 * allowed || bar.sampling <= 0.03 * allowed {
             return match (bar.time_step > bar.linearisation, may_halve, cheapest) {
                 (true, true, _) => Action::HalveSteps,
                 (false, _, None) => Action::Stop(Ending::Stalled),
@@ -287,7 +295,9 @@ impl Controller<'_, '_> {
         let price = |candidate: &Candidate| candidate.group_cost(setup, candidate.estimate.steps);
         let few_paths_needed = Self::groups_for(&self.current, FOR_SAMPLING * goal) < 2.0 * SURVEY as f64;
         let dearer = (price(trial) / price(&self.current)).powf(if few_paths_needed { 0.5 } else { 1.0 });
-        trial.estimate.variance() * dearer < 0.85 * self.current.estimate.variance()
+        let [new, old] =
+            [trial, &self.current].map(|candidate| candidate.estimate.variance() / Self::room(candidate, goal).powi(2));
+        new * dearer < 0.85 * old
     }
 
     /// A move that failed may pay once the variance that hid its gain has fallen by much.
