@@ -5,10 +5,12 @@ extern crate self as bsde_examples;
 
 mod command_line;
 mod drawn;
+mod gradients;
 pub mod problems;
 
 pub use command_line::run;
 pub use drawn::{drawn_matrix, drawn_vector};
+pub use gradients::{known_gradient, relative_distance};
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/language.md")]

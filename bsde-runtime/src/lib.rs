@@ -1,5 +1,7 @@
 //! Solves semilinear parabolic PDEs in hundreds of dimensions.
 
+#[cfg(feature = "__bench")]
+mod bench;
 mod error;
 mod estimate;
 mod lanes;
@@ -32,6 +34,8 @@ pub mod tensor_train {
 /// What generated code needs. No part of the API: it may change in any release.
 #[doc(hidden)]
 pub mod __private {
+    #[cfg(feature = "__bench")]
+    pub use crate::bench::{Workload, workloads};
     pub use crate::lanes::{Isa, LANES, Mask, Packet, Real, Simd};
     pub use crate::problem::generated;
     pub use crate::problem::kernels::*;

@@ -1,6 +1,7 @@
 //! Small problems with closed forms, and helpers, for all the tests.
 
 use bsde_runtime::{Problem, Solver, pde};
+use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
 
 pde! {
     /// V = p(t)|x|² + c(t), with p = 1 / (2 + 2τ) and c = (d/2) ln(1 + τ), where τ = T − t.
@@ -55,4 +56,10 @@ pub fn assert_near(got: f64, want: f64, relative: f64) {
 
 pub fn root_mean_square(values: &[f64]) -> f64 {
     (values.iter().map(|value| value * value).sum::<f64>() / values.len() as f64).sqrt()
+}
+
+/// Runs that many cases of a property, the same ones each time.
+pub fn runner(cases: u32) -> TestRunner {
+    let config = Config { cases, failure_persistence: None, max_shrink_iters: 100, ..Config::default() };
+    TestRunner::new_with_rng(config, TestRng::deterministic_rng(RngAlgorithm::ChaCha))
 }

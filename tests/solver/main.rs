@@ -1,10 +1,16 @@
 //! The solver, tested as a user would use it.
 
 mod bad_input;
+mod by_hand;
 mod common;
+mod files;
+mod laws;
 mod newton;
 mod paper_problems;
+mod random_problems;
 mod regression;
 mod repeatable;
+mod reports;
 mod snapshots;
 mod solution;
+mod tolerance;

@@ -27,3 +27,39 @@ fn explicit_is_accurate_over_eight_seeds() {
 fn implicit_is_accurate_over_eight_seeds() {
     assert_within(Scheme::Implicit, [1.6e-4, 7e-4, 1.6e-2, 1e-2]);
 }
+
+#[test]
+fn all_five_schemes_are_tame_over_ten_seeds() {
+    for (known, solver) in paper() {
+        for (&scheme, seed) in Scheme::ALL.iter().flat_map(|scheme| (0..10).map(move |seed| (scheme, seed))) {
+            let error = known
+                .relative_error(solver.clone().scheme(scheme).seed(100 + seed).solve(&known.problem).unwrap().value());
+            let allowed = if scheme == Scheme::Projection { 0.05 } else { 0.03 };
+            assert!(error.abs() < allowed, "{} under {scheme:?}, seed {seed}: {error}", known.name);
+        }
+    }
+}
+
+#[test]
+fn on_double_well_the_robust_loss_is_ten_times_as_accurate_as_projection() {
+    let [_, (known, solver), ..] = paper();
+    assert!(10.0 * rmse(&known, &solver, Scheme::Explicit) <= rmse(&known, &solver, Scheme::Projection));
+}
+
+#[test]
+fn adaptive_ranks_stay_at_two_on_double_well() {
+    let [_, (known, solver), ..] = paper();
+    for seed in 0..4 {
+        let solution = solver.clone().max_rank(6).seed(seed).solve(&known.problem).unwrap();
+        assert!(solution.steps()[0].ranks.iter().all(|&rank| rank <= 2), "seed {seed}: {:?}", solution.ranks());
+        assert!(known.relative_error(solution.value()).abs() < 3e-4);
+    }
+}
+
+#[test]
+fn adaptive_ranks_match_rank_four_on_coupled_well() {
+    let [.., (known, solver), _] = paper();
+    let (adaptive, fixed) =
+        (rmse(&known, &solver.clone().max_rank(6), Scheme::Explicit), rmse(&known, &solver, Scheme::Explicit));
+    assert!(adaptive <= fixed, "{adaptive} against {fixed}");
+}

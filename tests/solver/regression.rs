@@ -118,3 +118,25 @@ fn bad_samples_are_named() {
     assert!(message(regression.clone().rank(0).fit(&[0.0], &[0.0])).contains("`rank` is 0"));
     assert!(regression.fit(&[0.0, 1.0], &[3.0]).unwrap().value(&[0.0]).unwrap_err().to_string().contains("length 1"));
 }
+
+/// The samples with which a sum of cubics in 10 dimensions is fitted to 1 % at degree 10, from noisy values.
+fn samples_needed(sparse: bool) -> usize {
+    let truth = |x: &[f64]| x.iter().map(|x| x * x * x - x * x).sum::<f64>();
+    let is_enough = |&count: &usize| {
+        let random = &mut Random::seed_from_u64(3);
+        let points = uniform(10 * count, random);
+        let values: Vec<f64> =
+            points.chunks(10).map(|x| truth(x) + 0.05 * random.sample::<f64, _>(StandardNormal)).collect();
+        let train = Regression::new().degree(10).rank(2).sparse(sparse).fit(&points, &values).unwrap();
+        let misses: Vec<f64> = uniform(5000, random).chunks(10).map(|x| train.value(x).unwrap() - truth(x)).collect();
+
+        crate::common::root_mean_square(&misses) < 0.03
+    };
+    (0..12).map(|k| (100.0 * 2f64.sqrt().powi(k)) as usize).find(is_enough).unwrap()
+}
+
+#[test]
+fn sparsity_needs_fewer_samples_at_a_high_degree() {
+    let (sparse, dense) = (samples_needed(true), samples_needed(false));
+    assert!(2 * sparse <= dense, "{sparse} against {dense}");
+}

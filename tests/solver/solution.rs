@@ -24,7 +24,7 @@ fn value_and_gradient_follow_the_closed_form_between_grid_times() {
 fn every_scheme_finds_value_and_z_of_a_product() {
     let problem = Discounted { dim: 3, rate: 0.4 };
     for &scheme in Scheme::ALL {
-        let solution = small().samples(20_000).scheme(scheme).solve(&problem).unwrap();
+        let solution = small().samples(20_000).steps(50).scheme(scheme).solve(&problem).unwrap();
         assert_near(solution.value(), truth(&problem), 0.02);
         let allowed = if scheme == Scheme::Projection { 0.2 } else { 0.04 };
         solution.z().into_iter().for_each(|z| assert_near(z, 0.5 * truth(&problem), allowed));

@@ -6,9 +6,9 @@ mod backfit;
 mod bond;
 mod fit;
 mod fitted;
-mod gram;
+pub(crate) mod gram;
 mod normal_equations;
-mod rows;
+pub(crate) mod rows;
 mod samples;
 mod standalone;
 

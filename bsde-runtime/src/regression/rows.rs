@@ -9,7 +9,7 @@ use crate::numerics::blocks::BLOCK_GROUPS;
 use crate::train::{Argument, Basis, PolynomialMatrix};
 
 /// (Ψ, Θ) as `[group][rank]`.
-pub(super) type Stack = Vec<[Group; 2]>;
+pub(crate) type Stack = Vec<[Group; 2]>;
 
 /// One more than a row needs, so that the rows do not all fall into the same cache sets.
 const STRIDE: usize = BLOCK_GROUPS + 1;
@@ -21,7 +21,7 @@ fn load_pair<S: Simd>(simd: S, [first, second]: &[Group; 2]) -> [Wide<S, PACKETS
 
 /// Scratch for the rows of one block.
 #[derive(Default)]
-pub(super) struct Rows {
+pub(crate) struct Rows {
     data: Vec<[Group; STRIDE]>,
     len: usize,
     /// φⱼ and φⱼ′Ξ of one group, from j = 1 on.
@@ -110,7 +110,7 @@ impl SampleBlock {
 }
 
 /// Takes a stack across a core: Ψ ← ΨA and Θ ← ΘA + ΨA′Ξ.
-pub(super) fn advance(isa: Isa, core: &PolynomialMatrix, coordinate: &[[Group; 2]], from: &Stack, to: &mut Stack) {
+pub(crate) fn advance(isa: Isa, core: &PolynomialMatrix, coordinate: &[[Group; 2]], from: &Stack, to: &mut Stack) {
     to.resize(coordinate.len() * core.columns, [Group::ZERO; 2]);
     dispatch!(isa, simd => for (g, point) in coordinate.iter().enumerate() {
         let u = Argument::new(Wide::load(simd, &point[0].0));

@@ -21,6 +21,8 @@ pub(crate) struct Plan {
     /// Whether a multiple of g may be part of the model.
     pub with_terminal: bool,
     pub sparse: bool,
+    /// Whether gradients that run away end the pass. They need not if an error bar will show the harm.
+    pub guarded: bool,
     pub patience: Patience,
     /// Each with its softness, which counts for an extremum: its width at time zero, in standard deviations
     /// of the hard one at the horizon.

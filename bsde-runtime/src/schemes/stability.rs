@@ -37,7 +37,7 @@ impl Backward<'_> {
     /// gradients then make a rougher V, and so on. A source term that is switched on is no such cause.
     pub fn check_runaway(&mut self, stage: Stage<'_>, later: Moments, known: Moments) -> Result<(), Error> {
         let (setup, calm) = (self.equation.setup, later.variance() + 1e-18 * later.mean_square());
-        if setup.on_slope() == Dependence::None || known.variance() <= 4.0 * calm {
+        if !self.plan.guarded || setup.on_slope() == Dependence::None || known.variance() <= 4.0 * calm {
             return Ok(());
         }
         let transport = |worker: &mut Worker<'_>, block: &mut Block, _: &mut SampleBlock| {

@@ -71,9 +71,13 @@ impl Answer {
         let errors: Vec<Moments> = (0..groups[0].errors.len()).map(|step| total(&|sums| sums.errors[step])).collect();
         let overall = errors.iter().copied().fold(Moments::default(), Moments::merge);
         let by_time = errors.iter().enumerate().filter(|(_, errors)| errors.count > 0.0);
+        let pde_loss = total(&|sums| sums.residuals).mean_square();
+        if !pde_loss.is_finite() {
+            return Err(Error::problem("the squares of the equation's residuals overflow: scale V or the time down"));
+        }
         Ok(Metrics {
             relative_error: relative_error(self.value, &setup.start, 0.0),
-            pde_loss: total(&|sums| sums.residuals).mean_square(),
+            pde_loss,
             reference_loss: (overall.count > 0.0).then_some(overall.mean),
             reference_loss_by_time: by_time
                 .map(|(step, errors)| (setup.convert_time(self.model.grid.time(step)), errors.mean))

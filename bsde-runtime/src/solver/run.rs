@@ -98,6 +98,7 @@ impl Run<'_> {
             form: if degree == 0 { Form::Flat } else { Form::Train { degree, rank, adaptive } },
             with_terminal: true,
             sparse: settings.sparse,
+            guarded: !settings.error_bar,
             patience: Patience { stall: 0.3, most_sweeps: 3 },
             reductions: Vec::new(),
             intervals: 0,

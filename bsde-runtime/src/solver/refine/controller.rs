@@ -33,7 +33,7 @@ pub(super) struct Controller<'r, 'a> {
     /// Moves that did not pay, with the variance at that time; and the cost of all failures since the last success.
     failed: Vec<(Move, f64)>,
     wasted: f64,
-    /// False if the last halving of the steps did not lower the variance under this model.
+    /// False if the last halving of the steps did not lower the variance, or a remainder that was too large.
     finer_is_quieter: bool,
     pub work: f64,
     most_work: f64,
@@ -310,7 +310,9 @@ impl Controller<'_, '_> {
         let Candidate { plan, pass, estimate } = &self.current;
         self.work += self.current.survey_cost(self.run.equation.setup, 2 * estimate.steps);
         let finer = self.run.survey(plan.clone(), pass.clone(), 2 * estimate.steps)?;
-        self.finer_is_quieter = finer.estimate.variance() < 0.7 * estimate.variance();
+        let [before, after] = [estimate, &finer.estimate].map(|estimate| estimate.bar().linearisation);
+        self.finer_is_quieter = finer.estimate.variance() < 0.7 * estimate.variance()
+            && after < (0.85 * before).max(FOR_REMAINDER * self.goal());
         self.replace(finer);
         Ok(())
     }

@@ -65,6 +65,7 @@ impl Run<'_> {
             form,
             with_terminal: true,
             sparse: settings.sparse,
+            guarded: settings.steps.is_none(),
             patience: Patience { stall: 0.15, most_sweeps: 4 },
             reductions: Reduction::candidates(setup).into_iter().map(|reduction| (reduction, 1.0)).collect(),
             intervals: 6,

@@ -1,0 +1,114 @@
+//! Whole solves, each in a process of its own, against the NumPy baseline and a neural solver.
+
+use std::error::Error;
+use std::process::Command;
+use std::time::Instant;
+
+use bsde_examples::problems::{named, paper};
+use bsde_runtime::Solver;
+use serde_json::{Value, json};
+
+use crate::Outcome;
+
+/// The flag with which this benchmark calls itself for one solve.
+pub const ALONE: &str = "--alone";
+const SEEDS: u64 = 8;
+
+struct Run {
+    value: f64,
+    seconds: f64,
+    megabytes: f64,
+}
+
+fn run(command: &mut Command) -> Result<Run, Box<dyn Error>> {
+    let output = command.output().map_err(|error| format!("{:?}: {error}", command.get_program()))?;
+    let report: Value =
+        serde_json::from_slice(&output.stdout).map_err(|_| String::from_utf8_lossy(&output.stderr).into_owned())?;
+    let number = |key: &str| report[key].as_f64().unwrap_or(f64::NAN);
+    Ok(Run { value: number("value"), seconds: number("seconds"), megabytes: number("peak_bytes") / 1e6 })
+}
+
+fn ours(name: &str, seed: u64) -> Result<Run, Box<dyn Error>> {
+    run(Command::new(std::env::current_exe()?).args([ALONE, name, &seed.to_string()]))
+}
+
+fn python(script: &str) -> Command {
+    let mut command = Command::new(std::env::var("PYTHON").unwrap_or("python3".into()));
+    command.arg(format!("{}/benches/speed/{script}", env!("CARGO_MANIFEST_DIR")));
+    // These can force OpenBLAS onto an old kernel.
+    command.env_remove("OPENBLAS_CORETYPE").env_remove("OPENBLAS_L2_SIZE");
+    command
+}
+
+pub fn solve_alone(name: &str, seed: u64) -> Outcome {
+    let [(_, hjb_settings), ..] = paper();
+    let (known, solver) =
+        paper().into_iter().find(|(known, _)| known.name == name).unwrap_or((named("hjb_1000"), hjb_settings));
+    let began = Instant::now();
+    let value = solver.seed(seed).solve(&known.problem)?.value();
+    let seconds = began.elapsed().as_secs_f64();
+    // Only Linux has this file; elsewhere the memory shows as NaN.
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let kilobytes =
+        status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.trim().strip_suffix(" kB")?.parse::<f64>().ok());
+    println!("{}", json!({ "value": value, "seconds": seconds, "peak_bytes": kilobytes.map(|size| size * 1024.0) }));
+    Ok(())
+}
+
+pub fn baseline() -> Outcome {
+    println!(
+        "Explicit scheme at the paper's settings, {SEEDS} seeds. NumPy runs on one BLAS thread and on all, in turn."
+    );
+    println!(
+        "{:14}{:>9}{:>9}{:>8}{:>11}{:>11}{:>9}{:>9}",
+        "", "ours s", "NumPy s", "ratio", "ours RMSE", "NumPy RMSE", "ours MB", "NumPy MB"
+    );
+    for (known, _) in paper() {
+        let mut runs = [Vec::new(), Vec::new()];
+        for seed in 0..SEEDS {
+            let mut numpy = python("baseline.py");
+            numpy
+                .args([known.name, "explicit", &seed.to_string()])
+                .envs((seed % 2 == 1).then_some(("OPENBLAS_NUM_THREADS", "1")));
+            runs[0].push(ours(known.name, seed)?);
+            runs[1].push(run(&mut numpy)?);
+        }
+        let both = |figure: &dyn Fn(&[Run]) -> f64| runs.each_ref().map(|runs| figure(runs));
+        let [time, their_time] = both(&|runs| runs.iter().map(|run| run.seconds).fold(f64::INFINITY, f64::min));
+        let [rmse, their_rmse] = both(&|runs| {
+            (runs.iter().map(|run| known.relative_error(run.value).powi(2)).sum::<f64>() / SEEDS as f64).sqrt()
+        });
+        let [memory, their_memory] = both(&|runs| runs[0].megabytes);
+        let (name, ratio) = (known.name, their_time / time);
+        println!(
+            "{name:14}{time:9.3}{their_time:9.3}{ratio:7.1}×{rmse:11.1e}{their_rmse:11.1e}{memory:9.0}{their_memory:9.0}"
+        );
+    }
+    Ok(())
+}
+
+pub fn memory() -> Outcome {
+    let Run { value, seconds, megabytes } = ours("hjb_1000", 0)?;
+    let error = named("hjb_1000").relative_error(value);
+    println!(
+        "hjb at d = 1000, 2000 samples, 100 steps: {megabytes:.0} MB at the peak, {seconds:.2} s, error {error:.1e}"
+    );
+    Ok(())
+}
+
+pub fn neural() -> Outcome {
+    for known in ["hjb", "allen_cahn"].map(named) {
+        let theirs = run(python("neural.py").arg(known.name))?;
+        let (their_error, began) = (known.relative_error(theirs.value).abs(), Instant::now());
+        let solution = Solver::new().tolerance(their_error).solve(&known.problem)?;
+        let (seconds, error) = (began.elapsed().as_secs_f64(), known.relative_error(solution.value()).abs());
+        println!(
+            "{}: theirs {their_error:.1e} in {:.0} s; ours, with that as its tolerance, {error:.1e} in {seconds:.2} s ({:.0}×, {})",
+            known.name,
+            theirs.seconds,
+            theirs.seconds / seconds,
+            solution.ending()
+        );
+    }
+    Ok(())
+}

@@ -1,0 +1,214 @@
+//! Solves to a tolerance, and their error bars. The benchmark `coverage` does the same on all problems and 20 seeds.
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
+
+use bsde_examples::problems::options::Call;
+use bsde_examples::problems::{Known, named};
+use bsde_runtime::{Ending, Observer, Problem, Scheme, Solution, Solver, pde};
+
+use crate::common::{Quadratic, assert_mentions, assert_near, failure, small};
+
+fn solve(known: &Known, solver: Solver) -> Solution<impl Problem + use<>> {
+    solver.solve(known.problem.clone()).unwrap_or_else(|error| panic!("{}: {error}", known.name))
+}
+
+#[track_caller]
+fn assert_honest(known: &Known, solution: &Solution<impl Problem>) {
+    assert!(
+        known.miss(solution.value()) <= 1.5 * solution.error().unwrap(),
+        "{} is {}:\n{solution}",
+        known.name,
+        known.reference
+    );
+}
+
+fn assert_converge(tolerance: f64, names: &[&str]) {
+    for known in names.iter().map(|name| named(name)) {
+        let solution = solve(&known, Solver::new().tolerance(tolerance));
+        assert!(solution.converged(), "{}:\n{solution}", known.name);
+        assert!(solution.error().unwrap() <= tolerance * solution.value().abs());
+        assert!(known.miss(solution.value()) <= tolerance * known.reference.abs(), "{}:\n{solution}", known.name);
+        assert_honest(&known, &solution);
+    }
+}
+
+#[test]
+fn the_standard_problems_converge() {
+    assert_converge(
+        1e-3,
+        &["coupled_well", "cir", "allen_cahn", "oscillating", "hjb_1", "hjb_10", "hjb_1000", "hjb_strong"],
+    );
+    assert_converge(3e-3, &["default_risk", "different_rates"]);
+    assert_converge(1e-5, &["hjb"]);
+}
+
+#[test]
+fn kinks_jumps_correlation_and_changing_coefficients_converge() {
+    assert_converge(3e-3, &["heston", "call", "digital_1", "exchange", "seasonal", "asian", "two_rates", "rough_rate"]);
+    assert_converge(1e-2, &["geometric_basket", "digital_20"]);
+}
+
+#[test]
+fn strong_and_uneven_nonlinearities_converge() {
+    assert_converge(2e-3, &["uneven_control", "correlated_control", "burgers", "worst_drift", "fisher", "product"]);
+}
+
+#[test]
+fn awkward_problems_converge() {
+    assert_converge(1e-3, &["stiff_reaction", "no_noise", "running_cost", "running_cost_2000"]);
+    assert_converge(1e-3, &["huge_value", "tiny_value", "huge_x", "tiny_x", "scaled_call"]);
+    assert_converge(2e-2, &["stiff_drift", "heavy_tails", "few_noises"]);
+}
+
+#[test]
+fn the_gradient_is_within_a_percent() {
+    for name in ["double_well", "barenblatt", "lq_chain"] {
+        let known = named(name);
+        let solution = solve(&known, Solver::new().tolerance(1e-3));
+        assert!(solution.converged() && known.relative_error(solution.value()).abs() < 1e-3);
+        let error = bsde_examples::relative_distance(
+            &solution.gradient().unwrap(),
+            &bsde_examples::known_gradient(name).unwrap(),
+        );
+        assert!(error < 0.01, "{name}: {error}");
+    }
+}
+
+#[test]
+fn the_bar_holds_the_truth_nine_times_in_ten_and_is_not_idle() {
+    let mut ratios = Vec::new();
+    for (known, seed) in
+        ["call", "oscillating", "hjb_10"].map(named).iter().flat_map(|known| (0..10).map(move |seed| (known, seed)))
+    {
+        let solution = solve(known, Solver::new().tolerance(1e-2).seed(seed));
+        ratios.push(known.miss(solution.value()) / solution.error().unwrap());
+    }
+    ratios.sort_by(f64::total_cmp);
+    assert!(ratios[26] <= 1.0 && ratios[29] <= 3.0 && ratios[15] >= 0.1, "{ratios:?}");
+}
+
+#[test]
+fn poor_fixed_settings_get_an_honest_bar() {
+    for known in ["call", "oscillating", "uneven_control", "two_rates", "fisher"].map(named) {
+        for solver in [small().steps(1), small().samples(10).degree(5).rank(3), small().scheme(Scheme::Projection)] {
+            let solution = solve(&known, solver.error_bar(true));
+            assert_honest(&known, &solution);
+            assert!(!solution.converged());
+        }
+    }
+    let [plain, with_bar] = [false, true].map(|bar| solve(&named("fisher"), small().error_bar(bar)));
+    assert_eq!((plain.error(), plain.converged(), with_bar.fitted_value()), (None, false, plain.value()));
+}
+
+#[test]
+fn a_remainder_that_cannot_shrink_is_not_called_converged() {
+    // Twenty samples and one step leave a poor z, and no number of fresh paths mends that.
+    let known = named("uneven_control");
+    let solution = solve(&known, Solver::new().samples(20).steps(1).degree(0).tolerance(1e-3));
+    let bar = solution.error_bar().unwrap();
+    assert_eq!(solution.ending(), Ending::Stalled);
+    assert!(bar.linearisation > bar.sampling && known.miss(solution.value()) > bar.sampling, "{solution}");
+    assert_honest(&known, &solution);
+    assert_eq!((solution.steps().len(), solution.ranks()), (1, vec![1; 9]));
+}
+
+pde! {
+    /// With no noise, nothing tells the gradient that h needs. The value is 1/4.
+    struct Deterministic;
+    dim = 1;
+    horizon = 1;
+    start = 1;
+    diffusion = 0;
+    nonlinearity = -grad[0]^2 / 2;
+    terminal = x[0]^2 / 2;
+}
+
+#[test]
+fn a_gradient_that_no_path_can_tell_is_not_trusted() {
+    let solution = Solver::new().tolerance(1e-3).solve(Deterministic).unwrap();
+    assert!(!solution.converged() && (solution.value() - 0.25).abs() <= solution.error().unwrap(), "{solution}");
+    assert_mentions(&failure(&small(), Deterministic), &["grad[0]", "spread"]);
+}
+
+#[test]
+fn a_payoff_that_no_path_reaches_is_not_called_zero() {
+    let known = Call { strike: 330.0, ..Call::PLAIN }.known("very far call");
+    let solution = solve(&known, Solver::new().tolerance(1e-2));
+    assert_eq!(solution.ending(), Ending::NearZero);
+    assert_honest(&known, &solution);
+}
+
+pde! {
+    struct Odd;
+    dim = 2;
+    horizon = 1;
+    start = 0;
+    diffusion = 1;
+    terminal = sin(sum(x));
+}
+
+#[test]
+fn a_value_of_zero_needs_an_absolute_tolerance() {
+    let relative = Solver::new().tolerance(1e-2).solve(Odd).unwrap();
+    assert_mentions(&relative.ending().to_string(), &["absolute_tolerance"]);
+    let absolute = Solver::new().tolerance(1e-2).absolute_tolerance(1e-3).solve(Odd).unwrap();
+    assert!(absolute.converged() && absolute.value().abs() < 1e-3);
+    for bad in [0.0, -1.0, f64::NAN, f64::INFINITY] {
+        assert_mentions(&failure(&Solver::new().tolerance(bad), Odd), &["`tolerance`", "positive"]);
+    }
+}
+
+#[test]
+fn no_settings_give_a_value_and_a_bar() {
+    let known = named("hjb_10");
+    let solution = solve(&known, Solver::new());
+    assert_near(solution.value(), known.reference, 2e-3);
+    assert_honest(&known, &solution);
+    assert_eq!(solution.ending(), Ending::NoTolerance);
+}
+
+#[test]
+fn settings_that_are_given_stay() {
+    let solution = Solver::new().steps(7).rank(3).tolerance(1e-2).solve(Quadratic { dim: 4 }).unwrap();
+    assert!(solution.converged());
+    assert_eq!((solution.steps().len(), solution.ranks()), (7, vec![3; 3]));
+}
+
+#[test]
+fn a_refined_solve_has_the_same_bits_on_any_number_of_threads() {
+    let numbers = |threads| {
+        let solution = solve(&named("oscillating"), Solver::new().tolerance(1e-2).threads(threads));
+        (solution.value(), solution.error(), solution.z())
+    };
+    assert_eq!(numbers(1), numbers(2));
+    assert_eq!(numbers(1), numbers(5));
+}
+
+#[test]
+fn a_time_limit_that_has_passed_still_gives_an_honest_value() {
+    for known in ["hjb_10", "call", "coupled_well", "oscillating"].map(named) {
+        let solution = solve(&known, Solver::new().tolerance(1e-9).time_limit(Duration::ZERO));
+        assert_eq!(solution.ending(), Ending::TimeLimit);
+        assert_honest(&known, &solution);
+    }
+    assert_mentions(&failure(&small().time_limit(Duration::ZERO), Odd), &["time_limit"]);
+}
+
+struct StopAfter(AtomicUsize);
+
+impl Observer for StopAfter {
+    fn estimate(&self, _: f64, _: f64) -> ControlFlow<()> {
+        if self.0.fetch_sub(1, Ordering::Relaxed) > 1 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    }
+}
+
+#[test]
+fn an_observer_that_stops_a_refinement_gets_the_best_value_so_far() {
+    let (known, observer) = (named("call"), Arc::new(StopAfter(5.into())));
+    let solution = solve(&known, Solver::new().tolerance(1e-9).observer(observer.clone()));
+    assert_eq!((solution.ending(), observer.0.load(Ordering::Relaxed)), (Ending::Stopped, 0));
+    assert_honest(&known, &solution);
+}
