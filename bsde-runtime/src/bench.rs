@@ -49,6 +49,7 @@ pub fn workloads(isa: Isa, problem: &dyn Problem, mut measure: impl FnMut(Vec<Wo
     let gram_rows: Vec<&[Group]> = rows.iter(BLOCK_GROUPS).chain(rows.iter(BLOCK_GROUPS).take(3)).collect();
     let (mut normals, mut gradient, mut scratch, mut next) = (start.clone(), start.clone(), Vec::new(), Vec::new());
     let (mut formulas, mut steering, mut functions) = (equation.formulas(), Steering::new(setup, None), pairs(7));
+    let mut tiles = Vec::new();
     let workload = |name, unit, count, call| Workload { name, unit, count, call };
     measure(vec![
         workload("peak", "multiply-add", PEAK_ROUNDS * PEAK_CHAINS * LANES, Box::new(|| peak(isa))),
@@ -56,7 +57,7 @@ pub fn workloads(isa: Isa, problem: &dyn Problem, mut measure: impl FnMut(Vec<Wo
             "Gram matrix",
             "multiply-add",
             131 * 132 / 2 * BLOCK,
-            Box::new(|| drop(black_box(gram::tiles(isa, &gram_rows, 0)))),
+            Box::new(|| gram::tiles(isa, &gram_rows, 0, black_box(&mut tiles))),
         ),
         workload(
             "normals",

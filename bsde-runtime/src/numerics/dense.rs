@@ -1,14 +1,21 @@
 //! Small dense matrices, stored row by row.
 
+use std::cell::Cell;
+
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt;
 use faer::{MatMut, MatRef, Par};
 
 /// From this size on, faer's blocked factorisation repays the cost of calling it.
 const BLOCKED_FROM: usize = 40;
+const KEPT_UP_TO: usize = 512;
 
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
+    // Four sums, which need not wait for each other.
+    let len = a.len().min(b.len());
+    let ((a, a_rest), (b, b_rest)) = (a[..len].as_chunks::<4>(), b[..len].as_chunks::<4>());
+    let sums = a.iter().zip(b).fold([0.0; 4], |sums, (a, b)| std::array::from_fn(|k| sums[k] + a[k] * b[k]));
+    a_rest.iter().zip(b_rest).fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, (a, b)| sum + a * b)
 }
 
 pub(crate) fn norm(a: &[f64]) -> f64 {
@@ -47,30 +54,39 @@ pub(crate) fn solve_factored(factor: &[f64], b: &mut [f64]) {
     }
 }
 
-/// Solves Ax = b in place, for a positive semi-definite A whose lower triangle `fill` writes.
-pub(crate) fn solve_symmetric(fill: impl Fn(&mut [f64]), b: &mut [f64]) {
-    let n = b.len();
-    let mut matrix = vec![0.0; n * n];
-    fill(&mut matrix);
-    if n < BLOCKED_FROM {
+/// Solves Ax = b in place, for a positive semi-definite A. `entry(i, j)` is asked only for i ≥ j.
+pub(crate) fn solve_symmetric(entry: impl Fn(usize, usize) -> f64, b: &mut [f64]) {
+    // Kept, since a fresh one costs more in page faults than its factorisation does.
+    thread_local!(static MATRIX: Cell<Vec<f64>> = const { Cell::new(Vec::new()) });
+    let (n, mut matrix) = (b.len(), MATRIX.take());
+    matrix.resize(n * n, 0.0);
+    if n < BLOCKED_FROM || !solve_definite(&entry, &mut matrix, b) {
+        for (i, row) in matrix.chunks_exact_mut(n).enumerate() {
+            row[..=i].iter_mut().enumerate().for_each(|(j, cell)| *cell = entry(i, j));
+        }
         semidefinite_cholesky(&mut matrix, n, 1e-14);
-    } else if !blocked_cholesky(&mut matrix, n) {
-        fill(&mut matrix);
-        semidefinite_cholesky(&mut matrix, n, 1e-14);
+        solve_factored(&matrix, b);
     }
-    solve_factored(&matrix, b);
+    if n <= KEPT_UP_TO {
+        MATRIX.set(matrix);
+    }
 }
 
-fn blocked_cholesky(matrix: &mut [f64], n: usize) -> bool {
-    // faer is fast on columns, so the triangle is mirrored on the way in and on the way out.
-    let mut columns = faer::Mat::<f64>::zeros(n, n);
-    columns.copy_from_triangular_lower(MatRef::from_row_major_slice(matrix, n, n));
+/// The same by faer, on columns. Returns false, with `b` unchanged, if a pivot is not positive.
+fn solve_definite(entry: impl Fn(usize, usize) -> f64, matrix: &mut [f64], b: &mut [f64]) -> bool {
+    let n = b.len();
+    for (j, column) in matrix.chunks_exact_mut(n).enumerate() {
+        column.iter_mut().enumerate().skip(j).for_each(|(i, cell)| *cell = entry(i, j));
+    }
     let mut buffer = MemBuffer::new(llt::factor::cholesky_in_place_scratch::<f64>(n, Par::Seq, Default::default()));
-    let stack = MemStack::new(&mut buffer);
-    let done =
-        llt::factor::cholesky_in_place(columns.as_mut(), Default::default(), Par::Seq, stack, Default::default());
-    MatMut::from_row_major_slice_mut(matrix, n, n).copy_from_triangular_lower(&columns);
-    done.is_ok()
+    let (mut factor, stack) = (MatMut::from_column_major_slice_mut(matrix, n, n), MemStack::new(&mut buffer));
+    let definite =
+        llt::factor::cholesky_in_place(factor.as_mut(), Default::default(), Par::Seq, stack, Default::default())
+            .is_ok();
+    if definite {
+        llt::solve::solve_in_place(factor.as_ref(), MatMut::from_column_major_slice_mut(b, n, 1), Par::Seq, stack);
+    }
+    definite
 }
 
 /// Replaces a tall matrix by the Q of its QR decomposition, and returns R.
@@ -128,7 +144,7 @@ mod tests {
             let entry = |i: usize, j: usize| used(i) * used(j) * 0.7f64.powi(i.abs_diff(j) as i32);
             let truth: Vec<f64> = (0..n).map(|i| used(i) * (i as f64).cos()).collect();
             let mut b: Vec<f64> = (0..n).map(|i| (0..n).map(|j| entry(i, j) * truth[j]).sum()).collect();
-            solve_symmetric(|a| (0..n * n).for_each(|k| a[k] = entry(k / n, k % n)), &mut b);
+            solve_symmetric(entry, &mut b);
             assert!(b.iter().zip(&truth).all(|(a, b)| (a - b).abs() < 1e-12), "n = {n}: {b:?}");
         }
     }

@@ -60,16 +60,21 @@ impl Stream {
     pub fn fill_normals(self, isa: Isa, deviation: f64, out: &mut [Packet]) {
         dispatch!(isa, simd => {
             let mut generator = Xoshiro::new(simd, self.0);
-            let mut pairs = out.chunks_mut(2 * BATCH);
-            while let Some(chunk) = pairs.next() {
-                generator.fill_batch(deviation, chunk);
+            let (pairs, odd) = out.as_chunks_mut();
+            for batch in pairs.chunks_mut(BATCH) {
+                generator.fill(deviation, batch);
+            }
+            if let [last] = odd {
+                let mut pair = [[Packet::ZERO; 2]];
+                generator.fill(deviation, &mut pair);
+                *last = pair[0][0];
             }
         });
     }
 }
 
-/// Pairs of packets made in step, so that the long chains of the logarithms overlap.
-const BATCH: usize = 2;
+/// Pairs of packets that stay in the first cache between the stages.
+const BATCH: usize = 64;
 
 struct Xoshiro<S: Simd>([u64x8<S>; 4]);
 
@@ -98,31 +103,25 @@ impl<S: Simd> Xoshiro<S> {
         ((sum << 23) | (sum >> 41)) + a
     }
 
-    /// Two independent standard normals, times `deviation`.
+    /// In three short loops: in one long one, the processor cannot overlap enough of the series' chains.
     #[inline(always)]
-    fn pair(&mut self, deviation: f64) -> [Real<S>; 2] {
-        let (first, second) = (self.next(), self.next());
-        let one = 1f64.to_bits();
-        let uniform = 2.0 - Real::from_bits((first >> 12) | one);
-        let radius = (uniform.ln_of_positive() * -2.0).sqrt() * deviation;
-        // An angle in the quarter around zero; two spare bits swap and mirror it onto the whole circle.
-        let angle = (Real::from_bits((second >> 12) | one) - 1.5) * FRAC_PI_2;
-        let (sine, cosine) = angle.sin_cos_of_small();
-        let radius = Real::from_bits(radius.bits() ^ (second << 63));
-        let swap = (second & 2u64).simd_eq(0u64);
-        [radius * Real(swap.select(sine.0, cosine.0)), radius * Real(swap.select(cosine.0, sine.0))]
-    }
-
-    #[inline(always)]
-    fn fill_batch(&mut self, deviation: f64, out: &mut [Packet]) {
-        let mut batch = [Packet::ZERO; 2 * BATCH];
-        for pair in batch.as_chunks_mut().0 {
-            let [first, second] = self.pair(deviation);
-            *pair = [first.packet(), second.packet()];
+    fn fill(&mut self, deviation: f64, pairs: &mut [[Packet; 2]]) {
+        let (simd, one) = (self.0[0].simd, 1f64.to_bits());
+        for [first, second] in pairs.iter_mut() {
+            *first = (2.0 - Real::from_bits((self.next() >> 12) | one)).packet();
+            *second = Real::from_bits((self.next() >> 12) | one).packet();
         }
-        match <&mut [Packet; 2 * BATCH]>::try_from(&mut *out) {
-            Ok(whole) => *whole = batch,
-            Err(_) => out.copy_from_slice(&batch[..out.len()]),
+        for [uniform, _] in pairs.iter_mut() {
+            *uniform = (Real::load(simd, uniform).ln_of_positive() * (-2.0 * deviation * deviation)).sqrt().packet();
+        }
+        for [first, second] in pairs.iter_mut() {
+            // An angle in the quarter around zero; its two lowest bits swap and mirror it onto the whole circle.
+            let turn = Real::load(simd, second);
+            let (sine, cosine) = ((turn - 1.5) * FRAC_PI_2).sin_cos_of_small();
+            let radius = Real::from_bits(Real::load(simd, first).bits() ^ (turn.bits() << 63));
+            let swap = (turn.bits() & 2u64).simd_eq(0u64);
+            *first = (radius * Real(swap.select(sine.0, cosine.0))).packet();
+            *second = (radius * Real(swap.select(cosine.0, sine.0))).packet();
         }
     }
 }

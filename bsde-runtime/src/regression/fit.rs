@@ -161,6 +161,7 @@ pub(crate) struct Fit {
     seed: u64,
     common: Common,
     parameters: Parameters,
+    held_out_loss: f64,
 }
 
 impl Fit {
@@ -177,7 +178,7 @@ impl Fit {
             sparse,
             size: 0.0,
         };
-        Self { form, dim, seed, common, parameters: Parameters::None }
+        Self { form, dim, seed, common, parameters: Parameters::None, held_out_loss: 0.0 }
     }
 
     /// The weights of the constant and of the other given functions.
@@ -196,7 +197,7 @@ impl Fit {
     /// Fits freshly loaded samples.
     pub fn run(&mut self, samples: &mut Samples, priors: Vec<Prior>, patience: Patience) -> Outcome {
         let (alone, target) = samples.finish_loading();
-        let Self { form, dim, seed, common, parameters } = self;
+        let Self { form, dim, seed, common, parameters, held_out_loss } = self;
         common.signal = common.signal.max(target.variance()).max(1e-12 * target.mean_square()).max(1e-290);
         common.priors = priors;
         common.rounding = 1e-14 * target.mean_square();
@@ -234,16 +235,19 @@ impl Fit {
                 Parameters::Chain(chain) => chain.sweep(samples, common, sweep == 0),
             }
             sweeps += 1;
-            if (common.loss - before).abs() <= patience.stall * before + common.rounding || !common.loss.is_finite() {
+            // Gains far below the held-out loss of the last fit are only overfitting.
+            if (common.loss - before).abs() <= patience.stall * before.max(*held_out_loss) + common.rounding
+                || !common.loss.is_finite()
+            {
                 break;
             }
         }
         let isa = samples.isa;
-        let held_out_loss = match self.surface() {
+        self.held_out_loss = match self.surface() {
             Surface::Flat => self.common.held_out_loss(samples, |_| ()),
             Surface::Additive(sum) => self.common.held_out_loss(samples, |block| block.subtract_additive(isa, &sum)),
             Surface::Train(train) => self.common.held_out_loss(samples, |block| block.subtract_train(isa, &train)),
         };
-        Outcome { loss: self.common.loss, held_out_loss, sweeps, target }
+        Outcome { loss: self.common.loss, held_out_loss: self.held_out_loss, sweeps, target }
     }
 }

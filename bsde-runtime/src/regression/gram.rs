@@ -14,10 +14,10 @@ pub(crate) fn position(i: usize, j: usize) -> usize {
     (band * (band + 1) / 2 + column) * TILE * TILE + i % TILE * TILE + j % TILE
 }
 
-/// The tiles from the band of row `first` on. All rows are of one length.
-pub(crate) fn tiles(isa: Isa, rows: &[&[Group]], first: usize) -> Vec<f64> {
+/// Writes the tiles from the band of row `first` on, but not above the diagonal. All rows are of one length.
+pub(crate) fn tiles(isa: Isa, rows: &[&[Group]], first: usize, out: &mut Vec<f64>) {
     let bands = rows.len().div_ceil(TILE);
-    let mut out = vec![0.0; position(bands * TILE, 0) - position(first / TILE * TILE, 0)];
+    out.resize(position(bands * TILE, 0) - position(first / TILE * TILE, 0), 0.0);
     let band =
         |index: usize| -> [&[Group]; TILE] { std::array::from_fn(|k| rows[(index * TILE + k).min(rows.len() - 1)]) };
     dispatch!(isa, simd => {
@@ -31,7 +31,6 @@ pub(crate) fn tiles(isa: Isa, rows: &[&[Group]], first: usize) -> Vec<f64> {
             }
         }
     });
-    out
 }
 
 #[inline(always)]
@@ -96,7 +95,9 @@ mod tests {
         let data: Vec<[Group; 3]> = (0..11).map(row).collect();
         let rows: Vec<&[Group]> = data.iter().map(|row| &row[..]).collect();
         for isa in Isa::available() {
-            let (all, tail) = (tiles(isa, &rows, 0), tiles(isa, &rows, 5));
+            let (mut all, mut tail) = (Vec::new(), Vec::new());
+            tiles(isa, &rows, 0, &mut all);
+            tiles(isa, &rows, 5, &mut tail);
             assert_eq!(all[position(4, 0)..], tail);
             for (i, j) in (0..11).flat_map(|i| (0..=i).map(move |j| (i, j))) {
                 let plain: f64 = rows[i].iter().zip(rows[j]).map(|(a, b)| (*a * *b).sum()).sum();

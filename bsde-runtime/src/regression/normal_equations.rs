@@ -1,6 +1,7 @@
 //! One local ridge regression, from its Gram matrix.
 
-use super::gram::{TILE, position};
+use super::gram::position;
+
 use crate::numerics::dense::{dot, solve_symmetric};
 
 /// Added to the diagonal, relative to it: collinear rows, such as 1 and a constant g, then have a solution.
@@ -40,16 +41,8 @@ impl NormalEquations {
             .collect();
         let right_side: Vec<f64> = (0..n).map(|i| self.product(row(i), target)).collect();
         let mut solution = right_side.clone();
-        let fill = |matrix: &mut [f64]| {
-            for (i, line) in matrix.chunks_exact_mut(n).enumerate() {
-                let band = &self.tiles[position(row(i), 0)..];
-                for (j, entry) in line[..=i].iter_mut().enumerate() {
-                    *entry = band[row(j) / TILE * TILE * TILE + row(j) % TILE];
-                }
-                line[i] += ridges[i];
-            }
-        };
-        solve_symmetric(fill, &mut solution);
+        let entry = |i: usize, j: usize| self.tiles[position(row(i), row(j))] + if i == j { ridges[i] } else { 0.0 };
+        solve_symmetric(entry, &mut solution);
         let penalty: f64 = solution.iter().zip(&ridges).map(|(weight, ridge)| ridge * weight * weight).sum();
         let squares = self.product(target, target) - dot(&solution, &right_side) - penalty;
         let weights = solution.split_off(target);

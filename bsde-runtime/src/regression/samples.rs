@@ -1,5 +1,7 @@
 //! The data of one regression, block by block, and the passes over it.
 
+use std::sync::{Mutex, PoisonError};
+
 use super::gram::{self, TILE};
 use super::normal_equations::NormalEquations;
 use super::rows::{Rows, Stack};
@@ -7,6 +9,9 @@ use crate::lanes::{GROUP, Group, Isa, PACKETS, Packet, Wide, dispatch};
 use crate::numerics::blocks::{self, PerThread, Span};
 use crate::numerics::statistics::Moments;
 use crate::train::Domain;
+
+/// With this many rows, a Gram matrix is so large that the allocator gives its pages back between two cores.
+const RECYCLED_FROM: usize = 48;
 
 /// The equations α·f(x) + ∇f(x)·Ξ = target of one group of samples.
 pub(crate) struct Equations<'a> {
@@ -98,6 +103,7 @@ pub(crate) struct Samples {
     pub held_out: usize,
     /// The tiles that hold only given functions, which are the same for every core.
     fixed_tiles: Vec<f64>,
+    spare_tiles: Mutex<Vec<Vec<f64>>>,
     rows: PerThread<Rows>,
 }
 
@@ -113,7 +119,15 @@ impl Samples {
             spare: Stack::new(),
         };
         let blocks = Span::split(fitted, held_out).into_iter().map(block).collect();
-        Self { isa, blocks, fitted, held_out, fixed_tiles: Vec::new(), rows: PerThread::new() }
+        Self {
+            isa,
+            blocks,
+            fitted,
+            held_out,
+            fixed_tiles: Vec::new(),
+            spare_tiles: Mutex::default(),
+            rows: PerThread::new(),
+        }
     }
 
     /// The number of given functions, the constant included.
@@ -148,6 +162,8 @@ impl Samples {
     ) -> NormalEquations {
         let (isa, extras) = (self.isa, if goal == Goal::ResidualAlone { 0 } else { self.extras() });
         let known = if self.fixed_tiles.is_empty() { 0 } else { extras / TILE * TILE };
+        let spare_tiles = std::mem::take(&mut self.spare_tiles);
+        let spare = || spare_tiles.lock().unwrap_or_else(PoisonError::into_inner);
         let work = |block: &mut SampleBlock, rows: &mut Rows| {
             write(block, rows);
             if block.span.held_out {
@@ -155,9 +171,25 @@ impl Samples {
             }
             let target = if goal == Goal::Target { &block.target[..] } else { &block.residual[..] };
             let all = block.extra_rows().take(extras).chain([target]).chain(rows.iter(block.span.groups()));
-            gram::tiles(isa, &all.collect::<Vec<_>>(), known)
+            let (all, mut tiles) = (all.collect::<Vec<_>>(), Vec::new());
+            if all.len() >= RECYCLED_FROM {
+                tiles = spare().pop().unwrap_or_default();
+            }
+            gram::tiles(isa, &all, known, &mut tiles);
+            tiles
         };
-        let mut tiles = self.pass(work, blocks::add);
+        let merge = |mut left: Vec<f64>, right: Vec<f64>| {
+            if left.is_empty() {
+                return right;
+            }
+            left.iter_mut().zip(&right).for_each(|(left, right)| *left += right);
+            if right.len() >= gram::position(RECYCLED_FROM, 0) {
+                spare().push(right);
+            }
+            left
+        };
+        let mut tiles = self.pass(work, merge);
+        self.spare_tiles = spare_tiles;
         if known > 0 {
             tiles.splice(..0, self.fixed_tiles.iter().copied());
         }

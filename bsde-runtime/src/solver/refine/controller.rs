@@ -9,12 +9,12 @@ use crate::solver::Ending;
 use crate::solver::answer::Answer;
 
 /// The cap on work with a tolerance and no time limit, and the one without a tolerance.
-const MOST_WORK: f64 = 2e11;
-const QUICK_WORK: f64 = 2e9;
+const MOST_WORK: f64 = 1e11;
+const QUICK_WORK: f64 = 7e8;
 /// Work that goes into the model even if the value does not need it, so that V is good as a function too.
-const SPARE_WORK: f64 = 5e8;
+const SPARE_WORK: f64 = 3e8;
 /// Between two looks at the error, and two calls of the observers.
-const BATCH_WORK: f64 = 3e8;
+const BATCH_WORK: f64 = 1e8;
 /// What a solve with no tolerance aims at.
 const QUICK_TOLERANCE: f64 = 1e-3;
 

@@ -1,4 +1,4 @@
-//! Work, counted from the sizes of what is done. A unit is about a nanosecond of one core with AVX-512, if the
+//! Work, counted from the sizes of what is done. A unit is about two nanoseconds of one core with AVX-512, if the
 //! problem's own formulas cost a few operations for each coordinate.
 
 use super::{Candidate, SURVEY};
