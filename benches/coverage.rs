@@ -2,10 +2,13 @@
 //!
 //! `standard` and `further` try the error bar over many seeds, and `tight` tries small tolerances.
 
+#[path = "../tests/known/mod.rs"]
+mod known;
+
 use std::time::Instant;
 
-use bsde_examples::problems::{Known, further, named, standard};
-use bsde_examples::{known_gradient, relative_distance};
+use crate::known::gradients::{known_gradient, relative_distance};
+use crate::known::{Known, further, named, standard};
 use bsde_runtime::{Error, Solver};
 
 struct Run {

@@ -24,5 +24,5 @@ pub fn problem() -> AllenCahn {
 }
 
 fn main() -> std::process::ExitCode {
-    bsde_examples::run("allen_cahn", problem(), REFERENCE)
+    bsde_examples::run("allen_cahn", &problem(), 1e-3, REFERENCE)
 }

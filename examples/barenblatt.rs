@@ -26,5 +26,5 @@ pub fn problem() -> Barenblatt {
 }
 
 fn main() -> std::process::ExitCode {
-    bsde_examples::run("barenblatt", problem(), REFERENCE)
+    bsde_examples::run("barenblatt", &problem(), 1e-3, REFERENCE)
 }

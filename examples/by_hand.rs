@@ -49,5 +49,5 @@ fn main() -> Result<std::process::ExitCode, bsde_runtime::Error> {
     let problem = Regulator { dim: 10 };
     // A solve makes this check too; on its own it suits a unit test.
     check_derivatives(&problem)?;
-    Ok(bsde_examples::run("by_hand", problem, 2.5 + 5.0 * 2f64.ln()))
+    Ok(bsde_examples::run("by_hand", &problem, 1e-3, 2.5 + 5.0 * 2f64.ln()))
 }

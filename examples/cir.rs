@@ -29,5 +29,5 @@ pub fn problem() -> Cir<100> {
 }
 
 fn main() -> std::process::ExitCode {
-    bsde_examples::run("cir", problem(), REFERENCE)
+    bsde_examples::run("cir", &problem(), 1e-3, REFERENCE)
 }

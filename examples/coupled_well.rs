@@ -26,5 +26,5 @@ pub fn problem() -> CoupledWell<20> {
 }
 
 fn main() -> std::process::ExitCode {
-    bsde_examples::run("coupled_well", problem(), REFERENCE)
+    bsde_examples::run("coupled_well", &problem(), 1e-3, REFERENCE)
 }

@@ -27,5 +27,5 @@ pub fn problem() -> DefaultRisk {
 }
 
 fn main() -> std::process::ExitCode {
-    bsde_examples::run("default_risk", problem(), REFERENCE)
+    bsde_examples::run("default_risk", &problem(), 3e-3, REFERENCE)
 }

@@ -28,5 +28,5 @@ pub fn problem() -> DifferentRates {
 }
 
 fn main() -> std::process::ExitCode {
-    bsde_examples::run("different_rates", problem(), REFERENCE)
+    bsde_examples::run("different_rates", &problem(), 3e-3, REFERENCE)
 }

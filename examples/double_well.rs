@@ -26,5 +26,5 @@ pub fn problem() -> DoubleWell {
 }
 
 fn main() -> std::process::ExitCode {
-    bsde_examples::run("double_well", problem(), REFERENCE)
+    bsde_examples::run("double_well", &problem(), 1e-3, REFERENCE)
 }

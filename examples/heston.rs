@@ -29,5 +29,5 @@ pub fn problem() -> Heston {
 }
 
 fn main() -> std::process::ExitCode {
-    bsde_examples::run("heston", problem(), REFERENCE)
+    bsde_examples::run("heston", &problem(), 1e-3, REFERENCE)
 }

@@ -25,5 +25,5 @@ pub fn problem() -> Hjb {
 }
 
 fn main() -> std::process::ExitCode {
-    bsde_examples::run("hjb", problem(), REFERENCE)
+    bsde_examples::run("hjb", &problem(), 1e-3, REFERENCE)
 }

@@ -25,5 +25,5 @@ pub fn problem() -> LqChain {
 }
 
 fn main() -> std::process::ExitCode {
-    bsde_examples::run("lq_chain", problem(), REFERENCE)
+    bsde_examples::run("lq_chain", &problem(), 1e-3, REFERENCE)
 }

@@ -28,5 +28,5 @@ pub fn problem() -> Oscillating {
 }
 
 fn main() -> std::process::ExitCode {
-    bsde_examples::run("oscillating", problem(), REFERENCE)
+    bsde_examples::run("oscillating", &problem(), 1e-3, REFERENCE)
 }

@@ -1,26 +1,127 @@
 //! What each example does with its problem.
 
+use std::error::Error;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use bsde_runtime::{Problem, Solver};
+use bsde_runtime::{Problem, Progress, Scheme, Solution, Solver, plot};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{ArgMatches, Command, arg, value_parser};
 
-/// Solves the problem, and prints the value, the reference, the error and the time.
-pub fn run(name: &str, problem: impl Problem, reference: f64) -> ExitCode {
-    let paper = crate::problems::paper().into_iter().find(|(known, _)| known.name == name);
-    let solver = paper.map_or_else(Solver::new, |(_, solver)| solver);
-    let began = Instant::now();
-    match solver.solve(problem) {
-        Ok(solution) => {
-            println!("value      {}", solution.value());
-            println!("reference  {reference}");
-            println!("error      {:.1e} (relative)", (solution.value() / reference - 1.0).abs());
-            println!("time       {:.2} s", began.elapsed().as_secs_f64());
-            ExitCode::SUCCESS
-        }
+use crate::paper_settings;
+
+const SCHEMES: [(&str, Scheme); 5] = [
+    ("explicit", Scheme::Explicit),
+    ("implicit", Scheme::Implicit),
+    ("fixed-point", Scheme::FixedPoint),
+    ("projection", Scheme::Projection),
+    ("backward-ito", Scheme::BackwardIto),
+];
+
+/// Solves the problem as the command line says, by default to `tolerance`, and prints the value, the reference,
+/// the error and the time.
+pub fn run(name: &'static str, problem: &dyn Problem, tolerance: f64, reference: f64) -> ExitCode {
+    let paper = paper_settings().into_iter().find(|(known, _)| *known == name).map(|(_, solver)| solver);
+    let flags = command(name, tolerance, paper.is_some()).get_matches();
+    let base = match paper.filter(|_| flags.get_flag("paper")) {
+        Some(solver) => solver,
+        None => Solver::new().tolerance(flags.get_one("tolerance").copied().unwrap_or(tolerance)),
+    };
+    let folder = flags.get_one::<PathBuf>("plot");
+    match solve(configured(base, &flags), problem, reference, folder.map(|folder| (folder.as_path(), name))) {
+        Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             eprintln!("error: {error}");
             ExitCode::FAILURE
         }
     }
+}
+
+fn command(name: &'static str, tolerance: f64, in_paper: bool) -> Command {
+    let scheme = PossibleValuesParser::new(SCHEMES.map(|(name, _)| name))
+        .map(|chosen| SCHEMES.iter().find(|(name, _)| *name == chosen).map_or(Scheme::Explicit, |&(_, scheme)| scheme));
+    let seconds = |text: &str| {
+        text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()).ok_or("not a time in seconds")
+    };
+    let counts = [
+        arg!(--samples <N> "Paths of each backward pass"),
+        arg!(--steps <N> "Time steps of each backward pass"),
+        arg!(--degree <N> "Degree of the polynomials"),
+        arg!(--rank <N> "Rank of the tensor train"),
+    ];
+    let paper =
+        arg!(--paper "The paper's settings: one pass, with no tolerance and no error bar").conflicts_with("tolerance");
+    Command::new(name)
+        .about("Solves the problem, and compares the value with a reference. What is not set is chosen by the solver.")
+        .arg(
+            arg!(--tolerance <RELATIVE>)
+                .help(format!("Error to reach [default: {tolerance:e}]"))
+                .value_parser(value_parser!(f64)),
+        )
+        .args(in_paper.then_some(paper))
+        .arg(arg!(--scheme <SCHEME> "Discretisation of each step").value_parser(scheme))
+        .args(counts.map(|count| count.value_parser(value_parser!(usize))))
+        .arg(arg!(--seed <N> "Seed of all random numbers [default: 0]").value_parser(value_parser!(u64)))
+        .arg(arg!(--"time-limit" <SECONDS> "Return the best value after this long").value_parser(seconds))
+        .arg(
+            arg!(--plot [FOLDER] "Write SVG plots [default: target/plots]")
+                .default_missing_value("target/plots")
+                .value_parser(value_parser!(PathBuf)),
+        )
+}
+
+fn configured(solver: Solver, flags: &ArgMatches) -> Solver {
+    fn set<T: Copy + Send + Sync + 'static>(
+        solver: Solver,
+        flags: &ArgMatches,
+        name: &str,
+        setter: fn(Solver, T) -> Solver,
+    ) -> Solver {
+        flags.get_one(name).into_iter().fold(solver, |solver, &value| setter(solver, value))
+    }
+    let solver = set(solver, flags, "scheme", Solver::scheme);
+    let solver = set(solver, flags, "samples", Solver::samples);
+    let solver = set(solver, flags, "steps", Solver::steps);
+    let solver = set(solver, flags, "degree", Solver::degree);
+    let solver = set(solver, flags, "rank", Solver::rank);
+    let solver = set(solver, flags, "seed", Solver::seed);
+    set(solver, flags, "time-limit", Solver::time_limit).observer(Progress::new())
+}
+
+fn solve(
+    solver: Solver,
+    problem: &dyn Problem,
+    reference: f64,
+    plots: Option<(&Path, &str)>,
+) -> Result<(), Box<dyn Error>> {
+    let began = Instant::now();
+    let solution = solver.solve(problem)?;
+    let (seconds, error) = (began.elapsed().as_secs_f64(), (solution.value() - reference).abs());
+    println!("{solution}");
+    println!("reference  {reference}");
+    println!("error      {error:.1e} ({:.1e} relative)", error / reference.abs());
+    println!("time       {seconds:.2} s");
+    plots.map_or(Ok(()), |(folder, name)| write_plots(&solution, folder, name))
+}
+
+fn write_plots(solution: &Solution<&dyn Problem>, folder: &Path, name: &str) -> Result<(), Box<dyn Error>> {
+    let (sample, metrics) = (solution.simulate(100, 0)?, solution.metrics(256, 0)?);
+    // A slice through one path, halfway, over the range that the paths have in the first coordinate there.
+    let halfway: Vec<_> = sample.iter().filter_map(|mut path| path.nth(sample.times().len() / 2)).collect();
+    let (low, high) =
+        halfway.iter().fold((f64::MAX, f64::MIN), |(low, high), point| (low.min(point.x[0]), high.max(point.x[0])));
+    let plots = [
+        ("paths", plot::paths(solution, 3, 0)),
+        ("loss", Ok(plot::loss_and_ranks(solution))),
+        ("slice", plot::slice(solution, halfway[0].x, halfway[0].t, 0, low..=high)),
+    ];
+    let of_error = metrics.reference_loss.map(|_| ("error", plot::error_over_time(&[(name, &metrics)])));
+    std::fs::create_dir_all(folder).map_err(|error| format!("cannot create {}: {error}", folder.display()))?;
+    for (kind, plot) in plots.into_iter().chain(of_error) {
+        let path = folder.join(format!("{name}_{kind}.svg"));
+        plot?.save(&path)?;
+        println!("plot       {}", path.display());
+    }
+    Ok(())
 }

@@ -1,17 +1,26 @@
-//! What the examples, tests and benchmarks share: the problems with known answers, and the examples' command line.
-
-// So that an example's file reads the same here as on its own.
-extern crate self as bsde_examples;
+//! What the examples share: their command line, the paper's settings, and its drawn coefficients.
 
 mod command_line;
 mod drawn;
-mod gradients;
-pub mod problems;
+mod paper;
 
 pub use command_line::run;
 pub use drawn::{drawn_matrix, drawn_vector};
-pub use gradients::{known_gradient, relative_distance};
+pub use paper::paper_settings;
 
+/// Compiles and runs the Rust in the manual.
 #[cfg(doctest)]
-#[doc = include_str!("../docs/language.md")]
-struct LanguageManual;
+mod manual {
+    #[doc = include_str!("../README.md")]
+    struct Readme;
+    #[doc = include_str!("../docs/accuracy.md")]
+    struct Accuracy;
+    #[doc = include_str!("../docs/files.md")]
+    struct Files;
+    #[doc = include_str!("../docs/language.md")]
+    struct Language;
+    #[doc = include_str!("../docs/settings.md")]
+    struct Settings;
+    #[doc = include_str!("../docs/tutorial.md")]
+    struct Tutorial;
+}

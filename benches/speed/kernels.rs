@@ -2,7 +2,7 @@
 
 use std::hint::black_box;
 
-use bsde_examples::problems::paper;
+use crate::known::paper;
 use bsde_runtime::__private::{Isa, Workload, workloads};
 
 use crate::Outcome;

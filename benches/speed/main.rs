@@ -4,6 +4,8 @@
 //! NumPy (`python3` by default). The section `neural` runs only if it is named, and needs deep-fbsde-nn there.
 
 mod kernels;
+#[path = "../../tests/known/mod.rs"]
+mod known;
 mod peers;
 mod rebuild;
 mod scaling;

@@ -4,7 +4,7 @@ use std::error::Error;
 use std::process::Command;
 use std::time::Instant;
 
-use bsde_examples::problems::{named, paper};
+use crate::known::{named, paper};
 use bsde_runtime::Solver;
 use serde_json::{Value, json};
 

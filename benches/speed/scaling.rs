@@ -1,6 +1,6 @@
 //! How the time of a solve changes with threads, sizes and the instruction set.
 
-use bsde_examples::problems::{double_well::DoubleWell, paper};
+use crate::known::{double_well::DoubleWell, paper};
 use bsde_runtime::__private::Isa;
 use bsde_runtime::{Problem, Solver};
 

@@ -40,8 +40,3 @@ pub mod __private {
     pub use crate::problem::generated;
     pub use crate::problem::kernels::*;
 }
-pub(crate) fn trace(f: impl FnOnce() -> String) {
-    if std::env::var("TRACE").is_ok() {
-        eprintln!("{}", f())
-    }
-}

@@ -7,8 +7,8 @@ use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus as Random;
 
 use crate::common::{Quadratic, assert_mentions, assert_near, failure, root_mean_square, small, truth};
-use bsde_examples::problems::awkward::StiffReaction;
-use bsde_examples::problems::options::Call;
+use crate::known::awkward::StiffReaction;
+use crate::known::options::Call;
 
 /// At the exact solution of `Quadratic`, over one step from t = ½: the root mean square of the residual of the
 /// projection and of the robust equations, and of each sample's share in the gradient of their losses along ψ = x.

@@ -4,6 +4,8 @@ mod bad_input;
 mod by_hand;
 mod common;
 mod files;
+#[path = "../known/mod.rs"]
+mod known;
 mod laws;
 mod newton;
 mod paper_problems;

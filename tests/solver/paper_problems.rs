@@ -1,6 +1,6 @@
 //! The paper's four problems at the paper's settings, against references that use no regression.
 
-use bsde_examples::problems::{Known, paper};
+use crate::known::{Known, paper};
 use bsde_runtime::{Scheme, Solver};
 
 use crate::common::root_mean_square;

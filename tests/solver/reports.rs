@@ -26,12 +26,8 @@ fn an_observer_sees_each_step_as_it_is_fitted_and_can_stop_the_pass() {
 #[test]
 fn the_held_out_loss_shows_too_few_samples() {
     let ratio = |samples| {
-        let solution = small()
-            .degree(6)
-            .rank(3)
-            .samples(samples)
-            .solve(bsde_examples::problems::named("coupled_well").problem)
-            .unwrap();
+        let solution =
+            small().degree(6).rank(3).samples(samples).solve(crate::known::named("coupled_well").problem).unwrap();
         let total = |loss: fn(&Step) -> f64| solution.steps()[..10].iter().map(loss).sum::<f64>();
         total(|step| step.held_out_loss) / total(|step| step.loss)
     };

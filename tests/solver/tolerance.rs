@@ -5,8 +5,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
-use bsde_examples::problems::options::Call;
-use bsde_examples::problems::{Known, named};
+use crate::known::gradients::{known_gradient, relative_distance};
+use crate::known::options::Call;
+use crate::known::{Known, named};
 use bsde_runtime::{Ending, Observer, Problem, Scheme, Solution, Solver, pde};
 
 use crate::common::{Quadratic, assert_mentions, assert_near, failure, small};
@@ -54,6 +55,7 @@ fn kinks_jumps_correlation_and_changing_coefficients_converge() {
 #[test]
 fn strong_and_uneven_nonlinearities_converge() {
     assert_converge(2e-3, &["uneven_control", "correlated_control", "burgers", "worst_drift", "fisher", "product"]);
+    assert_converge(1e-2, &["quartic", "two_ways"]);
 }
 
 #[test]
@@ -69,10 +71,7 @@ fn the_gradient_is_within_a_percent() {
         let known = named(name);
         let solution = solve(&known, Solver::new().tolerance(1e-3));
         assert!(solution.converged() && known.relative_error(solution.value()).abs() < 1e-3);
-        let error = bsde_examples::relative_distance(
-            &solution.gradient().unwrap(),
-            &bsde_examples::known_gradient(name).unwrap(),
-        );
+        let error = relative_distance(&solution.gradient().unwrap(), &known_gradient(name).unwrap());
         assert!(error < 0.01, "{name}: {error}");
     }
 }
@@ -139,6 +138,24 @@ fn a_payoff_that_no_path_reaches_is_not_called_zero() {
     let solution = solve(&known, Solver::new().tolerance(1e-2));
     assert_eq!(solution.ending(), Ending::NearZero);
     assert_honest(&known, &solution);
+}
+
+pde! {
+    /// V = 1 / (2/3 − τ) leaves all bounds at t = 1/3.
+    struct BlowUp;
+    dim = 1;
+    horizon = 1;
+    start = 0;
+    diffusion = 1;
+    nonlinearity = y^2;
+    terminal = 1.5;
+}
+
+#[test]
+fn a_solution_that_blows_up_has_no_value() {
+    for solver in [Solver::new().tolerance(1e-3), small(), small().scheme(Scheme::Implicit)] {
+        assert_mentions(&failure(&solver, BlowUp), &["diverged", "`steps`"]);
+    }
 }
 
 pde! {
@@ -211,4 +228,10 @@ fn an_observer_that_stops_a_refinement_gets_the_best_value_so_far() {
     let solution = solve(&known, Solver::new().tolerance(1e-9).observer(observer.clone()));
     assert_eq!((solution.ending(), observer.0.load(Ordering::Relaxed)), (Ending::Stopped, 0));
     assert_honest(&known, &solution);
+}
+
+#[test]
+fn the_reference_gradient_of_the_chain_matches_an_adaptive_integration() {
+    let gradient = known_gradient("lq_chain").unwrap();
+    assert!((gradient[0] - 0.608_594).abs() < 1e-5 && (gradient[10] - 0.806_305).abs() < 1e-5);
 }

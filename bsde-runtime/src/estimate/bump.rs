@@ -1,8 +1,8 @@
 //! The gradient at the start, corrected on fresh paths.
 //!
 //! Each pair of paths starts a little to either side of x₀, along a random direction, and has the same noise.
-//! The difference of their residuals is the slope of V − V̄ along that direction. The model has taken out most of
-//! the slope already, so all d components cost a few thousand pairs, and no more for smaller time steps.
+//! Their difference is the slope of V along that direction. The model takes most of the noise and of
+//! the slope out of it, so all d components cost a few thousand pairs, and no more for smaller time steps.
 
 use super::ladder::Ladder;
 use super::sampler::{Estimate, Sampler};
@@ -12,29 +12,38 @@ use crate::Error;
 use crate::lanes::{GROUP, PACKETS, Packet};
 use crate::numerics::blocks::add;
 use crate::numerics::dense::dot;
+use crate::numerics::statistics::shrink_correction;
 use crate::paths::Purpose;
 use crate::problem::{Setup, StartNoise};
 
-/// In standard deviations of the paths at the horizon. Not tiny, so that a g with jumps has a finite variance.
-const BUMP: f64 = 0.03;
-
-/// The mean slope of the residuals in scaled coordinates: those of x if the paths cover every direction,
+/// What the model's slope lacks, in scaled coordinates: those of x if the paths cover every direction,
 /// and otherwise those of the Brownian motion.
 pub(crate) struct Bumps<'a> {
     start_noise: &'a StartNoise,
+    /// How far to either side, in standard deviations of the paths at the horizon.
+    size: f64,
     /// For each coordinate of x, its scale. Empty for those of the Brownian motion.
     scales: Vec<f64>,
+    /// The model's own slope.
+    fitted: Vec<f64>,
     /// Of the slopes, with the sum of their squared norms last.
     sums: Vec<f64>,
     pub groups: usize,
 }
 
 impl<'a> Bumps<'a> {
-    pub fn new(setup: &Setup, start_noise: &'a StartNoise) -> Self {
+    /// `gradient` and `z` are the model's.
+    pub fn new(setup: &Setup, start_noise: &'a StartNoise, [gradient, z]: [&[f64]; 2], size: f64) -> Self {
         let scale = |(noise, spread): (&f64, &f64)| (noise * setup.horizon.sqrt()).hypot(*spread);
         let scales =
             start_noise.scales.iter().zip(&setup.spread).map(scale).filter(|_| start_noise.covers_all_directions);
-        Self { start_noise, scales: scales.collect(), sums: Vec::new(), groups: 0 }
+        let scales: Vec<f64> = scales.collect();
+        let fitted = if scales.is_empty() {
+            z.iter().map(|z| z * setup.horizon.sqrt()).collect()
+        } else {
+            gradient.iter().zip(&scales).map(|(slope, scale)| slope * scale).collect()
+        };
+        Self { start_noise, size, scales, fitted, sums: Vec::new(), groups: 0 }
     }
 
     /// Adds that many groups of pairs, on grids of `steps`.
@@ -47,6 +56,8 @@ impl<'a> Bumps<'a> {
     ) -> Result<(), Error> {
         let (setup, stream) = (sampler.equation.setup, sampler.stream.purpose(Purpose::Start));
         let width = if self.scales.is_empty() { setup.noise } else { setup.dim };
+        let fitted: Vec<Packet> =
+            self.fitted.iter().cycle().take(PACKETS * width).map(|&slope| Packet::splat(slope)).collect();
         let of_group = |tools: &mut Tools<'_>, group: usize| {
             let (mut signs, mut bump) = (Packet::zeros(PACKETS * width), sampler.start.clone());
             stream.at(group).fill_normals(setup.isa, 1.0, &mut signs);
@@ -60,11 +71,15 @@ impl<'a> Bumps<'a> {
             }
             let mut from_side = |side: f64| {
                 let mut start = sampler.start.clone();
-                setup.isa.add_scaled(&mut start, side * BUMP, &bump);
+                setup.isa.add_scaled(&mut start, side * self.size, &bump);
                 let totals = Ladder { stream, ..sampler.ladder(steps, group) }.climb(tools, &start, false)?.totals;
-                Ok::<_, Error>(extrapolate(totals.map(|total| estimate.transform.apply(&total))))
+                tools.tangent.evaluate(&mut tools.formulas, sampler.model.at(0.0), &start, false)?;
+                Ok::<_, Error>(
+                    tools.tangent.y
+                        + extrapolate(totals.map(|total| estimate.transform.apply(&total))) * estimate.slope(),
+                )
             };
-            let slope = (from_side(1.0)? - from_side(-1.0)?) * (estimate.slope() / (2.0 * BUMP));
+            let slope = (from_side(1.0)? - from_side(-1.0)?) / (2.0 * self.size) - setup.isa.dot(&fitted, &signs);
             setup.isa.weigh(&mut signs, &slope);
             let mut sums = Packet::component_sums(&signs, width);
             sums.push((slope * slope).sum() * width as f64);
@@ -86,27 +101,26 @@ impl<'a> Bumps<'a> {
         (mean, noise)
     }
 
-    /// The error of the corrected slope in norm, relative to it, given the model's own gradient and z.
-    pub fn relative_noise(&self, setup: &Setup, gradient: &[f64], z: &[f64]) -> f64 {
-        let (mean, noise) = self.mean_and_noise();
-        let fitted =
-            |i: usize| if self.scales.is_empty() { z[i] * setup.horizon.sqrt() } else { gradient[i] * self.scales[i] };
-        let square: f64 = mean.iter().enumerate().map(|(i, mean)| (fitted(i) + mean).powi(2)).sum();
-        if noise == 0.0 { 0.0 } else { (noise / square).sqrt() }
+    /// The error of the mean, in norm.
+    pub fn noise(&self) -> f64 {
+        self.mean_and_noise().1.sqrt()
     }
 
-    /// What to add to the model's gradient. It is shrunk by the share of it that is noise (James–Stein).
+    /// The same, relative to as much of the whole slope as is sure to be there.
+    pub fn relative_noise(&self) -> f64 {
+        let (mean, noise) = self.mean_and_noise();
+        let corrected: f64 = mean.iter().zip(&self.fitted).map(|(mean, fitted)| (fitted + mean).powi(2)).sum();
+        let sure = (corrected - 2.0 * noise).max(dot(&self.fitted, &self.fitted));
+        if noise == 0.0 { 0.0 } else { (noise / sure).sqrt() }
+    }
+
+    /// What to add to the model's gradient.
     pub fn tilt(&self, setup: &Setup) -> Vec<f64> {
         let (mean, noise) = self.mean_and_noise();
-        if dot(&mean, &mean) <= noise {
-            return vec![0.0; setup.dim];
-        }
-        let kept = 1.0 - noise / dot(&mean, &mean);
+        let slope = shrink_correction(&mean, &self.fitted, noise).into_iter();
         if self.scales.is_empty() {
-            return self
-                .start_noise
-                .gradient_for(&mean.iter().map(|m| kept * m / setup.horizon.sqrt()).collect::<Vec<_>>());
+            return self.start_noise.gradient_for(&slope.map(|slope| slope / setup.horizon.sqrt()).collect::<Vec<_>>());
         }
-        mean.iter().zip(&self.scales).map(|(mean, scale)| kept * mean / scale).collect()
+        slope.zip(&self.scales).map(|(slope, scale)| slope / scale).collect()
     }
 }

@@ -19,6 +19,8 @@ pub(super) enum Variation<'a> {
     None,
     /// Drawn anew from the pause on.
     Branch,
+    /// Drawn anew for a short while from the pause on.
+    Window,
     /// Their component along this unit vector, as `[packet][noise]`, is drawn anew.
     Redraw(&'a [Packet]),
     /// Multiplied by this.
@@ -63,12 +65,25 @@ impl Ladder<'_> {
         (0..FINE * (self.grid.steps + 1)).find(|&step| self.time(step + 1) > wanted).unwrap_or(0)
     }
 
+    /// Of the finest grid.
+    fn window_steps(&self) -> usize {
+        (FINE * self.grid.steps / 16).max(1)
+    }
+
+    /// The time for which `Variation::Window` draws anew.
+    pub fn window(&self) -> f64 {
+        self.time(self.pause() + self.window_steps()) - self.time(self.pause())
+    }
+
     fn draw(&self, tools: &Tools<'_>, step: usize, pause: usize, out: &mut [Packet]) {
         let (isa, deviation) = (tools.formulas.setup.isa, (self.time(step + 1) - self.time(step)).sqrt());
         let own = self.stream.at(self.group);
         let other = || own.purpose(Purpose::Perturbation).at(step);
         match self.variation {
             Variation::Branch if step >= pause => other().fill_normals(isa, deviation, out),
+            Variation::Window if (pause..pause + self.window_steps()).contains(&step) => {
+                other().fill_normals(isa, deviation, out)
+            }
             Variation::Amplify(factor) => own.at(step).fill_normals(isa, factor * deviation, out),
             _ => own.at(step).fill_normals(isa, deviation, out),
         }

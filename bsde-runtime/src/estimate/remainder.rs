@@ -1,6 +1,7 @@
 //! The remainder of the linearisation: E ∫ D (h(y, z) − tangent) dt, at the unknown true y and z.
 //!
-//! The variance over the paths is E ∫ D² |z − z̄|² dt, which gives the size of the error in z. Its direction is
+//! The variance over the paths is E ∫ D² |z − z̄|² dt, which gives the size of the error in z. Where and when
+//! it lies shows in how much a path's total changes when its noise is drawn anew for a moment. Its direction is
 //! taken to be the worst, as far as a measurement does not rule that out. The error in y is the mean of what a path
 //! has still to collect. h is then probed at errors of these sizes, since at a kink its derivatives show nothing.
 
@@ -15,8 +16,10 @@ use crate::numerics::statistics::Moments;
 use crate::paths::Purpose;
 use crate::problem::kernels::Dependence;
 
-/// For the unknown spread of the errors over time and space.
-const SAFETY: f64 = 1.5;
+/// For the noise in these measurements.
+const SAFETY: f64 = 1.6;
+/// The error in z at every point, beside what was measured there, as a share of its mean square.
+const EVERYWHERE: f64 = 0.15;
 
 /// A group of paths, stopped at one time.
 pub(super) struct Snapshot {
@@ -29,8 +32,14 @@ pub(super) struct Snapshot {
 pub(super) struct Remainder {
     /// The curvature in z that the estimate corrects for.
     pub curvature: f64,
-    /// A bound on the rest.
-    pub bound: f64,
+    /// How far the rest may lower the value, and how far it may raise it.
+    pub bounds: [f64; 2],
+}
+
+impl Remainder {
+    fn size(&self) -> f64 {
+        self.bounds[0].max(self.bounds[1])
+    }
 }
 
 /// A direction of z, as `[packet][noise]`, and the largest share of the error that lies along it.
@@ -42,7 +51,8 @@ struct Restriction {
 /// Means over one snapshot, of the size of the discounted gap.
 struct Gaps {
     at_random: f64,
-    at_worst: f64,
+    /// Below the tangent, and above it.
+    at_worst: [f64; 2],
     /// The change in ∇z h at the worst direction.
     turn: Vec<Packet>,
 }
@@ -54,24 +64,45 @@ pub(super) struct Survey<'s, 'a> {
     /// Of the totals.
     pub spread: Moments,
     pub value_size: f64,
+    /// For each snapshot, the square of the error in z over its mean square. Empty for the same everywhere.
+    pub profile: Vec<Group>,
 }
 
 impl Survey<'_, '_> {
-    pub fn remainder(&self) -> Result<Remainder, Error> {
+    pub fn remainder(mut self) -> Result<Remainder, Error> {
         let structure = self.sampler.equation.setup.structure;
         let in_slope = self.sampler.equation.setup.on_slope() == Dependence::Nonlinear;
         if !in_slope && structure.on_y != Dependence::Nonlinear {
             return Ok(Remainder::default());
         }
         let y_share = if structure.on_y == Dependence::Nonlinear { self.predictable_share()? } else { 0.0 };
-        let plain = self.bound(0.0, y_share)?;
-        let curvature = if in_slope { self.mean_curvature()? } else { 0.0 };
-        // Past this, exp(κF) has tails too heavy for its mean to be sampled.
-        if curvature == 0.0 || curvature * curvature * self.spread.variance() > 1.0 {
-            return Ok(plain);
+        if !in_slope {
+            return self.bound(0.0, y_share);
         }
-        let corrected = self.bound(curvature, y_share)?;
-        Ok(if corrected.bound < 0.5 * plain.bound { corrected } else { plain })
+        let (curvature, variance) = (self.mean_curvature()?, self.spread.variance());
+        // Past this, exp(κF) has tails too heavy for its mean to be sampled.
+        let correctable = curvature != 0.0 && curvature * curvature * variance <= 1.0;
+        // If the correction leaves only rounding, it does not matter where the error lies.
+        if correctable
+            && let even = self.bound(curvature, y_share)?
+            && even.size() <= 1e-6 * curvature.abs() * variance
+        {
+            return Ok(even);
+        }
+        self.profile = self.measure_profile()?;
+        let plain = self.bound(0.0, y_share)?;
+        let corrected = if correctable { self.bound(curvature, y_share)? } else { plain };
+        Ok(if corrected.size() < 0.5 * plain.size() { corrected } else { plain })
+    }
+
+    fn measure_profile(&self) -> Result<Vec<Group>, Error> {
+        let totals = self.sampler.finest_totals(self.steps, self.snapshots.len(), Variation::Window)?;
+        let rate = |(group, (own, other)): (usize, (&Snapshot, Group))| {
+            (own.total - other).map(|change| change * change) / self.sampler.ladder(self.steps, group).window()
+        };
+        let rates: Vec<Group> = self.snapshots.iter().zip(totals).enumerate().map(rate).collect();
+        let mean = Moments::of(rates.iter().map(Group::mean)).mean;
+        Ok(rates.into_iter().filter(|_| mean > 0.0).map(|rate| rate / mean + Group::splat(EVERYWHERE)).collect())
     }
 
     /// Runs `work` on a probe at each snapshot, with a random error in z of the right size.
@@ -81,10 +112,10 @@ impl Survey<'_, '_> {
     ) -> Result<Vec<T>, Error> {
         let (setup, variance) = (self.sampler.equation.setup, self.spread.variance());
         self.sampler.each_group(0..self.snapshots.len(), |tools: &mut Tools<'_>, group| {
-            let Snapshot { walker, total } = &self.snapshots[group];
+            let walker = &self.snapshots[group].walker;
             let stream = self.sampler.stream.purpose(Purpose::Perturbation).at(group);
-            // Half of it follows the path's own error, since some paths are worse than others.
-            let own = (*total - self.spread.mean).map(|x| (0.5 * (variance + x * x) / setup.horizon).sqrt());
+            let own =
+                self.profile.get(group).unwrap_or(&Group::ONE).map(|share| (share * variance / setup.horizon).sqrt());
             let size = ratio(own, walker.discount.map(|discount| discount.max(1e-3)));
             let mut error = Packet::zeros(PACKETS * setup.noise);
             stream.fill_normals(setup.isa, 1.0, &mut error);
@@ -103,17 +134,18 @@ impl Survey<'_, '_> {
     }
 
     fn bound(&self, curvature: f64, y_share: f64) -> Result<Remainder, Error> {
-        let mean = |all: &[Gaps], pick: fn(&Gaps) -> f64| Moments::of(all.iter().map(pick)).mean;
+        let sides = |all: &[Gaps]| [0, 1].map(|side| Moments::of(all.iter().map(|gaps| gaps.at_worst[side])).mean);
         let free = self.gaps(curvature, y_share, None)?;
-        let mut worst = mean(&free, |gaps| gaps.at_worst);
+        let mut worst = sides(&free);
         // If h bends along few directions, it matters how much of the error lies along them.
-        if worst > 3.0 * mean(&free, |gaps| gaps.at_random)
+        if worst[0].max(worst[1]) > 3.0 * Moments::of(free.iter().map(|gaps| gaps.at_random)).mean
             && let Some(direction) = self.main_direction(&free)
         {
             let restriction = Restriction { share: self.share_along(&direction)?, direction };
-            worst = worst.min(mean(&self.gaps(curvature, y_share, Some(&restriction))?, |gaps| gaps.at_worst));
+            let restricted = sides(&self.gaps(curvature, y_share, Some(&restriction))?);
+            worst = [0, 1].map(|side| worst[side].min(restricted[side]));
         }
-        Ok(Remainder { curvature, bound: SAFETY * self.sampler.equation.setup.horizon * worst })
+        Ok(Remainder { curvature, bounds: worst.map(|gap| SAFETY * self.sampler.equation.setup.horizon * gap) })
     }
 
     fn gaps(&self, curvature: f64, y_share: f64, restriction: Option<&Restriction>) -> Result<Vec<Gaps>, Error> {
@@ -123,7 +155,8 @@ impl Survey<'_, '_> {
             let Snapshot { walker, total } = &self.snapshots[group];
             let dy = ratio(*total - walker.total, walker.discount) * y_share.sqrt();
             let corrected_for = walker.discount * size * size * (0.5 * curvature);
-            let (mut direction, mut worst, mut at_random, mut turn) = (random.clone(), Group::ZERO, 0.0, Vec::new());
+            let (mut direction, mut worst, mut at_random, mut turn) =
+                (random.clone(), [Group::ZERO; 2], 0.0, Vec::new());
             // The power method, on the change in ∇z h, finds the worst direction.
             for round in 0..rounds {
                 let error = restricted(isa, direction, size, restriction);
@@ -132,11 +165,11 @@ impl Survey<'_, '_> {
                     let mut signed = error.clone();
                     isa.scale(&mut signed, z_sign);
                     let response = probe.respond(dy * y_sign, &signed);
-                    let gap = (response.gap - corrected_for).map(f64::abs);
-                    worst = Group::from_fn(|k| worst[k].max(gap[k]));
+                    let gap = response.gap - corrected_for;
+                    worst = [Group::from_fn(|k| worst[0][k].max(-gap[k])), Group::from_fn(|k| worst[1][k].max(gap[k]))];
                     isa.add_scaled(&mut turn, 0.25 * z_sign, &response.turn);
                 }
-                at_random = if round == 0 { (worst * walker.discount).mean() } else { at_random };
+                at_random = if round == 0 { ((worst[0] + worst[1]) * walker.discount).mean() } else { at_random };
                 isa.add_weighted(&mut turn, &(walker.discount * -curvature).0, &error);
                 direction = turn.clone();
                 // Where ∇z h did not change, a kink may still be near: such samples go on from where they were.
@@ -145,7 +178,7 @@ impl Survey<'_, '_> {
             }
             let unseen =
                 probe.gap_without_noise(self.sampler.stream.purpose(Purpose::Check).at(group), self.value_size);
-            Gaps { at_random, at_worst: ((worst + unseen) * walker.discount).mean(), turn }
+            Gaps { at_random, at_worst: worst.map(|worst| ((worst + unseen) * walker.discount).mean()), turn }
         })
     }
 

@@ -35,8 +35,8 @@ pub(crate) struct Estimate {
     fitted: f64,
     pub(super) transform: Transform,
     pub(super) tally: Tally,
-    /// The bound on the remainder, and the variance at which it was taken.
-    remainder: (f64, f64),
+    /// How far the remainder may lower and raise the value, and the variance at which that was found.
+    remainder: ([f64; 2], f64),
     /// The size of V and g.
     pub value_size: f64,
     /// The largest Δt·|∂h/∂y| on the coarsest grid.
@@ -112,7 +112,8 @@ impl<'a> Sampler<'a> {
         let all_totals: Vec<[Group; 3]> = climbs.iter().map(|climb| climb.totals).collect();
         let snapshot = |climb: Climb<3>| Some(Snapshot { walker: climb.paused?, total: climb.totals[0] });
         let snapshots: Vec<Snapshot> = climbs.into_iter().map_while(snapshot).collect();
-        let remainder = Survey { sampler: self, steps, snapshots: &snapshots, spread, value_size }.remainder()?;
+        let remainder = Survey { sampler: self, steps, snapshots: &snapshots, spread, value_size, profile: Vec::new() }
+            .remainder()?;
 
         let transform = Transform { curvature: remainder.curvature, centre: spread.mean };
         let tally =
@@ -124,7 +125,7 @@ impl<'a> Sampler<'a> {
             fitted,
             transform,
             tally,
-            remainder: (remainder.bound, tally.finest.variance()),
+            remainder: (remainder.bounds, tally.finest.variance()),
             value_size,
             stiffness,
             unseen,
@@ -177,7 +178,14 @@ impl Estimate {
     }
 
     pub fn value(&self) -> f64 {
-        self.fitted + self.correction()
+        self.fitted + self.correction() + self.expected_remainder()
+    }
+
+    /// Where h bends one way only, so does the remainder, and the value moves part of the way to meet it.
+    /// Only a little, though: a large bound says more about the method than about the remainder.
+    fn expected_remainder(&self) -> f64 {
+        let ([below, above], most) = (self.remainder.0, 3e-3 * (self.fitted + self.correction()).abs());
+        (0.35 * (above - below)).max(-most).min(most)
     }
 
     pub(super) fn slope(&self) -> f64 {
@@ -199,6 +207,11 @@ impl Estimate {
         self.tally.variances_if_finer().map(|variance| variance * self.slope().powi(2))
     }
 
+    /// Whether the model is so far off that nothing should be built on it.
+    pub fn is_lost(&self) -> bool {
+        self.bar().linearisation > self.value_size && self.model_variance().sqrt() > 0.1 * self.value_size
+    }
+
     pub fn rounding(&self) -> f64 {
         8.0 * f64::EPSILON * self.value_size * ((FINE * self.steps) as f64).sqrt()
     }
@@ -209,14 +222,15 @@ impl Estimate {
     }
 
     pub fn bar(&self) -> ErrorBar {
-        let (tally, (bound, surveyed)) = (&self.tally, self.remainder);
+        let (tally, ([below, above], surveyed), expected) = (&self.tally, self.remainder, self.expected_remainder());
+        let growth = if surveyed > 0.0 { (tally.finest.variance() / surveyed).max(1.0) } else { 1.0 };
         // Steps too long for ∂h/∂y are outside the range in which errors are a series in Δt.
         let unresolved = if self.stiffness > 1.0 { self.correction().abs() * self.stiffness } else { 0.0 };
         ErrorBar {
             // What none of n paths did has a chance below 3/n, with 95 % confidence.
             sampling: self.doubt * self.slope() * tally.sampling_error() + 3.0 * self.unseen / tally.paths.count,
             time_step: self.doubt * self.slope() * tally.time_error(0.0) + unresolved + self.rounding(),
-            linearisation: if surveyed > 0.0 { bound * (tally.finest.variance() / surveyed).max(1.0) } else { bound },
+            linearisation: (growth * below + expected).max(growth * above - expected),
         }
     }
 }

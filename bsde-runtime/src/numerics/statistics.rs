@@ -1,5 +1,6 @@
 //! Means and variances that can be merged.
 
+use super::dense::dot;
 use crate::lanes::{GROUP, Group};
 
 /// The count, mean and spread of some numbers, kept so that a large mean costs no digits.
@@ -60,4 +61,21 @@ impl Moments {
 /// The number that `rank` others exceed. Reorders `values`, which must not be empty.
 pub(crate) fn from_top(values: &mut [f64], rank: usize) -> f64 {
     *values.select_nth_unstable_by(rank.min(values.len() - 1), |a, b| b.total_cmp(a)).1
+}
+
+/// Shrinks a noisy correction to the vector `prior` by the share of it that is noise (James–Stein), where `noise`
+/// is the expected square of its error. The part along `prior` is often the only one that stands out, so it and
+/// the rest are shrunk apart.
+pub(crate) fn shrink_correction(correction: &[f64], prior: &[f64], noise: f64) -> Vec<f64> {
+    let kept = |square: f64, noise: f64, numbers: f64| {
+        // One standard deviation of the noise's own square is allowed for as well.
+        let noise = noise * (1.0 + (2.0 / numbers).sqrt());
+        if square > noise { 1.0 - noise / square } else { 0.0 }
+    };
+    let (numbers, length) = (correction.len() as f64, dot(prior, prior));
+    let along = if length > 0.0 { dot(correction, prior) / length } else { 0.0 };
+    let rest: Vec<f64> = correction.iter().zip(prior).map(|(correction, prior)| correction - along * prior).collect();
+    let (along, of_rest) =
+        (along * kept(along * along * length, noise / numbers, 1.0), kept(dot(&rest, &rest), noise, numbers));
+    rest.iter().zip(prior).map(|(rest, prior)| of_rest * rest + along * prior).collect()
 }

@@ -8,7 +8,7 @@ use super::fit::Common;
 use super::rows::{Rows, Stack, advance};
 use super::samples::Goal;
 use super::{SampleBlock, Samples};
-use crate::lanes::{Group, Isa};
+use crate::lanes::{Group, Isa, prefetch};
 use crate::numerics::dense::{dot, norm};
 use crate::numerics::statistics::Moments;
 use crate::train::{Basis, Core, PolynomialMatrix, Train};
@@ -106,7 +106,8 @@ impl Chain {
             block.stacks[0] = block.first_stack();
             block.stacks[dim] = vec![[Group::ONE, Group::ZERO]; block.span.groups()];
             for position in (1..dim).rev() {
-                let Site { coordinate, left, right } = self.site(position);
+                let (Site { coordinate, left, right }, next) = (self.site(position), self.site(position - 1));
+                block.prefetch(next.coordinate, next.left);
                 block.cross(isa, &backward[position], Site { coordinate, left: right, right: left });
             }
         };
@@ -131,6 +132,7 @@ impl Chain {
     /// Moves the centre to `position`, and fits it. What the move would hand on is overwritten by the fit.
     fn fit_core(&mut self, samples: &mut Samples, common: &mut Common, position: usize) {
         let (isa, site) = (samples.isa, self.site(position));
+        let next = (position + 1 < self.cores.len()).then(|| self.site(position + 1));
         let passed = position.checked_sub(1).map(|before| {
             self.cores[before].orthonormalise();
             (self.cores[before].polynomials(&common.basis), self.site(before))
@@ -141,6 +143,10 @@ impl Chain {
                     block.cross(isa, core, *site);
                 }
                 block.write_core_rows(isa, &common.basis, site, rows);
+
+                if let Some(next) = next {
+                    block.prefetch(next.coordinate, next.right);
+                }
             }
         });
         let core = &mut self.cores[position];
@@ -151,6 +157,12 @@ impl Chain {
 impl SampleBlock {
     fn first_stack(&self) -> Stack {
         self.alpha().iter().map(|alpha| [Group::ONE, *alpha]).collect()
+    }
+
+    /// In high dimension the stacks outgrow the caches, so those of the next core are fetched ahead.
+    fn prefetch(&self, coordinate: usize, bond: usize) {
+        prefetch(self.coordinate(coordinate).as_flattened());
+        prefetch(self.stacks[bond].as_flattened());
     }
 
     /// Makes the site's right stack from its left one.

@@ -216,8 +216,8 @@ impl<'a> Backward<'a> {
             worker.write_known(stage, block)
         };
         let Known { mut caps, later, known } = self.each_block(begin, Known::merge)?;
+        self.check_rate(stage)?;
         if stage.method.implicit_share() == 0.0 {
-            self.check_stiffness(stage)?;
             self.check_runaway(stage, later, known)?;
         }
         caps.sort_by(f64::total_cmp);

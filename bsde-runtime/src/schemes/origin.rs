@@ -12,7 +12,7 @@ use crate::lanes::{GROUP, Group, PACKETS, Packet};
 use crate::model::{Blend, Slice, Tangent};
 use crate::numerics::blocks::add;
 use crate::numerics::dense::dot;
-use crate::numerics::statistics::Moments;
+use crate::numerics::statistics::{Moments, shrink_correction};
 use crate::paths::Stepper;
 use crate::regression::SampleBlock;
 
@@ -28,7 +28,7 @@ impl Backward<'_> {
     pub fn fit_origin(&mut self, stage: Stage<'_>, step: &mut Step) -> Result<Slice, Error> {
         let mut slice = stage.later.parts()[0].1.clone();
         let shape = Blend::single(stage.later.space, &slice, stage.t);
-        let isa = self.equation.setup.isa;
+        let (isa, noise) = (self.equation.setup.isa, self.equation.setup.noise);
         let remove_known_noise = |worker: &mut Worker<'_>, block: &mut Block, _: &mut SampleBlock| {
             let Worker { formulas, tangent, ito, .. } = worker;
             tangent.evaluate(formulas, shape, &block.paths.group(0).0.x, true)?;
@@ -40,11 +40,13 @@ impl Backward<'_> {
                     *known = *known - ito.fluctuation(tools, (shape, &frame.x), [stage.t, stage.dt()], &frame.noise);
                 }
             }
-            Ok(block.paths.group(0).0.shift.clone())
+            let (frame, mut z) = (block.paths.group(0).0, Packet::zeros(PACKETS * noise));
+            formulas.diffuse_transposed(&frame.x, stage.t, &tangent.grad, &mut z);
+            Ok((frame.shift.clone(), Packet::sample(&z, noise, 0).collect::<Vec<_>>()))
         };
-        let shift = self.each_block(remove_known_noise, |first, _| first)?;
+        let (shift, prior) = self.each_block(remove_known_noise, |first, _| first)?;
 
-        let z = self.fit_increments()?;
+        let z = self.fit_increments(&prior)?;
         let Projection { fitted, held_out, .. } = self.project(1.0, 0.0, &z)?;
         step.loss = Moments { mean: 0.0, ..fitted }.mean_square();
         step.held_out_loss = Moments { mean: held_out.mean - fitted.mean, ..held_out }.mean_square();
@@ -90,16 +92,16 @@ impl Backward<'_> {
     }
 
     /// The slope of the known part in ΔW, by conjugate gradients: the increments are nearly orthogonal.
-    /// It is shrunk by the share of it that noise would explain (James–Stein).
-    fn fit_increments(&mut self) -> Result<Vec<f64>, Error> {
+    /// It corrects the z of the slice, `prior`.
+    fn fit_increments(&mut self, prior: &[f64]) -> Result<Vec<f64>, Error> {
         let (unknowns, samples) = (self.equation.setup.noise, self.plan.samples);
         let mut z = vec![0.0; unknowns];
         if samples < unknowns + unknowns / 4 + 8 {
             return Ok(z);
         }
         let mean_increment = self.project(0.0, -1.0, &z)?.with_increments;
-        let before = self.project(1.0, 0.0, &z)?.fitted;
-        let mut gradient = self.project(1.0, before.mean, &z)?.with_increments;
+        let mean = self.project(1.0, 0.0, &z)?.fitted.mean;
+        let mut gradient = self.project(1.0, mean, &z)?.with_increments;
         let (mut direction, enough) = (gradient.clone(), 1e-10 * dot(&gradient, &gradient));
         for _ in 0..12 {
             let squared = dot(&gradient, &gradient);
@@ -117,10 +119,8 @@ impl Backward<'_> {
                 .for_each(|(direction, gradient)| *direction = gradient + keep * *direction);
         }
         let left = self.project(1.0, 0.0, &z)?.fitted.variance();
-        let (explained, by_chance) =
-            (before.variance() - left, left * unknowns as f64 / (samples - unknowns - 1) as f64);
-        let kept = if explained > by_chance { 1.0 - by_chance / explained } else { 0.0 };
-        Ok(z.into_iter().map(|z| kept * z).collect())
+        let noise = left * unknowns as f64 / ((samples - unknowns - 1) as f64 * self.process.grid.time(1));
+        Ok(shrink_correction(&z, prior, noise))
     }
 
     /// Moves the slice's constant until V = known + θΔt (h − u·∇V) at x₀.

@@ -1,4 +1,4 @@
-//! Catches explicit steps that amplify their errors, before a wild value can pass for an answer.
+//! Catches steps that amplify their errors, before a wild value can pass for an answer.
 
 use super::backward::Backward;
 use super::targets::{Block, Stage, Worker};
@@ -9,27 +9,34 @@ use crate::problem::kernels::Dependence;
 use crate::regression::SampleBlock;
 
 impl Backward<'_> {
-    /// An explicit step multiplies an error in V by 1 + Δt·∂h/∂y. Fails if that is below −1 on a quarter of a
-    /// group of samples.
-    pub fn check_stiffness(&self, stage: Stage<'_>) -> Result<(), Error> {
+    /// An explicit step multiplies an error in V by 1 + Δt·∂h/∂y, and an implicit one divides it by 1 − Δt·∂h/∂y.
+    /// Fails if, on a quarter of a group of samples, the first is below −1 or the second below zero.
+    pub fn check_rate(&self, stage: Stage<'_>) -> Result<(), Error> {
         if self.equation.setup.structure.on_y == Dependence::None {
             return Ok(());
         }
-        let stiffness = self.workers.with(self.new_worker(), |Worker { formulas, tangent, .. }| {
+        let [decay, growth] = self.workers.with(self.new_worker(), |Worker { formulas, tangent, .. }| {
             // An explicit scheme does not need the derivative to exist.
-            match tangent.of_model(formulas, stage.later, self.blocks[0].paths.group(0).1) {
-                Ok(()) => stage.dt() * from_top(&mut tangent.dy.numbers().collect::<Vec<_>>(), 3 * GROUP / 4),
-                Err(_) => 0.0,
-            }
+            let found = tangent.of_model(formulas, stage.later, self.blocks[0].paths.group(0).1).is_ok();
+            let mut rates: Vec<f64> =
+                tangent.dy.numbers().map(|dy| if found { stage.dt() * dy } else { 0.0 }).collect();
+            [3 * GROUP / 4, GROUP / 4].map(|rank| from_top(&mut rates, rank))
         });
-        if stiffness >= -2.0 - 1e-9 {
+        let share = stage.method.implicit_share();
+        let reason = if share == 0.0 && decay < -2.0 - 1e-9 {
+            format!(
+                "the nonlinearity is stiff (Δt·∂h/∂y is {decay:.1}), so each explicit step amplifies the error; \
+                 use `Scheme::Implicit`, or at least {} `steps`",
+                (-decay * self.plan.steps as f64).round()
+            )
+        } else if growth * share.max(0.1) >= 1.0 {
+            format!(
+                "V grows too fast for the step (Δt·∂h/∂y is {growth:.1}); use more `steps`, and if that does not help, \
+                 the solution blows up there"
+            )
+        } else {
             return Ok(());
-        }
-        let needed = (-stiffness * self.plan.steps as f64).round();
-        let reason = format!(
-            "the nonlinearity is stiff (Δt·∂h/∂y is {stiffness:.1}), so each explicit step amplifies the error; \
-             use `Scheme::Implicit`, or at least {needed} `steps`"
-        );
+        };
         Err(self.diverged(stage.t, reason))
     }
 

@@ -95,34 +95,6 @@ impl Controller<'_, '_> {
                 return Err(Error::Stopped);
             }
             let action = self.choose();
-            crate::trace(|| {
-                let c = &self.current;
-                let b = c.estimate.bar();
-                format!(
-                    "w {:.2} v {:.7} s {:.1e} t {:.1e} r {:.1e} var {:.1e}/{:.1e} n {} g {} | {:?} K{} N{} k{} w{} r{} -> {}",
-                    self.work / 1e9,
-                    c.estimate.value(),
-                    b.sampling,
-                    b.time_step,
-                    b.linearisation,
-                    c.estimate.variance(),
-                    c.estimate.model_variance(),
-                    c.estimate.steps,
-                    c.estimate.groups(),
-                    c.plan.form,
-                    c.plan.samples,
-                    c.plan.steps,
-                    c.plan.intervals,
-                    c.plan.reductions.len(),
-                    c.pass.steps.iter().flat_map(|s| s.ranks.iter()).max().unwrap_or(&0),
-                    match &action {
-                        Action::Stop(e) => format!("{e:?}"),
-                        Action::Try(m, c) => format!("{m:?} {:.2}", c / 1e9),
-                        Action::HalveSteps => "halve".into(),
-                        Action::AddPaths(g) => format!("+{g}"),
-                    }
-                )
-            });
             match action {
                 Action::Stop(ending) => {
                     if ending == Ending::Converged {
@@ -168,8 +140,9 @@ impl Controller<'_, '_> {
         let (setup, estimate) = (self.run.equation.setup, &self.current.estimate);
         let (bar, allowed, goal, left) = (estimate.bar(), self.allowed(), self.goal(), self.most_work - self.work);
         let group_cost = self.current.group_cost(setup, estimate.steps);
-        let met =
-            bar.total() <= allowed && bar.sampling <= FOR_SAMPLING * (allowed - bar.linearisation) && allowed > 0.0;
+        let met = bar.total() <= allowed
+            && bar.sampling <= FOR_SAMPLING * (allowed - bar.linearisation)
+            && (allowed > 0.0 || setup.structure.smooth_terminal);
         let room = Self::room(&self.current, goal);
         if let Some(ending) = self.hopeless().filter(|_| !met) {
             return Action::Stop(ending);
@@ -259,16 +232,6 @@ impl Controller<'_, '_> {
             .pass(&plan, Some(&pass.model), run.deadline)
             .and_then(|new| run.survey(plan, Arc::new(new), estimate.steps));
         self.work += cost;
-        crate::trace(|| match &trial {
-            Ok(c) => format!(
-                "      got var {:.1e}/{:.1e} r {:.1e} v {:.7}",
-                c.estimate.variance(),
-                c.estimate.model_variance(),
-                c.estimate.bar().linearisation,
-                c.estimate.value()
-            ),
-            Err(e) => format!("      {e}"),
-        });
         match trial {
             Ok(trial) if self.is_better(&trial) => {
                 self.replace(trial);

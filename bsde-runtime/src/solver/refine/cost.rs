@@ -49,7 +49,11 @@ pub(super) fn trial(setup: &Setup, plan: &Plan, steps: usize) -> f64 {
 
 /// Sizing up a remainder walks the paths once or twice more.
 fn survey(setup: &Setup, group: f64) -> f64 {
-    SURVEY as f64 * group * if setup.structure.on_y == Dependence::Nonlinear { 1.8 } else { 1.1 }
+    SURVEY as f64
+        * group
+        * [setup.structure.on_y, setup.on_slope()]
+            .iter()
+            .fold(1.0, |walks, &on| walks + if on == Dependence::Nonlinear { 0.5 } else { 0.0 })
 }
 
 impl Candidate {

@@ -77,17 +77,20 @@ impl Run<'_> {
 
     /// The first model and its survey. What fails on long steps is tried again on shorter ones.
     pub(super) fn first_candidate(&self, mut steps: usize) -> Result<Candidate, Error> {
-        let mut retries = 0..3;
+        let (steps_are_free, mut retries) = (self.settings.steps.is_none() && self.fixed_plan().is_none(), 0..4);
         loop {
             let plan = self.fixed_plan().unwrap_or_else(|| self.first_plan(steps));
             let pass = self.pass(&plan, None, self.deadline);
-            let settled = pass.is_err() && (self.settings.steps.is_some() || self.fixed_plan().is_some());
-            match pass.and_then(|pass| self.survey(plan, Arc::new(pass), steps)) {
-                Err(error) if is_numerical(&error) && !settled && steps < MOST_STEPS && retries.next().is_some() => {
-                    steps *= 4
-                }
-                result => return result,
+            let fitted = pass.is_ok();
+            let result = pass.and_then(|pass| self.survey(plan, Arc::new(pass), steps));
+            let may_mend = match &result {
+                Ok(candidate) => steps_are_free && candidate.estimate.is_lost(),
+                Err(error) => is_numerical(error) && (steps_are_free || fitted),
+            };
+            if !may_mend || steps >= MOST_STEPS || retries.next().is_none() {
+                return result;
             }
+            steps *= 4;
         }
     }
 

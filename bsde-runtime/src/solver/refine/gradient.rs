@@ -13,6 +13,9 @@ use crate::solver::answer::Answer;
 const LEAST_WORK: f64 = 1e9;
 const SHARE_OF_WORK: f64 = 0.5;
 const FIRST_GROUPS: usize = 16;
+/// The sizes of the bumps. A wide one smooths the slope a little, and so is only for residuals too rough for the other.
+const NARROW: f64 = 0.03;
+const WIDE: f64 = 0.25;
 
 impl Controller<'_, '_> {
     pub fn answer(self, ending: Ending) -> Result<Answer, Error> {
@@ -37,15 +40,25 @@ impl Controller<'_, '_> {
         let aim = (3.5 * self.allowed() / estimate.value().abs()).clamp(1e-3, 1e-2);
         let steps = (estimate.steps / 2).clamp(run.stable_steps(), 4 * run.stable_steps()).min(estimate.steps);
         let affordable = (LEAST_WORK + SHARE_OF_WORK * self.work) / (2.0 * self.best.group_cost(setup, steps));
-        let (sampler, mut bumps) = (run.sampler(&pass.model, run.deadline), Bumps::new(setup, run.start_noise));
-        let mut groups = ((0.02 * affordable) as usize).clamp(FIRST_GROUPS, 256);
-        while groups >= FIRST_GROUPS && bumps.extend(&sampler, estimate, steps, groups).is_ok() {
-            let (noise, done) = (bumps.relative_noise(setup, &answer.gradient, &answer.z), bumps.groups as f64);
-            crate::trace(|| format!("gradient noise {noise:.1e} groups {done} of {affordable:.0}"));
-            // A gradient that is mostly noise is zero, or nearly: no number of paths gives it relative accuracy.
-            let wanted = if noise > 0.5 { done } else { (done * (noise / aim).powi(2)).min(affordable) };
-            groups = (wanted - done).min(7.0 * done) as usize;
+        let sampler = run.sampler(&pass.model, run.deadline);
+        let first_batch = |size: f64| {
+            let mut bumps = Bumps::new(setup, run.start_noise, [&answer.gradient, &answer.z], size);
+            let groups = ((0.02 * affordable) as usize).clamp(FIRST_GROUPS, 256);
+            bumps.extend(&sampler, estimate, steps, groups).ok().map(|()| bumps)
+        };
+        let final_noise = |bumps: &Bumps<'_>| bumps.relative_noise() * (bumps.groups as f64 / affordable).sqrt();
+        let mut bumps = first_batch(NARROW)?;
+        if final_noise(&bumps) > 0.03 {
+            bumps = first_batch(WIDE).filter(|wide| wide.noise() < 0.5 * bumps.noise()).unwrap_or(bumps);
         }
-        (bumps.groups > 0).then(|| bumps.tilt(setup))
+        loop {
+            let (noise, done) = (bumps.relative_noise(), bumps.groups as f64);
+            // A gradient that all the work could not lift out of the noise is zero, or nearly.
+            let wanted = if final_noise(&bumps) > 1.0 { done } else { (done * (noise / aim).powi(2)).min(affordable) };
+            let groups = (wanted - done).min(7.0 * done) as usize;
+            if groups < FIRST_GROUPS || bumps.extend(&sampler, estimate, steps, groups).is_err() {
+                return Some(bumps.tilt(setup));
+            }
+        }
     }
 }

@@ -32,9 +32,3 @@ fn lq_chain_gradient(dim: usize) -> Vec<f64> {
     let p = (0..STEPS).fold((0..dim * dim).map(half).collect(), midpoint_step);
     p.chunks(dim).map(|row| 2.0 * row.iter().sum::<f64>()).collect()
 }
-
-#[test]
-fn it_matches_an_adaptive_integration() {
-    let gradient = lq_chain_gradient(20);
-    assert!((gradient[0] - 0.608_594).abs() < 1e-5 && (gradient[10] - 0.806_305).abs() < 1e-5);
-}

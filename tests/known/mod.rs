@@ -1,5 +1,5 @@
 //! Problems with known answers, for tests and benchmarks.
-#![expect(dead_code, reason = "each example's `main` comes along")]
+#![expect(dead_code, reason = "each example's `main` comes along, and no user of this needs all of it")]
 
 use std::sync::Arc;
 
@@ -29,6 +29,7 @@ pub mod lq_chain;
 pub mod oscillating;
 
 pub mod awkward;
+pub mod gradients;
 pub mod nonlinear;
 pub mod options;
 
@@ -71,20 +72,9 @@ macro_rules! known {
     };
 }
 
-/// `hjb` with λ = 1, as (d, V) by quadrature.
-pub const HJB_BY_DIMENSION: [(usize, f64); 7] = [
-    (1, -0.087_353_813),
-    (2, 0.399_817_005),
-    (5, 1.356_320_525),
-    (10, 2.157_022_465),
-    (50, 3.882_006_682),
-    (100, hjb::REFERENCE),
-    (1000, 6.906_255_158),
-];
-
 /// The paper's four, six from the literature, and four variants of `hjb`.
 pub fn standard() -> Vec<Known> {
-    let hjb_in = |name, (dim, reference)| Known::new(name, hjb::Hjb { dim, lambda: 1.0 }, reference);
+    let hjb_in = |name, dim, reference| Known::new(name, hjb::Hjb { dim, lambda: 1.0 }, reference);
     vec![
         known!(hjb, 0.0),
         known!(double_well, 0.0),
@@ -96,9 +86,9 @@ pub fn standard() -> Vec<Known> {
         known!(different_rates, 4e-3),
         known!(oscillating, 0.0),
         known!(lq_chain, 0.0),
-        hjb_in("hjb_1", HJB_BY_DIMENSION[0]),
-        hjb_in("hjb_10", HJB_BY_DIMENSION[3]),
-        hjb_in("hjb_1000", HJB_BY_DIMENSION[6]),
+        hjb_in("hjb_1", 1, -0.087_353_813),
+        hjb_in("hjb_10", 10, 2.157_022_465),
+        hjb_in("hjb_1000", 1000, 6.906_255_158),
         Known::new("hjb_strong", hjb::Hjb { dim: 100, lambda: 10.0 }, 4.492_929_491),
     ]
 }
@@ -113,10 +103,7 @@ pub fn named(name: &str) -> Known {
     standard().into_iter().chain(further()).find(|known| known.name == name).expect("the name of a problem")
 }
 
-/// The four problems of Richter, Sallandt and Nüsken, each with their settings: Δt = 0.01 and 2000 samples.
-/// `coupled_well` has the fixed rank 4, where they adapt up to 6.
+/// The four problems of Richter, Sallandt and Nüsken, each with their settings.
 pub fn paper() -> [(Known, Solver); 4] {
-    [("hjb", 100, 0, 1), ("double_well", 50, 3, 2), ("coupled_well", 30, 7, 4), ("cir", 100, 3, 1)].map(
-        |(name, steps, degree, rank)| (named(name), Solver::new().samples(2000).steps(steps).degree(degree).rank(rank)),
-    )
+    bsde_examples::paper_settings().map(|(name, solver)| (named(name), solver))
 }

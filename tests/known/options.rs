@@ -4,7 +4,7 @@ use bsde_runtime::pde;
 
 use super::Known;
 
-fn normal_cdf(x: f64) -> f64 {
+pub fn normal_cdf(x: f64) -> f64 {
     0.5 * libm::erfc(-x / 2f64.sqrt())
 }
 

@@ -3,6 +3,7 @@
 use bsde_runtime::pde;
 
 use super::Known;
+use super::options::normal_cdf;
 
 pde! {
     /// Control with its own price in each coordinate, from 1 up to 1 + `slope` · dim.
@@ -78,6 +79,29 @@ pde! {
     exact = wave;
 }
 
+pde! {
+    /// V = 1 + Σ sin xᵢ. At the start h bends ten times as much as later, and the fit is worst there too.
+    struct Quartic;
+    dim = 4;
+    horizon = 1;
+    start = 0;
+    diffusion = 1;
+    nonlinearity = sum(cos(x[i])^2 for i)^2 - dot(z, z)^2 + sum(sin(x[i]) for i) / 2;
+    terminal = 1 + sum(sin(x[i]) for i);
+    exact = 1 + sum(sin(x[i]) for i);
+}
+
+pde! {
+    /// The controlled paths split between two far regions that plain paths seldom reach.
+    struct TwoWays;
+    dim = 1;
+    horizon = 1;
+    start = 0.3;
+    diffusion = 1;
+    nonlinearity = -2.5 * z[0]^2;
+    terminal = -abs(x[0]);
+}
+
 pub fn all() -> Vec<Known> {
     vec![
         Known::exact("uneven_control", UnevenControl { slope: 0.5 }),
@@ -86,5 +110,12 @@ pub fn all() -> Vec<Known> {
         Known::exact("worst_drift", WorstDrift),
         Known::exact("fisher", Fisher),
         Known::exact("product", Product),
+        Known::exact("quartic", Quartic),
+        // −(1/5) ln E exp(5|0.3 + ξ|).
+        Known::new(
+            "two_ways",
+            TwoWays,
+            -2.5 - (1.5f64.exp() * normal_cdf(5.3) + (-1.5f64).exp() * normal_cdf(4.7)).ln() / 5.0,
+        ),
     ]
 }
