@@ -6,7 +6,7 @@ use fearless_simd::SimdBase;
 
 use crate::lanes::{GROUP, Group, Isa, LANES, PACKETS, Packet, Real, Simd, Wide, dispatch};
 use crate::numerics::blocks::{BLOCK, BLOCK_GROUPS};
-use crate::paths::{Drift, Grid, Steering, Stepper, Stream};
+use crate::paths::{Drift, Grid, Steering, Stream};
 use crate::problem::{Equation, Setup};
 use crate::regression::gram;
 use crate::regression::rows::{Rows, advance};
@@ -40,8 +40,7 @@ pub fn workloads(isa: Isa, problem: &dyn Problem, mut measure: impl FnMut(Vec<Wo
         cores: (0..dim).map(|i| core(if i == 0 { 1 } else { 4 }, if i + 1 == dim { 1 } else { 4 })).collect(),
     });
     let (domain, middle) = (Domain::from_intervals((0..dim).map(|_| [-2.0, 2.0])), core(4, 4));
-    let mut start = Packet::zeros(PACKETS * dim);
-    Stepper::place_at_start(setup, &mut start);
+    let start = Packet::repeated(&setup.start, PACKETS);
 
     let [mut rows, mut written] = [Rows::default(), Rows::default()];
     rows.write_core(isa, basis, coordinate, [stack, stack]);

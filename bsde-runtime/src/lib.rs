@@ -1,4 +1,34 @@
-//! Solves semilinear parabolic PDEs in hundreds of dimensions.
+//! Solves semilinear parabolic PDEs in hundreds of dimensions, and says how wrong the answer may be.
+//!
+//! ```text
+//! ∂V/∂t + b·∇V + ½ tr(σσᵀ∇²V) + h(x, t, V, σᵀ∇V) = 0,    V(x, T) = g(x)
+//! ```
+//!
+//! Write the equation as a [`pde!`] block, or implement [`Problem`]. A [`Solver`] fits V backward along simulated
+//! paths, and returns a [`Solution`]: V and ∇V as functions, and the value at the start with an error bar.
+//!
+//! ```
+//! use bsde_runtime::{Solver, pde};
+//!
+//! pde! {
+//!     /// The heat equation, with discounting.
+//!     struct Heat { rate: f64 }
+//!     dim = 20;
+//!     horizon = 1;
+//!     start = 0;
+//!     diffusion = 1;
+//!     nonlinearity = -rate * y;
+//!     terminal = dot(x, x);
+//! }
+//!
+//! let solution = Solver::new().tolerance(1e-3).solve(Heat { rate: 0.1 })?;
+//! assert!(solution.converged());
+//! assert!((solution.value() - 20.0 * (-0.1f64).exp()).abs() < 0.02);
+//! # Ok::<(), bsde_runtime::Error>(())
+//! ```
+//!
+//! Build with `--release`. The features `plots` (the module `plot`) and `progress` (the observer `Progress`) are
+//! off by default.
 
 #[cfg(feature = "__bench")]
 mod bench;

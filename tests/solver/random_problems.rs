@@ -78,7 +78,6 @@ fn every_solve_ends_in_finite_numbers_or_an_error() {
         prop_assert!(numbers.concat().iter().all(|number| number.is_finite()), "{numbers:?}");
         Ok(())
     };
-    let cases = std::env::var("CASES").map_or(1000, |c| c.parse().unwrap());
-    runner(cases).run(&(problems(), solvers()), check).unwrap();
+    runner(1000).run(&(problems(), solvers()), check).unwrap();
     assert!(solved.into_inner() > 250, "most cases should get past the checks");
 }

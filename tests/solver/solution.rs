@@ -15,6 +15,8 @@ fn value_and_gradient_follow_the_closed_form_between_grid_times() {
             assert!((slope - x / (2.0 - t)).abs() < 0.03, "t = {t}: {slope}");
         }
     }
+    assert_near(solution.laplacian_at(&x, 0.51).unwrap(), 4.0 / 1.49, 0.03);
+    assert_near(solution.second_derivative_at(&x, 0.51, &[1.0, -2.0, 0.0, 1.0]).unwrap(), 6.0 / 1.49, 0.03);
     assert_eq!(solution.value_at(&[0.5; 4], 0.0).unwrap(), solution.value());
     assert_eq!(solution.gradient_at(&[0.5; 4], 0.0).unwrap(), solution.gradient().unwrap());
     assert_eq!(solution.value_at(&x, 1.0).unwrap(), problem.terminal(&x));

@@ -56,8 +56,7 @@ impl<'a> Bumps<'a> {
     ) -> Result<(), Error> {
         let (setup, stream) = (sampler.equation.setup, sampler.stream.purpose(Purpose::Start));
         let width = if self.scales.is_empty() { setup.noise } else { setup.dim };
-        let fitted: Vec<Packet> =
-            self.fitted.iter().cycle().take(PACKETS * width).map(|&slope| Packet::splat(slope)).collect();
+        let fitted = Packet::repeated(&self.fitted, PACKETS);
         let of_group = |tools: &mut Tools<'_>, group: usize| {
             let (mut signs, mut bump) = (Packet::zeros(PACKETS * width), sampler.start.clone());
             stream.at(group).fill_normals(setup.isa, 1.0, &mut signs);

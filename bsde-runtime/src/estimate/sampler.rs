@@ -13,7 +13,7 @@ use crate::model::Model;
 use crate::numerics::Deadline;
 use crate::numerics::blocks::{PerThread, concatenate, try_reduce};
 use crate::numerics::statistics::Moments;
-use crate::paths::{Grid, Stepper, Stream};
+use crate::paths::{Grid, Stream};
 use crate::problem::Equation;
 
 pub(crate) struct Sampler<'a> {
@@ -49,8 +49,7 @@ pub(crate) struct Estimate {
 
 impl<'a> Sampler<'a> {
     pub fn new(equation: &'a Equation<'a>, model: &'a Model, stream: Stream, deadline: Deadline) -> Self {
-        let mut start = Packet::zeros(PACKETS * equation.setup.dim);
-        Stepper::place_at_start(equation.setup, &mut start);
+        let start = Packet::repeated(&equation.setup.start, PACKETS);
         Self { equation, model, stream, deadline, start, tools: PerThread::new() }
     }
 

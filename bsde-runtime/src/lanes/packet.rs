@@ -29,6 +29,11 @@ impl Packet {
         vec![Self::ZERO; len]
     }
 
+    /// That many packets of `[packet][component]`, with one vector at every sample.
+    pub(crate) fn repeated(vector: &[f64], packets: usize) -> Vec<Self> {
+        vector.iter().cycle().take(packets * vector.len()).map(|&x| Self::splat(x)).collect()
+    }
+
     /// Every number in `packets`, in the order of memory.
     pub(crate) fn numbers(packets: &[Self]) -> impl Iterator<Item = f64> + Clone + '_ {
         packets.iter().flat_map(|packet| packet.0)

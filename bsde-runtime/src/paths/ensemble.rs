@@ -100,8 +100,7 @@ impl PathBlock {
         let stream = process.stream.purpose(if span.held_out { Purpose::HeldOut } else { Purpose::Fit });
         let track = |group: usize| {
             let stream = stream.at(span.first / GROUP + group);
-            let mut x = Packet::zeros(PACKETS * setup.dim);
-            Stepper::scatter_around_start(setup, stream, &mut x);
+            let x = Stepper::first_points(setup, stream);
             Track { stream, kept: vec![Frame { x, ..Frame::default() }], later: Vec::new() }
         };
         let extent = setup.start.iter().map(|&start| [Packet::splat(start); 2]).collect();

@@ -25,22 +25,17 @@ impl Stepper {
         Self { drift: Packet::zeros(len), predicted_drift: Packet::zeros(len) }
     }
 
-    /// Every sample at x₀.
-    pub fn place_at_start(setup: &Setup, x: &mut [Packet]) {
-        for (x, start) in x.iter_mut().zip(setup.start.iter().cycle()) {
-            *x = Packet::splat(*start);
-        }
-    }
-
     /// The paths' first points: x₀, scattered by the problem's spread.
-    pub fn scatter_around_start(setup: &Setup, stream: Stream, x: &mut [Packet]) {
-        if !setup.has_spread() {
-            return Self::place_at_start(setup, x);
+    pub fn first_points(setup: &Setup, stream: Stream) -> Vec<Packet> {
+        let mut x = Packet::repeated(&setup.start, PACKETS);
+        if setup.has_spread() {
+            let mut normals = x.clone();
+            stream.purpose(Purpose::Start).fill_normals(setup.isa, 1.0, &mut normals);
+            for ((x, normals), spread) in x.iter_mut().zip(normals).zip(setup.spread.iter().cycle()) {
+                *x = Packet::from_fn(|lane| x.0[lane] + spread * normals.0[lane]);
+            }
         }
-        stream.purpose(Purpose::Start).fill_normals(setup.isa, 1.0, x);
-        for (x, (start, spread)) in x.iter_mut().zip(setup.start.iter().zip(&setup.spread).cycle()) {
-            x.0 = x.0.map(|normal| start + spread * normal);
-        }
+        x
     }
 
     /// next = x + (b + shift) Δt + noise, from time `from` to time `to`. `noise` is σΔW; `shift` may be empty.

@@ -20,7 +20,7 @@ impl StartNoise {
     pub fn new(formulas: &mut Formulas<'_>) -> Result<Self, Error> {
         let setup = formulas.setup;
         let (dim, noise) = (setup.dim, setup.noise);
-        let x: Vec<Packet> = setup.start.iter().map(|&x| Packet::splat(x)).collect();
+        let x = Packet::repeated(&setup.start, 1);
         formulas.check_diffusion(&x, 0.0)?;
         let mut out = Packet::zeros(dim);
         if setup.has_independent_noise() {

@@ -62,7 +62,7 @@ impl TensorTrain {
 
     fn repeated(&self, name: &'static str, vector: &[f64], packets: usize) -> Result<Vec<Packet>, Error> {
         Error::check_numbers(name, vector, self.dim())?;
-        Ok(vector.iter().cycle().take(packets * self.dim()).map(|&x| Packet::splat(x)).collect())
+        Ok(Packet::repeated(vector, packets))
     }
 
     fn first(&self, x: &[f64], gradient: &mut [Packet]) -> Result<f64, Error> {

@@ -13,7 +13,7 @@ use crate::model::{Blend, Slice, Tangent};
 use crate::numerics::blocks::add;
 use crate::numerics::dense::dot;
 use crate::numerics::statistics::{Moments, shrink_correction};
-use crate::paths::Stepper;
+
 use crate::regression::SampleBlock;
 
 /// Sums over the fitted samples of a residual r.
@@ -61,7 +61,7 @@ impl Backward<'_> {
     /// The residual r = share · known − constant − z·ΔW.
     fn project(&mut self, share: f64, constant: f64, z: &[f64]) -> Result<Projection, Error> {
         let (setup, process, samples) = (self.equation.setup, self.process, self.plan.samples as f64);
-        let z: Vec<Packet> = z.iter().cycle().take(PACKETS * setup.noise).map(|&z| Packet::splat(z)).collect();
+        let z = Packet::repeated(z, PACKETS);
         let project = |_: &mut Worker<'_>, block: &mut Block, _: &mut SampleBlock| {
             let (span, mut moments) = (block.paths.span, Moments::default());
             let (mut increments, mut sums) = (Packet::zeros(z.len()), Packet::zeros(z.len()));
@@ -133,8 +133,7 @@ impl Backward<'_> {
     ) -> Result<(), Error> {
         let (setup, weight) = (self.equation.setup, stage.method.implicit_share() * stage.dt());
         let (mut formulas, mut tangent) = (self.equation.formulas(), Tangent::new(setup));
-        let mut x = Packet::zeros(PACKETS * setup.dim);
-        Stepper::place_at_start(setup, &mut x);
+        let x = Packet::repeated(&setup.start, PACKETS);
         tangent.evaluate(&mut formulas, Blend::single(stage.later.space, slice, stage.t), &x, true)?;
         let (guess, known) = (tangent.y[0], known - weight * setup.isa.dot(shift, &tangent.grad)[0]);
         step.iterations = 1;

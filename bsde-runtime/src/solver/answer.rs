@@ -3,11 +3,12 @@
 use std::sync::OnceLock;
 
 use super::region::Extent;
-use crate::lanes::{GROUP, LANES, PACKETS, Packet};
+use crate::lanes::{GROUP, Group, LANES, PACKETS, Packet};
 use crate::model::{Evaluator, Model};
 
 use crate::problem::{Equation, Setup, StartNoise};
 use crate::schemes::{Law, Pass};
+use crate::train::Curvature;
 use crate::{Ending, Error, ErrorBar, Problem, Step};
 
 #[derive(Clone, Debug)]
@@ -108,6 +109,24 @@ impl Answer {
         }
         Error::check_numbers("points", points, len)?;
         self.evaluate(problem, ("points", points), self.solver_time(t)?, quantity)
+    }
+
+    /// The second derivative along `direction`, or without one the Laplacian.
+    pub fn second(&self, problem: &dyn Problem, x: &[f64], t: f64, direction: Option<&[f64]>) -> Result<f64, Error> {
+        let repeated = |name, vector| {
+            Error::check_numbers(name, vector, self.setup.dim).map(|()| Packet::repeated(vector, PACKETS))
+        };
+        let (x, blend) = (repeated("x", x)?, self.model.at(self.solver_time(t)?));
+        let (direction, weights) = match direction {
+            Some(direction) => (repeated("direction", direction)?, Vec::new()),
+            None => (Vec::new(), vec![Packet::splat(1.0); x.len()]),
+        };
+        let equation = Equation::new(problem, &self.setup);
+        let (formulas, mut evaluator) = (&mut equation.formulas(), Evaluator::default());
+        evaluator.first(formulas, blend, &x, [&mut Group::default().0, &mut x.clone()])?;
+        let second =
+            evaluator.second(formulas, blend, &x, Curvature { direction: &direction, weights: &weights }, true)[0];
+        if second.is_finite() { Ok(second) } else { Err(Error::too_far("x")) }
     }
 
     fn evaluate(

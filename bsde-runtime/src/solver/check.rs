@@ -1,6 +1,6 @@
 //! Hand-written derivatives against finite differences.
 
-use crate::lanes::{Isa, LANES, PACKETS, Packet};
+use crate::lanes::{Isa, LANES, Packet};
 use crate::numerics::dense::{dot, norm};
 use crate::paths::{Drift, Grid, Purpose, Steering, Stepper, Stream};
 use crate::problem::kernels::Dependence;
@@ -31,8 +31,7 @@ fn walk(
 ) -> Result<(), Error> {
     let (setup, stream) = (equation.setup, Stream::new(0).purpose(Purpose::Check));
     let (mut formulas, mut steering) = (equation.formulas(), Steering::new(setup, None));
-    let mut x = Packet::zeros(PACKETS * setup.dim);
-    Stepper::scatter_around_start(setup, stream, &mut x);
+    let mut x = Stepper::first_points(setup, stream);
     let grid = Grid::even(setup.horizon, STEPS);
     for step in 0..STEPS {
         if steering.step(&mut formulas, Drift::Euler, stream, (&grid, step), &x).is_err() {

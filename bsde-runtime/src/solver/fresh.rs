@@ -2,7 +2,7 @@
 
 use super::answer::Answer;
 use crate::Error;
-use crate::lanes::{GROUP, PACKETS, Packet};
+use crate::lanes::{GROUP, Packet};
 use crate::model::{Blend, Ito, ModelGuide, Tangent};
 use crate::numerics::blocks::try_reduce;
 use crate::paths::{Purpose, Steering, Stepper, Stream};
@@ -42,8 +42,7 @@ impl Answer {
             let stream = Stream::new(paths.seed).purpose(Purpose::Simulation).at(*group);
             let guide = ModelGuide::boxed(setup, &self.model).filter(|_| paths.steered);
             let (formulas, tangent, ito) = (&mut equation.formulas(), &mut Tangent::new(setup), &mut Ito::default());
-            let (mut steering, mut x) = (Steering::new(setup, guide), Packet::zeros(PACKETS * setup.dim));
-            Stepper::scatter_around_start(setup, stream, &mut x);
+            let (mut steering, mut x) = (Steering::new(setup, guide), Stepper::first_points(setup, stream));
             for step in 0..=steps {
                 let (model, count) =
                     (self.model.at(self.model.grid.time(step)), GROUP.min(paths.count - *group * GROUP));

@@ -31,6 +31,10 @@ pub struct Solver {
     pub(super) isa: Option<Isa>,
 }
 
+// A solve changes nothing in its solver, so a panic cannot leave one half-changed.
+impl std::panic::UnwindSafe for Solver {}
+impl std::panic::RefUnwindSafe for Solver {}
+
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Rank {
     pub largest: usize,

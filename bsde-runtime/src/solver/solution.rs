@@ -99,6 +99,22 @@ impl<P: Problem> Solution<P> {
         self.answer.at_point(&self.problem, x, t, Quantity::Z)
     }
 
+    /// vᵀ∇²V(x, t) v, for the direction v. Second derivatives of a fit are rough, and miss the kinks of g.
+    ///
+    /// # Errors
+    /// As [`value_at`](Self::value_at), for both vectors.
+    pub fn second_derivative_at(&self, x: &[f64], t: f64, direction: &[f64]) -> Result<f64, Error> {
+        self.answer.second(&self.problem, x, t, Some(direction))
+    }
+
+    /// Σ ∂²V/∂xᵢ² at (x, t); as rough as [`second_derivative_at`](Self::second_derivative_at).
+    ///
+    /// # Errors
+    /// As [`value_at`](Self::value_at).
+    pub fn laplacian_at(&self, x: &[f64], t: f64) -> Result<f64, Error> {
+        self.answer.second(&self.problem, x, t, None)
+    }
+
     /// V at many points, which stand one after another in `points`. Far cheaper for each than `value_at`.
     ///
     /// # Errors

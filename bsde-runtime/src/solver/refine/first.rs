@@ -7,7 +7,7 @@ use crate::Error;
 use crate::lanes::{Group, PACKETS, Packet};
 use crate::model::{Blend, Reduction, Slice, Space, Tangent};
 use crate::numerics::Deadline;
-use crate::paths::{Drift, Purpose, Stepper, Stream};
+use crate::paths::{Drift, Purpose, Stream};
 use crate::regression::{Form, Patience};
 use crate::schemes::{Method, Plan};
 use crate::solver::settings::Rank;
@@ -23,8 +23,8 @@ impl Run<'_> {
     pub(super) fn stable_steps(&self) -> usize {
         let (setup, formulas) = (self.equation.setup, &mut self.equation.formulas());
         let (isa, vector) = (setup.isa, || Packet::zeros(PACKETS * setup.dim));
-        let (mut x, mut moved, mut drift, mut change) = (vector(), vector(), vector(), vector());
-        Stepper::place_at_start(setup, &mut x);
+        let (x, mut moved, mut drift, mut change) =
+            (Packet::repeated(&setup.start, PACKETS), vector(), vector(), vector());
         formulas.drift(&x, 0.0, &mut drift);
         // The power method on the Jacobian of b, from a random step of about a hundredth of x's size.
         Stream::new(0).purpose(Purpose::Check).fill_normals(isa, 1.0, &mut change);

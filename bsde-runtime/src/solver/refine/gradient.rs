@@ -24,7 +24,8 @@ impl Controller<'_, '_> {
         let interrupted = matches!(ending, Ending::TimeLimit | Ending::Stopped);
         let tilt = if interrupted { None } else { self.tilt(&answer) };
         answer.correct(run.equation.problem(), estimate.value(), &tilt.unwrap_or_default())?;
-        let met = estimate.bar().total() <= self.allowed() && ending == Ending::WorkLimit;
+        // The refinement aims below the tolerance, so it may have met it on its way to a limit.
+        let met = estimate.bar().total() < self.allowed_for(&self.best) && ending != Ending::Stopped;
         answer.error = Some(estimate.bar());
         answer.ending = match ending {
             _ if !run.settings.has_tolerance() && !interrupted => Ending::NoTolerance,
@@ -37,7 +38,8 @@ impl Controller<'_, '_> {
     /// What fresh paths add to the model's gradient. `None` if they fail, as beside the edge of a formula's domain.
     fn tilt(&self, answer: &Answer) -> Option<Vec<f64>> {
         let (run, setup, Candidate { pass, estimate, .. }) = (self.run, self.run.equation.setup, &self.best);
-        let aim = (3.5 * self.allowed() / estimate.value().abs()).clamp(1e-3, 1e-2);
+        let aim =
+            (3.5 * self.allowed_for(&self.best) / estimate.value().abs().max(f64::MIN_POSITIVE)).clamp(1e-3, 1e-2);
         let steps = (estimate.steps / 2).clamp(run.stable_steps(), 4 * run.stable_steps()).min(estimate.steps);
         let affordable = (LEAST_WORK + SHARE_OF_WORK * self.work) / (2.0 * self.best.group_cost(setup, steps));
         let sampler = run.sampler(&pass.model, run.deadline);

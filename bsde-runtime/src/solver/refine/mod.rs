@@ -7,6 +7,7 @@ mod cost;
 mod first;
 mod gradient;
 mod moves;
+mod policy;
 
 use super::run::Run;
 use crate::Error;
