@@ -87,18 +87,6 @@ fn a_loaded_solution_has_the_same_bits_and_saves_the_same_bytes() {
 #[test]
 fn version_one_files_load() {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/files");
-    if std::env::var("WRITE_V1").is_ok() {
-        for (name, solver) in solvers() {
-            let solution = solver.solve(BASKET).unwrap();
-            solution.save(folder.join(format!("v1_{name}.safetensors"))).unwrap();
-            let numbers = [vec![solution.value(), solution.error().unwrap_or(0.0)], inside(&solution)].concat();
-            std::fs::write(
-                folder.join(format!("v1_{name}.txt")),
-                numbers.iter().map(|x| format!("{x:?}\n")).collect::<String>(),
-            )
-            .unwrap();
-        }
-    }
     for name in ["train", "sum", "graded"] {
         let solution = Solution::load(folder.join(format!("v1_{name}.safetensors")), BASKET).unwrap();
         let text = std::fs::read_to_string(folder.join(format!("v1_{name}.txt"))).unwrap();

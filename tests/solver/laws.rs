@@ -8,6 +8,7 @@ use rand_xoshiro::Xoshiro256PlusPlus as Random;
 
 use crate::common::{Quadratic, assert_mentions, assert_near, failure, root_mean_square, small, truth};
 use crate::known::awkward::StiffReaction;
+use crate::known::named;
 use crate::known::options::Call;
 
 /// At the exact solution of `Quadratic`, over one step from t = ½: the root mean square of the residual of the
@@ -159,4 +160,10 @@ fn gradients_that_run_away_end_in_an_error_and_not_in_a_value() {
     for steps in [3, 5, 10] {
         assert_mentions(&failure(&small().steps(steps), Steep { price: 50.0 }), &["diverged", "`steps`"]);
     }
+}
+
+#[test]
+fn far_too_few_samples_end_in_an_error_and_not_in_a_wild_value() {
+    let solver = small().samples(10).degree(5).rank(3);
+    assert_mentions(&failure(&solver, named("cir").problem), &["too few", "`samples`"]);
 }

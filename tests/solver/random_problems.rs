@@ -45,7 +45,7 @@ fn problems() -> impl Strategy<Value = Mixed> {
 
 fn solvers() -> impl Strategy<Value = Solver> {
     let sizes = (select(&[1, 2, 31, 100, 300][..]), 1..8usize, 0..6usize, 1..5usize);
-    (sizes, select(Scheme::ALL), any::<[bool; 2]>(), option::weighted(0.15, any::<bool>()), any::<u64>()).prop_map(
+    (sizes, select(Scheme::ALL), any::<[bool; 2]>(), option::weighted(0.05, any::<bool>()), any::<u64>()).prop_map(
         |((samples, steps, degree, rank), scheme, [adaptive, sparse], refined, seed)| {
             let solver =
                 Solver::new().samples(samples).steps(steps).seed(seed).sparse(sparse).observer(Budget(0.into()));

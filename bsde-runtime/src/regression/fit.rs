@@ -70,6 +70,8 @@ pub(crate) struct Outcome {
     pub held_out_loss: f64,
     pub sweeps: usize,
     pub target: Moments,
+    /// Whether the model has more weights than there are samples.
+    pub undersampled: bool,
 }
 
 /// The ridge and the given functions, which every local regression shares and updates.
@@ -80,6 +82,8 @@ pub(super) struct Common {
     /// For the given functions after the constant.
     priors: Vec<Prior>,
     pub loss: f64,
+    /// With more weights than samples the loss falls to nothing, and the last held-out loss is the noise.
+    least_noise: f64,
     /// The largest variance that a target has had. Ridges are noise over signal, so units do not matter.
     signal: f64,
     /// The loss that rounding alone leaves in the normal equations.
@@ -95,8 +99,11 @@ pub(super) struct Common {
 impl Common {
     /// Solves for `unknowns` local weights, of which weight k belongs to the basis function `function(k)`.
     pub fn solve(&self, equations: &NormalEquations, unknowns: usize, function: impl Fn(usize) -> usize) -> LocalFit {
-        // The H² norm of a product grows exponentially with its factors, so the weights have a say in their prior.
-        let ridge = self.loss / (PRIOR * self.signal).max(self.size);
+        // The H² norm of a product grows exponentially with its factors, so the weights have a say in their prior,
+        // if there are samples enough to know them.
+        let size = if 2 * unknowns < equations.samples { self.size } else { 0.0 };
+        let noise = self.loss.max(self.least_noise);
+        let ridge = noise / (PRIOR * self.signal).max(size);
         let extra_penalty = |k: usize| match k {
             0 => {
                 if self.without_constant {
@@ -105,7 +112,7 @@ impl Common {
                     0.0
                 }
             }
-            _ => self.loss / if let Prior::Ratio(variance) = self.priors[k - 1] { variance } else { self.signal },
+            _ => noise / if let Prior::Ratio(variance) = self.priors[k - 1] { variance } else { self.signal },
         };
         let extra_penalties: Vec<f64> = (0..equations.extras).map(extra_penalty).collect();
         let mut penalties = vec![ridge; unknowns];
@@ -172,6 +179,7 @@ impl Fit {
             extras: Vec::new(),
             priors: Vec::new(),
             loss: 0.0,
+            least_noise: 0.0,
             signal: 0.0,
             rounding: 0.0,
             without_constant: false,
@@ -199,6 +207,9 @@ impl Fit {
         let (alone, target) = samples.finish_loading();
         let Self { form, dim, seed, common, parameters, held_out_loss } = self;
         common.signal = common.signal.max(target.variance()).max(1e-12 * target.mean_square()).max(1e-290);
+        let weights = alone.extras + *dim * (form.unknowns(*dim) - form.rank(*dim).max(1).pow(2));
+        let undersampled = weights > samples.fitted;
+        common.least_noise = if undersampled { *held_out_loss } else { 0.0 };
         common.priors = priors;
         common.rounding = 1e-14 * target.mean_square();
         let mut sweeps = 0;
@@ -248,6 +259,6 @@ impl Fit {
             Surface::Additive(sum) => self.common.held_out_loss(samples, |block| block.subtract_additive(isa, &sum)),
             Surface::Train(train) => self.common.held_out_loss(samples, |block| block.subtract_train(isa, &train)),
         };
-        Outcome { loss: self.common.loss, held_out_loss: self.held_out_loss, sweeps, target }
+        Outcome { loss: self.common.loss, held_out_loss: self.held_out_loss, sweeps, target, undersampled }
     }
 }

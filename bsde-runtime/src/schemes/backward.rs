@@ -11,7 +11,7 @@ use crate::numerics::blocks::{PerThread, concatenate, try_reduce};
 use crate::numerics::statistics::Moments;
 use crate::paths::{Checkpoints, Drift, Grid, PathBlock, Process, Steering};
 use crate::problem::{Equation, StartNoise};
-use crate::regression::{Fit, Form, SampleBlock, Samples};
+use crate::regression::{Fit, Form, Outcome, SampleBlock, Samples};
 use crate::train::{Domain, SplineBasis};
 
 /// Knots are placed on at most this many samples.
@@ -48,6 +48,10 @@ pub(super) struct Backward<'a> {
     pub blocks: Vec<Block>,
     pub samples: Samples,
     pub fit: Fit,
+    /// Of the latest regression.
+    pub outcome: Outcome,
+    /// The factor by which fits have added to the variance of V.
+    pub inflation: f64,
     pub workers: PerThread<Worker<'a>>,
 }
 
@@ -69,8 +73,21 @@ pub(crate) fn backward(
     };
     let blocks = samples.blocks.iter().map(block).collect();
     let fit = Fit::new(plan.form, setup.dim, plan.sparse, plan.stream.bits());
-    Backward { equation, start_noise, plan, process, guide, deadline, blocks, samples, fit, workers: PerThread::new() }
-        .run(observe)
+    Backward {
+        equation,
+        start_noise,
+        plan,
+        process,
+        guide,
+        deadline,
+        blocks,
+        samples,
+        fit,
+        outcome: Outcome::default(),
+        inflation: 1.0,
+        workers: PerThread::new(),
+    }
+    .run(observe)
 }
 
 impl<'a> Backward<'a> {
@@ -217,6 +234,7 @@ impl<'a> Backward<'a> {
         };
         let Known { mut caps, later, known } = self.each_block(begin, Known::merge)?;
         self.check_rate(stage)?;
+        self.check_inflation(stage, later)?;
         if stage.method.implicit_share() == 0.0 {
             self.check_runaway(stage, later, known)?;
         }

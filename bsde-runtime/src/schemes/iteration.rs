@@ -44,6 +44,7 @@ impl Backward<'_> {
             );
         }
         (step.loss, step.held_out_loss) = (outcome.loss, outcome.held_out_loss);
+        self.outcome = outcome;
         step.sweeps += outcome.sweeps;
         step.iterations += 1;
         Ok(outcome)

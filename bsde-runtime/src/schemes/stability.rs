@@ -6,7 +6,7 @@ use crate::Error;
 use crate::lanes::GROUP;
 use crate::numerics::statistics::{Moments, from_top};
 use crate::problem::kernels::Dependence;
-use crate::regression::SampleBlock;
+use crate::regression::{Outcome, SampleBlock};
 
 impl Backward<'_> {
     /// An explicit step multiplies an error in V by 1 + Δt·∂h/∂y, and an implicit one divides it by 1 − Δt·∂h/∂y.
@@ -38,6 +38,22 @@ impl Backward<'_> {
             return Ok(());
         };
         Err(self.diverged(stage.t, reason))
+    }
+
+    /// V is a conditional mean of its target, so it varies less. But with more weights than samples, V and its
+    /// slope can cancel in the equations while each grows. Fails once that has gone far.
+    pub fn check_inflation(&mut self, stage: Stage<'_>, later: Moments) -> Result<(), Error> {
+        let Outcome { target, undersampled, .. } = self.outcome;
+        if self.plan.guarded && undersampled {
+            self.inflation *= (later.variance() / (1.5 * target.variance() + 1e-3 * target.mean_square())).max(1.0);
+        }
+        if self.inflation > 1e3 {
+            return Err(self.diverged(
+                stage.t,
+                "the samples are too few to hold the model in place; use more `samples`, or a lower `degree` or `rank`",
+            ));
+        }
+        Ok(())
     }
 
     /// Fails if the step makes V vary much more over the samples, and the gradient in h is the cause: rough

@@ -12,12 +12,17 @@ use crate::solver::answer::Answer;
 /// The cap on work with a tolerance and no time limit, and the one without a tolerance.
 const MOST_WORK: f64 = 1e11;
 const QUICK_WORK: f64 = 7e8;
+/// Earlier models that are kept to go back to.
+const PREDECESSORS: usize = 4;
 
 pub(super) struct Controller<'r, 'a> {
     pub run: &'r Run<'a>,
     /// What is being refined, and what has had the smallest error.
     pub current: Candidate,
     pub best: Candidate,
+    /// Models that were once current, and the move that made the latest one.
+    pub predecessors: Vec<Candidate>,
+    last_move: Option<Move>,
     /// Moves that did not pay, with the variance at that time; and the cost of all failures since the last success.
     pub failed: Vec<(Move, f64)>,
     pub wasted: f64,
@@ -47,6 +52,8 @@ impl Run<'_> {
             run: self,
             current: first.clone(),
             best: first,
+            predecessors: Vec::new(),
+            last_move: None,
             failed: Vec::new(),
             wasted: 0.0,
             finer_is_quieter: true,
@@ -65,12 +72,7 @@ impl Run<'_> {
 impl Controller<'_, '_> {
     fn refine(&mut self) -> Result<Ending, Error> {
         loop {
-            // An estimate that has since been refined or replaced may have been too sure of itself.
-            let (best, current) = (&self.best, &self.current);
-            let refuted = (best.estimate.value() - current.estimate.value()).abs() > best.error() + current.error();
-            if current.error() <= best.error() || refuted || self.is_best_current() {
-                self.best = self.current.clone();
-            }
+            self.update_best();
             let (value, error) = (self.best.estimate.value(), self.best.error());
             if self.run.settings.observers.iter().any(|observer| observer.estimate(value, error).is_break()) {
                 return Err(Error::Stopped);
@@ -84,13 +86,22 @@ impl Controller<'_, '_> {
                 }
                 Action::Try(step, cost) => self.attempt(step, cost)?,
                 Action::HalveSteps => self.halve_steps()?,
-                Action::AddPaths(groups) => self.add_paths(groups)?,
+                Action::AddPaths(groups) => {
+                    self.add_paths(groups)?;
+                    self.reconsider();
+                }
             }
         }
     }
 
-    fn is_best_current(&self) -> bool {
-        Arc::ptr_eq(&self.best.pass, &self.current.pass) && self.best.estimate.steps == self.current.estimate.steps
+    fn update_best(&mut self) {
+        // An estimate that has since been refined or replaced may have been too sure of itself.
+        let (best, current) = (&self.best, &self.current);
+        let refuted = (best.estimate.value() - current.estimate.value()).abs() > best.error() + current.error();
+        let same = Arc::ptr_eq(&best.pass, &current.pass) && best.estimate.steps == current.estimate.steps;
+        if current.error() <= best.error() || refuted || same {
+            self.best = self.current.clone();
+        }
     }
 
     fn attempt(&mut self, step: Move, cost: f64) -> Result<(), Error> {
@@ -102,6 +113,11 @@ impl Controller<'_, '_> {
         self.work += cost;
         match trial {
             Ok(trial) if self.is_better(&trial) => {
+                if self.predecessors.len() == PREDECESSORS {
+                    self.predecessors.remove(0);
+                }
+                self.predecessors.push(self.current.clone());
+                self.last_move = Some(step);
                 self.replace(trial);
                 (self.wasted, self.finer_is_quieter) = (0.0, true);
             }
@@ -118,6 +134,15 @@ impl Controller<'_, '_> {
     fn replace(&mut self, candidate: Candidate) {
         self.failed.retain(|&(_, variance)| candidate.estimate.variance() > 0.35 * variance);
         self.current = candidate;
+    }
+
+    fn reconsider(&mut self) {
+        if let Some(index) = self.better_predecessor() {
+            self.update_best();
+            std::mem::swap(&mut self.current, &mut self.predecessors[index]);
+            // No variance ever falls below zero, so this move is not tried again.
+            self.failed.extend(self.last_move.take().map(|step| (step, 0.0)));
+        }
     }
 
     fn halve_steps(&mut self) -> Result<(), Error> {

@@ -144,19 +144,30 @@ impl Controller<'_, '_> {
     }
 
     /// Fresh paths are the held-out samples on which models are compared: by the remainder while that is too
-    /// large, and otherwise by the work that their variance will take.
-    pub fn is_better(&self, trial: &Candidate) -> bool {
+    /// large, and otherwise by the work that their variance will take. Below one, `other` is the better.
+    fn burden(&self, other: &Candidate) -> f64 {
         let (setup, goal) = (self.run.equation.setup, self.allowed().max(self.goal() / 6.0));
-        let [new, old] =
-            [trial, &self.current].map(|candidate| candidate.estimate.bar().linearisation.max(FOR_REMAINDER * goal));
-        if new < 0.85 * old || new > 1.2 * old {
-            return new < old;
+        let ratio = |figure: &dyn Fn(&Candidate) -> f64| figure(other) / figure(&self.current);
+        let remainder = ratio(&|candidate| candidate.estimate.bar().linearisation.max(FOR_REMAINDER * goal));
+        if !(0.85..=1.2).contains(&remainder) {
+            return remainder;
         }
-        let price = |candidate: &Candidate| candidate.group_cost(setup, candidate.estimate.steps);
         let few_paths_needed = Self::groups_for(&self.current, FOR_SAMPLING * goal) < 2.0 * SURVEY as f64;
-        let dearer = (price(trial) / price(&self.current)).powf(if few_paths_needed { 0.5 } else { 1.0 });
-        let [new, old] =
-            [trial, &self.current].map(|candidate| candidate.estimate.variance() / Self::room(candidate, goal).powi(2));
-        new * dearer < 0.85 * old
+        let price = ratio(&|candidate| candidate.group_cost(setup, candidate.estimate.steps));
+        ratio(&|candidate| candidate.estimate.variance() / Self::room(candidate, goal).powi(2))
+            * if few_paths_needed { price.sqrt() } else { price }
+    }
+
+    /// At about the same burden, a fit that is much nearer the value is better as a function.
+    pub fn is_better(&self, trial: &Candidate) -> bool {
+        let [new, old] = [trial, &self.current].map(|candidate| candidate.estimate.correction().abs());
+        let nearer = new < 0.6 * old && old > 3.0 * self.allowed().max(self.current.estimate.bar().sampling);
+        self.burden(trial) < if nearer { 1.1 } else { 0.85 }
+    }
+
+    /// An earlier model that now looks far better, because more paths have shown wild tails in the present one.
+    pub fn better_predecessor(&self) -> Option<usize> {
+        let burdens = self.predecessors.iter().map(|candidate| self.burden(candidate)).enumerate();
+        burdens.filter(|&(_, burden)| burden < 0.4).min_by(|a, b| a.1.total_cmp(&b.1)).map(|(index, _)| index)
     }
 }
