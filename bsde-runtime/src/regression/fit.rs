@@ -84,7 +84,7 @@ pub(super) struct Common {
     pub loss: f64,
     /// With more weights than samples the loss falls to nothing, and the last held-out loss is the noise.
     least_noise: f64,
-    /// The largest variance that a target has had. Ridges are noise over signal, so units do not matter.
+    /// The most that a constant alone has left unexplained. Ridges are noise over signal, so units do not matter.
     signal: f64,
     /// The loss that rounding alone leaves in the normal equations.
     pub rounding: f64,
@@ -206,7 +206,7 @@ impl Fit {
     pub fn run(&mut self, samples: &mut Samples, priors: Vec<Prior>, patience: Patience) -> Outcome {
         let (alone, target) = samples.finish_loading();
         let Self { form, dim, seed, common, parameters, held_out_loss } = self;
-        common.signal = common.signal.max(target.variance()).max(1e-12 * target.mean_square()).max(1e-290);
+        common.signal = common.signal.max(alone.loss_of_constant()).max(1e-12 * target.mean_square()).max(1e-290);
         let weights = alone.extras + *dim * (form.unknowns(*dim) - form.rank(*dim).max(1).pow(2));
         let undersampled = weights > samples.fitted;
         common.least_noise = if undersampled { *held_out_loss } else { 0.0 };
