@@ -1,19 +1,20 @@
 //! Which states of the paths are kept, so that the rest can be made again on the way back.
 
-/// Write a step in base `fan_out`. On the way to step n, a state is kept if its step is n with one digit
-/// lowered and all later digits zero. A fan-out of `steps` keeps everything; √steps walks each path twice;
-/// 2 keeps log₂ steps states and walks it about half that many times.
+/// Write a step with `walks` digits in base `fan_out`, the first of which may be larger. On the way to step n, a
+/// state is kept if its step is n with one digit lowered and all later digits zero. Each path is then walked at
+/// most `walks` times.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Checkpoints {
     fan_out: usize,
+    walks: u32,
 }
 
 impl Checkpoints {
-    /// The schedule that walks each path at most `walks` times.
     pub fn walking(walks: u32, steps: usize) -> Self {
-        let reaches = |fan_out: &usize| fan_out.saturating_pow(walks) >= steps;
-        let below = (steps as f64).powf(1.0 / f64::from(walks)) as usize;
-        Self { fan_out: (below.max(2)..).find(reaches).unwrap_or(steps) }
+        // Short runs between the checkpoints: they also hold increments, and should stay in the cache.
+        let fan_out =
+            if walks == 1 { steps } else { (steps as f64 / 4.0).powf(1.0 / f64::from(walks)).ceil() as usize };
+        Self { fan_out: fan_out.max(2), walks }
     }
 
     /// Whether the increments of `step` are kept on the way to `goal`.
@@ -22,20 +23,23 @@ impl Checkpoints {
     }
 
     pub fn keeps_state(self, mut step: usize, mut goal: usize) -> bool {
-        while step > 0 && step.is_multiple_of(self.fan_out) {
+        for _ in 1..self.walks {
+            if !step.is_multiple_of(self.fan_out) {
+                return self.keeps_increments(step, goal);
+            }
             (step, goal) = (step / self.fan_out, goal / self.fan_out);
         }
-        step == 0 || self.keeps_increments(step, goal)
+        true
     }
 
     /// The most vectors that a sample holds at once, if a step has that many `increments` beside its state.
     pub fn vectors(self, steps: usize, increments: usize) -> usize {
         let (mut states, mut rest) = (3, steps - 1);
-        while rest > 0 {
+        for _ in 1..self.walks {
             states += rest.min(self.fan_out - 1);
             rest /= self.fan_out;
         }
-        states + increments * self.fan_out.min(steps)
+        states + rest + increments * self.fan_out.min(steps)
     }
 }
 

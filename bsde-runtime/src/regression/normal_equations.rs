@@ -28,13 +28,13 @@ impl NormalEquations {
     }
 
     /// The loss of the best constant. It is the target's variance only if α is the same for all samples.
-pub fn loss_of_constant(&self) -> f64 {
- let (target, overlap) = (self.extras, self.product(0, self.extras));
- let explained = if self.product(0, 0) > 0.0 { overlap * (overlap / self.product(0, 0)) } else { 0.0 };
- (self.product(target, target) - explained) / self.samples as f64
-}
+    pub fn loss_of_constant(&self) -> f64 {
+        let (target, overlap) = (self.extras, self.product(0, self.extras));
+        let explained = if self.product(0, 0) > 0.0 { overlap * (overlap / self.product(0, 0)) } else { 0.0 };
+        (self.product(target, target) - explained) / self.samples as f64
+    }
 
-/// Fits the given functions and the first `penalties.len()` local unknowns, each with its own ridge.
+    /// Fits the given functions and the first `penalties.len()` local unknowns, each with its own ridge.
     pub fn solve(&self, extra_penalties: &[f64], penalties: &[f64]) -> LocalFit {
         let (target, n) = (self.extras, self.extras + penalties.len());
         let row = |unknown: usize| unknown + usize::from(unknown >= target);
