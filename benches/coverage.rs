@@ -1,11 +1,12 @@
 //! Solves to a tolerance on every problem with a known answer: `cargo bench --bench coverage [-- section …]`.
 //!
-//! `standard` and `further` try the error bar over many seeds, and `tight` tries small tolerances.
+//! `standard` and `further` try the error bar over many seeds, `tight` tries small tolerances, and `limits`
+//! tolerances that no time limit allows.
 
 #[path = "../tests/known/mod.rs"]
 mod known;
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use crate::known::gradients::{known_gradient, relative_distance};
 use crate::known::{Known, further, named, standard};
@@ -61,9 +62,31 @@ fn print_row(name: &str, tolerance: &str, runs: &[Run]) {
     );
 }
 
-fn section(name: &str, seeds: u64, cases: impl Iterator<Item = (Known, f64)>) -> Result<(), Error> {
+fn is_wanted(section: &str) -> bool {
     let wanted: Vec<String> = std::env::args().skip(1).filter(|argument| argument != "--bench").collect();
-    if !(wanted.is_empty() || wanted.iter().any(|wanted| wanted == name)) {
+    wanted.is_empty() || wanted.iter().any(|wanted| wanted == section)
+}
+
+fn limits() -> Result<(), Error> {
+    for limit in [0.1, 1.0] {
+        let (mut longest, mut worst) = (0f64, 0f64);
+        for known in standard() {
+            let began = Instant::now();
+            let solution =
+                Solver::new().tolerance(1e-9).time_limit(Duration::from_secs_f64(limit)).solve(&known.problem)?;
+            longest = longest.max(began.elapsed().as_secs_f64());
+            worst = worst.max(known.miss(solution.value()) / solution.error().unwrap_or(0.0));
+        }
+        println!(
+            "time limit {limit} s: overrun by at most {:.1} %, worst error {worst:.2} bars",
+            100.0 * (longest / limit - 1.0)
+        );
+    }
+    Ok(())
+}
+
+fn section(name: &str, seeds: u64, cases: impl Iterator<Item = (Known, f64)>) -> Result<(), Error> {
+    if !is_wanted(name) {
         return Ok(());
     }
     println!(
@@ -92,5 +115,6 @@ fn main() -> Result<(), Error> {
     let tight = ["hjb", "double_well", "coupled_well", "cir", "allen_cahn", "barenblatt", "lq_chain"]
         .map(|name| (named(name), 1e-4));
     section("tight", 3, tight.into_iter().chain([(named("hjb"), 1e-5)]))?;
-    section("further", 5, further().into_iter().map(|known| (known, 3e-3)))
+    section("further", 5, further().into_iter().map(|known| (known, 3e-3)))?;
+    if is_wanted("limits") { limits() } else { Ok(()) }
 }

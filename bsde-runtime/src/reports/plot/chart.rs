@@ -219,7 +219,8 @@ impl ValueFormatter<f64> for Axis {
         let value = if self.scale == Scale::Logarithmic { 10f64.powf(*tick) } else { *tick };
         // Through nine digits and back, which drops the rounding of the tick's arithmetic.
         let value: f64 = format!("{value:.9e}").parse().unwrap_or(value);
-        if value == 0.0 || (1e-2..1e5).contains(&value.abs()) {
+        let many_decades = self.scale == Scale::Logarithmic && (self.range.start < -2.0 || self.range.end > 5.0);
+        if value == 0.0 || (1e-2..1e5).contains(&value.abs()) && !many_decades {
             format!("{}", value + 0.0)
         } else {
             format!("{value:e}")

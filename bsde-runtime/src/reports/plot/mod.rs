@@ -32,7 +32,9 @@ pub fn paths<P: Problem>(solution: &Solution<P>, count: usize, seed: u64) -> Res
 pub fn error_over_time(curves: &[(&str, &Metrics)]) -> Result<Plot, Error> {
     let mut chart = Chart::new("Error over time", ("t", Scale::Linear), ("mean relative error", Scale::Logarithmic));
     for (index, (name, metrics)) in curves.iter().enumerate() {
-        chart.add(Series::new(*name, Style::Line, index, metrics.reference_loss_by_time.iter().copied()));
+        // The last point is g itself, whose error of nearly zero would flatten all the others.
+        let fitted = metrics.reference_loss_by_time.split_last().map(|(_, fitted)| fitted).unwrap_or_default();
+        chart.add(Series::new(*name, Style::Line, index, fitted.iter().copied()));
     }
     chart.unless_empty("curves", "holds no error to show: give the problem an `exact` entry")
 }
