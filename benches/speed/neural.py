@@ -22,10 +22,11 @@ def train(name: str) -> dict[str, float]:
     config = SolverConfig(batch_size=256, num_timesteps=20, learning_rate=5e-4, num_iterations=3000, use_mlmc=False)
     solver = StepwiseSolver(equation, config, device="cpu", hidden_dim=110)
     began = time.perf_counter()
-    with contextlib.redirect_stdout(sys.stderr):
-        solver.train()
+    solver.train()
     return {"value": float(solver.predict().item()), "seconds": time.perf_counter() - began}
 
 
 if __name__ == "__main__":
-    print(json.dumps(train(sys.argv[1])))
+    with contextlib.redirect_stdout(sys.stderr):
+        report = train(sys.argv[1])
+    print(json.dumps(report))
