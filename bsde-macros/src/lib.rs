@@ -17,6 +17,7 @@ mod schedule;
 mod syntax;
 #[cfg(test)]
 mod tests;
+mod vocabulary;
 
 use proc_macro2::TokenStream;
 

@@ -4,20 +4,12 @@ use std::collections::BTreeMap;
 
 use proc_macro2::Ident;
 
-use super::reduction::REDUCTIONS;
 use super::{Checker, Entry};
-use crate::derive::opaque_calls;
+
 use crate::diagnostics::{listing, nearest};
-use crate::graph::{Function, Id, Op, Uses};
+use crate::graph::{Function, Id, Op, Uses, opaque_calls};
 use crate::syntax::{Expr, Form, Operator, Path};
-
-fn function_names() -> impl Iterator<Item = &'static str> {
-    Function::ALL.into_iter().map(|(_, name)| name).chain(REDUCTIONS).chain(["clamp", "dot"])
-}
-
-pub fn is_function(name: &str) -> bool {
-    function_names().any(|known| known == name)
-}
+use crate::vocabulary::{REDUCTIONS, function_names, is_function};
 
 impl<'a> Checker<'a> {
     pub(super) fn call(&mut self, expr: &Expr, name: &Ident, arguments: &'a [Expr]) -> Option<Id> {

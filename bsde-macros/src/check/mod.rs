@@ -20,7 +20,7 @@ use crate::diagnostics::{Diagnostics, Site};
 use crate::graph::{Graph, Id, Uses, Var};
 use crate::syntax::{Block, Expr, limits};
 use array::Array;
-pub use call::is_function;
+
 use definition::{Definition, Progress};
 pub use entry::Entry;
 use requirement::Stage;

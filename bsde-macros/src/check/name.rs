@@ -8,6 +8,7 @@ use super::{Checker, Definition, Entry};
 use crate::diagnostics::{listing, nearest};
 use crate::graph::{Input, RustId, Uses, Var};
 use crate::syntax::{Expr, FieldType, Form, Path};
+use crate::vocabulary::is_function;
 
 pub enum Meaning<'a> {
     Index(Var),
@@ -141,7 +142,7 @@ impl<'a> Checker<'a> {
             ("u" | "v", _) => "the solution's value is `y`".into(),
             ("e", _) => "write `exp(…)`".into(),
             _ if Entry::named(&text).is_some() => "to share an entry's formula, name it with `let`".into(),
-            _ if super::is_function(&text) => format!("call the function, as in `{text}(…)`"),
+            _ if is_function(&text) => format!("call the function, as in `{text}(…)`"),
             _ if in_index || ["i", "j", "k"].contains(&text.as_str()) => return self.unbound_index(name),
             _ => format!("add a field `{text}: f64` to the struct, or a line `let {text} = …;`"),
         };

@@ -6,8 +6,7 @@ use super::array::{Array, Length};
 use super::{Checker, Entry, Stage, outline};
 use crate::graph::{Fold, Function, Id, Op, Var};
 use crate::syntax::{Binder, Expr, Form, limits};
-
-pub const REDUCTIONS: [&str; 6] = ["sum", "prod", "mean", "max", "min", "norm"];
+use crate::vocabulary::REDUCTIONS;
 
 /// A place where an index stands on its own between brackets.
 struct Occurrence<'a> {

@@ -12,8 +12,8 @@
 use std::collections::{BTreeMap, HashMap};
 
 use super::reverse::gradient;
-use super::rules::{Edge, active_operands, edges};
-use crate::graph::{Fold, Graph, Id, Input, Kind, Op, Uses, Var, walk};
+use super::rules::{Edge, edges};
+use crate::graph::{Fold, Graph, Id, Input, Kind, Op, Uses, Var, active_operands, walk};
 
 /// The most terms in a gradient. An inner product has their square, so beyond this the trace gives up.
 const MOST_TERMS: usize = 12;

@@ -8,7 +8,7 @@ mod shape;
 
 use crate::check::{Entry, Equation};
 use crate::graph::{Graph, Id, Input, Op, Place, Uses};
-pub use rules::opaque_calls;
+
 pub use shape::Dependence;
 
 pub struct Derived {

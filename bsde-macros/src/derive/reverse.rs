@@ -5,8 +5,8 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::rules::{active_operands, edges};
-use crate::graph::{Graph, Id, Kind, Op, Place, Uses, Var, walk};
+use super::rules::edges;
+use crate::graph::{Graph, Id, Kind, Op, Place, Uses, Var, active_operands, walk};
 
 /// `value` where `mask` holds. Elsewhere the node has no effect, and may be NaN.
 #[derive(Clone, Copy)]

@@ -2,7 +2,7 @@
 
 mod body;
 mod description;
-pub mod documentation;
+mod documentation;
 mod kernels;
 mod value;
 

@@ -3,6 +3,7 @@
 //! A node with free indices stands for the table of its values over their ranges. Passes visit nodes in the
 //! order of their ids, not by recursion, so that a long chain of `let`s costs no stack.
 
+mod activity;
 mod arithmetic;
 mod facts;
 mod formula;
@@ -15,6 +16,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use proc_macro2::TokenStream;
 
+pub use activity::{active_operands, opaque_calls};
 use facts::Facts;
 pub use facts::{Kind, Sign, Uses};
 pub use formula::Printer;

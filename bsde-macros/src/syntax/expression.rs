@@ -4,6 +4,7 @@ use proc_macro2::{Delimiter, Group, Ident, TokenTree};
 
 use super::{Expr, Form, Operator, cursor::Cursor, limits};
 use crate::diagnostics::{Diagnostics, Site};
+use crate::vocabulary::is_function;
 
 pub struct Parser<'a> {
     pub diagnostics: &'a mut Diagnostics,
@@ -156,7 +157,7 @@ impl<'a> Parser<'a> {
             }
             ("len", []) => "`dim`, `noise` or a `usize` field".into(),
             ("iter", []) => format!("a reduction, such as `sum({receiver}[i]^2 for i)`"),
-            (name, _) if crate::check::is_function(name) => {
+            (name, _) if is_function(name) => {
                 let rest: String = arguments.iter().map(|argument| format!(", {argument}")).collect();
                 format!("`{name}({receiver}{rest})`")
             }

@@ -1,0 +1,20 @@
+//! The ways by which a derivative passes through the graph.
+
+use super::{Fold, Function, Graph, Id, Kind, Op, Uses, walk};
+
+/// The operands of `id` through which a derivative by `variable` passes.
+pub fn active_operands(graph: &Graph, id: Id, variable: Uses) -> Vec<Id> {
+    if matches!(graph.op(id), Op::Frozen | Op::Apply(Function::Sign) | Op::Fold(Fold::ArgMax | Fold::ArgMin, _)) {
+        return Vec::new();
+    }
+    let is_active = |&arg: &Id| graph.uses(arg, variable) && matches!(graph.kind(arg), Kind::Real | Kind::Array);
+    graph.args(id).iter().copied().filter(is_active).collect()
+}
+
+/// The calls into the user's Rust that a derivative of `root` by `variable` would have to pass through.
+pub fn opaque_calls(graph: &Graph, root: Id, variable: Uses) -> Vec<Id> {
+    let is_call = |id| matches!(graph.op(id), Op::Call(_));
+    let next = |id| if is_call(id) { Vec::new() } else { active_operands(graph, id, variable) };
+    let blocks = |&id: &Id| is_call(id) && !active_operands(graph, id, variable).is_empty();
+    walk(&[root], next).into_iter().filter(blocks).collect()
+}
