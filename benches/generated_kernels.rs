@@ -2,6 +2,10 @@
 //!
 //! The hand-written ones use the same vector type and dispatch. The two take turns, and the best time counts.
 
+#[path = "../examples/cir.rs"]
+#[expect(dead_code, reason = "only the problem is needed")]
+mod cir;
+
 use std::hint::black_box;
 use std::time::Instant;
 
@@ -10,19 +14,9 @@ use bsde_runtime::__private::{Context, Isa, Kernels, Packet, Partials, Real, Sca
 use bsde_runtime::pde;
 
 const PACKETS: usize = 8;
+const RATES: usize = 100;
 
-pde! {
-    #[derive(Clone)]
-    struct Cir { d: usize, a: Vec<f64>, mean: Vec<f64>, gamma: Vec<f64> }
-    dim = d;
-    noise = 1;
-    horizon = 1;
-    start = 1;
-    drift[i] = a[i] * (mean[i] - x[i]);
-    diffusion[i, k] = gamma[i] * sqrt(max(x[i], 0));
-    nonlinearity = -y * max(x[i] for i);
-    terminal = 1;
-}
+type Cir = cir::Cir<RATES>;
 
 pde! {
     #[derive(Clone)]
@@ -68,8 +62,8 @@ impl Formulas for ByHand<Cir> {
 
     #[inline(always)]
     fn __drift<S: Simd>(&self, simd: S, call: Call<'_>) {
-        let Cir { d, a, mean, .. } = &self.0;
-        for (x, out) in call.x.chunks_exact(*d).zip(call.out.chunks_exact_mut(*d)) {
+        let Cir { a, mean, .. } = &self.0;
+        for (x, out) in call.x.chunks_exact(RATES).zip(call.out.chunks_exact_mut(RATES)) {
             for (((x, out), &a), &mean) in x.iter().zip(out).zip(a).zip(mean) {
                 *out = (a * (mean - Real::load(simd, x))).packet();
             }
@@ -78,7 +72,7 @@ impl Formulas for ByHand<Cir> {
 
     #[inline(always)]
     fn __diffuse<S: Simd>(&self, simd: S, call: Call<'_>) {
-        let (d, zero) = (self.0.d, Real::splat(simd, 0.0));
+        let (d, zero) = (RATES, Real::splat(simd, 0.0));
         for ((x, out), w) in call.x.chunks_exact(d).zip(call.out.chunks_exact_mut(d)).zip(call.weights) {
             let w = Real::load(simd, w);
             for ((x, out), &gamma) in x.iter().zip(out).zip(&self.0.gamma) {
@@ -89,7 +83,7 @@ impl Formulas for ByHand<Cir> {
 
     #[inline(always)]
     fn __partials<S: Simd>(&self, simd: S, call: Call<'_>) {
-        for (packet, x) in call.x.chunks_exact(self.0.d).enumerate() {
+        for (packet, x) in call.x.chunks_exact(RATES).enumerate() {
             let mut largest = Real::splat(simd, f64::NEG_INFINITY);
             for x in x {
                 largest = Real::load(simd, x).max(largest);
@@ -190,13 +184,13 @@ fn compare(name: &str, isa: Isa, dim: usize, rivals: [&dyn Kernels; 2], run: Run
 
 fn main() {
     let ramp = |d: usize, scale: f64| Vec::from_iter((1..=d).map(|i| scale * i as f64 / d as f64));
-    let cir = Cir { d: 100, a: ramp(100, 1.0), mean: ramp(100, 0.5), gamma: ramp(100, 0.3) };
+    let cir = cir::problem();
     let well = CoupledWell { d: 20, c: ramp(20, 1.0).into_iter().map(|scale| ramp(20, scale)).collect() };
-    let (cir_by_hand, well_by_hand) = (ByHand(cir.clone()), ByHand(well.clone()));
+    let (cir_by_hand, well_by_hand) = (ByHand(cir::problem()), ByHand(well.clone()));
     println!("{:<33}{:>12}{:>12}{:>8}", format!("for {PACKETS} packets"), "generated", "by hand", "ratio");
     for isa in Isa::available() {
         for (name, run) in [("b", DRIFT), ("σw", DIFFUSE), ("h, ∂h/∂y", PARTIALS)] {
-            compare(&format!("cir {name}"), isa, cir.d, [&cir, &cir_by_hand], run);
+            compare(&format!("cir {name}"), isa, RATES, [&cir, &cir_by_hand], run);
         }
         for (name, run) in [("b", DRIFT), ("h, ∇z h", PARTIALS), ("g, ∇g", GRADIENT)] {
             compare(&format!("coupled_well {name}"), isa, well.d, [&well, &well_by_hand], run);

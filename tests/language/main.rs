@@ -1,5 +1,8 @@
 //! The `pde!` language, as a user's crate compiles and runs it.
 
+#[path = "../../examples/cir.rs"]
+#[expect(dead_code, reason = "only the block is needed")]
+mod cir;
 mod closed_forms;
 mod derivatives;
 mod differences;

@@ -3,6 +3,7 @@
 use bsde_runtime::__private::{Dependence, Feature};
 use bsde_runtime::{Diffusion, Problem, State, pde};
 
+use crate::cir::Cir;
 use crate::differences::{assert_close, check_against_differences, kernels, written};
 
 const X: [f64; 3] = [0.5, -1.5, 2.0];
@@ -67,17 +68,6 @@ fn coupled_well() {
 
 #[test]
 fn cir() {
-    pde! {
-        struct Cir<const D: usize> { a: [f64; D], mean: [f64; D], gamma: [f64; D] }
-        dim = D;
-        noise = 1;
-        horizon = 1;
-        start = 1;
-        drift[i] = a[i] * (mean[i] - x[i]);
-        diffusion[i, k] = gamma[i] * sqrt(max(x[i], 0));
-        nonlinearity = -y * max(x[i] for i);
-        terminal = 1;
-    }
     let cir = Cir { a: [1.0, 2.0, 3.0], mean: [0.5, 0.5, 1.0], gamma: [0.1, 0.2, 0.3] };
     assert_eq!((cir.dim(), cir.noise(), cir.diffusion_form()), (3, 1, Diffusion::Full));
     assert_close(&written(3, |out| cir.drift(&X, 0.0, out)), &[0.0, 4.0, -3.0]);
