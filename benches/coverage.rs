@@ -1,7 +1,7 @@
 //! Solves to a tolerance on every problem with a known answer: `cargo bench --bench coverage [-- section …]`.
 //!
-//! `standard` and `further` try the error bar over many seeds, `tight` tries small tolerances, and `limits`
-//! tolerances that no time limit allows.
+//! `standard`, `further` and `optima` try the error bar over many seeds, `tight` tries small tolerances, and
+//! `limits` tolerances that no time limit allows.
 
 #[path = "../tests/known/mod.rs"]
 mod known;
@@ -9,7 +9,7 @@ mod known;
 use std::time::{Duration, Instant};
 
 use crate::known::gradients::{known_gradient, relative_distance};
-use crate::known::{Known, further, named, standard};
+use crate::known::{Known, branching, further, named, standard};
 use bsde_runtime::{Error, Solver};
 
 struct Run {
@@ -23,9 +23,9 @@ struct Run {
     gradient_error: Option<f64>,
 }
 
-fn run(known: &Known, tolerance: f64, seed: u64) -> Result<Run, Error> {
+fn run(solver: &Solver, known: &Known, tolerance: f64, seed: u64) -> Result<Run, Error> {
     let began = Instant::now();
-    let solution = Solver::new().tolerance(tolerance).seed(seed).solve(&known.problem)?;
+    let solution = solver.clone().tolerance(tolerance).seed(seed).solve(&known.problem)?;
     let (seconds, miss, bar) =
         (began.elapsed().as_secs_f64(), known.miss(solution.value()), solution.error().unwrap_or(0.0));
     Ok(Run {
@@ -85,7 +85,7 @@ fn limits() -> Result<(), Error> {
     Ok(())
 }
 
-fn section(name: &str, seeds: u64, cases: impl Iterator<Item = (Known, f64)>) -> Result<(), Error> {
+fn section(name: &str, solver: &Solver, seeds: u64, cases: impl Iterator<Item = (Known, f64)>) -> Result<(), Error> {
     if !is_wanted(name) {
         return Ok(());
     }
@@ -101,7 +101,7 @@ fn section(name: &str, seeds: u64, cases: impl Iterator<Item = (Known, f64)>) ->
     println!("{:20}{:>6} runs converged  held error/tol error/bar bar/error   median longest  gradient", "", "tol");
     let mut all = Vec::new();
     for (known, tolerance) in cases {
-        let runs: Vec<Run> = (0..seeds).map(|seed| run(&known, tolerance, seed)).collect::<Result<_, _>>()?;
+        let runs: Vec<Run> = (0..seeds).map(|seed| run(solver, &known, tolerance, seed)).collect::<Result<_, _>>()?;
         print_row(known.name, &format!("{tolerance:.0e}"), &runs);
         all.extend(runs);
     }
@@ -110,11 +110,15 @@ fn section(name: &str, seeds: u64, cases: impl Iterator<Item = (Known, f64)>) ->
 }
 
 fn main() -> Result<(), Error> {
+    let plain = &Solver::new();
     let loose = |known: &Known| if ["default_risk", "different_rates"].contains(&known.name) { 3e-3 } else { 1e-3 };
-    section("standard", 20, standard().iter().map(|known| (known.clone(), loose(known))))?;
+    section("standard", plain, 20, standard().iter().map(|known| (known.clone(), loose(known))))?;
     let tight = ["hjb", "double_well", "coupled_well", "cir", "allen_cahn", "barenblatt", "lq_chain"]
         .map(|name| (named(name), 1e-4));
-    section("tight", 3, tight.into_iter().chain([(named("hjb"), 1e-5)]))?;
-    section("further", 5, further().into_iter().map(|known| (known, 3e-3)))?;
+    section("tight", plain, 3, tight.into_iter().chain([(named("hjb"), 1e-5)]))?;
+    section("further", plain, 5, further().into_iter().map(|known| (known, 3e-3)))?;
+    let optima = branching::all().into_iter().chain(branching::out_of_sight());
+    // Some of these would run to the cap on work.
+    section("optima", &Solver::new().time_limit(Duration::from_secs(10)), 5, optima.map(|known| (known, 3e-3)))?;
     if is_wanted("limits") { limits() } else { Ok(()) }
 }

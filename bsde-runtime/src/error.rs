@@ -152,6 +152,11 @@ fn bytes(count: f64) -> String {
 }
 
 impl Error {
+    /// Whether finer steps, other paths or another model might mend it.
+    pub(crate) fn is_numerical(&self) -> bool {
+        matches!(self, Self::Diverged { .. } | Self::NotFinite { .. })
+    }
+
     pub(crate) fn setting(name: &'static str, value: impl std::fmt::Debug, remedy: impl Into<String>) -> Self {
         Self::Setting { name, value: format!("{value:?}"), remedy: remedy.into() }
     }

@@ -1,7 +1,7 @@
 //! Problems with known answers, for tests and benchmarks.
 #![expect(dead_code, reason = "each example's `main` comes along, and no user of this needs all of it")]
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use bsde_runtime::{Problem, Solver};
 
@@ -29,9 +29,11 @@ pub mod lq_chain;
 pub mod oscillating;
 
 pub mod awkward;
+pub mod branching;
 pub mod gradients;
 pub mod nonlinear;
 pub mod options;
+mod references;
 
 /// A problem with a known V at its start.
 #[derive(Clone)]
@@ -100,7 +102,8 @@ pub fn further() -> Vec<Known> {
 
 /// The problem of that name, out of all of them.
 pub fn named(name: &str) -> Known {
-    standard().into_iter().chain(further()).find(|known| known.name == name).expect("the name of a problem")
+    static ALL: LazyLock<Vec<Known>> = LazyLock::new(|| [standard(), further(), branching::all()].concat());
+    ALL.iter().find(|known| known.name == name).expect("the name of a problem").clone()
 }
 
 /// The four problems of Richter, Sallandt and Nüsken, each with their settings.

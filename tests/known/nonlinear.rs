@@ -3,7 +3,6 @@
 use bsde_runtime::pde;
 
 use super::Known;
-use super::options::normal_cdf;
 
 pde! {
     /// Control with its own price in each coordinate, from 1 up to 1 + `slope` · dim.
@@ -91,17 +90,6 @@ pde! {
     exact = 1 + sum(sin(x[i]) for i);
 }
 
-pde! {
-    /// The controlled paths split between two far regions that plain paths seldom reach.
-    struct TwoWays;
-    dim = 1;
-    horizon = 1;
-    start = 0.3;
-    diffusion = 1;
-    nonlinearity = -2.5 * z[0]^2;
-    terminal = -abs(x[0]);
-}
-
 pub fn all() -> Vec<Known> {
     vec![
         Known::exact("uneven_control", UnevenControl { slope: 0.5 }),
@@ -111,11 +99,5 @@ pub fn all() -> Vec<Known> {
         Known::exact("fisher", Fisher),
         Known::exact("product", Product),
         Known::exact("quartic", Quartic),
-        // −(1/5) ln E exp(5|0.3 + ξ|).
-        Known::new(
-            "two_ways",
-            TwoWays,
-            -2.5 - (1.5f64.exp() * normal_cdf(5.3) + (-1.5f64).exp() * normal_cdf(4.7)).ln() / 5.0,
-        ),
     ]
 }

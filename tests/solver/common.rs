@@ -1,6 +1,9 @@
 //! Small problems with closed forms, and helpers, for all the tests.
 
-use bsde_runtime::{Problem, Solver, pde};
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use bsde_runtime::{Observer, Problem, Solver, pde};
 use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
 
 pde! {
@@ -62,4 +65,13 @@ pub fn root_mean_square(values: &[f64]) -> f64 {
 pub fn runner(cases: u32) -> TestRunner {
     let config = Config { cases, failure_persistence: None, max_shrink_iters: 100, ..Config::default() };
     TestRunner::new_with_rng(config, TestRng::deterministic_rng(RngAlgorithm::ChaCha))
+}
+
+/// Stops a solve at that many estimates.
+pub struct StopAfter(pub AtomicUsize);
+
+impl Observer for StopAfter {
+    fn estimate(&self, _: f64, _: f64) -> ControlFlow<()> {
+        if self.0.fetch_sub(1, Ordering::Relaxed) > 1 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    }
 }

@@ -8,6 +8,7 @@ mod files;
 mod known;
 mod laws;
 mod newton;
+mod optima;
 mod paper_problems;
 mod random_problems;
 mod regression;

@@ -1,13 +1,12 @@
 //! Random small problems and settings end in finite numbers or in an error.
 
-use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use bsde_runtime::{Observer, Scheme, Solver, pde};
+use bsde_runtime::{Scheme, Solver, pde};
 use proptest::prelude::*;
 use proptest::{option, sample::select};
 
-use crate::common::runner;
+use crate::common::{StopAfter, runner};
 
 pde! {
     #[derive(Debug)]
@@ -21,15 +20,6 @@ pde! {
     control = c[6];
     nonlinearity = c[7] * y + c[8] * y^2 + c[9] * dot(z, z) + c[10] * max(sum(grad), 0);
     terminal = c[11] * dot(x, x) + c[12] * max(x) + if x[0] > 0 { c[13] } else { 0 };
-}
-
-/// Bounds the work of a refinement without the clock.
-struct Budget(AtomicUsize);
-
-impl Observer for Budget {
-    fn estimate(&self, _: f64, _: f64) -> ControlFlow<()> {
-        if self.0.fetch_add(1, Ordering::Relaxed) < 3 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-    }
 }
 
 fn problems() -> impl Strategy<Value = Mixed> {
@@ -48,7 +38,7 @@ fn solvers() -> impl Strategy<Value = Solver> {
     (sizes, select(Scheme::ALL), any::<[bool; 2]>(), option::weighted(0.05, any::<bool>()), any::<u64>()).prop_map(
         |((samples, steps, degree, rank), scheme, [adaptive, sparse], refined, seed)| {
             let solver =
-                Solver::new().samples(samples).steps(steps).seed(seed).sparse(sparse).observer(Budget(0.into()));
+                Solver::new().samples(samples).steps(steps).seed(seed).sparse(sparse).observer(StopAfter(4.into()));
             let fixed = if adaptive { solver.clone().max_rank(rank) } else { solver.clone().rank(rank) }
                 .degree(degree)
                 .scheme(scheme);

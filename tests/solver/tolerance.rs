@@ -1,16 +1,15 @@
 //! Solves to a tolerance, and their error bars. The benchmark `coverage` does the same on all problems and 20 seeds.
 
-use std::ops::ControlFlow;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use crate::known::gradients::{known_gradient, relative_distance};
 use crate::known::options::Call;
 use crate::known::{Known, named};
-use bsde_runtime::{Ending, Observer, Problem, Scheme, Solution, Solver, pde};
+use bsde_runtime::{Ending, Problem, Scheme, Solution, Solver, pde};
 
-use crate::common::{Quadratic, assert_mentions, assert_near, failure, small};
+use crate::common::{Quadratic, StopAfter, assert_mentions, assert_near, failure, small};
 
 fn solve(known: &Known, solver: Solver) -> Solution<impl Problem + use<>> {
     solver.solve(known.problem.clone()).unwrap_or_else(|error| panic!("{}: {error}", known.name))
@@ -55,7 +54,7 @@ fn kinks_jumps_correlation_and_changing_coefficients_converge() {
 #[test]
 fn strong_and_uneven_nonlinearities_converge() {
     assert_converge(2e-3, &["uneven_control", "correlated_control", "burgers", "worst_drift", "fisher", "product"]);
-    assert_converge(1e-2, &["quartic", "two_ways"]);
+    assert_converge(1e-2, &["quartic"]);
 }
 
 #[test]
@@ -92,15 +91,8 @@ fn the_bar_holds_the_truth_nine_times_in_ten_and_is_not_idle() {
 #[test]
 fn poor_fixed_settings_get_an_honest_bar() {
     for known in ["call", "oscillating", "uneven_control", "two_rates", "fisher"].map(named) {
-        let undersampled = small().samples(10).degree(5).rank(3);
-        for (solver, few_samples) in
-            [(small().steps(1), false), (undersampled, true), (small().scheme(Scheme::Projection), false)]
-        {
-            let solution = match solver.error_bar(true).solve(&known.problem) {
-                // Under so strong an h, explicit steps on ten samples can overflow; there is then no fit to correct.
-                Err(bsde_runtime::Error::Diverged { .. }) if known.name == "uneven_control" && few_samples => continue,
-                result => result.unwrap(),
-            };
+        for solver in [small().steps(1), small().samples(10).degree(5).rank(3), small().scheme(Scheme::Projection)] {
+            let solution = solve(&known, solver.error_bar(true));
             assert_honest(&known, &solution);
             assert!(!solution.converged());
         }
@@ -219,14 +211,6 @@ fn a_time_limit_that_has_passed_still_gives_an_honest_value() {
         assert_honest(&known, &solution);
     }
     assert_mentions(&failure(&small().time_limit(Duration::ZERO), Odd), &["time_limit"]);
-}
-
-struct StopAfter(AtomicUsize);
-
-impl Observer for StopAfter {
-    fn estimate(&self, _: f64, _: f64) -> ControlFlow<()> {
-        if self.0.fetch_sub(1, Ordering::Relaxed) > 1 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-    }
 }
 
 #[test]

@@ -5,9 +5,9 @@
 //! the slope out of it, so all d components cost a few thousand pairs, and no more for smaller time steps.
 
 use super::ladder::Ladder;
-use super::sampler::{Estimate, Sampler};
 use super::tally::extrapolate;
 use super::walker::Tools;
+use super::{Estimate, Sampler};
 use crate::Error;
 use crate::lanes::{GROUP, PACKETS, Packet};
 use crate::numerics::blocks::add;

@@ -59,8 +59,15 @@ impl Ladder<'_> {
         self.grid.time_at(fine_step as f64 / FINE as f64 - shift)
     }
 
+    /// The steps of the finest grid that the shift has left a length, each with the time at which it ends.
+    pub fn fine_steps(&self) -> impl Iterator<Item = (usize, f64)> {
+        (0..FINE * (self.grid.steps + 1))
+            .map(|step| (step, self.time(step + 1)))
+            .filter(|&(step, to)| to > self.time(step))
+    }
+
     /// A step of the finest grid, at a time that is evenly distributed over the groups.
-    fn pause(&self) -> usize {
+    pub fn pause(&self) -> usize {
         let wanted = self.spread_out(std::f64::consts::SQRT_2) * self.grid.horizon;
         (0..FINE * (self.grid.steps + 1)).find(|&step| self.time(step + 1) > wanted).unwrap_or(0)
     }
@@ -75,7 +82,7 @@ impl Ladder<'_> {
         self.time(self.pause() + self.window_steps()) - self.time(self.pause())
     }
 
-    fn draw(&self, tools: &Tools<'_>, step: usize, pause: usize, out: &mut [Packet]) {
+    pub fn draw(&self, tools: &Tools<'_>, step: usize, pause: usize, out: &mut [Packet]) {
         let (isa, deviation) = (tools.formulas.setup.isa, (self.time(step + 1) - self.time(step)).sqrt());
         let own = self.stream.at(self.group);
         let other = || own.purpose(Purpose::Perturbation).at(step);
@@ -105,11 +112,7 @@ impl Ladder<'_> {
         let mut walkers: [Walker; LEVELS] = std::array::from_fn(|_| Walker::new(setup, start));
         let mut increments: [Vec<Packet>; LEVELS] = std::array::from_fn(|_| Packet::zeros(PACKETS * setup.noise));
         let (pause, mut paused) = (self.pause(), None);
-        for step in 0..FINE * (self.grid.steps + 1) {
-            let to = self.time(step + 1);
-            if to == self.time(step) {
-                continue;
-            }
+        for (step, to) in self.fine_steps() {
             self.draw(tools, step, pause, &mut increments[0]);
             for (level, walker) in walkers.iter_mut().enumerate() {
                 if !(step + 1).is_multiple_of(1 << level) && to < setup.horizon {

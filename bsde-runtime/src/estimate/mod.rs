@@ -10,9 +10,12 @@ mod ladder;
 mod probe;
 mod remainder;
 mod sampler;
+mod scouts;
 mod tally;
+mod value;
 mod walker;
 
 pub use bar::ErrorBar;
 pub(crate) use bump::Bumps;
-pub(crate) use sampler::{Estimate, Sampler};
+pub(crate) use sampler::Sampler;
+pub(crate) use value::Estimate;

@@ -8,6 +8,7 @@
 use super::ladder::Variation;
 use super::probe::{Probe, ratio, set_length};
 use super::sampler::Sampler;
+use super::tally::Transform;
 use super::walker::{Tools, Walker};
 use crate::Error;
 use crate::lanes::{Group, Isa, PACKETS, Packet};
@@ -20,6 +21,8 @@ use crate::problem::kernels::Dependence;
 const SAFETY: f64 = 1.6;
 /// The error in z at every point, beside what was measured there, as a share of its mean square.
 const EVERYWHERE: f64 = 0.15;
+/// Minus the logarithm of a chance that a survey cannot see. A control with curvature κ gets there for this over |κ|.
+const OUT_OF_SIGHT: f64 = 8.0;
 
 /// A group of paths, stopped at one time.
 pub(super) struct Snapshot {
@@ -69,10 +72,11 @@ pub(super) struct Survey<'s, 'a> {
 }
 
 impl Survey<'_, '_> {
-    pub fn remainder(mut self) -> Result<Remainder, Error> {
+    /// `can_sample` says whether the mean of exp(κF) can be sampled, for a curvature κ.
+    pub fn remainder(&mut self, can_sample: impl Fn(f64) -> bool) -> Result<Remainder, Error> {
         let structure = self.sampler.equation.setup.structure;
         let in_slope = self.sampler.equation.setup.on_slope() == Dependence::Nonlinear;
-        if !in_slope && structure.on_y != Dependence::Nonlinear {
+        if !self.sampler.equation.setup.is_nonlinear() {
             return Ok(Remainder::default());
         }
         let y_share = if structure.on_y == Dependence::Nonlinear { self.predictable_share()? } else { 0.0 };
@@ -80,8 +84,7 @@ impl Survey<'_, '_> {
             return self.bound(0.0, y_share);
         }
         let (curvature, variance) = (self.mean_curvature()?, self.spread.variance());
-        // Past this, exp(κF) has tails too heavy for its mean to be sampled.
-        let correctable = curvature != 0.0 && curvature * curvature * variance <= 1.0;
+        let correctable = curvature != 0.0 && can_sample(curvature);
         // If the correction leaves only rounding, it does not matter where the error lies.
         if correctable
             && let even = self.bound(curvature, y_share)?
@@ -90,9 +93,28 @@ impl Survey<'_, '_> {
             return Ok(even);
         }
         self.profile = self.measure_profile()?;
-        let plain = self.bound(0.0, y_share)?;
+        let mut plain = self.bound(0.0, y_share)?;
+        if !correctable && curvature * curvature * variance <= 1.0 {
+            // The variance is small, and yet a few paths gain much: it is they that make the remainder.
+            let side = &mut plain.bounds[usize::from(curvature > 0.0)];
+            *side = side.max(SAFETY * SAFETY * self.exponential_mean(curvature).abs());
+        }
         let corrected = if correctable { self.bound(curvature, y_share)? } else { plain };
         Ok(if corrected.size() < 0.5 * plain.size() { corrected } else { plain })
+    }
+
+    /// What a control could gain by going where the total is that far below or above its mean, and no path has been.
+    pub fn worth_of_steering_to(self, extremes: [f64; 2]) -> Result<f64, Error> {
+        let far = extremes[0].max(extremes[1]);
+        let curvature = Survey { spread: Moments::of([-far, far]), profile: Vec::new(), ..self }.mean_curvature()?;
+        Ok((extremes[usize::from(curvature > 0.0)] - OUT_OF_SIGHT / curvature.abs()).max(0.0))
+    }
+
+    /// (1/κ) ln of the mean of exp(κF), less the mean of F.
+    fn exponential_mean(&self, curvature: f64) -> f64 {
+        let transform = Transform { curvature, centre: self.spread.mean };
+        let mean = Moments::of(self.snapshots.iter().map(|own| transform.apply(&own.total).mean())).mean;
+        transform.invert(mean).0 - transform.centre
     }
 
     fn measure_profile(&self) -> Result<Vec<Group>, Error> {

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::ErrorBar;
-use super::ladder::{Climb, FINE, Ladder, Variation};
+use super::Estimate;
+use super::ladder::{Climb, Ladder, Variation};
 use super::remainder::{Snapshot, Survey};
 use super::tally::{Tally, Transform};
 use super::walker::Tools;
@@ -15,6 +15,7 @@ use crate::numerics::blocks::{PerThread, concatenate, try_reduce};
 use crate::numerics::statistics::Moments;
 use crate::paths::{Grid, Stream};
 use crate::problem::Equation;
+use crate::problem::kernels::Dependence;
 
 pub(crate) struct Sampler<'a> {
     pub(super) equation: &'a Equation<'a>,
@@ -24,27 +25,6 @@ pub(crate) struct Sampler<'a> {
     /// x₀, for a group.
     pub(super) start: Vec<Packet>,
     tools: PerThread<Tools<'a>>,
-}
-
-/// V(x₀, 0) from the paths so far.
-#[derive(Clone, Debug)]
-pub(crate) struct Estimate {
-    /// Of the coarsest grid.
-    pub steps: usize,
-    /// The model's own value, which the paths correct.
-    fitted: f64,
-    pub(super) transform: Transform,
-    pub(super) tally: Tally,
-    /// How far the remainder may lower and raise the value, and the variance at which that was found.
-    remainder: ([f64; 2], f64),
-    /// The size of V and g.
-    pub value_size: f64,
-    /// The largest Δt·|∂h/∂y| on the coarsest grid.
-    pub stiffness: f64,
-    /// How far off a path may be of a kind that none so far has been.
-    unseen: f64,
-    /// A factor on the errors that come from statistics.
-    doubt: f64,
 }
 
 impl<'a> Sampler<'a> {
@@ -95,11 +75,12 @@ impl<'a> Sampler<'a> {
 
     /// A first estimate from that many groups, which also sizes up the remainder.
     pub fn survey(&self, steps: usize, groups: usize) -> Result<Estimate, Error> {
-        let mut tools = Tools::new(self.equation.formulas());
+        let (setup, mut tools) = (self.equation.setup, Tools::new(self.equation.formulas()));
         tools.tangent.evaluate(&mut tools.formulas, self.model.at(0.0), &self.start, false)?;
         let fitted = tools.tangent.y[0];
-        let climbs: Vec<Climb<3>> =
-            self.each_group(0..groups, |tools, group| self.ladder(steps, group).climb(tools, &self.start, true))?;
+        let climbs: Vec<Climb<3>> = self.each_group(0..groups, |tools, group| {
+            self.ladder(steps, group).climb(tools, &self.start, setup.is_nonlinear())
+        })?;
 
         let spread = climbs
             .iter()
@@ -111,14 +92,27 @@ impl<'a> Sampler<'a> {
         let all_totals: Vec<[Group; 3]> = climbs.iter().map(|climb| climb.totals).collect();
         let snapshot = |climb: Climb<3>| Some(Snapshot { walker: climb.paused?, total: climb.totals[0] });
         let snapshots: Vec<Snapshot> = climbs.into_iter().map_while(snapshot).collect();
-        let remainder = Survey { sampler: self, steps, snapshots: &snapshots, spread, value_size, profile: Vec::new() }
-            .remainder()?;
-
-        let transform = Transform { curvature: remainder.curvature, centre: spread.mean };
-        let tally =
-            all_totals.iter().map(|totals| Tally::of_group(transform, totals)).fold(Tally::default(), Tally::merge);
+        let transform = |curvature| Transform { curvature, centre: spread.mean };
+        let tally = |curvature| {
+            let groups = all_totals.iter().map(|totals| Tally::of_group(transform(curvature), totals));
+            groups.fold(Tally::default(), Tally::merge)
+        };
+        // Past these, exp(κF) has tails too heavy. The second also sees paths that a coarse grid has thrown off.
+        let can_sample =
+            |kappa: f64| kappa * kappa * spread.variance() <= 1.0 && kappa * kappa * tally(kappa).variance() <= 30.0;
+        let mut survey =
+            Survey { sampler: self, steps, snapshots: &snapshots, spread, value_size, profile: Vec::new() };
+        let remainder = survey.remainder(can_sample)?;
+        let (transform, tally) = (transform(remainder.curvature), tally(remainder.curvature));
+        let is_steered = setup.on_slope() == Dependence::Nonlinear;
+        let scouted = if is_steered { self.missed_optima(steps, &snapshots, spread.mean)? } else { None };
         let all_alike = spread.variance().sqrt() <= 1e-6 * value_size;
-        let unseen = if all_alike { self.far_out(steps, groups, spread)? } else { 0.0 };
+        let far_out = if all_alike { self.far_out(steps, groups, spread)? } else { [0.0; 2] };
+        let unseen = far_out[0].max(far_out[1]);
+        let missed = match scouted {
+            None if is_steered && unseen > 0.0 => survey.worth_of_steering_to(far_out)?,
+            _ => scouted.unwrap_or(0.0),
+        };
         Ok(Estimate {
             steps,
             fitted,
@@ -128,21 +122,18 @@ impl<'a> Sampler<'a> {
             value_size,
             stiffness,
             unseen,
+            missed,
             doubt: 1.0,
         })
     }
 
     /// Paths that all agree may all have missed what matters, as for an option far out of the money.
-    /// This is how much paths with more noise differ from them.
-    fn far_out(&self, steps: usize, groups: usize, spread: Moments) -> Result<f64, Error> {
-        match self.finest_totals(steps, groups, Variation::Amplify(3.0)) {
-            Ok(totals) => {
-                Ok(totals.iter().flat_map(Group::numbers).fold(0.0, |most, x| (x - spread.mean).abs().max(most)))
-            }
-            Err(Error::OutOfTime) => Err(Error::OutOfTime),
-            // Such paths are none of the problem's, and may leave the domain of its formulas.
-            Err(_) => Ok(0.0),
-        }
+    /// This is how far below and above them paths with more noise come.
+    fn far_out(&self, steps: usize, groups: usize, spread: Moments) -> Result<[f64; 2], Error> {
+        let totals = unless_outside(self.finest_totals(steps, groups, Variation::Amplify(3.0)))?;
+        Ok([-1.0, 1.0].map(|side| {
+            totals.iter().flat_map(Group::numbers).fold(0.0, |most, x| (side * (x - spread.mean)).max(most))
+        }))
     }
 
     /// Adds that many groups to an estimate.
@@ -156,80 +147,10 @@ impl<'a> Sampler<'a> {
     }
 }
 
-impl Estimate {
-    /// For a survey too small for its own statistics to be trusted.
-    pub fn doubted(self) -> Self {
-        Self { doubt: 3.0, ..self }
-    }
-
-    pub fn groups(&self) -> usize {
-        self.tally.groups.count as usize
-    }
-
-    /// The steps that one group takes on the three grids together, counted for each of its paths.
-    pub fn path_steps(steps: usize) -> f64 {
-        (GROUP * ((2 * FINE - 1) * steps + 3)) as f64
-    }
-
-    /// What the paths add to the model's value.
-    pub fn correction(&self) -> f64 {
-        self.transform.invert(self.tally.paths.mean).0
-    }
-
-    pub fn value(&self) -> f64 {
-        self.fitted + self.correction() + self.expected_remainder()
-    }
-
-    /// Where h bends one way only, so does the remainder, and the value moves part of the way to meet it.
-    /// Only a little, though: a large bound says more about the method than about the remainder.
-    fn expected_remainder(&self) -> f64 {
-        let ([below, above], most) = (self.remainder.0, 3e-3 * (self.fitted + self.correction()).abs());
-        (0.35 * (above - below)).max(-most).min(most)
-    }
-
-    pub(super) fn slope(&self) -> f64 {
-        self.transform.invert(self.tally.paths.mean).1
-    }
-
-    /// Of one extrapolated path.
-    pub fn variance(&self) -> f64 {
-        self.tally.variance() * self.slope().powi(2)
-    }
-
-    /// Of one path on the finest grid: mostly the model's error, where `variance` also has the coarse grids' noise.
-    pub fn model_variance(&self) -> f64 {
-        self.tally.finest.variance()
-    }
-
-    /// What `variance` would be with steps half as long, and what `model_variance` would be.
-    pub fn variances_if_finer(&self) -> [f64; 2] {
-        self.tally.variances_if_finer().map(|variance| variance * self.slope().powi(2))
-    }
-
-    /// Whether the model is so far off that nothing should be built on it.
-    pub fn is_lost(&self) -> bool {
-        self.bar().linearisation > self.value_size && self.model_variance().sqrt() > 0.1 * self.value_size
-    }
-
-    pub fn rounding(&self) -> f64 {
-        8.0 * f64::EPSILON * self.value_size * ((FINE * self.steps) as f64).sqrt()
-    }
-
-    /// The part of the time error that is no accident of sampling.
-    pub fn sure_time_error(&self) -> f64 {
-        self.slope() * self.tally.time_error(2.0)
-    }
-
-    pub fn bar(&self) -> ErrorBar {
-        let (tally, ([below, above], surveyed), expected) = (&self.tally, self.remainder, self.expected_remainder());
-        let growth = if surveyed > 0.0 { (tally.finest.variance() / surveyed).max(1.0) } else { 1.0 };
-        // Steps too long for ∂h/∂y are outside the range in which errors are a series in Δt.
-        let unresolved = if self.stiffness > 1.0 { self.correction().abs() * self.stiffness } else { 0.0 };
-        ErrorBar {
-            // What none of n paths did has a chance below 3/n, with 95 % confidence.
-            sampling: self.doubt * self.slope() * tally.sampling_error() + 3.0 * self.unseen / tally.paths.count,
-            time_step: self.doubt * self.slope() * tally.time_error(0.0) + unresolved + self.rounding(),
-            linearisation: (growth * below + expected).max(growth * above - expected),
-        }
+/// For paths that are none of the problem's own, and so may leave the domain of its formulas.
+pub(super) fn unless_outside<T: Default>(result: Result<T, Error>) -> Result<T, Error> {
+    match result {
+        Err(error) if error.is_numerical() => Ok(T::default()),
+        result => result,
     }
 }

@@ -91,8 +91,12 @@ impl Tally {
 
     /// Two standard errors, widened by how uncertain they are themselves: threefold if one path makes them.
     pub fn sampling_error(&self) -> f64 {
-        let doubt = if self.squares.mean > 0.0 { self.squares.standard_error() / self.squares.mean } else { 0.0 };
-        2.0 * (self.variance() / self.paths.count).sqrt() * (1.0 + 2.0 * doubt.min(1.0))
+        2.0 * (self.variance() / self.paths.count).sqrt() * (1.0 + 2.0 * self.doubt().min(1.0))
+    }
+
+    /// The relative standard error of the variance.
+    pub fn doubt(&self) -> f64 {
+        if self.squares.mean > 0.0 { self.squares.standard_error() / self.squares.mean } else { 0.0 }
     }
 
     /// A bound on what extrapolation leaves, with each mean first shortened by `discount` standard errors.

@@ -13,7 +13,8 @@ pub(super) struct Tools<'a> {
     pub tangent: Tangent,
     ito: Ito,
     stepper: Stepper,
-    noise: Vec<Packet>,
+    /// σΔW of the last step.
+    pub noise: Vec<Packet>,
     next: Vec<Packet>,
 }
 

@@ -24,6 +24,8 @@ pub(crate) struct Evaluator {
     terms: Vec<Term>,
     /// Two additive surfaces are blended once, and evaluated as one.
     blended: Option<Surface>,
+    /// Its space, while there is nothing to blend.
+    spare: Option<Surface>,
     scratch: Vec<Packet>,
 }
 
@@ -101,15 +103,16 @@ impl Evaluator {
     }
 
     fn blend_additive(&mut self, blend: Blend<'_>) {
-        let mut sum = match self.blended.take() {
-            Some(Surface::Additive(sum)) => sum,
-            _ => Additive::default(),
-        };
+        self.spare = self.blended.take().or(self.spare.take());
         if let [
             (a, Slice { surface: Surface::Additive(first), .. }),
             (b, Slice { surface: Surface::Additive(second), .. }),
         ] = blend.parts()
         {
+            let mut sum = match self.spare.take() {
+                Some(Surface::Additive(sum)) => sum,
+                _ => Additive::default(),
+            };
             sum.set_to_blend((*a, first), (*b, second));
             self.blended = Some(Surface::Additive(sum));
         }
@@ -157,6 +160,7 @@ impl Evaluator {
 
         total + self.second_of_surfaces(isa, blend, x, curvature)
     }
+
     /// ξᵀMξ − Δt tr(σσᵀM) for the part M of the Hessian whose trace takes no pass for each Brownian motion: the
     /// terms whose inner function has a diagonal Hessian, and the surface's diagonal. It follows `first`.
     /// `squares` is ξᵢ², and `excess` is that less its mean.

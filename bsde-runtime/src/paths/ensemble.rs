@@ -1,16 +1,10 @@
 //! The paths on which a backward pass fits, visited from the last step to the first.
 
-use super::{Checkpoints, Drift, Grid, Purpose, Stepper, Stream};
+use super::{Checkpoints, Drift, Grid, Purpose, Steering, Stepper, Stream};
 use crate::Error;
 use crate::lanes::{GROUP, PACKETS, Packet, Real, dispatch};
 use crate::numerics::blocks::Span;
 use crate::problem::{Formulas, Setup};
-
-/// A feedback that steers the paths, for one thread.
-pub(crate) trait Guide {
-    /// Writes the extra drift at a group of points.
-    fn shift(&mut self, formulas: &mut Formulas<'_>, x: &[Packet], t: f64, out: &mut [Packet]) -> Result<(), Error>;
-}
 
 /// The law of the paths, and how much of them is stored.
 #[derive(Clone, Copy)]
@@ -19,51 +13,6 @@ pub(crate) struct Process {
     pub grid: Grid,
     pub drift: Drift,
     pub checkpoints: Checkpoints,
-}
-
-/// What one thread needs to move a group of paths.
-pub(crate) struct Steering<'a> {
-    /// Takes the place of the problem's own control.
-    guide: Option<Box<dyn Guide + Send + 'a>>,
-    stepper: Stepper,
-    brownian: Vec<Packet>,
-    /// σΔW of the last step.
-    pub noise: Vec<Packet>,
-    /// Its extra drift; empty if there is neither control nor guide.
-    pub shift: Vec<Packet>,
-    /// Where it ended.
-    pub next: Vec<Packet>,
-}
-
-impl<'a> Steering<'a> {
-    pub fn new(setup: &Setup, guide: Option<Box<dyn Guide + Send + 'a>>) -> Self {
-        let vector = || Packet::zeros(PACKETS * setup.dim);
-        let shift = if guide.is_some() || setup.structure.has_control { vector() } else { Vec::new() };
-        let brownian = Packet::zeros(PACKETS * setup.noise);
-        Self { guide, stepper: Stepper::new(setup), brownian, noise: vector(), shift, next: vector() }
-    }
-
-    /// Moves the group whose stream is `stream` from `x`, over one step of the grid.
-    pub fn step(
-        &mut self,
-        formulas: &mut Formulas<'_>,
-        rule: Drift,
-        stream: Stream,
-        (grid, step): (&Grid, usize),
-        x: &[Packet],
-    ) -> Result<(), Error> {
-        let setup = formulas.setup;
-        let times @ [t, end] = [grid.time(step), grid.time(step + 1)];
-        if let Some(guide) = &mut self.guide {
-            guide.shift(formulas, x, t, &mut self.shift)?;
-        } else if setup.structure.has_control {
-            formulas.control(x, t, &mut self.brownian)?;
-            formulas.diffuse(x, t, &self.brownian, &mut self.shift);
-        }
-        stream.at(step).fill_normals(setup.isa, (end - t).sqrt(), &mut self.brownian);
-        formulas.diffuse(x, t, &self.brownian, &mut self.noise);
-        self.stepper.advance(formulas, rule, times, [x, &self.noise, &self.shift], &mut self.next)
-    }
 }
 
 /// A group at one step. The increments are empty if they were not kept.

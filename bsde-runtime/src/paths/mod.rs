@@ -4,10 +4,12 @@ mod checkpoints;
 mod ensemble;
 mod grid;
 mod normals;
+mod steering;
 mod stepper;
 
 pub(crate) use checkpoints::Checkpoints;
-pub(crate) use ensemble::{Guide, PathBlock, Process, Steering};
+pub(crate) use ensemble::{PathBlock, Process};
 pub(crate) use grid::Grid;
 pub(crate) use normals::{Purpose, Stream};
+pub(crate) use steering::{Guide, Steering};
 pub(crate) use stepper::{Drift, Stepper};

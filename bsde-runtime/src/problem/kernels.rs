@@ -155,8 +155,3 @@ pub trait Kernels: Sync {
     /// Σ wᵢHᵢᵢ: the trace against σσᵀ when w is the square of a diagonal σ.
     fn second_trace(&self, context: &mut Context, of: Scalar, x: &[Packet], w: &[Packet], out: &mut [Packet]);
 }
-
-/// The error that `Kernels::validate` returns.
-pub fn invalid_problem(reason: String) -> Error {
-    Error::problem(reason)
-}

@@ -81,6 +81,11 @@ impl Setup {
         if self.structure.forward_time { self.horizon - t } else { t }
     }
 
+    /// Whether the equation is nonlinear, so that a tangent of h leaves a remainder.
+    pub fn is_nonlinear(&self) -> bool {
+        self.on_slope().max(self.structure.on_y) == Dependence::Nonlinear
+    }
+
     pub fn has_spread(&self) -> bool {
         self.spread.iter().any(|&spread| spread > 0.0)
     }

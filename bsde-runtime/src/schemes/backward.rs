@@ -10,6 +10,7 @@ use crate::numerics::Deadline;
 use crate::numerics::blocks::{PerThread, concatenate, try_reduce};
 use crate::numerics::statistics::Moments;
 use crate::paths::{Checkpoints, Drift, Grid, PathBlock, Process, Steering};
+
 use crate::problem::{Equation, StartNoise};
 use crate::regression::{Fit, Form, Outcome, SampleBlock, Samples};
 use crate::train::{Domain, SplineBasis};
@@ -43,7 +44,7 @@ pub(super) struct Backward<'a> {
     pub start_noise: &'a StartNoise,
     pub plan: &'a Plan,
     pub process: Process,
-    guide: Option<&'a Model>,
+    pub guide: Option<&'a Model>,
     deadline: Deadline,
     pub blocks: Vec<Block>,
     pub samples: Samples,
@@ -92,10 +93,11 @@ pub(crate) fn backward(
 
 impl<'a> Backward<'a> {
     pub fn new_worker(&self) -> impl Fn() -> Worker<'a> + Copy + use<'a> {
-        let (equation, guide) = (self.equation, self.guide);
+        let (equation, guide, explores) = (self.equation, self.guide, self.plan.explores);
         move || {
             let guide = guide.and_then(|model| ModelGuide::boxed(equation.setup, model));
-            Worker::new(equation.formulas(), Steering::new(equation.setup, guide))
+
+            Worker::new(equation.formulas(), Steering::new(equation.setup, guide).exploring(explores))
         }
     }
 
@@ -131,7 +133,7 @@ impl<'a> Backward<'a> {
             // Where the paths begin, only the gradient term can tell ∇V.
             let method =
                 if index == 0 && !plan.method.is_robust() { Method::Scheme(Scheme::Explicit) } else { plan.method };
-            let stage = Stage { method, t, later };
+            let stage = Stage { method, uncontrolled: plan.uncontrolled, t, later };
             let cap = self.begin_step(stage, index)?;
             let mut step = Step {
                 index,

@@ -5,7 +5,7 @@ use super::extras::Extras;
 use super::targets::{Iterate, Stage};
 use super::{Method, Step};
 use crate::Error;
-use crate::model::{Blend, Slice};
+use crate::model::Slice;
 use crate::numerics::statistics::Moments;
 use crate::regression::Outcome;
 
@@ -21,15 +21,8 @@ fn mismatch(residuals: Moments, fitted: Outcome) -> f64 {
 }
 
 impl Backward<'_> {
-    fn load(
-        &mut self,
-        stage: Stage<'_>,
-        extras: &Extras<'_>,
-        iterate: Option<(&Slice, f64)>,
-    ) -> Result<Moments, Error> {
+    fn load(&mut self, stage: Stage<'_>, extras: &Extras<'_>, iterate: Option<Iterate<'_>>) -> Result<Moments, Error> {
         let domain = self.domain(stage);
-        let iterate = iterate
-            .map(|(slice, damping)| Iterate { model: Blend::single(stage.later.space, slice, stage.t), damping });
         self.each_block(
             |worker, block, samples| worker.load((stage, iterate), (extras, domain), block, samples),
             Moments::merge,
@@ -53,8 +46,14 @@ impl Backward<'_> {
     pub fn fit_step(&mut self, stage: Stage<'_>, extras: &Extras<'_>, step: &mut Step) -> Result<Slice, Error> {
         let later = stage.later.parts()[0].1;
         let implicit = stage.method.implicit_share() > 0.0;
-        let residuals = self.load(stage, extras, implicit.then_some((later, 1.0)))?;
-        if implicit && stage.method != Method::Trapezoid {
+        let around = match self.guide {
+            Some(guide) if stage.method == Method::PolicyEvaluation => {
+                Iterate { model: guide.at(stage.t), damping: 1.0 }
+            }
+            _ => stage.iterate(later, 1.0),
+        };
+        let residuals = self.load(stage, extras, implicit.then_some(around))?;
+        if implicit && !stage.method.is_own() {
             return self.iterate(stage, extras, (later.clone(), residuals.mean_square()), step);
         }
         self.regress(stage, extras, step)?;
@@ -75,7 +74,7 @@ impl Backward<'_> {
             let before = stage.method.is_newton().then(|| self.fit.clone());
             let fitted = self.regress(stage, extras, step)?;
             let candidate = extras.slice(&self.fit);
-            let residuals = match self.load(stage, extras, Some((&candidate, 1.0))) {
+            let residuals = match self.load(stage, extras, Some(stage.iterate(&candidate, 1.0))) {
                 // A step so long that it leaves the domain of h is the worst kind of rise.
                 Err(Error::NotFinite { .. }) => Moments::one(f64::INFINITY),
                 other => other?,
@@ -85,7 +84,7 @@ impl Backward<'_> {
             if let Some(before) = before.filter(|_| rose) {
                 (self.fit, damping) = (before, 0.5 * damping);
                 step.iteration_losses.push(loss);
-                self.load(stage, extras, Some((&current, damping)))?;
+                self.load(stage, extras, Some(stage.iterate(&current, damping)))?;
                 continue;
             } else if !residuals.mean_square().is_finite() {
                 distance = f64::INFINITY;

@@ -3,10 +3,10 @@
 //! They determine only V and z there. So V₀ keeps the shape of V₁, and gets a constant and a tilt from the
 //! regression of the targets on the Brownian increments.
 
+use super::Step;
 use super::backward::Backward;
 use super::iteration::MOST_ITERATIONS;
 use super::targets::{Block, Stage, Worker};
-use super::{Method, Step};
 use crate::Error;
 use crate::lanes::{GROUP, Group, PACKETS, Packet};
 use crate::model::{Blend, Slice, Tangent};
@@ -35,7 +35,7 @@ impl Backward<'_> {
             for (group, known) in block.known.iter_mut().enumerate() {
                 let (frame, _) = block.paths.group(group);
                 *known = *known - isa.dot(&tangent.grad, &frame.noise);
-                if stage.method == Method::Trapezoid {
+                if stage.method.is_own() {
                     let tools = (&mut *formulas, &mut tangent.evaluator);
                     *known = *known - ito.fluctuation(tools, (shape, &frame.x), [stage.t, stage.dt()], &frame.noise);
                 }

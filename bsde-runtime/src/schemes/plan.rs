@@ -4,6 +4,7 @@ use super::Method;
 use crate::model::Reduction;
 use crate::paths::{Checkpoints, Drift, Stream};
 use crate::problem::Setup;
+use crate::problem::kernels::Dependence;
 use crate::regression::{Form, Patience};
 
 /// Up to this many bytes of paths, storing them all is faster than making them twice.
@@ -23,6 +24,10 @@ pub(crate) struct Plan {
     pub sparse: bool,
     /// Whether gradients that run away end the pass. They need not if an error bar will show the harm.
     pub guarded: bool,
+    /// Whether h is taken along its tangent at z = 0, which gives the value of using no control.
+    pub uncontrolled: bool,
+    /// As `Steering::exploring`.
+    pub explores: bool,
     pub patience: Patience,
     /// Each with its softness, which counts for an extremum: its width at time zero, in standard deviations
     /// of the hard one at the horizon.
@@ -34,6 +39,17 @@ pub(crate) struct Plan {
 }
 
 impl Plan {
+    /// The plan with h made linear in z: at the guide, or else at zero. A strong h carries V in from beyond the
+    /// samples, where the fit is a guess, and can make it blow up. The linear one only follows the paths.
+    pub fn tamed(&self, setup: &Setup, guided: bool) -> Option<Self> {
+        match (setup.on_slope(), guided, self.method) {
+            (Dependence::Nonlinear, false, _) => Some(Self { uncontrolled: true, ..self.clone() }),
+            (Dependence::Nonlinear, true, Method::Trapezoid) => {
+                Some(Self { method: Method::PolicyEvaluation, ..self.clone() })
+            }
+            _ => None,
+        }
+    }
     /// Samples beside the fitted ones: enough to report a loss, and more if they are to judge ranks.
     pub fn held_out(&self) -> usize {
         let share = if matches!(self.form, Form::Train { adaptive: true, .. }) { 4 } else { 8 };

@@ -28,16 +28,23 @@ pub(crate) enum Method {
     Scheme(Scheme),
     /// The robust loss with h weighted equally at both ends, one Newton step, and the second-order noise removed.
     Trapezoid,
+    /// The same, but implicit, and with h along its tangent at the guide: the value of the guide's control.
+    PolicyEvaluation,
 }
 
 impl Method {
     /// The share of h that is taken at the start of the step, where V is not yet known.
     pub fn implicit_share(self) -> f64 {
         match self {
-            Self::Scheme(Scheme::Implicit | Scheme::FixedPoint) => 1.0,
+            Self::Scheme(Scheme::Implicit | Scheme::FixedPoint) | Self::PolicyEvaluation => 1.0,
             Self::Scheme(_) => 0.0,
             Self::Trapezoid => 0.5,
         }
+    }
+
+    /// Whether a step is one regression, which also fits the second-order noise.
+    pub fn is_own(self) -> bool {
+        !matches!(self, Self::Scheme(_))
     }
 
     /// Whether the rows have the term ∇V·σΔW.

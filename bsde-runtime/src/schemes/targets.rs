@@ -12,7 +12,7 @@ use super::extras::Extras;
 use super::{Method, Scheme};
 use crate::Error;
 use crate::lanes::{GROUP, Group, PACKETS, Packet};
-use crate::model::{Blend, Ito, Tangent};
+use crate::model::{Blend, Ito, Slice, Tangent};
 use crate::numerics::blocks::{BLOCK_GROUPS, concatenate};
 use crate::numerics::statistics::{Moments, from_top};
 use crate::paths::{PathBlock, Steering};
@@ -59,14 +59,25 @@ impl Known {
 #[derive(Clone, Copy)]
 pub(super) struct Stage<'a> {
     pub method: Method,
+    /// As `Plan::uncontrolled`.
+    pub uncontrolled: bool,
     pub t: f64,
     /// V at the end of the step.
     pub later: Blend<'a>,
 }
 
-impl Stage<'_> {
+impl<'a> Stage<'a> {
     pub fn dt(&self) -> f64 {
         self.later.t - self.t
+    }
+
+    /// `slice` as V at the start of the step.
+    pub fn iterate(&self, slice: &'a Slice, damping: f64) -> Iterate<'a> {
+        Iterate { model: Blend::single(self.later.space, slice, self.t), damping }
+    }
+
+    fn cap(&self, measured: f64) -> f64 {
+        if self.uncontrolled { 0.0 } else { measured }
     }
 }
 
@@ -109,6 +120,7 @@ impl<'a> Worker<'a> {
         let backward_ito = stage.method == Method::Scheme(Scheme::BackwardIto);
         let mut later = [Group::ZERO; BLOCK_GROUPS];
         let cap = with_cap(block.known.len(), |group, cap| {
+            let cap = stage.cap(cap);
             let (frame, end) = block.paths.group(group);
             let shifted = share > 0.0 && !frame.shift.is_empty();
             tangent.evaluate(formulas, stage.later, end, shifted || backward_ito)?;
@@ -141,6 +153,7 @@ impl<'a> Worker<'a> {
         let (isa, weight) = (formulas.setup.isa, stage.method.implicit_share() * stage.dt());
         let mut residuals = [Group::ZERO; BLOCK_GROUPS];
         with_cap(block.known.len(), |group, cap| {
+            let cap = stage.cap(cap);
             let (frame, _) = block.paths.group(group);
             let (x, mut alpha, mut target) = (&frame.x[..], Group::ONE, block.known[group]);
             let mut along = if stage.method.is_robust() { &frame.noise[..] } else { &[] };
@@ -156,7 +169,7 @@ impl<'a> Worker<'a> {
                     alpha = alpha - tangent.dy * weight;
                     target = target - tangent.dy * tangent.y * weight;
                 }
-                if stage.method == Method::Trapezoid {
+                if stage.method.is_own() {
                     let tools = (&mut *formulas, &mut tangent.evaluator);
                     fluctuation = Some(ito.fluctuation(tools, (model, x), [stage.t, stage.dt()], &frame.noise));
                 }

@@ -99,6 +99,8 @@ impl Run<'_> {
             with_terminal: true,
             sparse: settings.sparse,
             guarded: !settings.error_bar,
+            uncontrolled: false,
+            explores: false,
             patience: Patience { stall: 0.3, most_sweeps: 3 },
             reductions: Vec::new(),
             intervals: 0,

@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use super::moves::Move;
 use super::policy::{Action, FOR_REMAINDER};
-use super::{Candidate, Run, cost, is_numerical};
+use super::{Candidate, Run, cost};
 use crate::Error;
+use crate::schemes::Plan;
 use crate::solver::Ending;
 use crate::solver::answer::Answer;
 
@@ -104,27 +105,48 @@ impl Controller<'_, '_> {
         }
     }
 
+    /// Fits the plan on paths that `guide` steers, and surveys it. A fit that blows up is made again, tamed.
+    fn try_plan(&mut self, plan: Plan, guide: &Candidate, cost: f64) -> Result<Candidate, Error> {
+        let run = self.run;
+        let fit = |plan: Plan| {
+            let pass = run.pass(&plan, Some(&guide.pass.model), run.deadline)?;
+            run.survey(plan, Arc::new(pass), guide.estimate.steps)
+        };
+        let (tamed, trial) = (plan.tamed(run.equation.setup, true), fit(plan));
+        let tamed = tamed.filter(|_| trial.as_ref().map_or_else(Error::is_numerical, |trial| self.has_blown_up(trial)));
+        self.work += if tamed.is_some() { 2.0 * cost } else { cost };
+        tamed.map_or(trial, fit)
+    }
+
     fn attempt(&mut self, step: Move, cost: f64) -> Result<(), Error> {
-        let (run, Candidate { pass, estimate, .. }) = (self.run, &self.current);
-        let plan = run.plan_after(step, &self.current);
-        let trial = run
-            .pass(&plan, Some(&pass.model), run.deadline)
-            .and_then(|new| run.survey(plan, Arc::new(new), estimate.steps));
-        self.work += cost;
+        let (plan, work_before) = (self.run.plan_after(step, &self.current), self.work);
+        let mut trial = self.try_plan(plan.clone(), &self.current.clone(), cost);
+        for round in 1..step.rounds() {
+            match &trial {
+                Ok(last) if !self.is_better(step, last) && self.work + cost <= self.most_work => {
+                    trial = self.try_plan(Plan { stream: plan.stream.at(round), ..plan.clone() }, last, cost);
+                }
+                _ => break,
+            }
+        }
         match trial {
-            Ok(trial) if self.is_better(&trial) => {
+            Ok(trial) if self.is_better(step, &trial) => {
                 if self.predecessors.len() == PREDECESSORS {
                     self.predecessors.remove(0);
                 }
                 self.predecessors.push(self.current.clone());
                 self.last_move = Some(step);
+                if self.compare_controls(&trial).is_gt() {
+                    // Under a better guide, what has failed may pay.
+                    self.failed.retain(|&(step, variance)| variance == 0.0 || step == Move::NoSplines);
+                }
                 self.replace(trial);
                 (self.wasted, self.finer_is_quieter) = (0.0, true);
             }
-            Err(error) if !is_numerical(&error) => return Err(error),
+            Err(error) if !error.is_numerical() => return Err(error),
             _ => {
                 self.failed.push((step, self.current.estimate.variance()));
-                self.wasted += cost;
+                self.wasted += self.work - work_before;
             }
         }
         Ok(())
@@ -163,7 +185,7 @@ impl Controller<'_, '_> {
         let added = self.run.sampler(&pass.model, self.run.deadline).extend(estimate, groups);
         match added {
             // One path in many may overshoot on the coarsest grid.
-            Err(error) if is_numerical(&error) && estimate.steps < 16 * plan.steps => self.halve_steps(),
+            Err(error) if error.is_numerical() && estimate.steps < 16 * plan.steps => self.halve_steps(),
             result => result,
         }
     }

@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
-use super::{Candidate, Run, is_numerical};
+use super::{Candidate, Run};
 use crate::Error;
 use crate::lanes::{Group, PACKETS, Packet};
-use crate::model::{Blend, Reduction, Slice, Space, Tangent};
+use crate::model::{Blend, Slice, Space, Tangent};
 use crate::numerics::Deadline;
 use crate::paths::{Drift, Purpose, Stream};
+use crate::problem::kernels::Dependence;
 use crate::regression::{Form, Patience};
-use crate::schemes::{Method, Plan};
+use crate::schemes::Plan;
 use crate::solver::settings::Rank;
 use crate::train::Domain;
 
@@ -60,14 +61,16 @@ impl Run<'_> {
         let plan = Plan {
             samples: 2048,
             steps: settings.steps.unwrap_or(steps.max(2 * FEWEST_STEPS)),
-            method: settings.scheme.map_or(Method::Trapezoid, Method::Scheme),
+            method: self.method(),
             drift: Drift::Heun,
             form,
             with_terminal: true,
             sparse: settings.sparse,
             guarded: settings.steps.is_none(),
+            uncontrolled: false,
+            explores: setup.on_slope() == Dependence::Nonlinear,
             patience: Patience { stall: 0.15, most_sweeps: 4 },
-            reductions: Reduction::candidates(setup).into_iter().map(|reduction| (reduction, 1.0)).collect(),
+            reductions: self.first_reductions(),
             intervals: 6,
             graded: settings.steps.is_none() && !setup.structure.smooth_terminal,
             stream: Stream::new(settings.seed),
@@ -75,23 +78,46 @@ impl Run<'_> {
         self.with_enough_samples(plan)
     }
 
-    /// The first model and its survey. What fails on long steps is tried again on shorter ones.
+    /// The first model and its survey. What fails or is lost is tried again with a tame h, and on shorter steps.
     pub(super) fn first_candidate(&self, mut steps: usize) -> Result<Candidate, Error> {
-        let (steps_are_free, mut retries) = (self.settings.steps.is_none() && self.fixed_plan().is_none(), 0..4);
+        let (fixed, mut retries) = (self.fixed_plan(), 0..4);
+        let steps_are_free = self.settings.steps.is_none() && fixed.is_none();
+        let mut earlier: Option<Candidate> = None;
         loop {
-            let plan = self.fixed_plan().unwrap_or_else(|| self.first_plan(steps));
-            let pass = self.pass(&plan, None, self.deadline);
-            let fitted = pass.is_ok();
-            let result = pass.and_then(|pass| self.survey(plan, Arc::new(pass), steps));
-            let may_mend = match &result {
-                Ok(candidate) => steps_are_free && candidate.estimate.is_lost(),
-                Err(error) => is_numerical(error) && (steps_are_free || fitted),
+            let (result, fitted) = self.fit_or_tame(fixed.clone().unwrap_or_else(|| self.first_plan(steps)), steps);
+            let may_mend = match (&result, earlier.take()) {
+                (Ok(candidate), Some(earlier)) if candidate.error() > 0.5 * earlier.error() => return Ok(earlier),
+                (Err(error), Some(earlier)) if error.is_numerical() => return Ok(earlier),
+                (Ok(candidate), _) => steps_are_free && candidate.estimate.is_lost(),
+                (Err(error), _) => error.is_numerical() && (steps_are_free || fitted),
             };
             if !may_mend || steps >= MOST_STEPS || retries.next().is_none() {
                 return result;
             }
-            steps *= 4;
+            (earlier, steps) = (result.ok(), 4 * steps);
         }
+    }
+
+    /// The better of the plan and, if that fails or is lost, its tame form; and whether any backward pass ended.
+    fn fit_or_tame(&self, plan: Plan, steps: usize) -> (Result<Candidate, Error>, bool) {
+        let mut fitted = false;
+        let mut attempt = |plan: Plan| {
+            let pass = self.pass(&plan, None, self.deadline)?;
+            fitted = true;
+            self.survey(plan, Arc::new(pass), steps)
+        };
+        let whole = attempt(plan.clone());
+        // The fit that fixed settings ask for is given up only if there is none.
+        let is_lost = |candidate: &Candidate| self.fixed_plan().is_none() && candidate.estimate.is_lost();
+        let poor = whole.as_ref().map_or_else(Error::is_numerical, is_lost);
+        let Some(tamed) = plan.tamed(self.equation.setup, false).filter(|_| poor) else { return (whole, fitted) };
+        let better = match (attempt(tamed), whole) {
+            (Ok(tame), Ok(whole)) if whole.error() <= tame.error() => Ok(whole),
+            (Ok(tame), _) => Ok(tame),
+            (Err(error), _) if !error.is_numerical() => Err(error),
+            (Err(_), whole) => whole,
+        };
+        (better, fitted)
     }
 
     /// A rough answer for a time limit that passes before the first real one. It is made whatever the clock says.

@@ -2,6 +2,7 @@
 //!
 //! Counts of work drive every choice, so a run repeats bit for bit. The clock can only end it.
 
+mod compare;
 mod controller;
 mod cost;
 mod first;
@@ -15,7 +16,7 @@ use crate::estimate::{Estimate, Sampler};
 use crate::model::Model;
 use crate::numerics::Deadline;
 use crate::paths::{Purpose, Stream};
-use crate::schemes::{Pass, Plan};
+use crate::schemes::{Method, Pass, Plan};
 
 /// Groups of paths in the first estimate under a model: enough to trust their variance.
 const SURVEY: usize = 64;
@@ -35,6 +36,10 @@ impl Candidate {
 }
 
 impl Run<'_> {
+    fn method(&self) -> Method {
+        self.settings.scheme.map_or(Method::Trapezoid, Method::Scheme)
+    }
+
     /// All models get the same paths, so that chance plays less part in comparing them.
     fn sampler<'s>(&'s self, model: &'s Model, deadline: Deadline) -> Sampler<'s> {
         Sampler::new(self.equation, model, Stream::new(self.settings.seed).purpose(Purpose::Estimate), deadline)
@@ -44,9 +49,4 @@ impl Run<'_> {
         let estimate = self.sampler(&pass.model, self.deadline).survey(steps, SURVEY)?;
         Ok(Candidate { plan, pass, estimate })
     }
-}
-
-/// Whether finer steps or another model might mend it.
-fn is_numerical(error: &Error) -> bool {
-    matches!(error, Error::Diverged { .. } | Error::NotFinite { .. })
 }

@@ -2,6 +2,7 @@
 
 use super::{Candidate, Run, SURVEY};
 use crate::lanes::GROUP;
+use crate::model::Reduction;
 use crate::problem::kernels::Dependence;
 use crate::regression::Form;
 use crate::schemes::Plan;
@@ -10,6 +11,8 @@ use crate::train::MAX_RANK;
 const DEGREES: [usize; 5] = [2, 4, 7, 11, 16];
 const FIRST_RANK: usize = 4;
 const MOST_INTERVALS: usize = 48;
+/// The weights of all splines are found at once, at a cost that grows like the square of their number.
+const MOST_SPLINES: usize = 24;
 /// Fitted samples for each weight of the model.
 const SAMPLES_PER_WEIGHT: usize = 6;
 
@@ -21,12 +24,25 @@ pub(super) enum Move {
     /// One more spline in each extremum, at this softness.
     Softness(f64),
     MoreKnots,
+    /// A spline in each coordinate, which bends more sharply than a polynomial and has tamer tails.
+    CoordinateSplines,
+    /// All paths follow the guide from the start. Those that explore may meet slopes too steep for the steps.
+    NoExplorers,
     /// Where V is a multiple of g, splines only add noise and poor tails.
     NoSplines,
     /// A jump in g fits the samples' values, but has no gradient to hedge with.
     NoTerminal,
     MoreSteps,
     MoreSamples,
+    /// The last resort: more knots, steps and samples at once, since each may gain little while the others lag.
+    Everything,
+}
+
+impl Move {
+    /// How many fits it may take to pay, each on paths that the one before steers.
+    pub fn rounds(self) -> usize {
+        if self == Self::Everything { 4 } else { 1 }
+    }
 }
 
 impl Run<'_> {
@@ -42,6 +58,10 @@ impl Run<'_> {
         Plan { samples: self.settings.samples.unwrap_or(plan.samples.max(needed)), ..plan }
     }
 
+    pub(super) fn first_reductions(&self) -> Vec<(Reduction, f64)> {
+        Reduction::candidates(self.equation.setup).into_iter().map(|reduction| (reduction, 1.0)).collect()
+    }
+
     pub(super) fn moves(&self, from: &Candidate) -> Vec<Move> {
         let (setup, settings, plan) = (self.equation.setup, self.settings, &from.plan);
         let soft = || {
@@ -52,17 +72,29 @@ impl Run<'_> {
         let steerable = setup.on_slope() != Dependence::None || setup.structure.has_control;
         let (has_splines, uses_terminal) =
             (!plan.reductions.is_empty(), from.pass.model.slices[plan.steps - 1].terminal != 0.0);
+        let remainder_leads = from.estimate.bar().linearisation > from.estimate.bar().sampling;
+        // Scouts then take the explorers' place. They cannot see a drift that depends on y, as at a shock.
+        let can_scout = setup.structure.on_y != Dependence::Nonlinear;
         let options = [
-            (
-                Move::Steer,
-                steerable
-                    && (!from.pass.law.guided || from.estimate.bar().linearisation > from.estimate.bar().sampling),
-            ),
+            (Move::Steer, steerable && (!from.pass.law.guided || remainder_leads)),
             (Move::Softness(softer), (1.0..10.0).contains(&softer)),
             (Move::Softness(harder), (0.1..1.0).contains(&harder)),
             (Move::NoSplines, has_splines && plan.with_terminal && setup.structure.smooth_terminal),
             (Move::NoTerminal, has_splines && uses_terminal && !setup.structure.smooth_terminal),
             (Move::MoreKnots, has_splines && plan.intervals < MOST_INTERVALS),
+            (
+                Move::CoordinateSplines,
+                remainder_leads
+                    && setup.dim <= MOST_SPLINES
+                    && !plan.reductions.contains(&(Reduction::Coordinate(0), 1.0)),
+            ),
+            (
+                Move::NoExplorers,
+                plan.explores
+                    && from.pass.law.guided
+                    && can_scout
+                    && !(remainder_leads && from.estimate.misses_optima()),
+            ),
             (Move::MoreSteps, settings.steps.is_none()),
             (Move::MoreSamples, settings.samples.is_none()),
         ];
@@ -93,8 +125,9 @@ impl Run<'_> {
         }
     }
 
-    pub(super) fn plan_after(&self, step: Move, Candidate { plan: from, estimate, .. }: &Candidate) -> Plan {
-        let mut plan = Plan { stream: from.stream.at(1), ..from.clone() };
+    pub(super) fn plan_after(&self, step: Move, candidate: &Candidate) -> Plan {
+        let Candidate { plan: from, estimate, .. } = candidate;
+        let mut plan = Plan { stream: from.stream.at(1), method: self.method(), uncontrolled: false, ..from.clone() };
         match step {
             Move::Steer => {}
             Move::Reshape(form) => plan.form = form,
@@ -106,10 +139,22 @@ impl Run<'_> {
                 plan.reductions.extend(extrema.map(|&(reduction, _)| (reduction, softness)));
             }
             Move::MoreKnots => plan.intervals *= 2,
+            Move::CoordinateSplines => {
+                plan.reductions.extend((0..self.equation.setup.dim).map(|i| (Reduction::Coordinate(i), 1.0)));
+            }
+            Move::NoExplorers => plan.explores = false,
             Move::NoSplines => plan.reductions.clear(),
             Move::NoTerminal => (plan.with_terminal, plan.intervals) = (false, plan.intervals.max(12)),
             Move::MoreSteps => plan.steps *= 2,
-            Move::MoreSamples => plan.samples *= 4,
+            Move::MoreSamples => plan.samples = 4 * self.plan_after(Move::Steer, candidate).samples,
+            Move::Everything => {
+                (plan.steps, plan.samples) = (4 * plan.steps, 2 * plan.samples);
+                plan.intervals = (2 * plan.intervals).min(MOST_INTERVALS);
+                plan.explores = self.equation.setup.on_slope() == Dependence::Nonlinear;
+                if plan.reductions.is_empty() {
+                    plan.reductions = self.first_reductions();
+                }
+            }
         }
         // Samples are nearly free until the fit costs as much as the survey that follows it.
         if !matches!(plan.form, Form::Train { .. }) {

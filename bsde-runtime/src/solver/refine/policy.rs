@@ -14,7 +14,7 @@ const QUICK_TOLERANCE: f64 = 1e-3;
 
 /// The largest shares of the allowed error; sampling and the time step share what the remainder leaves.
 /// Sampling gets so little that the value is within the tolerance in all but one run in a thousand.
-const FOR_SAMPLING: f64 = 0.6;
+pub(super) const FOR_SAMPLING: f64 = 0.6;
 const FOR_TIME_STEP: f64 = 0.25;
 pub(super) const FOR_REMAINDER: f64 = 0.7;
 
@@ -27,7 +27,7 @@ pub(super) enum Action {
 
 impl Controller<'_, '_> {
     /// The error that the tolerances allow.
-    fn allowed(&self) -> f64 {
+    pub fn allowed(&self) -> f64 {
         self.allowed_for(&self.current)
     }
 
@@ -44,12 +44,12 @@ impl Controller<'_, '_> {
     }
 
     /// The groups that an estimate needs in all for its sampling error to be `error`.
-    fn groups_for(candidate: &Candidate, error: f64) -> f64 {
+    pub fn groups_for(candidate: &Candidate, error: f64) -> f64 {
         candidate.estimate.groups() as f64 * (candidate.estimate.bar().sampling / error).powi(2)
     }
 
     /// What the remainder leaves of an error.
-    fn room(candidate: &Candidate, error: f64) -> f64 {
+    pub fn room(candidate: &Candidate, error: f64) -> f64 {
         error - candidate.estimate.bar().linearisation.min(FOR_REMAINDER * error)
     }
 
@@ -70,6 +70,7 @@ impl Controller<'_, '_> {
         // Finer grids also have less noise, which may save more paths than they cost, and which blurs the remainder.
         let [variance, model_variance] = estimate.variances_if_finer();
         let quieter = self.finer_is_quieter
+            && !estimate.has_wild_tails()
             && (needed > 2.0 * SURVEY as f64 && 2.0 * variance < estimate.variance()
                 || blocked && model_variance < 0.6 * estimate.model_variance());
         let too_coarse =
@@ -135,39 +136,17 @@ impl Controller<'_, '_> {
             let plan = self.run.plan_after(step, &self.current);
             self.run.fits(&plan).then(|| (step, cost::trial(setup, &plan, estimate.steps)))
         };
-        let untried = self
-            .run
-            .moves(&self.current)
-            .into_iter()
-            .filter(|step| self.failed.iter().all(|(failed, _)| failed != step));
-        untried.filter_map(priced).min_by(|a, b| a.1.total_cmp(&b.1))
+        let is_untried = |step: &Move| self.failed.iter().all(|(failed, _)| failed != step);
+        let cheapest = |moves: Vec<Move>| {
+            moves.into_iter().filter(is_untried).filter_map(priced).min_by(|a, b| a.1.total_cmp(&b.1))
+        };
+        let may_grow = self.run.settings.steps.is_none() && self.run.settings.samples.is_none();
+        let last_resort = Vec::from_iter((may_grow && self.is_blocked(&self.current)).then_some(Move::Everything));
+        cheapest(self.run.moves(&self.current)).or_else(|| cheapest(last_resort))
     }
 
-    /// Fresh paths are the held-out samples on which models are compared: by the remainder while that is too
-    /// large, and otherwise by the work that their variance will take. Below one, `other` is the better.
-    fn burden(&self, other: &Candidate) -> f64 {
-        let (setup, goal) = (self.run.equation.setup, self.allowed().max(self.goal() / 6.0));
-        let ratio = |figure: &dyn Fn(&Candidate) -> f64| figure(other) / figure(&self.current);
-        let remainder = ratio(&|candidate| candidate.estimate.bar().linearisation.max(FOR_REMAINDER * goal));
-        if !(0.85..=1.2).contains(&remainder) {
-            return remainder;
-        }
-        let few_paths_needed = Self::groups_for(&self.current, FOR_SAMPLING * goal) < 2.0 * SURVEY as f64;
-        let price = ratio(&|candidate| candidate.group_cost(setup, candidate.estimate.steps));
-        ratio(&|candidate| candidate.estimate.variance() / Self::room(candidate, goal).powi(2))
-            * if few_paths_needed { price.sqrt() } else { price }
-    }
-
-    /// At about the same burden, a fit that is much nearer the value is better as a function.
-    pub fn is_better(&self, trial: &Candidate) -> bool {
-        let [new, old] = [trial, &self.current].map(|candidate| candidate.estimate.correction().abs());
-        let nearer = new < 0.6 * old && old > 3.0 * self.allowed().max(self.current.estimate.bar().sampling);
-        self.burden(trial) < if nearer { 1.1 } else { 0.85 }
-    }
-
-    /// An earlier model that now looks far better, because more paths have shown wild tails in the present one.
-    pub fn better_predecessor(&self) -> Option<usize> {
-        let burdens = self.predecessors.iter().map(|candidate| self.burden(candidate)).enumerate();
-        burdens.filter(|&(_, burden)| burden < 0.4).min_by(|a, b| a.1.total_cmp(&b.1)).map(|(index, _)| index)
+    /// Whether the remainder alone would keep the candidate from the tolerance.
+    pub fn is_blocked(&self, candidate: &Candidate) -> bool {
+        candidate.estimate.bar().linearisation > FOR_REMAINDER * self.allowed()
     }
 }
