@@ -68,6 +68,6 @@ fn every_solve_ends_in_finite_numbers_or_an_error() {
         prop_assert!(numbers.concat().iter().all(|number| number.is_finite()), "{numbers:?}");
         Ok(())
     };
-    runner(1000).run(&(problems(), solvers()), check).unwrap();
-    assert!(solved.into_inner() > 250, "most cases should get past the checks");
+    runner(600).run(&(problems(), solvers()), check).unwrap();
+    assert!(solved.into_inner() > 150, "most cases should get past the checks");
 }

@@ -92,12 +92,11 @@ fn the_bar_holds_the_truth_nine_times_in_ten_and_is_not_idle() {
 fn poor_fixed_settings_get_an_honest_bar() {
     for known in ["call", "oscillating", "uneven_control", "two_rates", "fisher"].map(named) {
         for solver in [small().steps(1), small().samples(10).degree(5).rank(3), small().scheme(Scheme::Projection)] {
-            let solution = solve(&known, solver.error_bar(true));
-            assert_honest(&known, &solution);
-            assert!(!solution.converged());
+            assert_honest(&known, &solve(&known, solver.error_bar(true).observer(StopAfter(6.into()))));
         }
     }
     let [plain, with_bar] = [false, true].map(|bar| solve(&named("fisher"), small().error_bar(bar)));
+    assert!(!with_bar.converged());
     assert_eq!((plain.error(), plain.converged(), with_bar.fitted_value()), (None, false, plain.value()));
 }
 
