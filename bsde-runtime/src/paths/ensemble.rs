@@ -3,6 +3,7 @@
 use super::{Checkpoints, Drift, Grid, Purpose, Steering, Stepper, Stream};
 use crate::Error;
 use crate::lanes::{GROUP, PACKETS, Packet, Real, dispatch};
+use crate::numerics::Deadline;
 use crate::numerics::blocks::Span;
 use crate::problem::{Formulas, Setup};
 
@@ -13,6 +14,8 @@ pub(crate) struct Process {
     pub grid: Grid,
     pub drift: Drift,
     pub checkpoints: Checkpoints,
+    /// In high dimension, one block's walk is too long to wait for.
+    pub deadline: Deadline,
 }
 
 /// A group at one step. The increments are empty if they were not kept.
@@ -84,6 +87,7 @@ impl PathBlock {
         let Self { tracks, spare, extent, .. } = self;
         let first_visit = goal + 1 == process.grid.steps;
         for Track { stream, kept, later } in tracks {
+            process.deadline.check()?;
             if let Some(passed) = kept.pop_if(|frame| frame.step > goal) {
                 let freed = [std::mem::replace(later, passed.x), passed.noise, passed.shift];
                 spare.extend(freed.into_iter().filter(|vector| !vector.is_empty()));

@@ -45,7 +45,6 @@ pub(super) struct Backward<'a> {
     pub plan: &'a Plan,
     pub process: Process,
     pub guide: Option<&'a Model>,
-    deadline: Deadline,
     pub blocks: Vec<Block>,
     pub samples: Samples,
     pub fit: Fit,
@@ -66,7 +65,7 @@ pub(crate) fn backward(
 ) -> Result<Pass, Error> {
     let setup = equation.setup;
     let grid = Grid { horizon: setup.horizon, steps: plan.steps, graded: plan.graded };
-    let process = Process { stream: plan.stream, grid, drift: plan.drift, checkpoints };
+    let process = Process { stream: plan.stream, grid, drift: plan.drift, checkpoints, deadline };
     let samples = Samples::new(setup.isa, plan.samples, plan.held_out());
     let block = |samples: &SampleBlock| Block {
         paths: PathBlock::new(setup, &process, samples.span),
@@ -80,7 +79,6 @@ pub(crate) fn backward(
         plan,
         process,
         guide,
-        deadline,
         blocks,
         samples,
         fit,
@@ -107,7 +105,7 @@ impl<'a> Backward<'a> {
         work: impl Fn(&mut Worker<'a>, &mut Block, &mut SampleBlock) -> Result<T, Error> + Sync,
         merge: impl Fn(T, T) -> T + Sync,
     ) -> Result<T, Error> {
-        let (create, workers, deadline) = (self.new_worker(), &self.workers, self.deadline);
+        let (create, workers, deadline) = (self.new_worker(), &self.workers, self.process.deadline);
         let mut pairs: Vec<_> = self.blocks.iter_mut().zip(&mut self.samples.blocks).collect();
         try_reduce(
             &mut pairs,
