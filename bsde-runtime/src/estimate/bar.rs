@@ -8,7 +8,7 @@ pub struct ErrorBar {
     pub sampling: f64,
     /// From the time step, after extrapolation; with rounding.
     pub time_step: f64,
-    /// From linearising h around the fitted V. Zero for a linear h.
+    /// From linearising h around the fitted V, with any optimum of a control that the fit misses. Zero for a linear h.
     pub linearisation: f64,
 }
 
