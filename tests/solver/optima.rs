@@ -36,3 +36,11 @@ fn an_optimum_out_of_sight_shows_in_the_bar() {
         assert!(miss <= 3.0 * solution.error().unwrap(), "{name} is {}, seed {seed}:\n{solution}", known.reference);
     }
 }
+
+#[test]
+fn a_far_reward_is_not_forgotten_when_a_fit_merely_touches_it() {
+    let known = branching::out_of_sight().into_iter().find(|known| known.name == "far_reward").unwrap();
+    let solver = Solver::new().tolerance(3e-3).seed(4).observer(StopAfter(30.into()));
+    let solution = solver.solve(&known.problem).unwrap();
+    assert!(known.miss(solution.value()) <= solution.error().unwrap(), "{solution}");
+}

@@ -123,6 +123,7 @@ impl<'a> Sampler<'a> {
             stiffness,
             unseen,
             missed,
+            has_far_reward: scouted.is_none() && missed > 0.0,
             doubt: 1.0,
         })
     }

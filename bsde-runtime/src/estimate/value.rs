@@ -27,6 +27,8 @@ pub(crate) struct Estimate {
     pub(super) unseen: f64,
     /// What optima that the paths miss may be worth.
     pub(super) missed: f64,
+    /// Whether that is a reward to which no slope of the model leads.
+    pub has_far_reward: bool,
     /// A factor on the errors that come from statistics.
     pub(super) doubt: f64,
 }

@@ -59,6 +59,8 @@ impl Controller<'_, '_> {
             Ordering::Less => false,
             // Any fit on better paths may gain so, and a poorer model would then be kept for good.
             Ordering::Greater if step != Move::NoSplines => true,
+            // Only paths that all agree are tried with more noise, so a model with a little variance would hide it.
+            _ if self.current.estimate.has_far_reward => false,
             _ => self.burden(trial) < if nearer { 1.1 } else { 0.85 },
         }
     }
