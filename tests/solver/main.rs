@@ -4,6 +4,7 @@ mod bad_input;
 mod by_hand;
 mod common;
 mod files;
+mod generator;
 #[path = "../known/mod.rs"]
 mod known;
 mod laws;

@@ -1,0 +1,63 @@
+//! Each family's `exact` is held against its equation by finite differences.
+
+use bsde_generator::{Generated, generate};
+use bsde_runtime::{Diffusion, Problem, State};
+
+/// The columns of σL, where LLᵀ is the correlation.
+fn noise_columns(problem: &dyn Problem, x: &[f64], t: f64) -> Vec<Vec<f64>> {
+    let (dim, noise, is_full) = (problem.dim(), problem.noise(), problem.diffusion_form() == Diffusion::Full);
+    let mut sigma = vec![0.0; if is_full { dim * noise } else { dim }];
+    problem.diffusion(x, t, &mut sigma);
+    let entry = |i: usize, k: usize| if is_full { sigma[i * noise + k] } else { sigma[i] * f64::from(i == k) };
+    let identity = || (0..noise * noise).map(|index| f64::from(index % (noise + 1) == 0)).collect();
+    let mut factor: Vec<f64> = problem.correlation().unwrap_or_else(identity);
+    for (i, j) in (0..noise).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+        let rest = factor[i * noise + j] - (0..j).map(|k| factor[i * noise + k] * factor[j * noise + k]).sum::<f64>();
+        factor[i * noise + j] = if i == j { rest.sqrt() } else { rest / factor[j * noise + j] };
+    }
+    let product = |i: usize, j: usize| (j..noise).map(|k| entry(i, k) * factor[k * noise + j]).sum();
+    (0..noise).map(|j| (0..dim).map(|i| product(i, j)).collect()).collect()
+}
+
+/// The terms of ∂V/∂t + b·∇V + ½ tr(σσᵀ∇²V) + h at one point.
+fn terms(problem: &dyn Problem, x: &[f64], t: f64) -> [f64; 4] {
+    let (dim, dt) = (x.len(), 1e-6 * problem.horizon());
+    let exact = |x: &[f64], t: f64| problem.exact(x, t).unwrap();
+    let moved =
+        |along: &[f64], by: f64| exact(&x.iter().zip(along).map(|(x, along)| x + by * along).collect::<Vec<_>>(), t);
+    let slope = |along: &[f64], by: f64| (moved(along, by) - moved(along, -by)) / (2.0 * by);
+    let (y, columns, mut drift) = (exact(x, t), noise_columns(problem, x, t), vec![0.0; dim]);
+    problem.drift(x, t, &mut drift);
+    let dx = 1e-5 * x.iter().fold(0f64, |most, x| most.max(x.abs()));
+    let grad: Vec<f64> = (0..dim).map(|i| slope(&Vec::from_iter((0..dim).map(|j| f64::from(i == j))), dx)).collect();
+    let z: Vec<f64> = columns.iter().map(|column| slope(column, dt.sqrt())).collect();
+    let bend = |column: &Vec<f64>| (moved(column, dt.sqrt()) - 2.0 * y + moved(column, -dt.sqrt())) / (2.0 * dt);
+    [
+        (exact(x, t + dt) - exact(x, t - dt)) / (2.0 * dt),
+        slope(&drift, dt),
+        columns.iter().map(bend).sum(),
+        problem.nonlinearity(State::new(x, t, y, &z).with_grad(&grad)),
+    ]
+}
+
+#[test]
+fn every_exact_solution_solves_its_equation_and_ends_in_g() {
+    for seed in 0..60 {
+        let Generated { family, problem, value } = generate(seed);
+        let mut x = vec![0.0; problem.dim()];
+        problem.start(&mut x);
+        x.iter_mut().enumerate().for_each(|(i, x)| *x *= 1.0 + 0.2 * (1.0 + i as f64).sin());
+        let terms = terms(&problem, &x, 0.4 * problem.horizon());
+        let allowed = 1e-4 * terms.iter().map(|term| term.abs()).sum::<f64>() + 1e-7 * value.abs() / problem.horizon();
+        assert!(terms.iter().sum::<f64>().abs() <= allowed, "{family}, seed {seed}: {terms:?}");
+        let at_horizon = problem.exact(&x, problem.horizon()).unwrap();
+        assert!((at_horizon - problem.terminal(&x)).abs() <= 1e-6 * value.abs(), "{family}, seed {seed}");
+    }
+}
+
+#[test]
+fn the_dimensions_run_from_one_to_nearly_two_hundred() {
+    let dims = || (0..600).map(|seed| generate(seed).problem.dim());
+    assert_eq!(dims().min(), Some(1));
+    assert!((180..=200).contains(&dims().max().unwrap()));
+}
