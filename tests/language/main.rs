@@ -1,11 +1,14 @@
 //! The `pde!` language, as a user's crate compiles and runs it.
 
+mod branches;
 #[path = "../../examples/cir.rs"]
 #[expect(dead_code, reason = "only the block is needed")]
 mod cir;
 mod closed_forms;
+mod continuity;
 mod derivatives;
 mod differences;
 mod paper;
 mod spelling;
+mod switches;
 mod validation;

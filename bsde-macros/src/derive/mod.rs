@@ -1,10 +1,14 @@
 //! A checked equation to all the formulas that the solver needs of it.
 
+mod branches;
 mod curvature;
+mod direction;
 mod features;
+mod margin;
 mod reverse;
 mod rules;
 mod shape;
+mod switches;
 
 use crate::check::{Entry, Equation};
 use crate::graph::{Graph, Id, Input, Op, Place, Uses};
@@ -21,6 +25,16 @@ pub struct Derived {
     /// g, and then its features and those of h.
     pub scalars: Vec<Scalar>,
     pub smooth_terminal: bool,
+    pub continuous_diffusion: bool,
+    /// An `Op::Visit` of each function of t whose sign decides a branch.
+    pub switches: Vec<Id>,
+    pub branches: Vec<Branch>,
+}
+
+/// A function of x and t whose sign tells on which side of a condition or a kink x lies.
+pub struct Branch {
+    pub margin: Id,
+    pub gradient: Id,
 }
 
 pub struct Partial {
@@ -42,6 +56,7 @@ pub struct Scalar {
 pub fn derive(equation: &mut Equation) -> Derived {
     let (dim, noise, sigma, terminal) =
         (equation[Entry::Dim], equation[Entry::Noise], equation[Entry::Diffusion], equation.terminal());
+    let drift = equation.get(Entry::Drift);
     let written = equation.get(Entry::Nonlinearity);
     let by_hand =
         [Entry::NonlinearityDy, Entry::NonlinearityDz, Entry::NonlinearityDgrad].map(|entry| equation.get(entry));
@@ -54,6 +69,7 @@ pub fn derive(equation: &mut Equation) -> Derived {
         scalars.push(scalar(graph, soft.unwrap_or(feature), soft.and(Some(feature)), x));
     }
     let nonlinearity = written.unwrap_or_else(|| graph.number(0.0));
+    let by_priority: Vec<Id> = [Some(terminal), written, drift, Some(sigma)].into_iter().flatten().collect();
     Derived {
         diffuse: apply_matrix(graph, sigma, false),
         diffuse_transposed: apply_matrix(graph, sigma, true),
@@ -61,7 +77,15 @@ pub fn derive(equation: &mut Equation) -> Derived {
         partials: partials(graph, nonlinearity, by_hand, dim, noise),
         scalars,
         smooth_terminal: !shape::has_kink(graph, terminal, Uses::X),
+        continuous_diffusion: !shape::may_jump(graph, sigma),
+        // Operands are ordered by id, so these come last: their nodes must not change how the formulas above round.
+        switches: switches::find(graph, &by_priority),
+        branches: branches::find(graph, &by_priority).into_iter().map(|margin| branch(graph, margin, x)).collect(),
     }
+}
+
+fn branch(graph: &mut Graph, margin: Id, x: Id) -> Branch {
+    Branch { margin, gradient: reverse::gradient(graph, margin, x) }
 }
 
 fn scalar(graph: &mut Graph, value: Id, hard: Option<Id>, x: Id) -> Scalar {

@@ -1,4 +1,4 @@
-//! What the form of g and h tells the solver.
+//! What the form of g, h and σ tells the solver.
 
 use crate::graph::{Fold, Function, Graph, Id, Op, Sign, Uses};
 
@@ -29,6 +29,21 @@ pub fn has_kink(graph: &Graph, root: Id, variable: Uses) -> bool {
         Op::Apply(Function::Sqrt) | Op::Pow => may_be_cone(graph, graph.args(id)[0], variable),
         _ => false,
     })
+}
+
+/// Returns true unless the formula is known to have no jump in x. A kink or a pole is no jump.
+pub fn may_jump(graph: &Graph, root: Id) -> bool {
+    use Function::{Atan, Exp, Logistic, NormalCdf, Tanh};
+    let parts: Vec<Id> = graph.reachable(&[root]).into_iter().filter(|&id| graph.uses(id, Uses::X)).collect();
+    let is_step =
+        |&id: &Id| matches!(graph.op(id), Op::Less | Op::LessEqual | Op::Equal | Op::Rem | Op::Apply(Function::Sign));
+    let may_vanish =
+        |id| graph.uses(id, Uses::X) && graph.facts(id).sign != Sign::Positive && *graph.op(id) != Op::Apply(Exp);
+    let is_pole = |&id: &Id| graph.matches(id, &Op::Div).is_some_and(|[_, divisor]| may_vanish(divisor));
+    let levels_off = |&id: &Id| matches!(graph.op(id), Op::Apply(Atan | Exp | Logistic | NormalCdf | Tanh));
+    // `x / abs(x)` and `atan(1 / x)` make a jump of a pole.
+    let bounds_a_pole = parts.iter().any(is_pole) && (parts.iter().any(levels_off) || has_kink(graph, root, Uses::X));
+    graph.uses(root, Uses::CALL_ON_X) || parts.iter().any(is_step) || bounds_a_pole
 }
 
 /// Whether a root of this is like a norm, whose radicand touches zero inside the domain.

@@ -134,6 +134,7 @@ impl Emitter<'_> {
             }
             Op::Fold(..) => quote!(#name.push(#(#operands),*);),
             Op::Require(message, _) => quote!(if #first { return __rt::failure(#message, &[#(#rest),*]); }),
+            Op::Visit(_) => quote!(__visit(#first);),
             op => {
                 let offset =
                     self.offset(id, op.binds().iter().map(|&var| counter(var)).map(|index| quote!(#index)).collect());

@@ -1,4 +1,4 @@
-//! The methods that run once: sizes, starting point, structure and validation.
+//! The methods that run once: sizes, starting point, switches, structure and validation.
 
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
@@ -32,6 +32,12 @@ pub fn methods(item: &Struct, equation: &mut Equation, derived: &Derived) -> Tok
             fn __exact(&self, __x: &[#real], __t: #real) -> __rt::Option<#real> { #statements __rt::Option::Some(#value) }
         });
     }
+    if !derived.switches.is_empty() {
+        let (statements, _) = statements(&mut equation.graph, &derived.switches, Mode::Point);
+        methods.extend(quote! {
+            fn __switches(&self, __t: #real, __visit: &mut dyn ::core::ops::FnMut(#real)) { #statements }
+        });
+    }
     methods
 }
 
@@ -52,6 +58,7 @@ fn structure(equation: &Equation, derived: &Derived) -> TokenStream {
     let slow_traces: Vec<usize> =
         (0..derived.scalars.len()).filter(|&k| derived.scalars[k].second_trace.is_none()).collect();
     let cheap_hessian = slow_traces.is_empty();
+    let (continuous_diffusion, branches) = (derived.continuous_diffusion, derived.branches.len());
     let is_full = graph.op(equation[Entry::Diffusion]).binds().len() == 2;
     let diffusion = if is_full { quote!(Full) } else { quote!(Diagonal) };
     let (correlated, horizon_loops) =
@@ -69,7 +76,9 @@ fn structure(equation: &Equation, derived: &Derived) -> TokenStream {
                 hand_written_derivatives: #by_hand,
                 smooth_terminal: #smooth_terminal,
                 cheap_hessian: #cheap_hessian,
+                continuous_diffusion: #continuous_diffusion,
                 features: &[#(#features),*],
+                branches: #branches,
             },
             diffusion: __rt::Diffusion::#diffusion,
             correlated: #correlated,

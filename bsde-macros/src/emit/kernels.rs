@@ -5,7 +5,7 @@ use quote::{format_ident, quote};
 
 use super::body::statements;
 use crate::check::{Entry, Equation};
-use crate::derive::{Dependence, Derived, Scalar};
+use crate::derive::{Branch, Dependence, Derived, Scalar};
 use crate::graph::{Graph, Id, Kind, Op, Output, Place};
 use crate::schedule::Mode;
 
@@ -68,6 +68,10 @@ pub fn methods(equation: &mut Equation, derived: &Derived) -> TokenStream {
     ];
     for (name, results) in of_scalars {
         methods.extend(method(name, &by_function(graph, derived.scalars.iter().map(results))));
+    }
+    if !derived.branches.is_empty() {
+        let results = |branch: &Branch| Some(vec![(Output::Value, branch.margin), (Output::Gradient, branch.gradient)]);
+        methods.extend(method("branch", &by_function(graph, derived.branches.iter().map(results))));
     }
     methods
 }

@@ -149,7 +149,7 @@ impl Emitter<'_> {
             Op::Equal => function("equal"),
             Op::Frozen => a[0].clone(),
             Op::Number(_) | Op::Integer(_) | Op::Truth(_) | Op::Index(_) => self.name(id),
-            Op::Fold(..) | Op::Array(..) | Op::Write(_) | Op::Require(..) => self.name(id),
+            Op::Fold(..) | Op::Array(..) | Op::Write(_) | Op::Require(..) | Op::Visit(_) => self.name(id),
         }
     }
 

@@ -111,7 +111,7 @@ impl Graph {
             Op::Truth(_) | Op::Less | Op::LessEqual | Op::Equal | Op::Not | Op::And | Op::Or => Kind::Truth,
             Op::RustArray(_) | Op::Array(..) => Kind::Array,
             Op::Input(_) if !node.args.is_empty() => Kind::Array,
-            Op::Write(_) | Op::Require(..) => Kind::Effect,
+            Op::Write(_) | Op::Require(..) | Op::Visit(_) => Kind::Effect,
             Op::Neg | Op::Add | Op::Sub | Op::Mul | Op::Div | Op::Rem | Op::Pow | Op::Max | Op::Min => {
                 self.kind(node.args[0])
             }

@@ -146,6 +146,7 @@ impl<'a> Printer<'a> {
             Op::Apply(function) => call(function.name(), args),
             Op::Call(rust) => call(&graph.rust(*rust).text, &args[1..]),
             Op::Require(..) => call("require", args),
+            Op::Visit(_) => call("visit", args),
             Op::Select => {
                 let [condition, yes, no] = [0, 1, 2].map(|k| self.operand(args[k], CHOICE));
                 (format!("if {condition} {{ {yes} }} else {{ {no} }}"), CHOICE)

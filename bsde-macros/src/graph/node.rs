@@ -85,6 +85,8 @@ pub enum Op {
     Write(Vec<Var>),
     /// `[failed, values…]`: returns this message as an error if `failed` holds at any value of the indices.
     Require(String, Vec<Var>),
+    /// `[value]`: hands the value to the caller's visitor, at every value of the indices.
+    Visit(Vec<Var>),
 }
 
 impl Op {
@@ -92,7 +94,7 @@ impl Op {
     pub fn binds(&self) -> &[Var] {
         match self {
             Self::Fold(_, var) => std::slice::from_ref(var),
-            Self::Array(_, vars) | Self::Write(vars) | Self::Require(_, vars) => vars,
+            Self::Array(_, vars) | Self::Write(vars) | Self::Require(_, vars) | Self::Visit(vars) => vars,
             _ => &[],
         }
     }

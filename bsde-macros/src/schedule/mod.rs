@@ -16,7 +16,7 @@ pub enum Step {
     /// Prepares a reduction or an array.
     Begin(Id),
     Loop(Var, Vec<Step>),
-    /// One turn of a reduction, an array or a requirement.
+    /// One turn of a reduction, an array, a requirement or a visit.
     Turn(Id),
     /// One addition of a write to its array.
     Add {

@@ -51,7 +51,7 @@ impl<'a> Nest<'a> {
 }
 
 pub fn is_loop(graph: &Graph, id: Id) -> bool {
-    matches!(graph.op(id), Op::Fold(..) | Op::Array(..) | Op::Require(..))
+    matches!(graph.op(id), Op::Fold(..) | Op::Array(..) | Op::Require(..) | Op::Visit(_))
 }
 
 /// The loop itself, and then the writes of an array.

@@ -4,7 +4,7 @@ use rand::RngExt;
 
 use super::evaluate::Evaluator;
 use super::random::{DIM, Writer};
-use crate::derive::{Scalar, derive};
+use crate::derive::{Branch, Scalar, derive};
 use crate::diagnostics::Diagnostics;
 use crate::graph::Graph;
 
@@ -31,6 +31,21 @@ fn check(graph: &Graph, scalar: &Scalar, x: [f64; DIM], v: [f64; DIM], block: &s
     scalar.second_trace.iter().for_each(|&formula| assert_close("second_trace", value(formula, x), trace));
 }
 
+fn check_branch(graph: &Graph, branch: &Branch, x: [f64; DIM], block: &str) {
+    let margin = |x: [f64; DIM]| Evaluator::new(graph, &x, &[]).value(branch.margin);
+    // A margin is not finite where the condition that protects it fails.
+    for i in (0..DIM).filter(|_| margin(x).is_finite()) {
+        let moved = |step| margin(std::array::from_fn(|k| if k == i { x[k] + step } else { x[k] }));
+        let expected = (moved(STEP) - moved(-STEP)) / (2.0 * STEP);
+        let got = Evaluator::new(graph, &x, &[]).element(branch.gradient, i as f64);
+        let scale = 1.0 + expected.abs() + margin(x).abs();
+        assert!(
+            (got - expected).abs() < 1e-5 * scale,
+            "a margin's slope is {got}, not {expected}, at {x:?} in {block}"
+        );
+    }
+}
+
 #[test]
 fn derivatives_match_finite_differences() {
     for seed in 0..1000 {
@@ -41,8 +56,8 @@ fn derivatives_match_finite_differences() {
             panic!("{:?} in {text}", diagnostics.messages().collect::<Vec<_>>());
         };
         let [x, v] = [(); 2].map(|()| [(); DIM].map(|()| writer.0.random_range(-1.0..1.0)));
-        for scalar in derive(&mut equation).scalars {
-            check(&equation.graph, &scalar, x, v, &text);
-        }
+        let derived = derive(&mut equation);
+        derived.scalars.iter().for_each(|scalar| check(&equation.graph, scalar, x, v, &text));
+        derived.branches.iter().for_each(|branch| check_branch(&equation.graph, branch, x, &text));
     }
 }

@@ -61,8 +61,8 @@ impl<'a> Evaluator<'a> {
         match fold {
             Fold::Sum => terms.sum(),
             Fold::Product => terms.product(),
-            Fold::Max | Fold::Min => best.unwrap()[0],
-            Fold::ArgMax | Fold::ArgMin => best.unwrap()[1],
+            Fold::Max | Fold::Min => best.map_or(sign * f64::INFINITY, |row| row[0]),
+            Fold::ArgMax | Fold::ArgMin => best.map_or(f64::NAN, |row| row[1]),
             Fold::Dot => rows.iter().map(|row| row[0] * row[1]).sum(),
             Fold::ProductCurvature => rows.iter().fold([1.0, 0.0, 0.0], leibniz)[2],
         }

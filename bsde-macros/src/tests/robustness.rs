@@ -74,6 +74,14 @@ fn code_grows_with_the_lets_and_not_with_the_dimension() {
 }
 
 #[test]
+fn nested_branches_that_share_their_parts_are_few_and_found_in_bounded_work() {
+    let link = |k| format!("let a{} = if x[0] * x[1]^{k} > 1 {{ sin(a{k}) }} else {{ cos(a{k}) }};", k + 1);
+    let block = format!("{HEAD} let a0 = x[0]; {} terminal = a60;", (0..60).map(link).collect::<String>());
+    let output = crate::expand(&quote!(runtime), block.parse().unwrap(), &mut Diagnostics::default()).to_string();
+    assert!(output.contains("branches : 16usize"));
+}
+
+#[test]
 fn the_documentation_shows_the_derivatives() {
     let block = format!("{HEAD} nonlinearity = y - y^3 - 0.5 * norm(z)^2; terminal = sum((x[i] - 1)^2 for i);");
     let output = crate::expand(&quote!(runtime), block.parse().unwrap(), &mut Diagnostics::default()).to_string();

@@ -58,8 +58,12 @@ pub struct Structure {
     pub smooth_terminal: bool,
     /// `second_along` and `second_trace` cost a small multiple of their function, for g and every feature.
     pub cheap_hessian: bool,
+    /// σ is known not to jump in x. It may still have kinks.
+    pub continuous_diffusion: bool,
     /// The scalar functions of x that g and h are built from: `Scalar::Feature(k)` for each `k`.
     pub features: &'static [Feature],
+    /// The number of margins that `Scalar::Branch` offers, which is at most 16.
+    pub branches: usize,
 }
 
 /// A number through which g or h sees x, such as |x|², a mean or a maximum. V is often close to a function of it.
@@ -71,7 +75,7 @@ pub enum Feature {
     Extremum,
 }
 
-/// A scalar function of x alone.
+/// A scalar function of x.
 #[derive(Clone, Copy, Debug)]
 pub enum Scalar {
     /// g.
@@ -82,6 +86,18 @@ pub enum Scalar {
         index: usize,
         /// How soft an extremum is. At zero it is the hard one, and only its value is asked for.
         width: f64,
+    },
+    /// The signed margin of a condition or a kink in g, h, b or σ. It is positive where the condition holds.
+    ///
+    /// The margin of `a < b` is b − a; `&&` takes the least margin, `||` the largest, and an index the largest over
+    /// its values. Comparisons that are free of x, that use y, z or grad, or that pass x to a Rust call are left out.
+    /// Of margins that differ by a shift and a scale, of either sign, only the first is offered. The value and the
+    /// gradient need not be finite, and the second derivatives are given as zero.
+    Branch {
+        /// The number of the branch, below `Structure::branches`. Those of g come first, then those of h, b and σ.
+        index: usize,
+        /// The time, as the user wrote it.
+        t: f64,
     },
 }
 
@@ -123,6 +139,10 @@ pub trait Kernels: Sync {
 
     /// Calls `visit` with the name and the numbers (row by row) of every numeric field that a formula uses.
     fn parameters(&self, visit: &mut dyn FnMut(&'static str, &[f64]));
+
+    /// Calls `visit` with the value at `t` of each function of t alone whose sign decides a comparison, `sign` or
+    /// `abs` in b, σ or h. One under an index counts once for each value. Their number and order do not depend on `t`.
+    fn switches(&self, t: f64, visit: &mut dyn FnMut(f64));
 
     /// b, with `dim` components.
     fn drift(&self, context: &mut Context, x: &[Packet], t: f64, out: &mut [Packet]);

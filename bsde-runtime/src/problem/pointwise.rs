@@ -84,7 +84,9 @@ impl Kernels for Pointwise<'_> {
             hand_written_derivatives: true,
             smooth_terminal: false,
             cheap_hessian: false,
+            continuous_diffusion: false,
             features: &[],
+            branches: 0,
         }
     }
 
@@ -93,6 +95,8 @@ impl Kernels for Pointwise<'_> {
     }
 
     fn parameters(&self, _: &mut dyn FnMut(&'static str, &[f64])) {}
+
+    fn switches(&self, _: f64, _: &mut dyn FnMut(f64)) {}
 
     fn drift(&self, _: &mut Context, x: &[Packet], t: f64, out: &mut [Packet]) {
         for_each_sample(self.packets(x), [x], [out], |[x], [out]| self.0.drift(x, t, out));

@@ -29,7 +29,7 @@ pub type Visitor<'a> = &'a mut dyn FnMut(&'static str, &[f64]);
 pub struct Call<'a> {
     /// The number of packets.
     pub count: usize,
-    /// 0 for g, and k + 1 for feature k.
+    /// This is 0 for g and k + 1 for feature k. In `__branch` it is the number of the branch.
     pub function: usize,
     pub width: f64,
     pub t: f64,
@@ -74,6 +74,7 @@ impl<'a> Call<'a> {
         match scalar {
             Scalar::Terminal => self,
             Scalar::Feature { index, width } => Self { function: index + 1, width, ..self },
+            Scalar::Branch { index, t } => Self { function: index, t, ..self },
         }
     }
 }
@@ -124,8 +125,11 @@ pub trait Formulas: Sync {
     /// As `Kernels::parameters`.
     fn __parameters(&self, visit: Visitor<'_>);
 
+    /// Visits the functions of t whose signs decide branches, as `Kernels::switches` does.
+    fn __switches(&self, _t: f64, _visit: &mut dyn FnMut(f64)) {}
+
     kernels!(__drift __control __diffuse __diffuse_transposed __nonlinearity __partials);
-    kernels!(__value __hard_value __gradient __second_along __second_trace);
+    kernels!(__value __hard_value __gradient __second_along __second_trace __branch);
 }
 
 macro_rules! run {
@@ -146,6 +150,10 @@ impl<F: Formulas> Kernels for F {
 
     fn parameters(&self, visit: Visitor<'_>) {
         self.__parameters(visit);
+    }
+
+    fn switches(&self, t: f64, visit: &mut dyn FnMut(f64)) {
+        self.__switches(t, visit);
     }
 
     fn drift(&self, context: &mut Context, x: &[Packet], t: f64, out: &mut [Packet]) {
@@ -199,6 +207,12 @@ impl<F: Formulas> Kernels for F {
         out: &mut [Packet],
         gradient: Option<&mut [Packet]>,
     ) {
+        if const { F::__OUTLINE.structure.branches > 0 } && matches!(of, Scalar::Branch { .. }) {
+            // One kernel serves with and without the gradient, so that there is less to compile.
+            let mut unwanted = Packet::zeros(if gradient.is_some() { 0 } else { x.len() });
+            let gradient = gradient.unwrap_or(&mut unwanted);
+            return run!(self.__branch, context, Call { gradient, ..Call::new(context, x, out, 1).of(of) });
+        }
         let is_hard = matches!(of, Scalar::Feature { index, width }
             if width <= 0.0 && F::__OUTLINE.structure.features[index] == Feature::Extremum);
         match gradient {
@@ -209,10 +223,16 @@ impl<F: Formulas> Kernels for F {
     }
 
     fn second_along(&self, context: &mut Context, of: Scalar, x: &[Packet], v: &[Packet], out: &mut [Packet]) {
+        if matches!(of, Scalar::Branch { .. }) {
+            return out.fill(Packet::ZERO);
+        }
         run!(self.__second_along, context, Call { weights: v, ..Call::new(context, x, out, 1).of(of) });
     }
 
     fn second_trace(&self, context: &mut Context, of: Scalar, x: &[Packet], w: &[Packet], out: &mut [Packet]) {
+        if matches!(of, Scalar::Branch { .. }) {
+            return out.fill(Packet::ZERO);
+        }
         if F::__OUTLINE.slow_traces.contains(&Call::new(context, x, out, 1).of(of).function) {
             return trace_by_directions(self, context, of, x, w, out);
         }
