@@ -1,6 +1,7 @@
 //! What each example does with its problem.
 
 use std::error::Error;
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
@@ -24,6 +25,9 @@ const SCHEMES: [(&str, Scheme); 5] = [
 pub fn run(name: &'static str, problem: &dyn Problem, tolerance: f64, reference: f64) -> ExitCode {
     let paper = paper_settings().into_iter().find(|(known, _)| *known == name).map(|(_, solver)| solver);
     let flags = command(name, tolerance, paper.is_some()).get_matches();
+    if flags.get_flag("verbose") {
+        log_decisions();
+    }
     let base = match paper.filter(|_| flags.get_flag("paper")) {
         Some(solver) => solver,
         None => Solver::new().tolerance(flags.get_one("tolerance").copied().unwrap_or(tolerance)),
@@ -38,12 +42,22 @@ pub fn run(name: &'static str, problem: &dyn Problem, tolerance: f64, reference:
     }
 }
 
+/// Reads a time limit from the command line.
+pub fn parse_seconds(text: &str) -> Result<Duration, &'static str> {
+    text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()).ok_or("not a time in seconds")
+}
+
+/// Prints the solver's log on the standard error stream.
+pub fn log_decisions() {
+    env_logger::Builder::new()
+        .filter_module("bsde_runtime", log::LevelFilter::Info)
+        .format(|out, record| writeln!(out, "{}", record.args()))
+        .init();
+}
+
 fn command(name: &'static str, tolerance: f64, in_paper: bool) -> Command {
     let scheme = PossibleValuesParser::new(SCHEMES.map(|(name, _)| name))
         .map(|chosen| SCHEMES.iter().find(|(name, _)| *name == chosen).map_or(Scheme::Explicit, |&(_, scheme)| scheme));
-    let seconds = |text: &str| {
-        text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()).ok_or("not a time in seconds")
-    };
     let counts = [
         arg!(--samples <N> "Paths of each backward pass"),
         arg!(--steps <N> "Time steps of each backward pass"),
@@ -63,7 +77,8 @@ fn command(name: &'static str, tolerance: f64, in_paper: bool) -> Command {
         .arg(arg!(--scheme <SCHEME> "Discretisation of each step").value_parser(scheme))
         .args(counts.map(|count| count.value_parser(value_parser!(usize))))
         .arg(arg!(--seed <N> "Seed of all random numbers [default: 0]").value_parser(value_parser!(u64)))
-        .arg(arg!(--"time-limit" <SECONDS> "Return the best value after this long").value_parser(seconds))
+        .arg(arg!(--"time-limit" <SECONDS> "Return the best value after this long").value_parser(parse_seconds))
+        .arg(arg!(--verbose "Print each decision of the solver, with what was measured and why"))
         .arg(
             arg!(--plot [FOLDER] "Write SVG plots [default: target/plots]")
                 .default_missing_value("target/plots")
@@ -86,7 +101,9 @@ fn configured(solver: Solver, flags: &ArgMatches) -> Solver {
     let solver = set(solver, flags, "degree", Solver::degree);
     let solver = set(solver, flags, "rank", Solver::rank);
     let solver = set(solver, flags, "seed", Solver::seed);
-    set(solver, flags, "time-limit", Solver::time_limit).observer(Progress::new())
+    let solver = set(solver, flags, "time-limit", Solver::time_limit);
+    // The bar and the log would write over each other.
+    if flags.get_flag("verbose") { solver } else { solver.observer(Progress::new()) }
 }
 
 fn solve(
@@ -117,8 +134,9 @@ fn write_plots(solution: &Solution<&dyn Problem>, folder: &Path, name: &str) -> 
         ("slice", plot::slice(solution, halfway[0].x, halfway[0].t, 0, low..=high)),
     ];
     let of_error = metrics.reference_loss.map(|_| ("error", plot::error_over_time(&[(name, &metrics)])));
+    let of_work = solution.error().map(|_| ("convergence", plot::convergence(solution)));
     std::fs::create_dir_all(folder).map_err(|error| format!("cannot create {}: {error}", folder.display()))?;
-    for (kind, plot) in plots.into_iter().chain(of_error) {
+    for (kind, plot) in plots.into_iter().chain(of_error).chain(of_work) {
         let path = folder.join(format!("{name}_{kind}.svg"));
         plot?.save(&path)?;
         println!("plot       {}", path.display());

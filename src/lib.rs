@@ -4,7 +4,7 @@ mod command_line;
 mod drawn;
 mod paper;
 
-pub use command_line::run;
+pub use command_line::{log_decisions, parse_seconds, run};
 pub use drawn::{drawn_matrix, drawn_vector};
 pub use paper::paper_settings;
 

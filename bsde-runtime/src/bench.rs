@@ -6,7 +6,7 @@ use fearless_simd::SimdBase;
 
 use crate::lanes::{GROUP, Group, Isa, LANES, PACKETS, Packet, Real, Simd, Wide, dispatch};
 use crate::numerics::blocks::{BLOCK, BLOCK_GROUPS};
-use crate::paths::{Drift, Grid, Steering, Stream};
+use crate::paths::{Calendar, Drift, OwnControl, Stream, Walk, WalkBuffers, Walker};
 use crate::problem::{Equation, Setup};
 use crate::regression::gram;
 use crate::regression::rows::{Rows, advance};
@@ -47,7 +47,10 @@ pub fn workloads(isa: Isa, problem: &dyn Problem, mut measure: impl FnMut(Vec<Wo
     // With the constant, g and the target, that core has 130 unknowns.
     let gram_rows: Vec<&[Group]> = rows.iter(BLOCK_GROUPS).chain(rows.iter(BLOCK_GROUPS).take(3)).collect();
     let (mut normals, mut gradient, mut scratch, mut next) = (start.clone(), start.clone(), Vec::new(), Vec::new());
-    let (mut formulas, mut steering, mut functions) = (equation.formulas(), Steering::new(setup, None), pairs(7));
+    let (mut formulas, mut buffers, mut functions) = (equation.formulas(), WalkBuffers::new(setup), pairs(7));
+    let (timeline, mut walkers) = (&Calendar::even(1.0).timeline(100), [Walker::new(start.clone(), 0)]);
+    let (walk, mut control) =
+        (Walk { timeline, noise: &Stream::new(1), rule: Drift::Euler, until: 1 }, OwnControl::default());
     let mut tiles = Vec::new();
     let workload = |name, unit, count, call| Workload { name, unit, count, call };
     measure(vec![
@@ -69,13 +72,9 @@ pub fn workloads(isa: Isa, problem: &dyn Problem, mut measure: impl FnMut(Vec<Wo
             "coordinate step",
             dim * GROUP,
             Box::new(|| {
-                drop(black_box(steering.step(
-                    &mut formulas,
-                    Drift::Euler,
-                    Stream::new(1),
-                    (&Grid::even(1.0, 100), 0),
-                    &start,
-                )));
+                walkers[0].moment = 0;
+                walkers[0].x.copy_from_slice(&start);
+                drop(black_box(walk.run(&mut formulas, &mut buffers, &mut walkers, &mut control)));
             }),
         ),
         workload(

@@ -157,6 +157,11 @@ impl Error {
         matches!(self, Self::Diverged { .. } | Self::NotFinite { .. })
     }
 
+    /// Whether it comes from numbers that grew too large, and not from a formula that was taken outside its domain.
+    pub(crate) fn is_overflow(&self) -> bool {
+        matches!(self, Self::Diverged { .. }) || matches!(self, Self::NotFinite { value, .. } if value.is_infinite())
+    }
+
     pub(crate) fn setting(name: &'static str, value: impl std::fmt::Debug, remedy: impl Into<String>) -> Self {
         Self::Setting { name, value: format!("{value:?}"), remedy: remedy.into() }
     }

@@ -1,10 +1,12 @@
-//! An error bar, by its sources.
+//! An error bar, as users see it.
 
 /// How wrong the value may be, by source. Each part is absolute, and their sum is a 95 % bound.
+///
+/// A part is infinite if no bound on it can be trusted. [`Solution::ending`](crate::Solution::ending) then says why.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct ErrorBar {
-    /// From the finite number of paths.
+    /// From the finite number of paths, with the tails and the regions that they have not reached.
     pub sampling: f64,
     /// From the time step, after extrapolation; with rounding.
     pub time_step: f64,

@@ -4,36 +4,39 @@
 //! Their difference is the slope of V along that direction. The model takes most of the noise and of
 //! the slope out of it, so all d components cost a few thousand pairs, and no more for smaller time steps.
 
-use super::ladder::Ladder;
-use super::tally::extrapolate;
-use super::walker::Tools;
-use super::{Estimate, Sampler};
+use super::sampler::{Sampler, Tools};
+use super::value::Estimate;
 use crate::Error;
 use crate::lanes::{GROUP, PACKETS, Packet};
 use crate::numerics::blocks::add;
 use crate::numerics::dense::dot;
 use crate::numerics::statistics::shrink_correction;
-use crate::paths::Purpose;
-use crate::problem::{Setup, StartNoise};
+use crate::problem::{NoiseMatrix, Setup};
+
+/// The model's own derivatives at the start.
+#[derive(Clone, Copy)]
+pub(crate) struct Slope<'a> {
+    pub gradient: &'a [f64],
+    pub z: &'a [f64],
+}
 
 /// What the model's slope lacks, in scaled coordinates: those of x if the paths cover every direction,
 /// and otherwise those of the Brownian motion.
 pub(crate) struct Bumps<'a> {
-    start_noise: &'a StartNoise,
-    /// How far to either side, in standard deviations of the paths at the horizon.
+    start_noise: &'a NoiseMatrix,
+    /// The distance to either side, in standard deviations of the paths at the horizon.
     size: f64,
-    /// For each coordinate of x, its scale. Empty for those of the Brownian motion.
+    /// The scale of each coordinate of x. It is empty if the coordinates are those of the Brownian motion.
     scales: Vec<f64>,
     /// The model's own slope.
     fitted: Vec<f64>,
-    /// Of the slopes, with the sum of their squared norms last.
+    /// The sums of the measured slopes, with the sum of their squared norms last.
     sums: Vec<f64>,
     pub groups: usize,
 }
 
 impl<'a> Bumps<'a> {
-    /// `gradient` and `z` are the model's.
-    pub fn new(setup: &Setup, start_noise: &'a StartNoise, [gradient, z]: [&[f64]; 2], size: f64) -> Self {
+    pub fn new(setup: &Setup, start_noise: &'a NoiseMatrix, Slope { gradient, z }: Slope<'_>, size: f64) -> Self {
         let scale = |(noise, spread): (&f64, &f64)| (noise * setup.horizon.sqrt()).hypot(*spread);
         let scales =
             start_noise.scales.iter().zip(&setup.spread).map(scale).filter(|_| start_noise.covers_all_directions);
@@ -46,23 +49,17 @@ impl<'a> Bumps<'a> {
         Self { start_noise, size, scales, fitted, sums: Vec::new(), groups: 0 }
     }
 
-    /// Adds that many groups of pairs, on grids of `steps`.
-    pub fn extend(
-        &mut self,
-        sampler: &Sampler<'_>,
-        estimate: &Estimate,
-        steps: usize,
-        groups: usize,
-    ) -> Result<(), Error> {
-        let (setup, stream) = (sampler.equation.setup, sampler.stream.purpose(Purpose::Start));
+    /// Adds that many groups of pairs, which must be at least one.
+    pub fn extend<'s>(&mut self, sampler: &Sampler<'s>, estimate: &Estimate, groups: usize) -> Result<(), Error> {
+        let (setup, stream) = (sampler.equation.setup, sampler.design.stream);
         let width = if self.scales.is_empty() { setup.noise } else { setup.dim };
         let fitted = Packet::repeated(&self.fitted, PACKETS);
-        let of_group = |tools: &mut Tools<'_>, group: usize| {
+        let of_group = |tools: &mut Tools<'s>, group: usize| {
             let (mut signs, mut bump) = (Packet::zeros(PACKETS * width), sampler.start.clone());
             stream.at(group).fill_normals(setup.isa, 1.0, &mut signs);
             signs.iter_mut().for_each(|packet| packet.0 = packet.0.map(f64::signum));
             if self.scales.is_empty() {
-                tools.formulas.diffuse(&sampler.start, 0.0, &signs, &mut bump);
+                tools.mover.formulas.diffuse(&sampler.start, 0.0, &signs, &mut bump);
                 setup.isa.scale(&mut bump, setup.horizon.sqrt());
             }
             for ((bump, signs), scale) in bump.iter_mut().zip(&signs).zip(self.scales.iter().cycle()) {
@@ -71,12 +68,9 @@ impl<'a> Bumps<'a> {
             let mut from_side = |side: f64| {
                 let mut start = sampler.start.clone();
                 setup.isa.add_scaled(&mut start, side * self.size, &bump);
-                let totals = Ladder { stream, ..sampler.ladder(steps, group) }.climb(tools, &start, false)?.totals;
-                tools.tangent.evaluate(&mut tools.formulas, sampler.model.at(0.0), &start, false)?;
-                Ok::<_, Error>(
-                    tools.tangent.y
-                        + extrapolate(totals.map(|total| estimate.transform.apply(&total))) * estimate.slope(),
-                )
+                let totals = sampler.totals(tools, group, &start)?.on_grids;
+                let correction = totals.map(|totals| estimate.transform().apply(totals)).extrapolate();
+                Ok::<_, Error>(sampler.fitted(tools, &start)? + correction * estimate.slope())
             };
             let slope = (from_side(1.0)? - from_side(-1.0)?) / (2.0 * self.size) - setup.isa.dot(&fitted, &signs);
             setup.isa.weigh(&mut signs, &slope);
@@ -84,7 +78,7 @@ impl<'a> Bumps<'a> {
             sums.push((slope * slope).sum() * width as f64);
             Ok(sums)
         };
-        let added = sampler.over_groups(self.groups..self.groups + groups, of_group, add)?;
+        let added = sampler.reduce(self.groups..self.groups + groups, of_group, add)?;
         self.sums = add(std::mem::take(&mut self.sums), added);
         self.groups += groups;
         Ok(())
@@ -105,7 +99,7 @@ impl<'a> Bumps<'a> {
         self.mean_and_noise().1.sqrt()
     }
 
-    /// The same, relative to as much of the whole slope as is sure to be there.
+    /// The error of the mean, relative to as much of the whole slope as is sure to be there.
     pub fn relative_noise(&self) -> f64 {
         let (mean, noise) = self.mean_and_noise();
         let corrected: f64 = mean.iter().zip(&self.fitted).map(|(mean, fitted)| (fitted + mean).powi(2)).sum();

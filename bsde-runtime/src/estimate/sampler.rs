@@ -1,157 +1,192 @@
-//! Runs groups of fresh paths under one model, and keeps the estimate that they give.
+//! Walks groups of fresh paths under one model, on three nested grids.
+//!
+//! Each group shifts its grids by its own share of a step. On fixed grids, a coefficient that jumps between grid
+//! times can leave the same error on all three, where their differences cannot show it.
 
 use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
-use super::Estimate;
-use super::ladder::{Climb, Ladder, Variation};
-use super::remainder::{Snapshot, Survey};
-use super::tally::{Tally, Transform};
-use super::walker::Tools;
+use super::residuals::{Account, Residuals};
+use super::time_error::OnGrids;
 use crate::Error;
 use crate::lanes::{GROUP, Group, PACKETS, Packet};
 use crate::model::Model;
 use crate::numerics::Deadline;
 use crate::numerics::blocks::{PerThread, concatenate, try_reduce};
-use crate::numerics::statistics::Moments;
-use crate::paths::{Grid, Stream};
-use crate::problem::Equation;
-use crate::problem::kernels::Dependence;
+use crate::numerics::dense::dot;
+use crate::numerics::statistics::from_top;
+use crate::paths::{Calendar, Drift, Noise, Stream, Timeline, Visitor, Walk, WalkBuffers, Walker};
+use crate::problem::{Equation, Formulas};
+
+const GRIDS: usize = 3;
+/// A total beyond this would overflow when it is squared.
+const LARGEST_TOTAL: f64 = 1e150;
+/// A path has run away if it ends this many times farther out than both x₀ and the median path. By Markov's
+/// inequality, that is rarer than one in a million unless the mean grows too.
+const RUNAWAY: f64 = 1e6;
+
+/// Which fresh paths an estimate walks.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Design {
+    /// The number of time steps in the coarsest of the three grids, before dates add theirs.
+    pub steps: usize,
+    pub stream: Stream,
+    /// Whether the problem's own control tilts the paths, which is importance sampling.
+    pub follows_control: bool,
+}
+
+/// The steps that one group takes on the three grids together. A shift adds one to each grid between two dates.
+pub(crate) fn group_steps(calendar: &Calendar, steps: usize) -> usize {
+    ((1 << GRIDS) - 1) * calendar.step_count(steps) + GRIDS * (calendar.dates.len() + 1)
+}
+
+/// What one group of paths has collected by the horizon.
+pub(super) struct Totals {
+    pub on_grids: OnGrids,
+    /// The mean of |g| at the end.
+    pub terminal_size: f64,
+    /// The largest Δt·|∂h/∂y| of a typical path on the coarsest grid.
+    pub stiffness: f64,
+    pub has_runaway: bool,
+}
+
+/// What a thread needs to move paths.
+pub(super) struct Mover<'a> {
+    pub formulas: Formulas<'a>,
+    buffers: WalkBuffers,
+}
+
+/// Scratch space for one thread.
+pub(super) struct Tools<'a> {
+    pub mover: Mover<'a>,
+    pub residuals: Residuals<'a>,
+}
 
 pub(crate) struct Sampler<'a> {
     pub(super) equation: &'a Equation<'a>,
     pub(super) model: &'a Model,
-    pub(super) stream: Stream,
-    deadline: Deadline,
+    pub(super) calendar: &'a Calendar,
+    pub(super) design: Design,
     /// x₀, for a group.
     pub(super) start: Vec<Packet>,
+    deadline: Deadline,
     tools: PerThread<Tools<'a>>,
+    walked: AtomicUsize,
 }
 
 impl<'a> Sampler<'a> {
-    pub fn new(equation: &'a Equation<'a>, model: &'a Model, stream: Stream, deadline: Deadline) -> Self {
+    pub fn new(
+        equation: &'a Equation<'a>,
+        model: &'a Model,
+        calendar: &'a Calendar,
+        design: Design,
+        deadline: Deadline,
+    ) -> Self {
         let start = Packet::repeated(&equation.setup.start, PACKETS);
-        Self { equation, model, stream, deadline, start, tools: PerThread::new() }
+        Self { equation, model, calendar, design, start, deadline, tools: PerThread::new(), walked: 0.into() }
     }
 
-    /// Runs `work` on each group in parallel, and merges the results in a fixed order.
-    pub(super) fn over_groups<T: Send>(
+    /// The steps that all paths have taken so far, on all grids.
+    pub fn path_steps(&self) -> f64 {
+        (GROUP * self.walked.load(Ordering::Relaxed)) as f64
+    }
+
+    /// Runs `work` for each index in parallel, and merges the results in a fixed order. The range must not be empty.
+    pub(super) fn reduce<T: Send>(
         &self,
-        groups: Range<usize>,
+        indices: Range<usize>,
         work: impl Fn(&mut Tools<'a>, usize) -> Result<T, Error> + Sync,
         merge: impl Fn(T, T) -> T + Sync,
     ) -> Result<T, Error> {
-        let run = |&mut group: &mut usize| {
-            self.deadline.check()?;
-            self.tools.with(|| Tools::new(self.equation.formulas()), |tools| work(tools, group))
+        let setup = self.equation.setup;
+        let new_tools = || Tools {
+            mover: Mover { formulas: self.equation.formulas(), buffers: WalkBuffers::new(setup) },
+            residuals: Residuals::new(setup, self.model, self.design.follows_control),
         };
-        try_reduce(&mut groups.collect::<Vec<_>>(), run, merge)
+        let run = |&mut index: &mut usize| {
+            self.deadline.check()?;
+            self.tools.with(new_tools, |tools| work(tools, index))
+        };
+        try_reduce(&mut indices.collect::<Vec<_>>(), run, merge)
     }
 
-    pub(super) fn each_group<T: Send>(
+    /// Runs `work` for each index below `count` in parallel, and lists the results.
+    pub(super) fn map<T: Send>(
         &self,
-        groups: Range<usize>,
+        count: usize,
         work: impl Fn(&mut Tools<'a>, usize) -> Result<T, Error> + Sync,
     ) -> Result<Vec<T>, Error> {
-        self.over_groups(groups, |tools, group| Ok(vec![work(tools, group)?]), concatenate)
+        if count == 0 {
+            return Ok(Vec::new());
+        }
+        self.reduce(0..count, |tools, index| Ok(vec![work(tools, index)?]), concatenate)
     }
 
-    pub(super) fn ladder(&self, steps: usize, group: usize) -> Ladder<'a> {
-        let setup = self.equation.setup;
-        let grid = Grid { horizon: setup.horizon, steps, graded: !setup.structure.smooth_terminal };
-        Ladder { model: self.model, grid, stream: self.stream, group, variation: Variation::None }
+    /// The group's place in [0, 1). An irrational `stride` spreads any run of groups evenly.
+    pub(super) fn stagger(&self, group: usize, stride: f64) -> f64 {
+        (self.design.stream.uniform() + group as f64 * stride).fract()
     }
 
-    /// The totals of the first groups on the finest grid, with their paths varied.
-    pub(super) fn finest_totals(
+    /// The three nested grids of a group.
+    pub(super) fn timeline(&self, group: usize) -> Timeline {
+        const GOLDEN_RATIO: f64 = 0.618_033_988_749_895;
+        self.calendar.nested(self.design.steps, GRIDS, self.stagger(group, GOLDEN_RATIO))
+    }
+
+    /// Takes the walkers to the horizon, and counts their steps.
+    pub(super) fn walk(
         &self,
-        steps: usize,
-        groups: usize,
-        variation: Variation<'_>,
-    ) -> Result<Vec<Group>, Error> {
-        self.each_group(0..groups, |tools, group| {
-            Ok(Ladder { variation, ..self.ladder(steps, group) }.climb::<1>(tools, &self.start, false)?.totals[0])
+        mover: &mut Mover<'_>,
+        timeline: &Timeline,
+        noise: &dyn Noise,
+        walkers: &mut [Walker],
+        visitor: &mut dyn Visitor,
+    ) -> Result<(), Error> {
+        let (ahead, grids) = (&timeline.moments[walkers[0].moment + 1..], walkers.len());
+        let steps = ahead.iter().map(|moment| moment.coarsest_grid.min(grids - 1) + 1).sum();
+        self.walked.fetch_add(steps, Ordering::Relaxed);
+        let walk = Walk { timeline, noise, rule: Drift::Heun, until: timeline.steps() };
+        walk.run(&mut mover.formulas, &mut mover.buffers, walkers, visitor)
+    }
+
+    /// Walks one group from `start` on its three grids.
+    pub(super) fn totals(&self, tools: &mut Tools<'a>, group: usize, start: &[Packet]) -> Result<Totals, Error> {
+        self.watched_totals(&mut tools.mover, group, start, &mut tools.residuals)
+    }
+
+    /// The same, for a visitor that looks on while its `Residuals` collect the totals.
+    pub(super) fn watched_totals(
+        &self,
+        mover: &mut Mover<'_>,
+        group: usize,
+        start: &[Packet],
+        visitor: &mut (impl Visitor + AsMut<Residuals<'a>>),
+    ) -> Result<Totals, Error> {
+        let setup = self.equation.setup;
+        let mut walkers: [Walker; GRIDS] = std::array::from_fn(|_| Walker::new(start.to_vec(), 0));
+        visitor.as_mut().open_accounts(GRIDS, &Account::EMPTY);
+        self.walk(mover, &self.timeline(group), &self.design.stream.at(group), &mut walkers, visitor)?;
+        let Residuals { accounts, jet, .. } = visitor.as_mut();
+        if !accounts.iter().all(|account| account.total.numbers().all(|total| total.abs() < LARGEST_TOTAL)) {
+            let reason = "the estimate on fresh paths overflowed; use more `steps`, or scale the problem down";
+            return Err(Error::Diverged { time: setup.convert_time(0.0), reason: reason.to_owned() });
+        }
+        let has_run_away = |walker: &Walker| {
+            let mut squares: Vec<f64> = setup.isa.dot(&walker.x, &walker.x).numbers().collect();
+            let typical = from_top(&mut squares, GROUP / 2).max(dot(&setup.start, &setup.start));
+            typical > 0.0 && from_top(&mut squares, 0) > RUNAWAY * RUNAWAY * typical
+        };
+        Ok(Totals {
+            on_grids: OnGrids { fine: accounts[0].total, middle: accounts[1].total, coarse: accounts[2].total },
+            terminal_size: jet.y.map(f64::abs).mean(),
+            stiffness: accounts[GRIDS - 1].stiffness,
+            has_runaway: walkers.iter().any(has_run_away),
         })
     }
 
-    /// A first estimate from that many groups, which also sizes up the remainder.
-    pub fn survey(&self, steps: usize, groups: usize) -> Result<Estimate, Error> {
-        let (setup, mut tools) = (self.equation.setup, Tools::new(self.equation.formulas()));
-        tools.tangent.evaluate(&mut tools.formulas, self.model.at(0.0), &self.start, false)?;
-        let fitted = tools.tangent.y[0];
-        let climbs: Vec<Climb<3>> = self.each_group(0..groups, |tools, group| {
-            self.ladder(steps, group).climb(tools, &self.start, setup.is_nonlinear())
-        })?;
-
-        let spread = climbs
-            .iter()
-            .map(|climb| Moments::of_group(&climb.totals[0], GROUP))
-            .fold(Moments::default(), Moments::merge);
-        let value_size =
-            (fitted + spread.mean).abs().max(Moments::of(climbs.iter().map(|climb| climb.terminal_size)).mean);
-        let stiffness = Moments::of(climbs.iter().map(|climb| climb.stiffness)).mean;
-        let all_totals: Vec<[Group; 3]> = climbs.iter().map(|climb| climb.totals).collect();
-        let snapshot = |climb: Climb<3>| Some(Snapshot { walker: climb.paused?, total: climb.totals[0] });
-        let snapshots: Vec<Snapshot> = climbs.into_iter().map_while(snapshot).collect();
-        let transform = |curvature| Transform { curvature, centre: spread.mean };
-        let tally = |curvature| {
-            let groups = all_totals.iter().map(|totals| Tally::of_group(transform(curvature), totals));
-            groups.fold(Tally::default(), Tally::merge)
-        };
-        // Past these, exp(κF) has tails too heavy. The second also sees paths that a coarse grid has thrown off.
-        let can_sample =
-            |kappa: f64| kappa * kappa * spread.variance() <= 1.0 && kappa * kappa * tally(kappa).variance() <= 30.0;
-        let mut survey =
-            Survey { sampler: self, steps, snapshots: &snapshots, spread, value_size, profile: Vec::new() };
-        let remainder = survey.remainder(can_sample)?;
-        let (transform, tally) = (transform(remainder.curvature), tally(remainder.curvature));
-        let is_steered = setup.on_slope() == Dependence::Nonlinear;
-        let scouted = if is_steered { self.missed_optima(steps, &snapshots, spread.mean)? } else { None };
-        let all_alike = spread.variance().sqrt() <= 1e-6 * value_size;
-        let far_out = if all_alike { self.far_out(steps, groups, spread)? } else { [0.0; 2] };
-        let unseen = far_out[0].max(far_out[1]);
-        let missed = match scouted {
-            None if is_steered && unseen > 0.0 => survey.worth_of_steering_to(far_out)?,
-            _ => scouted.unwrap_or(0.0),
-        };
-        Ok(Estimate {
-            steps,
-            fitted,
-            transform,
-            tally,
-            remainder: (remainder.bounds, tally.finest.variance()),
-            value_size,
-            stiffness,
-            unseen,
-            missed,
-            has_far_reward: scouted.is_none() && missed > 0.0,
-            doubt: 1.0,
-        })
-    }
-
-    /// Paths that all agree may all have missed what matters, as for an option far out of the money.
-    /// This is how far below and above them paths with more noise come.
-    fn far_out(&self, steps: usize, groups: usize, spread: Moments) -> Result<[f64; 2], Error> {
-        let totals = unless_outside(self.finest_totals(steps, groups, Variation::Amplify(3.0)))?;
-        Ok([-1.0, 1.0].map(|side| {
-            totals.iter().flat_map(Group::numbers).fold(0.0, |most, x| (side * (x - spread.mean)).max(most))
-        }))
-    }
-
-    /// Adds that many groups to an estimate.
-    pub fn extend(&self, estimate: &mut Estimate, groups: usize) -> Result<(), Error> {
-        let (first, Estimate { steps, transform, .. }) = (estimate.groups(), &*estimate);
-        let tally = |tools: &mut Tools<'_>, group| {
-            Ok(Tally::of_group(*transform, &self.ladder(*steps, group).climb(tools, &self.start, false)?.totals))
-        };
-        estimate.tally = estimate.tally.merge(self.over_groups(first..first + groups, tally, Tally::merge)?);
-        Ok(())
-    }
-}
-
-/// For paths that are none of the problem's own, and so may leave the domain of its formulas.
-pub(super) fn unless_outside<T: Default>(result: Result<T, Error>) -> Result<T, Error> {
-    match result {
-        Err(error) if error.is_numerical() => Ok(T::default()),
-        result => result,
+    /// The model's own value at a group of starting points.
+    pub(super) fn fitted(&self, tools: &mut Tools<'_>, start: &[Packet]) -> Result<Group, Error> {
+        tools.residuals.jet.evaluate_value(&mut tools.mover.formulas, self.model.at(0.0), start)?;
+        Ok(tools.residuals.jet.y)
     }
 }

@@ -1,146 +1,178 @@
-//! The value and its error bar, from the sums over the fresh paths.
+//! The value and its error budget, from a survey and all the fresh paths since.
 
-use super::ErrorBar;
-use super::ladder::FINE;
-use super::tally::{Tally, Transform};
-use crate::lanes::GROUP;
+use super::measurement::Measurement;
+use super::remainder::Sides;
+use super::sampler::{Design, Sampler, Tools};
+use super::scouts::Findings;
+use super::source::{Budget, Distrust, Source};
+use super::tally::Tally;
+use super::transform::Transform;
+use crate::Error;
+use crate::numerics::statistics::Moments;
 
 /// A remainder that is this many times larger to one side than to the other is taken to have only that side.
 const ONE_SIDED: f64 = 50.0;
+/// The true remainder is typically this share of its bound, and the value moves that far to meet it.
+const EXPECTED_SHARE: f64 = 0.35;
+/// It moves by no more than this share of itself, since a large bound says more of the method than of the remainder.
+const LARGEST_MOVE: f64 = 3e-3;
+/// An error that rests on a guess voids the bar once it exceeds this share of the value's size. Below that, it is
+/// only counted: a guess would have to be wrong many times over to matter.
+const MATERIAL: f64 = 1e-3;
+
+/// What a survey has measured once and for all.
+#[derive(Clone, Debug)]
+pub(super) struct Surveyed {
+    /// The model's own value, which the paths correct.
+    pub fitted: f64,
+    pub value_size: f64,
+    pub transform: Transform,
+    /// How far the remainder may lower and raise the value, and the variance on the finest grid at that time.
+    pub remainder: Sides,
+    pub model_variance: f64,
+    pub unseen_derivative: f64,
+    pub findings: Findings,
+    /// The largest Δt·|∂h/∂y| on the coarsest grid.
+    pub stiffness: f64,
+    /// Whether σ may jump in x.
+    pub is_rough: bool,
+    /// A factor on the errors that come from statistics, for a survey too small for those to be trusted.
+    pub inflation: f64,
+}
 
 /// V(x₀, 0) from the paths so far.
 #[derive(Clone, Debug)]
 pub(crate) struct Estimate {
-    /// Of the coarsest grid.
-    pub steps: usize,
-    /// The model's own value, which the paths correct.
-    pub(super) fitted: f64,
-    pub(super) transform: Transform,
-    pub(super) tally: Tally,
-    /// How far the remainder may lower and raise the value, and the variance at which that was found.
-    pub(super) remainder: ([f64; 2], f64),
-    /// The size of V and g.
-    pub value_size: f64,
-    /// The largest Δt·|∂h/∂y| on the coarsest grid.
-    pub stiffness: f64,
-    /// How far off a path may be of a kind that none so far has been.
-    pub(super) unseen: f64,
-    /// What optima that the paths miss may be worth.
-    pub(super) missed: f64,
-    /// Whether that is a reward to which no slope of the model leads.
-    pub has_far_reward: bool,
-    /// A factor on the errors that come from statistics.
-    pub(super) doubt: f64,
+    pub design: Design,
+    surveyed: Surveyed,
+    tally: Tally,
+    /// The terms of an earlier estimate under the same model, of which only the variance still counts.
+    earlier: Moments,
+    /// Whether a further walk has overflowed, so that the tally lacks the paths that matter most.
+    has_overflowed: bool,
 }
 
 impl Estimate {
-    /// For a survey too small for its own statistics to be trusted.
-    pub fn doubted(self) -> Self {
-        Self { doubt: 3.0, ..self }
+    pub(super) fn new(design: Design, surveyed: Surveyed, tally: Tally) -> Self {
+        Self { design, surveyed, tally, earlier: Moments::default(), has_overflowed: false }
     }
 
-    pub fn groups(&self) -> usize {
-        self.tally.groups.count as usize
+    /// Keeps the variance of an estimate on other paths, so that a rare large term of that one is not forgotten.
+    pub fn remember(&mut self, earlier: &Self) {
+        self.earlier = earlier.tally.paths;
     }
 
-    /// The steps that one group takes on the three grids together, counted for each of its paths.
-    pub fn path_steps(steps: usize) -> f64 {
-        (GROUP * ((2 * FINE - 1) * steps + 3)) as f64
+    pub fn note_overflow(&mut self) {
+        self.has_overflowed = true;
     }
 
-    /// What the paths add to the model's value.
-    pub fn correction(&self) -> f64 {
-        self.transform.invert(self.tally.paths.mean).0
+    /// Adds that many groups of paths, which must be at least one.
+    pub fn extend(&mut self, sampler: &Sampler<'_>, groups: usize) -> Result<(), Error> {
+        let (first, transform) = (self.tally.groups.count as usize, self.surveyed.transform);
+        let added = sampler.reduce(
+            first..first + groups,
+            |tools: &mut Tools<'_>, group| Ok(Tally::of(transform, &sampler.totals(tools, group, &sampler.start)?)),
+            Tally::merge,
+        )?;
+        self.tally = std::mem::take(&mut self.tally).merge(added);
+        Ok(())
     }
 
-    pub fn value(&self) -> f64 {
-        self.fitted + self.correction() + self.expected_remainder()
+    pub(super) fn transform(&self) -> Transform {
+        self.surveyed.transform
     }
 
-    /// Where h bends one way only, so does the remainder, and the value moves part of the way to meet it.
-    /// Only a little, though: a large bound says more about the method than about the remainder.
-    fn expected_remainder(&self) -> f64 {
-        let ([below, above], most) = (self.remainder.0, 3e-3 * (self.fitted + self.correction()).abs());
-        (0.35 * (above - below)).max(-most).min(most)
-    }
-
+    /// The factor from the scale of the transformed totals to that of V.
     pub(super) fn slope(&self) -> f64 {
-        self.transform.invert(self.tally.paths.mean).1
+        self.surveyed.transform.slope(self.tally.paths.mean)
     }
 
-    /// Of one extrapolated path.
-    pub fn variance(&self) -> f64 {
-        self.tally.variance() * self.slope().powi(2)
-    }
-
-    /// Of one path on the finest grid: mostly the model's error, where `variance` also has the coarse grids' noise.
-    pub fn model_variance(&self) -> f64 {
-        self.tally.finest.variance()
-    }
-
-    /// What `variance` would be with steps half as long, and what `model_variance` would be.
-    pub fn variances_if_finer(&self) -> [f64; 2] {
-        self.tally.variances_if_finer().map(|variance| variance * self.slope().powi(2))
-    }
-
-    /// −1 where h is concave, so that the paths can only overstate the value; +1 where it is convex; otherwise zero.
-    fn lean(&self) -> f64 {
-        let [below, above] = self.remainder.0;
-        if self.transform.curvature != 0.0 {
-            self.transform.curvature.signum()
-        } else {
-            f64::from(above > ONE_SIDED * below) - f64::from(below > ONE_SIDED * above)
+    pub fn measure(&self) -> Measurement {
+        let Self { surveyed, tally, .. } = self;
+        let correction = surveyed.transform.invert(tally.paths.mean);
+        let worth = surveyed.fitted + correction;
+        let largest_move = LARGEST_MOVE * worth.abs();
+        let Sides { below, above } = surveyed.remainder;
+        let expected_remainder = (EXPECTED_SHARE * (above - below)).max(-largest_move).min(largest_move);
+        let budget = Budget::from_fn(|source| self.size_of(source, correction, expected_remainder));
+        let squared_slope = self.slope().powi(2);
+        Measurement {
+            value: worth + expected_remainder,
+            worth,
+            correction,
+            value_size: surveyed.value_size,
+            budget,
+            distrust: self.distrust(&budget, worth),
+            groups: tally.groups.count as usize,
+            steps: self.design.steps,
+            significant_time_error: self.slope() * tally.changes.bias(surveyed.is_rough, 2.0)
+                + self.unresolved(correction),
+            variance: self.variance() * squared_slope,
+            model_variance: tally.finest.variance(),
+            finer_variance: tally.finer_variance() * squared_slope,
+            finer_model_variance: tally.finer_model_variance(),
+            variance_uncertainty: tally.variance_uncertainty(),
+            convexity: self.convexity(),
         }
     }
 
-    /// How much nearer the true value these paths come than those of `other`, if h bends one way only. Each then
-    /// gives the worth of a control, which the best control can only exceed.
-    pub fn gain_over(&self, other: &Self) -> f64 {
-        let rougher = if self.model_variance() > other.model_variance() { self } else { other };
-        rougher.lean() * (self.fitted + self.correction() - other.fitted - other.correction())
+    fn variance(&self) -> f64 {
+        self.tally.variance().max(self.tally.paths.merge(self.earlier).variance())
     }
 
-    /// Whether the scouts have found a good part of the remainder.
-    pub fn misses_optima(&self) -> bool {
-        self.missed > 0.2 * self.bar().linearisation
+    fn size_of(&self, source: Source, correction: f64, expected_remainder: f64) -> f64 {
+        let Self { surveyed, tally, .. } = self;
+        let (paths, statistical) = (tally.paths.count, surveyed.inflation * self.slope());
+        let sampling = statistical * tally.sampling_error(self.variance());
+        match source {
+            Source::Sampling => sampling,
+            Source::Tail => {
+                // Once a few paths make the mean of exp(κF), its logarithm may be off by all that they have added.
+                let is_swamped = (surveyed.transform.curvature * sampling).abs() > 0.5;
+                let swamped = if is_swamped { (correction - surveyed.transform.centre).abs() } else { 0.0 };
+                self.slope() * tally.tail.missing_mean(paths) + swamped
+            }
+            Source::Unvisited => surveyed.findings.unvisited(tally.range, paths),
+            Source::TimeStep => statistical * tally.changes.bias(surveyed.is_rough, 0.0) + self.unresolved(correction),
+            // Each step of the finest grid rounds a few terms of the size of V, and those errors add up at random.
+            Source::Rounding => 16.0 * f64::EPSILON * surveyed.value_size * (self.design.steps as f64).sqrt(),
+            Source::Linearisation => {
+                // The remainder is quadratic in the model's error, so it grows with any variance that shows later.
+                let growth = (tally.finest.variance() / surveyed.model_variance).max(1.0);
+                let Sides { below, above } = surveyed.remainder.scaled(if growth.is_finite() { growth } else { 1.0 });
+                (below + expected_remainder).max(above - expected_remainder)
+            }
+            Source::MissedOptima => surveyed.findings.missed_optima(tally.range, paths),
+            Source::UnseenDerivative => surveyed.unseen_derivative,
+        }
     }
 
-    /// Whether a handful of paths make the variance, and not by the fault of the coarse grids, so that its changes mean little.
-    pub fn has_wild_tails(&self) -> bool {
-        self.tally.doubt() > 0.4 && self.variance() < 20.0 * self.model_variance()
+    /// Steps too long for ∂h/∂y are outside the range in which the bias is a series in Δt. All that the paths have
+    /// added is then in doubt.
+    fn unresolved(&self, correction: f64) -> f64 {
+        if self.surveyed.stiffness > 1.0 { correction.abs() * self.surveyed.stiffness } else { 0.0 }
     }
 
-    /// Whether the model is so far off that nothing should be built on it.
-    pub fn is_lost(&self) -> bool {
-        self.bar().linearisation > self.value_size && self.model_variance().sqrt() > 0.1 * self.value_size
-    }
-
-    pub fn rounding(&self) -> f64 {
-        8.0 * f64::EPSILON * self.value_size * ((FINE * self.steps) as f64).sqrt()
-    }
-
-    /// The part of the time error that is no accident of sampling.
-    pub fn sure_time_error(&self) -> f64 {
-        self.slope() * self.tally.time_error(2.0)
-    }
-
-    pub fn bar(&self) -> ErrorBar {
-        let (tally, ([below, above], surveyed), expected) = (&self.tally, self.remainder, self.expected_remainder());
-        let growth = if surveyed > 0.0 { (tally.finest.variance() / surveyed).max(1.0) } else { 1.0 };
-        // Steps too long for ∂h/∂y are outside the range in which errors are a series in Δt.
-        let unresolved = if self.stiffness > 1.0 { self.correction().abs() * self.stiffness } else { 0.0 };
-        let sampling = self.doubt * self.slope() * tally.sampling_error();
-        // Once a few paths make the mean of exp(κF), its logarithm may be off by all that they have added.
-        let swamped = if (self.transform.curvature * sampling).abs() > 0.5 {
-            (self.correction() - self.transform.centre).abs()
+    fn distrust(&self, budget: &Budget, worth: f64) -> Option<Distrust> {
+        // A runaway path of the survey would inflate the size of g, and so make itself look small.
+        let size = if self.tally.has_runaway { worth.abs() } else { self.surveyed.value_size };
+        let is_material = |source: Source| budget[source] > MATERIAL * size;
+        if is_material(Source::UnseenDerivative) {
+            Some(Distrust::UnseenDerivative)
+        } else if self.has_overflowed || self.tally.has_runaway && is_material(Source::Tail) {
+            Some(Distrust::PathsBlowUp)
         } else {
-            0.0
-        };
-        ErrorBar {
-            // What none of n paths did has a chance below 3/n, with 95 % confidence.
-            sampling: sampling + swamped + 3.0 * self.unseen / tally.paths.count,
-            time_step: self.doubt * self.slope() * tally.time_error(0.0) + unresolved + self.rounding(),
-            linearisation: (growth * below + expected).max(growth * above - expected) + self.missed,
+            (is_material(Source::Tail) && self.tally.tail.is_heavy(self.tally.paths.count))
+                .then_some(Distrust::HeavyTails)
+        }
+    }
+
+    fn convexity(&self) -> f64 {
+        let (curvature, Sides { below, above }) = (self.surveyed.transform.curvature, self.surveyed.remainder);
+        if curvature == 0.0 {
+            f64::from(above > ONE_SIDED * below) - f64::from(below > ONE_SIDED * above)
+        } else {
+            curvature.signum()
         }
     }
 }

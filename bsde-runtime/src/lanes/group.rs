@@ -31,6 +31,11 @@ impl Group {
         Self::from_fn(|sample| function(self[sample]))
     }
 
+    /// The quotient by `divisor`, or zero where that is zero.
+    pub fn ratio(self, divisor: Self) -> Self {
+        Self::from_fn(|sample| if divisor[sample] == 0.0 { 0.0 } else { self[sample] / divisor[sample] })
+    }
+
     pub fn numbers(&self) -> impl Iterator<Item = f64> + Clone + '_ {
         Packet::numbers(&self.0)
     }

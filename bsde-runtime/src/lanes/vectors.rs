@@ -52,6 +52,11 @@ impl Isa {
         });
     }
 
+    /// Gives each sample's vector this length, unless it is zero. A negative length turns it around.
+    pub(crate) fn set_length(self, vector: &mut [Packet], length: Group) {
+        self.weigh(vector, &length.ratio(self.dot(vector, vector).map(f64::sqrt)));
+    }
+
     /// a·b for each sample of a group.
     pub(crate) fn dot(self, a: &[Packet], b: &[Packet]) -> Group {
         let width = a.len() / PACKETS;

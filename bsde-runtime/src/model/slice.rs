@@ -1,7 +1,7 @@
 //! V at one time, and at all times.
 
 use super::Reduction;
-use crate::paths::Grid;
+use crate::paths::Timeline;
 use crate::train::{Domain, Spline, Surface};
 
 /// What the slices of one model share.
@@ -78,15 +78,15 @@ impl<'a> Blend<'a> {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Model {
     pub space: Space,
-    pub grid: Grid,
-    /// One for each time of the grid.
+    pub timeline: Timeline,
+    /// One for each moment of the timeline.
     pub slices: Vec<Slice>,
 }
 
 impl Model {
     /// Interpolates linearly. `t` is in [0, horizon].
     pub fn at(&self, t: f64) -> Blend<'_> {
-        let (before, share) = self.grid.locate(t);
+        let (before, share) = self.timeline.locate(t);
         if (share - share.round()).abs() < 1e-9 {
             return Blend::single(&self.space, &self.slices[before + share.round() as usize], t);
         }

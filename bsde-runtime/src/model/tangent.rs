@@ -1,145 +1,142 @@
-//! The model at a group of points, and the nonlinearity linearised around it.
+//! The nonlinearity h around a given V, and its linearisation there.
 
-use super::{Blend, Evaluator, Model};
+use super::{Blend, Jet};
 use crate::Error;
 use crate::lanes::{Group, PACKETS, Packet};
-use crate::paths::Guide;
 use crate::problem::kernels::{Dependence, Partials, States};
-use crate::problem::{Formulas, Setup};
+use crate::problem::{Formulas, Points, Setup};
 
-/// On the cap of a finished model: nothing feeds back into it, and z may have heavy tails by right.
-const SLACK: f64 = 4.0;
+/// A finished model's cap on |z| is relaxed by this factor: nothing feeds back into it, and z may have heavy tails.
+const CAP_SLACK: f64 = 4.0;
 
-/// h(V, ∇V) ≈ `intercept` + `dy` · (V − `y`) + `pull` · ∇V.
-pub(crate) struct Tangent {
-    pub evaluator: Evaluator,
-    /// The model's value and gradient.
-    pub y: Group,
-    pub grad: Vec<Packet>,
-    /// |σᵀ∇V| before the cap; zero where h needs no cap.
-    pub size: Group,
-    /// The factor by which the cap shortens them: mostly one.
-    pub shortening: Group,
-    /// Where h is taken: σᵀ∇V and ∇V, shortened to the cap. Empty if h uses neither.
-    pub z: Vec<Packet>,
-    pub capped_grad: Vec<Packet>,
-    pub h: Group,
-    pub dy: Group,
-    /// σ∇z h + ∂h/∂grad: the drift that h adds. Empty if h uses neither.
-    pub pull: Vec<Packet>,
-    pub intercept: Group,
-    pub dz: Vec<Packet>,
-    pub dgrad: Vec<Packet>,
+fn vector_if_used(width: usize, dependence: Dependence) -> Vec<Packet> {
+    Packet::zeros(if dependence == Dependence::None { 0 } else { PACKETS * width })
 }
 
-impl Tangent {
-    pub fn new(setup: &Setup) -> Self {
-        let vector =
-            |width: usize, on: Dependence| Packet::zeros(if on == Dependence::None { 0 } else { PACKETS * width });
-        Self {
-            evaluator: Evaluator::default(),
-            y: Group::ZERO,
-            grad: Packet::zeros(PACKETS * setup.dim),
-            size: Group::ZERO,
-            shortening: Group::ONE,
-            z: vector(setup.noise, setup.on_slope()),
-            capped_grad: vector(setup.dim, setup.structure.on_grad),
-            h: Group::ZERO,
-            dy: Group::ZERO,
-            pull: vector(setup.dim, setup.on_slope()),
-            intercept: Group::ZERO,
-            dz: vector(setup.noise, setup.structure.on_z),
-            dgrad: vector(setup.dim, setup.structure.on_grad),
-        }
-    }
+/// The slopes at which h is taken.
+///
+/// At the edge of the samples a few fitted gradients are wild, and an h that grows fast would amplify them from
+/// step to step. So |z| is capped where h is nonlinear in it.
+pub(crate) struct Slopes {
+    /// σᵀ∇V, shortened to the cap. It is empty if h uses neither z nor grad.
+    pub z: Vec<Packet>,
+    /// ∇V, shortened by the same factor. It is empty if h does not use grad.
+    pub grad: Vec<Packet>,
+    /// |σᵀ∇V| before the cap. It is zero where h needs no cap.
+    pub size: Group,
+    /// The factor by which the cap shortens the slopes, which is mostly one.
+    pub shortening: Group,
+}
 
-    /// Sets `y`, and `grad` if it is wanted or h needs it.
-    pub fn evaluate(
-        &mut self,
-        formulas: &mut Formulas<'_>,
-        blend: Blend<'_>,
-        x: &[Packet],
-        gradient: bool,
-    ) -> Result<(), Error> {
-        let grad = if gradient || !self.z.is_empty() { &mut self.grad[..] } else { &mut [] };
-        self.evaluator.first(formulas, blend, x, [&mut self.y.0, grad])
-    }
-
-    /// After `evaluate`, sets `h`; with `partials` also the rest of the tangent.
-    ///
-    /// At the edge of the samples a few fitted gradients are wild, and an h that grows fast would amplify
-    /// them from step to step. So |z| is capped where h is nonlinear in it.
-    pub fn linearise(
-        &mut self,
-        formulas: &mut Formulas<'_>,
-        (x, t): (&[Packet], f64),
-        cap: f64,
-        partials: bool,
-    ) -> Result<(), Error> {
-        let (setup, isa) = (formulas.setup, formulas.setup.isa);
-        if !setup.structure.has_nonlinearity {
-            return Ok(());
-        }
+impl Slopes {
+    fn set(&mut self, formulas: &mut Formulas<'_>, at: Points<'_>, grad: &[Packet], cap: f64) {
+        let isa = formulas.setup.isa;
         self.shortening = Group::ONE;
         if !self.z.is_empty() {
-            formulas.diffuse_transposed(x, t, &self.grad, &mut self.z);
+            formulas.diffuse_transposed(at.x, at.t, grad, &mut self.z);
         }
-        if !self.capped_grad.is_empty() {
-            self.capped_grad.copy_from_slice(&self.grad);
+        if !self.grad.is_empty() {
+            self.grad.copy_from_slice(grad);
         }
-        if setup.on_slope() == Dependence::Nonlinear {
+        if formulas.setup.has_feedback() {
             self.size = isa.dot(&self.z, &self.z).map(f64::sqrt);
             if self.size.numbers().any(|size| size > cap) {
                 self.shortening = self.size.map(|size| if size > cap { cap / size } else { 1.0 });
                 isa.weigh(&mut self.z, &self.shortening);
-                isa.weigh(&mut self.capped_grad, &self.shortening);
+                isa.weigh(&mut self.grad, &self.shortening);
             }
         }
-        let at = States { x, t, y: &self.y.0, z: &self.z, grad: &self.capped_grad };
-        let wanted = partials.then_some(Partials { y: &mut self.dy.0, z: &mut self.dz, grad: &mut self.dgrad });
-        formulas.nonlinearity(at, &mut self.h.0, wanted)?;
+    }
+
+    /// Takes the slopes from `jet`, and returns h there without its derivatives.
+    pub fn nonlinearity(
+        &mut self,
+        formulas: &mut Formulas<'_>,
+        at: Points<'_>,
+        jet: &Jet,
+        cap: f64,
+    ) -> Result<Group, Error> {
+        let mut h = Group::ZERO;
+        if formulas.setup.structure.has_nonlinearity {
+            self.set(formulas, at, &jet.grad, cap);
+            let states = States { x: at.x, t: at.t, y: &jet.y.0, z: &self.z, grad: &self.grad };
+            formulas.nonlinearity(states, &mut h.0, None)?;
+        }
+        Ok(h)
+    }
+}
+
+/// h(V, ∇V) ≈ `intercept` + `dy` · (V − y) + `pull` · ∇V, around the value y of a jet.
+pub(crate) struct Tangent {
+    pub slopes: Slopes,
+    pub h: Group,
+    pub intercept: Group,
+    /// The partial derivatives of h. A vector is empty if h does not use that argument.
+    pub dy: Group,
+    pub dz: Vec<Packet>,
+    pub dgrad: Vec<Packet>,
+    /// σ∇z h + ∂h/∂grad: the drift that h adds. It is empty if h uses neither z nor grad.
+    pub pull: Vec<Packet>,
+}
+
+impl Tangent {
+    pub fn new(setup: &Setup) -> Self {
+        let Setup { dim, noise, structure, .. } = *setup;
+        let slopes = Slopes {
+            z: vector_if_used(noise, setup.on_slope()),
+            grad: vector_if_used(dim, structure.on_grad),
+            size: Group::ZERO,
+            shortening: Group::ONE,
+        };
+        Self {
+            slopes,
+            h: Group::ZERO,
+            intercept: Group::ZERO,
+            dy: Group::ZERO,
+            dz: vector_if_used(noise, structure.on_z),
+            dgrad: vector_if_used(dim, structure.on_grad),
+            pull: vector_if_used(dim, setup.on_slope()),
+        }
+    }
+
+    /// Sets every field, for h around `jet` with |z| capped at `cap`.
+    pub fn linearise(&mut self, formulas: &mut Formulas<'_>, at: Points<'_>, jet: &Jet, cap: f64) -> Result<(), Error> {
+        let isa = formulas.setup.isa;
+        if !formulas.setup.structure.has_nonlinearity {
+            return Ok(());
+        }
+        self.slopes.set(formulas, at, &jet.grad, cap);
+        let states = States { x: at.x, t: at.t, y: &jet.y.0, z: &self.slopes.z, grad: &self.slopes.grad };
+        let partials = Partials { y: &mut self.dy.0, z: &mut self.dz, grad: &mut self.dgrad };
+        formulas.nonlinearity(states, &mut self.h.0, Some(partials))?;
         self.intercept = self.h;
-        if partials && !self.pull.is_empty() {
+        if !self.pull.is_empty() {
             if self.dz.is_empty() {
                 self.pull.copy_from_slice(&self.dgrad);
             } else {
-                formulas.diffuse(x, t, &self.dz, &mut self.pull);
+                formulas.diffuse(at.x, at.t, &self.dz, &mut self.pull);
                 isa.add_scaled(&mut self.pull, 1.0, &self.dgrad);
             }
-            self.intercept = self.h - self.shortening * isa.dot(&self.pull, &self.grad);
+            self.intercept = self.h - self.slopes.shortening * isa.dot(&self.pull, &jet.grad);
         }
         Ok(())
     }
 
-    /// The whole tangent of a finished model.
-    pub fn of_model(&mut self, formulas: &mut Formulas<'_>, blend: Blend<'_>, x: &[Packet]) -> Result<(), Error> {
-        self.evaluate(formulas, blend, x, true)?;
-        self.linearise(formulas, (x, blend.t), SLACK * blend.mean(|slice| slice.cap), true)
+    /// Evaluates a finished model into `jet`, and linearises h around it.
+    pub fn of_model(
+        &mut self,
+        formulas: &mut Formulas<'_>,
+        blend: Blend<'_>,
+        x: &[Packet],
+        jet: &mut Jet,
+    ) -> Result<(), Error> {
+        jet.evaluate(formulas, blend, x)?;
+        self.linearise(formulas, Points { x, t: blend.t }, jet, CAP_SLACK * blend.mean(|slice| slice.cap))
     }
-}
 
-/// Steers paths by the drift that h adds under a model: for a control problem, its feedback control.
-pub(crate) struct ModelGuide<'a> {
-    model: &'a Model,
-    tangent: Tangent,
-}
-
-impl<'a> ModelGuide<'a> {
-    /// `None` if there is nothing to steer by, and no control of the problem's to switch off.
-    pub fn boxed(setup: &Setup, model: &'a Model) -> Option<Box<dyn Guide + Send + 'a>> {
-        (setup.on_slope() != Dependence::None || setup.structure.has_control)
-            .then(|| Box::new(Self { model, tangent: Tangent::new(setup) }) as _)
-    }
-}
-
-impl Guide for ModelGuide<'_> {
-    fn shift(&mut self, formulas: &mut Formulas<'_>, x: &[Packet], t: f64, out: &mut [Packet]) -> Result<(), Error> {
-        if self.tangent.pull.is_empty() {
-            out.fill(Packet::ZERO);
-            return Ok(());
-        }
-        self.tangent.of_model(formulas, self.model.at(t), x)?;
-        out.copy_from_slice(&self.tangent.pull);
-        Ok(())
+    /// Moves the pull into `shift` without a copy. `pull` means nothing until the next linearisation.
+    pub fn hand_over_pull(&mut self, shift: &mut Vec<Packet>) {
+        shift.resize(self.pull.len(), Packet::ZERO);
+        std::mem::swap(shift, &mut self.pull);
     }
 }

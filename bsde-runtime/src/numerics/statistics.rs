@@ -58,6 +58,34 @@ impl Moments {
     }
 }
 
+/// The least and the greatest of some numbers.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Range {
+    pub low: f64,
+    pub high: f64,
+}
+
+impl Default for Range {
+    fn default() -> Self {
+        Self { low: f64::INFINITY, high: f64::NEG_INFINITY }
+    }
+}
+
+impl Range {
+    pub fn of(values: impl IntoIterator<Item = f64>) -> Self {
+        values.into_iter().map(|value| Self { low: value, high: value }).fold(Self::default(), Self::merge)
+    }
+
+    pub fn merge(self, other: Self) -> Self {
+        Self { low: self.low.min(other.low), high: self.high.max(other.high) }
+    }
+
+    /// How far `value` lies outside, which is zero inside.
+    pub fn distance(self, value: f64) -> f64 {
+        (self.low - value).max(value - self.high).max(0.0)
+    }
+}
+
 /// The number that `rank` others exceed. Reorders `values`, which must not be empty.
 pub(crate) fn from_top(values: &mut [f64], rank: usize) -> f64 {
     *values.select_nth_unstable_by(rank.min(values.len() - 1), |a, b| b.total_cmp(a)).1

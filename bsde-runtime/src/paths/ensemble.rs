@@ -1,6 +1,11 @@
 //! The paths on which a backward pass fits, visited from the last step to the first.
 
-use super::{Checkpoints, Drift, Grid, Purpose, Steering, Stepper, Stream};
+use super::checkpoints::Checkpoints;
+use super::normals::{Purpose, Stream};
+use super::steering::{Push, Steering};
+use super::stepper::Drift;
+use super::timeline::Timeline;
+use super::walk::{Place, Stride, Visitor, Walk, WalkBuffers, Walker};
 use crate::Error;
 use crate::lanes::{GROUP, PACKETS, Packet, Real, dispatch};
 use crate::numerics::Deadline;
@@ -9,9 +14,9 @@ use crate::problem::{Formulas, Setup};
 
 /// The law of the paths, and how much of them is stored.
 #[derive(Clone, Copy)]
-pub(crate) struct Process {
+pub(crate) struct Process<'a> {
     pub stream: Stream,
-    pub grid: Grid,
+    pub timeline: &'a Timeline,
     pub drift: Drift,
     pub checkpoints: Checkpoints,
     /// In high dimension, one block's walk is too long to wait for.
@@ -48,11 +53,11 @@ pub(crate) struct PathBlock {
 }
 
 impl PathBlock {
-    pub fn new(setup: &Setup, process: &Process, span: Span) -> Self {
+    pub fn new(setup: &Setup, process: &Process<'_>, span: Span) -> Self {
         let stream = process.stream.purpose(if span.held_out { Purpose::HeldOut } else { Purpose::Fit });
         let track = |group: usize| {
             let stream = stream.at(span.first / GROUP + group);
-            let x = Stepper::first_points(setup, stream);
+            let x = Walker::scattered(setup, stream).x;
             Track { stream, kept: vec![Frame { x, ..Frame::default() }], later: Vec::new() }
         };
         let extent = setup.start.iter().map(|&start| [Packet::splat(start); 2]).collect();
@@ -66,8 +71,8 @@ impl PathBlock {
     }
 
     /// ΔW of a group's first step.
-    pub fn first_increment(&self, setup: &Setup, process: &Process, group: usize, out: &mut [Packet]) {
-        self.tracks[group].stream.at(0).fill_normals(setup.isa, process.grid.time(1).sqrt(), out);
+    pub fn first_increment(&self, setup: &Setup, process: &Process<'_>, group: usize, out: &mut [Packet]) {
+        self.tracks[group].stream.at(0).fill_normals(setup.isa, process.timeline.duration(0).sqrt(), out);
     }
 
     /// The least and the greatest value that each coordinate takes at any step.
@@ -80,41 +85,66 @@ impl PathBlock {
     pub fn go_to(
         &mut self,
         formulas: &mut Formulas<'_>,
-        steering: &mut Steering<'_>,
-        process: &Process,
+        buffers: &mut WalkBuffers,
+        steering: &mut dyn Steering,
+        process: &Process<'_>,
         goal: usize,
     ) -> Result<(), Error> {
         let Self { tracks, spare, extent, .. } = self;
-        let first_visit = goal + 1 == process.grid.steps;
+        let is_first_visit = goal + 1 == process.timeline.steps();
         for Track { stream, kept, later } in tracks {
             process.deadline.check()?;
             if let Some(passed) = kept.pop_if(|frame| frame.step > goal) {
                 let freed = [std::mem::replace(later, passed.x), passed.noise, passed.shift];
                 spare.extend(freed.into_iter().filter(|vector| !vector.is_empty()));
             }
-            while let Some(frame) = kept.last_mut().filter(|frame| frame.step < goal || frame.noise.is_empty()) {
-                let step = frame.step;
-                steering.step(formulas, process.drift, *stream, (&process.grid, step), &frame.x)?;
-                if first_visit {
-                    widen(formulas.setup, extent, &steering.next);
-                }
-                if process.checkpoints.keeps_increments(step, goal) {
-                    frame.noise = exchange(&mut steering.noise, spare);
-                    frame.shift = exchange(&mut steering.shift, spare);
-                }
-                if step == goal {
-                    if first_visit {
-                        *later = exchange(&mut steering.next, spare);
-                    }
-                } else if process.checkpoints.keeps_state(step, goal) {
-                    kept.push(Frame { step: step + 1, x: exchange(&mut steering.next, spare), ..Frame::default() });
-                } else {
-                    frame.step += 1;
-                    std::mem::swap(&mut frame.x, &mut steering.next);
-                }
+            let Some(checkpoint) = kept.pop_if(|frame| frame.step < goal || frame.noise.is_empty()) else { continue };
+            let mut walkers = [Walker::new(checkpoint.x, checkpoint.step)];
+            let extent = is_first_visit.then_some(&mut extent[..]);
+            steering.begin(*stream);
+            let mut keeper = Keeper { steering, checkpoints: process.checkpoints, goal, kept, spare, extent };
+            let walk = Walk { timeline: process.timeline, noise: stream, rule: process.drift, until: goal + 1 };
+            walk.run(formulas, buffers, &mut walkers, &mut keeper)?;
+            let [Walker { x: end, .. }] = walkers;
+            if is_first_visit {
+                *later = end;
+            } else {
+                spare.push(end);
             }
         }
         Ok(())
+    }
+}
+
+/// Keeps the frames that the way back from `goal` will need.
+struct Keeper<'a, 's> {
+    steering: &'a mut (dyn Steering + 's),
+    checkpoints: Checkpoints,
+    goal: usize,
+    kept: &'a mut Vec<Frame>,
+    spare: &'a mut Vec<Vec<Packet>>,
+    /// The extent of the paths, which only their first walk measures.
+    extent: Option<&'a mut [[Packet; 2]]>,
+}
+
+impl Visitor for Keeper<'_, '_> {
+    fn steer(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>, push: Push<'_>) -> Result<(), Error> {
+        self.steering.shift(formulas, place.points, push.shift)
+    }
+
+    fn leave(&mut self, formulas: &mut Formulas<'_>, stride: Stride<'_>) {
+        if let Some(extent) = &mut self.extent {
+            widen(formulas.setup, extent, stride.to);
+        }
+        let step = stride.moment;
+        if self.checkpoints.keeps_state(step, self.goal) {
+            let mut frame = Frame { step, x: exchange(stride.from, self.spare), ..Frame::default() };
+            if self.checkpoints.keeps_increments(step, self.goal) {
+                frame.noise = exchange(stride.noise, self.spare);
+                frame.shift = exchange(stride.shift, self.spare);
+            }
+            self.kept.push(frame);
+        }
     }
 }
 

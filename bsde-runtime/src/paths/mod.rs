@@ -1,15 +1,21 @@
-//! Random increments and the forward process.
+//! The forward process: its times, its random increments, and the one loop that walks it.
 
 mod checkpoints;
 mod ensemble;
-mod grid;
+mod noise;
 mod normals;
 mod steering;
 mod stepper;
+mod switches;
+mod timeline;
+mod walk;
 
 pub(crate) use checkpoints::Checkpoints;
 pub(crate) use ensemble::{PathBlock, Process};
-pub(crate) use grid::Grid;
+pub(crate) use noise::{Noise, RedrawnAlong, RedrawnDuring};
 pub(crate) use normals::{Purpose, Stream};
-pub(crate) use steering::{Guide, Steering};
-pub(crate) use stepper::{Drift, Stepper};
+pub(crate) use steering::{Exploring, OwnControl, Push, Steering, Together};
+pub(crate) use stepper::Drift;
+pub(crate) use switches::switching_times;
+pub(crate) use timeline::{Calendar, Moment, Timeline};
+pub(crate) use walk::{Place, Stride, Visitor, Walk, WalkBuffers, Walker};

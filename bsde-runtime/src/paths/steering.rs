@@ -1,94 +1,144 @@
-//! Moves a group of paths under the problem's control, or under a guide.
+//! Ways to give the paths an extra drift.
+//!
+//! A *shift* changes the process, and whoever visits the paths must take its transport out of h. A *tilt* changes
+//! only the measure: by Girsanov's theorem, the paths keep their law if each is weighted by its likelihood ratio.
 
-use super::{Drift, Grid, Purpose, Stepper, Stream};
+use super::normals::{Purpose, Stream};
 use crate::Error;
-use crate::lanes::{Group, PACKETS, Packet};
-use crate::problem::{Formulas, Setup};
+use crate::lanes::{Group, Isa, PACKETS, Packet};
+use crate::problem::{Formulas, Points};
 
-/// Of a group's paths, those that explore.
+/// This many of a group's 32 paths explore. More would find optima sooner, and leave fewer to fit the best one.
 const EXPLORERS: usize = 8;
-/// The latest time at which the guide takes an explorer over, in horizons: a third of them it never does.
-const LATEST_TAKEOVER: f64 = 1.5;
+/// The latest time at which an explorer joins the other paths, in horizons. So a third of them never do.
+const LATEST_RETURN: f64 = 1.5;
 
-/// A feedback that steers the paths, for one thread.
-pub(crate) trait Guide {
-    /// Writes the extra drift at a group of points.
-    fn shift(&mut self, formulas: &mut Formulas<'_>, x: &[Packet], t: f64, out: &mut [Packet]) -> Result<(), Error>;
+/// One step of a group of paths, while it can still be steered.
+pub(crate) struct Push<'a> {
+    pub dt: f64,
+    /// The extra drift, as `[packet][dim]`. It is empty if there is none.
+    pub shift: &'a mut Vec<Packet>,
+    pub(super) increment: &'a mut [Packet],
+    pub(super) log_weight: &'a mut Group,
 }
 
-/// What one thread needs to move a group of paths.
-pub(crate) struct Steering<'a> {
-    /// Takes the place of the problem's own control.
-    guide: Option<Box<dyn Guide + Send + 'a>>,
-    explores: bool,
-    stepper: Stepper,
-    brownian: Vec<Packet>,
-    /// σΔW of the last step.
-    pub noise: Vec<Packet>,
-    /// Its extra drift; empty if there is neither control nor guide.
-    pub shift: Vec<Packet>,
-    /// Where it ended.
-    pub next: Vec<Packet>,
+impl Push<'_> {
+    /// Adds the drift `v` to the Brownian motions, and returns the logarithm of this step's likelihood ratio.
+    pub fn tilt_unweighted(&mut self, isa: Isa, v: &[Packet]) -> Group {
+        let log_ratio = (isa.dot(v, self.increment) + isa.dot(v, v) * (0.5 * self.dt)) * -1.0;
+        isa.add_scaled(self.increment, self.dt, v);
+        log_ratio
+    }
+
+    /// Adds the drift `v` to the Brownian motions, and the likelihood ratio to the weights of the paths.
+    pub fn tilt(&mut self, isa: Isa, v: &[Packet]) {
+        let log_ratio = self.tilt_unweighted(isa, v);
+        *self.log_weight += log_ratio;
+    }
 }
 
-impl<'a> Steering<'a> {
-    pub fn new(setup: &Setup, guide: Option<Box<dyn Guide + Send + 'a>>) -> Self {
-        let vector = || Packet::zeros(PACKETS * setup.dim);
-        let shift = if guide.is_some() || setup.structure.has_control { vector() } else { Vec::new() };
-        let (stepper, brownian) = (Stepper::new(setup), Packet::zeros(PACKETS * setup.noise));
-        Self { guide, explores: false, stepper, brownian, noise: vector(), shift, next: vector() }
-    }
+/// A shift that depends on where the paths are. Each thread has its own, with its scratch space.
+pub(crate) trait Steering: Send {
+    /// Writes the extra drift as `[packet][dim]`, or empties `shift` if there is none.
+    fn shift(&mut self, formulas: &mut Formulas<'_>, at: Points<'_>, shift: &mut Vec<Packet>) -> Result<(), Error>;
 
-    /// Lets some paths go their own way at first, and hands each to the guide at a random time.
-    ///
-    /// A guide that has lost one of several optima would otherwise lead no path there, and a fit on its paths
-    /// could never find that optimum again.
-    pub fn exploring(self, explores: bool) -> Self {
-        Self { explores, ..self }
-    }
+    /// Is told which group of paths it is about to steer.
+    fn begin(&mut self, _group: Stream) {}
+}
 
-    /// Moves the group whose stream is `stream` from `x`, over one step of the grid.
-    pub fn step(
-        &mut self,
-        formulas: &mut Formulas<'_>,
-        rule: Drift,
-        stream: Stream,
-        (grid, step): (&Grid, usize),
-        x: &[Packet],
-    ) -> Result<(), Error> {
-        let setup = formulas.setup;
-        let times @ [t, end] = [grid.time(step), grid.time(step + 1)];
-        if let Some(guide) = &mut self.guide {
-            guide.shift(formulas, x, t, &mut self.shift)?;
-            if self.explores {
-                self.release_explorers(formulas, stream, t, x)?;
-            }
-        } else if setup.structure.has_control {
-            formulas.control(x, t, &mut self.brownian)?;
-            formulas.diffuse(x, t, &self.brownian, &mut self.shift);
+/// The drift σv of the problem's own `control`, or none if it has no control.
+#[derive(Default)]
+pub(crate) struct OwnControl {
+    v: Vec<Packet>,
+}
+
+impl Steering for OwnControl {
+    fn shift(&mut self, formulas: &mut Formulas<'_>, at: Points<'_>, shift: &mut Vec<Packet>) -> Result<(), Error> {
+        if !formulas.setup.structure.has_control {
+            shift.clear();
+            return Ok(());
         }
-        stream.at(step).fill_normals(setup.isa, (end - t).sqrt(), &mut self.brownian);
-        formulas.diffuse(x, t, &self.brownian, &mut self.noise);
-        self.stepper.advance(formulas, rule, times, [x, &self.noise, &self.shift], &mut self.next)
+        self.v.resize(PACKETS * formulas.setup.noise, Packet::ZERO);
+        shift.resize(at.x.len(), Packet::ZERO);
+        formulas.control(at.x, at.t, &mut self.v)?;
+        formulas.diffuse(at.x, at.t, &self.v, shift);
+        Ok(())
     }
+}
 
-    /// Puts the problem's own control, or none, in the place of the guide's, on the paths that still explore.
-    fn release_explorers(
+/// The problem's own control, as an addition to another steering.
+#[derive(Default)]
+struct AddedControl {
+    control: OwnControl,
+    drift: Vec<Packet>,
+}
+
+impl AddedControl {
+    /// Adds each path's `share` of the control to `shift`.
+    fn add(
         &mut self,
         formulas: &mut Formulas<'_>,
-        stream: Stream,
-        t: f64,
-        x: &[Packet],
+        at: Points<'_>,
+        share: Group,
+        shift: &mut Vec<Packet>,
     ) -> Result<(), Error> {
-        let (setup, offset) = (formulas.setup, stream.purpose(Purpose::Perturbation).uniform());
-        let takeover = |path: usize| LATEST_TAKEOVER * setup.horizon * (path as f64 + offset) / EXPLORERS as f64;
-        let free = Group::from_fn(|path| f64::from(path < EXPLORERS && t < takeover(path)));
-        setup.isa.weigh(&mut self.shift, &(Group::ONE - free));
-        if setup.structure.has_control {
-            formulas.control(x, t, &mut self.brownian)?;
-            formulas.diffuse(x, t, &self.brownian, &mut self.noise);
-            setup.isa.add_weighted(&mut self.shift, &free.0, &self.noise);
+        self.control.shift(formulas, at, &mut self.drift)?;
+        if !self.drift.is_empty() {
+            shift.resize(self.drift.len(), Packet::ZERO);
+            formulas.setup.isa.add_weighted(shift, &share.0, &self.drift);
         }
         Ok(())
+    }
+}
+
+/// A guide and the problem's own control at once.
+pub(crate) struct Together<'a> {
+    guide: Box<dyn Steering + 'a>,
+    control: AddedControl,
+}
+
+impl<'a> Together<'a> {
+    pub fn new(guide: Box<dyn Steering + 'a>) -> Self {
+        Self { guide, control: AddedControl::default() }
+    }
+}
+
+impl Steering for Together<'_> {
+    fn shift(&mut self, formulas: &mut Formulas<'_>, at: Points<'_>, shift: &mut Vec<Packet>) -> Result<(), Error> {
+        self.guide.shift(formulas, at, shift)?;
+        self.control.add(formulas, at, Group::ONE, shift)
+    }
+}
+
+/// A defensive mixture: most paths follow a guide, while *explorers* follow the problem's own control, or none,
+/// until a random time.
+///
+/// A guide that has lost one of several optima would otherwise lead no path there, and a fit on its paths could
+/// never find that optimum again.
+pub(crate) struct Exploring<'a> {
+    guide: Box<dyn Steering + 'a>,
+    control: AddedControl,
+    /// A number in [0, 1) that staggers the times at which the present group's explorers return.
+    offset: f64,
+}
+
+impl<'a> Exploring<'a> {
+    pub fn new(guide: Box<dyn Steering + 'a>) -> Self {
+        Self { guide, control: AddedControl::default(), offset: 0.0 }
+    }
+}
+
+impl Steering for Exploring<'_> {
+    fn begin(&mut self, group: Stream) {
+        self.offset = group.purpose(Purpose::Perturbation).uniform();
+    }
+
+    fn shift(&mut self, formulas: &mut Formulas<'_>, at: Points<'_>, shift: &mut Vec<Packet>) -> Result<(), Error> {
+        let setup = formulas.setup;
+        let returns_at = |path: usize| LATEST_RETURN * setup.horizon * (path as f64 + self.offset) / EXPLORERS as f64;
+        let is_exploring = Group::from_fn(|path| f64::from(path < EXPLORERS && at.t < returns_at(path)));
+        self.guide.shift(formulas, at, shift)?;
+        setup.isa.weigh(shift, &(Group::ONE - is_exploring));
+        self.control.add(formulas, at, is_exploring, shift)
     }
 }

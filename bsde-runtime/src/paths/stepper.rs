@@ -1,9 +1,8 @@
-//! One step of the forward process, for one group of samples.
+//! One step of the forward process, for one group of paths.
 
-use super::{Purpose, Stream};
 use crate::Error;
-use crate::lanes::{PACKETS, Packet};
-use crate::problem::{Formulas, Setup};
+use crate::lanes::{GROUP, Group, LANES, PACKETS, Packet};
+use crate::problem::{Formulas, Points, Setup};
 
 /// How the drift b is integrated over a step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,7 +13,19 @@ pub(crate) enum Drift {
     Heun,
 }
 
-pub(crate) struct Stepper {
+/// What moves the paths over one step, beside the drift b. The vectors are `[packet][dim]`.
+#[derive(Clone, Copy)]
+pub(super) struct Forcing<'a> {
+    /// The time at which the step ends.
+    pub until: f64,
+    /// The noise σΔW.
+    pub noise: &'a [Packet],
+    /// An extra drift, which may be empty.
+    pub shift: &'a [Packet],
+}
+
+/// Scratch space for one thread.
+pub(super) struct Stepper {
     drift: Vec<Packet>,
     predicted_drift: Vec<Packet>,
 }
@@ -25,48 +36,55 @@ impl Stepper {
         Self { drift: Packet::zeros(len), predicted_drift: Packet::zeros(len) }
     }
 
-    /// The paths' first points: x₀, scattered by the problem's spread.
-    pub fn first_points(setup: &Setup, stream: Stream) -> Vec<Packet> {
-        let mut x = Packet::repeated(&setup.start, PACKETS);
-        if setup.has_spread() {
-            let mut normals = x.clone();
-            stream.purpose(Purpose::Start).fill_normals(setup.isa, 1.0, &mut normals);
-            for ((x, normals), spread) in x.iter_mut().zip(normals).zip(setup.spread.iter().cycle()) {
-                *x = Packet::from_fn(|lane| x.0[lane] + spread * normals.0[lane]);
-            }
-        }
-        x
-    }
-
-    /// next = x + (b + shift) Δt + noise, from time `from` to time `to`. `noise` is σΔW; `shift` may be empty.
+    /// Writes x + (b + shift) Δt + noise to `next`.
+    ///
+    /// If `formulas` tolerate failures, a path that has no finite next point stays where it is, and is marked
+    /// in `lost`.
     pub fn advance(
         &mut self,
         formulas: &mut Formulas<'_>,
         rule: Drift,
-        [from, to]: [f64; 2],
-        [x, noise, shift]: [&[Packet]; 3],
+        from: Points<'_>,
+        forcing: Forcing<'_>,
         next: &mut [Packet],
+        lost: &mut Group,
     ) -> Result<(), Error> {
         let Setup { isa, dim, structure, .. } = *formulas.setup;
-        let dt = to - from;
-        isa.sum_scaled(next, x, 1.0, noise);
-        isa.add_scaled(next, dt, shift);
+        let dt = forcing.until - from.t;
+        isa.sum_scaled(next, from.x, 1.0, forcing.noise);
+        isa.add_scaled(next, dt, forcing.shift);
         if structure.has_drift {
-            formulas.drift(x, from, &mut self.drift);
+            formulas.drift(from.x, from.t, &mut self.drift);
             isa.add_scaled(next, dt, &self.drift);
         }
-        if !isa.all_finite(next) {
-            formulas.check("drift", from, &self.drift, Some(dim))?;
-            formulas.check("diffusion", from, noise, Some(dim))?;
-            let reason = "the paths overflowed; use more `steps`".to_owned();
-            return Err(Error::Diverged { time: formulas.setup.convert_time(from), reason });
+        if formulas.tolerates_failures() {
+            hold_back_lost_paths(formulas.setup, from.x, next, lost);
+        } else if !isa.all_finite(next) {
+            formulas.check("drift", from.t, &self.drift, Some(dim))?;
+            formulas.check("diffusion", from.t, forcing.noise, Some(dim))?;
+            let reason = "the paths overflowed; use more `steps`, or a variable such as ln x in which `drift` and \
+                          `diffusion` grow no faster than linearly";
+            return Err(Error::Diverged { time: formulas.setup.convert_time(from.t), reason: reason.to_owned() });
         }
         if structure.has_drift && rule == Drift::Heun {
-            formulas.drift(next, to, &mut self.predicted_drift);
-            formulas.check("drift", to, &self.predicted_drift, Some(dim))?;
+            formulas.drift(next, forcing.until, &mut self.predicted_drift);
+            formulas.check("drift", forcing.until, &self.predicted_drift, Some(dim))?;
             isa.add_scaled(&mut self.predicted_drift, -1.0, &self.drift);
             isa.add_scaled(next, 0.5 * dt, &self.predicted_drift);
+            if formulas.tolerates_failures() {
+                hold_back_lost_paths(formulas.setup, from.x, next, lost);
+            }
         }
         Ok(())
+    }
+}
+
+/// Puts each path whose `next` point is not finite back to `x`, so that no formula is ever called on a NaN.
+fn hold_back_lost_paths(setup: &Setup, x: &[Packet], next: &mut [Packet], lost: &mut Group) {
+    let squared_norms = setup.isa.dot(next, next);
+    for path in (0..GROUP).filter(|&path| !squared_norms[path].is_finite()) {
+        let (first, lane) = (path / LANES * setup.dim, path % LANES);
+        (first..first + setup.dim).for_each(|index| next[index].0[lane] = x[index].0[lane]);
+        lost[path] = 1.0;
     }
 }

@@ -19,6 +19,15 @@ pub(crate) struct Formulas<'a> {
     pub context: Context,
     /// A vector on the far side of the correlation.
     correlated: Vec<Packet>,
+    tolerates_failures: bool,
+}
+
+/// A group of points at one of the solver's times.
+#[derive(Clone, Copy)]
+pub(crate) struct Points<'a> {
+    /// The positions, as `[packet][dim]`.
+    pub x: &'a [Packet],
+    pub t: f64,
 }
 
 impl<'a> Equation<'a> {
@@ -36,15 +45,25 @@ impl<'a> Equation<'a> {
             kernels: self.problem().__kernels().unwrap_or(&self.pointwise),
             context: Context::new(self.setup.isa),
             correlated: Vec::new(),
+            tolerates_failures: false,
         }
     }
 }
 
 impl Formulas<'_> {
+    /// While this is on, results that are not finite are let through, so that one sample's failure spares the others.
+    pub fn tolerate_failures(&mut self, tolerates: bool) {
+        self.tolerates_failures = tolerates;
+    }
+
+    pub fn tolerates_failures(&self) -> bool {
+        self.tolerates_failures
+    }
+
     /// Fails if `values`, which `entry` gave at the solver's time `t`, hold a NaN or an infinity.
     /// `width` is the number of components of a vector, and `None` for a scalar.
     pub fn check(&self, entry: &'static str, t: f64, values: &[Packet], width: Option<usize>) -> Result<(), Error> {
-        if self.setup.isa.all_finite(values) {
+        if self.tolerates_failures || self.setup.isa.all_finite(values) {
             return Ok(());
         }
         let mut numbers = values.iter().enumerate().flat_map(|(index, packet)| packet.0.map(|value| (index, value)));

@@ -6,11 +6,11 @@ pub mod generated;
 pub(crate) mod kernels;
 
 mod equation;
+mod noise_matrix;
 mod pointwise;
 mod setup;
-mod start_noise;
 
 pub use definition::{Diffusion, Problem, State};
-pub(crate) use equation::{Equation, Formulas};
+pub(crate) use equation::{Equation, Formulas, Points};
+pub(crate) use noise_matrix::NoiseMatrix;
 pub(crate) use setup::Setup;
-pub(crate) use start_noise::StartNoise;

@@ -95,6 +95,11 @@ impl Setup {
         self.form == Diffusion::Diagonal && self.correlation.is_none()
     }
 
+    /// Whether h is nonlinear in ∇V, so that the drift which it adds is a feedback control.
+    pub fn has_feedback(&self) -> bool {
+        self.on_slope() == Dependence::Nonlinear
+    }
+
     /// How h depends on ∇V, as z or as grad.
     pub fn on_slope(&self) -> Dependence {
         self.structure.on_z.max(self.structure.on_grad)

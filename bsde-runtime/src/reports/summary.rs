@@ -7,6 +7,9 @@ use crate::{Ending, Solution};
 
 /// The value to the digit after the first that the error changes.
 pub(super) fn with_error(value: f64, error: f64) -> String {
+    if error.is_infinite() {
+        return format!("{} ± inf", significant(value, 4));
+    }
     let digits = (value.abs().log10().floor() - error.log10().floor() + 1.0).clamp(0.0, 15.0);
     format!("{} ± {error:.1e}", significant(value, digits as usize + 1))
 }

@@ -5,13 +5,12 @@ use super::targets::{Block, Known, Stage, Worker};
 use super::{Method, Plan, Scheme, Step};
 use crate::Error;
 use crate::lanes::Group;
-use crate::model::{Blend, Model, ModelGuide, Slice, Space};
+use crate::model::{Blend, Feedback, Model, Slice, Space};
 use crate::numerics::Deadline;
 use crate::numerics::blocks::{PerThread, concatenate, try_reduce};
 use crate::numerics::statistics::Moments;
-use crate::paths::{Checkpoints, Drift, Grid, PathBlock, Process, Steering};
-
-use crate::problem::{Equation, StartNoise};
+use crate::paths::{Checkpoints, Drift, Exploring, OwnControl, PathBlock, Process, Steering, Together};
+use crate::problem::{Equation, NoiseMatrix};
 use crate::regression::{Fit, Form, Outcome, SampleBlock, Samples};
 use crate::train::{Domain, SplineBasis};
 
@@ -36,14 +35,16 @@ pub(crate) struct Law {
     pub drift: Drift,
     /// Whether an earlier model steered them.
     pub guided: bool,
+    /// Whether the problem's own control was added to that.
+    pub keeps_control: bool,
 }
 
 /// A backward pass under way.
 pub(super) struct Backward<'a> {
     pub equation: &'a Equation<'a>,
-    pub start_noise: &'a StartNoise,
+    pub start_noise: &'a NoiseMatrix,
     pub plan: &'a Plan,
-    pub process: Process,
+    pub process: Process<'a>,
     pub guide: Option<&'a Model>,
     pub blocks: Vec<Block>,
     pub samples: Samples,
@@ -58,14 +59,14 @@ pub(super) struct Backward<'a> {
 /// Fits V from the horizon back to time zero, on paths that `guide` steers. `observe` sees each step, and
 /// ends the pass by failing.
 pub(crate) fn backward(
-    (equation, start_noise): (&Equation<'_>, &StartNoise),
+    (equation, start_noise): (&Equation<'_>, &NoiseMatrix),
     (plan, checkpoints): (&Plan, Checkpoints),
     guide: Option<&Model>,
     (deadline, observe): (Deadline, &mut Observe<'_>),
 ) -> Result<Pass, Error> {
     let setup = equation.setup;
-    let grid = Grid { horizon: setup.horizon, steps: plan.steps, graded: plan.graded };
-    let process = Process { stream: plan.stream, grid, drift: plan.drift, checkpoints, deadline };
+    let timeline = &plan.calendar.timeline(plan.steps);
+    let process = Process { stream: plan.stream, timeline, drift: plan.drift, checkpoints, deadline };
     let samples = Samples::new(setup.isa, plan.samples, plan.held_out());
     let block = |samples: &SampleBlock| Block {
         paths: PathBlock::new(setup, &process, samples.span),
@@ -91,11 +92,19 @@ pub(crate) fn backward(
 
 impl<'a> Backward<'a> {
     pub fn new_worker(&self) -> impl Fn() -> Worker<'a> + Copy + use<'a> {
-        let (equation, guide, explores) = (self.equation, self.guide, self.plan.explores);
+        let (equation, guide, plan) = (self.equation, self.guide, self.plan);
         move || {
-            let guide = guide.and_then(|model| ModelGuide::boxed(equation.setup, model));
-
-            Worker::new(equation.formulas(), Steering::new(equation.setup, guide).exploring(explores))
+            let mut steering: Box<dyn Steering> = Box::new(OwnControl::default());
+            if let Some(model) = guide {
+                steering = Box::new(Feedback::new(equation.setup, model));
+                if plan.keeps_control {
+                    steering = Box::new(Together::new(steering));
+                }
+                if plan.explores {
+                    steering = Box::new(Exploring::new(steering));
+                }
+            }
+            Worker::new(equation.formulas(), steering)
         }
     }
 
@@ -121,13 +130,14 @@ impl<'a> Backward<'a> {
     }
 
     fn run(mut self, observe: &mut Observe<'_>) -> Result<Pass, Error> {
-        let (setup, plan, grid) = (self.equation.setup, self.plan, self.process.grid);
+        let (setup, plan, timeline) = (self.equation.setup, self.plan, self.process.timeline);
+        let step_count = timeline.steps();
         let space = self.walk_forward()?;
         let (widths, mut with_terminal) = (self.extremum_widths()?, plan.with_terminal);
-        let (mut slices, mut steps) = (vec![Slice::terminal(&space)], Vec::with_capacity(plan.steps));
-        for index in (0..plan.steps).rev() {
-            let (t, last) = (grid.time(index), slices.len() - 1);
-            let later = Blend::single(&space, &slices[last], grid.time(index + 1));
+        let (mut slices, mut steps) = (vec![Slice::terminal(&space)], Vec::with_capacity(step_count));
+        for index in (0..step_count).rev() {
+            let (t, last) = (timeline.moments[index].after(), slices.len() - 1);
+            let later = Blend::single(&space, &slices[last], timeline.moments[index + 1].before());
             // Where the paths begin, only the gradient term can tell ∇V.
             let method =
                 if index == 0 && !plan.method.is_robust() { Method::Scheme(Scheme::Explicit) } else { plan.method };
@@ -135,8 +145,8 @@ impl<'a> Backward<'a> {
             let cap = self.begin_step(stage, index)?;
             let mut step = Step {
                 index,
-                steps: plan.steps,
-                time: setup.convert_time(t),
+                steps: step_count,
+                time: setup.convert_time(timeline.time(index)),
                 loss: 0.0,
                 held_out_loss: 0.0,
                 sweeps: 0,
@@ -161,13 +171,18 @@ impl<'a> Backward<'a> {
             steps.push(step);
         }
         // No step ends at time zero to measure a cap there, so it gets a generous one.
-        slices[plan.steps].cap = 2.0 * slices[plan.steps - 1].cap;
+        slices[step_count].cap = 2.0 * slices[step_count - 1].cap;
         slices.reverse();
         steps.reverse();
         Ok(Pass {
-            model: Model { space, grid, slices },
+            model: Model { space, timeline: timeline.clone(), slices },
             steps,
-            law: Law { samples: plan.samples, drift: plan.drift, guided: self.guide.is_some() },
+            law: Law {
+                samples: plan.samples,
+                drift: plan.drift,
+                guided: self.guide.is_some(),
+                keeps_control: plan.keeps_control,
+            },
         })
     }
 
@@ -175,7 +190,7 @@ impl<'a> Backward<'a> {
     fn walk_forward(&mut self) -> Result<Space, Error> {
         let process = self.process;
         let walk = |worker: &mut Worker<'_>, block: &mut Block, _: &mut SampleBlock| {
-            block.paths.go_to(&mut worker.formulas, &mut worker.steering, &process, process.grid.steps - 1)?;
+            worker.move_paths(block, &process, process.timeline.steps() - 1)?;
             Ok(if block.paths.span.held_out { Vec::new() } else { vec![block.paths.extent()] })
         };
         let domain = Domain::from_extents(&self.each_block(walk, concatenate)?);
@@ -229,7 +244,7 @@ impl<'a> Backward<'a> {
     fn begin_step(&mut self, stage: Stage<'_>, index: usize) -> Result<f64, Error> {
         let process = self.process;
         let begin = |worker: &mut Worker<'_>, block: &mut Block, _: &mut SampleBlock| {
-            block.paths.go_to(&mut worker.formulas, &mut worker.steering, &process, index)?;
+            worker.move_paths(block, &process, index)?;
             worker.write_known(stage, block)
         };
         let Known { mut caps, later, known } = self.each_block(begin, Known::merge)?;

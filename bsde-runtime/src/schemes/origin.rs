@@ -9,11 +9,11 @@ use super::iteration::MOST_ITERATIONS;
 use super::targets::{Block, Stage, Worker};
 use crate::Error;
 use crate::lanes::{GROUP, Group, PACKETS, Packet};
-use crate::model::{Blend, Slice, Tangent};
+use crate::model::{Blend, Jet, Slice, Tangent};
 use crate::numerics::blocks::add;
 use crate::numerics::dense::dot;
 use crate::numerics::statistics::{Moments, shrink_correction};
-
+use crate::problem::Points;
 use crate::regression::SampleBlock;
 
 /// Sums over the fitted samples of a residual r.
@@ -30,18 +30,18 @@ impl Backward<'_> {
         let shape = Blend::single(stage.later.space, &slice, stage.t);
         let (isa, noise) = (self.equation.setup.isa, self.equation.setup.noise);
         let remove_known_noise = |worker: &mut Worker<'_>, block: &mut Block, _: &mut SampleBlock| {
-            let Worker { formulas, tangent, ito, .. } = worker;
-            tangent.evaluate(formulas, shape, &block.paths.group(0).0.x, true)?;
+            let Worker { formulas, jet, ito, .. } = worker;
+            jet.evaluate(formulas, shape, &block.paths.group(0).0.x)?;
             for (group, known) in block.known.iter_mut().enumerate() {
                 let (frame, _) = block.paths.group(group);
-                *known = *known - isa.dot(&tangent.grad, &frame.noise);
+                *known = *known - isa.dot(&jet.grad, &frame.noise);
                 if stage.method.is_own() {
-                    let tools = (&mut *formulas, &mut tangent.evaluator);
+                    let tools = (&mut *formulas, &mut jet.evaluator);
                     *known = *known - ito.fluctuation(tools, (shape, &frame.x), [stage.t, stage.dt()], &frame.noise);
                 }
             }
             let (frame, mut z) = (block.paths.group(0).0, Packet::zeros(PACKETS * noise));
-            formulas.diffuse_transposed(&frame.x, stage.t, &tangent.grad, &mut z);
+            formulas.diffuse_transposed(&frame.x, stage.t, &jet.grad, &mut z);
             Ok((frame.shift.clone(), Packet::sample(&z, noise, 0).collect::<Vec<_>>()))
         };
         let (shift, prior) = self.each_block(remove_known_noise, |first, _| first)?;
@@ -119,7 +119,7 @@ impl Backward<'_> {
                 .for_each(|(direction, gradient)| *direction = gradient + keep * *direction);
         }
         let left = self.project(1.0, 0.0, &z)?.fitted.variance();
-        let noise = left * unknowns as f64 / ((samples - unknowns - 1) as f64 * self.process.grid.time(1));
+        let noise = left * unknowns as f64 / ((samples - unknowns - 1) as f64 * self.process.timeline.duration(0));
         Ok(shrink_correction(&z, prior, noise))
     }
 
@@ -132,10 +132,10 @@ impl Backward<'_> {
         step: &mut Step,
     ) -> Result<(), Error> {
         let (setup, weight) = (self.equation.setup, stage.method.implicit_share() * stage.dt());
-        let (mut formulas, mut tangent) = (self.equation.formulas(), Tangent::new(setup));
+        let (mut formulas, mut jet, mut tangent) = (self.equation.formulas(), Jet::default(), Tangent::new(setup));
         let x = Packet::repeated(&setup.start, PACKETS);
-        tangent.evaluate(&mut formulas, Blend::single(stage.later.space, slice, stage.t), &x, true)?;
-        let (guess, known) = (tangent.y[0], known - weight * setup.isa.dot(shift, &tangent.grad)[0]);
+        jet.evaluate(&mut formulas, Blend::single(stage.later.space, slice, stage.t), &x)?;
+        let (guess, known) = (jet.y[0], known - weight * setup.isa.dot(shift, &jet.grad)[0]);
         step.iterations = 1;
         if weight == 0.0 {
             slice.constant += known - guess;
@@ -143,8 +143,13 @@ impl Backward<'_> {
         }
         let newton = stage.method.is_newton();
         let mut residual_at = |y: f64| {
-            tangent.y = Group::splat(y);
-            tangent.linearise(&mut formulas, (&x, stage.t), f64::INFINITY, newton)?;
+            jet.y = Group::splat(y);
+            let at = Points { x: &x, t: stage.t };
+            if !newton {
+                let h = tangent.slopes.nonlinearity(&mut formulas, at, &jet, f64::INFINITY)?;
+                return Ok((y - known - weight * h[0], 1.0));
+            }
+            tangent.linearise(&mut formulas, at, &jet, f64::INFINITY)?;
             Ok::<_, Error>((y - known - weight * tangent.h[0], 1.0 - weight * tangent.dy[0]))
         };
         let (mut y, mut damping, (mut residual, mut slope)) = (guess, 1.0, residual_at(guess)?);

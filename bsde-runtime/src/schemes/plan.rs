@@ -2,7 +2,7 @@
 
 use super::Method;
 use crate::model::Reduction;
-use crate::paths::{Checkpoints, Drift, Stream};
+use crate::paths::{Calendar, Checkpoints, Drift, Stream};
 use crate::problem::Setup;
 use crate::problem::kernels::Dependence;
 use crate::regression::{Form, Patience};
@@ -14,8 +14,7 @@ const STORED_WHOLE: f64 = (32 << 20) as f64;
 pub(crate) struct Plan {
     pub samples: usize,
     pub steps: usize,
-    /// As `Grid::graded`.
-    pub graded: bool,
+    pub calendar: Calendar,
     pub method: Method,
     pub drift: Drift,
     pub form: Form,
@@ -26,22 +25,23 @@ pub(crate) struct Plan {
     pub guarded: bool,
     /// Whether h is taken along its tangent at z = 0, which gives the value of using no control.
     pub uncontrolled: bool,
-    /// As `Steering::exploring`.
+    /// Whether some of the paths that a guide steers explore, as `Exploring` describes.
     pub explores: bool,
+    /// Whether the problem's own control is added to a guide's drift, instead of being replaced by it.
+    pub keeps_control: bool,
     pub patience: Patience,
     /// Each with its softness, which counts for an extremum: its width at time zero, in standard deviations
     /// of the hard one at the horizon.
     pub reductions: Vec<(Reduction, f64)>,
     /// Of each spline.
     pub intervals: usize,
-
     pub stream: Stream,
 }
 
 impl Plan {
     /// The plan with h made linear in z: at the guide, or else at zero. A strong h carries V in from beyond the
     /// samples, where the fit is a guess, and can make it blow up. The linear one only follows the paths.
-    pub fn tamed(&self, setup: &Setup, guided: bool) -> Option<Self> {
+    pub fn linearised(&self, setup: &Setup, guided: bool) -> Option<Self> {
         match (setup.on_slope(), guided, self.method) {
             (Dependence::Nonlinear, false, _) => Some(Self { uncontrolled: true, ..self.clone() }),
             (Dependence::Nonlinear, true, Method::Trapezoid) => {
@@ -50,6 +50,12 @@ impl Plan {
             _ => None,
         }
     }
+
+    /// The number of time steps, with those that dates add.
+    pub fn step_count(&self) -> usize {
+        self.calendar.step_count(self.steps)
+    }
+
     /// Samples beside the fitted ones: enough to report a loss, and more if they are to judge ranks.
     pub fn held_out(&self) -> usize {
         let share = if matches!(self.form, Form::Train { adaptive: true, .. }) { 4 } else { 8 };
@@ -67,24 +73,24 @@ impl Plan {
         let (dim, samples, rank) =
             (setup.dim as f64, self.samples as f64 + self.held_out() as f64, self.form.rank(setup.dim) as f64);
         let increments = 1 + usize::from(guided || setup.structure.has_control);
-        let paths = checkpoints.vectors(self.steps, increments) as f64;
+        let paths = checkpoints.vectors(self.step_count(), increments) as f64;
         let regression = if self.form == Form::Flat { 0.0 } else { 2.0 + 2.0 * rank };
         let per_sample =
             dim * (paths + regression + 0.1) + 10.0 + (self.reductions.len() * (self.intervals + 3)) as f64;
         let unknowns = self.unknowns(setup);
-        let model = self.steps as f64 * (dim * (unknowns + 10.0) + 50.0);
+        let model = self.step_count() as f64 * (dim * (unknowns + 10.0) + 50.0);
         let per_thread = 32.0 * (dim + setup.noise as f64) * (12.0 + rank * rank) + unknowns * (300.0 + 6.0 * unknowns);
         8.0 * (samples * per_sample + model + 2.0 * per_thread)
     }
 
     /// The fastest way to keep the paths within `limit` bytes, or else the bytes that the leanest way needs.
     pub fn checkpoints(&self, setup: &Setup, guided: bool, limit: usize) -> Result<Checkpoints, f64> {
-        let needs = |walks| self.memory(setup, guided, Checkpoints::walking(walks, self.steps));
+        let needs = |walks| self.memory(setup, guided, Checkpoints::walking(walks, self.step_count()));
         // Guided paths cost more to make again, since each step evaluates a model.
         let whole = needs(1) - needs(2) <= STORED_WHOLE * if guided { 8.0 } else { 1.0 };
-        let walks = (if whole { 1 } else { 2 })..=self.steps.ilog2() + 2;
+        let walks = (if whole { 1 } else { 2 })..=self.step_count().ilog2() + 2;
         match walks.clone().find(|&walks| needs(walks) <= limit as f64) {
-            Some(walks) => Ok(Checkpoints::walking(walks, self.steps)),
+            Some(walks) => Ok(Checkpoints::walking(walks, self.step_count())),
             None => Err(walks.map(needs).fold(f64::INFINITY, f64::min)),
         }
     }

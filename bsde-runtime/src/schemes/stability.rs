@@ -15,9 +15,9 @@ impl Backward<'_> {
         if self.equation.setup.structure.on_y == Dependence::None {
             return Ok(());
         }
-        let [decay, growth] = self.workers.with(self.new_worker(), |Worker { formulas, tangent, .. }| {
+        let [decay, growth] = self.workers.with(self.new_worker(), |Worker { formulas, jet, tangent, .. }| {
             // An explicit scheme does not need the derivative to exist.
-            let found = tangent.of_model(formulas, stage.later, self.blocks[0].paths.group(0).1).is_ok();
+            let found = tangent.of_model(formulas, stage.later, self.blocks[0].paths.group(0).1, jet).is_ok();
             let mut rates: Vec<f64> =
                 tangent.dy.numbers().map(|dy| if found { stage.dt() * dy } else { 0.0 }).collect();
             [3 * GROUP / 4, GROUP / 4].map(|rank| from_top(&mut rates, rank))
@@ -64,9 +64,9 @@ impl Backward<'_> {
             return Ok(());
         }
         let transport = |worker: &mut Worker<'_>, block: &mut Block, _: &mut SampleBlock| {
-            let Worker { formulas, tangent, .. } = worker;
+            let Worker { formulas, jet, tangent, .. } = worker;
             let of_group = |group: usize| {
-                tangent.of_model(formulas, stage.later, block.paths.group(group).1)?;
+                tangent.of_model(formulas, stage.later, block.paths.group(group).1, jet)?;
                 Ok((tangent.h - tangent.intercept) * stage.dt())
             };
             let groups: Vec<_> = (0..block.known.len()).map(of_group).collect::<Result<_, Error>>()?;

@@ -12,22 +12,25 @@ use super::extras::Extras;
 use super::{Method, Scheme};
 use crate::Error;
 use crate::lanes::{GROUP, Group, PACKETS, Packet};
-use crate::model::{Blend, Ito, Slice, Tangent};
+use crate::model::{Blend, Ito, Jet, Slice, Tangent};
 use crate::numerics::blocks::{BLOCK_GROUPS, concatenate};
 use crate::numerics::statistics::{Moments, from_top};
-use crate::paths::{PathBlock, Steering};
-use crate::problem::Formulas;
-
+use crate::paths::{PathBlock, Process, Steering, WalkBuffers};
+use crate::problem::kernels::Dependence;
+use crate::problem::{Formulas, Points};
 use crate::regression::{Equations, SampleBlock};
 use crate::train::Domain;
 
 /// Scratch space for one thread.
 pub(super) struct Worker<'a> {
     pub formulas: Formulas<'a>,
-    pub steering: Steering<'a>,
+    steering: Box<dyn Steering + 'a>,
+    buffers: WalkBuffers,
+    pub jet: Jet,
     pub tangent: Tangent,
     pub ito: Ito,
-    pub direction: Vec<Packet>,
+    direction: Vec<Packet>,
+    gradient: Vec<Packet>,
     rows: Vec<Group>,
 }
 
@@ -108,14 +111,29 @@ fn with_cap(groups: usize, mut work: impl FnMut(usize, f64) -> Result<Group, Err
 }
 
 impl<'a> Worker<'a> {
-    pub fn new(formulas: Formulas<'a>, steering: Steering<'a>) -> Self {
-        let (tangent, direction) = (Tangent::new(formulas.setup), Packet::zeros(PACKETS * formulas.setup.dim));
-        Self { formulas, steering, tangent, ito: Ito::default(), direction, rows: Vec::new() }
+    pub fn new(formulas: Formulas<'a>, steering: Box<dyn Steering + 'a>) -> Self {
+        let setup = formulas.setup;
+        Self {
+            formulas,
+            steering,
+            buffers: WalkBuffers::new(setup),
+            jet: Jet::default(),
+            tangent: Tangent::new(setup),
+            ito: Ito::default(),
+            direction: Packet::zeros(PACKETS * setup.dim),
+            gradient: Packet::zeros(PACKETS * setup.dim),
+            rows: Vec::new(),
+        }
+    }
+
+    /// Makes `step` the block's current one.
+    pub fn move_paths(&mut self, block: &mut Block, process: &Process<'_>, step: usize) -> Result<(), Error> {
+        block.paths.go_to(&mut self.formulas, &mut self.buffers, &mut *self.steering, process, step)
     }
 
     /// Sets the block's `known` part.
     pub fn write_known(&mut self, stage: Stage<'_>, block: &mut Block) -> Result<Known, Error> {
-        let Self { formulas, tangent, ito, .. } = self;
+        let Self { formulas, jet, tangent, ito, .. } = self;
         let (isa, dt, share) = (formulas.setup.isa, stage.dt(), 1.0 - stage.method.implicit_share());
         let backward_ito = stage.method == Method::Scheme(Scheme::BackwardIto);
         let mut later = [Group::ZERO; BLOCK_GROUPS];
@@ -123,19 +141,28 @@ impl<'a> Worker<'a> {
             let cap = stage.cap(cap);
             let (frame, end) = block.paths.group(group);
             let shifted = share > 0.0 && !frame.shift.is_empty();
-            tangent.evaluate(formulas, stage.later, end, shifted || backward_ito)?;
-            tangent.linearise(formulas, (end, stage.later.t), cap, cap.is_finite())?;
-            // Past the cap, h goes on along its tangent.
-            let h = if cap.is_finite() { tangent.intercept + isa.dot(&tangent.pull, &tangent.grad) } else { tangent.h };
-            let steered = if shifted { isa.dot(&frame.shift, &tangent.grad) } else { Group::ZERO };
-            block.known[group] = tangent.y + (h - steered) * (share * dt);
-            if backward_ito {
-                let (tools, place) = ((&mut *formulas, &mut tangent.evaluator), (stage.t, &frame.x[..]));
-                let trace = ito.combination(tools, (stage.later, end), place, (&[], dt), true);
-                block.known[group] += trace - isa.dot(&tangent.grad, &frame.noise);
+            if shifted || backward_ito || formulas.setup.on_slope() != Dependence::None {
+                jet.evaluate(formulas, stage.later, end)?;
+            } else {
+                jet.evaluate_value(formulas, stage.later, end)?;
             }
-            later[group] = tangent.y;
-            Ok(tangent.size)
+            let at = Points { x: end, t: stage.later.t };
+            // Past the cap, h goes on along its tangent.
+            let h = if cap.is_finite() {
+                tangent.linearise(formulas, at, jet, cap)?;
+                tangent.intercept + isa.dot(&tangent.pull, &jet.grad)
+            } else {
+                tangent.slopes.nonlinearity(formulas, at, jet, cap)?
+            };
+            let steered = if shifted { isa.dot(&frame.shift, &jet.grad) } else { Group::ZERO };
+            block.known[group] = jet.y + (h - steered) * (share * dt);
+            if backward_ito {
+                let (tools, place) = ((&mut *formulas, &mut jet.evaluator), (stage.t, &frame.x[..]));
+                let trace = ito.combination(tools, (stage.later, end), place, (&[], dt), true);
+                block.known[group] += trace - isa.dot(&jet.grad, &frame.noise);
+            }
+            later[group] = jet.y;
+            Ok(tangent.slopes.size)
         })?;
         let span = block.paths.span;
         Ok(Known { caps: vec![cap], later: span.fitted_moments(&later), known: span.fitted_moments(&block.known) })
@@ -149,7 +176,7 @@ impl<'a> Worker<'a> {
         block: &Block,
         samples: &mut SampleBlock,
     ) -> Result<Moments, Error> {
-        let Self { formulas, tangent, ito, direction, rows, .. } = self;
+        let Self { formulas, jet, tangent, ito, direction, gradient, rows, .. } = self;
         let (isa, weight) = (formulas.setup.isa, stage.method.implicit_share() * stage.dt());
         let mut residuals = [Group::ZERO; BLOCK_GROUPS];
         with_cap(block.known.len(), |group, cap| {
@@ -159,26 +186,29 @@ impl<'a> Worker<'a> {
             let mut along = if stage.method.is_robust() { &frame.noise[..] } else { &[] };
             let (mut size, mut fluctuation) = (Group::ZERO, None);
             if let Some(Iterate { model, damping }) = iterate {
-                tangent.evaluate(formulas, model, x, true)?;
-                tangent.linearise(formulas, (x, stage.t), cap, stage.method.is_newton())?;
+                let at = Points { x, t: stage.t };
+                jet.evaluate(formulas, model, x)?;
                 direction.copy_from_slice(along);
                 isa.add_scaled(direction, weight, &frame.shift);
-                target += tangent.intercept * weight;
                 if stage.method.is_newton() {
+                    tangent.linearise(formulas, at, jet, cap)?;
+                    target += tangent.intercept * weight;
                     isa.add_scaled(direction, -weight, &tangent.pull);
                     alpha = alpha - tangent.dy * weight;
-                    target = target - tangent.dy * tangent.y * weight;
+                    target = target - tangent.dy * jet.y * weight;
+                } else {
+                    target += tangent.slopes.nonlinearity(formulas, at, jet, cap)? * weight;
                 }
                 if stage.method.is_own() {
-                    let tools = (&mut *formulas, &mut tangent.evaluator);
+                    let tools = (&mut *formulas, &mut jet.evaluator);
                     fluctuation = Some(ito.fluctuation(tools, (model, x), [stage.t, stage.dt()], &frame.noise));
                 }
-                let residual = alpha * tangent.y + isa.dot(&tangent.grad, direction) - target;
+                let residual = alpha * jet.y + isa.dot(&jet.grad, direction) - target;
                 residuals[group] = residual;
                 target += residual * (1.0 - damping);
-                (along, size) = (&direction[..], tangent.size);
+                (along, size) = (&direction[..], tangent.slopes.size);
             }
-            extras.write_rows(formulas, (x, stage.t), (alpha, along), &mut tangent.grad, rows)?;
+            extras.write_rows(formulas, (x, stage.t), (alpha, along), gradient, rows)?;
             // Fitted, not subtracted: a rough Hessian would add noise, and that noise a rougher Hessian.
             rows.extend(fluctuation);
             samples.load(isa, domain, group, Equations { x, alpha, direction: along, extras: rows, target });

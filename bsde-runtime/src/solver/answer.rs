@@ -2,14 +2,14 @@
 
 use std::sync::OnceLock;
 
-use super::region::Extent;
+use super::ending::Ending;
+use super::extent::Extent;
 use crate::lanes::{GROUP, Group, LANES, PACKETS, Packet};
 use crate::model::{Evaluator, Model};
-
-use crate::problem::{Equation, Setup, StartNoise};
+use crate::problem::{Equation, NoiseMatrix, Setup};
 use crate::schemes::{Law, Pass};
 use crate::train::Curvature;
-use crate::{Ending, Error, ErrorBar, Problem, Step};
+use crate::{Error, ErrorBar, Problem, Step};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Answer {
@@ -29,6 +29,16 @@ pub(crate) struct Answer {
     pub fitted_value: f64,
     pub error: Option<ErrorBar>,
     pub ending: Ending,
+    /// The best estimate after each decision of the refinement. It is empty if there was none.
+    pub history: Vec<Milestone>,
+}
+
+/// The value and its error bar, after so much work.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Milestone {
+    pub work: f64,
+    pub value: f64,
+    pub error: f64,
 }
 
 /// What to compute at each point.
@@ -42,7 +52,7 @@ pub(crate) enum Quantity {
 impl Answer {
     pub fn new(
         equation: &Equation<'_>,
-        start_noise: &StartNoise,
+        start_noise: &NoiseMatrix,
         Pass { model, steps, law }: Pass,
     ) -> Result<Self, Error> {
         let (setup, covers_all_directions) = (equation.setup.clone(), start_noise.covers_all_directions);
@@ -60,6 +70,7 @@ impl Answer {
             fitted_value: 0.0,
             error,
             ending,
+            history: Vec::new(),
         };
         answer.read_start(equation.problem())?;
         Ok(Self { fitted_value: answer.value, ..answer })

@@ -2,14 +2,14 @@
 
 use crate::lanes::{Isa, LANES, Packet};
 use crate::numerics::dense::{dot, norm};
-use crate::paths::{Drift, Grid, Purpose, Steering, Stepper, Stream};
+use crate::paths::{Calendar, Drift, OwnControl, Purpose, Stream, Walk, WalkBuffers, Walker};
 use crate::problem::kernels::Dependence;
 use crate::problem::{Equation, Setup};
 use crate::{Error, Problem, State};
 
-/// Of the paths that supply the points.
+/// The number of time steps of the paths that supply the points.
 const STEPS: usize = 16;
-/// Of the differences, relative to the size of each argument.
+/// The step of the differences, relative to the size of each argument.
 const STEP: f64 = 1e-6;
 
 /// Compares ∇g, ∂h/∂y, ∇z h and ∂h/∂grad with finite differences, at points along a few paths.
@@ -30,16 +30,15 @@ fn walk(
     mut visit: impl FnMut(usize, &[Packet], Probe) -> Result<(), Error>,
 ) -> Result<(), Error> {
     let (setup, stream) = (equation.setup, Stream::new(0).purpose(Purpose::Check));
-    let (mut formulas, mut steering) = (equation.formulas(), Steering::new(setup, None));
-    let mut x = Stepper::first_points(setup, stream);
-    let grid = Grid::even(setup.horizon, STEPS);
+    let (mut formulas, mut buffers) = (equation.formulas(), WalkBuffers::new(setup));
+    let (timeline, mut walkers) = (&Calendar::even(setup.horizon).timeline(STEPS), [Walker::scattered(setup, stream)]);
     for step in 0..STEPS {
-        if steering.step(&mut formulas, Drift::Euler, stream, (&grid, step), &x).is_err() {
+        let walk = Walk { timeline, noise: &stream, rule: Drift::Euler, until: step + 1 };
+        if walk.run(&mut formulas, &mut buffers, &mut walkers, &mut OwnControl::default()).is_err() {
             break;
         }
-        x.clone_from(&steering.next);
-        let time = setup.convert_time(grid.time(step + 1));
-        visit(step, &x, Probe { time, stream: stream.purpose(Purpose::Perturbation).at(step) })?;
+        let time = setup.convert_time(timeline.time(step + 1));
+        visit(step, &walkers[0].x, Probe { time, stream: stream.purpose(Purpose::Perturbation).at(step) })?;
     }
     Ok(())
 }

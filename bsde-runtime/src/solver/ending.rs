@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use crate::estimate::Distrust;
+
 /// Why a solve ended. It prints as a sentence that says what to do next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -20,6 +22,22 @@ pub enum Ending {
     NearZero,
     /// An observer stopped it.
     Stopped,
+    /// A few rare paths make the value, so their variance says nothing of its error. The error bar is infinite.
+    HeavyTails,
+    /// Some paths run off to huge values, however short the steps. The error bar is infinite.
+    PathsBlowUp,
+    /// h is nonlinear in a derivative of V along which the paths have no noise. The error bar is infinite.
+    UnseenDerivative,
+}
+
+impl From<Distrust> for Ending {
+    fn from(distrust: Distrust) -> Self {
+        match distrust {
+            Distrust::HeavyTails => Self::HeavyTails,
+            Distrust::PathsBlowUp => Self::PathsBlowUp,
+            Distrust::UnseenDerivative => Self::UnseenDerivative,
+        }
+    }
 }
 
 impl fmt::Display for Ending {
@@ -32,6 +50,9 @@ impl fmt::Display for Ending {
             Self::Stalled => "not converged, since refinement stopped helping: loosen the tolerance, or leave more settings free",
             Self::NearZero => "not converged, since the value cannot be told from zero: set an `absolute_tolerance`",
             Self::Stopped => "stopped by an observer",
+            Self::HeavyTails => "no error bar holds, since rare paths with heavy tails make the value: give a `control` that steers the paths toward where V is large, such as σᵀ∇ln V for a guess of V",
+            Self::PathsBlowUp => "no error bar holds, since some paths blow up: restate the problem in a variable in which `drift` and `diffusion` grow no faster than linearly, or cap them far from the start",
+            Self::UnseenDerivative => "no error bar holds, since `nonlinearity` bends in a component of `grad` that has no noise: add a little `diffusion` in that direction, or move the term into `drift`",
         })
     }
 }

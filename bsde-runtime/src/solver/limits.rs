@@ -1,6 +1,6 @@
 //! The ranges of the settings.
 
-use super::Solver;
+use super::settings::Solver;
 use crate::Error;
 use crate::train::{MAX_DEGREE, MAX_RANK};
 

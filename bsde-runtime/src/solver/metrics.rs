@@ -3,9 +3,9 @@
 use super::answer::Answer;
 use super::fresh::{FreshPaths, Visit};
 use crate::lanes::{Group, Packet};
-use crate::model::Blend;
+use crate::model::{Blend, Tangent};
 use crate::numerics::statistics::Moments;
-use crate::problem::Equation;
+use crate::problem::{Equation, Points};
 use crate::{Error, Problem, Solution};
 
 const MOST_PATHS: usize = 1_000_000;
@@ -40,13 +40,13 @@ impl<P: Problem> Solution<P> {
     /// If `paths` is not from 1 to a million, or a formula is not finite on them.
     pub fn metrics(&self, paths: usize, seed: u64) -> Result<Metrics, Error> {
         Error::check_range("paths", Some(paths), 1..=MOST_PATHS)?;
-        self.answer.metrics(&self.problem, FreshPaths { count: paths, seed, steered: self.answer.law.guided })
+        self.answer.metrics(&self.problem, FreshPaths { count: paths, seed, course: self.answer.fitted_course() })
     }
 }
 
 impl Answer {
     fn metrics(&self, problem: &dyn Problem, paths: FreshPaths) -> Result<Metrics, Error> {
-        let (setup, steps) = (&self.setup, self.model.grid.steps);
+        let (setup, steps) = (&self.setup, self.model.timeline.steps());
         let relative_error = |value: f64, x: &[f64], t: f64| {
             let error = (value / problem.exact(x, setup.convert_time(t))? - 1.0).abs();
             error.is_finite().then_some(error)
@@ -56,12 +56,12 @@ impl Answer {
             if has_exact {
                 let point = |sample| Packet::sample(at.x, setup.dim, sample).collect::<Vec<_>>();
                 let errors =
-                    (0..at.count).filter_map(|sample| relative_error(at.tangent.y[sample], &point(sample), at.model.t));
+                    (0..at.count).filter_map(|sample| relative_error(at.jet.y[sample], &point(sample), at.model.t));
                 sums.errors.push(Moments::of(errors));
             }
             // The start is one point, where the fit says nothing of second derivatives.
             if at.step < steps && (at.step > 0 || steps == 1) {
-                let residual = pde_residual(self.model.at(self.model.grid.time(at.step + 1)), &mut at)?;
+                let residual = pde_residual(self.model.at(self.model.timeline.time(at.step + 1)), &mut at)?;
                 sums.residuals = sums.residuals.merge(Moments::of_group(&residual, at.count));
             }
             Ok(())
@@ -80,7 +80,7 @@ impl Answer {
             pde_loss,
             reference_loss: (overall.count > 0.0).then_some(overall.mean),
             reference_loss_by_time: by_time
-                .map(|(step, errors)| (setup.convert_time(self.model.grid.time(step)), errors.mean))
+                .map(|(step, errors)| (setup.convert_time(self.model.timeline.time(step)), errors.mean))
                 .collect(),
         })
     }
@@ -88,12 +88,12 @@ impl Answer {
 
 /// ∂V/∂t + b·∇V + ½ tr(σσᵀ∇²V) + h.
 fn pde_residual(next: Blend<'_>, at: &mut Visit<'_, '_>) -> Result<Group, Error> {
-    let Visit { formulas, tangent, ito, model, x, .. } = at;
+    let Visit { formulas, jet, ito, model, x, .. } = at;
     let (t, mut drift) = (model.t, Packet::zeros(x.len()));
-    let diffusion = ito.combination((formulas, &mut tangent.evaluator), (*model, x), (t, x), (&[], 0.5), true);
-    tangent.linearise(formulas, (x, t), f64::INFINITY, false)?;
+    let diffusion = ito.combination((formulas, &mut jet.evaluator), (*model, x), (t, x), (&[], 0.5), true);
+    let h = Tangent::new(formulas.setup).slopes.nonlinearity(formulas, Points { x, t }, jet, f64::INFINITY)?;
     formulas.drift(x, t, &mut drift);
     let mut later = Group::ZERO;
-    tangent.evaluator.first(formulas, next, x, [&mut later.0, &mut []])?;
-    Ok((later - tangent.y) / (next.t - t) + formulas.setup.isa.dot(&drift, &tangent.grad) + diffusion + tangent.h)
+    jet.evaluator.first(formulas, next, x, [&mut later.0, &mut []])?;
+    Ok((later - jet.y) / (next.t - t) + formulas.setup.isa.dot(&drift, &jet.grad) + diffusion + h)
 }

@@ -3,21 +3,25 @@
 mod answer;
 mod check;
 mod ending;
+mod extent;
 mod fresh;
 mod limits;
 mod metrics;
 mod observer;
+mod pool;
 mod refine;
 mod region;
 mod run;
 mod settings;
 mod simulation;
+mod slowness;
 mod solution;
+mod solve;
 
-pub(crate) use answer::Answer;
+pub(crate) use answer::{Answer, Milestone};
 pub use check::check_derivatives;
 pub use ending::Ending;
-pub(crate) use fresh::{FreshPaths, Visit};
+pub(crate) use fresh::{Course, FreshPaths, Visit};
 pub use metrics::Metrics;
 pub use observer::Observer;
 pub use settings::Solver;

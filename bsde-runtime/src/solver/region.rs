@@ -3,6 +3,7 @@
 use std::sync::{Mutex, PoisonError};
 
 use super::answer::Answer;
+use super::extent::{Extent, Interval, MARGIN, radius};
 use super::fresh::{FreshPaths, Visit};
 use crate::lanes::{Group, Packet};
 use crate::problem::Equation;
@@ -10,43 +11,6 @@ use crate::{Error, Problem, Solution};
 
 /// More paths than this widen the region by little.
 const MOST_PATHS: usize = 2048;
-/// Of a range's width, added at both ends, so that nearly all new paths lie inside.
-const MARGIN: f64 = 0.2;
-
-#[derive(Clone, Copy, Debug)]
-struct Range([f64; 2]);
-
-impl Range {
-    const EMPTY: Self = Self([f64::INFINITY, f64::NEG_INFINITY]);
-
-    fn including(self, values: impl IntoIterator<Item = f64>) -> Self {
-        Self(values.into_iter().fold(self.0, |[low, high], value| [low.min(value), high.max(value)]))
-    }
-
-    /// Zero at the centre, and one at the ends of the margins.
-    fn distance(self, value: f64) -> f64 {
-        let [low, high] = self.0;
-        let radius = (0.5 + MARGIN) * (high - low) + 1e-12 * high.abs() + f64::MIN_POSITIVE;
-        (value - (0.5 * low + 0.5 * high)).abs() / radius
-    }
-
-    fn toward(self, other: Self, share: f64) -> Self {
-        Self([0, 1].map(|end| self.0[end] + share * (other.0[end] - self.0[end])))
-    }
-}
-
-/// What paths of the fitted kind do at one grid time.
-#[derive(Clone, Debug)]
-pub(crate) struct Extent {
-    coordinates: Vec<Range>,
-    terminal: Range,
-    /// Of the distance from the box's centre. In high dimension the box is nearly all corners, and they are empty.
-    radius: Range,
-}
-
-fn radius(coordinates: &[Range], x: impl Iterator<Item = f64>) -> f64 {
-    coordinates.iter().zip(x).map(|(range, x)| range.distance(x).powi(2)).sum::<f64>().sqrt()
-}
 
 impl<P: Problem> Solution<P> {
     /// Whether (x, t) lies in the region that the samples covered; far outside it, the fit means nothing.
@@ -65,7 +29,7 @@ impl<P: Problem> Solution<P> {
 impl Answer {
     fn covers(&self, problem: &dyn Problem, x: &[f64], t: f64) -> Result<bool, Error> {
         Error::check_numbers("x", x, self.setup.dim)?;
-        let (index, share) = self.model.grid.locate(self.solver_time(t)?);
+        let (index, share) = self.model.timeline.locate(self.solver_time(t)?);
         let extents = match self.region.get() {
             Some(extents) => extents,
             // Not inside `get_or_init`: a thread that waits for rayon there could come back here.
@@ -75,7 +39,7 @@ impl Answer {
         // Paths leave a single point like the root of the time.
         let share = if index == 0 { share.sqrt() } else { share };
         let (before, after) = (&extents[index], &extents[index + 1]);
-        let coordinates: Vec<Range> =
+        let coordinates: Vec<Interval> =
             before.coordinates.iter().zip(&after.coordinates).map(|(a, b)| a.toward(*b, share)).collect();
         Ok(coordinates.iter().zip(x).all(|(range, &x)| range.distance(x) <= 1.0)
             && radius(&coordinates, x.iter().copied()) <= (1.0 + MARGIN) * before.radius.0[1].max(after.radius.0[1])
@@ -84,10 +48,11 @@ impl Answer {
 
     fn measure_region(&self, problem: &dyn Problem) -> Result<Vec<Extent>, Error> {
         let (dim, equation) = (self.setup.dim, Equation::new(problem, &self.setup));
-        let paths = FreshPaths { count: self.law.samples.min(MOST_PATHS), seed: 0, steered: self.law.guided };
-        let empty = Extent { coordinates: vec![Range::EMPTY; dim], terminal: Range::EMPTY, radius: Range::EMPTY };
+        let paths = FreshPaths { count: self.law.samples.min(MOST_PATHS), seed: 0, course: self.fitted_course() };
+        let empty =
+            Extent { coordinates: vec![Interval::EMPTY; dim], terminal: Interval::EMPTY, radius: Interval::EMPTY };
         // Least and greatest values do not depend on the order in which the groups come.
-        let extents: Vec<_> = (0..=self.model.grid.steps).map(|_| Mutex::new(empty.clone())).collect();
+        let extents: Vec<_> = (0..=self.model.timeline.steps()).map(|_| Mutex::new(empty.clone())).collect();
         let at_step = |step: usize| extents[step].lock().unwrap_or_else(PoisonError::into_inner);
         self.walk(&equation, paths, std::iter::repeat(()), |(), at: Visit<'_, '_>| {
             let mut terminal = Group::ZERO;

@@ -1,88 +1,28 @@
-//! One call of `solve`.
+//! One call of `solve`: the settings, the problem and the clock, and the backward passes made under them.
 
-use std::io::Write;
-
-use super::Solver;
-use super::answer::Answer;
-use super::check::{check_directions, check_equation};
 use super::limits::MAX_STEPS;
-use super::settings::Rank;
-use crate::lanes::Isa;
+use super::settings::{Rank, Solver};
+use crate::Error;
 use crate::model::Model;
 use crate::numerics::Deadline;
-use crate::paths::{Drift, Stream};
-use crate::problem::{Equation, Setup, StartNoise};
+use crate::paths::{Calendar, Drift, Stream};
+use crate::problem::{Equation, NoiseMatrix};
 use crate::regression::{Form, Patience};
 use crate::schemes::{Method, Pass, Plan, backward};
-use crate::{Error, Problem, Scheme};
 
 /// A solve under way.
+#[derive(Clone, Copy)]
 pub(super) struct Run<'a> {
     pub settings: &'a Solver,
     pub equation: &'a Equation<'a>,
-    pub start_noise: &'a StartNoise,
+    pub start_noise: &'a NoiseMatrix,
     pub deadline: Deadline,
 }
 
-impl Solver {
-    /// Not generic, so that the engine is compiled once, in this crate.
-    pub(super) fn run(&self, problem: &dyn Problem) -> Result<Answer, Error> {
-        let deadline = Deadline::after(self.time_limit);
-        self.check_settings()?;
-        explain_slowness();
-        let setup = Setup::read(problem, self.isa.unwrap_or_else(Isa::best))?;
-        self.check_scheme(&setup)?;
-        let work = || {
-            let equation = Equation::new(problem, &setup);
-            if setup.structure.hand_written_derivatives {
-                check_equation(&equation)?;
-            }
-            let start_noise = &StartNoise::new(&mut equation.formulas())?;
-            Run { settings: self, equation: &equation, start_noise, deadline }.answer()
-        };
-        // Inside the pool, a thread that forks also works, and need not be woken for each core of the train.
-        let answer = match self.threads {
-            Some(threads) => rayon::ThreadPoolBuilder::new()
-                .num_threads(threads)
-                .build()
-                .map_err(|error| Error::setting("threads", threads, format!("they could not be started: {error}")))?
-                .install(work),
-            None => rayon::scope(|_| work()),
-        };
-        self.observers.iter().for_each(|observer| observer.finished());
-        answer
-    }
-
-    fn check_scheme(&self, setup: &Setup) -> Result<(), Error> {
-        if self.scheme == Some(Scheme::BackwardIto) && !setup.structure.smooth_terminal {
-            let remedy = "it needs the second derivatives of g, which are wrong at a kink or a jump, and this g \
-                          is not known to be smooth; use `Scheme::Explicit`";
-            return Err(Error::setting("scheme", Scheme::BackwardIto, remedy));
-        }
-        Ok(())
-    }
-}
-
-/// The one thing that the library prints by itself.
-fn explain_slowness() {
-    static ONCE: std::sync::Once = std::sync::Once::new();
-    if cfg!(unoptimised) {
-        let note = "note: bsde-runtime was built without optimisation, which makes it hundreds of times slower. \
-                    Run with `--release`, or add to Cargo.toml:\n\n    [profile.dev]\n    opt-level = 3\n";
-        // Not `eprintln!`, which panics if the stream is closed.
-        ONCE.call_once(|| drop(writeln!(std::io::stderr(), "{note}")));
-    }
-}
-
 impl Run<'_> {
-    fn answer(&self) -> Result<Answer, Error> {
-        match self.fixed_plan() {
-            Some(plan) if !self.settings.error_bar => {
-                check_directions(self.equation)?;
-                Answer::new(self.equation, self.start_noise, self.pass(&plan, None, self.deadline)?)
-            }
-            _ => self.refine(),
-        }
+    /// The method of a solve that refines.
+    pub fn method(&self) -> Method {
+        self.settings.scheme.map_or(Method::Trapezoid, Method::Scheme)
     }
 
     /// The paper's algorithm, if the settings ask for it.
@@ -93,6 +33,7 @@ impl Run<'_> {
         Some(Plan {
             samples: settings.samples.unwrap_or(2000),
             steps: settings.steps.unwrap_or(100),
+            calendar: Calendar::even(self.equation.setup.horizon),
             method: Method::Scheme(settings.scheme.unwrap_or_default()),
             drift: Drift::Euler,
             form: if degree == 0 { Form::Flat } else { Form::Train { degree, rank, adaptive } },
@@ -101,21 +42,21 @@ impl Run<'_> {
             guarded: !settings.error_bar,
             uncontrolled: false,
             explores: false,
+            keeps_control: false,
             patience: Patience { stall: 0.3, most_sweeps: 3 },
             reductions: Vec::new(),
             intervals: 0,
-            graded: false,
             stream: Stream::new(settings.seed),
         })
     }
 
     /// Whether a guided pass stays within the limits on memory and settings.
     pub fn fits(&self, plan: &Plan) -> bool {
-        plan.steps <= MAX_STEPS && plan.checkpoints(self.equation.setup, true, self.settings.memory()).is_ok()
+        plan.step_count() <= MAX_STEPS && plan.checkpoints(self.equation.setup, true, self.settings.memory()).is_ok()
     }
 
     /// One backward pass, under the eyes of the observers and of the clock.
-    pub fn pass(&self, plan: &Plan, guide: Option<&Model>, deadline: Deadline) -> Result<Pass, Error> {
+    pub fn pass(&self, plan: &Plan, guide: Option<&Model>) -> Result<Pass, Error> {
         let (setup, limit) = (self.equation.setup, self.settings.memory());
         let checkpoints = plan.checkpoints(setup, guide.is_some(), limit).map_err(|needed| {
             let rank = if let Form::Train { rank, .. } = plan.form { rank } else { 1 };
@@ -130,6 +71,6 @@ impl Run<'_> {
         })?;
         let stops = |step: &_| self.settings.observers.iter().any(|observer| observer.step(step).is_break());
         let mut observe = |step: &_| if stops(step) { Err(Error::Stopped) } else { Ok(()) };
-        backward((self.equation, self.start_noise), (plan, checkpoints), guide, (deadline, &mut observe))
+        backward((self.equation, self.start_noise), (plan, checkpoints), guide, (self.deadline, &mut observe))
     }
 }

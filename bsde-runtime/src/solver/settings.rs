@@ -3,9 +3,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Observer, Solution};
+use super::observer::Observer;
+use crate::Scheme;
 use crate::lanes::Isa;
-use crate::{Error, Problem, Scheme};
 
 /// The settings of a solve. Every one has a default that works; bad values are reported by [`solve`](Self::solve).
 ///
@@ -26,6 +26,7 @@ pub struct Solver {
     pub(crate) seed: u64,
     pub(super) threads: Option<usize>,
     pub(super) time_limit: Option<Duration>,
+    pub(super) work_limit: Option<f64>,
     pub(super) memory_limit: Option<usize>,
     pub(super) observers: Vec<Arc<dyn Observer>>,
     pub(super) isa: Option<Isa>,
@@ -58,7 +59,7 @@ impl Solver {
     }
 
     /// With fixed settings: after the backward pass, corrects the value on fresh paths and gives it an error bar,
-    /// as every other solve does. [`Solution::fitted_value`] is then the value before that correction.
+    /// as every other solve does. [`fitted_value`](crate::Solution::fitted_value) is then the value before that correction.
     pub fn error_bar(self, error_bar: bool) -> Self {
         Self { error_bar, ..self }
     }
@@ -103,19 +104,19 @@ impl Solver {
         Self { seed, ..self }
     }
 
-    /// Runs on a pool of its own with this many threads, instead of rayon's current pool.
+    /// The number of threads. By default it is that of rayon's current pool, or fewer while many solves run at once.
     pub fn threads(self, threads: usize) -> Self {
         Self { threads: Some(threads), ..self }
     }
 
     /// Ends a solve that takes longer. One that refines returns its best value so far, with an honest error bar;
-    /// a pass with fixed settings has none yet, and returns [`Error::OutOfTime`].
+    /// a pass with fixed settings has none yet, and returns [`Error::OutOfTime`](crate::Error::OutOfTime).
     pub fn time_limit(self, limit: Duration) -> Self {
         Self { time_limit: Some(limit), ..self }
     }
 
     /// The bytes that a solve may use; 4 GiB by default. To stay within it, paths are made again instead of
-    /// stored, with the same bits. A request that cannot fit is refused at once, with [`Error::Memory`].
+    /// stored, with the same bits. A request that cannot fit is refused at once, with [`Error::Memory`](crate::Error::Memory).
     pub fn memory_limit(self, bytes: usize) -> Self {
         Self { memory_limit: Some(bytes), ..self }
     }
@@ -132,12 +133,9 @@ impl Solver {
         Self { isa: Some(isa), ..self }
     }
 
-    /// Solves the problem. Pass `&problem` for a solution that borrows it, or the problem itself for one that owns it.
-    ///
-    /// # Errors
-    /// If a setting or the problem is invalid, a formula gives a NaN or an infinity, or the fit diverges.
-    pub fn solve<P: Problem>(&self, problem: P) -> Result<Solution<P>, Error> {
-        let answer = self.run(&problem)?;
-        Ok(Solution { problem, answer })
+    /// Replaces the cap on work, for tests and benchmarks that must repeat whatever the machine's speed.
+    #[doc(hidden)]
+    pub fn __work_limit(self, work: f64) -> Self {
+        Self { work_limit: Some(work), ..self }
     }
 }

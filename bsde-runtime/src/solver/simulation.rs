@@ -1,7 +1,7 @@
 //! Paths of (X, Y, Z) under a solution.
 
 use super::answer::Answer;
-use super::fresh::{FreshPaths, Visit};
+use super::fresh::{Course, FreshPaths, Visit};
 use super::limits::DEFAULT_MEMORY;
 use crate::lanes::{GROUP, PACKETS, Packet};
 use crate::problem::{Equation, Setup};
@@ -66,7 +66,7 @@ impl<P: Problem> Solution<P> {
     /// # Errors
     /// If `paths` is zero or they would take over 4 GiB, or a formula is not finite on them.
     pub fn simulate(&self, paths: usize, seed: u64) -> Result<Paths, Error> {
-        self.answer.simulate(&self.problem, FreshPaths { count: paths, seed, steered: false })
+        self.answer.simulate(&self.problem, FreshPaths { count: paths, seed, course: Course::Own })
     }
 
     /// Fresh paths under the solution's feedback: the drift is b + σ∇z h + ∂h/∂grad. For a control problem,
@@ -75,25 +75,25 @@ impl<P: Problem> Solution<P> {
     /// # Errors
     /// As [`simulate`](Self::simulate).
     pub fn simulate_controlled(&self, paths: usize, seed: u64) -> Result<Paths, Error> {
-        self.answer.simulate(&self.problem, FreshPaths { count: paths, seed, steered: true })
+        self.answer.simulate(&self.problem, FreshPaths { count: paths, seed, course: Course::Feedback })
     }
 }
 
 impl Answer {
     pub fn simulate(&self, problem: &dyn Problem, request: FreshPaths) -> Result<Paths, Error> {
-        let (setup @ &Setup { dim, noise, .. }, steps) = (&self.setup, self.model.grid.steps);
-        let times: Vec<f64> = (0..=steps).map(|step| setup.convert_time(self.model.grid.time(step))).collect();
+        let (setup @ &Setup { dim, noise, .. }, steps) = (&self.setup, self.model.timeline.steps());
+        let times: Vec<f64> = (0..=steps).map(|step| setup.convert_time(self.model.timeline.time(step))).collect();
         let mut paths = Paths { dim, noise, times, table: Vec::new() };
         let (width, per_path) = (paths.width(), paths.width() * (steps + 1));
         Error::check_range("paths", Some(request.count), 1..=(DEFAULT_MEMORY / 8 / per_path).max(1))?;
         paths.table = vec![0.0; request.count * per_path];
         let record = |table: &mut &mut [f64], at: Visit<'_, '_>| {
             let mut z = Packet::zeros(PACKETS * noise);
-            at.formulas.diffuse_transposed(at.x, at.model.t, &at.tangent.grad, &mut z);
+            at.formulas.diffuse_transposed(at.x, at.model.t, &at.jet.grad, &mut z);
             at.formulas.check("diffusion", at.model.t, &z, None)?;
             for (sample, path) in table.chunks_exact_mut(per_path).enumerate() {
                 let row = [paths.times[at.step]].into_iter().chain(Packet::sample(at.x, dim, sample));
-                let row = row.chain([at.tangent.y[sample]]).chain(Packet::sample(&z, noise, sample));
+                let row = row.chain([at.jet.y[sample]]).chain(Packet::sample(&z, noise, sample));
                 path[at.step * width..].iter_mut().zip(row).for_each(|(cell, number)| *cell = number);
             }
             Ok(())

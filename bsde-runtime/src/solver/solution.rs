@@ -1,7 +1,8 @@
 //! What a solve returns.
 
 use super::answer::{Answer, Quantity};
-use crate::{Ending, Error, ErrorBar, Problem, Step};
+use super::ending::Ending;
+use crate::{Error, ErrorBar, Problem, Step};
 
 /// V and ∇V as functions of x and t. They are fitted where the paths went, and mean nothing far from there.
 ///
@@ -19,6 +20,7 @@ impl<P> Solution<P> {
     }
 
     /// A 95 % bound on the absolute error of [`value`](Self::value), from sampling and discretisation together.
+    /// It is infinite where no bound can be trusted, and [`ending`](Self::ending) then says why.
     /// `None` for a solve with fixed settings that did not ask for an [`error_bar`](crate::Solver::error_bar).
     pub fn error(&self) -> Option<f64> {
         self.error_bar().map(|bar| bar.total())
@@ -66,6 +68,12 @@ impl<P> Solution<P> {
     pub fn ranks(&self) -> Vec<usize> {
         let largest = |bond: usize| self.steps().iter().map(|step| step.ranks[bond]).max().unwrap_or(1);
         (0..self.answer.setup.dim - 1).map(largest).collect()
+    }
+
+    /// The work that the refinement counted, for benchmarks.
+    #[doc(hidden)]
+    pub fn __work(&self) -> f64 {
+        self.answer.history.last().map_or(0.0, |milestone| milestone.work)
     }
 
     /// The problem that was solved.

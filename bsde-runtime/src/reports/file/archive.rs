@@ -11,7 +11,8 @@ use safetensors::{Dtype, SafeTensorError, SafeTensors};
 use crate::FileFault;
 
 const VERSION_KEY: &str = "bsde_solution_format";
-const VERSION: u64 = 1;
+/// The format that is written. Every earlier one is read too.
+const VERSION: u64 = 2;
 const CHECKSUM: &str = "checksum";
 
 /// Why a file is refused.
@@ -38,15 +39,23 @@ struct Array {
     bytes: Vec<u8>,
 }
 
-#[derive(Default)]
-pub(super) struct Archive(BTreeMap<String, Array>);
+pub(super) struct Archive {
+    pub version: u64,
+    arrays: BTreeMap<String, Array>,
+}
+
+impl Default for Archive {
+    fn default() -> Self {
+        Self { version: VERSION, arrays: BTreeMap::new() }
+    }
+}
 
 impl Archive {
     /// `inner` is the shape of one row; the number of rows follows from the data.
     fn put(&mut self, name: &str, dtype: Dtype, inner: &[usize], words: impl Iterator<Item = u64>) {
         let bytes: Vec<u8> = words.flat_map(u64::to_le_bytes).collect();
         let rows = (bytes.len() / 8).checked_div(inner.iter().product()).unwrap_or(0);
-        self.0.insert(name.to_owned(), Array { dtype, shape: [&[rows], inner].concat(), bytes });
+        self.arrays.insert(name.to_owned(), Array { dtype, shape: [&[rows], inner].concat(), bytes });
     }
 
     pub fn put_reals(&mut self, name: &str, inner: &[usize], values: impl IntoIterator<Item = f64>) {
@@ -58,13 +67,13 @@ impl Archive {
     }
 
     pub fn has(&self, name: &str) -> bool {
-        self.0.contains_key(name)
+        self.arrays.contains_key(name)
     }
 
     fn words(&self, name: &str, dtype: Dtype, len: Option<usize>) -> Result<impl Iterator<Item = u64>, Fault> {
         let fits = |array: &&Array| array.dtype == dtype && len.is_none_or(|len| len == array.bytes.len() / 8);
         let array = self
-            .0
+            .arrays
             .get(name)
             .filter(fits)
             .ok_or_else(|| Fault::damaged(format!("`{name}` is missing or of the wrong size")))?;
@@ -91,7 +100,7 @@ impl Archive {
 
     fn checksum(&self) -> usize {
         let mut hasher = crc32fast::Hasher::new();
-        for (name, array) in self.0.iter().filter(|(name, _)| *name != CHECKSUM) {
+        for (name, array) in self.arrays.iter().filter(|(name, _)| *name != CHECKSUM) {
             hasher.update(name.as_bytes());
             array.shape.iter().for_each(|&extent| hasher.update(&(extent as u64).to_le_bytes()));
             hasher.update(&array.bytes);
@@ -102,7 +111,7 @@ impl Archive {
     pub fn write(mut self, file: &mut dyn Write) -> io::Result<()> {
         self.put_counts(CHECKSUM, &[], [self.checksum()]);
         let views = self
-            .0
+            .arrays
             .iter()
             .map(|(name, array)| Ok((name, TensorView::new(array.dtype, array.shape.clone(), &array.bytes)?)));
         let metadata = HashMap::from([(VERSION_KEY.to_owned(), VERSION.to_string())]);
@@ -135,23 +144,23 @@ impl Archive {
         let (_, header) = SafeTensors::read_metadata(bytes).map_err(refuse)?;
         let version =
             header.metadata().as_ref().and_then(|metadata| metadata.get(VERSION_KEY)).ok_or_else(Fault::foreign)?;
-        match version.parse::<u64>() {
-            Ok(VERSION) => {}
+        let version = match version.parse::<u64>() {
+            Ok(known @ 1..=VERSION) => known,
             Ok(newer) if newer > VERSION => {
                 let reason =
                     format!("it has format version {newer}, newer than this release's {VERSION}; update bsde-runtime");
                 return Err(Fault(FileFault::NewerVersion, reason));
             }
             _ => return Err(Fault::damaged("its format version is no version")),
-        }
+        };
         let array = |view: TensorView<'_>| Array {
             dtype: view.dtype(),
             shape: view.shape().to_vec(),
             bytes: view.data().to_vec(),
         };
         let tensors = SafeTensors::deserialize(bytes).map_err(refuse)?.tensors();
-        let archive = Self(tensors.into_iter().map(|(name, view)| (name, array(view))).collect());
-        let typed = archive.0.values().all(|array| matches!(array.dtype, Dtype::F64 | Dtype::U64));
+        let archive = Self { version, arrays: tensors.into_iter().map(|(name, view)| (name, array(view))).collect() };
+        let typed = archive.arrays.values().all(|array| matches!(array.dtype, Dtype::F64 | Dtype::U64));
         if typed && archive.count(CHECKSUM)? == archive.checksum() {
             Ok(archive)
         } else {

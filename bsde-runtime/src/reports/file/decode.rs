@@ -1,12 +1,12 @@
 //! Named arrays as a solution. Nothing in them is trusted: every length is held against the data that is there.
 
-use super::ENDINGS;
 use super::archive::{Archive, Fault};
+use super::endings::ENDINGS;
 use crate::model::{Model, Profile, Reduction, Slice, Space};
-use crate::paths::{Drift, Grid};
+use crate::paths::{Drift, Moment, Timeline};
 use crate::problem::Setup;
 use crate::schemes::Law;
-use crate::solver::Answer;
+use crate::solver::{Answer, Milestone};
 use crate::train::{Additive, Domain, MAX_DEGREE, MAX_RANK, PolynomialMatrix, Spline, Surface, Train};
 use crate::{ErrorBar, Step};
 
@@ -29,11 +29,14 @@ fn require(holds: bool, name: &str) -> Result<(), Fault> {
 }
 
 pub(super) fn decode(archive: &Archive, setup: Setup, reductions: Vec<Reduction>) -> Result<Answer, Fault> {
-    let error = match archive.finite("error", None)?[..] {
+    let parts = archive.reals("error", None)?;
+    require(parts.iter().all(|&part| part >= 0.0), "error")?;
+    let error = match parts[..] {
         [sampling, time_step, linearisation] => Some(ErrorBar { sampling, time_step, linearisation }),
         ref other => require(other.is_empty(), "error").map(|()| None)?,
     };
     let drift = if archive.count("paths.heun")? == 0 { Drift::Euler } else { Drift::Heun };
+    let history = archive.reals("history", None)?;
     let model = decode_model(archive, &setup, reductions)?;
     Ok(Answer {
         value: archive.finite("value", 1)?[0],
@@ -46,7 +49,9 @@ pub(super) fn decode(archive: &Archive, setup: Setup, reductions: Vec<Reduction>
             samples: archive.count("paths.samples")?.max(1),
             drift,
             guided: archive.count("paths.guided")? != 0,
+            keeps_control: archive.count("paths.keeps_control")? != 0,
         },
+        history: history.as_chunks().0.iter().map(|&[work, value, error]| Milestone { work, value, error }).collect(),
         steps: decode_steps(archive, &setup, &model)?,
         region: Default::default(),
         error,
@@ -91,9 +96,19 @@ fn decode_model(archive: &Archive, setup: &Setup, reductions: Vec<Reduction>) ->
             cap: caps[index],
         });
     }
-    let grid = Grid { horizon: setup.horizon, steps: count - 1, graded: archive.count("graded")? != 0 };
     let domain = Domain { centre: archive.finite("box.centre", dim)?, scale: archive.finite("box.scale", dim)? };
-    Ok(Model { space: Space { domain, reductions }, grid, slices })
+    Ok(Model { space: Space { domain, reductions }, timeline: decode_timeline(archive, setup, count)?, slices })
+}
+
+fn decode_timeline(archive: &Archive, setup: &Setup, count: usize) -> Result<Timeline, Fault> {
+    let times = archive.finite("times", 2 * count)?;
+    let mut moments: Vec<Moment> = times.as_chunks().0.iter().map(|&[t, margin]| Moment::new(t, margin)).collect();
+    require(moments[0].t == 0.0 && moments[count - 1].t == archive.finite("problem.horizon", 1)?[0], "times")?;
+    // The horizon of the problem in hand may differ from the saved one by rounding.
+    moments[count - 1].t = setup.horizon;
+    let is_rising = moments.is_sorted_by(|earlier, later| earlier.after() < later.before());
+    require(is_rising && moments.iter().all(|moment| moment.margin >= 0.0), "times")?;
+    Ok(Timeline { moments })
 }
 
 fn decode_surface(form: usize, degree: usize, ranks: &[usize], coefficients: &mut Pieces) -> Result<Surface, Fault> {
@@ -120,7 +135,7 @@ fn decode_surface(form: usize, degree: usize, ranks: &[usize], coefficients: &mu
 }
 
 fn decode_steps(archive: &Archive, setup: &Setup, model: &Model) -> Result<Vec<Step>, Fault> {
-    let steps = model.grid.steps;
+    let steps = model.timeline.steps();
     let (losses, counts) = (archive.reals("steps.losses", 2 * steps)?, archive.counts("steps.counts", 4 * steps)?);
     let mut iteration_losses =
         Pieces("steps.iteration_losses", archive.reals("steps.iteration_losses", None)?.into_iter());
@@ -128,7 +143,7 @@ fn decode_steps(archive: &Archive, setup: &Setup, model: &Model) -> Result<Vec<S
         Ok(Step {
             index,
             steps,
-            time: setup.convert_time(model.grid.time(index)),
+            time: setup.convert_time(model.timeline.time(index)),
             loss: losses[2 * index],
             held_out_loss: losses[2 * index + 1],
             sweeps,

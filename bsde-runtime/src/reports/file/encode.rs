@@ -1,7 +1,7 @@
 //! A solution as named arrays.
 
-use super::ENDINGS;
 use super::archive::Archive;
+use super::endings::ENDINGS;
 use crate::Step;
 use crate::model::{Model, Slice};
 use crate::paths::Drift;
@@ -24,14 +24,17 @@ pub(super) fn encode(answer: &Answer) -> Archive {
     archive.put_counts("paths.samples", &[], [answer.law.samples]);
     archive.put_counts("paths.heun", &[], [(answer.law.drift == Drift::Heun).into()]);
     archive.put_counts("paths.guided", &[], [answer.law.guided.into()]);
+    archive.put_counts("paths.keeps_control", &[], [answer.law.keeps_control.into()]);
+    let history = answer.history.iter().flat_map(|milestone| [milestone.work, milestone.value, milestone.error]);
+    archive.put_reals("history", &[3], history);
     encode_model(&mut archive, &answer.model);
     encode_steps(&mut archive, &answer.steps);
     archive
 }
 
-fn encode_model(archive: &mut Archive, Model { space, grid, slices }: &Model) {
+fn encode_model(archive: &mut Archive, Model { space, timeline, slices }: &Model) {
     let dim = space.domain.dim();
-    archive.put_counts("graded", &[], [grid.graded.into()]);
+    archive.put_reals("times", &[2], timeline.moments.iter().flat_map(|moment| [moment.t, moment.margin]));
     archive.put_reals("box.centre", &[], space.domain.centre.iter().copied());
     archive.put_reals("box.scale", &[], space.domain.scale.iter().copied());
     archive.put_reals("constant", &[], slices.iter().map(|slice| slice.constant));

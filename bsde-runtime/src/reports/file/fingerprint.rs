@@ -10,7 +10,7 @@ use crate::model::Reduction;
 use crate::numerics::dense::norm;
 use crate::problem::kernels::{Scalar, States};
 use crate::problem::{Equation, Formulas};
-use crate::solver::{Answer, FreshPaths, Visit};
+use crate::solver::{Answer, Course, FreshPaths, Visit};
 
 const POINTS: usize = 32;
 const ENTRIES: [&str; 5] = ["drift", "diffusion", "control", "nonlinearity", "terminal"];
@@ -69,15 +69,15 @@ impl Point {
 
 /// One point from each of a group of paths, at times from the start to the horizon.
 fn points(answer: &Answer, equation: &Equation<'_>) -> Vec<Point> {
-    let (dim, steps) = (answer.setup.dim, answer.model.grid.steps);
+    let (dim, steps) = (answer.setup.dim, answer.model.timeline.steps());
     let mut points = vec![Point { t: 0.0, y: answer.value, slope: 1.0, x: answer.setup.start.clone() }];
     let visit = |points: &mut &mut Vec<Point>, at: Visit<'_, '_>| {
         for sample in (1..POINTS).filter(|sample| ((sample + 1) * steps).div_ceil(POINTS) == at.step) {
-            let slope = norm(&Packet::sample(&at.tangent.grad, dim, sample).collect::<Vec<_>>()) / (dim as f64).sqrt();
+            let slope = norm(&Packet::sample(&at.jet.grad, dim, sample).collect::<Vec<_>>()) / (dim as f64).sqrt();
             // Every other one at a slope of one, since the solution's may be zero.
             let slope = if sample % 2 == 0 { slope } else { 1.0 };
             let point =
-                Point { t: at.model.t, y: at.tangent.y[sample], slope, x: Packet::sample(at.x, dim, sample).collect() };
+                Point { t: at.model.t, y: at.jet.y[sample], slope, x: Packet::sample(at.x, dim, sample).collect() };
             points.push(point);
         }
         Ok(())
@@ -85,7 +85,7 @@ fn points(answer: &Answer, equation: &Equation<'_>) -> Vec<Point> {
     // A path that leaves the domain of a formula only means fewer points.
     drop(answer.walk(
         equation,
-        FreshPaths { count: POINTS, seed: 0, steered: false },
+        FreshPaths { count: POINTS, seed: 0, course: Course::Own },
         std::iter::once(&mut points),
         visit,
     ));

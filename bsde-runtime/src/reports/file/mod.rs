@@ -3,7 +3,9 @@
 mod archive;
 mod decode;
 mod encode;
+mod endings;
 mod fingerprint;
+mod upgrade;
 
 use std::path::Path;
 
@@ -12,19 +14,8 @@ use archive::{Archive, Fault};
 use super::atomic;
 use crate::lanes::Isa;
 use crate::problem::{Equation, Setup};
-use crate::solver::{Answer, Ending};
+use crate::solver::Answer;
 use crate::{Error, Problem, Solution};
-
-/// An ending is stored as its place here, so new ones go last.
-const ENDINGS: [Ending; 7] = [
-    Ending::Converged,
-    Ending::NoTolerance,
-    Ending::WorkLimit,
-    Ending::TimeLimit,
-    Ending::Stalled,
-    Ending::NearZero,
-    Ending::Stopped,
-];
 
 impl<P: Problem> Solution<P> {
     /// Writes the solution as a safetensors file, which every later release can load. The old file stays whole
@@ -56,7 +47,7 @@ fn load(path: &Path, problem: &dyn Problem) -> Result<Answer, Error> {
     let setup = Setup::read(problem, Isa::best())?;
     let refuse = |Fault(fault, reason)| Error::File { path: path.to_owned(), fault, reason };
     let read = Archive::read(path).map_err(|source| Error::Io { action: "read", path: path.to_owned(), source })?;
-    let archive = read.map_err(refuse)?;
+    let archive = read.and_then(upgrade::upgrade).map_err(refuse)?;
     let reductions = fingerprint::compare(&archive, &Equation::new(problem, &setup)).map_err(refuse)?;
     decode::decode(&archive, setup, reductions).map_err(refuse)
 }

@@ -7,6 +7,7 @@ mod chart;
 pub use chart::Plot;
 use chart::{Chart, Scale, Series, Style};
 
+use crate::solver::Milestone;
 use crate::{Error, Metrics, Problem, Solution, Step, StudyTable};
 
 /// V along that many fresh paths, against the problem's `exact` if it has one.
@@ -52,6 +53,29 @@ pub fn loss_and_ranks<P>(solution: &Solution<P>) -> Plot {
     ranks
         .add(series("mean", 3, |step| step.ranks.iter().sum::<usize>().max(1) as f64 / step.ranks.len().max(1) as f64));
     Plot(vec![loss, ranks])
+}
+
+/// The value and its error bar against the work of the solve, and below it the size of the bar. Where the bar is
+/// infinite it is left out. A unit of work is about a nanosecond of two cores.
+///
+/// # Errors
+/// If the solve made no estimate: it had fixed settings and no error bar, or comes from a file of format 1.
+pub fn convergence<P>(solution: &Solution<P>) -> Result<Plot, Error> {
+    let history = &solution.answer.history;
+    if history.is_empty() {
+        return Err(Error::argument("solution", "has no estimates to show: solve to a `tolerance`"));
+    }
+    let series = |label: &str, style: Style, figure: fn(&Milestone) -> f64| {
+        Series::new(label, style, 0, history.iter().map(|milestone| (milestone.work, figure(milestone))))
+    };
+    let work = ("work", Scale::Logarithmic);
+    let mut values = Chart::new("The value and its error bar", work, ("V at the start", Scale::Linear));
+    values.add(series("value", Style::Markers, |milestone| milestone.value));
+    values.add(series("95 % bounds", Style::Reference, |milestone| milestone.value + milestone.error));
+    values.add(series("", Style::Reference, |milestone| milestone.value - milestone.error));
+    let mut errors = Chart::new("The size of the bar", work, ("error bar", Scale::Logarithmic));
+    errors.add(series("", Style::Markers, |milestone| milestone.error));
+    Ok(Plot(vec![values, errors]))
 }
 
 /// V at time `t` as one coordinate runs over `range`, with the others as in `through`.

@@ -1,74 +1,140 @@
-//! Decides which of two models is the better.
+//! Decides which of two models is the better. It is a pure function of their measurements on fresh paths.
 
 use std::cmp::Ordering;
 
-use super::controller::Controller;
-use super::moves::Move;
-use super::policy::{FOR_REMAINDER, FOR_SAMPLING};
-use super::{Candidate, SURVEY};
+use super::target::{MODEL_SHARE, SAMPLING_SHARE, Standing, Target, room};
+use crate::estimate::{Lever, Measurement, SURVEY_GROUPS};
 
-/// The share of the remainder that a better control must gain, so that refinement cannot creep on for ever.
+/// A ratio must be below this, or above its inverse, to be more than the noise of a survey.
+pub(super) const CLEAR_RATIO: f64 = 0.85;
+/// A fit whose correction falls to this share is better as a function, and may then cost a little more.
+const MUCH_NEARER: f64 = 0.6;
+/// An earlier model comes back only if its relative cost is below this, since it has seen fewer paths.
+const FAR_BETTER: f64 = 0.4;
+/// A better control must gain this share of the model's error, so that refinement cannot creep on for ever.
 const LEAST_GAIN: f64 = 0.02;
 
-impl Controller<'_, '_> {
-    /// Fresh paths are the held-out samples on which models are compared: by the remainder while that is too
-    /// large, and otherwise by the work that their variance will take. Below one, `other` is the better.
-    fn burden(&self, other: &Candidate) -> f64 {
-        let (setup, goal) = (self.run.equation.setup, self.allowed().max(self.goal() / 6.0));
-        let ratio = |figure: &dyn Fn(&Candidate) -> f64| figure(other) / figure(&self.current);
-        let remainder = ratio(&|candidate| candidate.estimate.bar().linearisation.max(FOR_REMAINDER * goal));
-        if !(0.85..=1.2).contains(&remainder) {
-            return remainder;
+/// The model that is being refined, against which others are held.
+#[derive(Clone, Copy)]
+pub(super) struct Incumbent {
+    pub target: Target,
+    pub standing: Standing,
+    /// The error to work toward now.
+    pub goal: f64,
+}
+
+impl Incumbent {
+    /// Below one, `rival` is the better: by the model's error while that is too large, and otherwise by the work
+    /// that its variance will take.
+    pub fn relative_cost(&self, rival: &Standing) -> f64 {
+        let ratio = |figure: &dyn Fn(&Measurement) -> f64| figure(&rival.measured) / figure(&self.standing.measured);
+        let of_model_error = ratio(&|measured| measured.model_error().max(MODEL_SHARE * self.goal));
+        if !(CLEAR_RATIO..=1.0 / CLEAR_RATIO).contains(&of_model_error) {
+            return of_model_error;
         }
-        let few_paths_needed = Self::groups_for(&self.current, FOR_SAMPLING * goal) < 2.0 * SURVEY as f64;
-        let price = ratio(&|candidate| candidate.group_cost(setup, candidate.estimate.steps));
-        ratio(&|candidate| candidate.estimate.variance() / Self::room(candidate, goal).powi(2))
-            * if few_paths_needed { price.sqrt() } else { price }
+        let price = rival.group_cost / self.standing.group_cost;
+        // With few paths to buy, their price matters less than the quality of V as a function.
+        let needs_few_paths =
+            self.standing.measured.groups_for(SAMPLING_SHARE * self.goal) < 2.0 * SURVEY_GROUPS as f64;
+        ratio(&|measured| measured.variance / room(measured, self.goal).powi(2))
+            * if needs_few_paths { price.sqrt() } else { price }
     }
 
-    /// Whether the control of `rival` is clearly worth more than that of `candidate`, and that matters: because the
-    /// candidate's remainder is too large anyway, or because the gain proves its bar wrong.
-    fn outdoes(&self, rival: &Candidate, candidate: &Candidate) -> bool {
-        let [own, rivals] = [candidate, rival].map(|candidate| candidate.estimate.bar());
-        let doubt =
-            rivals.sampling + rivals.time_step + if self.is_blocked(candidate) { own.sampling } else { own.total() };
-        // Where the steps cannot follow a wild control, its worth can come out as anything.
-        let is_tame = !rival.estimate.is_lost() && rivals.time_step < 0.1 * candidate.estimate.value_size;
-        is_tame && rival.estimate.gain_over(&candidate.estimate) > doubt + LEAST_GAIN * own.linearisation
-    }
-
-    /// Whether `other` has the better control (`Greater`), or the worse.
+    /// Whether `rival` has the better control (`Greater`), or the worse, where h bends one way only. Each estimate is
+    /// then the worth of a control, which the best control can only exceed.
     ///
     /// That goes before the variance, which is least for a control that has settled on one of several optima, and
     /// rises on the way to a better one.
-    pub fn compare_controls(&self, other: &Candidate) -> Ordering {
-        self.outdoes(other, &self.current).cmp(&self.outdoes(&self.current, other))
+    pub fn compare_controls(&self, rival: &Standing) -> Ordering {
+        let (own, rival) = (&self.standing.measured, &rival.measured);
+        self.outdoes(rival, own).cmp(&self.outdoes(own, rival))
     }
 
-    /// Whether a trial is far worse than the present model, while that is itself still rough.
-    pub fn has_blown_up(&self, trial: &Candidate) -> bool {
-        let [own, trials] = [&self.current, trial].map(|candidate| candidate.estimate.bar().linearisation);
-        self.is_blocked(&self.current) && trials > 2.0 * own
+    /// Whether the control of `winner` is clearly worth more than that of `loser`, and that matters: because the
+    /// loser's model error is too large anyway, or because the gain proves its bar wrong.
+    fn outdoes(&self, winner: &Measurement, loser: &Measurement) -> bool {
+        let rougher = if winner.model_variance > loser.model_variance { winner } else { loser };
+        let gain = rougher.convexity * (winner.worth - loser.worth);
+        let is_blocked = loser.model_error() > MODEL_SHARE * self.target.allowed(&self.standing.measured);
+        let losers_error = if is_blocked { loser.sampling_error() } else { loser.budget.total() };
+        let winners_error = winner.sampling_error() + winner.budget.under(Lever::Steps);
+        // Where the steps cannot follow a wild control, its worth can come out as anything.
+        let is_sound = !winner.is_lost() && winner.budget.under(Lever::Steps) < 0.1 * loser.value_size;
+        is_sound && gain > winners_error + losers_error + LEAST_GAIN * loser.model_error()
     }
 
-    pub fn is_better(&self, step: Move, trial: &Candidate) -> bool {
-        // At about the same burden, a fit that is much nearer the value is better as a function.
-        let [new, old] = [trial, &self.current].map(|candidate| candidate.estimate.correction().abs());
-        let nearer = new < 0.6 * old && old > 3.0 * self.allowed().max(self.current.estimate.bar().sampling);
+    /// Whether a trial has twice the incumbent's model error, while that is itself too large.
+    pub fn has_blown_up(&self, trial: &Measurement) -> bool {
+        let own = &self.standing.measured;
+        self.target.is_blocked_by_model(own) && trial.model_error() > 2.0 * own.model_error()
+    }
+
+    /// Whether `trial` should take the incumbent's place. `is_poorer` says that it has fewer terms.
+    pub fn yields_to(&self, trial: &Standing, is_poorer: bool) -> bool {
+        let own = &self.standing.measured;
+        let is_off = own.correction.abs() > 3.0 * self.target.allowed(own).max(own.sampling_error());
+        let is_nearer = is_off && trial.measured.correction.abs() < MUCH_NEARER * own.correction.abs();
         match self.compare_controls(trial) {
             Ordering::Less => false,
             // Any fit on better paths may gain so, and a poorer model would then be kept for good.
-            Ordering::Greater if step != Move::NoSplines => true,
-            // Only paths that all agree are tried with more noise, so a model with a little variance would hide it.
-            _ if self.current.estimate.has_far_reward => false,
-            _ => self.burden(trial) < if nearer { 1.1 } else { 0.85 },
+            Ordering::Greater if !is_poorer => true,
+            _ => self.relative_cost(trial) < if is_nearer { 1.0 / CLEAR_RATIO } else { CLEAR_RATIO },
         }
     }
 
-    /// An earlier model that now looks far better, because more paths have shown wild tails in the present one.
-    pub fn better_predecessor(&self) -> Option<usize> {
-        let burden = |candidate| if self.compare_controls(candidate).is_lt() { 1.0 } else { self.burden(candidate) };
-        let burdens = self.predecessors.iter().map(burden).enumerate();
-        burdens.filter(|&(_, burden)| burden < 0.4).min_by(|a, b| a.1.total_cmp(&b.1)).map(|(index, _)| index)
+    /// The index of an earlier model that now looks far better, because more paths have shown the incumbent's tails.
+    pub fn better_predecessor(&self, predecessors: impl Iterator<Item = Standing>) -> Option<usize> {
+        let sound = predecessors.enumerate().filter(|(_, earlier)| self.compare_controls(earlier).is_ge());
+        let costs = sound.map(|(index, earlier)| (index, self.relative_cost(&earlier)));
+        costs.filter(|&(_, cost)| cost < FAR_BETTER).min_by(|a, b| a.1.total_cmp(&b.1)).map(|(index, _)| index)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::target::tests::{TARGET, standing};
+    use super::*;
+    use crate::estimate::Source;
+
+    fn incumbent(standing: Standing) -> Incumbent {
+        Incumbent { target: TARGET, standing, goal: TARGET.goal(&standing.measured, standing.measured.error()) }
+    }
+
+    fn with_variance(mut standing: Standing, variance: f64) -> Standing {
+        (standing.measured.variance, standing.measured.model_variance) = (variance, variance);
+        standing
+    }
+
+    #[test]
+    fn a_lower_variance_wins_unless_its_paths_cost_as_much_more() {
+        let own = standing(&[(Source::Sampling, 5e-3)]);
+        let quieter = with_variance(own, 5e-3);
+        assert!(incumbent(own).yields_to(&quieter, false));
+        assert!(!incumbent(own).yields_to(&Standing { group_cost: 2.0, ..quieter }, false));
+        assert!(!incumbent(own).yields_to(&with_variance(own, 9.5e-3), false));
+    }
+
+    #[test]
+    fn a_model_error_that_is_too_large_goes_before_the_variance() {
+        let own = incumbent(standing(&[(Source::Linearisation, 1e-2)]));
+        assert!(own.yields_to(&with_variance(standing(&[(Source::Linearisation, 5e-3)]), 1.0), false));
+        assert!(!own.yields_to(&with_variance(standing(&[(Source::MissedOptima, 2e-2)]), 0.0), false));
+    }
+
+    #[test]
+    fn a_better_control_wins_whatever_its_variance() {
+        let settled = with_variance(standing(&[(Source::Sampling, 1e-5)]), 1e-9);
+        let mut cheaper = standing(&[(Source::Sampling, 1e-2), (Source::Linearisation, 1e-2)]);
+        (cheaper.measured.worth, cheaper.measured.convexity) = (0.8, -1.0);
+        assert!(incumbent(settled).yields_to(&cheaper, false));
+        assert!(!incumbent(cheaper).yields_to(&settled, false));
+        assert_eq!(incumbent(cheaper).better_predecessor([settled].into_iter()), None);
+    }
+
+    #[test]
+    fn an_earlier_model_comes_back_once_the_variance_has_grown_far_past_its_own() {
+        let earlier = standing(&[(Source::Sampling, 5e-3)]);
+        assert_eq!(incumbent(with_variance(earlier, 2e-2)).better_predecessor([earlier].into_iter()), None);
+        assert_eq!(incumbent(with_variance(earlier, 1e-1)).better_predecessor([earlier].into_iter()), Some(0));
     }
 }

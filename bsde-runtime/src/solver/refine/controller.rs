@@ -1,192 +1,319 @@
-//! The loop that refines a solve, and the steps that it can take.
+//! The loop that refines a solve: it measures, asks the policy, logs the decision and carries it out.
 
+use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use super::moves::Move;
-use super::policy::{Action, FOR_REMAINDER};
-use super::{Candidate, Run, cost};
+use super::candidate::Candidate;
+use super::compare::{CLEAR_RATIO, Incumbent};
+use super::cost;
+use super::first::{first_candidate, hasty_candidate};
+use super::gradient::gradient_correction;
+use super::moves::{Move, last_resort, moves, plan_after};
+use super::policy::{Action, Situation, decide};
+use super::target::{MODEL_SHARE, Target};
+use super::trials::Trials;
+use super::workshop::{Workshop, describe};
 use crate::Error;
+use crate::estimate::{Design, Distrust, Estimate, Measurement};
 use crate::schemes::Plan;
-use crate::solver::Ending;
-use crate::solver::answer::Answer;
+use crate::solver::answer::{Answer, Milestone};
+use crate::solver::ending::Ending;
+use crate::solver::run::Run;
 
-/// The cap on work with a tolerance and no time limit, and the one without a tolerance.
+/// The cap on work with a tolerance and no time limit, which is about two minutes of two cores.
 const MOST_WORK: f64 = 1e11;
+/// A solve with no tolerance aims at this one, within this work of about a second.
+const QUICK_TOLERANCE: f64 = 1e-3;
 const QUICK_WORK: f64 = 7e8;
-/// Earlier models that are kept to go back to.
+/// The number of earlier models that are kept to go back to.
 const PREDECESSORS: usize = 4;
+/// Paths that still blow up on this many times the stable steps are taken to do so on any.
+const MOST_REFINEMENT: usize = 16;
+/// Residuals below this share of the value's size are rounding, and leave a model nothing to gain.
+const EXACT: f64 = 1e-9;
 
-pub(super) struct Controller<'r, 'a> {
-    pub run: &'r Run<'a>,
-    /// What is being refined, and what has had the smallest error.
-    pub current: Candidate,
-    pub best: Candidate,
-    /// Models that were once current, and the move that made the latest one.
-    pub predecessors: Vec<Candidate>,
-    last_move: Option<Move>,
-    /// Moves that did not pay, with the variance at that time; and the cost of all failures since the last success.
-    pub failed: Vec<(Move, f64)>,
-    pub wasted: f64,
-    /// False if the last halving of the steps did not lower the variance, or a remainder that was too large.
-    pub finer_is_quieter: bool,
-    pub work: f64,
-    pub most_work: f64,
+struct Controller<'a> {
+    workshop: Workshop<'a>,
+    target: Target,
+    work_limit: f64,
+    /// The model that is being refined.
+    current: Candidate,
+    /// What the solve returns if it is cut short. After a new survey, that can be an earlier estimate.
+    best: Candidate,
+    /// Models that were once current.
+    predecessors: Vec<Candidate>,
+    trials: Trials,
+    /// False if the last halving of the steps did not lower the variance, or a model error that was too large.
+    halving_was_quieter: bool,
+    history: Vec<Milestone>,
 }
 
-impl Run<'_> {
-    /// A solve that ends with an error bar.
-    pub(in crate::solver) fn refine(&self) -> Result<Answer, Error> {
-        let (settings, steps) = (self.settings, self.stable_steps());
-        let fallback =
-            settings.time_limit.filter(|_| self.fixed_plan().is_none()).and_then(|_| self.fallback(steps).ok());
-        let (first, ending) = match (self.first_candidate(steps), fallback) {
-            (Err(Error::OutOfTime), Some(fallback)) => (fallback, Some(Ending::TimeLimit)),
-            (result, _) => (result?, None),
-        };
-        let most_work = match (settings.has_tolerance(), settings.time_limit) {
-            (false, _) => QUICK_WORK,
-            (true, None) => MOST_WORK,
-            (true, Some(_)) => f64::MAX,
-        };
-        let work = cost::trial(self.equation.setup, &first.plan, first.estimate.steps);
-        let mut controller = Controller {
-            run: self,
-            current: first.clone(),
-            best: first,
-            predecessors: Vec::new(),
-            last_move: None,
-            failed: Vec::new(),
-            wasted: 0.0,
-            finer_is_quieter: true,
-            work,
-            most_work: work + most_work,
-        };
-        let ending = match ending.map_or_else(|| controller.refine(), Ok) {
-            Err(Error::OutOfTime) => Ending::TimeLimit,
-            Err(Error::Stopped) => Ending::Stopped,
-            result => result?,
-        };
-        controller.answer(ending)
-    }
+/// A solve that ends with an error bar.
+pub(in crate::solver) fn refine(run: Run<'_>) -> Result<Answer, Error> {
+    let (settings, mut workshop) = (run.settings, Workshop::new(run));
+    let needs_fallback = settings.time_limit.is_some() && run.fixed_plan().is_none();
+    let fallback = needs_fallback.then(|| hasty_candidate(&workshop).ok()).flatten();
+    let (mut first, is_out_of_time) = match (first_candidate(&mut workshop), fallback) {
+        (Err(Error::OutOfTime), Some(fallback)) => (fallback, true),
+        (outcome, _) => (outcome?, false),
+    };
+    first.standing.is_independent = !is_out_of_time;
+    let (relative, allowance) = match (settings.has_tolerance(), settings.time_limit) {
+        (false, _) => (QUICK_TOLERANCE, QUICK_WORK),
+        (true, None) => (settings.tolerance.unwrap_or(0.0), settings.work_limit.unwrap_or(MOST_WORK)),
+        (true, Some(_)) => (settings.tolerance.unwrap_or(0.0), settings.work_limit.unwrap_or(f64::MAX)),
+    };
+    let trusts_zero = run.equation.setup.structure.smooth_terminal;
+    let mut controller = Controller {
+        target: Target { relative, absolute: settings.absolute_tolerance.unwrap_or(0.0), trusts_zero },
+        work_limit: workshop.spent + allowance,
+        workshop,
+        current: first.clone(),
+        best: first,
+        predecessors: Vec::new(),
+        trials: Trials::default(),
+        halving_was_quieter: true,
+        history: Vec::new(),
+    };
+    controller.take_stock();
+    let ending = match if is_out_of_time { Err(Error::OutOfTime) } else { controller.refine() } {
+        Err(Error::OutOfTime) => Ending::TimeLimit,
+        Err(Error::Stopped) => Ending::Stopped,
+        outcome => outcome?,
+    };
+    controller.answer(ending)
 }
 
-impl Controller<'_, '_> {
+impl Controller<'_> {
     fn refine(&mut self) -> Result<Ending, Error> {
         loop {
-            self.update_best();
-            let (value, error) = (self.best.estimate.value(), self.best.error());
-            if self.run.settings.observers.iter().any(|observer| observer.estimate(value, error).is_break()) {
+            let best = self.best.measured();
+            let observers = &self.workshop.run.settings.observers;
+            if observers.iter().any(|observer| observer.estimate(best.value, best.error()).is_break()) {
                 return Err(Error::Stopped);
             }
-            match self.choose() {
-                Action::Stop(ending) => {
-                    if ending == Ending::Converged {
-                        self.best = self.current.clone();
+            let trial = self.cheapest_move();
+            let decision = decide(&self.situation(trial.map(|(_, cost)| cost)));
+            let (spent, measured) = (self.workshop.spent, self.current.measured());
+            log::info!("{} at work {spent:.1e}, because {}: {measured}", decision.action, decision.reason);
+            let outcome = match decision.action {
+                Action::Stop(ending) => return Ok(ending),
+                Action::TryModel => trial.map_or(Ok(()), |(step, cost)| self.try_move(step, cost)),
+                Action::HalveSteps => self.halve_steps(),
+                Action::Confirm => self.confirm(),
+                Action::AddGroups(groups) => self.add_groups(groups),
+            };
+            match outcome {
+                Err(error) if error.is_numerical() => {
+                    if self.recover_from(error, decision.action)?.is_break() {
+                        return Ok(Ending::PathsBlowUp);
                     }
-                    return Ok(ending);
                 }
-                Action::Try(step, cost) => self.attempt(step, cost)?,
-                Action::HalveSteps => self.halve_steps()?,
-                Action::AddPaths(groups) => {
-                    self.add_paths(groups)?;
-                    self.reconsider();
-                }
+                outcome => outcome?,
             }
+            self.take_stock();
         }
     }
 
-    fn update_best(&mut self) {
-        // An estimate that has since been refined or replaced may have been too sure of itself.
-        let (best, current) = (&self.best, &self.current);
-        let refuted = (best.estimate.value() - current.estimate.value()).abs() > best.error() + current.error();
-        let same = Arc::ptr_eq(&best.pass, &current.pass) && best.estimate.steps == current.estimate.steps;
-        if current.error() <= best.error() || refuted || same {
+    fn incumbent(&self) -> Incumbent {
+        let standing = self.current.standing;
+        let goal = self.target.goal(&standing.measured, standing.measured.budget.total());
+        Incumbent { target: self.target, standing, goal }
+    }
+
+    fn may_refine_grids(&self) -> bool {
+        self.current.estimate.design.steps < MOST_REFINEMENT * self.workshop.stiffness.stable_steps
+    }
+
+    fn situation(&self, trial_cost: Option<f64>) -> Situation {
+        let (standing, least_error) = (self.current.standing, self.best.measured().budget.total());
+        let blows_up = standing.measured.distrust == Some(Distrust::PathsBlowUp);
+        Situation {
+            target: self.target,
+            standing,
+            goal: self.target.goal(&standing.measured, least_error),
+            spent: self.workshop.spent,
+            work_limit: self.work_limit,
+            survey_cost: cost::survey(self.workshop.run.equation.setup, standing.group_cost),
+            trial_cost,
+            wasted: self.trials.wasted,
+            halving_may_calm: if blows_up { self.may_refine_grids() } else { self.halving_was_quieter },
+        }
+    }
+
+    /// Updates the estimate that would be returned, and records it.
+    fn take_stock(&mut self) {
+        let (best, current) = (self.best.measured(), self.current.measured());
+        let is_continued = Arc::ptr_eq(&self.best.pass, &self.current.pass) && best.steps == current.steps;
+        // An estimate that has since been replaced may have been too sure of itself.
+        let is_refuted =
+            current.distrust.is_some() || (best.value - current.value).abs() > best.error() + current.error();
+        let [best_has_met, current_has_met] = [&self.best, &self.current].map(|one| self.target.is_met(&one.standing));
+        let is_ahead = best_has_met || self.best.standing.is_independent && best.error() < current.error();
+        if is_continued || is_refuted || current_has_met || !is_ahead {
             self.best = self.current.clone();
         }
+        let best = self.best.measured();
+        self.history.push(Milestone { work: self.workshop.spent, value: best.value, error: best.error() });
     }
 
-    /// Fits the plan on paths that `guide` steers, and surveys it. A fit that blows up is made again, tamed.
-    fn try_plan(&mut self, plan: Plan, guide: &Candidate, cost: f64) -> Result<Candidate, Error> {
-        let run = self.run;
-        let fit = |plan: Plan| {
-            let pass = run.pass(&plan, Some(&guide.pass.model), run.deadline)?;
-            run.survey(plan, Arc::new(pass), guide.estimate.steps)
+    /// The cheapest move that is still open, with its cost.
+    fn cheapest_move(&self) -> Option<(Move, f64)> {
+        let (run, measured) = (&self.workshop.run, self.current.measured());
+        let is_exact =
+            measured.variance.sqrt() <= EXACT * measured.value_size && !self.target.is_blocked_by_model(measured);
+        let priced = |step: Move| match plan_after(run, step, &self.current) {
+            Some(plan) => run.fits(&plan).then(|| (step, self.workshop.trial_cost(&plan, measured.steps))),
+            None => Some((step, cost::survey(run.equation.setup, self.current.standing.group_cost))),
         };
-        let (tamed, trial) = (plan.tamed(run.equation.setup, true), fit(plan));
-        let tamed = tamed.filter(|_| trial.as_ref().map_or_else(Error::is_numerical, |trial| self.has_blown_up(trial)));
-        self.work += if tamed.is_some() { 2.0 * cost } else { cost };
-        tamed.map_or(trial, fit)
+        let cheapest = |moves: Vec<Move>| {
+            let open = moves.into_iter().filter(|&step| !is_exact && self.trials.is_open(step));
+            open.filter_map(priced).min_by(|a, b| a.1.total_cmp(&b.1))
+        };
+        let is_blocked = self.target.is_blocked_by_model(measured);
+        cheapest(moves(run, &self.current)).or_else(|| cheapest(last_resort(run, is_blocked)))
     }
 
-    fn attempt(&mut self, step: Move, cost: f64) -> Result<(), Error> {
-        let (plan, work_before) = (self.run.plan_after(step, &self.current), self.work);
-        let mut trial = self.try_plan(plan.clone(), &self.current.clone(), cost);
+    /// Fits the model that `step` leads to, or only surveys it anew. Its paths are those of the present estimate, so
+    /// that chance plays less part in the comparison.
+    fn make_trial(&mut self, step: Move, cost: f64) -> Result<Candidate, Error> {
+        let (incumbent, Candidate { plan, pass, estimate, .. }) = (self.incumbent(), &self.current);
+        let Some(plan) = plan_after(&self.workshop.run, step, &self.current) else {
+            return self.workshop.survey(
+                plan.clone(),
+                pass.clone(),
+                Design { follows_control: true, ..estimate.design },
+            );
+        };
+        let has_blown_up = |trial: &Measurement| incumbent.has_blown_up(trial);
+        let mut trial =
+            self.workshop.fit_or_linearise(plan.clone(), Some(&pass.model), estimate.design, has_blown_up)?;
         for round in 1..step.rounds() {
-            match &trial {
-                Ok(last) if !self.is_better(step, last) && self.work + cost <= self.most_work => {
-                    trial = self.try_plan(Plan { stream: plan.stream.at(round), ..plan.clone() }, last, cost);
-                }
-                _ => break,
+            if incumbent.yields_to(&trial.standing, false) || self.workshop.spent + cost > self.work_limit {
+                break;
             }
+            let plan = Plan { stream: plan.stream.at(round), ..plan.clone() };
+            trial = self.workshop.fit_or_linearise(plan, Some(&trial.pass.model), estimate.design, has_blown_up)?;
         }
-        match trial {
-            Ok(trial) if self.is_better(step, &trial) => {
-                if self.predecessors.len() == PREDECESSORS {
-                    self.predecessors.remove(0);
-                }
-                self.predecessors.push(self.current.clone());
-                self.last_move = Some(step);
-                if self.compare_controls(&trial).is_gt() {
-                    // Under a better guide, what has failed may pay.
-                    self.failed.retain(|&(step, variance)| variance == 0.0 || step == Move::NoSplines);
-                }
-                self.replace(trial);
-                (self.wasted, self.finer_is_quieter) = (0.0, true);
+        Ok(trial)
+    }
+
+    fn try_move(&mut self, step: Move, cost: f64) -> Result<(), Error> {
+        let (incumbent, spent_before) = (self.incumbent(), self.workshop.spent);
+        match self.make_trial(step, cost) {
+            Ok(trial) if incumbent.yields_to(&trial.standing, step.makes_model_poorer()) => {
+                let relative_cost = incumbent.relative_cost(&trial.standing);
+                let has_better_control = incumbent.compare_controls(&trial.standing).is_gt();
+                let reason = if has_better_control { "its control is worth more" } else { "it is the cheaper way on" };
+                log::info!("keep {step}, because {reason} (relative cost {relative_cost:.2})");
+                self.trials.record_success(step, has_better_control);
+                self.trials.record_variance(trial.measured().variance);
+                self.predecessors.push(std::mem::replace(&mut self.current, trial));
+                self.predecessors.drain(..self.predecessors.len().saturating_sub(PREDECESSORS));
+                self.halving_was_quieter = true;
             }
             Err(error) if !error.is_numerical() => return Err(error),
-            _ => {
-                self.failed.push((step, self.current.estimate.variance()));
-                self.wasted += self.work - work_before;
+            outcome => {
+                log::info!("drop {step}, because it is no better: {}", describe(&outcome));
+                let variance = incumbent.standing.measured.variance;
+                self.trials.record_failure(step, variance, self.workshop.spent - spent_before);
             }
         }
         Ok(())
     }
 
-    /// A move that failed may pay once the variance that hid its gain has fallen by much.
-    fn replace(&mut self, candidate: Candidate) {
-        self.failed.retain(|&(_, variance)| candidate.estimate.variance() > 0.35 * variance);
-        self.current = candidate;
-    }
-
-    fn reconsider(&mut self) {
-        if let Some(index) = self.better_predecessor() {
-            self.update_best();
-            std::mem::swap(&mut self.current, &mut self.predecessors[index]);
-            // No variance ever falls below zero, so this move is not tried again.
-            self.failed.extend(self.last_move.take().map(|step| (step, 0.0)));
-        }
+    /// Surveys the present model on other grids or paths.
+    fn survey_again(&mut self, design: Design) -> Result<Candidate, Error> {
+        self.workshop.survey(self.current.plan.clone(), self.current.pass.clone(), design)
     }
 
     fn halve_steps(&mut self) -> Result<(), Error> {
-        let Candidate { plan, pass, estimate } = &self.current;
-        self.work += self.current.survey_cost(self.run.equation.setup, 2 * estimate.steps);
-        let finer = self.run.survey(plan.clone(), pass.clone(), 2 * estimate.steps)?;
-        let [before, after] = [estimate, &finer.estimate].map(|estimate| estimate.bar().linearisation);
-        self.finer_is_quieter = finer.estimate.variance() < 0.7 * estimate.variance()
-            && after < (0.85 * before).max(FOR_REMAINDER * self.goal());
-        self.replace(finer);
+        let (design, before) = (self.current.estimate.design, self.current.standing);
+        let mut finer = self.survey_again(Design { steps: 2 * design.steps, ..design })?;
+        // With other steps, the same addresses give other paths.
+        finer.standing.is_independent = true;
+        let harmless = MODEL_SHARE * self.situation(None).goal;
+        self.halving_was_quieter = finer.measured().variance < CLEAR_RATIO.powi(2) * before.measured.variance
+            && finer.measured().model_error() < (CLEAR_RATIO * before.measured.model_error()).max(harmless);
+        self.trials.record_variance(finer.measured().variance);
+        self.current = finer;
         Ok(())
     }
 
-    fn add_paths(&mut self, groups: usize) -> Result<(), Error> {
-        let setup = self.run.equation.setup;
-        self.work += groups as f64 * self.current.group_cost(setup, self.current.estimate.steps);
-        let Candidate { plan, pass, estimate } = &mut self.current;
-        let added = self.run.sampler(&pass.model, self.run.deadline).extend(estimate, groups);
-        match added {
-            // One path in many may overshoot on the coarsest grid.
-            Err(error) if error.is_numerical() && estimate.steps < 16 * plan.steps => self.halve_steps(),
-            result => result,
+    fn confirm(&mut self) -> Result<(), Error> {
+        let design = self.current.estimate.design;
+        let mut confirmed = self.survey_again(Design { stream: design.stream.child(u64::MAX / 2), ..design })?;
+        confirmed.update(|estimate| estimate.remember(&self.current.estimate));
+        confirmed.standing.is_independent = true;
+        self.current = confirmed;
+        Ok(())
+    }
+
+    fn add_groups(&mut self, groups: usize) -> Result<(), Error> {
+        let (plan, pass, workshop) = (self.current.plan.clone(), self.current.pass.clone(), &mut self.workshop);
+        self.current.update(|estimate| {
+            workshop.sample(&plan, &pass, estimate.design, |sampler| estimate.extend(sampler, groups))
+        })?;
+        let predecessors = self.predecessors.iter().map(|earlier| earlier.standing);
+        if let Some(index) = self.incumbent().better_predecessor(predecessors) {
+            log::info!("go back to an earlier model, because this one's tails are worse: {}", self.current.measured());
+            self.take_stock();
+            std::mem::swap(&mut self.current, &mut self.predecessors[index]);
+            self.trials.regret_latest();
         }
+        Ok(())
+    }
+
+    /// A path has overflowed or left the domain of a formula, which one in many may do on steps that are too long.
+    /// If shorter ones do not help, an overflow voids the bar, and a formula's own NaN is the user's to mend.
+    fn recover_from(&mut self, mut error: Error, failed: Action) -> Result<ControlFlow<()>, Error> {
+        let mut design = self.current.estimate.design;
+        design.steps *= if failed == Action::HalveSteps { 2 } else { 1 };
+        while design.steps < MOST_REFINEMENT * self.workshop.stiffness.stable_steps {
+            log::info!("halve the steps, because a path has failed: {error}");
+            design.steps *= 2;
+            match self.survey_again(design) {
+                Ok(finer) => {
+                    self.current = finer;
+                    return Ok(ControlFlow::Continue(()));
+                }
+                Err(again) if again.is_numerical() => error = again,
+                Err(other) => return Err(other),
+            }
+        }
+        if !error.is_overflow() {
+            return Err(error);
+        }
+        self.current.update(Estimate::note_overflow);
+        self.take_stock();
+        Ok(ControlFlow::Break(()))
+    }
+
+    fn answer(mut self, ending: Ending) -> Result<Answer, Error> {
+        let (run, measured) = (self.workshop.run, *self.best.measured());
+        let is_interrupted = matches!(ending, Ending::TimeLimit | Ending::Stopped);
+        let ending = match measured.distrust {
+            Some(distrust) => distrust.into(),
+            None if ending == Ending::Stopped => ending,
+            None if !run.settings.has_tolerance() => {
+                if is_interrupted {
+                    ending
+                } else {
+                    Ending::NoTolerance
+                }
+            }
+            None if self.target.is_met(&self.best.standing) => Ending::Converged,
+            None => ending,
+        };
+        log::info!("the value is {measured}; {ending}");
+        let mut answer = Answer::new(run.equation, run.start_noise, Arc::unwrap_or_clone(self.best.pass.clone()))?;
+        let tilt = if is_interrupted || measured.distrust.is_some() {
+            None
+        } else {
+            gradient_correction(&mut self.workshop, &self.best, &answer, self.target.allowed(&measured))
+        };
+        answer.correct(run.equation.problem(), measured.value, &tilt.unwrap_or_default())?;
+        self.history.push(Milestone { work: self.workshop.spent, value: measured.value, error: measured.error() });
+        Ok(Answer { error: Some(measured.bar()), ending, history: self.history, ..answer })
     }
 }

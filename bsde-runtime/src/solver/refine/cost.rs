@@ -1,14 +1,13 @@
 //! Work, counted from the sizes of what is done. A unit is about two nanoseconds of one core with AVX-512, if the
-//! problem's own formulas cost a few operations for each coordinate.
+//! problem's own formulas cost a few operations for each coordinate. The coefficients were fitted to timings.
 
-use super::{Candidate, SURVEY};
-use crate::estimate::Estimate;
+use crate::estimate::SURVEY_GROUPS;
 use crate::problem::kernels::Dependence;
 use crate::problem::{Diffusion, Setup};
 use crate::regression::Form;
-use crate::schemes::Plan;
+use crate::schemes::{Pass, Plan};
 
-/// One path over one step, with the model evaluated. `rank_squared` is the mean over the cores.
+/// The work of one path over one step, with the model evaluated. `rank_squared` is the mean over the cores.
 fn path_step(setup: &Setup, plan: &Plan, rank_squared: f64) -> f64 {
     let (dim, noise, size) = (setup.dim as f64, setup.noise as f64, plan.form.degree() as f64 + 1.0);
     let slope = f64::from(setup.on_slope() != Dependence::None);
@@ -27,44 +26,39 @@ fn path_step(setup: &Setup, plan: &Plan, rank_squared: f64) -> f64 {
         + dim * surface
 }
 
-/// A backward pass, and the survey that follows it on grids of `steps`.
-pub(super) fn trial(setup: &Setup, plan: &Plan, steps: usize) -> f64 {
-    // Bonds seldom all reach their limit.
-    let adaptive = matches!(plan.form, Form::Train { adaptive: true, .. });
-    let rank_squared = (plan.form.rank(setup.dim) as f64).powi(2) * if adaptive { 0.6 } else { 1.0 };
+fn expected_rank_squared(setup: &Setup, plan: &Plan) -> f64 {
+    // Bonds that adapt seldom all reach their limit.
+    let is_adaptive = matches!(plan.form, Form::Train { adaptive: true, .. });
+    (plan.form.rank(setup.dim) as f64).powi(2) * if is_adaptive { 0.6 } else { 1.0 }
+}
+
+/// The work of one path over one step, under the model that `plan` is expected to give.
+pub(super) fn planned_step(setup: &Setup, plan: &Plan) -> f64 {
+    path_step(setup, plan, expected_rank_squared(setup, plan))
+}
+
+/// The work of one path over one step, under the model that `plan` has given.
+pub(super) fn fitted_step(setup: &Setup, plan: &Plan, pass: &Pass) -> f64 {
+    let cores = pass.steps.iter().flat_map(|step| &step.ranks).map(|&rank| (rank * rank) as f64);
+    path_step(setup, plan, (cores.sum::<f64>() / (pass.steps.len() * setup.dim) as f64).max(1.0))
+}
+
+/// The work of a backward pass.
+pub(super) fn fit(setup: &Setup, plan: &Plan) -> f64 {
     let (size, extras) = (plan.form.degree() as f64 + 1.0, (2 + plan.reductions.len() * (plan.intervals + 3)) as f64);
-    let unknowns = size * rank_squared.max(1.0);
+    let unknowns = size * expected_rank_squared(setup, plan).max(1.0);
     let core = 1.0 + 0.15 * unknowns + 0.025 * unknowns * (0.5 * unknowns + extras);
-    let sweeps = if plan.form == Form::Flat {
-        0.0
-    } else if adaptive {
-        3.5
-    } else {
-        1.5
+    let sweeps = match plan.form {
+        Form::Flat => 0.0,
+        Form::Train { adaptive: true, .. } => 3.5,
+        _ => 1.5,
     };
-    let step = path_step(setup, plan, rank_squared);
-    let per_sample = 3.0 * step + 0.02 * extras * extras + sweeps * setup.dim as f64 * core;
-    (plan.samples * plan.steps) as f64 * per_sample + survey(setup, step * Estimate::path_steps(steps))
+    let per_sample = 3.0 * planned_step(setup, plan) + 0.02 * extras * extras + sweeps * setup.dim as f64 * core;
+    plan.samples as f64 * plan.step_count() as f64 * per_sample
 }
 
-/// Sizing up a remainder walks the paths once or twice more.
-fn survey(setup: &Setup, group: f64) -> f64 {
-    SURVEY as f64
-        * group
-        * [setup.structure.on_y, setup.on_slope()]
-            .iter()
-            .fold(1.0, |walks, &on| walks + if on == Dependence::Nonlinear { 0.5 } else { 0.0 })
-}
-
-impl Candidate {
-    /// One group of paths on grids of `steps`.
-    pub(super) fn group_cost(&self, setup: &Setup, steps: usize) -> f64 {
-        let cores = self.pass.steps.iter().flat_map(|step| &step.ranks).map(|&rank| (rank * rank) as f64);
-        let rank_squared = cores.sum::<f64>() / (self.pass.steps.len() * setup.dim) as f64;
-        path_step(setup, &self.plan, rank_squared.max(1.0)) * Estimate::path_steps(steps)
-    }
-
-    pub(super) fn survey_cost(&self, setup: &Setup, steps: usize) -> f64 {
-        survey(setup, self.group_cost(setup, steps))
-    }
+/// The expected work of a survey whose groups cost `group` each. Scouts and each kind of nonlinearity add walks.
+pub(super) fn survey(setup: &Setup, group: f64) -> f64 {
+    let nonlinearities = f64::from(setup.structure.on_y == Dependence::Nonlinear) + f64::from(setup.has_feedback());
+    SURVEY_GROUPS as f64 * group * (1.1 + 0.3 * nonlinearities)
 }

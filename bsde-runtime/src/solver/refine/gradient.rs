@@ -1,66 +1,77 @@
-//! The last stage: the gradient at the start, and the answer.
+//! The last stage: correcting the gradient at the start on fresh paths.
 
-use std::sync::Arc;
-
-use super::Candidate;
-use super::controller::Controller;
+use super::candidate::Candidate;
+use super::cost;
+use super::workshop::Workshop;
 use crate::Error;
-use crate::estimate::Bumps;
-use crate::solver::Ending;
+use crate::estimate::{Bumps, Design, Slope};
+use crate::paths::Purpose;
 use crate::solver::answer::Answer;
 
-/// The work that the gradient may take: this much, and this share of what the value took.
+/// The gradient may take this much work, and this share of what the value took.
 const LEAST_WORK: f64 = 1e9;
 const SHARE_OF_WORK: f64 = 0.5;
-const FIRST_GROUPS: usize = 16;
-/// The sizes of the bumps. A wide one smooths the slope a little, and so is only for residuals too rough for the other.
+/// The gradient aims at this multiple of the value's relative tolerance, kept within `AIM`.
+const TOLERANCE_FACTOR: f64 = 3.5;
+const AIM: std::ops::RangeInclusive<f64> = 1e-3..=1e-2;
+/// The first batch takes this share of the work, within this range of groups. It only sizes up the noise.
+const FIRST_SHARE: f64 = 0.02;
+const FIRST_GROUPS: std::ops::RangeInclusive<usize> = 16..=256;
+/// The sizes of the bumps. A wide one smooths the slope a little, so it is tried only if the narrow one's relative
+/// noise would stay above `TOO_NOISY`.
 const NARROW: f64 = 0.03;
 const WIDE: f64 = 0.25;
+const TOO_NOISY: f64 = 0.03;
+/// One batch multiplies the pairs by at most this factor, since the forecast of their number is rough.
+const GROWTH: f64 = 8.0;
 
-impl Controller<'_, '_> {
-    pub fn answer(self, ending: Ending) -> Result<Answer, Error> {
-        let (run, Candidate { pass, estimate, .. }) = (self.run, &self.best);
-        let mut answer = Answer::new(run.equation, run.start_noise, Arc::unwrap_or_clone(pass.clone()))?;
-        let interrupted = matches!(ending, Ending::TimeLimit | Ending::Stopped);
-        let tilt = if interrupted { None } else { self.tilt(&answer) };
-        answer.correct(run.equation.problem(), estimate.value(), &tilt.unwrap_or_default())?;
-        // The refinement aims below the tolerance, so it may have met it on its way to a limit.
-        let met = estimate.bar().total() < self.allowed_for(&self.best) && ending != Ending::Stopped;
-        answer.error = Some(estimate.bar());
-        answer.ending = match ending {
-            _ if !run.settings.has_tolerance() && !interrupted => Ending::NoTolerance,
-            _ if met => Ending::Converged,
-            _ => ending,
-        };
-        Ok(answer)
-    }
-
-    /// What fresh paths add to the model's gradient. `None` if they fail, as beside the edge of a formula's domain.
-    fn tilt(&self, answer: &Answer) -> Option<Vec<f64>> {
-        let (run, setup, Candidate { pass, estimate, .. }) = (self.run, self.run.equation.setup, &self.best);
-        let aim =
-            (3.5 * self.allowed_for(&self.best) / estimate.value().abs().max(f64::MIN_POSITIVE)).clamp(1e-3, 1e-2);
-        let steps = (estimate.steps / 2).clamp(run.stable_steps(), 4 * run.stable_steps()).min(estimate.steps);
-        let affordable = (LEAST_WORK + SHARE_OF_WORK * self.work) / (2.0 * self.best.group_cost(setup, steps));
-        let sampler = run.sampler(&pass.model, run.deadline);
+/// What fresh paths add to the model's gradient. `None` if they fail, as beside the edge of a formula's domain.
+pub(super) fn gradient_correction(
+    workshop: &mut Workshop<'_>,
+    candidate: &Candidate,
+    answer: &Answer,
+    allowed: f64,
+) -> Option<Vec<f64>> {
+    let (run, Candidate { plan, pass, estimate, .. }) = (workshop.run, candidate);
+    let relative_tolerance = allowed / candidate.measured().value.abs().max(f64::MIN_POSITIVE);
+    let aim = (TOLERANCE_FACTOR * relative_tolerance).clamp(*AIM.start(), *AIM.end());
+    // The gradient's aim is looser than the value's, so coarser grids will do.
+    let (stable_steps, value_steps) = (workshop.stiffness.stable_steps, estimate.design.steps);
+    let steps = (value_steps / 2).clamp(stable_steps, 4 * stable_steps).min(value_steps);
+    let pair_cost = 2.0 * workshop.group_cost(cost::fitted_step(run.equation.setup, plan, pass), steps);
+    let affordable = (LEAST_WORK + SHARE_OF_WORK * workshop.spent) / pair_cost;
+    let design = Design { steps, stream: estimate.design.stream.purpose(Purpose::Start), ..estimate.design };
+    let bumps = workshop.sample(plan, pass, design, |sampler| {
         let first_batch = |size: f64| {
-            let mut bumps = Bumps::new(setup, run.start_noise, [&answer.gradient, &answer.z], size);
-            let groups = ((0.02 * affordable) as usize).clamp(FIRST_GROUPS, 256);
-            bumps.extend(&sampler, estimate, steps, groups).ok().map(|()| bumps)
+            let slope = Slope { gradient: &answer.gradient, z: &answer.z };
+            let mut bumps = Bumps::new(run.equation.setup, run.start_noise, slope, size);
+            let groups = ((FIRST_SHARE * affordable) as usize).clamp(*FIRST_GROUPS.start(), *FIRST_GROUPS.end());
+            bumps.extend(sampler, estimate, groups).map(|()| bumps)
         };
         let final_noise = |bumps: &Bumps<'_>| bumps.relative_noise() * (bumps.groups as f64 / affordable).sqrt();
         let mut bumps = first_batch(NARROW)?;
-        if final_noise(&bumps) > 0.03 {
-            bumps = first_batch(WIDE).filter(|wide| wide.noise() < 0.5 * bumps.noise()).unwrap_or(bumps);
+        if final_noise(&bumps) > TOO_NOISY {
+            bumps = first_batch(WIDE).ok().filter(|wide| wide.noise() < 0.5 * bumps.noise()).unwrap_or(bumps);
         }
         loop {
             let (noise, done) = (bumps.relative_noise(), bumps.groups as f64);
             // A gradient that all the work could not lift out of the noise is zero, or nearly.
             let wanted = if final_noise(&bumps) > 1.0 { done } else { (done * (noise / aim).powi(2)).min(affordable) };
-            let groups = (wanted - done).min(7.0 * done) as usize;
-            if groups < FIRST_GROUPS || bumps.extend(&sampler, estimate, steps, groups).is_err() {
-                return Some(bumps.tilt(setup));
+            let groups = (wanted.min(GROWTH * done) - done) as usize;
+            if groups < *FIRST_GROUPS.start() || bumps.extend(sampler, estimate, groups).is_err() {
+                return Ok::<_, Error>(bumps);
             }
+        }
+    });
+    match bumps {
+        Ok(bumps) => {
+            let (groups, noise) = (bumps.groups, bumps.relative_noise());
+            log::info!("correct the gradient on {groups} groups of pairs, to {noise:.1e} against an aim of {aim:.1e}");
+            Some(bumps.tilt(run.equation.setup))
+        }
+        Err(error) => {
+            log::warn!("keep the model's own gradient, because its correction has failed: {error}");
+            None
         }
     }
 }

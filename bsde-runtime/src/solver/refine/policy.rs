@@ -1,152 +1,364 @@
-//! Decides what to refine next, and when to stop.
+//! Decides what to refine next, and when to stop. It is a pure function of a `Situation`.
+//!
+//! Each remedy makes an offer: a fall in the error, for a cost. The best offer is taken. Biases come first, since
+//! their remedies throw the paths away. Then come remedies that save more paths than they cost, and last the paths.
 
-use super::controller::Controller;
-use super::moves::Move;
-use super::{Candidate, SURVEY, cost};
-use crate::solver::Ending;
+use std::fmt;
 
-/// Work that goes into the model even if the value does not need it, so that V is good as a function too.
+use super::target::{MODEL_SHARE, SAMPLING_SHARE, Standing, Target, room};
+use crate::estimate::{Distrust, Lever, Measurement, SURVEY_GROUPS, Source};
+use crate::lanes::GROUP;
+use crate::solver::ending::Ending;
+
+/// The significant error of the time step may take this share of what the model's error leaves.
+const TIME_STEP_SHARE: f64 = 0.25;
+/// The share of the model's error, or of the variance, that a trial of a better model is expected to remove.
+const TRIAL_GAIN: f64 = 0.4;
+/// The share of the time step's error that halving the steps is expected to remove: that of a bias of second order.
+const HALVING_GAIN: f64 = 0.75;
+/// Past this relative standard error a handful of paths make the variance, and its changes mean little.
+const ERRATIC_VARIANCE: f64 = 0.4;
+/// A variance this many times the finest grid's is the coarse grids' fault, however erratic it is.
+const COARSE_NOISE: f64 = 20.0;
+/// This much work goes into the model even if the value does not need it, so that V is good as a function too.
 const SPARE_WORK: f64 = 3e8;
-/// Between two looks at the error, and two calls of the observers.
+/// The most work between two looks at the error, and so between two calls of the observers.
 const BATCH_WORK: f64 = 1e8;
-/// What a solve with no tolerance aims at.
-const QUICK_TOLERANCE: f64 = 1e-3;
+/// One batch multiplies the paths by a factor in this range. Less would look too often, and more could overshoot.
+const GROWTH: std::ops::RangeInclusive<f64> = 1.15..=4.0;
+/// More paths are pointless once the sampling error is this share of the biases.
+const BESIDE_BIAS: f64 = 0.3;
+/// A tail that is still too heavy among this many groups, a million paths, is taken to stay so.
+const GROUPS_TO_JUDGE_A_TAIL: usize = 1 << 15;
+/// A solve that would need this many times its cap on work gives up after `GIVE_UP_AFTER` of it.
+const OUT_OF_REACH: f64 = 100.0;
+const GIVE_UP_AFTER: f64 = 0.2;
+/// A value counts as zero once its bar holds zero, and is this share of what the tolerance would allow V's size.
+const NEAR_ZERO: f64 = 0.01;
 
-/// The largest shares of the allowed error; sampling and the time step share what the remainder leaves.
-/// Sampling gets so little that the value is within the tolerance in all but one run in a thousand.
-pub(super) const FOR_SAMPLING: f64 = 0.6;
-const FOR_TIME_STEP: f64 = 0.25;
-pub(super) const FOR_REMAINDER: f64 = 0.7;
-
-pub(super) enum Action {
-    Stop(Ending),
-    Try(Move, f64),
-    HalveSteps,
-    AddPaths(usize),
+/// All that a decision depends on. Costs are in units of work.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Situation {
+    pub target: Target,
+    pub standing: Standing,
+    /// The error to work toward now.
+    pub goal: f64,
+    pub spent: f64,
+    pub work_limit: f64,
+    /// The cost of a survey on the present grids.
+    pub survey_cost: f64,
+    /// The cost of the cheapest untried change to the model, if one is left.
+    pub trial_cost: Option<f64>,
+    /// The cost of the trials that have failed since the last success.
+    pub wasted: f64,
+    /// False if the last halving of the steps did not lower the noise, or did not stop the paths from blowing up.
+    pub halving_may_calm: bool,
 }
 
-impl Controller<'_, '_> {
-    /// The error that the tolerances allow.
-    pub fn allowed(&self) -> f64 {
-        self.allowed_for(&self.current)
-    }
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Action {
+    /// Try the cheapest untried change to the model.
+    TryModel,
+    HalveSteps,
+    /// Survey the model again, on paths that had no part in choosing it.
+    Confirm,
+    AddGroups(usize),
+    Stop(Ending),
+}
 
-    pub fn allowed_for(&self, candidate: &Candidate) -> f64 {
-        let (settings, size) = (self.run.settings, candidate.estimate.value().abs());
-        let relative = if settings.has_tolerance() { settings.tolerance.unwrap_or(0.0) } else { QUICK_TOLERANCE };
-        (relative * size).max(settings.absolute_tolerance.unwrap_or(0.0))
-    }
-
-    /// The error to work toward now. It falls in stages, so that at any time most work has gone into the
-    /// value in hand, and not into preparing for one that may never be reached.
-    pub fn goal(&self) -> f64 {
-        self.allowed().max(self.best.error() / 6.0)
-    }
-
-    /// The groups that an estimate needs in all for its sampling error to be `error`.
-    pub fn groups_for(candidate: &Candidate, error: f64) -> f64 {
-        candidate.estimate.groups() as f64 * (candidate.estimate.bar().sampling / error).powi(2)
-    }
-
-    /// What the remainder leaves of an error.
-    pub fn room(candidate: &Candidate, error: f64) -> f64 {
-        error - candidate.estimate.bar().linearisation.min(FOR_REMAINDER * error)
-    }
-
-    pub fn choose(&self) -> Action {
-        let (setup, estimate) = (self.run.equation.setup, &self.current.estimate);
-        let (bar, allowed, goal, left) = (estimate.bar(), self.allowed(), self.goal(), self.most_work - self.work);
-        let group_cost = self.current.group_cost(setup, estimate.steps);
-        // A value and an error of zero may only mean that no path has reached a kink.
-        let met = bar.total() <= allowed
-            && bar.sampling <= FOR_SAMPLING * (allowed - bar.linearisation)
-            && (allowed > 0.0 || setup.structure.smooth_terminal);
-        let room = Self::room(&self.current, goal);
-        if let Some(ending) = self.hopeless().filter(|_| !met) {
-            return Action::Stop(ending);
+impl fmt::Display for Action {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::TryModel => write!(formatter, "try another model"),
+            Self::HalveSteps => write!(formatter, "halve the steps"),
+            Self::Confirm => write!(formatter, "survey again"),
+            Self::AddGroups(groups) => write!(formatter, "add {} paths", groups * GROUP),
+            Self::Stop(_) => write!(formatter, "stop"),
         }
-        let needed = Self::groups_for(&self.current, FOR_SAMPLING * room) - estimate.groups() as f64;
-        let blocked = !met && bar.linearisation > FOR_REMAINDER * goal;
-        // Finer grids also have less noise, which may save more paths than they cost, and which blurs the remainder.
-        let [variance, model_variance] = estimate.variances_if_finer();
-        let quieter = self.finer_is_quieter
-            && !estimate.has_wild_tails()
-            && (needed > 2.0 * SURVEY as f64 && 2.0 * variance < estimate.variance()
-                || blocked && model_variance < 0.6 * estimate.model_variance());
-        let too_coarse =
-            !met && (estimate.sure_time_error() > FOR_TIME_STEP * room || estimate.stiffness > 1.0 || quieter);
-        let may_halve = self.current.survey_cost(setup, 2 * estimate.steps) <= left;
+    }
+}
 
-        // A better model pays if it costs little beside the paths that it would save.
-        let worth = if blocked {
-            left
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Decision {
+    pub action: Action,
+    pub reason: &'static str,
+}
+
+/// What a remedy is expected to bring. Offers that compete have their `gain` in one unit.
+struct Offer {
+    decision: Decision,
+    gain: f64,
+    cost: f64,
+}
+
+/// The remedies for a bias that is over its share. Their gain is the fall in that bias.
+const FOR_BIAS: [fn(&Situation) -> Option<Offer>; 2] = [Situation::halving_for_bias, Situation::trial_for_bias];
+/// The remedies that lower the variance. Their gain is the work of the paths that they save.
+const FOR_VARIANCE: [fn(&Situation) -> Option<Offer>; 2] =
+    [Situation::halving_for_variance, Situation::trial_for_variance];
+
+fn because(action: Action, reason: &'static str) -> Decision {
+    Decision { action, reason }
+}
+
+pub(super) fn decide(situation: &Situation) -> Decision {
+    let measured = &situation.standing.measured;
+    if !situation.target.admits(measured) {
+        let remedy = || situation.best_offer(&FOR_BIAS).or_else(|| situation.best_offer(&FOR_VARIANCE));
+        if let Some(decision) = situation.hopeless().or_else(remedy) {
+            return decision;
+        }
+    }
+    if situation.trial_cost.is_some_and(|cost| situation.spent + cost <= SPARE_WORK.min(situation.work_limit)) {
+        because(Action::TryModel, "a better V as a function is cheap")
+    } else if situation.target.is_met(&situation.standing) {
+        because(Action::Stop(Ending::Converged), "the bar is within the tolerance")
+    } else if !situation.standing.is_independent {
+        because(Action::Confirm, "the paths that chose the model must not judge it")
+    } else {
+        situation.paths_or_stop()
+    }
+}
+
+impl Situation {
+    fn measured(&self) -> &Measurement {
+        &self.standing.measured
+    }
+
+    fn can_afford(&self, cost: f64) -> bool {
+        self.spent + cost <= self.work_limit
+    }
+
+    fn best_offer(&self, remedies: &[fn(&Self) -> Option<Offer>]) -> Option<Decision> {
+        let offers = remedies.iter().filter_map(|remedy| remedy(self)).filter(|offer| self.can_afford(offer.cost));
+        offers.max_by(|a, b| (a.gain / a.cost).total_cmp(&(b.gain / b.cost))).map(|offer| offer.decision)
+    }
+
+    /// The groups that are still needed to reach the goal.
+    fn needed_groups(&self) -> f64 {
+        let measured = self.measured();
+        let total = measured.groups_for(SAMPLING_SHARE * room(measured, self.goal));
+        let total = match measured.distrust {
+            // More paths may show that the tail ends, even if the bar looks small enough without them.
+            Some(_) => total.max(GROWTH.end() * measured.groups as f64).min(GROUPS_TO_JUDGE_A_TAIL as f64),
+            None => total,
+        };
+        total - measured.groups as f64
+    }
+
+    fn is_model_over_its_share(&self) -> bool {
+        self.measured().model_error() > MODEL_SHARE * self.goal
+    }
+
+    /// Whether the forecast of the variance on finer grids can be believed.
+    fn may_trust_finer_variance(&self) -> bool {
+        let Measurement { variance, model_variance, variance_uncertainty, .. } = *self.measured();
+        self.halving_may_calm && (variance_uncertainty <= ERRATIC_VARIANCE || variance >= COARSE_NOISE * model_variance)
+    }
+
+    fn halving(&self, gain: f64, reason: &'static str) -> Offer {
+        Offer { decision: because(Action::HalveSteps, reason), gain, cost: 2.0 * self.survey_cost }
+    }
+
+    fn halving_for_bias(&self) -> Option<Offer> {
+        let measured = self.measured();
+        let blur = 1.0 - measured.finer_model_variance / measured.model_variance;
+        if measured.distrust == Some(Distrust::PathsBlowUp) && self.halving_may_calm {
+            Some(self.halving(f64::INFINITY, "paths blow up, which long steps can cause"))
+        } else if measured.significant_time_error > TIME_STEP_SHARE * room(measured, self.goal) {
+            // A model is judged on these grids, so its error is not known any better than theirs.
+            let gain = HALVING_GAIN * (measured.significant_time_error + measured.model_error());
+            Some(self.halving(gain, "the time step's error is over its share"))
+        } else if self.is_model_over_its_share() && self.may_trust_finer_variance() && blur > TRIAL_GAIN {
+            Some(self.halving(blur * measured.model_error(), "the grids' noise inflates the model's error"))
         } else {
-            (0.4 * needed * group_cost - self.wasted).max(SPARE_WORK - self.work).min(left)
-        };
-        let cheapest = self.cheapest_move();
-        let worthwhile = cheapest.filter(|&(_, cost)| cost <= worth);
-        if too_coarse
-            && may_halve
-            && worthwhile.is_none_or(|(_, cost)| 3.0 * cost > self.current.survey_cost(setup, 2 * estimate.steps))
-        {
-            return Action::HalveSteps;
-        } else if let Some((step, cost)) = worthwhile {
-            return Action::Try(step, cost);
-        } else if met {
-            return Action::Stop(Ending::Converged);
+            None
         }
-        let systematic = bar.linearisation + estimate.sure_time_error() + estimate.rounding();
-        if bar.sampling <= 0.3 * systematic && systematic > 0.9 * allowed || bar.sampling <= 0.03 * allowed {
-            return match (bar.time_step > bar.linearisation, may_halve, cheapest) {
-                (true, true, _) => Action::HalveSteps,
-                (false, _, None) => Action::Stop(Ending::Stalled),
-                (false, _, Some((step, cost))) if cost <= left => Action::Try(step, cost),
-                _ => Action::Stop(Ending::WorkLimit),
-            };
-        }
-        // Once the tolerance is far out of reach, the rest of the work would buy little.
-        let out_of_reach = Self::groups_for(&self.current, allowed) * group_cost > 100.0 * self.most_work;
-        if left < group_cost || out_of_reach && self.work > 0.2 * self.most_work {
-            return Action::Stop(Ending::WorkLimit);
-        }
-        let groups = needed.max(0.15 * estimate.groups() as f64).min(3.0 * estimate.groups() as f64);
-        Action::AddPaths((groups.min(left.min(BATCH_WORK) / group_cost) as usize).max(1).next_multiple_of(16))
     }
 
-    /// Why no work could meet the tolerance, if that is so.
-    fn hopeless(&self) -> Option<Ending> {
-        let (settings, estimate, error) = (self.run.settings, &self.current.estimate, self.current.error());
-        let negligible = self.allowed() / estimate.value().abs().max(f64::MIN_POSITIVE) * estimate.value_size;
-        let near_zero = estimate.value().abs() <= error && error <= 0.01 * negligible || estimate.value() == 0.0;
-        if near_zero && settings.absolute_tolerance.is_none() {
-            return Some(Ending::NearZero);
-        }
-        (error <= 4.0 * estimate.rounding() && estimate.rounding() > 0.5 * self.allowed()).then_some(Ending::Stalled)
+    fn trial_for_bias(&self) -> Option<Offer> {
+        let cost = self.trial_cost.filter(|_| self.is_model_over_its_share())?;
+        let decision = because(Action::TryModel, "the model's error is over its share");
+        Some(Offer { decision, gain: TRIAL_GAIN * self.measured().model_error(), cost })
     }
 
-    fn cheapest_move(&self) -> Option<(Move, f64)> {
-        let (setup, Candidate { estimate, .. }) = (self.run.equation.setup, &self.current);
-        // Residuals at the level of rounding leave nothing to gain.
-        let exact = estimate.variance().sqrt() <= 1e-9 * estimate.value_size
-            && estimate.bar().linearisation <= 0.01 * self.allowed();
-        if exact || self.run.fixed_plan().is_some() {
-            return None;
-        }
-        let priced = |step: Move| {
-            let plan = self.run.plan_after(step, &self.current);
-            self.run.fits(&plan).then(|| (step, cost::trial(setup, &plan, estimate.steps)))
-        };
-        let is_untried = |step: &Move| self.failed.iter().all(|(failed, _)| failed != step);
-        let cheapest = |moves: Vec<Move>| {
-            moves.into_iter().filter(is_untried).filter_map(priced).min_by(|a, b| a.1.total_cmp(&b.1))
-        };
-        let may_grow = self.run.settings.steps.is_none() && self.run.settings.samples.is_none();
-        let last_resort = Vec::from_iter((may_grow && self.is_blocked(&self.current)).then_some(Move::Everything));
-        cheapest(self.run.moves(&self.current)).or_else(|| cheapest(last_resort))
+    fn halving_for_variance(&self) -> Option<Offer> {
+        let (measured, needed) = (self.measured(), self.needed_groups());
+        // Each path then costs twice as much.
+        let saved_share = 1.0 - 2.0 * measured.finer_variance / measured.variance;
+        let pays = self.may_trust_finer_variance() && saved_share > 0.0 && needed > 2.0 * SURVEY_GROUPS as f64;
+        let gain = (1.0 - measured.finer_variance / measured.variance) * needed * self.standing.group_cost;
+        pays.then(|| self.halving(gain, "finer grids save more paths than they cost"))
     }
 
-    /// Whether the remainder alone would keep the candidate from the tolerance.
-    pub fn is_blocked(&self, candidate: &Candidate) -> bool {
-        candidate.estimate.bar().linearisation > FOR_REMAINDER * self.allowed()
+    fn trial_for_variance(&self) -> Option<Offer> {
+        // What failed trials have cost counts against the next, so that they never take more than they could save.
+        let gain = TRIAL_GAIN * self.needed_groups() * self.standing.group_cost - self.wasted;
+        let cost = self.trial_cost.filter(|&cost| cost <= gain)?;
+        Some(Offer {
+            decision: because(Action::TryModel, "a better model may save more paths than it costs"),
+            gain,
+            cost,
+        })
+    }
+
+    /// A reason why no work could meet the tolerance.
+    fn hopeless(&self) -> Option<Decision> {
+        let (measured, allowed) = (self.measured(), self.target.allowed(self.measured()));
+        let (error, rounding) = (measured.error(), measured.budget[Source::Rounding]);
+        let is_resolved_to_zero =
+            measured.value.abs() <= error && error <= NEAR_ZERO * self.target.relative * measured.value_size;
+        if measured.distrust == Some(Distrust::UnseenDerivative) {
+            Some(because(Action::Stop(Ending::UnseenDerivative), "no path tells a derivative that h needs"))
+        } else if self.target.absolute == 0.0 && (measured.value == 0.0 || is_resolved_to_zero) {
+            Some(because(Action::Stop(Ending::NearZero), "the value cannot be told from zero"))
+        } else if rounding > TIME_STEP_SHARE * error && rounding > 0.5 * allowed {
+            Some(because(Action::Stop(Ending::Stalled), "the error is rounding"))
+        } else {
+            None
+        }
+    }
+
+    fn paths_or_stop(&self) -> Decision {
+        let (measured, group_cost) = (self.measured(), self.standing.group_cost);
+        let (allowed, groups) = (self.target.allowed(measured), measured.groups as f64);
+        let bias = measured.model_error() + measured.significant_time_error + measured.budget.under(Lever::Nothing);
+        // A bias that leaves sampling less than a tenth of the tolerance is as good as too large.
+        let is_drowned = bias > 0.9 * allowed && measured.sampling_error() <= BESIDE_BIAS * bias;
+        let is_negligible = measured.sampling_error() <= 0.1 * BESIDE_BIAS * allowed;
+        let is_out_of_reach = measured.groups_for(allowed) * group_cost > OUT_OF_REACH * self.work_limit;
+        match measured.distrust {
+            Some(distrust) if measured.groups >= GROUPS_TO_JUDGE_A_TAIL || distrust == Distrust::PathsBlowUp => {
+                return because(Action::Stop(distrust.into()), "no remedy has made the bar trustworthy");
+            }
+            None if is_drowned || is_negligible => return self.when_paths_cannot_help(),
+            _ => {}
+        }
+        if !self.can_afford(group_cost) || is_out_of_reach && self.spent > GIVE_UP_AFTER * self.work_limit {
+            return because(Action::Stop(Ending::WorkLimit), "the work that is left cannot reach the tolerance");
+        }
+        let wanted = self.needed_groups().max((GROWTH.start() - 1.0) * groups).min((GROWTH.end() - 1.0) * groups);
+        let affordable = (self.work_limit - self.spent).min(BATCH_WORK) / group_cost;
+        // Batches of whole sixteens keep the threads evenly busy.
+        let batch = (wanted.min(affordable) as usize).max(1).next_multiple_of(16);
+        because(Action::AddGroups(batch), "more paths are the cheapest way to lower the error")
+    }
+
+    /// No bias is over its share of the goal, or none has an affordable remedy, and yet together they are too large.
+    fn when_paths_cannot_help(&self) -> Decision {
+        let budget = &self.measured().budget;
+        let (action, cost) = if budget.under(Lever::Steps) > budget.under(Lever::Model) + budget.under(Lever::Nothing) {
+            (Action::HalveSteps, Some(2.0 * self.survey_cost))
+        } else {
+            (Action::TryModel, self.trial_cost.filter(|_| budget.under(Lever::Model) > budget.under(Lever::Nothing)))
+        };
+        match cost {
+            Some(cost) if self.can_afford(cost) => {
+                because(action, "this lowers the largest bias, which more paths cannot")
+            }
+            Some(_) => because(Action::Stop(Ending::WorkLimit), "the remedy for the largest bias costs too much"),
+            None => because(Action::Stop(Ending::Stalled), "no remedy is left for the largest bias"),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::target::tests::{TARGET, standing};
+    use super::*;
+
+    /// A solve that has used up its spare work, and can try a model for the cost of 200 groups.
+    fn situation(errors: &[(Source, f64)]) -> Situation {
+        let standing = Standing { group_cost: 1e6, ..standing(errors) };
+        Situation {
+            target: TARGET,
+            standing,
+            goal: TARGET.goal(&standing.measured, standing.measured.budget.total()),
+            spent: SPARE_WORK,
+            work_limit: 1e11,
+            survey_cost: 64e6,
+            trial_cost: Some(200e6),
+            wasted: 0.0,
+            halving_may_calm: true,
+        }
+    }
+
+    fn with(mut situation: Situation, change: impl FnOnce(&mut Measurement)) -> Situation {
+        change(&mut situation.standing.measured);
+        situation
+    }
+
+    #[track_caller]
+    fn assert_decides(situation: Situation, action: Action) {
+        let decision = decide(&situation);
+        assert_eq!(decision.action, action, "{}", decision.reason);
+    }
+
+    #[test]
+    fn a_small_bar_converges_only_after_spare_work_and_on_independent_paths() {
+        let small = situation(&[(Source::Sampling, 1e-4)]);
+        assert_decides(small, Action::Stop(Ending::Converged));
+        assert_decides(Situation { spent: 0.0, ..small }, Action::TryModel);
+        let chosen = Standing { is_independent: false, ..small.standing };
+        assert_decides(Situation { standing: chosen, ..small }, Action::Confirm);
+    }
+
+    #[test]
+    fn each_bias_gets_its_own_remedy_before_any_path_is_bought() {
+        assert_decides(situation(&[(Source::Sampling, 1e-3), (Source::TimeStep, 2e-3)]), Action::HalveSteps);
+        assert_decides(situation(&[(Source::Sampling, 1e-3), (Source::Linearisation, 2e-3)]), Action::TryModel);
+        assert_decides(situation(&[(Source::Sampling, 1e-3), (Source::MissedOptima, 2e-3)]), Action::TryModel);
+    }
+
+    #[test]
+    fn of_two_remedies_for_a_bias_the_one_with_more_gain_for_its_cost_wins() {
+        let blurred = with(situation(&[(Source::Linearisation, 2e-3)]), |m| m.finer_model_variance = 5e-3);
+        assert_decides(blurred, Action::HalveSteps);
+        assert_decides(Situation { trial_cost: Some(80e6), ..blurred }, Action::TryModel);
+    }
+
+    #[test]
+    fn a_model_is_tried_only_while_it_may_save_more_than_trials_have_cost() {
+        assert_decides(situation(&[(Source::Sampling, 9e-4)]), Action::AddGroups(80));
+        let far = situation(&[(Source::Sampling, 5e-3)]);
+        assert_decides(far, Action::TryModel);
+        assert_decides(Situation { wasted: 2e9, ..far }, Action::AddGroups(112));
+    }
+
+    #[test]
+    fn steps_are_halved_for_variance_only_if_the_forecast_is_sound() {
+        let noisy = with(situation(&[(Source::Sampling, 5e-3)]), |m| m.finer_variance = 3e-3);
+        assert_decides(noisy, Action::HalveSteps);
+        assert_decides(with(noisy, |m| m.variance_uncertainty = 0.9), Action::TryModel);
+        assert_decides(Situation { halving_may_calm: false, ..noisy }, Action::TryModel);
+    }
+
+    #[test]
+    fn a_bias_without_a_remedy_stalls_and_one_with_too_dear_a_remedy_meets_the_limit() {
+        let biased = situation(&[(Source::Sampling, 1e-4), (Source::Linearisation, 2e-3)]);
+        assert_decides(Situation { trial_cost: None, ..biased }, Action::Stop(Ending::Stalled));
+        assert_decides(Situation { trial_cost: Some(2e11), ..biased }, Action::Stop(Ending::WorkLimit));
+    }
+
+    #[test]
+    fn a_distrusted_bar_never_converges_and_ends_with_its_cause() {
+        let distrusted = |distrust| with(situation(&[(Source::Sampling, 1e-4)]), |m| m.distrust = Some(distrust));
+        assert_decides(distrusted(Distrust::UnseenDerivative), Action::Stop(Ending::UnseenDerivative));
+        assert_decides(distrusted(Distrust::HeavyTails), Action::AddGroups(112));
+        assert_decides(
+            with(distrusted(Distrust::HeavyTails), |m| m.groups = 1 << 15),
+            Action::Stop(Ending::HeavyTails),
+        );
+        let blown = distrusted(Distrust::PathsBlowUp);
+        assert_decides(blown, Action::HalveSteps);
+        assert_decides(Situation { halving_may_calm: false, ..blown }, Action::Stop(Ending::PathsBlowUp));
+    }
+
+    #[test]
+    fn a_value_of_zero_ends_unless_there_is_an_absolute_tolerance() {
+        let zero = with(situation(&[(Source::Sampling, 1e-6)]), |m| m.value = 1e-7);
+        assert_decides(zero, Action::Stop(Ending::NearZero));
+        let target = Target { absolute: 1e-4, ..TARGET };
+        assert_decides(Situation { target, ..zero }, Action::Stop(Ending::Converged));
     }
 }

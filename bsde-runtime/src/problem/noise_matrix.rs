@@ -1,12 +1,12 @@
-//! σ at (x₀, 0): which directions the paths take from the start, and how to get from z back to a gradient.
+//! σ at one point: which directions the paths take from there, and how to get from z back to a gradient.
 
-use super::Formulas;
+use super::{Formulas, Points};
 use crate::Error;
 use crate::lanes::{LANES, Packet};
 use crate::numerics::dense::{dot, norm, semidefinite_cholesky, solve_factored};
 
 #[derive(Clone, Debug)]
-pub(crate) struct StartNoise {
+pub(crate) struct NoiseMatrix {
     /// The length of each row of σ; with its sign, if σ is diagonal.
     pub scales: Vec<f64>,
     /// For a σ that is not diagonal: the rows S of unit length as `[noise][dim]`, and the factor of SᵀS.
@@ -16,28 +16,34 @@ pub(crate) struct StartNoise {
     pub covers_all_directions: bool,
 }
 
-impl StartNoise {
-    pub fn new(formulas: &mut Formulas<'_>) -> Result<Self, Error> {
+impl NoiseMatrix {
+    /// σ at (x₀, 0), where the problem's spread counts as noise.
+    pub fn at_start(formulas: &mut Formulas<'_>) -> Result<Self, Error> {
+        let setup = formulas.setup;
+        Self::new(formulas, Points { x: &Packet::repeated(&setup.start, 1), t: 0.0 }, &setup.spread)
+    }
+
+    /// The points are one packet with the same point in every lane. Coordinates with a `spread` need no noise.
+    pub fn new(formulas: &mut Formulas<'_>, Points { x, t }: Points<'_>, spread: &[f64]) -> Result<Self, Error> {
         let setup = formulas.setup;
         let (dim, noise) = (setup.dim, setup.noise);
-        let x = Packet::repeated(&setup.start, 1);
-        formulas.check_diffusion(&x, 0.0)?;
+        formulas.check_diffusion(x, t)?;
         let mut out = Packet::zeros(dim);
         if setup.has_independent_noise() {
-            formulas.diffuse(&x, 0.0, &vec![Packet::splat(1.0); dim], &mut out);
+            formulas.diffuse(x, t, &vec![Packet::splat(1.0); dim], &mut out);
             let scales: Vec<f64> = Packet::sample(&out, dim, 0).collect();
-            let covers_all_directions = scales.iter().zip(&setup.spread).all(|(&s, &spread)| s != 0.0 || spread > 0.0);
+            let covers_all_directions = scales.iter().zip(spread).all(|(&s, &spread)| s != 0.0 || spread > 0.0);
             return Ok(Self { scales, full: None, covers_all_directions });
         }
         let mut columns = Vec::with_capacity(noise * dim);
         for first in (0..noise).step_by(LANES) {
             let axes: Vec<Packet> = (0..noise).map(|k| Packet::from_fn(|lane| f64::from(k == first + lane))).collect();
-            formulas.diffuse(&x, 0.0, &axes, &mut out);
+            formulas.diffuse(x, t, &axes, &mut out);
             (0..LANES.min(noise - first)).for_each(|lane| columns.extend(Packet::sample(&out, dim, lane)));
         }
         let row = |i: usize| columns[i..].iter().step_by(dim).copied().collect::<Vec<_>>();
         let scales: Vec<f64> = (0..dim).map(|i| norm(&row(i))).collect();
-        for (entry, (&scale, &spread)) in columns.iter_mut().zip(scales.iter().zip(&setup.spread).cycle()) {
+        for (entry, (&scale, &spread)) in columns.iter_mut().zip(scales.iter().zip(spread).cycle()) {
             *entry = if scale > 0.0 && spread == 0.0 { *entry / scale } else { 0.0 };
         }
         let mut factor = vec![0.0; noise * noise];
@@ -46,7 +52,7 @@ impl StartNoise {
         }
         semidefinite_cholesky(&mut factor, noise, 1e-10);
         let rank = factor.iter().step_by(noise + 1).filter(|&&pivot| pivot > 0.0).count();
-        let covers_all_directions = rank >= setup.spread.iter().filter(|&&spread| spread == 0.0).count();
+        let covers_all_directions = rank >= spread.iter().filter(|&&spread| spread == 0.0).count();
         Ok(Self { scales, full: Some([columns, factor]), covers_all_directions })
     }
 

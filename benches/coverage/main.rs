@@ -1,0 +1,91 @@
+//! Solves to a tolerance on problems with known answers: `cargo bench --bench coverage -- --help`.
+//!
+//! `standard`, `further` and `optima` try the error bar over many seeds, `tight` tries small tolerances, `limits`
+//! tolerances that no time limit allows, and `generated` problems that nobody tuned to.
+
+#[path = "../../tests/known/mod.rs"]
+mod known;
+mod options;
+mod table;
+
+use std::time::{Duration, Instant};
+
+use bsde_generator::generate;
+use bsde_runtime::{Error, Solver};
+
+use known::{Known, branching, further, named, standard};
+use options::Options;
+use table::{Run, print_header, print_row};
+
+/// The cap on the work of a generated problem, a few seconds. Unlike a time limit, it makes a run repeatable.
+const GENERATED_WORK: f64 = 3e9;
+
+fn limits() -> Result<(), Error> {
+    for limit in [0.1, 1.0] {
+        let (mut longest, mut worst) = (0f64, 0f64);
+        for known in standard() {
+            let began = Instant::now();
+            let solution =
+                Solver::new().tolerance(1e-9).time_limit(Duration::from_secs_f64(limit)).solve(&known.problem)?;
+            longest = longest.max(began.elapsed().as_secs_f64());
+            worst = worst.max(known.miss(solution.value()) / solution.error().unwrap_or(0.0));
+        }
+        println!(
+            "time limit {limit} s: overrun by at most {:.1} %, worst error {worst:.2} bars",
+            100.0 * (longest / limit - 1.0)
+        );
+    }
+    Ok(())
+}
+
+fn section(options: &Options, name: &str, solver: &Solver, seeds: u64, cases: impl Iterator<Item = (Known, f64)>) {
+    if !options.wants_section(name) {
+        return;
+    }
+    print_header(name);
+    let mut all = Vec::new();
+    for (known, tolerance) in cases.filter(|(known, _)| options.wants_problem(known.name)) {
+        let tolerance = options.tolerance.unwrap_or(tolerance);
+        let run = |seed| Run::measure(options, solver.clone().seed(seed), &known, tolerance, seed);
+        let runs: Vec<Run> = options.seeds.clone().unwrap_or(0..seeds).map(run).collect();
+        print_row(known.name, &format!("{tolerance:.0e}"), &runs);
+        all.extend(runs);
+    }
+    print_row("all", "", &all);
+}
+
+fn generated(options: &Options) {
+    let tolerance = options.tolerance.unwrap_or(1e-3);
+    let solver = if options.time_limit.is_some() { Solver::new() } else { Solver::new().__work_limit(GENERATED_WORK) };
+    let mut runs: Vec<Run> = Vec::new();
+    for seed in options.seeds.clone().unwrap_or(0..120) {
+        let drawn = generate(seed);
+        let known = Known::new(drawn.family, drawn.problem, drawn.value);
+        if options.wants_problem(known.name) {
+            runs.push(Run::measure(options, solver.clone().seed(seed), &known, tolerance, seed));
+        }
+    }
+    print_header("generated");
+    runs.sort_by_key(|run| run.name);
+    for family in runs.chunk_by(|a, b| a.name == b.name) {
+        print_row(family[0].name, &format!("{tolerance:.0e}"), family);
+    }
+    print_row("all", "", &runs);
+}
+
+fn main() -> Result<(), Error> {
+    let (options, plain) = (&Options::parse(), &Solver::new());
+    let loose = |known: &Known| if ["default_risk", "different_rates"].contains(&known.name) { 3e-3 } else { 1e-3 };
+    section(options, "standard", plain, 20, standard().iter().map(|known| (known.clone(), loose(known))));
+    let tight = ["hjb", "double_well", "coupled_well", "cir", "allen_cahn", "barenblatt", "lq_chain"]
+        .map(|name| (named(name), 1e-4));
+    section(options, "tight", plain, 3, tight.into_iter().chain([(named("hjb"), 1e-5)]));
+    section(options, "further", plain, 5, further().into_iter().map(|known| (known, 3e-3)));
+    let optima = branching::all().into_iter().chain(branching::out_of_sight());
+    // Some of these would run to the default cap on work.
+    section(options, "optima", &Solver::new().__work_limit(1e10), 5, optima.map(|known| (known, 3e-3)));
+    if options.wants_section("generated") {
+        generated(options);
+    }
+    if options.wants_section("limits") { limits() } else { Ok(()) }
+}

@@ -1,0 +1,81 @@
+//! All that the refinement knows of an estimate, as plain numbers.
+
+use std::fmt;
+
+use super::bar::ErrorBar;
+use super::source::{Budget, Distrust, Lever};
+use crate::lanes::GROUP;
+
+/// What fresh paths have shown of one model on one set of grids.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Measurement {
+    /// The estimate of V(x₀, 0).
+    pub value: f64,
+    /// The value less the expected linearisation error. For a control problem it is the worth of the model's control.
+    pub worth: f64,
+    /// What the paths add to the model's own value.
+    pub correction: f64,
+    /// The size of V and of g, against which other numbers count as large or small.
+    pub value_size: f64,
+    pub budget: Budget,
+    /// Why the budget is no bound on the error, if it is none.
+    pub distrust: Option<Distrust>,
+    /// The number of groups of paths.
+    pub groups: usize,
+    /// The number of time steps in the coarsest of the three grids.
+    pub steps: usize,
+    /// The part of the time step's error that is statistically significant, so that more paths will not lower it.
+    pub significant_time_error: f64,
+    /// The variance of one extrapolated path.
+    pub variance: f64,
+    /// The variance of one path on the finest grid. It is mostly the model's error, without the coarse grids' noise.
+    pub model_variance: f64,
+    /// What `variance` and `model_variance` are expected to be with steps half as long.
+    pub finer_variance: f64,
+    pub finer_model_variance: f64,
+    /// The relative standard error of `variance`.
+    pub variance_uncertainty: f64,
+    /// −1 where h is concave, so that `worth` can only overstate V; +1 where it is convex; and otherwise zero.
+    pub convexity: f64,
+}
+
+impl Measurement {
+    pub fn bar(&self) -> ErrorBar {
+        self.budget.bar(self.distrust)
+    }
+
+    /// The bound on the error, which is infinite under distrust.
+    pub fn error(&self) -> f64 {
+        self.bar().total()
+    }
+
+    /// The part of the error that only a better model lowers.
+    pub fn model_error(&self) -> f64 {
+        self.budget.under(Lever::Model)
+    }
+
+    /// The part of the error that more paths lower.
+    pub fn sampling_error(&self) -> f64 {
+        self.budget.under(Lever::Paths)
+    }
+
+    /// The groups that it takes in all to bring the sampling error down to `target`.
+    pub fn groups_for(&self, target: f64) -> f64 {
+        self.groups as f64 * (self.sampling_error() / target).powi(2)
+    }
+
+    /// Whether the model is so far off that nothing should be built on it: its error exceeds the value, and its
+    /// residuals are a good part of the value too.
+    pub fn is_lost(&self) -> bool {
+        self.model_error() > self.value_size && self.model_variance.sqrt() > 0.1 * self.value_size
+    }
+}
+
+impl fmt::Display for Measurement {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { value, budget, groups, steps, variance, .. } = self;
+        write!(formatter, "{value:.7e} ± {:.1e} ({budget})", self.error())?;
+        write!(formatter, " from {} paths of {steps} steps with variance {variance:.1e}", groups * GROUP)?;
+        self.distrust.map_or(Ok(()), |distrust| write!(formatter, "; no bar holds: {distrust:?}"))
+    }
+}

@@ -1,0 +1,91 @@
+//! A bound on the linearisation error, and the choice of whether the Cole–Hopf transform removes most of it.
+
+use super::fit_error::{predictable_share, profile, share_along};
+use super::gaps::{Errors, Prober, Restriction, Sides};
+use crate::Error;
+use crate::estimate::time_error::OnGrids;
+use crate::estimate::transform::Transform;
+use crate::lanes::{GROUP, Group};
+use crate::numerics::statistics::Moments;
+use crate::problem::kernels::Dependence;
+
+/// The measured gaps are raised by this factor, for the noise of a survey.
+const SAFETY: f64 = 1.6;
+/// The mean of exp(κF) is sampled only while κ² times its variance is below this. Paths that a coarse grid has
+/// thrown off show there before they show in F.
+const MOST_TRANSFORMED_VARIANCE: f64 = 30.0;
+/// A bound below this share of the corrected term is rounding, so that it does not matter where the error lies.
+const EXACTLY_QUADRATIC: f64 = 1e-6;
+/// If the worst direction gives this many times the gap of a random one, h bends along few directions.
+const FEW_DIRECTIONS: f64 = 3.0;
+/// The transform adds noise, so it is used only if it lowers the bound to this share.
+const WORTH_TRANSFORMING: f64 = 0.5;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(in crate::estimate) struct Remainder {
+    /// The curvature in z that the estimate corrects for.
+    pub curvature: f64,
+    /// How far the rest may lower the value, and how far it may raise it.
+    pub bounds: Sides,
+}
+
+impl Remainder {
+    /// `totals` are those of the survey's groups, and `finest` their moments on the finest grid.
+    pub fn measure(prober: Prober<'_, '_>, totals: &[OnGrids], finest: Moments) -> Result<Self, Error> {
+        let (setup, variance) = (prober.sampler.equation.setup, finest.variance());
+        let mut errors = Errors { z_square: variance / setup.horizon, ..Errors::default() };
+        if setup.structure.on_y == Dependence::Nonlinear {
+            errors.y_share = predictable_share(prober.sampler, prober.snapshots)?;
+        }
+        if !setup.has_feedback() {
+            return Self::bound(prober, errors);
+        }
+        let kappa = prober.mean_curvature(&errors)?;
+        let transform = Transform { curvature: kappa, centre: finest.mean };
+        let transformed = |of: fn(&OnGrids) -> Group| {
+            let groups = totals.iter().map(|totals| of(&totals.map(|totals| transform.apply(totals))));
+            groups.map(|group| Moments::of_group(&group, GROUP)).fold(Moments::default(), Moments::merge)
+        };
+        let is_mild = kappa * kappa * variance <= 1.0;
+        // The transform belongs to whole paths, while a tilt weighs each step by itself.
+        let can_transform = kappa != 0.0
+            && is_mild
+            && !prober.sampler.design.follows_control
+            && kappa * kappa * transformed(OnGrids::extrapolate).variance() <= MOST_TRANSFORMED_VARIANCE;
+        if can_transform {
+            let even = Self::bound(prober, Errors { corrected_curvature: kappa, ..errors })?;
+            if even.bounds.larger() <= EXACTLY_QUADRATIC * kappa.abs() * variance {
+                return Ok(even);
+            }
+        }
+        let profile = profile(prober.sampler, prober.snapshots)?;
+        let errors = Errors { profile: &profile, ..errors };
+        let mut plain = Self::bound(prober, errors)?;
+        if can_transform {
+            let corrected = Self::bound(prober, Errors { corrected_curvature: kappa, ..errors })?;
+            let pays = corrected.bounds.larger() < WORTH_TRANSFORMING * plain.bounds.larger();
+            return Ok(if pays { corrected } else { plain });
+        }
+        if is_mild {
+            // The variance is small, and yet a few paths gain much: it is they that make the remainder.
+            let gain = transform.invert(transformed(|totals| totals.fine).mean) - finest.mean;
+            let side = if kappa > 0.0 { &mut plain.bounds.above } else { &mut plain.bounds.below };
+            *side = side.max(SAFETY * SAFETY * gain.abs());
+        }
+        Ok(plain)
+    }
+
+    fn bound(prober: Prober<'_, '_>, errors: Errors<'_>) -> Result<Self, Error> {
+        let (horizon, free) = (prober.sampler.calendar.horizon, prober.gaps(&errors)?);
+        let mut worst = free.at_worst;
+        if worst.larger() > FEW_DIRECTIONS * free.at_random
+            && let Some(direction) = prober.main_direction(&free)
+        {
+            let share = share_along(prober.sampler, prober.snapshots, &direction, errors.z_square * horizon)?;
+            let restriction = Restriction { direction, share };
+            let restricted = prober.gaps(&Errors { restriction: Some(&restriction), ..errors })?.at_worst;
+            worst = Sides { below: worst.below.min(restricted.below), above: worst.above.min(restricted.above) };
+        }
+        Ok(Self { curvature: errors.corrected_curvature, bounds: worst.scaled(SAFETY * horizon) })
+    }
+}

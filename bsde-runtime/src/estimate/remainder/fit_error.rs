@@ -1,0 +1,77 @@
+//! How large the model's errors in y and z are, measured without knowing V.
+//!
+//! The variance of the totals is E ∫ D² |z − z̄|² dt, which gives the size of the error in z. Where it lies shows in
+//! how much a path's total changes when part of its noise is drawn anew.
+
+use crate::Error;
+use crate::estimate::residuals::Account;
+use crate::estimate::sampler::Sampler;
+use crate::estimate::snapshot::Snapshot;
+use crate::lanes::{Group, Packet};
+use crate::numerics::statistics::Moments;
+use crate::paths::{Purpose, RedrawnAlong, RedrawnDuring, Stream, Walker};
+
+/// The noise is drawn anew for one in this many steps. Fewer would locate the error better, and measure it worse.
+const WINDOWS: usize = 16;
+/// This share of the mean squared error in z is added at every point, since one redrawing can miss it by chance.
+const EVERYWHERE: f64 = 0.15;
+
+/// The stream of a snapshot's own paths, and an independent one.
+fn streams(sampler: &Sampler<'_>, snapshot: &Snapshot) -> (Stream, Stream) {
+    let original = sampler.design.stream.at(snapshot.group);
+    (original, original.purpose(Purpose::Perturbation))
+}
+
+/// The mean of some numbers, raised by two standard errors.
+fn upper_mean(terms: impl IntoIterator<Item = f64>) -> f64 {
+    let terms = Moments::of(terms);
+    terms.mean.max(0.0) + 2.0 * terms.standard_error()
+}
+
+/// For each path of each snapshot, the squared error in z there over its mean along the paths.
+pub(super) fn profile(sampler: &Sampler<'_>, snapshots: &[Snapshot]) -> Result<Vec<Group>, Error> {
+    let rates = sampler.map(snapshots.len(), |tools, index| {
+        let snapshot = &snapshots[index];
+        let (timeline, (original, other)) = (sampler.timeline(snapshot.group), streams(sampler, snapshot));
+        let end = (snapshot.moment + (timeline.steps() / WINDOWS).max(1)).min(timeline.steps());
+        let noise = RedrawnDuring { original, other, steps: snapshot.moment..end };
+        let change = snapshot.total - snapshot.continued(sampler, tools, &noise)?;
+        Ok(change * change / (timeline.time(end) - snapshot.t))
+    })?;
+    let mean: f64 = rates.iter().zip(snapshots).map(|(rate, snapshot)| snapshot.share * rate.mean()).sum();
+    Ok(rates.into_iter().map(|rate| if mean > 0.0 { rate / mean + EVERYWHERE } else { Group::ONE }).collect())
+}
+
+/// An upper estimate of the share of the error in z that lies along `direction`. It is the share of the `variance`
+/// that goes when the noise in that direction is drawn anew, which is that noise's total Sobol index.
+pub(super) fn share_along(
+    sampler: &Sampler<'_>,
+    snapshots: &[Snapshot],
+    direction: &[Packet],
+    variance: f64,
+) -> Result<f64, Error> {
+    let halved_squares = sampler.map(snapshots.len(), |tools, index| {
+        let snapshot = &snapshots[index];
+        let (timeline, (original, other)) = (sampler.timeline(snapshot.group), streams(sampler, snapshot));
+        let (noise, walker) = (RedrawnAlong { original, other, direction }, Walker::new(sampler.start.clone(), 0));
+        tools.residuals.open_accounts(1, &Account::EMPTY);
+        sampler.walk(&mut tools.mover, &timeline, &noise, &mut [walker], &mut tools.residuals)?;
+        let change = snapshot.total - tools.residuals.accounts[0].total;
+        Ok(0.5 * (change * change).mean())
+    })?;
+    Ok((upper_mean(halved_squares) / variance).min(1.0))
+}
+
+/// An upper estimate of how much of what a path has still to collect is the error in y, and not noise to come, as a
+/// share of its square. Two independent continuations of a path have only that error in common.
+pub(super) fn predictable_share(sampler: &Sampler<'_>, snapshots: &[Snapshot]) -> Result<f64, Error> {
+    let weighted_product = |snapshot: &Snapshot, other_total: Group| {
+        snapshot.share * ((snapshot.total - snapshot.collected()) * (other_total - snapshot.collected())).mean()
+    };
+    let products = sampler.map(snapshots.len(), |tools, index| {
+        let snapshot = &snapshots[index];
+        Ok(weighted_product(snapshot, snapshot.continued(sampler, tools, &streams(sampler, snapshot).1)?))
+    })?;
+    let squares = Moments::of(snapshots.iter().map(|snapshot| weighted_product(snapshot, snapshot.total)));
+    Ok((upper_mean(products) / squares.mean).min(1.0))
+}

@@ -1,0 +1,92 @@
+//! What scouts have found beyond the range of the fresh paths' totals, and what that may be worth.
+
+use crate::numerics::statistics::Range;
+
+/// What none of n paths has done has a chance below 3/n, with 95 % confidence.
+const RULE_OF_THREE: f64 = 3.0;
+
+/// One scout whose total is outside the range of the survey's.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Find {
+    pub total: f64,
+    /// The logarithm of a generous estimate of the chance that a fresh path has such a total.
+    pub log_chance: f64,
+    /// The size of the curvature of h with which a control would be drawn there. It is zero if none would.
+    pub attraction: f64,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(in crate::estimate) struct Findings {
+    /// The mean total of the survey.
+    pub(super) centre: f64,
+    pub(super) finds: Vec<Find>,
+}
+
+impl Findings {
+    /// The finds that `paths` with totals in `range` have not matched, each with its distance from that range.
+    /// Scouts overlap, so the finds that are farthest out get their chances until the rule of three is used up.
+    fn unmatched(&self, range: Range, paths: f64) -> impl Iterator<Item = (Find, f64)> {
+        let mut finds: Vec<_> = self.finds.iter().map(|&find| (find, range.distance(find.total))).collect();
+        finds.retain(|&(_, distance)| distance > 0.0);
+        finds.sort_by(|a, b| b.1.total_cmp(&a.1));
+        finds.into_iter().scan(RULE_OF_THREE / paths, |left, (find, distance)| {
+            let log_chance = find.log_chance.min(libm::log(*left));
+            *left = (*left - libm::exp(log_chance)).max(0.0);
+            Some((Find { log_chance, ..find }, distance))
+        })
+    }
+
+    /// What the regions that the paths have not visited may add to their mean.
+    pub fn unvisited(&self, range: Range, paths: f64) -> f64 {
+        self.unmatched(range, paths).map(|(find, distance)| libm::exp(find.log_chance) * distance).sum()
+    }
+
+    /// What a control may gain beyond that, by steering there. For h = κ|z|²/2 the value is (1/κ) ln E exp(κF), to
+    /// which a find adds its chance times its exp(κF). Any other h is treated so with the find's own κ.
+    pub fn missed_optima(&self, range: Range, paths: f64) -> f64 {
+        let attractive = self.unmatched(range, paths).filter(|(find, _)| find.attraction > 0.0);
+        let terms: Vec<(f64, f64)> = attractive
+            .map(|(Find { total, log_chance, attraction }, distance)| {
+                // The paths have sampled the integrand up to their range, and `unvisited` has its linear part.
+                let beyond = attraction * distance;
+                let unsampled = (-libm::expm1(-beyond) - beyond * libm::exp(-beyond)).max(0.0);
+                (log_chance + attraction * (total - self.centre).abs() + libm::log(unsampled), attraction)
+            })
+            .collect();
+        let Some(&(largest, attraction)) = terms.iter().max_by(|a, b| a.0.total_cmp(&b.0)) else { return 0.0 };
+        // This is ln(1 + Σ exp(term)), with the largest exponent taken out so that nothing overflows.
+        let shift = largest.max(0.0);
+        let sum: f64 = terms.iter().map(|(term, _)| libm::exp(term - shift)).sum();
+        (shift + libm::log1p(libm::expm1(-shift) + sum)) / attraction
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn findings(finds: &[(f64, f64, f64)]) -> Findings {
+        let find = |&(total, log_chance, attraction): &(f64, f64, f64)| Find { total, log_chance, attraction };
+        Findings { centre: 0.0, finds: finds.iter().map(find).collect() }
+    }
+
+    #[test]
+    fn a_rare_payoff_counts_until_a_path_has_matched_it() {
+        let findings = findings(&[(1e5 + 1.0, 1e-6f64.ln(), 0.0)]);
+        assert!((findings.unvisited(Range::of([-1.0, 1.0]), 1e3) - 0.1).abs() < 1e-12);
+        assert_eq!(findings.unvisited(Range::of([-1.0, 2e5]), 1e3), 0.0);
+    }
+
+    #[test]
+    fn overlapping_scouts_share_the_rule_of_three() {
+        let findings = findings(&[(-2.0, 0.0, 0.0); 50]);
+        assert!((findings.unvisited(Range::of([-1.0, 1.0]), 1e3) - 3e-3).abs() < 1e-12);
+    }
+
+    #[test]
+    fn a_far_optimum_is_worth_its_reward_less_the_cost_of_getting_there() {
+        let range = Range::of([0.0]);
+        assert!((findings(&[(500.0, -800.0, 4.0)]).missed_optima(range, 1e3) - 300.0).abs() < 1e-9);
+        assert!(findings(&[(100.0, -800.0, 4.0)]).missed_optima(range, 1e3) < 1e-100);
+    }
+}

@@ -1,0 +1,88 @@
+//! The walk of one group of scouts.
+
+use crate::Error;
+use crate::estimate::residuals::{Account, Residuals};
+use crate::estimate::sampler::{Sampler, Tools};
+use crate::lanes::{Group, PACKETS, Packet};
+use crate::paths::{Place, Purpose, Push, Stride, Timeline, Visitor, Walker};
+use crate::problem::Formulas;
+
+/// What a group of scouts knows when it chooses its next tilt.
+pub(super) struct Outlook<'a> {
+    pub place: Place<'a>,
+    pub dt: f64,
+    /// The z at which h is linearised. It is empty if h uses no gradient.
+    pub z: &'a [Packet],
+    /// The logarithm of each scout's likelihood ratio so far.
+    pub log_chance: Group,
+}
+
+/// How a group of scouts leaves the fresh paths.
+pub(super) trait Detour {
+    /// Writes the drift to add to the Brownian motions, as `[packet][noise]`.
+    fn tilt(&mut self, formulas: &mut Formulas<'_>, outlook: Outlook<'_>, out: &mut [Packet]);
+}
+
+/// What a group of scouts comes back with.
+pub(super) struct Report<const GRIDS: usize> {
+    /// The logarithm of each path's chance as a fresh path, over its chance as a scout.
+    pub log_chance: Group,
+    /// The totals on each grid, finest first. They are NaN for a scout that has left the domain of a formula.
+    pub totals: [Group; GRIDS],
+}
+
+struct Scouts<'s, 'a> {
+    residuals: &'s mut Residuals<'a>,
+    detour: &'s mut dyn Detour,
+    tilt: Vec<Packet>,
+    log_chance: Group,
+}
+
+impl Visitor for Scouts<'_, '_> {
+    fn arrive(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>) -> Result<(), Error> {
+        self.residuals.arrive(formulas, place)
+    }
+
+    fn cross(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>) -> Result<(), Error> {
+        self.residuals.cross(formulas, place)
+    }
+
+    fn steer(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>, mut push: Push<'_>) -> Result<(), Error> {
+        if place.grid == 0 {
+            let (isa, z) = (formulas.setup.isa, &self.residuals.tangent.slopes.z);
+            self.detour.tilt(formulas, Outlook { place, dt: push.dt, z, log_chance: self.log_chance }, &mut self.tilt);
+            isa.zero_if_not_finite(&mut self.tilt);
+            self.log_chance += push.tilt_unweighted(isa, &self.tilt);
+        }
+        self.residuals.steer(formulas, place, push)
+    }
+
+    fn leave(&mut self, formulas: &mut Formulas<'_>, stride: Stride<'_>) {
+        self.residuals.leave(formulas, stride);
+    }
+}
+
+/// Sends group number `group` on a detour. A scout that fails does not stop the others.
+pub(super) fn send<const GRIDS: usize>(
+    sampler: &Sampler<'_>,
+    tools: &mut Tools<'_>,
+    timeline: &Timeline,
+    group: usize,
+    detour: &mut dyn Detour,
+) -> Result<Report<GRIDS>, Error> {
+    let Tools { mover, residuals } = tools;
+    let noise = sampler.design.stream.purpose(Purpose::Check).at(group);
+    let mut walkers: [Walker; GRIDS] = std::array::from_fn(|_| Walker::new(sampler.start.clone(), 0));
+    residuals.open_accounts(GRIDS, &Account::EMPTY);
+    let tilt = Packet::zeros(PACKETS * sampler.equation.setup.noise);
+    let mut scouts = Scouts { residuals, detour, tilt, log_chance: Group::ZERO };
+    mover.formulas.tolerate_failures(true);
+    let walked = sampler.walk(mover, timeline, &noise, &mut walkers, &mut scouts);
+    mover.formulas.tolerate_failures(false);
+    walked?;
+    let totals = std::array::from_fn(|grid| {
+        let (lost, total) = (walkers[grid].lost, scouts.residuals.accounts[grid].total);
+        Group::from_fn(|path| if lost[path] == 0.0 && total[path].is_finite() { total[path] } else { f64::NAN })
+    });
+    Ok(Report { log_chance: scouts.log_chance, totals })
+}

@@ -1,0 +1,161 @@
+//! Decides which scouts to send, and weighs what they bring back.
+
+use std::collections::BTreeMap;
+
+use super::contrary::StrongControl;
+use super::findings::{Find, Findings};
+use super::rays::{Heading, Ray};
+use super::scout::{Report, send};
+use crate::Error;
+use crate::estimate::remainder::{Prober, Sides};
+use crate::lanes::{GROUP, Group};
+use crate::numerics::statistics::Range;
+
+/// Few scouts go the best way to a region, so they underrate its chance, and it is raised by this factor.
+const SAFETY: f64 = 8.0;
+/// The deepest ray. A chance of exp(−50) leaves nothing of any payoff that a problem is likely to state.
+const DEPTH: f64 = 10.0;
+/// The deepest ray under a feedback control, which pays for a depth only with its square.
+const CONTROLLED_DEPTH: f64 = 20.0;
+/// This many coordinates get a whole ladder of rays. With more, one pair of rays for each picks the most promising.
+const LADDERED_COORDINATES: usize = 3;
+/// If a scout's totals on two grids differ by more than this factor, the steps have not resolved its path.
+const AGREEMENT: f64 = 4.0;
+/// The curvature of h at the size of a find is probed on this many snapshots.
+const CURVATURE_SNAPSHOTS: usize = 8;
+
+/// What a search starts from.
+pub(in crate::estimate) struct Search<'s, 'a> {
+    pub prober: Prober<'s, 'a>,
+    /// The mean and the range of the survey's totals on the finest grid.
+    pub centre: f64,
+    pub range: Range,
+    pub value_size: f64,
+    /// The fastest rate at which the drift reverts.
+    pub reversion: f64,
+    /// The number of groups that go against a strong control.
+    pub contrary_groups: usize,
+    /// Whether there is time to try every coordinate.
+    pub tries_all_coordinates: bool,
+}
+
+pub(in crate::estimate) fn search(search: &Search<'_, '_>) -> Result<Findings, Error> {
+    let (sampler, setup) = (search.prober.sampler, search.prober.sampler.equation.setup);
+    let mut curvatures = Curvatures::new(search.prober);
+    let is_controlled = curvatures.at(search.value_size / setup.horizon.sqrt())?.larger() * search.value_size > 1e-6;
+    let depth = if is_controlled { CONTROLLED_DEPTH } else { DEPTH };
+    let growths = if search.reversion * setup.horizon > 1.0 { &[0.0, search.reversion][..] } else { &[0.0] };
+
+    let mut rays = Vec::new();
+    for &growth in growths {
+        rays.extend(Heading::of_formulas(setup).map(|heading| (heading, growth, 1.0)));
+        let (coordinates, multiplicity) = search.promising_coordinates(depth, growth)?;
+        rays.extend(coordinates.into_iter().map(|i| (Heading::Coordinate(i), growth, multiplicity)));
+    }
+    let mut reports = sampler.map(rays.len(), |tools, group| {
+        let (heading, growth, multiplicity) = rays[group];
+        let mut ray = Ray::ladder(heading, depth, growth);
+        Ok((send(sampler, tools, &sampler.timeline(group), group, &mut ray)?, ray.shares() * multiplicity))
+    })?;
+    if let Some(control) = if is_controlled { StrongControl::find(search.prober)? } else { None } {
+        reports.extend(sampler.map(search.contrary_groups, |tools, group| {
+            let mut detour = control.detour(group, search.contrary_groups);
+            let report = send(sampler, tools, &sampler.timeline(group), rays.len() + group, &mut detour)?;
+            Ok((report, Group::splat(detour.share)))
+        })?);
+    }
+
+    let mut finds = Vec::new();
+    for (report, shares) in &reports {
+        for path in 0..GROUP {
+            finds.extend(search.weigh(report, path, shares[path], &mut curvatures)?);
+        }
+    }
+    Ok(Findings { centre: search.centre, finds })
+}
+
+impl Search<'_, '_> {
+    /// The coordinates along which a deep ray finds most, and the factor by which all coordinates find more.
+    fn promising_coordinates(&self, depth: f64, growth: f64) -> Result<(Vec<usize>, f64), Error> {
+        let (sampler, dim) = (self.prober.sampler, self.prober.sampler.equation.setup.dim);
+        if dim <= LADDERED_COORDINATES || !self.tries_all_coordinates {
+            let count = dim.min(LADDERED_COORDINATES);
+            return Ok(((0..count).collect(), dim as f64 / count as f64));
+        }
+        let (pairs, timeline) = (GROUP / 2, sampler.calendar.timeline(sampler.design.steps));
+        let reports: Vec<Report<1>> = sampler.map(dim.div_ceil(pairs), |tools, group| {
+            let mut rays = Ray::new(Heading::CoordinatesFrom(group * pairs), |_| depth, growth);
+            send(sampler, tools, &timeline, usize::MAX / 2 + group, &mut rays)
+        })?;
+        let distance = |i: usize, side: usize| {
+            let total = reports[i / pairs].totals[0][2 * (i % pairs) + side];
+            if total.is_nan() { self.value_size } else { (total - self.centre).abs() }
+        };
+        let mut distances: Vec<(usize, f64)> = (0..dim).map(|i| (i, distance(i, 0).max(distance(i, 1)))).collect();
+        distances.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let sum = |distances: &[(usize, f64)]| distances.iter().map(|&(_, distance)| distance).sum::<f64>();
+        let chosen = &distances[..LADDERED_COORDINATES];
+        Ok((chosen.iter().map(|&(i, _)| i).collect(), (sum(&distances) / sum(chosen)).max(1.0)))
+    }
+
+    /// What one scout has found, if it is anything that the survey has not.
+    fn weigh(
+        &self,
+        report: &Report<2>,
+        path: usize,
+        share: f64,
+        curvatures: &mut Curvatures<'_, '_>,
+    ) -> Result<Option<Find>, Error> {
+        let log_chance = report.log_chance[path] + libm::log(SAFETY * share);
+        let [fine, coarse] = report.totals.map(|totals| totals[path] - self.centre);
+        if fine.is_nan() {
+            // Nothing is known of where this scout failed, so all of the value may be lost there.
+            return Ok(Some(Find { total: self.range.high + self.value_size, log_chance, attraction: 0.0 }));
+        }
+        let is_resolved = (1.0 / AGREEMENT..=AGREEMENT).contains(&(coarse / fine));
+        // A far path has a large bias from the time step. Extrapolation removes it, and leaves a real payoff.
+        let size = if is_resolved {
+            fine.abs() * (2.0 - coarse / fine).clamp(0.0, 1.0)
+        } else {
+            fine.abs().min(self.value_size)
+        };
+        let total = self.centre + size.copysign(fine);
+        if self.range.distance(total) == 0.0 {
+            return Ok(None);
+        }
+        let mut attraction = 0.0;
+        if is_resolved {
+            // The scout has gained `size` over the distance that its chance implies, which gives the error in z.
+            let distance = (-2.0 * report.log_chance[path]).max(1.0).sqrt();
+            let sides = curvatures.at(size / (distance * self.prober.sampler.calendar.horizon.sqrt()))?;
+            attraction = if fine > 0.0 { sides.above } else { sides.below };
+        }
+        Ok(Some(Find { total, log_chance, attraction }))
+    }
+}
+
+/// The curvature of h for errors in z of any size. It is probed once for each power of two.
+struct Curvatures<'s, 'a> {
+    prober: Prober<'s, 'a>,
+    known: BTreeMap<i32, Sides>,
+}
+
+impl<'s, 'a> Curvatures<'s, 'a> {
+    fn new(prober: Prober<'s, 'a>) -> Self {
+        let snapshots = &prober.snapshots[..prober.snapshots.len().min(CURVATURE_SNAPSHOTS)];
+        Self { prober: Prober { snapshots, ..prober }, known: BTreeMap::new() }
+    }
+
+    fn at(&mut self, size: f64) -> Result<Sides, Error> {
+        if !(self.prober.sampler.equation.setup.has_feedback() && (size * size).is_normal()) {
+            return Ok(Sides::default());
+        }
+        let exponent = libm::frexp(size).1;
+        if let Some(&sides) = self.known.get(&exponent) {
+            return Ok(sides);
+        }
+        let sides = self.prober.worst_curvature(libm::ldexp(1.0, exponent))?;
+        self.known.insert(exponent, sides);
+        Ok(sides)
+    }
+}

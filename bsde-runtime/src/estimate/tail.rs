@@ -1,0 +1,99 @@
+//! The tail of a mean's terms, judged by its Pareto shape as in Pareto-smoothed importance sampling.
+//!
+//! If the chance of a term above x falls like x^(−1/k), the variance is finite only for k < ½, and the mean only for
+//! k < 1. A sample then usually lacks its largest terms, so both its mean and its variance come out too small.
+
+use crate::lanes::Group;
+
+/// The shape is estimated from the √n largest of n terms, but from no more than this many.
+const MOST_TERMS: usize = 1024;
+/// The shape of this many largest terms shows whether a tail that looks heavy ends abruptly, as a digital's does.
+const FEWEST_TERMS: usize = 16;
+/// Past this shape, Vehtari and others find that no practical number of samples gives a reliable mean.
+const HEAVY_SHAPE: f64 = 0.7;
+/// The tail is continued to events this many times rarer than the sample has seen. Scouts look beyond that.
+const CONTINUATION: f64 = 1e3;
+/// Larger shapes come from a few outliers among equal terms, and would give an absurd continuation.
+const LARGEST_SHAPE: f64 = 1.5;
+
+/// The largest absolute terms so far, in falling order.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Tail(Vec<f64>);
+
+impl Tail {
+    /// `terms` are centred near their mean.
+    pub fn of(terms: &Group) -> Self {
+        let mut sizes: Vec<f64> = terms.numbers().map(f64::abs).collect();
+        sizes.sort_unstable_by(|a, b| b.total_cmp(a));
+        Self(sizes)
+    }
+
+    pub fn merge(mut self, other: Self) -> Self {
+        self.0.extend(other.0);
+        // The stable sort finds the two sorted runs, and only merges them.
+        self.0.sort_by(|a, b| b.total_cmp(a));
+        self.0.truncate(MOST_TERMS + 1);
+        self
+    }
+
+    /// Hill's estimate of the shape from that many terms, and its standard error.
+    fn hill(&self, terms: usize) -> (f64, f64) {
+        let threshold = self.0[terms].max(f64::MIN_POSITIVE);
+        let logarithms = self.0[..terms].iter().map(|size| libm::log(size.max(threshold)) - libm::log(threshold));
+        let shape = logarithms.sum::<f64>() / terms as f64;
+        (shape, shape / (terms as f64).sqrt())
+    }
+
+    /// The shape among `count` terms, and its standard error.
+    fn shape(&self, count: f64) -> (f64, f64) {
+        let (shape, error) = self.hill((count.sqrt() as usize).clamp(FEWEST_TERMS, MOST_TERMS));
+        let (outermost, outermost_error) = self.hill(FEWEST_TERMS);
+        let capped = shape.min(outermost + 2.0 * outermost_error).min(LARGEST_SHAPE);
+        (capped, if capped < shape { error * capped / shape } else { error })
+    }
+
+    /// Whether the shape is significantly too heavy for any error bar.
+    pub fn is_heavy(&self, count: f64) -> bool {
+        let (shape, error) = self.shape(count);
+        shape - 2.0 * error > HEAVY_SHAPE
+    }
+
+    /// What terms beyond the largest of `count` would add to the mean, if the tail keeps its shape.
+    pub fn missing_mean(&self, count: f64) -> f64 {
+        // The term of chance s/n is the largest times s^(−k). This is the integral of s^(−k) − 1 over the continuation.
+        let (exponent, span) = (self.shape(count).0 - 1.0, libm::log(CONTINUATION));
+        let integral = if exponent == 0.0 { span } else { libm::expm1(exponent * span) / exponent };
+        self.0[0] / count * (integral - 1.0).max(0.0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::lanes::GROUP;
+    use crate::paths::Stream;
+
+    const COUNT: usize = 1 << 16;
+
+    fn tail(quantile: impl Fn(f64) -> f64) -> Tail {
+        let term = |index: usize| quantile(1.0 - Stream::new(1).at(index).uniform());
+        let groups = (0..COUNT / GROUP).map(|group| Tail::of(&Group::from_fn(|path| term(group * GROUP + path))));
+        groups.fold(Tail::default(), Tail::merge)
+    }
+
+    #[test]
+    fn the_shape_of_a_pareto_sample_is_found() {
+        for shape in [0.2, 0.5, 1.0] {
+            let tail = tail(|chance| chance.powf(-shape));
+            assert!((tail.shape(COUNT as f64).0 / shape - 1.0).abs() < 0.2, "{shape}");
+            assert_eq!(tail.is_heavy(COUNT as f64), shape == 1.0);
+        }
+    }
+
+    #[test]
+    fn a_rare_but_bounded_payoff_has_no_tail() {
+        let tail = tail(|chance| if chance < 1e-3 { 1e6 } else { 0.0 });
+        assert!(!tail.is_heavy(COUNT as f64));
+        assert_eq!(tail.missing_mean(COUNT as f64), 0.0);
+    }
+}

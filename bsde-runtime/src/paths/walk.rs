@@ -1,0 +1,198 @@
+//! The one loop that moves paths. What is done along the way is up to a visitor.
+
+use super::noise::Noise;
+use super::normals::{Purpose, Stream};
+use super::steering::{OwnControl, Push, Steering};
+use super::stepper::{Drift, Forcing, Stepper};
+use super::timeline::Timeline;
+use crate::Error;
+use crate::lanes::{Group, PACKETS, Packet};
+use crate::problem::{Formulas, Points, Setup};
+
+/// A group of paths on one grid.
+#[derive(Clone)]
+pub(crate) struct Walker {
+    /// The positions, as `[packet][dim]`.
+    pub x: Vec<Packet>,
+    /// The index of the timeline's moment at which the paths stand.
+    pub moment: usize,
+    /// The logarithm of each path's likelihood ratio. It stays zero unless the paths are tilted.
+    pub log_weight: Group,
+    /// One for each path that has left the domain of a formula or overflowed, and zero for the others.
+    pub lost: Group,
+}
+
+impl Walker {
+    pub fn new(x: Vec<Packet>, moment: usize) -> Self {
+        Self { x, moment, log_weight: Group::ZERO, lost: Group::ZERO }
+    }
+
+    /// Paths at time zero, around x₀ with the problem's spread.
+    pub fn scattered(setup: &Setup, stream: Stream) -> Self {
+        let mut x = Packet::repeated(&setup.start, PACKETS);
+        if setup.has_spread() {
+            let mut normals = x.clone();
+            stream.purpose(Purpose::Start).fill_normals(setup.isa, 1.0, &mut normals);
+            for ((x, normals), spread) in x.iter_mut().zip(normals).zip(setup.spread.iter().cycle()) {
+                *x = Packet::from_fn(|lane| x.0[lane] + spread * normals.0[lane]);
+            }
+        }
+        Self::new(x, 0)
+    }
+}
+
+/// Where a visitor finds a group of paths.
+#[derive(Clone, Copy)]
+pub(crate) struct Place<'a> {
+    pub points: Points<'a>,
+    /// The index of the moment in the timeline.
+    pub moment: usize,
+    /// The number of the walker's grid, counted from the finest.
+    pub grid: usize,
+}
+
+/// A step that has just been taken. A visitor may keep any of its vectors, if it leaves another of that length.
+pub(crate) struct Stride<'a> {
+    /// The index of the moment at which the step began.
+    pub moment: usize,
+    /// The number of the walker's grid, counted from the finest.
+    pub grid: usize,
+    /// The time at which the step began.
+    pub t: f64,
+    pub dt: f64,
+    pub from: &'a mut Vec<Packet>,
+    pub to: &'a [Packet],
+    /// The noise σΔW, with any tilt.
+    pub noise: &'a mut Vec<Packet>,
+    /// The extra drift, which may be empty.
+    pub shift: &'a mut Vec<Packet>,
+    /// The logarithm of each path's likelihood ratio at the end of the step.
+    pub log_weight: Group,
+}
+
+/// Steers a walk and looks at it. For each step of each grid, the walk calls `arrive`, at a date `cross`, then
+/// `steer` and `leave`, with no call for another grid in between. At the end it calls `arrive` once more.
+pub(crate) trait Visitor {
+    /// The paths have reached a moment. At a date, the time is that just before it.
+    fn arrive(&mut self, _formulas: &mut Formulas<'_>, _place: Place<'_>) -> Result<(), Error> {
+        Ok(())
+    }
+
+    /// The paths have passed a date, and the time is that just after it.
+    fn cross(&mut self, _formulas: &mut Formulas<'_>, _place: Place<'_>) -> Result<(), Error> {
+        Ok(())
+    }
+
+    /// Sets the shift of the coming step. Only the finest grid may be tilted; the others inherit its increments.
+    fn steer(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>, push: Push<'_>) -> Result<(), Error>;
+
+    /// The paths have taken a step.
+    fn leave(&mut self, _formulas: &mut Formulas<'_>, _stride: Stride<'_>) {}
+}
+
+/// Paths of the problem's own forward process, at which nobody looks.
+impl Visitor for OwnControl {
+    fn steer(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>, push: Push<'_>) -> Result<(), Error> {
+        self.shift(formulas, place.points, push.shift)
+    }
+}
+
+/// Scratch space for the walks of one thread.
+pub(crate) struct WalkBuffers {
+    stepper: Stepper,
+    /// For each grid, the Brownian increment since its last moment.
+    increments: Vec<Vec<Packet>>,
+    noise: Vec<Packet>,
+    shift: Vec<Packet>,
+    next: Vec<Packet>,
+}
+
+impl WalkBuffers {
+    pub fn new(setup: &Setup) -> Self {
+        let vector = || Packet::zeros(PACKETS * setup.dim);
+        Self {
+            stepper: Stepper::new(setup),
+            increments: Vec::new(),
+            noise: vector(),
+            shift: Vec::new(),
+            next: vector(),
+        }
+    }
+}
+
+/// The way that one group of paths is to go.
+#[derive(Clone, Copy)]
+pub(crate) struct Walk<'a> {
+    pub timeline: &'a Timeline,
+    pub noise: &'a dyn Noise,
+    pub rule: Drift,
+    /// The index of the moment at which the walk ends. All its grids must have that moment.
+    pub until: usize,
+}
+
+/// One step of one grid, which ends at the moment `end`.
+struct Leg {
+    grid: usize,
+    end: usize,
+}
+
+impl Walk<'_> {
+    /// Moves the walkers along the same Brownian paths, the first on the finest grid and each next on a coarser one.
+    pub fn run(
+        &self,
+        formulas: &mut Formulas<'_>,
+        buffers: &mut WalkBuffers,
+        walkers: &mut [Walker],
+        visitor: &mut dyn Visitor,
+    ) -> Result<(), Error> {
+        let (setup, moments) = (formulas.setup, &self.timeline.moments);
+        buffers.increments.resize_with(walkers.len(), || Packet::zeros(PACKETS * setup.noise));
+        buffers.increments[1..].iter_mut().for_each(|increment| increment.fill(Packet::ZERO));
+        for step in walkers[0].moment..self.until {
+            self.noise.fill(setup.isa, step, self.timeline.duration(step), &mut buffers.increments[0]);
+            for grid in (0..walkers.len()).take_while(|&grid| grid <= moments[step + 1].coarsest_grid) {
+                walkers[grid].log_weight = walkers[0].log_weight;
+                self.advance(formulas, buffers, &mut walkers[grid], Leg { grid, end: step + 1 }, visitor)?;
+                let (finer, coarser) = buffers.increments.split_at_mut(grid + 1);
+                if let Some(coarser) = coarser.first_mut() {
+                    setup.isa.add_scaled(coarser, 1.0, &finer[grid]);
+                }
+                if grid > 0 {
+                    finer[grid].fill(Packet::ZERO);
+                }
+            }
+        }
+        for (grid, Walker { x, moment, .. }) in walkers.iter().enumerate().rev() {
+            let points = Points { x, t: moments[*moment].before() };
+            visitor.arrive(formulas, Place { points, moment: *moment, grid })?;
+        }
+        Ok(())
+    }
+
+    fn advance(
+        &self,
+        formulas: &mut Formulas<'_>,
+        buffers: &mut WalkBuffers,
+        walker: &mut Walker,
+        Leg { grid, end }: Leg,
+        visitor: &mut dyn Visitor,
+    ) -> Result<(), Error> {
+        let WalkBuffers { stepper, increments, noise, shift, next } = buffers;
+        let Walker { x, moment, log_weight, lost } = walker;
+        let (beginning, until) = (self.timeline.moments[*moment], self.timeline.moments[end].before());
+        let (t, dt) = (beginning.after(), until - beginning.after());
+        let place = Place { points: Points { x, t }, moment: *moment, grid };
+        visitor.arrive(formulas, Place { points: Points { x, t: beginning.before() }, ..place })?;
+        if beginning.margin > 0.0 {
+            visitor.cross(formulas, place)?;
+        }
+        visitor.steer(formulas, place, Push { dt, shift, increment: &mut increments[grid], log_weight })?;
+        formulas.diffuse(x, t, &increments[grid], noise);
+        stepper.advance(formulas, self.rule, place.points, Forcing { until, noise, shift }, next, lost)?;
+        let log_weight = *log_weight;
+        visitor.leave(formulas, Stride { moment: *moment, grid, t, dt, from: x, to: next, noise, shift, log_weight });
+        std::mem::swap(x, next);
+        *moment = end;
+        Ok(())
+    }
+}

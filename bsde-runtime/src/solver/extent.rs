@@ -1,0 +1,39 @@
+//! The ranges that paths cover at one time.
+
+/// This share of an interval's width is added at both ends, so that nearly all new paths lie inside.
+pub(super) const MARGIN: f64 = 0.2;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Interval(pub [f64; 2]);
+
+impl Interval {
+    pub const EMPTY: Self = Self([f64::INFINITY, f64::NEG_INFINITY]);
+
+    pub fn including(self, values: impl IntoIterator<Item = f64>) -> Self {
+        Self(values.into_iter().fold(self.0, |[low, high], value| [low.min(value), high.max(value)]))
+    }
+
+    /// Zero at the centre, and one at the ends of the margins.
+    pub fn distance(self, value: f64) -> f64 {
+        let [low, high] = self.0;
+        let radius = (0.5 + MARGIN) * (high - low) + 1e-12 * high.abs() + f64::MIN_POSITIVE;
+        (value - (0.5 * low + 0.5 * high)).abs() / radius
+    }
+
+    pub fn toward(self, other: Self, share: f64) -> Self {
+        Self([0, 1].map(|end| self.0[end] + share * (other.0[end] - self.0[end])))
+    }
+}
+
+/// What paths of the fitted kind do at one grid time.
+#[derive(Clone, Debug)]
+pub(crate) struct Extent {
+    pub(super) coordinates: Vec<Interval>,
+    pub(super) terminal: Interval,
+    /// The range of the distance from the box's centre. In high dimension the box is nearly all corners, and they are empty.
+    pub(super) radius: Interval,
+}
+
+pub(super) fn radius(coordinates: &[Interval], x: impl Iterator<Item = f64>) -> f64 {
+    coordinates.iter().zip(x).map(|(range, x)| range.distance(x).powi(2)).sum::<f64>().sqrt()
+}

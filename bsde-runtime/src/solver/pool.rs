@@ -1,0 +1,59 @@
+//! The threads of one solve.
+//!
+//! A rayon thread that waits runs other jobs of its pool. In a shared pool that could be a whole other solve, while
+//! the clock of the first runs on and its memory stays in use. So each solve has a pool to itself.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use crate::Error;
+
+static RUNNING_SOLVES: AtomicUsize = AtomicUsize::new(0);
+
+/// Counts a solve as running, until it returns or unwinds.
+struct Running {
+    /// The number of solves that were running when this one began, with itself.
+    among: usize,
+}
+
+impl Running {
+    fn new() -> Self {
+        Self { among: RUNNING_SOLVES.fetch_add(1, Ordering::Relaxed) + 1 }
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        RUNNING_SOLVES.fetch_sub(1, Ordering::Relaxed);
+    }
+}
+
+/// As many as rayon's current pool has. Solves that run at once share twice the cores, since some will end early.
+fn default_threads(running: &Running) -> usize {
+    let threads = rayon::current_num_threads();
+    if running.among == 1 {
+        return threads;
+    }
+    let cores = std::thread::available_parallelism().map_or(threads, usize::from);
+    (2 * cores / running.among).clamp(1, threads)
+}
+
+/// Runs `work` in a new pool, and blocks the calling thread meanwhile.
+pub(super) fn in_own_pool<T: Send>(
+    threads: Option<usize>,
+    work: impl FnOnce() -> Result<T, Error> + Send,
+) -> Result<T, Error> {
+    let running = Running::new();
+    let threads = threads.unwrap_or_else(|| default_threads(&running));
+    let not_started = |error: &dyn std::fmt::Display| {
+        Error::setting("threads", threads, format!("they could not be started: {error}"))
+    };
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().map_err(|error| not_started(&error))?;
+    if rayon::current_thread_index().is_none() {
+        return pool.install(work);
+    }
+    // A thread of another pool would run that pool's jobs while it waits, so a plain thread waits in its place.
+    std::thread::scope(|scope| {
+        let waiter = std::thread::Builder::new().spawn_scoped(scope, || pool.install(work));
+        waiter.map_err(|error| not_started(&error))?.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
+}

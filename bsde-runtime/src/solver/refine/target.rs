@@ -1,0 +1,107 @@
+//! What a solve is to reach, and the one definition of having reached it.
+
+use crate::estimate::{Lever, Measurement};
+
+/// Sampling may take this share of what the model's error leaves of the tolerance. The value is then within the
+/// tolerance in all but one run in a thousand, and not only in nineteen of twenty.
+pub(super) const SAMPLING_SHARE: f64 = 0.6;
+/// The model's error may take this share of the tolerance before a better model is sought at any cost.
+pub(super) const MODEL_SHARE: f64 = 0.7;
+
+/// What the refinement knows of one model.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Standing {
+    pub measured: Measurement,
+    /// The work of one more group of paths.
+    pub group_cost: f64,
+    /// True if the paths behind `measured` had no part in choosing the model. Those that had are biased its way.
+    pub is_independent: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Target {
+    /// Either tolerance is zero if it is not set.
+    pub relative: f64,
+    pub absolute: f64,
+    /// True if a value and an error of exactly zero are an answer. At a kink of g they may only mean that no path
+    /// has reached it.
+    pub trusts_zero: bool,
+}
+
+impl Target {
+    /// The error that the tolerances allow.
+    pub fn allowed(&self, measured: &Measurement) -> f64 {
+        (self.relative * measured.value.abs()).max(self.absolute)
+    }
+
+    /// Whether the bar is small enough. It never is if it cannot be trusted.
+    pub fn admits(&self, measured: &Measurement) -> bool {
+        let allowed = self.allowed(measured);
+        measured.error() <= allowed
+            && measured.budget.under(Lever::Paths) <= SAMPLING_SHARE * (allowed - measured.model_error())
+            && (allowed > 0.0 || self.trusts_zero)
+    }
+
+    /// The definition of "converged".
+    pub fn is_met(&self, standing: &Standing) -> bool {
+        self.admits(&standing.measured) && standing.is_independent
+    }
+
+    /// Whether the model's error alone takes more than its share of the tolerance.
+    pub fn is_blocked_by_model(&self, measured: &Measurement) -> bool {
+        measured.model_error() > MODEL_SHARE * self.allowed(measured)
+    }
+
+    /// The error to work toward now, given the least `error` so far. It falls in stages, so that at any time most
+    /// work has gone into the value in hand, and not into preparing for one that may never be reached.
+    pub fn goal(&self, measured: &Measurement, error: f64) -> f64 {
+        const STAGE: f64 = 6.0;
+        self.allowed(measured).max(error / STAGE)
+    }
+}
+
+/// What the model's error leaves of `goal` for sampling and the time step, once it is within its share.
+pub(super) fn room(measured: &Measurement, goal: f64) -> f64 {
+    goal - measured.model_error().min(MODEL_SHARE * goal)
+}
+
+#[cfg(test)]
+pub(super) mod tests {
+    use super::*;
+    use crate::estimate::{Budget, Distrust, Source};
+
+    pub const TARGET: Target = Target { relative: 1e-3, absolute: 0.0, trusts_zero: true };
+
+    /// An independent survey with a value of one, these errors, and a cost of one for each group.
+    pub fn standing(errors: &[(Source, f64)]) -> Standing {
+        let size = |source| errors.iter().find(|(known, _)| *known == source).map_or(0.0, |&(_, size)| size);
+        let measured = Measurement {
+            value: 1.0,
+            worth: 1.0,
+            value_size: 1.0,
+            budget: Budget::from_fn(size),
+            groups: 64,
+            steps: 8,
+            significant_time_error: size(Source::TimeStep),
+            variance: 1e-2,
+            model_variance: 1e-2,
+            finer_variance: 1e-2,
+            finer_model_variance: 1e-2,
+            ..Measurement::default()
+        };
+        Standing { measured, group_cost: 1.0, is_independent: true }
+    }
+
+    #[test]
+    fn convergence_needs_a_small_bar_that_can_be_trusted_from_independent_paths() {
+        let good = standing(&[(Source::Sampling, 5e-4), (Source::TimeStep, 4e-4)]);
+        assert!(TARGET.is_met(&good));
+        assert!(!TARGET.is_met(&Standing { is_independent: false, ..good }));
+        let distrusted = Measurement { distrust: Some(Distrust::HeavyTails), ..good.measured };
+        assert!(!TARGET.is_met(&Standing { measured: distrusted, ..good }));
+        assert!(!TARGET.is_met(&standing(&[(Source::Sampling, 9e-4)])));
+        for source in Source::ALL {
+            assert!(!TARGET.is_met(&standing(&[(source, 2e-3)])), "{source:?}");
+        }
+    }
+}

@@ -1,0 +1,99 @@
+//! Fits models and walks fresh paths, and counts the work that this takes.
+
+use std::sync::Arc;
+
+use super::candidate::Candidate;
+use super::cost;
+use super::stiffness::Stiffness;
+use super::target::Standing;
+use crate::Error;
+use crate::estimate::{Design, Measurement, Sampler, Thoroughness, group_steps, survey};
+use crate::lanes::GROUP;
+use crate::model::Model;
+use crate::paths::{Calendar, switching_times};
+use crate::schemes::{Pass, Plan};
+use crate::solver::run::Run;
+
+#[derive(Clone)]
+pub(super) struct Workshop<'a> {
+    pub run: Run<'a>,
+    /// The dates and the grading of the fresh paths' grids.
+    pub calendar: Calendar,
+    pub stiffness: Stiffness,
+    pub thoroughness: Thoroughness,
+    /// The work so far.
+    pub spent: f64,
+    /// The number of backward passes that have reached time zero.
+    pub finished_passes: usize,
+}
+
+impl<'a> Workshop<'a> {
+    pub fn new(run: Run<'a>) -> Self {
+        let setup = run.equation.setup;
+        let dates = switching_times(&run.equation.formulas());
+        let calendar = Calendar { horizon: setup.horizon, graded: !setup.structure.smooth_terminal, dates };
+        let stiffness = Stiffness::of(&run);
+        Self { run, calendar, stiffness, thoroughness: Thoroughness::Full, spent: 0.0, finished_passes: 0 }
+    }
+
+    /// The work of one group of paths on grids of `steps`, where one path's step costs `step_cost`.
+    pub fn group_cost(&self, step_cost: f64, steps: usize) -> f64 {
+        step_cost * (GROUP * group_steps(&self.calendar, steps)) as f64
+    }
+
+    /// The expected work of a fit and its survey.
+    pub fn trial_cost(&self, plan: &Plan, steps: usize) -> f64 {
+        let setup = self.run.equation.setup;
+        cost::fit(setup, plan) + cost::survey(setup, self.group_cost(cost::planned_step(setup, plan), steps))
+    }
+
+    /// Runs `work` on fresh paths under a model, and counts the steps that it walks.
+    pub fn sample<T>(&mut self, plan: &Plan, pass: &Pass, design: Design, work: impl FnOnce(&Sampler<'_>) -> T) -> T {
+        let sampler = Sampler::new(self.run.equation, &pass.model, &self.calendar, design, self.run.deadline);
+        let result = work(&sampler);
+        self.spent += sampler.path_steps() * cost::fitted_step(self.run.equation.setup, plan, pass);
+        result
+    }
+
+    /// A first estimate under a fitted model. It counts as not independent, since it may decide a choice.
+    pub fn survey(&mut self, plan: Plan, pass: Arc<Pass>, design: Design) -> Result<Candidate, Error> {
+        let (thoroughness, reversion) = (self.thoroughness, self.stiffness.drift_rate);
+        let estimate = self.sample(&plan, &pass, design, |sampler| survey(sampler, thoroughness, reversion))?;
+        let group_cost = self.group_cost(cost::fitted_step(self.run.equation.setup, &plan, &pass), design.steps);
+        let standing = Standing { measured: estimate.measure(), group_cost, is_independent: false };
+        Ok(Candidate { plan, pass, estimate, standing })
+    }
+
+    /// Fits the plan on paths that `guide` steers, and surveys the model.
+    pub fn fit(&mut self, plan: Plan, guide: Option<&Model>, design: Design) -> Result<Candidate, Error> {
+        self.spent += cost::fit(self.run.equation.setup, &plan);
+        let pass = self.run.pass(&plan, guide)?;
+        self.finished_passes += 1;
+        self.survey(plan, Arc::new(pass), design)
+    }
+
+    /// Fits the plan. If that fails or `is_poor`, it is fitted again with h linearised, and the better fit counts.
+    pub fn fit_or_linearise(
+        &mut self,
+        plan: Plan,
+        guide: Option<&Model>,
+        design: Design,
+        is_poor: impl Fn(&Measurement) -> bool,
+    ) -> Result<Candidate, Error> {
+        let linearised = plan.linearised(self.run.equation.setup, guide.is_some());
+        let whole = self.fit(plan, guide, design);
+        let has_failed = whole.as_ref().map_or_else(Error::is_numerical, |whole| is_poor(whole.measured()));
+        let Some(linearised) = linearised.filter(|_| has_failed) else { return whole };
+        log::info!("fit again with h linear in z, because the fit has blown up: {}", describe(&whole));
+        match (self.fit(linearised, guide, design), whole) {
+            (Ok(linear), Ok(whole)) if whole.measured().budget.total() <= linear.measured().budget.total() => Ok(whole),
+            (Err(error), whole) if error.is_numerical() => whole,
+            (linear, _) => linear,
+        }
+    }
+}
+
+/// The outcome of a fit, for the log.
+pub(super) fn describe(outcome: &Result<Candidate, Error>) -> String {
+    outcome.as_ref().map_or_else(Error::to_string, |candidate| candidate.measured().to_string())
+}

@@ -1,0 +1,60 @@
+//! From settings and a problem to a solution.
+
+use super::answer::Answer;
+use super::check::{check_directions, check_equation};
+use super::pool::in_own_pool;
+use super::refine::refine;
+use super::run::Run;
+use super::settings::Solver;
+use super::slowness::explain_slowness;
+use super::solution::Solution;
+use crate::lanes::Isa;
+use crate::numerics::Deadline;
+use crate::problem::{Equation, NoiseMatrix, Setup};
+use crate::{Error, Problem, Scheme};
+
+impl Solver {
+    /// Solves the problem. Pass `&problem` for a solution that borrows it, or the problem itself for one that owns it.
+    ///
+    /// # Errors
+    /// If a setting or the problem is invalid, a formula gives a NaN or an infinity, or the fit diverges.
+    pub fn solve<P: Problem>(&self, problem: P) -> Result<Solution<P>, Error> {
+        let answer = self.run(&problem)?;
+        Ok(Solution { problem, answer })
+    }
+
+    /// This is not generic, so that the engine is compiled once, in this crate.
+    fn run(&self, problem: &dyn Problem) -> Result<Answer, Error> {
+        let deadline = Deadline::after(self.time_limit);
+        self.check_settings()?;
+        let setup = Setup::read(problem, self.isa.unwrap_or_else(Isa::best))?;
+        explain_slowness();
+        self.check_scheme(&setup)?;
+        let answer = in_own_pool(self.threads, || {
+            let equation = &Equation::new(problem, &setup);
+            if setup.structure.hand_written_derivatives {
+                check_equation(equation)?;
+            }
+            let start_noise = &NoiseMatrix::at_start(&mut equation.formulas())?;
+            let run = Run { settings: self, equation, start_noise, deadline };
+            match run.fixed_plan() {
+                Some(plan) if !self.error_bar => {
+                    check_directions(equation)?;
+                    Answer::new(equation, start_noise, run.pass(&plan, None)?)
+                }
+                _ => refine(run),
+            }
+        });
+        self.observers.iter().for_each(|observer| observer.finished());
+        answer
+    }
+
+    fn check_scheme(&self, setup: &Setup) -> Result<(), Error> {
+        if self.scheme == Some(Scheme::BackwardIto) && !setup.structure.smooth_terminal {
+            let remedy = "it needs the second derivatives of g, which are wrong at a kink or a jump, and this g \
+                          is not known to be smooth; use `Scheme::Explicit`";
+            return Err(Error::setting("scheme", Scheme::BackwardIto, remedy));
+        }
+        Ok(())
+    }
+}
