@@ -1,8 +1,8 @@
 //! Fits a sum of one-dimensional functions, one term at a time.
 
-use super::fit::Common;
-use super::samples::Goal;
-use super::{SampleBlock, Samples};
+use super::block::SampleBlock;
+use super::common::Common;
+use super::samples::{Goal, Samples};
 use crate::lanes::Isa;
 use crate::train::{Additive, Basis};
 

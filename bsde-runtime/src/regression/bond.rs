@@ -6,12 +6,12 @@
 
 use rand::RngExt;
 
-use super::als::{Chain, Site};
-use super::fit::Common;
+use super::block::SampleBlock;
+use super::chain::{Chain, Site};
+use super::common::Common;
 use super::normal_equations::LocalFit;
 use super::rows::{Rows, advance};
-use super::samples::Goal;
-use super::{SampleBlock, Samples};
+use super::samples::{Goal, Samples};
 use crate::lanes::{GROUP, Group};
 use crate::numerics::blocks::concatenate;
 use crate::numerics::dense::left_singular_vectors;
@@ -36,91 +36,89 @@ impl Evidence {
     }
 }
 
-impl Chain {
-    /// Moves the centre to `position`, fits it, and chooses the rank of the bond that it crossed.
-    /// With no samples held out, the bond grows until it may not.
-    pub(super) fn adapt_bond(&mut self, samples: &mut Samples, common: &mut Common, position: usize) {
-        let (isa, [before, site]) = (samples.isa, [position - 1, position].map(|position| self.site(position)));
-        let Core { left, size, right: rank, .. } = self.cores[position - 1];
-        let right = self.cores[position].right;
-        let may_grow = rank < self.max_rank.unwrap_or(rank).min(size * left.min(right));
-        let may_shrink = size * (rank - 1) >= left.max(right);
+/// Moves the centre to `position`, fits it, and chooses the rank of the bond that it crossed.
+/// With no samples held out, the bond grows until it may not.
+pub(super) fn adapt_bond(chain: &mut Chain, samples: &mut Samples, common: &mut Common, position: usize) {
+    let (isa, [before, site]) = (samples.isa, [position - 1, position].map(|position| chain.site(position)));
+    let Core { left, size, right: rank, .. } = chain.cores[position - 1];
+    let right = chain.cores[position].right;
+    let may_grow = rank < chain.max_rank.unwrap_or(rank).min(size * left.min(right));
+    let may_shrink = size * (rank - 1) >= left.max(right);
 
-        let new_column = may_grow.then(|| self.best_new_column(samples, common, position));
-        let old = &self.cores[position - 1];
-        let sorted = Core { entries: left_singular_vectors(&old.entries, rank).unwrap_or(old.entries.clone()), ..*old };
-        let mut widened = Core::from_fn([left, size, rank + usize::from(may_grow)], |a, j, b| match &new_column {
-            Some(column) if b == rank => column.at(a, j, 0),
-            _ => sorted.at(a, j, b),
-        });
-        widened.orthonormalise();
+    let new_column = may_grow.then(|| best_new_column(chain, samples, common, position));
+    let old = &chain.cores[position - 1];
+    let sorted = Core { entries: left_singular_vectors(&old.entries, rank).unwrap_or(old.entries.clone()), ..*old };
+    let mut widened = Core::from_fn([left, size, rank + usize::from(may_grow)], |a, j, b| match &new_column {
+        Some(column) if b == rank => column.at(a, j, 0),
+        _ => sorted.at(a, j, b),
+    });
+    widened.orthonormalise();
 
-        let passed = widened.polynomials(&common.basis);
-        let equations = samples.normal_equations(Goal::Target, |block, rows| {
-            block.cross(isa, &passed, before);
-            block.write_core_rows(isa, &common.basis, site, rows);
-        });
-        let lowest = rank - usize::from(may_shrink);
-        let solve = |rank: usize| common.solve(&equations, rank * size * right, |k| k / right % size);
-        let mut fits: Vec<LocalFit> = (lowest..=widened.right).map(solve).collect();
-        let squares = held_out_squares(samples, common, site, &fits);
-        let (at, rounding) = (|rank: usize| &squares[rank - lowest][..], common.rounding);
-        let chosen = if samples.held_out == 0 {
-            widened.right
-        } else if may_grow && TO_GROW.favours(at(rank + 1), at(rank), rounding) {
-            rank + 1
-        } else if may_shrink && !TO_STAY.favours(at(rank), at(rank - 1), rounding) {
-            rank - 1
-        } else {
-            rank
+    let passed = widened.polynomials(&common.basis);
+    let equations = samples.normal_equations(Goal::Target, |block, rows| {
+        block.cross(isa, &passed, before);
+        block.write_core_rows(isa, &common.basis, site, rows);
+    });
+    let lowest = rank - usize::from(may_shrink);
+    let solve = |rank: usize| common.solve(&equations, rank * size * right, |k| k / right % size);
+    let mut fits: Vec<LocalFit> = (lowest..=widened.right).map(solve).collect();
+    let squares = held_out_squares(samples, common, site, &fits);
+    let (at, rounding) = (|rank: usize| &squares[rank - lowest][..], common.rounding);
+    let chosen = if samples.held_out == 0 {
+        widened.right
+    } else if may_grow && TO_GROW.favours(at(rank + 1), at(rank), rounding) {
+        rank + 1
+    } else if may_shrink && !TO_STAY.favours(at(rank), at(rank - 1), rounding) {
+        rank - 1
+    } else {
+        rank
+    };
+
+    chain.cores[position - 1] = Core::from_fn([left, size, chosen], |a, j, b| widened.at(a, j, b));
+    chain.cores[position] =
+        Core { left: chosen, size, right, entries: common.accept(fits.swap_remove(chosen - lowest)) };
+    if chosen < widened.right {
+        let narrow = |block: &mut SampleBlock, _: &mut Rows| {
+            let mut indices = (0..widened.right).cycle();
+            block.stacks[site.left].retain(|_| indices.next() < Some(chosen));
         };
-
-        self.cores[position - 1] = Core::from_fn([left, size, chosen], |a, j, b| widened.at(a, j, b));
-        self.cores[position] =
-            Core { left: chosen, size, right, entries: common.accept(fits.swap_remove(chosen - lowest)) };
-        if chosen < widened.right {
-            let narrow = |block: &mut SampleBlock, _: &mut Rows| {
-                let mut indices = (0..widened.right).cycle();
-                block.stacks[site.left].retain(|_| indices.next() < Some(chosen));
-            };
-            samples.pass(narrow, |(), ()| ());
-        }
+        samples.pass(narrow, |(), ()| ());
     }
+}
 
-    /// The left factor of the product of two cores, joined at rank one, that best fits the residual.
-    fn best_new_column(&mut self, samples: &mut Samples, common: &Common, position: usize) -> Core {
-        let (isa, basis) = (samples.isa, &common.basis);
-        let [before, site] = [position - 1, position].map(|position| self.site(position));
-        let centre = &self.cores[position - 1];
-        let keep_residual = |block: &mut SampleBlock, rows: &mut Rows| {
-            block.write_core_rows(isa, basis, before, rows);
-            block.residual.clone_from(&block.target);
-            block.subtract_extras(&common.extras);
-            rows.subtract(isa, &centre.entries, &mut block.residual);
-        };
-        samples.pass(keep_residual, |(), ()| ());
+/// The left factor of the product of two cores, joined at rank one, that best fits the residual.
+fn best_new_column(chain: &mut Chain, samples: &mut Samples, common: &Common, position: usize) -> Core {
+    let (isa, basis) = (samples.isa, &common.basis);
+    let [before, site] = [position - 1, position].map(|position| chain.site(position));
+    let centre = &chain.cores[position - 1];
+    let keep_residual = |block: &mut SampleBlock, rows: &mut Rows| {
+        block.write_core_rows(isa, basis, before, rows);
+        block.residual.clone_from(&block.target);
+        block.subtract_extras(&common.extras);
+        rows.subtract(isa, &centre.entries, &mut block.residual);
+    };
+    samples.pass(keep_residual, |(), ()| ());
 
-        // Each factor is a core from its own outer bond to the joint, so the two turns are the same.
-        let sides =
-            [(before.coordinate, before.left, centre.left), (site.coordinate, site.right, self.cores[position].right)];
-        let mut factor = Core::from_fn([sides[1].2, basis.size, 1], |_, _, _| self.random.random_range(-1.0..1.0));
-        for turn in [0, 1, 0, 1, 0] {
-            let ((coordinate, bond, rank), (other_coordinate, other_bond, _)) = (sides[turn], sides[1 - turn]);
-            factor.orthonormalise();
-            let other = factor.polynomials(basis);
-            let equations = samples.normal_equations(Goal::ResidualAlone, |block, rows| {
-                if !block.span.held_out {
-                    let mut joint = std::mem::take(&mut block.spare);
-                    advance(isa, &other, block.coordinate(other_coordinate), &block.stacks[other_bond], &mut joint);
-                    rows.write_core(isa, basis, block.coordinate(coordinate), [&block.stacks[bond], &joint]);
-                    block.spare = joint;
-                }
-            });
-            let entries = common.solve(&equations, rank * basis.size, |k| k % basis.size).weights;
-            factor = Core { left: rank, size: basis.size, right: 1, entries };
-        }
-        factor
+    // Each factor is a core from its own outer bond to the joint, so the two turns are the same.
+    let sides =
+        [(before.coordinate, before.left, centre.left), (site.coordinate, site.right, chain.cores[position].right)];
+    let mut factor = Core::from_fn([sides[1].2, basis.size, 1], |_, _, _| chain.random.random_range(-1.0..1.0));
+    for turn in [0, 1, 0, 1, 0] {
+        let ((coordinate, bond, rank), (other_coordinate, other_bond, _)) = (sides[turn], sides[1 - turn]);
+        factor.orthonormalise();
+        let other = factor.polynomials(basis);
+        let equations = samples.normal_equations(Goal::ResidualAlone, |block, rows| {
+            if !block.span.held_out {
+                let mut joint = std::mem::take(&mut block.spare);
+                advance(isa, &other, block.coordinate(other_coordinate), &block.stacks[other_bond], &mut joint);
+                rows.write_core(isa, basis, block.coordinate(coordinate), [&block.stacks[bond], &joint]);
+                block.spare = joint;
+            }
+        });
+        let entries = common.solve(&equations, rank * basis.size, |k| k % basis.size).weights;
+        factor = Core { left: rank, size: basis.size, right: 1, entries };
     }
+    factor
 }
 
 /// For each fit of the core at `site`, the squared residual of each held-out sample.

@@ -3,7 +3,10 @@
 
 mod als;
 mod backfit;
+mod block;
 mod bond;
+mod chain;
+mod common;
 mod fit;
 mod fitted;
 pub(crate) mod gram;
@@ -12,7 +15,9 @@ pub(crate) mod rows;
 mod samples;
 mod standalone;
 
-pub(crate) use fit::{Fit, Form, Outcome, Patience, Prior};
+pub(crate) use block::{Equations, SampleBlock};
+pub(crate) use common::Prior;
+pub(crate) use fit::{Fit, Form, Outcome, Patience};
 pub use fitted::TensorTrain;
-pub(crate) use samples::{Equations, SampleBlock, Samples};
+pub(crate) use samples::Samples;
 pub use standalone::Regression;

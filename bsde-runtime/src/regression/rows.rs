@@ -3,7 +3,6 @@
 //! Ψ is a partial product of the train and Θ its derivative along Ξ. The stack at the train's first end is
 //! (1, α) and at its last (1, 0), so that Θ⁻Ψ⁺ + Ψ⁻Θ⁺ is α·f + ∇f·Ξ at any bond.
 
-use super::SampleBlock;
 use crate::lanes::{Group, Isa, PACKETS, Simd, Wide, dispatch};
 use crate::numerics::blocks::BLOCK_GROUPS;
 use crate::train::{Argument, Basis, PolynomialMatrix};
@@ -15,7 +14,7 @@ pub(crate) type Stack = Vec<[Group; 2]>;
 const STRIDE: usize = BLOCK_GROUPS + 1;
 
 #[inline(always)]
-fn load_pair<S: Simd>(simd: S, [first, second]: &[Group; 2]) -> [Wide<S, PACKETS>; 2] {
+pub(super) fn load_pair<S: Simd>(simd: S, [first, second]: &[Group; 2]) -> [Wide<S, PACKETS>; 2] {
     [Wide::load(simd, &first.0), Wide::load(simd, &second.0)]
 }
 
@@ -87,24 +86,6 @@ impl Rows {
                 rest = Wide::load(simd, &row[g].0).scale_add(-weight, rest);
             }
             rest.store(&mut residual.0);
-        });
-    }
-}
-
-impl SampleBlock {
-    pub(super) fn coordinate(&self, i: usize) -> &[[Group; 2]] {
-        &self.coordinates[i * self.span.groups()..][..self.span.groups()]
-    }
-
-    /// Adds sign · (αp + p′Ξ) to the residual, for a polynomial p of coordinate `i`.
-    pub(super) fn add_term(&mut self, isa: Isa, i: usize, sign: f64, polynomial: &[f64]) {
-        let groups = self.span.groups();
-        let Self { coordinates, extras, residual, .. } = self;
-        dispatch!(isa, simd => for g in 0..groups {
-            let [u, xi] = load_pair(simd, &coordinates[i * groups + g]);
-            let [value, slope] = Argument::new(u).first(polynomial);
-            let term = Wide::load(simd, &extras[g].0).mul_add(value, slope * xi);
-            term.scale_add(sign, Wide::load(simd, &residual[g].0)).store(&mut residual[g].0);
         });
     }
 }

@@ -2,88 +2,16 @@
 
 use std::sync::{Mutex, PoisonError};
 
+use super::block::SampleBlock;
 use super::gram::{self, TILE};
 use super::normal_equations::NormalEquations;
 use super::rows::{Rows, Stack};
-use crate::lanes::{GROUP, Group, Isa, PACKETS, Packet, Wide, dispatch};
+use crate::lanes::{Group, Isa};
 use crate::numerics::blocks::{self, PerThread, Span};
 use crate::numerics::statistics::Moments;
-use crate::train::Domain;
 
 /// With this many rows, a Gram matrix is so large that the allocator gives its pages back between two cores.
 const RECYCLED_FROM: usize = 48;
-
-/// The equations α·f(x) + ∇f(x)·Ξ = target of one group of samples.
-pub(crate) struct Equations<'a> {
-    /// `[packet][dim]`.
-    pub x: &'a [Packet],
-    /// α, which is also the left side for the function 1.
-    pub alpha: Group,
-    /// Ξ, as `[packet][dim]`; empty for zero.
-    pub direction: &'a [Packet],
-    /// The left side for each further given function.
-    pub extras: &'a [Group],
-    pub target: Group,
-}
-
-/// Rows are `[row][group]`, so that one coordinate of the whole block lies together.
-pub(crate) struct SampleBlock {
-    pub span: Span,
-    /// The unit coordinate u, and Ξ in that coordinate.
-    pub(super) coordinates: Vec<[Group; 2]>,
-    /// The constant's row, which is α, and then those of the other given functions.
-    pub(super) extras: Vec<Group>,
-    pub(super) target: Vec<Group>,
-    /// What some part of the model leaves of the target.
-    pub(super) residual: Vec<Group>,
-    /// For each of the d + 1 bonds, the partial products from one side.
-    pub(super) stacks: Vec<Stack>,
-    pub(super) spare: Stack,
-}
-
-impl SampleBlock {
-    /// Stores a group. Without a domain there is no surface to fit, and the coordinates are not needed.
-    pub fn load(&mut self, isa: Isa, domain: Option<&Domain>, group: usize, equations: Equations<'_>) {
-        let Equations { x, alpha, direction, extras, target } = equations;
-        let groups = self.span.groups();
-        // Samples that only fill up the last group get the equation 0 = 0.
-        let counted = self.span.count - group * GROUP;
-        let mask = if counted < GROUP { Group::from_fn(|sample| f64::from(sample < counted)) } else { Group::ONE };
-        self.extras.resize((1 + extras.len()) * groups, Group::ZERO);
-        for (row, extra) in [&alpha].into_iter().chain(extras).enumerate() {
-            self.extras[row * groups + group] = *extra * mask;
-        }
-        self.target[group] = target * mask;
-        let Some(domain) = domain else { return };
-        let dim = domain.dim();
-        self.coordinates.resize(dim * groups, [Group::ZERO; 2]);
-        dispatch!(isa, simd => for i in 0..dim {
-            let [u, xi] = &mut self.coordinates[i * groups + group];
-            domain.unit::<_, PACKETS>(simd, x, i).store(&mut u.0);
-            let along = if direction.is_empty() { Wide::splat(simd, 0.0) } else { Wide::gather(simd, direction, dim, i) };
-            (along * domain.scale[i] * Wide::load(simd, &mask.0)).store(&mut xi.0);
-        });
-    }
-
-    pub(super) fn alpha(&self) -> &[Group] {
-        &self.extras[..self.span.groups()]
-    }
-
-    /// Subtracts the given functions, with these weights, from the residual.
-    pub(super) fn subtract_extras(&mut self, weights: &[f64]) {
-        for (row, &weight) in self.extras.chunks_exact(self.span.groups()).zip(weights) {
-            self.residual.iter_mut().zip(row).for_each(|(residual, row)| *residual += *row * -weight);
-        }
-    }
-
-    pub(super) fn squared_residual(&self) -> f64 {
-        self.residual.iter().map(|residual| (*residual * *residual).sum()).sum()
-    }
-
-    fn extra_rows(&self) -> impl Iterator<Item = &[Group]> {
-        self.extras.chunks_exact(self.span.groups())
-    }
-}
 
 /// What a local fit is to match.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -1,6 +1,9 @@
 //! The regression on its own: a tensor train from a user's samples.
 
-use super::{Equations, Fit, Form, Patience, Samples, TensorTrain};
+use super::block::Equations;
+use super::fit::{Fit, Form, Patience};
+use super::fitted::TensorTrain;
+use super::samples::Samples;
 use crate::Error;
 use crate::lanes::{GROUP, Group, Isa, PACKETS, Packet};
 use crate::train::{Domain, MAX_DEGREE, MAX_RANK};
