@@ -2,9 +2,11 @@
 
 use std::cell::Cell;
 
+use faer::diag::Diag;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt;
-use faer::{MatMut, MatRef, Par};
+use faer::linalg::svd::{ComputeSvdVectors, svd, svd_scratch};
+use faer::{Mat, MatMut, MatRef, Par};
 
 /// From this size on, faer's blocked factorisation repays the cost of calling it.
 const BLOCKED_FROM: usize = 40;
@@ -129,8 +131,14 @@ fn project_out(matrix: &mut [f64], columns: usize, j: usize, mut removed: impl F
 /// The left singular vectors of a tall matrix, as its columns, by falling singular value.
 pub(crate) fn left_singular_vectors(matrix: &[f64], columns: usize) -> Option<Vec<f64>> {
     let rows = matrix.len() / columns;
-    let svd = MatRef::from_row_major_slice(matrix, rows, columns).thin_svd().ok()?;
-    Some((0..matrix.len()).map(|index| svd.U()[(index / columns, index % columns)]).collect())
+    let size = rows.min(columns);
+    let (mut left, mut values, mut right) = (Mat::zeros(rows, size), Diag::zeros(size), Mat::zeros(columns, size));
+    // `thin_svd` would read faer's global parallelism, which belongs to the user's program.
+    let thin = ComputeSvdVectors::Thin;
+    let mut buffer = MemBuffer::new(svd_scratch::<f64>(rows, columns, thin, thin, Par::Seq, Default::default()));
+    let (input, stack) = (MatRef::from_row_major_slice(matrix, rows, columns), MemStack::new(&mut buffer));
+    svd(input, values.as_mut(), Some(left.as_mut()), Some(right.as_mut()), Par::Seq, stack, Default::default()).ok()?;
+    Some((0..matrix.len()).map(|index| left[(index / columns, index % columns)]).collect())
 }
 
 #[cfg(test)]
@@ -147,6 +155,18 @@ mod tests {
             solve_symmetric(entry, &mut b);
             assert!(b.iter().zip(&truth).all(|(a, b)| (a - b).abs() < 1e-12), "n = {n}: {b:?}");
         }
+    }
+
+    #[test]
+    fn nothing_reads_the_global_parallelism_of_faer() {
+        let matrix: Vec<f64> = (0..60).map(|k| f64::from(k * k).sin()).collect();
+        let expected = MatRef::from_row_major_slice(&matrix, 15, 4).thin_svd().unwrap();
+        faer::disable_global_parallelism();
+        let vectors = left_singular_vectors(&matrix, 4).unwrap();
+        assert!(vectors.iter().enumerate().all(|(k, &entry)| entry == expected.U()[(k / 4, k % 4)]));
+        let mut b = [1.0; BLOCKED_FROM];
+        solve_symmetric(|i, j| 4.0 * f64::from(i == j), &mut b);
+        assert_eq!(b, [0.25; BLOCKED_FROM]);
     }
 
     #[test]
