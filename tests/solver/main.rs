@@ -3,6 +3,8 @@
 mod bad_input;
 mod by_hand;
 mod common;
+#[cfg(unix)]
+mod destinations;
 mod files;
 #[path = "../known/mod.rs"]
 mod known;
@@ -10,6 +12,7 @@ mod laws;
 mod newton;
 mod optima;
 mod paper_problems;
+mod plot_text;
 mod random_problems;
 mod regression;
 mod repeatable;

@@ -137,7 +137,7 @@ impl Chart {
         let side = if self.series.iter().any(|series| series.style == Style::Markers) { 0.1 } else { 0.0 };
         let labels = self.series.iter().filter(|series| !series.label.is_empty()).count();
         let mut chart = ChartBuilder::on(panel)
-            .caption(&self.title, ("sans-serif", 22))
+            .caption(fit_for_xml(&self.title), ("sans-serif", 22))
             .margin(16)
             .x_label_area_size(44)
             .y_label_area_size(76)
@@ -148,8 +148,8 @@ impl Chart {
             .max_light_lines(0)
             .bold_line_style(BLACK.mix(0.1))
             .label_style(("sans-serif", 16))
-            .x_desc(&self.axes[0].0)
-            .y_desc(&self.axes[1].0)
+            .x_desc(fit_for_xml(&self.axes[0].0))
+            .y_desc(fit_for_xml(&self.axes[1].0))
             .draw()?;
         for Series { label, style, colour, points } in &self.series {
             let (colour, points) = (COLOURS[colour % COLOURS.len()], points.iter().copied());
@@ -160,7 +160,7 @@ impl Chart {
                 Style::Markers => chart.draw_series(LineSeries::new(points, pen.filled()).point_size(5))?,
             };
             if !label.is_empty() {
-                drawn.label(label).legend(move |(x, y)| PathElement::new([(x, y), (x + 20, y)], pen));
+                drawn.label(fit_for_xml(label)).legend(move |(x, y)| PathElement::new([(x, y), (x + 20, y)], pen));
             }
         }
         let mut legend = chart.configure_series_labels();
@@ -170,6 +170,12 @@ impl Chart {
             .background_style(WHITE.mix(0.8))
             .draw()
     }
+}
+
+/// Replaces the characters that XML forbids even when escaped. Plotters escapes the markup.
+fn fit_for_xml(text: &str) -> String {
+    let is_allowed = |character| matches!(character, '\t' | '\n' | '\r' | ' '..='\u{FFFD}' | '\u{10000}'..);
+    text.replace(|character| !is_allowed(character), "\u{FFFD}")
 }
 
 /// One type for both scales, with round ticks however narrow a logarithmic range is.
