@@ -15,7 +15,7 @@ fn assert_branches(problem: &impl Problem, expected: &[[f64; 4]]) {
     kernels.validate().expect("the problem is valid");
     assert_eq!(kernels.structure().branches, expected.len());
     let x = [X.map(Packet::splat); 2].concat();
-    for mut context in Isa::available().into_iter().map(Context::new) {
+    for mut context in Isa::available().map(Context::new) {
         for (index, expected) in expected.iter().enumerate() {
             let branch = Scalar::Branch { index, t: TIME };
             let [mut alone, mut margin, mut gradient] = [2, 2, 6].map(|length| vec![Packet::splat(f64::NAN); length]);

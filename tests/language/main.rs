@@ -9,6 +9,7 @@ mod continuity;
 mod derivatives;
 mod differences;
 mod paper;
+mod rounding;
 mod spelling;
 mod switches;
 mod validation;

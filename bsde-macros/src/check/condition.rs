@@ -51,17 +51,17 @@ impl<'a> Checker<'a> {
 
     fn comparison(&mut self, operator: Operator, a: Id, b: Id) -> Id {
         match operator {
-            Operator::Less => self.graph.compare(Op::Less, a, b),
-            Operator::Greater => self.graph.compare(Op::Less, b, a),
-            Operator::LessEqual => self.graph.compare(Op::LessEqual, a, b),
-            Operator::GreaterEqual => self.graph.compare(Op::LessEqual, b, a),
-            Operator::Equal => self.graph.compare(Op::Equal, a, b),
+            Operator::Less => self.graph.compare_as_written(Op::Less, a, b),
+            Operator::Greater => self.graph.compare_as_written(Op::Less, b, a),
+            Operator::LessEqual => self.graph.compare_as_written(Op::LessEqual, a, b),
+            Operator::GreaterEqual => self.graph.compare_as_written(Op::LessEqual, b, a),
+            Operator::Equal => self.graph.compare_as_written(Op::Equal, a, b),
             _ => self.differs(a, b),
         }
     }
 
     pub(super) fn differs(&mut self, a: Id, b: Id) -> Id {
-        let equal = self.graph.compare(Op::Equal, a, b);
+        let equal = self.graph.compare_as_written(Op::Equal, a, b);
         self.graph.not(equal)
     }
 }

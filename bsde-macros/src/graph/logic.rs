@@ -35,6 +35,17 @@ impl Graph {
         }
     }
 
+    /// Makes a comparison that stands in the block, and whose outcome at a tie must therefore be as written.
+    pub fn compare_as_written(&mut self, op: Op, a: Id, b: Id) -> Id {
+        let comparison = self.compare(op, a, b);
+        self.written_comparisons.insert(comparison);
+        comparison
+    }
+
+    pub fn is_written_comparison(&self, id: Id) -> bool {
+        self.written_comparisons.contains(&id)
+    }
+
     /// `a < b` for integers, given that the problem has passed validation.
     pub fn less_when_valid(&mut self, a: Id, b: Id) -> Id {
         if self.as_integer(a).is_some_and(|a| a <= 0) && self.positive.contains(&b) {

@@ -39,6 +39,8 @@ pub struct Graph {
     positive: Vec<Id>,
     /// For arrays of the user's, a length that validation proves them to have.
     lengths: HashMap<Id, Id>,
+    /// The comparisons that the user wrote, as opposed to those that derivatives bring.
+    written_comparisons: BTreeSet<Id>,
 }
 
 impl Graph {
@@ -121,6 +123,9 @@ impl Graph {
         for id in self.reachable(roots) {
             let args: Vec<Id> = self.args(id).iter().map(|arg| copies[arg]).collect();
             let copy = self.intern(self.op(id).clone(), args);
+            if self.is_written_comparison(id) {
+                self.written_comparisons.insert(copy);
+            }
             copies.insert(id, replace(self, id, copy));
         }
         roots.iter().map(|root| copies[root]).collect()

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use super::rounding::kept_as_written;
 use crate::graph::{Fold, Graph, Id, Kind, Op};
 
 pub fn contract(graph: &mut Graph, roots: &[Id]) -> Vec<Id> {
@@ -9,7 +10,11 @@ pub fn contract(graph: &mut Graph, roots: &[Id]) -> Vec<Id> {
     for id in graph.reachable(roots) {
         graph.args(id).iter().for_each(|&arg| *users.entry(arg).or_default() += 1);
     }
+    let kept = kept_as_written(graph, roots);
     graph.rewrite(roots, |graph, old, copy| {
+        if kept.contains(&old) {
+            return copy;
+        }
         let (op, args) = (graph.op(copy).clone(), graph.args(copy).to_vec());
         // A product that is used elsewhere, or that can leave the loop, stays as it is.
         let factors = |k: usize| {

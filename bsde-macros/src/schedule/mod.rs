@@ -2,6 +2,7 @@
 
 mod contract;
 mod nest;
+mod rounding;
 mod tabulate;
 
 use std::collections::{BTreeMap, BTreeSet};

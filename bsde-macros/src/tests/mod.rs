@@ -2,5 +2,6 @@
 
 mod derivatives;
 mod evaluate;
+mod fusing;
 mod random;
 mod robustness;
