@@ -41,3 +41,20 @@ fn generics_raw_names_and_fields_named_as_entries() {
     assert_close(&[problem.nonlinearity_dy(at)], &[5.0]);
     assert_close(&written(2, |out| problem.nonlinearity_dz(at, out)), &[6.0, 8.0]);
 }
+
+#[test]
+fn a_type_may_hold_any_constant_expression() {
+    const BIG: bool = true;
+    struct Tag<const N: usize>;
+    pde! {
+        struct Computed {
+            a: [f64; if BIG { 4 } else { 2 }],
+            c: [[f64; match BIG { true => 1, false => 3 }]; { let half = 2; 2 * half }],
+            _tag: Tag<{ if BIG { 1 } else { 0 } }>,
+        }
+        dim = 4; horizon = 1; start = 0; diffusion = 1;
+        terminal = sum(a[i] * c[i][0] * x[i] for i);
+    }
+    let problem = Computed { a: [1.0, 2.0, 3.0, 4.0], c: [[2.0]; 4], _tag: Tag };
+    assert_close(&[problem.terminal(&[1.0; 4])], &[20.0]);
+}

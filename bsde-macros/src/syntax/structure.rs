@@ -86,18 +86,24 @@ pub fn parse(cursor: &mut Cursor, diagnostics: &mut Diagnostics) -> Option<Struc
     })
 }
 
-/// `syn` recurses at brackets and at most once for each other token of a type, so bound the two together.
+/// `syn` recurses at brackets and at most once for each sign or keyword in a type, so bound them together.
 fn is_too_deep(tokens: TokenStream, outer: usize) -> bool {
+    const NESTING_WORDS: [&str; 10] =
+        ["if", "match", "while", "for", "let", "return", "break", "yield", "become", "as"];
     let (mut depth, mut angles) = (outer, 0usize);
+    let mut has_closure = false;
     tokens.into_iter().any(|token| {
         match token {
             TokenTree::Group(group) => return depth >= limits::BRACKETS || is_too_deep(group.stream(), depth + 1),
             TokenTree::Punct(punct) => match punct.as_char() {
-                ',' if angles == 0 => depth = outer,
+                // A comma between the parameters of a closure ends nothing.
+                ',' if angles == 0 && !has_closure => depth = outer,
+                '|' => (depth, has_closure) = (depth + 1, true),
                 '#' | ':' | ',' => {}
                 '>' => angles = angles.saturating_sub(1),
                 symbol => (depth, angles) = (depth + 1, angles + usize::from(symbol == '<')),
             },
+            TokenTree::Ident(word) if NESTING_WORDS.iter().any(|nesting| word == nesting) => depth += 1,
             _ => {}
         }
         depth > limits::OPERATIONS

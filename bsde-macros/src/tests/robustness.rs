@@ -54,7 +54,10 @@ fn depth_is_an_error_and_not_an_overflow() {
         format!("let a0 = x[0]; {chain} terminal = a2000;"),
     ];
     let blocks = deep.map(|lines| format!("{HEAD} {lines}"));
-    for block in blocks.into_iter().chain([format!("struct P {{ a: {}f64 }}", "&".repeat(20_000))]) {
+    let lengths =
+        ["return ", "if ", "|a, b| ", "if A { 1 } else "].map(|link| format!("[f64; {}1]", link.repeat(20_000)));
+    let types = lengths.into_iter().chain([format!("{}f64", "&".repeat(20_000))]);
+    for block in blocks.into_iter().chain(types.map(|written| format!("struct P {{ a: {written} }}"))) {
         let messages = messages(block.parse().unwrap());
         assert!(messages.len() == 1 && messages[0].contains("deep"), "{messages:?}");
     }
