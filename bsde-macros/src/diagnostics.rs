@@ -71,12 +71,19 @@ impl Diagnostics {
     }
 }
 
-/// The candidate that `name` is most likely a slip for.
+/// The candidate that `name` is most likely a slip for. Of two equally near, one with the same letters wins.
 pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let allowed = (name.chars().count() + 1) / 3;
     let lower = name.to_lowercase();
     let scored = candidates.into_iter().map(|candidate| (edit_distance(&lower, &candidate.to_lowercase()), candidate));
-    scored.filter(|&(distance, _)| distance <= allowed).min_by_key(|&(distance, _)| distance).map(|(_, name)| name)
+    let near = scored.filter(|&(distance, _)| distance <= allowed);
+    near.min_by_key(|&(distance, candidate)| (distance, letters(candidate) != letters(name))).map(|(_, name)| name)
+}
+
+fn letters(name: &str) -> Vec<char> {
+    let mut letters: Vec<char> = name.to_lowercase().chars().collect();
+    letters.sort_unstable();
+    letters
 }
 
 /// Insertions, deletions, substitutions and swaps of neighbours each count once.

@@ -1,4 +1,4 @@
-//! The names of the language's functions.
+//! The names of the language's functions, and of what it leaves out on purpose.
 
 use crate::graph::Function;
 
@@ -10,4 +10,16 @@ pub fn function_names() -> impl Iterator<Item = &'static str> {
 
 pub fn is_function(name: &str) -> bool {
     function_names().any(|known| known == name)
+}
+
+/// Returns what to tell someone who writes one of the usual names for a second derivative of the solution.
+pub fn second_derivative_advice(name: &str) -> Option<&'static str> {
+    const WORDS: [&str; 6] = ["hessian", "hess", "laplacian", "laplace", "lap", "nabla2"];
+    let name = name.to_lowercase().replace('_', "");
+    let operator = name.strip_suffix(['u', 'v', 'y']).unwrap_or(&name);
+    let is_subscripted = name.strip_prefix(['u', 'v', 'y']) == Some("xx");
+    (WORDS.contains(&operator) || is_subscripted || operator == "d2" && operator != name).then_some(
+        "`nonlinearity` cannot use second derivatives, only `y`, `z` and `grad`; \
+         the equation's one second-order term is ½ tr(σσᵀ∇²V), which `diffusion` sets",
+    )
 }

@@ -9,7 +9,7 @@ use super::{Checker, Entry};
 use crate::diagnostics::{listing, nearest};
 use crate::graph::{Function, Id, Op, Uses, opaque_calls};
 use crate::syntax::{Expr, Form, Operator, Path};
-use crate::vocabulary::{REDUCTIONS, function_names, is_function};
+use crate::vocabulary::{REDUCTIONS, function_names, is_function, second_derivative_advice};
 
 impl<'a> Checker<'a> {
     pub(super) fn call(&mut self, expr: &Expr, name: &Ident, arguments: &'a [Expr]) -> Option<Id> {
@@ -75,9 +75,10 @@ impl<'a> Checker<'a> {
             _ if values.any(|value| value == name) || ["x", "t", "y", "z", "grad"].contains(&text.as_str()) => {
                 format!("write `{text}[…]` for a component, or `{text} * (…)` for a product")
             }
-            _ => match nearest(&text, function_names()) {
-                Some(near) => format!("did you mean `{near}`?"),
-                None => format!(
+            _ => match (second_derivative_advice(&text), nearest(&text, function_names())) {
+                (Some(advice), _) => advice.into(),
+                (_, Some(near)) => format!("did you mean `{near}`?"),
+                _ => format!(
                     "call your own by a path, as in `self::{text}(…)` or `self.{text}(…)`; the built-in ones are {}",
                     listing(function_names())
                 ),

@@ -8,7 +8,7 @@ use super::{Checker, Definition, Entry};
 use crate::diagnostics::{listing, nearest};
 use crate::graph::{Input, RustId, Uses, Var};
 use crate::syntax::{Expr, FieldType, Form, Path};
-use crate::vocabulary::is_function;
+use crate::vocabulary::{is_function, second_derivative_advice};
 
 pub enum Meaning<'a> {
     Index(Var),
@@ -134,13 +134,15 @@ impl<'a> Checker<'a> {
             lets.map(|statement| &statement.name).chain(self.frame.indices.iter().map(|i| &i.0)).map(Ident::to_string),
         );
         known.extend(["dim", "noise", "grad", "PI"].map(String::from));
-        let advice = match (text.as_str(), nearest(&text, known.iter().map(String::as_str))) {
+        let second_derivative = second_derivative_advice(&text);
+        let advice = match (text.as_str(), nearest(&text, known.iter().map(String::as_str)), second_derivative) {
             _ if defined.is_some_and(|statement| statement.is_let) => "move its `let` above this line".into(),
-            ("horizon", _) => "the horizon is `T`".into(),
-            (_, Some(near)) => format!("did you mean `{near}`?"),
-            ("d", _) => "the dimension is `dim`".into(),
-            ("u" | "v", _) => "the solution's value is `y`".into(),
-            ("e", _) => "write `exp(…)`".into(),
+            (.., Some(advice)) => advice.into(),
+            ("horizon", ..) => "the horizon is `T`".into(),
+            (_, Some(near), _) => format!("did you mean `{near}`?"),
+            ("d", ..) => "the dimension is `dim`".into(),
+            ("u" | "v", ..) => "the solution's value is `y`".into(),
+            ("e", ..) => "write `exp(…)`".into(),
             _ if Entry::named(&text).is_some() => "to share an entry's formula, name it with `let`".into(),
             _ if is_function(&text) => format!("call the function, as in `{text}(…)`"),
             _ if in_index || ["i", "j", "k"].contains(&text.as_str()) => return self.unbound_index(name),

@@ -85,6 +85,7 @@ impl<'a> Checker<'a> {
         let (name, entry) = (self.statement_name(), self.entry_at(self.frame.statement));
         let advice = match self.frame.indices.last() {
             _ if array.lengths.len() == 2 => format!("`{expr}[i][j]`"),
+            _ if self.graph.as_integer(array.lengths[0].node) == Some(1) => format!("`{expr}[0]`"),
             Some((index, _)) => format!("`{expr}[{index}]`, or a reduction such as `sum({expr})`"),
             None if entry.is_some_and(|entry| !entry.axes(false).is_empty()) => {
                 format!("`{expr}[i]`, in a line that begins `{name}[i] =`")
