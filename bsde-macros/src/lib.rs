@@ -13,6 +13,7 @@ mod derive;
 mod diagnostics;
 mod emit;
 mod graph;
+mod optimisation;
 mod schedule;
 mod syntax;
 #[cfg(test)]

@@ -2,5 +2,8 @@
 
 #[test]
 fn mistakes_are_explained() {
-    trybuild::TestCases::new().compile_fail("tests/compile_errors/cases/*.rs");
+    let cases = trybuild::TestCases::new();
+    // With a case that passes, trybuild runs `cargo build`, which finds errors that `cargo check` does not.
+    cases.pass("tests/compile_errors/sound_block.rs");
+    cases.compile_fail("tests/compile_errors/cases/*.rs");
 }

@@ -63,6 +63,7 @@ fn structure(equation: &Equation, derived: &Derived) -> TokenStream {
     let diffusion = if is_full { quote!(Full) } else { quote!(Diagonal) };
     let (correlated, horizon_loops) =
         (equation.get(Entry::Correlation).is_some(), graph.uses(equation[Entry::Horizon], Uses::LOOP));
+    let unoptimised = crate::optimisation::is_off();
     quote! {
         const __OUTLINE: __rt::Outline = __rt::Outline {
             structure: __rt::Structure {
@@ -84,6 +85,7 @@ fn structure(equation: &Equation, derived: &Derived) -> TokenStream {
             correlated: #correlated,
             horizon_loops: #horizon_loops,
             slow_traces: &[#(#slow_traces),*],
+            unoptimised: #unoptimised,
         };
     }
 }

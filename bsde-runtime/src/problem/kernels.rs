@@ -66,6 +66,25 @@ pub struct Structure {
     pub branches: usize,
 }
 
+impl Structure {
+    /// The structure of an equation whose form is not known, so that nothing may be skipped.
+    pub(crate) const UNKNOWN: Self = Self {
+        forward_time: false,
+        has_drift: true,
+        has_control: true,
+        has_nonlinearity: true,
+        on_y: Dependence::Nonlinear,
+        on_z: Dependence::Nonlinear,
+        on_grad: Dependence::Nonlinear,
+        hand_written_derivatives: true,
+        smooth_terminal: false,
+        cheap_hessian: false,
+        continuous_diffusion: false,
+        features: &[],
+        branches: 0,
+    };
+}
+
 /// A number through which g or h sees x, such as |x|², a mean or a maximum. V is often close to a function of it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Feature {
@@ -133,6 +152,11 @@ pub struct Partials<'a> {
 pub trait Kernels: Sync {
     /// What the solver may skip.
     fn structure(&self) -> Structure;
+
+    /// Returns true if the kernels are known to be compiled without optimisation. It may be called before `validate`.
+    fn is_unoptimised(&self) -> bool {
+        false
+    }
 
     /// Checks the fields' lengths and every index, and that `dim` and `noise` make sense.
     fn validate(&self) -> Result<(), Error>;

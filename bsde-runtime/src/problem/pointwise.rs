@@ -1,6 +1,6 @@
 //! Block kernels for a problem written by hand: its pointwise methods, called for one sample after another.
 
-use super::kernels::{Context, Dependence, Kernels, Partials, Scalar, States, Structure};
+use super::kernels::{Context, Kernels, Partials, Scalar, States, Structure};
 use super::{Diffusion, Problem, State};
 use crate::Error;
 use crate::lanes::{LANES, Packet};
@@ -73,21 +73,7 @@ impl Pointwise<'_> {
 
 impl Kernels for Pointwise<'_> {
     fn structure(&self) -> Structure {
-        Structure {
-            forward_time: false,
-            has_drift: true,
-            has_control: true,
-            has_nonlinearity: true,
-            on_y: Dependence::Nonlinear,
-            on_z: Dependence::Nonlinear,
-            on_grad: Dependence::Nonlinear,
-            hand_written_derivatives: true,
-            smooth_terminal: false,
-            cheap_hessian: false,
-            continuous_diffusion: false,
-            features: &[],
-            branches: 0,
-        }
+        Structure::UNKNOWN
     }
 
     fn validate(&self) -> Result<(), Error> {

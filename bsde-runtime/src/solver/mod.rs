@@ -12,6 +12,7 @@ mod region;
 mod run;
 mod settings;
 mod simulation;
+mod slowness;
 mod solution;
 
 pub(crate) use answer::Answer;

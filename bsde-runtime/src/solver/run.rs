@@ -1,7 +1,5 @@
 //! One call of `solve`.
 
-use std::io::Write;
-
 use super::Solver;
 use super::answer::Answer;
 use super::check::{check_directions, check_equation};
@@ -29,7 +27,7 @@ impl Solver {
     pub(super) fn run(&self, problem: &dyn Problem) -> Result<Answer, Error> {
         let deadline = Deadline::after(self.time_limit);
         self.check_settings()?;
-        explain_slowness();
+        super::slowness::explain_slowness(problem);
         let setup = Setup::read(problem, self.isa.unwrap_or_else(Isa::best))?;
         self.check_scheme(&setup)?;
         let work = || {
@@ -60,17 +58,6 @@ impl Solver {
             return Err(Error::setting("scheme", Scheme::BackwardIto, remedy));
         }
         Ok(())
-    }
-}
-
-/// The one thing that the library prints by itself.
-fn explain_slowness() {
-    static ONCE: std::sync::Once = std::sync::Once::new();
-    if cfg!(unoptimised) {
-        let note = "note: bsde-runtime was built without optimisation, which makes it hundreds of times slower. \
-                    Run with `--release`, or add to Cargo.toml:\n\n    [profile.dev]\n    opt-level = 3\n";
-        // Not `eprintln!`, which panics if the stream is closed.
-        ONCE.call_once(|| drop(writeln!(std::io::stderr(), "{note}")));
     }
 }
 

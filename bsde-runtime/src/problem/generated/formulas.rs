@@ -19,6 +19,20 @@ pub struct Outline {
     pub horizon_loops: bool,
     /// The functions that `__second_trace` leaves out.
     pub slow_traces: &'static [usize],
+    /// The crate that holds the block is compiled without optimisation.
+    pub unoptimised: bool,
+}
+
+impl Outline {
+    /// The outline of a block with a mistake. It never runs, but the compiler evaluates it when it generates code.
+    pub const STAND_IN: Self = Self {
+        structure: Structure::UNKNOWN,
+        diffusion: Diffusion::Diagonal,
+        correlated: false,
+        horizon_loops: false,
+        slow_traces: &[],
+        unoptimised: false,
+    };
 }
 
 /// The argument of `Kernels::parameters`.
@@ -142,6 +156,10 @@ macro_rules! run {
 impl<F: Formulas> Kernels for F {
     fn structure(&self) -> Structure {
         F::__OUTLINE.structure
+    }
+
+    fn is_unoptimised(&self) -> bool {
+        F::__OUTLINE.unoptimised
     }
 
     fn validate(&self) -> Verdict {

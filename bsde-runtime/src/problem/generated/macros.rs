@@ -143,7 +143,7 @@ macro_rules! __pointwise_methods {
 #[macro_export]
 macro_rules! __stand_in_formulas {
     () => {
-        const __OUTLINE: __rt::Outline = ::core::unreachable!();
+        const __OUTLINE: __rt::Outline = __rt::Outline::STAND_IN;
 
         $crate::__stand_in_formulas! {
             __dim() -> i64;
