@@ -1,6 +1,6 @@
 //! Solves to a tolerance on problems with known answers: `cargo bench --bench coverage -- --help`.
 //!
-//! `standard`, `further` and `optima` try the error bar over many seeds, `tight` tries small tolerances, `limits`
+//! `standard`, `further`, `optima` and `traps` try the error bar over many seeds, `tight` tries small tolerances, `limits`
 //! tolerances that no time limit allows, and `generated` problems that nobody tuned to.
 
 #[path = "../../tests/known/mod.rs"]
@@ -13,12 +13,12 @@ use std::time::{Duration, Instant};
 use bsde_generator::generate;
 use bsde_runtime::{Error, Solver};
 
-use known::{Known, branching, further, named, standard};
+use known::{Known, branching, further, named, standard, traps};
 use options::Options;
 use table::{Run, print_header, print_row};
 
-/// The cap on the work of a generated problem, a few seconds. Unlike a time limit, it makes a run repeatable.
-const GENERATED_WORK: f64 = 3e9;
+/// A cap on work of a few seconds, for problems that need not converge. Unlike a time limit, it makes a run repeatable.
+const SHORT_WORK: f64 = 3e9;
 
 fn limits() -> Result<(), Error> {
     for limit in [0.1, 1.0] {
@@ -56,7 +56,7 @@ fn section(options: &Options, name: &str, solver: &Solver, seeds: u64, cases: im
 
 fn generated(options: &Options) {
     let tolerance = options.tolerance.unwrap_or(1e-3);
-    let solver = if options.time_limit.is_some() { Solver::new() } else { Solver::new().__work_limit(GENERATED_WORK) };
+    let solver = if options.time_limit.is_some() { Solver::new() } else { Solver::new().__work_limit(SHORT_WORK) };
     let mut runs: Vec<Run> = Vec::new();
     for seed in options.seeds.clone().unwrap_or(0..120) {
         let drawn = generate(seed);
@@ -84,6 +84,8 @@ fn main() -> Result<(), Error> {
     let optima = branching::all().into_iter().chain(branching::out_of_sight());
     // Some of these would run to the default cap on work.
     section(options, "optima", &Solver::new().__work_limit(1e10), 5, optima.map(|known| (known, 3e-3)));
+    let capped = &Solver::new().__work_limit(SHORT_WORK);
+    section(options, "traps", capped, 5, traps::all().into_iter().map(|known| (known, 1e-3)));
     if options.wants_section("generated") {
         generated(options);
     }

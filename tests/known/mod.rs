@@ -34,6 +34,7 @@ pub mod gradients;
 pub mod nonlinear;
 pub mod options;
 mod references;
+pub mod traps;
 
 /// A problem with a known V at its start.
 #[derive(Clone)]

@@ -3,6 +3,8 @@
 mod bad_input;
 mod by_hand;
 mod common;
+#[cfg(unix)]
+mod destinations;
 mod files;
 mod generator;
 #[path = "../known/mod.rs"]
@@ -11,6 +13,7 @@ mod laws;
 mod newton;
 mod optima;
 mod paper_problems;
+mod plot_text;
 mod random_problems;
 mod regression;
 mod repeatable;

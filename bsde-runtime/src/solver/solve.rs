@@ -28,7 +28,7 @@ impl Solver {
         let deadline = Deadline::after(self.time_limit);
         self.check_settings()?;
         let setup = Setup::read(problem, self.isa.unwrap_or_else(Isa::best))?;
-        explain_slowness();
+        explain_slowness(problem);
         self.check_scheme(&setup)?;
         let answer = in_own_pool(self.threads, || {
             let equation = &Equation::new(problem, &setup);
