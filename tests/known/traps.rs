@@ -282,15 +282,15 @@ pub fn blow_ups() -> Vec<Known> {
 }
 
 pde! {
-    /// `steep_cev` in the variable ln x, with the volatility capped.
-    pub struct LogCev { pub cap: f64 }
+    /// `steep_cev` in the variable ln x, with the payoff capped where only paths that blow up go.
+    struct CappedCev { cap: f64 }
     dim = 1;
     horizon = 1;
     start = ln(1.5);
-    let vol = min(0.9 * exp(0.4 * x[0]), cap);
-    drift = -vol^2 / 2;
-    diffusion = vol;
-    terminal = max(exp(x[0]) - 1.6, 0);
+    let price = exp(min(x[0], ln(cap)));
+    drift = -(0.9 * price^0.4)^2 / 2;
+    diffusion = 0.9 * price^0.4;
+    terminal = max(price - 1.6, 0);
 }
 
 /// The same traps after the remedy that the solver names.
@@ -301,7 +301,7 @@ pub fn remedied() -> Vec<Known> {
         prize_beside_noise("steered_prize", 4.5),
         Known::new("steered_bond", WildBond { trust: 0.9 }, WILD_BOND),
         Known { doubt: 1e-4, ..Known::new("steered_basket", WildBasket { push: 1.0 }, 16.2173) },
-        Known::new("log_cev", LogCev { cap: 1e9 }, STEEP_CEV),
+        Known::new("capped_cev", CappedCev { cap: 300.0 }, STEEP_CEV),
     ]
 }
 

@@ -21,9 +21,6 @@ use crate::problem::{Equation, Formulas};
 const GRIDS: usize = 3;
 /// A total beyond this would overflow when it is squared.
 const LARGEST_TOTAL: f64 = 1e150;
-/// A path has run away if it ends this many times farther out than both x₀ and the median path. By Markov's
-/// inequality, that is rarer than one in a million unless the mean grows too.
-const RUNAWAY: f64 = 1e6;
 
 /// Which fresh paths an estimate walks.
 #[derive(Clone, Copy, Debug)]
@@ -47,7 +44,8 @@ pub(super) struct Totals {
     pub terminal_size: f64,
     /// The largest Δt·|∂h/∂y| of a typical path on the coarsest grid.
     pub stiffness: f64,
-    pub has_runaway: bool,
+    /// How many times farther out the farthest path ends than both x₀ and the median path.
+    pub reach: f64,
 }
 
 /// What a thread needs to move paths.
@@ -171,16 +169,16 @@ impl<'a> Sampler<'a> {
             let reason = "the estimate on fresh paths overflowed; use more `steps`, or scale the problem down";
             return Err(Error::Diverged { time: setup.convert_time(0.0), reason: reason.to_owned() });
         }
-        let has_run_away = |walker: &Walker| {
+        let reach = |walker: &Walker| {
             let mut squares: Vec<f64> = setup.isa.dot(&walker.x, &walker.x).numbers().collect();
             let typical = from_top(&mut squares, GROUP / 2).max(dot(&setup.start, &setup.start));
-            typical > 0.0 && from_top(&mut squares, 0) > RUNAWAY * RUNAWAY * typical
+            if typical > 0.0 { (from_top(&mut squares, 0) / typical).sqrt() } else { 0.0 }
         };
         Ok(Totals {
             on_grids: OnGrids { fine: accounts[0].total, middle: accounts[1].total, coarse: accounts[2].total },
             terminal_size: jet.y.map(f64::abs).mean(),
             stiffness: accounts[GRIDS - 1].stiffness,
-            has_runaway: walkers.iter().any(has_run_away),
+            reach: walkers.iter().map(reach).fold(0.0, f64::max),
         })
     }
 

@@ -12,6 +12,9 @@ use crate::problem::Formulas;
 
 /// A step is a spike if a derivative of h is this many times larger there than on average.
 const SPIKE: f64 = 4.0;
+/// A snapshot's window has one in this many steps, and ends at any date. A shorter one would locate the model's
+/// error better, and measure it worse.
+const WINDOWS: usize = 16;
 
 pub(super) struct Snapshot {
     pub group: usize,
@@ -20,6 +23,8 @@ pub(super) struct Snapshot {
     pub t: f64,
     pub x: Vec<Packet>,
     account: Account,
+    /// The index of the moment up to which the error of the model is much the same as here.
+    pub window_end: usize,
     /// The share of the horizon that this snapshot stands for.
     pub share: f64,
     /// What the paths had collected on the finest grid by the horizon.
@@ -118,8 +123,11 @@ pub(super) fn photograph<'a>(
         let mut visitor = Photographer { residuals: &mut tools.residuals, moment, taken: None, activity: Vec::new() };
         let totals = sampler.watched_totals(&mut tools.mover, group, &sampler.start, &mut visitor)?;
         let share = steps_covered as f64 * timeline.duration(moment) / (groups as f64 * sampler.calendar.horizon);
+        let farthest = (moment + (steps_covered / WINDOWS).max(1)).min(timeline.steps());
+        let window_end = (moment + 1..farthest).find(|&end| timeline.moments[end].margin > 0.0).unwrap_or(farthest);
         let (t, total, spike) = (timeline.moments[moment].after(), totals.on_grids.fine, visitor.spike());
-        let snapshot = visitor.taken.map(|(x, account)| Snapshot { group, moment, t, x, account, share, total });
+        let snapshot =
+            visitor.taken.map(|(x, account)| Snapshot { group, moment, t, x, account, window_end, share, total });
         Ok::<_, Error>((totals, snapshot, spike))
     };
     let scheduled = (sampler.stagger(group, std::f64::consts::SQRT_2) * timeline.steps() as f64) as usize;

@@ -57,7 +57,7 @@ pub(crate) fn survey(sampler: &Sampler<'_>, thoroughness: Thoroughness, reversio
     let tally = totals.iter().map(|totals| Tally::of(transform, totals)).fold(Tally::default(), Tally::merge);
     let findings = search(&Search {
         prober,
-        centre: finest.mean,
+        totals: finest,
         range: tally.range,
         value_size,
         reversion,

@@ -21,8 +21,8 @@ pub(super) struct Tally {
     pub range: Range,
     pub changes: Changes,
     pub tail: Tail,
-    /// Whether any path has run away from the others.
-    pub has_runaway: bool,
+    /// The largest `Totals::reach`.
+    pub reach: f64,
 }
 
 impl Tally {
@@ -37,7 +37,7 @@ impl Tally {
             range: Range::of(group.on_grids.fine.numbers()),
             changes: Changes::of(&totals),
             tail: Tail::of(&value),
-            has_runaway: group.has_runaway,
+            reach: group.reach,
         }
     }
 
@@ -50,7 +50,7 @@ impl Tally {
             range: self.range.merge(other.range),
             changes: self.changes.merge(other.changes),
             tail: self.tail.merge(other.tail),
-            has_runaway: self.has_runaway || other.has_runaway,
+            reach: self.reach.max(other.reach),
         }
     }
 

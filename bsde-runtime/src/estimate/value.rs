@@ -19,6 +19,8 @@ const LARGEST_MOVE: f64 = 3e-3;
 /// An error that rests on a guess voids the bar once it exceeds this share of the value's size. Below that, it is
 /// only counted: a guess would have to be wrong many times over to matter.
 const MATERIAL: f64 = 1e-3;
+/// Paths blow up if one of n goes this share of n times as far out as the typical one.
+const BLOWN_UP: f64 = 0.25;
 
 /// What a survey has measured once and for all.
 #[derive(Clone, Debug)]
@@ -108,6 +110,7 @@ impl Estimate {
             significant_time_error: self.slope() * tally.changes.bias(surveyed.is_rough, 2.0)
                 + self.unresolved(correction),
             variance: self.variance() * squared_slope,
+            unvisited_variance: surveyed.findings.unvisited_variance(tally.range, tally.paths.count),
             model_variance: tally.finest.variance(),
             finer_variance: tally.finer_variance() * squared_slope,
             finer_model_variance: tally.finer_model_variance(),
@@ -154,16 +157,19 @@ impl Estimate {
     }
 
     fn distrust(&self, budget: &Budget, worth: f64) -> Option<Distrust> {
-        // A runaway path of the survey would inflate the size of g, and so make itself look small.
-        let size = if self.tally.has_runaway { worth.abs() } else { self.surveyed.value_size };
+        let paths = self.tally.paths.count;
+        // By Markov's inequality, one in K paths at most goes K times as far out as their mean. Only paths that blow
+        // up come near that bound.
+        let has_blown_up = self.tally.reach > BLOWN_UP * paths;
+        // A path of the survey that has blown up would inflate the size of g, and so make itself look small.
+        let size = if has_blown_up { worth.abs() } else { self.surveyed.value_size };
         let is_material = |source: Source| budget[source] > MATERIAL * size;
         if is_material(Source::UnseenDerivative) {
             Some(Distrust::UnseenDerivative)
-        } else if self.has_overflowed || self.tally.has_runaway && is_material(Source::Tail) {
+        } else if self.has_overflowed || has_blown_up && is_material(Source::Tail) {
             Some(Distrust::PathsBlowUp)
         } else {
-            (is_material(Source::Tail) && self.tally.tail.is_heavy(self.tally.paths.count))
-                .then_some(Distrust::HeavyTails)
+            (is_material(Source::Tail) && self.tally.tail.is_heavy(paths)).then_some(Distrust::HeavyTails)
         }
     }
 

@@ -11,8 +11,6 @@ use crate::lanes::{Group, Packet};
 use crate::numerics::statistics::Moments;
 use crate::paths::{Purpose, RedrawnAlong, RedrawnDuring, Stream, Walker};
 
-/// The noise is drawn anew for one in this many steps. Fewer would locate the error better, and measure it worse.
-const WINDOWS: usize = 16;
 /// This share of the mean squared error in z is added at every point, since one redrawing can miss it by chance.
 const EVERYWHERE: f64 = 0.15;
 
@@ -33,10 +31,9 @@ pub(super) fn profile(sampler: &Sampler<'_>, snapshots: &[Snapshot]) -> Result<V
     let rates = sampler.map(snapshots.len(), |tools, index| {
         let snapshot = &snapshots[index];
         let (timeline, (original, other)) = (sampler.timeline(snapshot.group), streams(sampler, snapshot));
-        let end = (snapshot.moment + (timeline.steps() / WINDOWS).max(1)).min(timeline.steps());
-        let noise = RedrawnDuring { original, other, steps: snapshot.moment..end };
+        let noise = RedrawnDuring { original, other, steps: snapshot.moment..snapshot.window_end };
         let change = snapshot.total - snapshot.continued(sampler, tools, &noise)?;
-        Ok(change * change / (timeline.time(end) - snapshot.t))
+        Ok(change * change / (timeline.time(snapshot.window_end) - snapshot.t))
     })?;
     let mean: f64 = rates.iter().zip(snapshots).map(|(rate, snapshot)| snapshot.share * rate.mean()).sum();
     Ok(rates.into_iter().map(|rate| if mean > 0.0 { rate / mean + EVERYWHERE } else { Group::ONE }).collect())

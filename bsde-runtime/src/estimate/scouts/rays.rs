@@ -38,6 +38,9 @@ pub(super) struct Ray {
     /// The tilt grows toward the horizon at this rate, since a drift that reverts at that rate undoes an early one.
     growth: f64,
     gradient: Vec<Packet>,
+    /// The integral of the gradient's direction so far. Following it, a ray goes straight into a corner, where the
+    /// gradient itself would swing from face to face and waste the depth.
+    course: Vec<Packet>,
 }
 
 impl Ray {
@@ -51,7 +54,7 @@ impl Ray {
     /// `depth` gives that of each pair of paths.
     pub fn new(heading: Heading, depth: impl Fn(usize) -> f64, growth: f64) -> Self {
         let depths = Group::from_fn(|path| depth(path / 2) * if path % 2 == 0 { 1.0 } else { -1.0 });
-        Self { heading, depths, growth, gradient: Vec::new() }
+        Self { heading, depths, growth, gradient: Vec::new(), course: Vec::new() }
     }
 
     /// The share of a region's chance for which each path of a ladder stands. A region is found by the scouts that
@@ -96,6 +99,11 @@ impl Detour for Ray {
         let (setup, at) = (formulas.setup, outlook.place.points);
         self.find_gradient(formulas, at.x, at.t);
         formulas.diffuse_transposed(at.x, at.t, &self.gradient, out);
+        setup.isa.zero_if_not_finite(out);
+        setup.isa.set_length(out, Group::splat(outlook.dt));
+        self.course.resize(out.len(), Packet::ZERO);
+        setup.isa.add_scaled(&mut self.course, 1.0, out);
+        out.copy_from_slice(&self.course);
         setup.isa.set_length(out, self.depths * self.pace(at.t + 0.5 * outlook.dt, setup.horizon));
     }
 }

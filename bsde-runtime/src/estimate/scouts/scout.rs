@@ -4,7 +4,7 @@ use crate::Error;
 use crate::estimate::residuals::{Account, Residuals};
 use crate::estimate::sampler::{Sampler, Tools};
 use crate::lanes::{Group, PACKETS, Packet};
-use crate::paths::{Place, Purpose, Push, Stride, Timeline, Visitor, Walker};
+use crate::paths::{Place, Push, Stream, Stride, Timeline, Visitor, Walker};
 use crate::problem::Formulas;
 
 /// What a group of scouts knows when it chooses its next tilt.
@@ -62,16 +62,15 @@ impl Visitor for Scouts<'_, '_> {
     }
 }
 
-/// Sends group number `group` on a detour. A scout that fails does not stop the others.
+/// Sends one group on a detour. A scout that fails does not stop the others.
 pub(super) fn send<const GRIDS: usize>(
     sampler: &Sampler<'_>,
     tools: &mut Tools<'_>,
     timeline: &Timeline,
-    group: usize,
+    noise: Stream,
     detour: &mut dyn Detour,
 ) -> Result<Report<GRIDS>, Error> {
     let Tools { mover, residuals } = tools;
-    let noise = sampler.design.stream.purpose(Purpose::Check).at(group);
     let mut walkers: [Walker; GRIDS] = std::array::from_fn(|_| Walker::new(sampler.start.clone(), 0));
     residuals.open_accounts(GRIDS, &Account::EMPTY);
     let tilt = Packet::zeros(PACKETS * sampler.equation.setup.noise);

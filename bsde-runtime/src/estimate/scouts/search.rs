@@ -9,7 +9,8 @@ use super::scout::{Report, send};
 use crate::Error;
 use crate::estimate::remainder::{Prober, Sides};
 use crate::lanes::{GROUP, Group};
-use crate::numerics::statistics::Range;
+use crate::numerics::statistics::{Moments, Range};
+use crate::paths::{Purpose, Stream};
 
 /// Few scouts go the best way to a region, so they underrate its chance, and it is raised by this factor.
 const SAFETY: f64 = 8.0;
@@ -21,14 +22,17 @@ const CONTROLLED_DEPTH: f64 = 20.0;
 const LADDERED_COORDINATES: usize = 3;
 /// If a scout's totals on two grids differ by more than this factor, the steps have not resolved its path.
 const AGREEMENT: f64 = 4.0;
+/// One ladder may underrate a chance by this factor. If that could matter, this many ladders are sent in all.
+const LADDER_ERROR: f64 = 1e3;
+const REPEATS: usize = 8;
 /// The curvature of h at the size of a find is probed on this many snapshots.
 const CURVATURE_SNAPSHOTS: usize = 8;
 
 /// What a search starts from.
 pub(in crate::estimate) struct Search<'s, 'a> {
     pub prober: Prober<'s, 'a>,
-    /// The mean and the range of the survey's totals on the finest grid.
-    pub centre: f64,
+    /// The moments and the range of the survey's totals on the finest grid.
+    pub totals: Moments,
     pub range: Range,
     pub value_size: f64,
     /// The fastest rate at which the drift reverts.
@@ -39,42 +43,105 @@ pub(in crate::estimate) struct Search<'s, 'a> {
     pub tries_all_coordinates: bool,
 }
 
+/// Keeps the random numbers of each kind of scout apart.
+#[derive(Clone, Copy)]
+enum Party {
+    Coordinates,
+    Rays,
+    Contrary,
+}
+
+/// One ladder of rays to send.
+#[derive(Clone, Copy)]
+struct Mission {
+    heading: Heading,
+    depth: f64,
+    growth: f64,
+    /// The number of such headings for which it stands.
+    multiplicity: f64,
+}
+
 pub(in crate::estimate) fn search(search: &Search<'_, '_>) -> Result<Findings, Error> {
-    let (sampler, setup) = (search.prober.sampler, search.prober.sampler.equation.setup);
-    let mut curvatures = Curvatures::new(search.prober);
-    let is_controlled = curvatures.at(search.value_size / setup.horizon.sqrt())?.larger() * search.value_size > 1e-6;
-    let depth = if is_controlled { CONTROLLED_DEPTH } else { DEPTH };
-    let growths = if search.reversion * setup.horizon > 1.0 { &[0.0, search.reversion][..] } else { &[0.0] };
-
-    let mut rays = Vec::new();
-    for &growth in growths {
-        rays.extend(Heading::of_formulas(setup).map(|heading| (heading, growth, 1.0)));
-        let (coordinates, multiplicity) = search.promising_coordinates(depth, growth)?;
-        rays.extend(coordinates.into_iter().map(|i| (Heading::Coordinate(i), growth, multiplicity)));
+    let setup = search.prober.sampler.equation.setup;
+    let curvatures = &mut Curvatures::new(search.prober);
+    let bend = curvatures.at(search.value_size / setup.horizon.sqrt())?.larger() * search.value_size;
+    let is_controlled = bend > f64::EPSILON.sqrt();
+    let mut finds = search.along_rays(if is_controlled { CONTROLLED_DEPTH } else { DEPTH }, curvatures)?;
+    if is_controlled && let Some(control) = StrongControl::find(search.prober)? {
+        finds.extend(search.against(&control, curvatures)?);
     }
-    let mut reports = sampler.map(rays.len(), |tools, group| {
-        let (heading, growth, multiplicity) = rays[group];
-        let mut ray = Ray::ladder(heading, depth, growth);
-        Ok((send(sampler, tools, &sampler.timeline(group), group, &mut ray)?, ray.shares() * multiplicity))
-    })?;
-    if let Some(control) = if is_controlled { StrongControl::find(search.prober)? } else { None } {
-        reports.extend(sampler.map(search.contrary_groups, |tools, group| {
-            let mut detour = control.detour(group, search.contrary_groups);
-            let report = send(sampler, tools, &sampler.timeline(group), rays.len() + group, &mut detour)?;
-            Ok((report, Group::splat(detour.share)))
-        })?);
-    }
-
-    let mut finds = Vec::new();
-    for (report, shares) in &reports {
-        for path in 0..GROUP {
-            finds.extend(search.weigh(report, path, shares[path], &mut curvatures)?);
-        }
-    }
-    Ok(Findings { centre: search.centre, finds })
+    Ok(Findings { centre: search.totals.mean, finds })
 }
 
 impl Search<'_, '_> {
+    fn along_rays(&self, depth: f64, curvatures: &mut Curvatures<'_, '_>) -> Result<Vec<Find>, Error> {
+        let setup = self.prober.sampler.equation.setup;
+        let growths = if self.reversion * setup.horizon > 1.0 { &[0.0, self.reversion][..] } else { &[0.0] };
+        let mut missions = Vec::new();
+        for &growth in growths {
+            let mission = |heading, multiplicity| Mission { heading, depth, growth, multiplicity };
+            missions.extend(Heading::of_formulas(setup).map(|heading| mission(heading, 1.0)));
+            let (coordinates, multiplicity) = self.promising_coordinates(depth, growth)?;
+            missions.extend(coordinates.into_iter().map(|i| mission(Heading::Coordinate(i), multiplicity)));
+        }
+        let mut finds = self.carry_out(&missions, 0, curvatures)?;
+        // One ladder gives a chance only to a few orders of magnitude, so the one with most at stake is repeated.
+        let stake = |finds: &Vec<Find>| {
+            let raised =
+                finds.iter().map(|find| Find { log_chance: find.log_chance + libm::log(LADDER_ERROR), ..*find });
+            Findings { centre: self.totals.mean, finds: raised.collect() }.unvisited(self.range, self.totals.count)
+        };
+        let greatest = finds.iter().map(stake).enumerate().max_by(|a, b| a.1.total_cmp(&b.1));
+        // A stake of up to twice the survey's sampling error is within what the bar allows for anyway.
+        if let Some((index, _)) = greatest.filter(|&(_, stake)| stake > 4.0 * self.totals.standard_error()) {
+            let share = Mission { multiplicity: missions[index].multiplicity / REPEATS as f64, ..missions[index] };
+            finds[index].iter_mut().for_each(|find| find.log_chance -= libm::log(REPEATS as f64));
+            finds.extend(self.carry_out(&[share; REPEATS - 1], missions.len(), curvatures)?);
+        }
+        Ok(finds.concat())
+    }
+
+    /// The finds of each mission. Their groups are numbered from `first_group`.
+    fn carry_out(
+        &self,
+        missions: &[Mission],
+        first_group: usize,
+        curvatures: &mut Curvatures<'_, '_>,
+    ) -> Result<Vec<Vec<Find>>, Error> {
+        let sampler = self.prober.sampler;
+        let reports = sampler.map(missions.len(), |tools, index| {
+            let (Mission { heading, depth, growth, multiplicity }, group) = (missions[index], first_group + index);
+            let mut ray = Ray::ladder(heading, depth, growth);
+            let report = send(sampler, tools, &sampler.timeline(group), self.stream(Party::Rays, group), &mut ray)?;
+            Ok((report, ray.shares() * multiplicity))
+        })?;
+        reports.iter().map(|(report, shares)| self.weigh_all(report, shares, curvatures)).collect()
+    }
+
+    fn against(&self, control: &StrongControl, curvatures: &mut Curvatures<'_, '_>) -> Result<Vec<Find>, Error> {
+        let sampler = self.prober.sampler;
+        let reports = sampler.map(self.contrary_groups, |tools, group| {
+            let (mut detour, noise) =
+                (control.detour(group, self.contrary_groups), self.stream(Party::Contrary, group));
+            Ok((send(sampler, tools, &sampler.timeline(group), noise, &mut detour)?, Group::splat(detour.share)))
+        })?;
+        let finds = reports.iter().map(|(report, shares)| self.weigh_all(report, shares, curvatures));
+        Ok(finds.collect::<Result<Vec<_>, _>>()?.concat())
+    }
+
+    fn stream(&self, party: Party, group: usize) -> Stream {
+        self.prober.sampler.design.stream.purpose(Purpose::Check).at(party as usize).at(group)
+    }
+
+    fn weigh_all(
+        &self,
+        report: &Report<2>,
+        shares: &Group,
+        curvatures: &mut Curvatures<'_, '_>,
+    ) -> Result<Vec<Find>, Error> {
+        (0..GROUP).filter_map(|path| self.weigh(report, path, shares[path], curvatures).transpose()).collect()
+    }
+
     /// The coordinates along which a deep ray finds most, and the factor by which all coordinates find more.
     fn promising_coordinates(&self, depth: f64, growth: f64) -> Result<(Vec<usize>, f64), Error> {
         let (sampler, dim) = (self.prober.sampler, self.prober.sampler.equation.setup.dim);
@@ -85,11 +152,11 @@ impl Search<'_, '_> {
         let (pairs, timeline) = (GROUP / 2, sampler.calendar.timeline(sampler.design.steps));
         let reports: Vec<Report<1>> = sampler.map(dim.div_ceil(pairs), |tools, group| {
             let mut rays = Ray::new(Heading::CoordinatesFrom(group * pairs), |_| depth, growth);
-            send(sampler, tools, &timeline, usize::MAX / 2 + group, &mut rays)
+            send(sampler, tools, &timeline, self.stream(Party::Coordinates, group), &mut rays)
         })?;
         let distance = |i: usize, side: usize| {
             let total = reports[i / pairs].totals[0][2 * (i % pairs) + side];
-            if total.is_nan() { self.value_size } else { (total - self.centre).abs() }
+            if total.is_nan() { self.value_size } else { (total - self.totals.mean).abs() }
         };
         let mut distances: Vec<(usize, f64)> = (0..dim).map(|i| (i, distance(i, 0).max(distance(i, 1)))).collect();
         distances.sort_by(|a, b| b.1.total_cmp(&a.1));
@@ -107,7 +174,7 @@ impl Search<'_, '_> {
         curvatures: &mut Curvatures<'_, '_>,
     ) -> Result<Option<Find>, Error> {
         let log_chance = report.log_chance[path] + libm::log(SAFETY * share);
-        let [fine, coarse] = report.totals.map(|totals| totals[path] - self.centre);
+        let [fine, coarse] = report.totals.map(|totals| totals[path] - self.totals.mean);
         if fine.is_nan() {
             // Nothing is known of where this scout failed, so all of the value may be lost there.
             return Ok(Some(Find { total: self.range.high + self.value_size, log_chance, attraction: 0.0 }));
@@ -119,7 +186,7 @@ impl Search<'_, '_> {
         } else {
             fine.abs().min(self.value_size)
         };
-        let total = self.centre + size.copysign(fine);
+        let total = self.totals.mean + size.copysign(fine);
         if self.range.distance(total) == 0.0 {
             return Ok(None);
         }

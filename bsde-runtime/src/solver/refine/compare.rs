@@ -36,7 +36,7 @@ impl Incumbent {
         // With few paths to buy, their price matters less than the quality of V as a function.
         let needs_few_paths =
             self.standing.measured.groups_for(SAMPLING_SHARE * self.goal) < 2.0 * SURVEY_GROUPS as f64;
-        ratio(&|measured| measured.variance / room(measured, self.goal).powi(2))
+        ratio(&|measured| (measured.variance + measured.unvisited_variance) / room(measured, self.goal).powi(2))
             * if needs_few_paths { price.sqrt() } else { price }
     }
 
