@@ -6,6 +6,7 @@
 
 mod bar;
 mod bump;
+mod dynamics;
 mod measurement;
 mod remainder;
 mod residuals;
@@ -22,6 +23,7 @@ mod value;
 
 pub use bar::ErrorBar;
 pub(crate) use bump::{Bumps, Slope};
+pub(crate) use dynamics::Dynamics;
 pub(crate) use measurement::Measurement;
 pub(crate) use sampler::{Design, Sampler, group_steps};
 #[cfg(test)]

@@ -1,5 +1,6 @@
 //! The first estimate under a model: a pilot run of fresh paths, on which every source of error is sized up.
 
+use super::dynamics::Dynamics;
 use super::remainder::{Prober, Remainder, unseen_derivative};
 use super::sampler::Sampler;
 use super::scouts::{Search, search};
@@ -25,8 +26,7 @@ pub(crate) enum Thoroughness {
     Hasty,
 }
 
-/// `reversion` is the fastest rate at which the drift reverts, which scouts have to overcome.
-pub(crate) fn survey(sampler: &Sampler<'_>, thoroughness: Thoroughness, reversion: f64) -> Result<Estimate, Error> {
+pub(crate) fn survey(sampler: &Sampler<'_>, thoroughness: Thoroughness, dynamics: Dynamics) -> Result<Estimate, Error> {
     let (setup, is_full) = (sampler.equation.setup, thoroughness == Thoroughness::Full);
     let groups = if is_full { SURVEY_GROUPS } else { HASTY_GROUPS };
     let shots = sampler.map(groups, |tools, group| {
@@ -60,7 +60,7 @@ pub(crate) fn survey(sampler: &Sampler<'_>, thoroughness: Thoroughness, reversio
         totals: finest,
         range: tally.range,
         value_size,
-        reversion,
+        reversion: dynamics.drift_rate,
         contrary_groups: groups / 2,
         tries_all_coordinates: is_full,
     })?;
@@ -74,6 +74,7 @@ pub(crate) fn survey(sampler: &Sampler<'_>, thoroughness: Thoroughness, reversio
         findings,
         stiffness: totals.iter().map(|totals| totals.stiffness).fold(0.0, f64::max),
         is_rough: !setup.structure.continuous_diffusion,
+        is_superlinear: dynamics.is_superlinear,
         inflation: if is_full { 1.0 } else { HASTY_INFLATION },
     };
     Ok(Estimate::new(sampler.design, surveyed, tally))

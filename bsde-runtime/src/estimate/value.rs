@@ -19,8 +19,9 @@ const LARGEST_MOVE: f64 = 3e-3;
 /// An error that rests on a guess voids the bar once it exceeds this share of the value's size. Below that, it is
 /// only counted: a guess would have to be wrong many times over to matter.
 const MATERIAL: f64 = 1e-3;
-/// Paths blow up if one of n goes this share of n times as far out as the typical one.
-const BLOWN_UP: f64 = 0.25;
+/// A path has blown up if it ends this many times as far out as a typical one. By Markov's inequality, a process
+/// whose mean stays put does that less than once in a million.
+const BLOWN_UP: f64 = 1e6;
 
 /// What a survey has measured once and for all.
 #[derive(Clone, Debug)]
@@ -38,6 +39,8 @@ pub(super) struct Surveyed {
     pub stiffness: f64,
     /// Whether σ may jump in x.
     pub is_rough: bool,
+    /// Whether σ grows faster than linearly.
+    pub is_superlinear: bool,
     /// A factor on the errors that come from statistics, for a survey too small for those to be trusted.
     pub inflation: f64,
 }
@@ -157,19 +160,21 @@ impl Estimate {
     }
 
     fn distrust(&self, budget: &Budget, worth: f64) -> Option<Distrust> {
-        let paths = self.tally.paths.count;
-        // By Markov's inequality, one in K paths at most goes K times as far out as their mean. Only paths that blow
-        // up come near that bound.
-        let has_blown_up = self.tally.reach > BLOWN_UP * paths;
+        let has_blown_up = self.tally.reach > BLOWN_UP;
         // A path of the survey that has blown up would inflate the size of g, and so make itself look small.
         let size = if has_blown_up { worth.abs() } else { self.surveyed.value_size };
         let is_material = |source: Source| budget[source] > MATERIAL * size;
+        let has_heavy_tail = self.tally.tail.is_heavy(self.tally.paths.count);
         if is_material(Source::UnseenDerivative) {
             Some(Distrust::UnseenDerivative)
-        } else if self.has_overflowed || has_blown_up && is_material(Source::Tail) {
+        } else if self.has_overflowed {
+            Some(Distrust::PathsBlowUp)
+        } else if !is_material(Source::Tail) {
+            None
+        } else if has_blown_up || has_heavy_tail && self.surveyed.is_superlinear {
             Some(Distrust::PathsBlowUp)
         } else {
-            (is_material(Source::Tail) && self.tally.tail.is_heavy(paths)).then_some(Distrust::HeavyTails)
+            has_heavy_tail.then_some(Distrust::HeavyTails)
         }
     }
 

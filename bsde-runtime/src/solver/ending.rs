@@ -51,7 +51,7 @@ impl fmt::Display for Ending {
             Self::NearZero => "not converged, since the value cannot be told from zero: set an `absolute_tolerance`",
             Self::Stopped => "stopped by an observer",
             Self::HeavyTails => "no error bar holds, since rare paths with heavy tails make the value: give a `control` that steers the paths toward where V is large, such as σᵀ∇ln V for a guess of V",
-            Self::PathsBlowUp => "no error bar holds, since some paths blow up: restate the problem in a variable in which `drift` and `diffusion` grow no faster than linearly, or cap them far from the start",
+            Self::PathsBlowUp => "no error bar holds, since some paths blow up: restate the problem in a variable in which `diffusion` is bounded, such as ln x or a negative power of x",
             Self::UnseenDerivative => "no error bar holds, since `nonlinearity` bends in a component of `grad` that has no noise: add a little `diffusion` in that direction, or move the term into `drift`",
         })
     }

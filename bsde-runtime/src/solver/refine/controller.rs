@@ -122,7 +122,7 @@ impl Controller<'_> {
     }
 
     fn may_refine_grids(&self) -> bool {
-        self.current.estimate.design.steps < MOST_REFINEMENT * self.workshop.stiffness.stable_steps
+        self.current.estimate.design.steps < MOST_REFINEMENT * self.workshop.stable_steps
     }
 
     fn situation(&self, trial_cost: Option<f64>) -> Situation {
@@ -269,7 +269,7 @@ impl Controller<'_> {
     fn recover_from(&mut self, mut error: Error, failed: Action) -> Result<ControlFlow<()>, Error> {
         let mut design = self.current.estimate.design;
         design.steps *= if failed == Action::HalveSteps { 2 } else { 1 };
-        while design.steps < MOST_REFINEMENT * self.workshop.stiffness.stable_steps {
+        while design.steps < MOST_REFINEMENT * self.workshop.stable_steps {
             log::info!("halve the steps, because a path has failed: {error}");
             design.steps *= 2;
             match self.survey_again(design) {
@@ -294,15 +294,13 @@ impl Controller<'_> {
         let is_interrupted = matches!(ending, Ending::TimeLimit | Ending::Stopped);
         let ending = match measured.distrust {
             Some(distrust) => distrust.into(),
-            None if ending == Ending::Stopped => ending,
-            None if !run.settings.has_tolerance() => {
-                if is_interrupted {
-                    ending
-                } else {
-                    Ending::NoTolerance
-                }
+            None if !run.settings.has_tolerance() && !is_interrupted => Ending::NoTolerance,
+            None if run.settings.has_tolerance()
+                && ending != Ending::Stopped
+                && self.target.is_met(&self.best.standing) =>
+            {
+                Ending::Converged
             }
-            None if self.target.is_met(&self.best.standing) => Ending::Converged,
             None => ending,
         };
         log::info!("the value is {measured}; {ending}");

@@ -2,8 +2,7 @@
 
 use super::candidate::Candidate;
 use super::moves::{first_reductions, with_enough_samples};
-use super::stiffness::{FEWEST_STEPS, MOST_STEPS};
-use super::workshop::{Workshop, describe};
+use super::workshop::{FEWEST_STEPS, MOST_STEPS, Workshop, describe};
 use crate::Error;
 use crate::estimate::{Design, Measurement, Thoroughness};
 use crate::numerics::Deadline;
@@ -53,7 +52,7 @@ fn first_design(run: &Run<'_>, steps: usize) -> Design {
 
 /// The first model and its survey. What fails or is lost is tried again on shorter steps.
 pub(super) fn first_candidate(workshop: &mut Workshop<'_>) -> Result<Candidate, Error> {
-    let (fixed, mut steps) = (workshop.run.fixed_plan(), workshop.stiffness.stable_steps);
+    let (fixed, mut steps) = (workshop.run.fixed_plan(), workshop.stable_steps);
     let steps_are_free = workshop.run.settings.steps.is_none() && fixed.is_none();
     // The fit that fixed settings ask for is given up only if there is none.
     let is_poor = |measured: &Measurement| fixed.is_none() && measured.is_lost();
@@ -79,7 +78,7 @@ pub(super) fn first_candidate(workshop: &mut Workshop<'_>) -> Result<Candidate, 
 
 /// A rough answer for a time limit that passes before the first real one. It is made whatever the clock says.
 pub(super) fn hasty_candidate(workshop: &Workshop<'_>) -> Result<Candidate, Error> {
-    let stable_steps = workshop.stiffness.stable_steps;
+    let stable_steps = workshop.stable_steps;
     let steps = if stable_steps > FEWEST_STEPS { stable_steps } else { FEWEST_STEPS / 4 };
     let plan =
         Plan { samples: SAMPLES / 8, steps: 2 * steps, form: Form::Flat, intervals: 2, ..first_plan(workshop, steps) };

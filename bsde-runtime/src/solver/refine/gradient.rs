@@ -36,7 +36,7 @@ pub(super) fn gradient_correction(
     let relative_tolerance = allowed / candidate.measured().value.abs().max(f64::MIN_POSITIVE);
     let aim = (TOLERANCE_FACTOR * relative_tolerance).clamp(*AIM.start(), *AIM.end());
     // The gradient's aim is looser than the value's, so coarser grids will do.
-    let (stable_steps, value_steps) = (workshop.stiffness.stable_steps, estimate.design.steps);
+    let (stable_steps, value_steps) = (workshop.stable_steps, estimate.design.steps);
     let steps = (value_steps / 2).clamp(stable_steps, 4 * stable_steps).min(value_steps);
     let pair_cost = 2.0 * workshop.group_cost(cost::fitted_step(run.equation.setup, plan, pass), steps);
     let affordable = (LEAST_WORK + SHARE_OF_WORK * workshop.spent) / pair_cost;

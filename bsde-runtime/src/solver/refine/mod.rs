@@ -12,7 +12,6 @@ mod first;
 mod gradient;
 mod moves;
 mod policy;
-mod stiffness;
 mod target;
 mod trials;
 mod workshop;

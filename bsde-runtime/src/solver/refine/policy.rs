@@ -103,7 +103,8 @@ fn because(action: Action, reason: &'static str) -> Decision {
 
 pub(super) fn decide(situation: &Situation) -> Decision {
     let measured = &situation.standing.measured;
-    if !situation.target.admits(measured) {
+    let is_amply_met = situation.target.is_amply_met(measured);
+    if !is_amply_met {
         let remedy = || situation.best_offer(&FOR_BIAS).or_else(|| situation.best_offer(&FOR_VARIANCE));
         if let Some(decision) = situation.hopeless().or_else(remedy) {
             return decision;
@@ -111,10 +112,10 @@ pub(super) fn decide(situation: &Situation) -> Decision {
     }
     if situation.trial_cost.is_some_and(|cost| situation.spent + cost <= SPARE_WORK.min(situation.work_limit)) {
         because(Action::TryModel, "a better V as a function is cheap")
-    } else if situation.target.is_met(&situation.standing) {
-        because(Action::Stop(Ending::Converged), "the bar is within the tolerance")
     } else if !situation.standing.is_independent {
         because(Action::Confirm, "the paths that chose the model must not judge it")
+    } else if is_amply_met {
+        because(Action::Stop(Ending::Converged), "the bar is well within the tolerance")
     } else {
         situation.paths_or_stop()
     }

@@ -1,8 +1,8 @@
 //! What a solve is to reach, and the one definition of having reached it.
 
-use crate::estimate::{Lever, Measurement};
+use crate::estimate::Measurement;
 
-/// Sampling may take this share of what the model's error leaves of the tolerance. The value is then within the
+/// The refinement aims to keep sampling to this share of what the model's error leaves of the tolerance. The value is then within the
 /// tolerance in all but one run in a thousand, and not only in nineteen of twenty.
 pub(super) const SAMPLING_SHARE: f64 = 0.6;
 /// The model's error may take this share of the tolerance before a better model is sought at any cost.
@@ -34,12 +34,16 @@ impl Target {
         (self.relative * measured.value.abs()).max(self.absolute)
     }
 
-    /// Whether the bar is small enough. It never is if it cannot be trusted.
-    pub fn admits(&self, measured: &Measurement) -> bool {
+    /// Whether the bar is within the tolerance. It never is if it cannot be trusted.
+    fn admits(&self, measured: &Measurement) -> bool {
         let allowed = self.allowed(measured);
-        measured.error() <= allowed
-            && measured.budget.under(Lever::Paths) <= SAMPLING_SHARE * (allowed - measured.model_error())
-            && (allowed > 0.0 || self.trusts_zero)
+        measured.error() <= allowed && (allowed > 0.0 || self.trusts_zero)
+    }
+
+    /// Whether more work would add nothing. The refinement aims at this, and so a little below the tolerance.
+    pub fn is_amply_met(&self, measured: &Measurement) -> bool {
+        let left = self.allowed(measured) - measured.model_error();
+        self.admits(measured) && measured.sampling_error() <= SAMPLING_SHARE * left
     }
 
     /// The definition of "converged".
@@ -99,7 +103,8 @@ pub(super) mod tests {
         assert!(!TARGET.is_met(&Standing { is_independent: false, ..good }));
         let distrusted = Measurement { distrust: Some(Distrust::HeavyTails), ..good.measured };
         assert!(!TARGET.is_met(&Standing { measured: distrusted, ..good }));
-        assert!(!TARGET.is_met(&standing(&[(Source::Sampling, 9e-4)])));
+        let barely = standing(&[(Source::Sampling, 9e-4)]);
+        assert!(TARGET.is_met(&barely) && !TARGET.is_amply_met(&barely.measured));
         for source in Source::ALL {
             assert!(!TARGET.is_met(&standing(&[(source, 2e-3)])), "{source:?}");
         }

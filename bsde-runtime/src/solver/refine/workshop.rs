@@ -4,22 +4,28 @@ use std::sync::Arc;
 
 use super::candidate::Candidate;
 use super::cost;
-use super::stiffness::Stiffness;
 use super::target::Standing;
 use crate::Error;
-use crate::estimate::{Design, Measurement, Sampler, Thoroughness, group_steps, survey};
+use crate::estimate::{Design, Dynamics, Measurement, Sampler, Thoroughness, group_steps, survey};
 use crate::lanes::GROUP;
 use crate::model::Model;
 use crate::paths::{Calendar, switching_times};
 use crate::schemes::{Pass, Plan};
 use crate::solver::run::Run;
 
+/// The steps of the coarsest grid, if nothing is stiff. Fewer leave too large a bias to extrapolate.
+pub(super) const FEWEST_STEPS: usize = 8;
+/// The most steps that a first attempt takes for the sake of stability.
+pub(super) const MOST_STEPS: usize = 4096;
+
 #[derive(Clone)]
 pub(super) struct Workshop<'a> {
     pub run: Run<'a>,
     /// The dates and the grading of the fresh paths' grids.
     pub calendar: Calendar,
-    pub stiffness: Stiffness,
+    pub dynamics: Dynamics,
+    /// The number of steps for which Δt times the fastest rate at the start is below one.
+    pub stable_steps: usize,
     pub thoroughness: Thoroughness,
     /// The work so far.
     pub spent: f64,
@@ -32,8 +38,12 @@ impl<'a> Workshop<'a> {
         let setup = run.equation.setup;
         let dates = switching_times(&run.equation.formulas());
         let calendar = Calendar { horizon: setup.horizon, graded: !setup.structure.smooth_terminal, dates };
-        let stiffness = Stiffness::of(&run);
-        Self { run, calendar, stiffness, thoroughness: Thoroughness::Full, spent: 0.0, finished_passes: 0 }
+        let dynamics = Dynamics::of(&mut run.equation.formulas(), run.start_noise);
+        // The longest step of a graded grid is twice the mean.
+        let longest = if calendar.graded { 2.0 } else { 1.0 };
+        let steps = longest * dynamics.drift_rate.max(dynamics.discount_rate) * setup.horizon;
+        let stable_steps = (steps as usize).clamp(FEWEST_STEPS, MOST_STEPS).next_power_of_two();
+        Self { run, calendar, dynamics, stable_steps, thoroughness: Thoroughness::Full, spent: 0.0, finished_passes: 0 }
     }
 
     /// The work of one group of paths on grids of `steps`, where one path's step costs `step_cost`.
@@ -57,8 +67,8 @@ impl<'a> Workshop<'a> {
 
     /// A first estimate under a fitted model. It counts as not independent, since it may decide a choice.
     pub fn survey(&mut self, plan: Plan, pass: Arc<Pass>, design: Design) -> Result<Candidate, Error> {
-        let (thoroughness, reversion) = (self.thoroughness, self.stiffness.drift_rate);
-        let estimate = self.sample(&plan, &pass, design, |sampler| survey(sampler, thoroughness, reversion))?;
+        let (thoroughness, dynamics) = (self.thoroughness, self.dynamics);
+        let estimate = self.sample(&plan, &pass, design, |sampler| survey(sampler, thoroughness, dynamics))?;
         let group_cost = self.group_cost(cost::fitted_step(self.run.equation.setup, &plan, &pass), design.steps);
         let standing = Standing { measured: estimate.measure(), group_cost, is_independent: false };
         Ok(Candidate { plan, pass, estimate, standing })
