@@ -28,8 +28,6 @@ pub(crate) struct Measurement {
     pub significant_time_error: f64,
     /// The variance of one extrapolated path.
     pub variance: f64,
-    /// What the variance would gain from the regions that no path has visited yet, by the scouts' account.
-    pub unvisited_variance: f64,
     /// The variance of one path on the finest grid. It is mostly the model's error, without the coarse grids' noise.
     pub model_variance: f64,
     /// What `variance` and `model_variance` are expected to be with steps half as long.

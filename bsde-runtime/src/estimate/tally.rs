@@ -64,10 +64,9 @@ impl Tally {
         if self.squares.mean > 0.0 { self.squares.standard_error() / self.squares.mean } else { 0.0 }
     }
 
-    /// Two standard errors of the mean for this `variance`, widened by how uncertain they are themselves. That makes
-    /// them three times as wide if one path accounts for the variance.
-    pub fn sampling_error(&self, variance: f64) -> f64 {
-        2.0 * (variance / self.paths.count).sqrt() * (1.0 + 2.0 * self.variance_uncertainty().min(1.0))
+    /// The share by which to widen a standard error, for its own uncertainty. It is two if one path makes the variance.
+    pub fn widening(&self) -> f64 {
+        2.0 * self.variance_uncertainty().min(1.0)
     }
 
     /// The variance on a grid twice as fine as the finest, if the noise of the grids goes on falling as it does.

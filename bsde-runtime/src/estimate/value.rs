@@ -107,13 +107,12 @@ impl Estimate {
             correction,
             value_size: surveyed.value_size,
             budget,
-            distrust: self.distrust(&budget, worth),
+            distrust: self.distrust(worth),
             groups: tally.groups.count as usize,
             steps: self.design.steps,
             significant_time_error: self.slope() * tally.changes.bias(surveyed.is_rough, 2.0)
                 + self.unresolved(correction),
             variance: self.variance() * squared_slope,
-            unvisited_variance: surveyed.findings.unvisited_variance(tally.range, tally.paths.count),
             model_variance: tally.finest.variance(),
             finer_variance: tally.finer_variance() * squared_slope,
             finer_model_variance: tally.finer_model_variance(),
@@ -126,19 +125,28 @@ impl Estimate {
         self.tally.variance().max(self.tally.paths.merge(self.earlier).variance())
     }
 
+    fn missing_tail(&self) -> f64 {
+        self.slope() * self.tally.tail.missing_mean(self.tally.paths.count)
+    }
+
     fn size_of(&self, source: Source, correction: f64, expected_remainder: f64) -> f64 {
         let Self { surveyed, tally, .. } = self;
         let (paths, statistical) = (tally.paths.count, surveyed.inflation * self.slope());
-        let sampling = statistical * tally.sampling_error(self.variance());
+        // The widening, the tail and the scouts all estimate what the sample lacks, so only the largest counts.
+        let two_errors = statistical * 2.0 * (self.variance() / paths).sqrt();
+        let widening = two_errors * tally.widening();
+        let sampling = two_errors + widening;
         match source {
             Source::Sampling => sampling,
             Source::Tail => {
                 // Once a few paths make the mean of exp(κF), its logarithm may be off by all that they have added.
                 let is_swamped = (surveyed.transform.curvature * sampling).abs() > 0.5;
                 let swamped = if is_swamped { (correction - surveyed.transform.centre).abs() } else { 0.0 };
-                self.slope() * tally.tail.missing_mean(paths) + swamped
+                (self.missing_tail() - widening).max(0.0) + swamped
             }
-            Source::Unvisited => surveyed.findings.unvisited(tally.range, paths),
+            Source::Unvisited => {
+                (surveyed.findings.unvisited(tally.range, paths) - self.missing_tail().max(widening)).max(0.0)
+            }
             Source::TimeStep => statistical * tally.changes.bias(surveyed.is_rough, 0.0) + self.unresolved(correction),
             // Each step of the finest grid rounds a few terms of the size of V, and those errors add up at random.
             Source::Rounding => 16.0 * f64::EPSILON * surveyed.value_size * (self.design.steps as f64).sqrt(),
@@ -159,17 +167,16 @@ impl Estimate {
         if self.surveyed.stiffness > 1.0 { correction.abs() * self.surveyed.stiffness } else { 0.0 }
     }
 
-    fn distrust(&self, budget: &Budget, worth: f64) -> Option<Distrust> {
+    fn distrust(&self, worth: f64) -> Option<Distrust> {
         let has_blown_up = self.tally.reach > BLOWN_UP;
         // A path of the survey that has blown up would inflate the size of g, and so make itself look small.
         let size = if has_blown_up { worth.abs() } else { self.surveyed.value_size };
-        let is_material = |source: Source| budget[source] > MATERIAL * size;
         let has_heavy_tail = self.tally.tail.is_heavy(self.tally.paths.count);
-        if is_material(Source::UnseenDerivative) {
+        if self.surveyed.unseen_derivative > MATERIAL * size {
             Some(Distrust::UnseenDerivative)
         } else if self.has_overflowed {
             Some(Distrust::PathsBlowUp)
-        } else if !is_material(Source::Tail) {
+        } else if self.missing_tail() <= MATERIAL * size {
             None
         } else if has_blown_up || has_heavy_tail && self.surveyed.is_superlinear {
             Some(Distrust::PathsBlowUp)

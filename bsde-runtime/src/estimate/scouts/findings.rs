@@ -41,11 +41,6 @@ impl Findings {
         self.unmatched(range, paths).map(|(find, distance)| libm::exp(find.log_chance) * distance).sum()
     }
 
-    /// What they may add to the variance of one path.
-    pub fn unvisited_variance(&self, range: Range, paths: f64) -> f64 {
-        self.unmatched(range, paths).map(|(find, distance)| libm::exp(find.log_chance) * distance * distance).sum()
-    }
-
     /// What a control may gain beyond that, by steering there. For h = κ|z|²/2 the value is (1/κ) ln E exp(κF), to
     /// which a find adds its chance times its exp(κF). Any other h is treated so with the find's own κ.
     pub fn missed_optima(&self, range: Range, paths: f64) -> f64 {

@@ -29,6 +29,9 @@ pub(super) struct Report<const GRIDS: usize> {
     pub log_chance: Group,
     /// The totals on each grid, finest first. They are NaN for a scout that has left the domain of a formula.
     pub totals: [Group; GRIDS],
+    /// The total on the finest grid by the Euler rule. It is noisier, but for a quadratic h its exponential times the
+    /// chance does not depend on the model, however wild that is where the scout went.
+    pub euler_total: Group,
 }
 
 struct Scouts<'s, 'a> {
@@ -36,11 +39,18 @@ struct Scouts<'s, 'a> {
     detour: &'s mut dyn Detour,
     tilt: Vec<Packet>,
     log_chance: Group,
+    euler_total: Group,
+    /// The factor with which the step that has just been taken enters the total.
+    weight: Group,
 }
 
 impl Visitor for Scouts<'_, '_> {
     fn arrive(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>) -> Result<(), Error> {
-        self.residuals.arrive(formulas, place)
+        self.residuals.arrive(formulas, place)?;
+        if place.grid == 0 {
+            self.euler_total += self.weight * self.residuals.jet.y;
+        }
+        Ok(())
     }
 
     fn cross(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>) -> Result<(), Error> {
@@ -58,6 +68,12 @@ impl Visitor for Scouts<'_, '_> {
     }
 
     fn leave(&mut self, formulas: &mut Formulas<'_>, stride: Stride<'_>) {
+        if stride.grid == 0 {
+            let Residuals { jet, tangent, accounts, .. } = &*self.residuals;
+            let hedge = tangent.slopes.shortening * formulas.setup.isa.dot(&jet.grad, stride.noise);
+            self.weight = accounts[0].discount * formulas.setup.isa.exp(stride.log_weight);
+            self.euler_total += self.weight * (tangent.intercept * stride.dt - jet.y - hedge);
+        }
         self.residuals.leave(formulas, stride);
     }
 }
@@ -74,7 +90,8 @@ pub(super) fn send<const GRIDS: usize>(
     let mut walkers: [Walker; GRIDS] = std::array::from_fn(|_| Walker::new(sampler.start.clone(), 0));
     residuals.open_accounts(GRIDS, &Account::EMPTY);
     let tilt = Packet::zeros(PACKETS * sampler.equation.setup.noise);
-    let mut scouts = Scouts { residuals, detour, tilt, log_chance: Group::ZERO };
+    let mut scouts =
+        Scouts { residuals, detour, tilt, log_chance: Group::ZERO, euler_total: Group::ZERO, weight: Group::ZERO };
     mover.formulas.tolerate_failures(true);
     let walked = sampler.walk(mover, timeline, &noise, &mut walkers, &mut scouts);
     mover.formulas.tolerate_failures(false);
@@ -83,5 +100,5 @@ pub(super) fn send<const GRIDS: usize>(
         let (lost, total) = (walkers[grid].lost, scouts.residuals.accounts[grid].total);
         Group::from_fn(|path| if lost[path] == 0.0 && total[path].is_finite() { total[path] } else { f64::NAN })
     });
-    Ok(Report { log_chance: scouts.log_chance, totals })
+    Ok(Report { log_chance: scouts.log_chance, totals, euler_total: scouts.euler_total })
 }

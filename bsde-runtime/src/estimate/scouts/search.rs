@@ -22,6 +22,8 @@ const CONTROLLED_DEPTH: f64 = 20.0;
 const LADDERED_COORDINATES: usize = 3;
 /// If a scout's totals on two grids differ by more than this factor, the steps have not resolved its path.
 const AGREEMENT: f64 = 4.0;
+/// A total may exceed that by the Euler rule by this much, in the exponent of the Cole–Hopf transform.
+const EULER_NOISE: f64 = 3.0;
 /// One ladder may underrate a chance by this factor. If that could matter, this many ladders are sent in all.
 const LADDER_ERROR: f64 = 1e3;
 const REPEATS: usize = 8;
@@ -186,18 +188,20 @@ impl Search<'_, '_> {
         } else {
             fine.abs().min(self.value_size)
         };
-        let total = self.totals.mean + size.copysign(fine);
-        if self.range.distance(total) == 0.0 {
-            return Ok(None);
-        }
-        let mut attraction = 0.0;
-        if is_resolved {
+        let mut find = Find { total: self.totals.mean + size.copysign(fine), log_chance, attraction: 0.0 };
+        if is_resolved && self.range.distance(find.total) > 0.0 {
             // The scout has gained `size` over the distance that its chance implies, which gives the error in z.
             let distance = (-2.0 * report.log_chance[path]).max(1.0).sqrt();
             let sides = curvatures.at(size / (distance * self.prober.sampler.calendar.horizon.sqrt()))?;
-            attraction = if fine > 0.0 { sides.above } else { sides.below };
+            find.attraction = if fine > 0.0 { sides.above } else { sides.below };
         }
-        Ok(Some(Find { total, log_chance, attraction }))
+        if find.attraction > 0.0 {
+            // The total goes into an exponent, where a bias that extrapolation has left would be fatal.
+            let by_euler = (report.euler_total[path] - self.totals.mean) * fine.signum();
+            let size = size.min(by_euler + EULER_NOISE / find.attraction).max(0.0);
+            find.total = self.totals.mean + size.copysign(fine);
+        }
+        Ok((self.range.distance(find.total) > 0.0).then_some(find))
     }
 }
 

@@ -3,16 +3,24 @@
 use std::cmp::Ordering;
 
 use super::target::{MODEL_SHARE, SAMPLING_SHARE, Standing, Target, room};
-use crate::estimate::{Lever, Measurement, SURVEY_GROUPS};
+use crate::estimate::{Lever, Measurement, SURVEY_GROUPS, Source};
+use crate::lanes::GROUP;
 
 /// A ratio must be below this, or above its inverse, to be more than the noise of a survey.
 pub(super) const CLEAR_RATIO: f64 = 0.85;
 /// A fit whose correction falls to this share is better as a function, and may then cost a little more.
 const MUCH_NEARER: f64 = 0.6;
+const LITTLE_MORE: f64 = 1.1;
 /// An earlier model comes back only if its relative cost is below this, since it has seen fewer paths.
 const FAR_BETTER: f64 = 0.4;
 /// A better control must gain this share of the model's error, so that refinement cannot creep on for ever.
 const LEAST_GAIN: f64 = 0.02;
+
+/// The variance of one path, raised as far as what scouts have found exceeds the sampling error.
+fn variance_with_unvisited(measured: &Measurement) -> f64 {
+    let of_unvisited = (0.5 * measured.budget[Source::Unvisited]).powi(2) * (GROUP * measured.groups) as f64;
+    measured.variance.max(of_unvisited)
+}
 
 /// The model that is being refined, against which others are held.
 #[derive(Clone, Copy)]
@@ -36,7 +44,7 @@ impl Incumbent {
         // With few paths to buy, their price matters less than the quality of V as a function.
         let needs_few_paths =
             self.standing.measured.groups_for(SAMPLING_SHARE * self.goal) < 2.0 * SURVEY_GROUPS as f64;
-        ratio(&|measured| (measured.variance + measured.unvisited_variance) / room(measured, self.goal).powi(2))
+        ratio(&|measured| variance_with_unvisited(measured) / room(measured, self.goal).powi(2))
             * if needs_few_paths { price.sqrt() } else { price }
     }
 
@@ -78,7 +86,7 @@ impl Incumbent {
             Ordering::Less => false,
             // Any fit on better paths may gain so, and a poorer model would then be kept for good.
             Ordering::Greater if !is_poorer => true,
-            _ => self.relative_cost(trial) < if is_nearer { 1.0 / CLEAR_RATIO } else { CLEAR_RATIO },
+            _ => self.relative_cost(trial) < if is_nearer { LITTLE_MORE } else { CLEAR_RATIO },
         }
     }
 
@@ -94,7 +102,6 @@ impl Incumbent {
 mod tests {
     use super::super::target::tests::{TARGET, standing};
     use super::*;
-    use crate::estimate::Source;
 
     fn incumbent(standing: Standing) -> Incumbent {
         Incumbent { target: TARGET, standing, goal: TARGET.goal(&standing.measured, standing.measured.error()) }

@@ -166,12 +166,21 @@ impl Controller<'_> {
             Some(plan) => run.fits(&plan).then(|| (step, self.workshop.trial_cost(&plan, measured.steps))),
             None => Some((step, cost::survey(run.equation.setup, self.current.standing.group_cost))),
         };
-        let cheapest = |moves: Vec<Move>| {
-            let open = moves.into_iter().filter(|&step| !is_exact && self.trials.is_open(step));
-            open.filter_map(priced).min_by(|a, b| a.1.total_cmp(&b.1))
+        let cheapest = |moves: &[Move], is_eligible: &dyn Fn(Move) -> bool| {
+            moves
+                .iter()
+                .copied()
+                .filter(|&step| is_eligible(step))
+                .filter_map(priced)
+                .min_by(|a, b| a.1.total_cmp(&b.1))
         };
-        let is_blocked = self.target.is_blocked_by_model(measured);
-        cheapest(moves(run, &self.current)).or_else(|| cheapest(last_resort(run, is_blocked)))
+        let (usual, is_open) = (moves(run, &self.current), |step| !is_exact && self.trials.is_open(step));
+        let open = cheapest(&usual, &is_open);
+        if open.is_some() || !self.target.is_blocked_by_model(measured) {
+            return open;
+        }
+        cheapest(last_resort(run).as_slice(), &is_open)
+            .or_else(|| cheapest(&usual, &|step| self.trials.is_stale(step, self.workshop.spent)))
     }
 
     /// Fits the model that `step` leads to, or only surveys it anew. Its paths are those of the present estimate, so
@@ -185,6 +194,7 @@ impl Controller<'_> {
                 Design { follows_control: true, ..estimate.design },
             );
         };
+        let plan = Plan { stream: plan.stream.at(self.trials.failures(step)), ..plan };
         let has_blown_up = |trial: &Measurement| incumbent.has_blown_up(trial);
         let mut trial =
             self.workshop.fit_or_linearise(plan.clone(), Some(&pass.model), estimate.design, has_blown_up)?;
@@ -216,7 +226,7 @@ impl Controller<'_> {
             outcome => {
                 log::info!("drop {step}, because it is no better: {}", describe(&outcome));
                 let variance = incumbent.standing.measured.variance;
-                self.trials.record_failure(step, variance, self.workshop.spent - spent_before);
+                self.trials.record_failure(step, variance, spent_before..self.workshop.spent);
             }
         }
         Ok(())

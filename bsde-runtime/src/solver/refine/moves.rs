@@ -138,10 +138,10 @@ pub(super) fn moves(run: &Run<'_>, from: &Candidate) -> Vec<Move> {
     of_sampling.into_iter().chain(of_fit).chain(larger_forms(run, from).into_iter().map(Move::Reshape)).collect()
 }
 
-/// What is left to try when every other move has failed. `is_blocked` says that the model's error is too large.
-pub(super) fn last_resort(run: &Run<'_>, is_blocked: bool) -> Vec<Move> {
+/// What is left to try when every other move has failed, and the model's error is too large.
+pub(super) fn last_resort(run: &Run<'_>) -> Option<Move> {
     let may_grow = run.settings.steps.is_none() && run.settings.samples.is_none() && run.fixed_plan().is_none();
-    Vec::from_iter((may_grow && is_blocked).then_some(Move::Everything))
+    may_grow.then_some(Move::Everything)
 }
 
 fn larger_forms(run: &Run<'_>, from: &Candidate) -> Vec<Form> {
