@@ -9,7 +9,7 @@ use super::options::{black, normal_cdf};
 
 pde! {
     /// σ is square but singular, and h bends in the direction that it misses. `noise_across` mends that.
-    pub struct SingularSquare { pub noise_across: f64 }
+    struct SingularSquare { noise_across: f64 }
     dim = 2;
     horizon = 1;
     start = [1, 0];
@@ -34,7 +34,7 @@ pde! {
 
 pde! {
     /// Burgers' equation along the last coordinate, which has only the noise `viscosity`.
-    pub struct Inviscid { pub dim: usize, pub viscosity: f64 }
+    struct Inviscid { dim: usize, viscosity: f64 }
     dim = dim;
     horizon = 1;
     start = 1;
@@ -66,7 +66,7 @@ pde! {
 
 pde! {
     /// A little variance from another coordinate hides that no path takes the branch. `push` steers paths to it.
-    pub struct PrizeBesideNoise { pub push: f64 }
+    struct PrizeBesideNoise { push: f64 }
     dim = 2;
     horizon = 1;
     start = [0, 1];
@@ -155,7 +155,7 @@ pde! {
 
 pde! {
     /// A long bond under a Vasicek rate. At a `trust` of one, the control is σ ∂ln V/∂x.
-    pub struct WildBond { pub trust: f64 }
+    struct WildBond { trust: f64 }
     dim = 1;
     horizon = 10;
     start = 0.05;
@@ -166,11 +166,11 @@ pde! {
     terminal = 1;
 }
 
-pub const WILD_BOND: f64 = 5.712_290;
+const WILD_BOND: f64 = 5.712_290;
 
 pde! {
     /// One very volatile asset makes most of the value. `push` steers it upward.
-    pub struct WildBasket { pub push: f64 }
+    struct WildBasket { push: f64 }
     dim = 5;
     horizon = 4;
     start = 100;
@@ -209,7 +209,7 @@ pde! {
     terminal = max(x[0] - 1.6, 0);
 }
 
-pub const STEEP_CEV: f64 = 0.445_634;
+const STEEP_CEV: f64 = 0.445_634;
 
 /// Problems whose h needs a derivative that no path can tell.
 pub fn unseen_derivatives() -> Vec<Known> {
@@ -221,7 +221,7 @@ pub fn unseen_derivatives() -> Vec<Known> {
     ]
 }
 
-pub fn prize_beside_noise(name: &'static str, push: f64) -> Known {
+fn prize_beside_noise(name: &'static str, push: f64) -> Known {
     // For the square-root process from 1 with σ² = 0.04 x, E x³ = 1 + 3 · 0.04 + 1.5 · 0.04².
     Known::new(name, PrizeBesideNoise { push }, 1.0 + 0.11224 - 0.112_048 + 1e5 * normal_cdf(-4.5))
 }
@@ -282,15 +282,28 @@ pub fn blow_ups() -> Vec<Known> {
 }
 
 pde! {
-    /// `steep_cev` in the variable ln x, with the payoff capped where only paths that blow up go.
-    struct CappedCev { cap: f64 }
+    /// `steep_cev` in the variable x^−0.4, in which σ is constant, with a control toward the large payoffs.
+    struct LampertiCev;
     dim = 1;
     horizon = 1;
-    start = ln(1.5);
-    let price = exp(min(x[0], ln(cap)));
-    drift = -(0.9 * price^0.4)^2 / 2;
-    diffusion = 0.9 * price^0.4;
-    terminal = max(price - 1.6, 0);
+    start = 1.5^-0.4;
+    let u = max(abs(x[0]), 0.05);
+    drift = 0.2268 * x[0] / u^2;
+    diffusion = 0.36;
+    control = -0.9 * x[0] / (u^2 + 0.05);
+    terminal = max(u^-2.5 - 1.6, 0);
+}
+
+pde! {
+    /// `inverse_bessel` in the variable 1/x.
+    struct Bessel;
+    dim = 1;
+    horizon = 1;
+    start = 1;
+    let u = max(abs(x[0]), 0.05);
+    drift = x[0] / u^2;
+    diffusion = 1;
+    terminal = 1 / u;
 }
 
 /// The same traps after the remedy that the solver names.
@@ -301,7 +314,9 @@ pub fn remedied() -> Vec<Known> {
         prize_beside_noise("steered_prize", 4.5),
         Known::new("steered_bond", WildBond { trust: 0.9 }, WILD_BOND),
         Known { doubt: 1e-4, ..Known::new("steered_basket", WildBasket { push: 1.0 }, 16.2173) },
-        Known::new("capped_cev", CappedCev { cap: 300.0 }, STEEP_CEV),
+        // The floor under u takes about this much off these two values.
+        Known { doubt: 2e-3, ..Known::new("lamperti_cev", LampertiCev, STEEP_CEV) },
+        Known { doubt: 3e-4, ..Known::new("bessel", Bessel, 2.0 * normal_cdf(1.0) - 1.0) },
     ]
 }
 

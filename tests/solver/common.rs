@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use bsde_runtime::{Observer, Problem, Solver, pde};
+use bsde_runtime::{Ending, Observer, Problem, Solver, pde};
 use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
 
 pde! {
@@ -55,6 +55,11 @@ pub fn assert_mentions(message: &str, parts: &[&str]) {
 #[track_caller]
 pub fn assert_near(got: f64, want: f64, relative: f64) {
     assert!((got - want).abs() <= relative * want.abs(), "{got} is not within {relative} of {want}");
+}
+
+/// Whether this is one of the endings that go with an infinite bar.
+pub fn names_a_cause(ending: Ending) -> bool {
+    matches!(ending, Ending::HeavyTails | Ending::PathsBlowUp | Ending::UnseenDerivative)
 }
 
 pub fn root_mean_square(values: &[f64]) -> f64 {

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use bsde_runtime::{Error, FileFault, Problem, Scheme, Solution, Solver, pde};
+use bsde_runtime::{Ending, Error, FileFault, Problem, Scheme, Solution, Solver, pde};
 use proptest::prelude::*;
 
 use crate::common::{Quadratic, assert_mentions, assert_near, runner, small};
@@ -83,18 +83,68 @@ fn a_loaded_solution_has_the_same_bits_and_saves_the_same_bytes() {
     }
 }
 
-/// The files in `tests/files` are of format version 1, and must load in every release. Never write them again.
+/// The files in `tests/files` must load in every release. Never write them again.
+fn pinned(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/files").join(name)
+}
+
+#[track_caller]
+fn assert_is_pinned(solution: &Solution<impl Problem>, numbers: &str) {
+    let text = std::fs::read_to_string(pinned(numbers)).unwrap();
+    let expected: Vec<f64> = text.lines().map(|line| line.parse().unwrap()).collect();
+    assert_eq!([solution.value(), solution.error().unwrap_or(0.0)], expected[..2]);
+    assert_eq!(expected.len(), 14);
+    inside(solution).into_iter().zip(&expected[2..]).for_each(|(got, &want)| assert_near(got, want, 1e-10));
+}
+
 #[test]
 fn version_one_files_load() {
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/files");
     for name in ["train", "sum", "graded"] {
-        let solution = Solution::load(folder.join(format!("v1_{name}.safetensors")), BASKET).unwrap();
-        let text = std::fs::read_to_string(folder.join(format!("v1_{name}.txt"))).unwrap();
-        let expected: Vec<f64> = text.lines().map(|line| line.parse().unwrap()).collect();
-        assert_eq!([solution.value(), solution.error().unwrap_or(0.0)], expected[..2]);
-        assert_eq!(expected.len(), 14);
-        inside(&solution).into_iter().zip(&expected[2..]).for_each(|(got, &want)| assert_near(got, want, 1e-10));
+        let solution = Solution::load(pinned(&format!("v1_{name}.safetensors")), BASKET).unwrap();
+        assert_is_pinned(&solution, &format!("v1_{name}.txt"));
     }
+}
+
+#[test]
+fn a_version_one_file_saves_as_the_present_version_without_loss() {
+    for name in ["train", "sum", "graded"] {
+        let old = Solution::load(pinned(&format!("v1_{name}.safetensors")), BASKET).unwrap();
+        let (_folder, path) = saved(&old);
+        let new = Solution::load(path, BASKET).unwrap();
+        assert_eq!((inside(&new), new.steps(), new.to_string()), (inside(&old), old.steps(), old.to_string()));
+    }
+}
+
+pde! {
+    /// Its solutions have a date in their timeline, and no bar, since the last coordinate has no noise.
+    struct Unseen;
+    dim = 3;
+    horizon = 1;
+    start = 1;
+    diffusion = [0.2, 0.3, 0];
+    nonlinearity = if t < 0.35 { -y * grad[2] } else { 0 };
+    terminal = sum(x);
+}
+
+#[test]
+fn a_solution_with_an_infinite_bar_saves_and_loads() {
+    let solution = Solver::new().tolerance(1e-2).solve(Unseen).unwrap();
+    let (_folder, path) = saved(&solution);
+    let loaded = Solution::load(&path, Unseen).unwrap();
+    assert_eq!((loaded.error(), loaded.ending()), (Some(f64::INFINITY), Ending::UnseenDerivative));
+    assert_eq!((inside(&loaded), loaded.to_string()), (inside(&solution), solution.to_string()));
+    assert_eq!(loaded.simulate(2, 0).unwrap(), solution.simulate(2, 0).unwrap());
+    assert!(loaded.simulate(1, 0).unwrap().times().iter().any(|t| (t - 0.35).abs() < 1e-12));
+}
+
+#[test]
+fn version_two_files_load() {
+    let unseen = Solution::load(pinned("v2_unseen.safetensors"), Unseen).unwrap();
+    assert_is_pinned(&unseen, "v2_unseen.txt");
+    assert_eq!(unseen.ending(), Ending::UnseenDerivative);
+    let graded = Solution::load(pinned("v2_graded.safetensors"), BASKET).unwrap();
+    assert_is_pinned(&graded, "v2_graded.txt");
+    assert!(graded.converged() && bsde_runtime::plot::convergence(&graded).is_ok());
 }
 
 pde! {
@@ -145,7 +195,7 @@ fn each_kind_of_bad_file_is_told_apart() {
     assert_eq!(fault_of(&with(0, &[0xff; 8])), FileFault::Damaged);
     let key = b"format\":\"";
     let version = whole.windows(key.len()).position(|window| window == key).unwrap() + key.len();
-    assert_eq!(fault_of(&with(version, b"2")), FileFault::NewerVersion);
+    assert_eq!(fault_of(&with(version, b"3")), FileFault::NewerVersion);
     assert_eq!(fault_of(b"path,t,x0,y,z0\n0,0,1,1,1\n"), FileFault::NotASolution);
     assert!(matches!(Solution::load(path.with_extension("missing"), BASKET), Err(Error::Io { .. })));
 }

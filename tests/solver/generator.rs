@@ -1,7 +1,7 @@
-//! Each family's `exact` is held against its equation by finite differences.
+//! The generated problems: each `exact` against its equation, and a few solves against it.
 
 use bsde_generator::{Generated, generate};
-use bsde_runtime::{Diffusion, Problem, State};
+use bsde_runtime::{Diffusion, Problem, Solver, State};
 
 /// The columns of σL, where LLᵀ is the correlation.
 fn noise_columns(problem: &dyn Problem, x: &[f64], t: f64) -> Vec<Vec<f64>> {
@@ -60,4 +60,21 @@ fn the_dimensions_run_from_one_to_nearly_two_hundred() {
     let dims = || (0..600).map(|seed| generate(seed).problem.dim());
     assert_eq!(dims().min(), Some(1));
     assert!((180..=200).contains(&dims().max().unwrap()));
+}
+
+/// The section `generated` of the benchmark `coverage` does the same on any range of seeds.
+#[test]
+fn the_bar_holds_on_one_problem_of_each_family() {
+    let mut converged = 0;
+    for seed in 0..12 {
+        let Generated { family, problem, value } = generate(seed);
+        let solution = Solver::new().tolerance(1e-2).seed(seed).__work_limit(2e8).solve(problem).unwrap();
+        let error = solution.error().unwrap();
+        assert!(
+            error.is_finite() && (solution.value() - value).abs() <= 1.5 * error,
+            "{family} is {value}:\n{solution}"
+        );
+        converged += usize::from(solution.converged());
+    }
+    assert!(converged >= 9, "{converged}");
 }

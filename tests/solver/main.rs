@@ -20,4 +20,6 @@ mod repeatable;
 mod reports;
 mod snapshots;
 mod solution;
+mod threads;
 mod tolerance;
+mod traps;

@@ -30,7 +30,7 @@ fn controls_that_branch_converge() {
 #[test]
 fn an_optimum_out_of_sight_shows_in_the_bar() {
     for (known, seed) in branching::out_of_sight().iter().flat_map(|known| (0..2).map(move |seed| (known, seed))) {
-        let solver = Solver::new().tolerance(3e-3).seed(seed).observer(StopAfter(14.into()));
+        let solver = Solver::new().tolerance(3e-3).seed(seed).__work_limit(1e9).observer(StopAfter(14.into()));
         let solution = solver.solve(&known.problem).unwrap();
         let (name, miss) = (known.name, known.miss(solution.value()));
         assert!(miss <= 3.0 * solution.error().unwrap(), "{name} is {}, seed {seed}:\n{solution}", known.reference);

@@ -6,7 +6,7 @@ use bsde_runtime::{Scheme, Solver, pde};
 use proptest::prelude::*;
 use proptest::{option, sample::select};
 
-use crate::common::{StopAfter, runner};
+use crate::common::{StopAfter, names_a_cause, runner};
 
 pde! {
     #[derive(Debug)]
@@ -59,12 +59,17 @@ fn every_solve_ends_in_finite_numbers_or_an_error() {
         solved.fetch_add(1, Ordering::Relaxed);
         let (x, t) = (vec![0.3; problem.dim], problem.horizon / 3.0);
         let numbers = [
-            vec![solution.value(), solution.error().unwrap_or(0.0), solution.value_at(&x, t).unwrap_or(0.0)],
+            vec![solution.value(), solution.value_at(&x, t).unwrap_or(0.0)],
             solution.z(),
             solution.gradient().unwrap_or_default(),
             solution.gradient_at(&x, t).unwrap_or_default(),
             solution.metrics(8, 0).map(|metrics| vec![metrics.pde_loss]).unwrap_or_default(),
         ];
+        let error = solution.error().unwrap_or(0.0);
+        prop_assert!(
+            if names_a_cause(solution.ending()) { error == f64::INFINITY } else { error.is_finite() },
+            "{solution}"
+        );
         prop_assert!(numbers.concat().iter().all(|number| number.is_finite()), "{numbers:?}");
         Ok(())
     };

@@ -109,6 +109,14 @@ fn each_plot_is_an_svg_with_its_curves() {
 }
 
 #[test]
+fn the_value_and_its_bar_are_plotted_against_the_work() {
+    let refined = Solver::new().tolerance(1e-2).solve(Quadratic { dim: 2 }).unwrap();
+    assert_mentions(&plot::convergence(&refined).unwrap().to_svg(), &["95 % bounds", "work", "error bar"]);
+    let one_pass = small().solve(Quadratic { dim: 2 }).unwrap();
+    assert_mentions(&plot::convergence(&one_pass).unwrap_err().to_string(), &["no estimates", "`tolerance`"]);
+}
+
+#[test]
 fn simulated_paths_carry_the_solution_and_the_feedback_steers_them() {
     let solution = small().samples(8000).steps(50).solve(Quadratic { dim: 2 }).unwrap();
     let paths = solution.simulate(45, 1).unwrap();

@@ -1,5 +1,6 @@
-//! What the formulas show around the start, before any path is walked: their fastest rates, and the growth of σ.
+//! What the formulas show before any fit: their fastest rates at the start, and the growth and the jumps of σ.
 
+use super::jumps::has_jumping_diffusion;
 use crate::lanes::{Group, PACKETS, Packet};
 use crate::model::{Blend, Jet, Slice, Space, Tangent};
 use crate::numerics::dense::norm;
@@ -21,6 +22,8 @@ pub(crate) struct Dynamics {
     pub discount_rate: f64,
     /// Whether σ grows faster than linearly in some direction, so that Euler paths can blow up on any steps.
     pub is_superlinear: bool,
+    /// Whether σ jumps in x where the paths go, so that the error of the steps falls only like √Δt.
+    pub has_jumping_diffusion: bool,
 }
 
 impl Dynamics {
@@ -31,6 +34,7 @@ impl Dynamics {
             drift_rate: Some(drift_rate(formulas, &deviations)).filter(|rate| rate.is_finite()).unwrap_or(0.0),
             discount_rate: discount_rate(formulas),
             is_superlinear: is_superlinear(formulas, &deviations),
+            has_jumping_diffusion: has_jumping_diffusion(formulas),
         }
     }
 }

@@ -7,6 +7,7 @@
 mod bar;
 mod bump;
 mod dynamics;
+mod jumps;
 mod measurement;
 mod remainder;
 mod residuals;

@@ -30,6 +30,8 @@ pub(crate) struct Design {
     pub stream: Stream,
     /// Whether the problem's own control tilts the paths, which is importance sampling.
     pub follows_control: bool,
+    /// Whether the fitted model serves as a control variate. Under a good tilt, a poor one only adds noise.
+    pub is_hedged: bool,
 }
 
 /// The steps that one group takes on the three grids together. A shift adds one to each grid between two dates.

@@ -73,8 +73,7 @@ pub(crate) fn survey(sampler: &Sampler<'_>, thoroughness: Thoroughness, dynamics
         unseen_derivative: unseen_derivative(prober, value_size)?,
         findings,
         stiffness: totals.iter().map(|totals| totals.stiffness).fold(0.0, f64::max),
-        is_rough: !setup.structure.continuous_diffusion,
-        is_superlinear: dynamics.is_superlinear,
+        dynamics,
         inflation: if is_full { 1.0 } else { HASTY_INFLATION },
     };
     Ok(Estimate::new(sampler.design, surveyed, tally))

@@ -7,6 +7,8 @@ use crate::numerics::statistics::Moments;
 const ROUGH_RATIO: f64 = std::f64::consts::FRAC_1_SQRT_2;
 /// A slower fall than this is taken for noise, since the bound would otherwise grow without limit.
 const SLOWEST_RATIO: f64 = 0.8;
+/// A mean is significant at this many standard errors.
+const SIGNIFICANCE: f64 = 2.0;
 /// The measured fall is used if the finer change is this many standard errors from zero.
 const CLEAR_CHANGE: f64 = 4.0;
 /// A slow fall is measured on two changes only, so its bound is raised by this factor.
@@ -93,9 +95,19 @@ impl Changes {
         (finer, if coarser > finer { (coarser / finer).min(4.0) } else { 1.0 })
     }
 
-    /// A bound on the bias that extrapolation leaves, with each mean first shortened by that many standard errors.
-    /// `is_rough` says that σ may jump in x.
-    pub fn bias(&self, is_rough: bool, standard_errors: f64) -> f64 {
+    /// A bound on the bias that extrapolation leaves. `is_rough` says that σ jumps in x.
+    pub fn bias(&self, is_rough: bool) -> f64 {
+        // The noise of a small share of the correction is within the sampling error, but that of a large one is not.
+        self.bound(is_rough, if is_rough { -SIGNIFICANCE } else { 0.0 })
+    }
+
+    /// The part of that bound that is statistically significant.
+    pub fn significant_bias(&self, is_rough: bool) -> f64 {
+        self.bound(is_rough, SIGNIFICANCE)
+    }
+
+    /// The bound, with each mean first shortened by that many standard errors.
+    fn bound(&self, is_rough: bool, standard_errors: f64) -> f64 {
         let [coarser, finer, correction] =
             [self.coarser, self.finer, self.correction].map(|change| change.size(standard_errors));
         let measured_ratio = if self.finer.size(CLEAR_CHANGE) > 0.0 {
@@ -135,7 +147,7 @@ mod tests {
         for order in [0.4, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0] {
             let totals = totals(|dt| dt.powf(order));
             let left = totals.extrapolate().mean().abs();
-            assert!(left <= Changes::of(&totals).bias(false, 0.0), "order {order}");
+            assert!(left <= Changes::of(&totals).bias(false), "order {order}");
             assert_eq!(left < 1e-14, order == 1.0 || order == 2.0);
         }
     }
@@ -144,6 +156,6 @@ mod tests {
     fn a_root_that_hides_behind_a_first_order_term_is_covered_only_if_it_is_expected() {
         let totals = totals(|dt| dt.sqrt() - dt);
         let (left, changes) = (totals.extrapolate().mean().abs(), Changes::of(&totals));
-        assert!(changes.bias(false, 0.0) < left && left <= changes.bias(true, 0.0));
+        assert!(changes.bias(false) < left && left <= changes.bias(true));
     }
 }

@@ -1,5 +1,6 @@
 //! The value and its error budget, from a survey and all the fresh paths since.
 
+use super::dynamics::Dynamics;
 use super::measurement::Measurement;
 use super::remainder::Sides;
 use super::sampler::{Design, Sampler, Tools};
@@ -37,10 +38,7 @@ pub(super) struct Surveyed {
     pub findings: Findings,
     /// The largest Δt·|∂h/∂y| on the coarsest grid.
     pub stiffness: f64,
-    /// Whether σ may jump in x.
-    pub is_rough: bool,
-    /// Whether σ grows faster than linearly.
-    pub is_superlinear: bool,
+    pub dynamics: Dynamics,
     /// A factor on the errors that come from statistics, for a survey too small for those to be trusted.
     pub inflation: f64,
 }
@@ -110,7 +108,8 @@ impl Estimate {
             distrust: self.distrust(worth),
             groups: tally.groups.count as usize,
             steps: self.design.steps,
-            significant_time_error: self.slope() * tally.changes.bias(surveyed.is_rough, 2.0)
+            significant_time_error: self.slope()
+                * tally.changes.significant_bias(surveyed.dynamics.has_jumping_diffusion)
                 + self.unresolved(correction),
             variance: self.variance() * squared_slope,
             model_variance: tally.finest.variance(),
@@ -147,7 +146,9 @@ impl Estimate {
             Source::Unvisited => {
                 (surveyed.findings.unvisited(tally.range, paths) - self.missing_tail().max(widening)).max(0.0)
             }
-            Source::TimeStep => statistical * tally.changes.bias(surveyed.is_rough, 0.0) + self.unresolved(correction),
+            Source::TimeStep => {
+                statistical * tally.changes.bias(surveyed.dynamics.has_jumping_diffusion) + self.unresolved(correction)
+            }
             // Each step of the finest grid rounds a few terms of the size of V, and those errors add up at random.
             Source::Rounding => 16.0 * f64::EPSILON * surveyed.value_size * (self.design.steps as f64).sqrt(),
             Source::Linearisation => {
@@ -178,7 +179,7 @@ impl Estimate {
             Some(Distrust::PathsBlowUp)
         } else if self.missing_tail() <= MATERIAL * size {
             None
-        } else if has_blown_up || has_heavy_tail && self.surveyed.is_superlinear {
+        } else if has_blown_up || has_heavy_tail && self.surveyed.dynamics.is_superlinear {
             Some(Distrust::PathsBlowUp)
         } else {
             has_heavy_tail.then_some(Distrust::HeavyTails)

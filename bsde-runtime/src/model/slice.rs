@@ -1,7 +1,7 @@
 //! V at one time, and at all times.
 
 use super::Reduction;
-use crate::paths::Timeline;
+use crate::paths::{Moment, Timeline};
 use crate::train::{Domain, Spline, Surface};
 
 /// What the slices of one model share.
@@ -84,6 +84,15 @@ pub(crate) struct Model {
 }
 
 impl Model {
+    /// The model that is zero until just before the horizon, and so hedges nothing.
+    pub fn without_fit(&self) -> Self {
+        let horizon = self.timeline.time(self.timeline.steps());
+        let moments = [0.0, horizon * (1.0 - 1e-9), horizon].map(|t| Moment::new(t, 0.0)).to_vec();
+        let terminal = Slice::terminal(&self.space);
+        let zero = Slice { terminal: 0.0, ..terminal.clone() };
+        Self { space: self.space.clone(), timeline: Timeline { moments }, slices: vec![zero.clone(), zero, terminal] }
+    }
+
     /// Interpolates linearly. `t` is in [0, horizon].
     pub fn at(&self, t: f64) -> Blend<'_> {
         let (before, share) = self.timeline.locate(t);

@@ -8,8 +8,9 @@ use super::compare::{CLEAR_RATIO, Incumbent};
 use super::cost;
 use super::first::{first_candidate, hasty_candidate};
 use super::gradient::gradient_correction;
-use super::moves::{Move, last_resort, moves, plan_after};
+use super::moves::{Move, design_after, last_resort, moves, plan_after};
 use super::policy::{Action, Situation, decide};
+use super::suspicion::Suspicion;
 use super::target::{MODEL_SHARE, Target};
 use super::trials::Trials;
 use super::workshop::{Workshop, describe};
@@ -43,6 +44,7 @@ struct Controller<'a> {
     /// Models that were once current.
     predecessors: Vec<Candidate>,
     trials: Trials,
+    suspicion: Suspicion,
     /// False if the last halving of the steps did not lower the variance, or a model error that was too large.
     halving_was_quieter: bool,
     history: Vec<Milestone>,
@@ -72,6 +74,7 @@ pub(in crate::solver) fn refine(run: Run<'_>) -> Result<Answer, Error> {
         best: first,
         predecessors: Vec::new(),
         trials: Trials::default(),
+        suspicion: Suspicion::default(),
         halving_was_quieter: true,
         history: Vec::new(),
     };
@@ -121,8 +124,10 @@ impl Controller<'_> {
         Incumbent { target: self.target, standing, goal }
     }
 
-    fn may_refine_grids(&self) -> bool {
-        self.current.estimate.design.steps < MOST_REFINEMENT * self.workshop.stable_steps
+    /// Whether the paths in hand blow up, and shorter steps could still stop that.
+    fn may_cure_blow_up(&self) -> bool {
+        let has_room = self.current.estimate.design.steps < MOST_REFINEMENT * self.workshop.stable_steps;
+        self.suspicion.is_present() && has_room && !self.workshop.dynamics.is_superlinear
     }
 
     fn situation(&self, trial_cost: Option<f64>) -> Situation {
@@ -137,12 +142,13 @@ impl Controller<'_> {
             survey_cost: cost::survey(self.workshop.run.equation.setup, standing.group_cost),
             trial_cost,
             wasted: self.trials.wasted,
-            halving_may_calm: if blows_up { self.may_refine_grids() } else { self.halving_was_quieter },
+            halving_may_calm: if blows_up { self.may_cure_blow_up() } else { self.halving_was_quieter },
         }
     }
 
     /// Updates the estimate that would be returned, and records it.
     fn take_stock(&mut self) {
+        self.current.standing.measured.distrust = self.suspicion.judge(&self.current.estimate.measure());
         let (best, current) = (self.best.measured(), self.current.measured());
         let is_continued = Arc::ptr_eq(&self.best.pass, &self.current.pass) && best.steps == current.steps;
         // An estimate that has since been replaced may have been too sure of itself.
@@ -183,27 +189,20 @@ impl Controller<'_> {
             .or_else(|| cheapest(&usual, &|step| self.trials.is_stale(step, self.workshop.spent)))
     }
 
-    /// Fits the model that `step` leads to, or only surveys it anew. Its paths are those of the present estimate, so
-    /// that chance plays less part in the comparison.
+    /// Fits the model that `step` leads to, or only surveys the present one anew.
     fn make_trial(&mut self, step: Move, cost: f64) -> Result<Candidate, Error> {
-        let (incumbent, Candidate { plan, pass, estimate, .. }) = (self.incumbent(), &self.current);
-        let Some(plan) = plan_after(&self.workshop.run, step, &self.current) else {
-            return self.workshop.survey(
-                plan.clone(),
-                pass.clone(),
-                Design { follows_control: true, ..estimate.design },
-            );
-        };
+        let (incumbent, design) = (self.incumbent(), design_after(step, self.current.estimate.design));
+        let Some(plan) = plan_after(&self.workshop.run, step, &self.current) else { return self.survey_again(design) };
+        let pass = &self.current.pass;
         let plan = Plan { stream: plan.stream.at(self.trials.failures(step)), ..plan };
         let has_blown_up = |trial: &Measurement| incumbent.has_blown_up(trial);
-        let mut trial =
-            self.workshop.fit_or_linearise(plan.clone(), Some(&pass.model), estimate.design, has_blown_up)?;
+        let mut trial = self.workshop.fit_or_linearise(plan.clone(), Some(&pass.model), design, has_blown_up)?;
         for round in 1..step.rounds() {
             if incumbent.yields_to(&trial.standing, false) || self.workshop.spent + cost > self.work_limit {
                 break;
             }
             let plan = Plan { stream: plan.stream.at(round), ..plan.clone() };
-            trial = self.workshop.fit_or_linearise(plan, Some(&trial.pass.model), estimate.design, has_blown_up)?;
+            trial = self.workshop.fit_or_linearise(plan, Some(&trial.pass.model), design, has_blown_up)?;
         }
         Ok(trial)
     }
@@ -313,7 +312,7 @@ impl Controller<'_> {
             }
             None => ending,
         };
-        log::info!("the value is {measured}; {ending}");
+        log::info!("end as {ending:?}: {measured}");
         let mut answer = Answer::new(run.equation, run.start_noise, Arc::unwrap_or_clone(self.best.pass.clone()))?;
         let tilt = if is_interrupted || measured.distrust.is_some() {
             None

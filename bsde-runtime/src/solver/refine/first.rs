@@ -47,7 +47,12 @@ fn first_plan(workshop: &Workshop<'_>, steps: usize) -> Plan {
 }
 
 fn first_design(run: &Run<'_>, steps: usize) -> Design {
-    Design { steps, stream: Stream::new(run.settings.seed).purpose(Purpose::Estimate), follows_control: false }
+    Design {
+        steps,
+        stream: Stream::new(run.settings.seed).purpose(Purpose::Estimate),
+        follows_control: false,
+        is_hedged: true,
+    }
 }
 
 /// The first model and its survey. What fails or is lost is tried again on shorter steps.

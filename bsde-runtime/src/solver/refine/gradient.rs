@@ -39,7 +39,8 @@ pub(super) fn gradient_correction(
     let (stable_steps, value_steps) = (workshop.stable_steps, estimate.design.steps);
     let steps = (value_steps / 2).clamp(stable_steps, 4 * stable_steps).min(value_steps);
     let pair_cost = 2.0 * workshop.group_cost(cost::fitted_step(run.equation.setup, plan, pass), steps);
-    let affordable = (LEAST_WORK + SHARE_OF_WORK * workshop.spent) / pair_cost;
+    let least_work = run.settings.work_limit.map_or(LEAST_WORK, |limit| limit.min(LEAST_WORK));
+    let affordable = (least_work + SHARE_OF_WORK * workshop.spent) / pair_cost;
     let design = Design { steps, stream: estimate.design.stream.purpose(Purpose::Start), ..estimate.design };
     let bumps = workshop.sample(plan, pass, design, |sampler| {
         let first_batch = |size: f64| {
@@ -66,7 +67,9 @@ pub(super) fn gradient_correction(
     match bumps {
         Ok(bumps) => {
             let (groups, noise) = (bumps.groups, bumps.relative_noise());
-            log::info!("correct the gradient on {groups} groups of pairs, to {noise:.1e} against an aim of {aim:.1e}");
+            log::info!(
+                "correct the gradient on {groups} groups of pairs: its relative noise is {noise:.1e}, against an aim of {aim:.1e}"
+            );
             Some(bumps.tilt(run.equation.setup))
         }
         Err(error) => {

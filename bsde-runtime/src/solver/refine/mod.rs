@@ -12,6 +12,7 @@ mod first;
 mod gradient;
 mod moves;
 mod policy;
+mod suspicion;
 mod target;
 mod trials;
 mod workshop;

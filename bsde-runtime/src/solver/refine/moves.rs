@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::candidate::Candidate;
-use crate::estimate::{SURVEY_GROUPS, Source};
+use crate::estimate::{Design, SURVEY_GROUPS, Source};
 use crate::lanes::GROUP;
 use crate::model::Reduction;
 use crate::numerics::blocks::BLOCK;
@@ -32,6 +32,8 @@ const SOFTNESS: std::ops::Range<f64> = 0.1..10.0;
 pub(super) enum Move {
     /// The same model, on fresh paths that the problem's own control tilts.
     FollowControl,
+    /// The same paths, with no control variate. Only a linear h can do without the model.
+    FollowControlAlone,
     /// The same form again, fitted on paths that the last model steers.
     Steer,
     Reshape(Form),
@@ -68,6 +70,7 @@ impl fmt::Display for Move {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::FollowControl => write!(formatter, "importance sampling by `control`"),
+            Self::FollowControlAlone => write!(formatter, "importance sampling by `control` without a hedge"),
             Self::Steer => write!(formatter, "a fit on steered paths"),
             Self::Reshape(Form::Train { degree, rank, .. }) => {
                 write!(formatter, "a train of degree {degree} and rank up to {rank}")
@@ -106,9 +109,10 @@ pub(super) fn moves(run: &Run<'_>, from: &Candidate) -> Vec<Move> {
     let (setup, settings, plan, measured) = (run.equation.setup, run.settings, &from.plan, from.measured());
     let follows_control = from.estimate.design.follows_control;
     let can_follow_control = setup.structure.has_control && !follows_control;
-    let of_sampling = can_follow_control.then_some(Move::FollowControl);
+    let can_drop_hedge = setup.structure.has_control && !setup.is_nonlinear() && from.estimate.design.is_hedged;
+    let of_sampling = [(Move::FollowControl, can_follow_control), (Move::FollowControlAlone, can_drop_hedge)];
     if run.fixed_plan().is_some() {
-        return Vec::from_iter(of_sampling);
+        return possible(of_sampling).collect();
     }
     let softnesses =
         || plan.reductions.iter().filter(|(reduction, _)| reduction.is_extremum(setup)).map(|&(_, softness)| softness);
@@ -134,8 +138,21 @@ pub(super) fn moves(run: &Run<'_>, from: &Candidate) -> Vec<Move> {
         (Move::MoreSteps, settings.steps.is_none()),
         (Move::MoreSamples, settings.samples.is_none()),
     ];
-    let of_fit = options.into_iter().filter_map(|(step, is_possible)| is_possible.then_some(step));
-    of_sampling.into_iter().chain(of_fit).chain(larger_forms(run, from).into_iter().map(Move::Reshape)).collect()
+    possible(of_sampling)
+        .chain(possible(options))
+        .chain(larger_forms(run, from).into_iter().map(Move::Reshape))
+        .collect()
+}
+
+fn possible(options: impl IntoIterator<Item = (Move, bool)>) -> impl Iterator<Item = Move> {
+    options.into_iter().filter_map(|(step, is_possible)| is_possible.then_some(step))
+}
+
+/// The fresh paths on which a move is judged. They have the addresses of the present ones, so that chance plays
+/// less part in the comparison.
+pub(super) fn design_after(step: Move, design: Design) -> Design {
+    let follows_control = design.follows_control || matches!(step, Move::FollowControl | Move::FollowControlAlone);
+    Design { follows_control, is_hedged: step != Move::FollowControlAlone, ..design }
 }
 
 /// What is left to try when every other move has failed, and the model's error is too large.
@@ -172,7 +189,7 @@ pub(super) fn plan_after(run: &Run<'_>, step: Move, candidate: &Candidate) -> Op
         ..from.clone()
     };
     match step {
-        Move::FollowControl => return None,
+        Move::FollowControl | Move::FollowControlAlone => return None,
         Move::Steer => {}
         Move::Reshape(form) => plan.form = form,
         Move::Softness(softness) => {

@@ -5,6 +5,7 @@
 
 use std::fmt;
 
+use super::suspicion::GROUPS_TO_JUDGE_A_TAIL;
 use super::target::{MODEL_SHARE, SAMPLING_SHARE, Standing, Target, room};
 use crate::estimate::{Distrust, Lever, Measurement, SURVEY_GROUPS, Source};
 use crate::lanes::GROUP;
@@ -28,8 +29,6 @@ const BATCH_WORK: f64 = 1e8;
 const GROWTH: std::ops::RangeInclusive<f64> = 1.15..=4.0;
 /// More paths are pointless once the sampling error is this share of the biases.
 const BESIDE_BIAS: f64 = 0.3;
-/// A tail that is still too heavy among this many groups, a million paths, is taken to stay so.
-const GROUPS_TO_JUDGE_A_TAIL: usize = 1 << 15;
 /// A solve that would need this many times its cap on work gives up after `GIVE_UP_AFTER` of it.
 const OUT_OF_REACH: f64 = 100.0;
 const GIVE_UP_AFTER: f64 = 0.2;
@@ -170,7 +169,7 @@ impl Situation {
             // A model is judged on these grids, so its error is not known any better than theirs.
             let gain = HALVING_GAIN * (measured.significant_time_error + measured.model_error());
             Some(self.halving(gain, "the time step's error is over its share"))
-        } else if self.is_model_over_its_share() && self.may_trust_finer_variance() && blur > TRIAL_GAIN {
+        } else if self.is_model_over_its_share() && self.halving_may_calm && blur > 0.0 {
             Some(self.halving(blur * measured.model_error(), "the grids' noise inflates the model's error"))
         } else {
             None
@@ -180,7 +179,9 @@ impl Situation {
     fn trial_for_bias(&self) -> Option<Offer> {
         let cost = self.trial_cost.filter(|_| self.is_model_over_its_share())?;
         let decision = because(Action::TryModel, "the model's error is over its share");
-        Some(Offer { decision, gain: TRIAL_GAIN * self.measured().model_error(), cost })
+        // Each failure makes the next trial less likely to pay.
+        let gain = TRIAL_GAIN * self.measured().model_error() * cost / (cost + self.wasted);
+        Some(Offer { decision, gain, cost })
     }
 
     fn halving_for_variance(&self) -> Option<Offer> {
@@ -229,7 +230,7 @@ impl Situation {
         let is_negligible = measured.sampling_error() <= 0.1 * BESIDE_BIAS * allowed;
         let is_out_of_reach = measured.groups_for(allowed) * group_cost > OUT_OF_REACH * self.work_limit;
         match measured.distrust {
-            Some(distrust) if measured.groups >= GROUPS_TO_JUDGE_A_TAIL || distrust == Distrust::PathsBlowUp => {
+            Some(distrust) if measured.groups >= GROUPS_TO_JUDGE_A_TAIL => {
                 return because(Action::Stop(distrust.into()), "no remedy has made the bar trustworthy");
             }
             None if is_drowned || is_negligible => return self.when_paths_cannot_help(),
@@ -315,7 +316,9 @@ mod tests {
     fn of_two_remedies_for_a_bias_the_one_with_more_gain_for_its_cost_wins() {
         let blurred = with(situation(&[(Source::Linearisation, 2e-3)]), |m| m.finer_model_variance = 5e-3);
         assert_decides(blurred, Action::HalveSteps);
-        assert_decides(Situation { trial_cost: Some(80e6), ..blurred }, Action::TryModel);
+        let cheap_trial = Situation { trial_cost: Some(80e6), ..blurred };
+        assert_decides(cheap_trial, Action::TryModel);
+        assert_decides(Situation { wasted: 80e6, ..cheap_trial }, Action::HalveSteps);
     }
 
     #[test]
@@ -352,7 +355,8 @@ mod tests {
         );
         let blown = distrusted(Distrust::PathsBlowUp);
         assert_decides(blown, Action::HalveSteps);
-        assert_decides(Situation { halving_may_calm: false, ..blown }, Action::Stop(Ending::PathsBlowUp));
+        let incurable = Situation { halving_may_calm: false, ..blown };
+        assert_decides(with(incurable, |m| m.groups = 1 << 15), Action::Stop(Ending::PathsBlowUp));
     }
 
     #[test]

@@ -59,7 +59,9 @@ impl<'a> Workshop<'a> {
 
     /// Runs `work` on fresh paths under a model, and counts the steps that it walks.
     pub fn sample<T>(&mut self, plan: &Plan, pass: &Pass, design: Design, work: impl FnOnce(&Sampler<'_>) -> T) -> T {
-        let sampler = Sampler::new(self.run.equation, &pass.model, &self.calendar, design, self.run.deadline);
+        let unhedged = (!design.is_hedged).then(|| pass.model.without_fit());
+        let model = unhedged.as_ref().unwrap_or(&pass.model);
+        let sampler = Sampler::new(self.run.equation, model, &self.calendar, design, self.run.deadline);
         let result = work(&sampler);
         self.spent += sampler.path_steps() * cost::fitted_step(self.run.equation.setup, plan, pass);
         result

@@ -1,0 +1,135 @@
+//! Finds out whether σ jumps in x, by bisection along the steps of a few paths.
+
+use crate::Error;
+use crate::lanes::{Group, PACKETS, Packet};
+use crate::paths::{
+    Calendar, Drift, OwnControl, Place, Purpose, Push, Stream, Stride, Visitor, Walk, WalkBuffers, Walker,
+};
+use crate::problem::Formulas;
+
+/// The groups of paths and their steps. A jump that none of them crosses has little effect on the value.
+const GROUPS: usize = 4;
+const STEPS: usize = 16;
+/// A second difference above this share of σ that survives `HALVINGS` of its step is a jump. That of a square root
+/// at zero has fallen below it by then.
+const LEAST_JUMP: f64 = 1e-3;
+const HALVINGS: usize = 24;
+
+pub(super) fn has_jumping_diffusion(formulas: &mut Formulas<'_>) -> bool {
+    let setup = formulas.setup;
+    if setup.structure.continuous_diffusion {
+        return false;
+    }
+    let (timeline, stream) = (&Calendar::even(setup.horizon).timeline(STEPS), Stream::new(0).purpose(Purpose::Check));
+    let mut weights = Packet::zeros(PACKETS * setup.noise);
+    stream.purpose(Purpose::Perturbation).fill_normals(setup.isa, 1.0, &mut weights);
+    let (mut bisector, mut buffers) =
+        (Bisector { control: OwnControl::default(), weights, has_found: false }, WalkBuffers::new(setup));
+    formulas.tolerate_failures(true);
+    let has_failed = (0..GROUPS).any(|group| {
+        let walk = Walk { timeline, noise: &stream.at(group), rule: Drift::Euler, until: STEPS };
+        let mut walkers = [Walker::new(Packet::repeated(&setup.start, PACKETS), 0)];
+        walk.run(formulas, &mut buffers, &mut walkers, &mut bisector).is_err()
+    });
+    formulas.tolerate_failures(false);
+    bisector.has_found || has_failed
+}
+
+struct Bisector {
+    control: OwnControl,
+    /// σ is judged by its product with this random vector.
+    weights: Vec<Packet>,
+    has_found: bool,
+}
+
+impl Visitor for Bisector {
+    fn steer(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>, push: Push<'_>) -> Result<(), Error> {
+        self.control.steer(formulas, place, push)
+    }
+
+    fn leave(&mut self, formulas: &mut Formulas<'_>, stride: Stride<'_>) {
+        self.has_found = self.has_found || self.crosses_a_jump(formulas, &stride);
+    }
+}
+
+impl Bisector {
+    /// Each path keeps the half of its step that has the larger second difference. A smooth part of σ leaves less
+    /// and less of that, and a jump keeps its size.
+    fn crosses_a_jump(&self, formulas: &mut Formulas<'_>, stride: &Stride<'_>) -> bool {
+        let (isa, dim) = (formulas.setup.isa, formulas.setup.dim);
+        let mut step = stride.to.to_vec();
+        isa.add_scaled(&mut step, -1.0, stride.from);
+        let mut sigma_at = |share: Group| {
+            let (mut x, mut product) = (stride.from.clone(), Packet::zeros(step.len()));
+            isa.add_weighted(&mut x, &share.0, &step);
+            formulas.diffuse(&x, stride.t, &self.weights, &mut product);
+            product
+        };
+        let (mut beginning, mut length) = (Group::ZERO, 1.0);
+        let mut least_square = None;
+        for _ in 0..HALVINGS {
+            let values = [0.0, 0.25, 0.5, 0.75, 1.0].map(|share| sigma_at(beginning + share * length));
+            let [first, second] = [&values[..3], &values[2..]].map(|half| {
+                let mut difference = half[0].clone();
+                isa.add_scaled(&mut difference, -2.0, &half[1]);
+                isa.add_scaled(&mut difference, 1.0, &half[2]);
+                isa.dot(&difference, &difference)
+            });
+            // A jump is held against one typical component, so that many other coordinates cannot hide it.
+            let least_square = *least_square.get_or_insert_with(|| {
+                let squares = [&values[0], &values[4]].map(|value| isa.dot(value, value).numbers().fold(0.0, f64::max));
+                LEAST_JUMP.powi(2) * squares[0].max(squares[1]) / dim as f64
+            });
+            if !first.numbers().chain(second.numbers()).any(|square| square > least_square) {
+                return false;
+            }
+            length *= 0.5;
+            beginning += Group::from_fn(|path| if second[path] > first[path] { length } else { 0.0 });
+        }
+        true
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Problem;
+    use crate::lanes::Isa;
+    use crate::problem::{Equation, Setup};
+
+    /// Forty smooth volatilities, and a last one that is this function of its coordinate.
+    struct LastVolatility(fn(f64) -> f64);
+
+    impl Problem for LastVolatility {
+        fn dim(&self) -> usize {
+            41
+        }
+        fn horizon(&self) -> f64 {
+            1.0
+        }
+        fn start(&self, out: &mut [f64]) {
+            out.fill(0.2);
+        }
+        fn diffusion(&self, x: &[f64], _: f64, out: &mut [f64]) {
+            out.iter_mut().zip(x).for_each(|(out, x)| *out = 1.0 + 0.5 * x.sin());
+            out[40] = self.0(x[40]);
+        }
+        fn terminal(&self, _: &[f64]) -> f64 {
+            0.0
+        }
+        fn terminal_gradient(&self, _: &[f64], _: &mut [f64]) {}
+    }
+
+    fn jumps(volatility: fn(f64) -> f64) -> bool {
+        let problem = LastVolatility(volatility);
+        let setup = Setup::read(&problem, Isa::best()).unwrap();
+        has_jumping_diffusion(&mut Equation::new(&problem, &setup).formulas())
+    }
+
+    #[test]
+    fn a_jump_is_told_from_a_kink_and_from_a_root() {
+        assert!(jumps(|x| if x < 0.0 { 1.0 } else { 1.1 }));
+        assert!(!jumps(|x| 1.0 + x.abs()));
+        assert!(!jumps(|x| x.max(0.0).sqrt()));
+    }
+}
