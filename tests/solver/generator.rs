@@ -68,7 +68,7 @@ fn the_bar_holds_on_one_problem_of_each_family() {
     let mut converged = 0;
     for seed in 0..12 {
         let Generated { family, problem, value } = generate(seed);
-        let solution = Solver::new().tolerance(1e-2).seed(seed).__work_limit(2e8).solve(problem).unwrap();
+        let solution = Solver::new().tolerance(1e-2).seed(seed).__work_limit(1e8).solve(problem).unwrap();
         let error = solution.error().unwrap();
         assert!(
             error.is_finite() && (solution.value() - value).abs() <= 1.5 * error,

@@ -3,7 +3,7 @@
 use crate::Error;
 use crate::lanes::{Group, PACKETS, Packet};
 use crate::model::{Ito, Jet, Model, Tangent};
-use crate::paths::{Place, Push, Stride, Visitor};
+use crate::paths::{Place, Push, Stride, Visitor, Weights};
 use crate::problem::kernels::Dependence;
 use crate::problem::{Formulas, Setup};
 
@@ -14,17 +14,17 @@ pub(super) struct Account {
     pub total: Group,
     /// exp ∫ ∂h/∂y dt.
     pub discount: Group,
-    /// The logarithm of each path's likelihood ratio.
-    pub log_weight: Group,
+    pub weights: Weights,
     /// The largest Δt·|∂h/∂y| that a typical path has met.
     pub stiffness: f64,
     /// The step whose residual waits for the model's value at its end.
     open: Option<OpenStep>,
 }
 
-impl Account {
-    pub const EMPTY: Self =
-        Self { total: Group::ZERO, discount: Group::ONE, log_weight: Group::ZERO, stiffness: 0.0, open: None };
+impl Default for Account {
+    fn default() -> Self {
+        Self { total: Group::ZERO, discount: Group::ONE, weights: Weights::default(), stiffness: 0.0, open: None }
+    }
 }
 
 #[derive(Clone)]
@@ -125,8 +125,8 @@ impl Visitor for Residuals<'_> {
             weight = weight * mean_growth(rate, isa.exp(rate));
         }
         if self.follows_control {
-            account.log_weight = stride.log_weight;
-            weight = weight * isa.exp(stride.log_weight);
+            account.weights = stride.weights;
+            weight = weight * stride.weights.values(isa);
         }
         let residual = tangent.intercept * (0.5 * dt) - jet.y - first_order - second_order;
         account.open = Some(OpenStep { dt, dy: tangent.dy, weight, residual });

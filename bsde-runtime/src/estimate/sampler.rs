@@ -164,7 +164,7 @@ impl<'a> Sampler<'a> {
     ) -> Result<Totals, Error> {
         let setup = self.equation.setup;
         let mut walkers: [Walker; GRIDS] = std::array::from_fn(|_| Walker::new(start.to_vec(), 0));
-        visitor.as_mut().open_accounts(GRIDS, &Account::EMPTY);
+        visitor.as_mut().open_accounts(GRIDS, &Account::default());
         self.walk(mover, &self.timeline(group), &self.design.stream.at(group), &mut walkers, visitor)?;
         let Residuals { accounts, jet, .. } = visitor.as_mut();
         if !accounts.iter().all(|account| account.total.numbers().all(|total| total.abs() < LARGEST_TOTAL)) {

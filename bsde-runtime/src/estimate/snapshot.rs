@@ -23,6 +23,8 @@ pub(super) struct Snapshot {
     pub t: f64,
     pub x: Vec<Packet>,
     account: Account,
+    /// The factor with which a residual here enters the total.
+    pub weight: Group,
     /// The index of the moment up to which the error of the model is much the same as here.
     pub window_end: usize,
     /// The share of the horizon that this snapshot stands for.
@@ -32,11 +34,6 @@ pub(super) struct Snapshot {
 }
 
 impl Snapshot {
-    /// The factor with which a residual here enters the total.
-    pub fn weight(&self) -> Group {
-        self.account.discount * self.account.log_weight.map(libm::exp)
-    }
-
     /// What the paths had collected by this moment.
     pub fn collected(&self) -> Group {
         self.account.total
@@ -44,7 +41,7 @@ impl Snapshot {
 
     /// The totals that the paths reach on the finest grid, if they go on from here with other `noise`.
     pub fn continued(&self, sampler: &Sampler<'_>, tools: &mut Tools<'_>, noise: &dyn Noise) -> Result<Group, Error> {
-        let walker = Walker { log_weight: self.account.log_weight, ..Walker::new(self.x.clone(), self.moment) };
+        let walker = Walker { weights: self.account.weights, ..Walker::new(self.x.clone(), self.moment) };
         tools.residuals.open_accounts(1, &self.account);
         sampler.walk(&mut tools.mover, &sampler.timeline(self.group), noise, &mut [walker], &mut tools.residuals)?;
         Ok(tools.residuals.accounts[0].total)
@@ -126,8 +123,10 @@ pub(super) fn photograph<'a>(
         let farthest = (moment + (steps_covered / WINDOWS).max(1)).min(timeline.steps());
         let window_end = (moment + 1..farthest).find(|&end| timeline.moments[end].margin > 0.0).unwrap_or(farthest);
         let (t, total, spike) = (timeline.moments[moment].after(), totals.on_grids.fine, visitor.spike());
-        let snapshot =
-            visitor.taken.map(|(x, account)| Snapshot { group, moment, t, x, account, window_end, share, total });
+        let snapshot = visitor.taken.map(|(x, account)| {
+            let weight = account.discount * account.weights.values(sampler.equation.setup.isa);
+            Snapshot { group, moment, t, x, account, weight, window_end, share, total }
+        });
         Ok::<_, Error>((totals, snapshot, spike))
     };
     let scheduled = (sampler.stagger(group, std::f64::consts::SQRT_2) * timeline.steps() as f64) as usize;

@@ -14,7 +14,7 @@ pub(crate) use checkpoints::Checkpoints;
 pub(crate) use ensemble::{PathBlock, Process};
 pub(crate) use noise::{Noise, RedrawnAlong, RedrawnDuring};
 pub(crate) use normals::{Purpose, Stream};
-pub(crate) use steering::{Exploring, OwnControl, Push, Steering, Together};
+pub(crate) use steering::{Exploring, OwnControl, Push, Steering, Together, Weights};
 pub(crate) use stepper::Drift;
 pub(crate) use switches::switching_times;
 pub(crate) use timeline::{Calendar, Moment, Timeline};

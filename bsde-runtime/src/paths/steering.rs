@@ -5,9 +5,11 @@
 
 use super::normals::{Purpose, Stream};
 use crate::Error;
-use crate::lanes::{Group, Isa, PACKETS, Packet};
+use crate::lanes::{GROUP, Group, Isa, PACKETS, Packet};
 use crate::problem::{Formulas, Points};
 
+/// This many of a group's 32 paths are never tilted, which keeps every weight below 16 however poor the tilt is.
+const DEFENSIVE_PATHS: usize = 2;
 /// This many of a group's 32 paths explore. More would find optima sooner, and leave fewer to fit the best one.
 const EXPLORERS: usize = 8;
 /// The latest time at which an explorer joins the other paths, in horizons. So a third of them never do.
@@ -19,7 +21,7 @@ pub(crate) struct Push<'a> {
     /// The extra drift, as `[packet][dim]`. It is empty if there is none.
     pub shift: &'a mut Vec<Packet>,
     pub(super) increment: &'a mut [Packet],
-    pub(super) log_weight: &'a mut Group,
+    pub(super) weights: &'a mut Weights,
 }
 
 impl Push<'_> {
@@ -30,10 +32,26 @@ impl Push<'_> {
         log_ratio
     }
 
-    /// Adds the drift `v` to the Brownian motions, and the likelihood ratio to the weights of the paths.
+    /// Adds the drift `v` to the Brownian motions of all but the defensive paths, and updates the weights.
     pub fn tilt(&mut self, isa: Isa, v: &[Packet]) {
-        let log_ratio = self.tilt_unweighted(isa, v);
-        *self.log_weight += log_ratio;
+        let share_of_step = Group::from_fn(|path| if path < DEFENSIVE_PATHS { 0.0 } else { self.dt });
+        isa.add_weighted(self.increment, &share_of_step.0, v);
+        self.weights.log_ratio += isa.dot(v, v) * (0.5 * self.dt) - isa.dot(v, self.increment);
+    }
+}
+
+/// The importance weights of a group of paths.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Weights {
+    /// The logarithm of each path's density without the tilt, over its density with it.
+    log_ratio: Group,
+}
+
+impl Weights {
+    /// The likelihood ratios against the mixture of tilted and defensive paths. They are one if nothing is tilted.
+    pub fn values(&self, isa: Isa) -> Group {
+        let defensive_share = DEFENSIVE_PATHS as f64 / GROUP as f64;
+        Group::ONE / (isa.exp(self.log_ratio * -1.0) * (1.0 - defensive_share) + defensive_share)
     }
 }
 

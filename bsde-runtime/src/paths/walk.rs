@@ -2,7 +2,7 @@
 
 use super::noise::Noise;
 use super::normals::{Purpose, Stream};
-use super::steering::{OwnControl, Push, Steering};
+use super::steering::{OwnControl, Push, Steering, Weights};
 use super::stepper::{Drift, Forcing, Stepper};
 use super::timeline::Timeline;
 use crate::Error;
@@ -16,15 +16,14 @@ pub(crate) struct Walker {
     pub x: Vec<Packet>,
     /// The index of the timeline's moment at which the paths stand.
     pub moment: usize,
-    /// The logarithm of each path's likelihood ratio. It stays zero unless the paths are tilted.
-    pub log_weight: Group,
+    pub weights: Weights,
     /// One for each path that has left the domain of a formula or overflowed, and zero for the others.
     pub lost: Group,
 }
 
 impl Walker {
     pub fn new(x: Vec<Packet>, moment: usize) -> Self {
-        Self { x, moment, log_weight: Group::ZERO, lost: Group::ZERO }
+        Self { x, moment, weights: Weights::default(), lost: Group::ZERO }
     }
 
     /// Paths at time zero, around x₀ with the problem's spread.
@@ -66,8 +65,8 @@ pub(crate) struct Stride<'a> {
     pub noise: &'a mut Vec<Packet>,
     /// The extra drift, which may be empty.
     pub shift: &'a mut Vec<Packet>,
-    /// The logarithm of each path's likelihood ratio at the end of the step.
-    pub log_weight: Group,
+    /// The weights at the end of the step.
+    pub weights: Weights,
 }
 
 /// Steers a walk and looks at it. For each step of each grid, the walk calls `arrive`, at a date `cross`, then
@@ -151,7 +150,7 @@ impl Walk<'_> {
         for step in walkers[0].moment..self.until {
             self.noise.fill(setup.isa, step, self.timeline.duration(step), &mut buffers.increments[0]);
             for grid in (0..walkers.len()).take_while(|&grid| grid <= moments[step + 1].coarsest_grid) {
-                walkers[grid].log_weight = walkers[0].log_weight;
+                walkers[grid].weights = walkers[0].weights;
                 self.advance(formulas, buffers, &mut walkers[grid], Leg { grid, end: step + 1 }, visitor)?;
                 let (finer, coarser) = buffers.increments.split_at_mut(grid + 1);
                 if let Some(coarser) = coarser.first_mut() {
@@ -178,7 +177,7 @@ impl Walk<'_> {
         visitor: &mut dyn Visitor,
     ) -> Result<(), Error> {
         let WalkBuffers { stepper, increments, noise, shift, next } = buffers;
-        let Walker { x, moment, log_weight, lost } = walker;
+        let Walker { x, moment, weights, lost } = walker;
         let (beginning, until) = (self.timeline.moments[*moment], self.timeline.moments[end].before());
         let (t, dt) = (beginning.after(), until - beginning.after());
         let place = Place { points: Points { x, t }, moment: *moment, grid };
@@ -186,11 +185,11 @@ impl Walk<'_> {
         if beginning.margin > 0.0 {
             visitor.cross(formulas, place)?;
         }
-        visitor.steer(formulas, place, Push { dt, shift, increment: &mut increments[grid], log_weight })?;
+        visitor.steer(formulas, place, Push { dt, shift, increment: &mut increments[grid], weights })?;
         formulas.diffuse(x, t, &increments[grid], noise);
         stepper.advance(formulas, self.rule, place.points, Forcing { until, noise, shift }, next, lost)?;
-        let log_weight = *log_weight;
-        visitor.leave(formulas, Stride { moment: *moment, grid, t, dt, from: x, to: next, noise, shift, log_weight });
+        let weights = *weights;
+        visitor.leave(formulas, Stride { moment: *moment, grid, t, dt, from: x, to: next, noise, shift, weights });
         std::mem::swap(x, next);
         *moment = end;
         Ok(())

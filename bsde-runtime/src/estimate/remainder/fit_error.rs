@@ -51,7 +51,7 @@ pub(super) fn share_along(
         let snapshot = &snapshots[index];
         let (timeline, (original, other)) = (sampler.timeline(snapshot.group), streams(sampler, snapshot));
         let (noise, walker) = (RedrawnAlong { original, other, direction }, Walker::new(sampler.start.clone(), 0));
-        tools.residuals.open_accounts(1, &Account::EMPTY);
+        tools.residuals.open_accounts(1, &Account::default());
         sampler.walk(&mut tools.mover, &timeline, &noise, &mut [walker], &mut tools.residuals)?;
         let change = snapshot.total - tools.residuals.accounts[0].total;
         Ok(0.5 * (change * change).mean())

@@ -85,14 +85,14 @@ impl Prober<'_, '_> {
     /// The length of the error in z on each path of a snapshot.
     fn error_size(&self, errors: &Errors<'_>, index: usize) -> Group {
         let weighted = errors.profile.get(index).unwrap_or(&Group::ONE).map(|share| (share * errors.z_square).sqrt());
-        weighted / self.snapshots[index].weight().map(|weight| weight.max(LEAST_WEIGHT))
+        weighted / self.snapshots[index].weight.map(|weight| weight.max(LEAST_WEIGHT))
     }
 
     /// The κ for which κ|δz|²/2 is the mean gap, where `error` gives each probe its δz.
     fn secant_curvature(&self, error: impl Fn(usize, &Probe<'_, '_>) -> Vec<Packet> + Sync) -> Result<f64, Error> {
         let isa = self.sampler.equation.setup.isa;
         let means = self.each(|index, probe| {
-            let (weight, error) = (self.snapshots[index].weight(), error(index, probe));
+            let (weight, error) = (self.snapshots[index].weight, error(index, probe));
             let gap = probe.respond(Group::ZERO, &error).gap;
             let square = isa.dot(&error, &error) * weight * weight;
             let where_answered =
@@ -143,7 +143,7 @@ impl Prober<'_, '_> {
     /// The gaps at one snapshot. The power method, on the change in ∇z h, finds the worst direction.
     fn gaps_at(&self, index: usize, probe: &mut Probe<'_, '_>, errors: &Errors<'_>) -> Gaps {
         let (setup, snapshot) = (self.sampler.equation.setup, &self.snapshots[index]);
-        let (isa, weight, size) = (setup.isa, snapshot.weight(), self.error_size(errors, index));
+        let (isa, weight, size) = (setup.isa, snapshot.weight, self.error_size(errors, index));
         let dy = (snapshot.total - snapshot.collected()).ratio(weight) * errors.y_share.sqrt();
         let corrected_for = weight * size * size * (0.5 * errors.corrected_curvature);
         let random = probe.random_error(size);

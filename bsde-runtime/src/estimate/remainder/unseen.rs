@@ -41,7 +41,7 @@ pub(in crate::estimate) fn unseen_derivative(prober: Prober<'_, '_>, value_size:
             (false, false) => (with[k] - without[k]).abs(),
             _ => unanswered[k],
         });
-        let weighted = difference * snapshots[index].weight();
+        let weighted = difference * snapshots[index].weight;
         Ok::<_, Error>(if has_plain_null_space(setup) { weighted.mean() } else { weighted[0] })
     })?;
     let gaps: Vec<f64> = gaps.into_iter().collect::<Result<_, _>>()?;

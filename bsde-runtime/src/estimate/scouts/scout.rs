@@ -71,7 +71,7 @@ impl Visitor for Scouts<'_, '_> {
         if stride.grid == 0 {
             let Residuals { jet, tangent, accounts, .. } = &*self.residuals;
             let hedge = tangent.slopes.shortening * formulas.setup.isa.dot(&jet.grad, stride.noise);
-            self.weight = accounts[0].discount * formulas.setup.isa.exp(stride.log_weight);
+            self.weight = accounts[0].discount * stride.weights.values(formulas.setup.isa);
             self.euler_total += self.weight * (tangent.intercept * stride.dt - jet.y - hedge);
         }
         self.residuals.leave(formulas, stride);
@@ -88,7 +88,7 @@ pub(super) fn send<const GRIDS: usize>(
 ) -> Result<Report<GRIDS>, Error> {
     let Tools { mover, residuals } = tools;
     let mut walkers: [Walker; GRIDS] = std::array::from_fn(|_| Walker::new(sampler.start.clone(), 0));
-    residuals.open_accounts(GRIDS, &Account::EMPTY);
+    residuals.open_accounts(GRIDS, &Account::default());
     let tilt = Packet::zeros(PACKETS * sampler.equation.setup.noise);
     let mut scouts =
         Scouts { residuals, detour, tilt, log_chance: Group::ZERO, euler_total: Group::ZERO, weight: Group::ZERO };

@@ -21,6 +21,8 @@ const HALVING_GAIN: f64 = 0.75;
 const ERRATIC_VARIANCE: f64 = 0.4;
 /// A variance this many times the finest grid's is the coarse grids' fault, however erratic it is.
 const COARSE_NOISE: f64 = 20.0;
+/// Once failed trials have cost this many surveys, finer grids are as good a bet as the next trial.
+const PATIENCE: f64 = 32.0;
 /// This much work goes into the model even if the value does not need it, so that V is good as a function too.
 const SPARE_WORK: f64 = 3e8;
 /// The most work between two looks at the error, and so between two calls of the observers.
@@ -169,8 +171,12 @@ impl Situation {
             // A model is judged on these grids, so its error is not known any better than theirs.
             let gain = HALVING_GAIN * (measured.significant_time_error + measured.model_error());
             Some(self.halving(gain, "the time step's error is over its share"))
-        } else if self.is_model_over_its_share() && self.halving_may_calm && blur > 0.0 {
+        } else if !self.is_model_over_its_share() {
+            None
+        } else if self.may_trust_finer_variance() && blur > TRIAL_GAIN {
             Some(self.halving(blur * measured.model_error(), "the grids' noise inflates the model's error"))
+        } else if self.halving_may_calm && self.wasted > PATIENCE * self.survey_cost {
+            Some(self.halving(TRIAL_GAIN * measured.model_error(), "trials fail, and the grids may hide their gains"))
         } else {
             None
         }
@@ -179,9 +185,7 @@ impl Situation {
     fn trial_for_bias(&self) -> Option<Offer> {
         let cost = self.trial_cost.filter(|_| self.is_model_over_its_share())?;
         let decision = because(Action::TryModel, "the model's error is over its share");
-        // Each failure makes the next trial less likely to pay.
-        let gain = TRIAL_GAIN * self.measured().model_error() * cost / (cost + self.wasted);
-        Some(Offer { decision, gain, cost })
+        Some(Offer { decision, gain: TRIAL_GAIN * self.measured().model_error(), cost })
     }
 
     fn halving_for_variance(&self) -> Option<Offer> {
@@ -316,9 +320,9 @@ mod tests {
     fn of_two_remedies_for_a_bias_the_one_with_more_gain_for_its_cost_wins() {
         let blurred = with(situation(&[(Source::Linearisation, 2e-3)]), |m| m.finer_model_variance = 5e-3);
         assert_decides(blurred, Action::HalveSteps);
-        let cheap_trial = Situation { trial_cost: Some(80e6), ..blurred };
-        assert_decides(cheap_trial, Action::TryModel);
-        assert_decides(Situation { wasted: 80e6, ..cheap_trial }, Action::HalveSteps);
+        assert_decides(Situation { trial_cost: Some(80e6), ..blurred }, Action::TryModel);
+        let stuck = Situation { wasted: 3e9, ..situation(&[(Source::Linearisation, 2e-3)]) };
+        assert_decides(stuck, Action::HalveSteps);
     }
 
     #[test]
