@@ -185,8 +185,7 @@ impl Controller<'_> {
         if open.is_some() || !self.target.is_blocked_by_model(measured) {
             return open;
         }
-        cheapest(last_resort(run).as_slice(), &is_open)
-            .or_else(|| cheapest(&usual, &|step| self.trials.is_stale(step, self.workshop.spent)))
+        cheapest(last_resort(run).as_slice(), &is_open).or_else(|| cheapest(&usual, &|step| self.trials.is_stale(step)))
     }
 
     /// Fits the model that `step` leads to, or only surveys the present one anew.
@@ -216,7 +215,7 @@ impl Controller<'_> {
                 let reason = if has_better_control { "its control is worth more" } else { "it is the cheaper way on" };
                 log::info!("keep {step}, because {reason} (relative cost {relative_cost:.2})");
                 self.trials.record_success(step, has_better_control);
-                self.trials.record_variance(trial.measured().variance);
+                self.trials.record_change(trial.measured().variance);
                 self.predecessors.push(std::mem::replace(&mut self.current, trial));
                 self.predecessors.drain(..self.predecessors.len().saturating_sub(PREDECESSORS));
                 self.halving_was_quieter = true;
@@ -225,7 +224,7 @@ impl Controller<'_> {
             outcome => {
                 log::info!("drop {step}, because it is no better: {}", describe(&outcome));
                 let variance = incumbent.standing.measured.variance;
-                self.trials.record_failure(step, variance, spent_before..self.workshop.spent);
+                self.trials.record_failure(step, variance, self.workshop.spent - spent_before);
             }
         }
         Ok(())
@@ -244,7 +243,7 @@ impl Controller<'_> {
         let harmless = MODEL_SHARE * self.situation(None).goal;
         self.halving_was_quieter = finer.measured().variance < CLEAR_RATIO.powi(2) * before.measured.variance
             && finer.measured().model_error() < (CLEAR_RATIO * before.measured.model_error()).max(harmless);
-        self.trials.record_variance(finer.measured().variance);
+        self.trials.record_change(finer.measured().variance);
         self.current = finer;
         Ok(())
     }

@@ -136,16 +136,20 @@ impl Situation {
         offers.max_by(|a, b| (a.gain / a.cost).total_cmp(&(b.gain / b.cost))).map(|offer| offer.decision)
     }
 
-    /// The groups that are still needed to reach the goal.
+    /// The groups that the variance still asks for, in order to reach the goal.
     fn needed_groups(&self) -> f64 {
         let measured = self.measured();
-        let total = measured.groups_for(SAMPLING_SHARE * room(measured, self.goal));
-        let total = match measured.distrust {
-            // More paths may show that the tail ends, even if the bar looks small enough without them.
-            Some(_) => total.max(GROWTH.end() * measured.groups as f64).min(GROUPS_TO_JUDGE_A_TAIL as f64),
-            None => total,
-        };
-        total - measured.groups as f64
+        measured.groups_for(SAMPLING_SHARE * room(measured, self.goal)) - measured.groups as f64
+    }
+
+    /// The groups to add. Under distrust, more paths may show that a tail ends, however small the variance is.
+    fn wanted_groups(&self) -> f64 {
+        let groups = self.measured().groups as f64;
+        let [least, most] = [GROWTH.start(), GROWTH.end()].map(|factor| (factor - 1.0) * groups);
+        match self.measured().distrust {
+            Some(_) => most.min(GROUPS_TO_JUDGE_A_TAIL as f64 - groups).max(least),
+            None => self.needed_groups().max(least).min(most),
+        }
     }
 
     fn is_model_over_its_share(&self) -> bool {
@@ -227,7 +231,7 @@ impl Situation {
 
     fn paths_or_stop(&self) -> Decision {
         let (measured, group_cost) = (self.measured(), self.standing.group_cost);
-        let (allowed, groups) = (self.target.allowed(measured), measured.groups as f64);
+        let allowed = self.target.allowed(measured);
         let bias = measured.model_error() + measured.significant_time_error + measured.budget.under(Lever::Nothing);
         // A bias that leaves sampling less than a tenth of the tolerance is as good as too large.
         let is_drowned = bias > 0.9 * allowed && measured.sampling_error() <= BESIDE_BIAS * bias;
@@ -243,10 +247,9 @@ impl Situation {
         if !self.can_afford(group_cost) || is_out_of_reach && self.spent > GIVE_UP_AFTER * self.work_limit {
             return because(Action::Stop(Ending::WorkLimit), "the work that is left cannot reach the tolerance");
         }
-        let wanted = self.needed_groups().max((GROWTH.start() - 1.0) * groups).min((GROWTH.end() - 1.0) * groups);
         let affordable = (self.work_limit - self.spent).min(BATCH_WORK) / group_cost;
         // Batches of whole sixteens keep the threads evenly busy.
-        let batch = (wanted.min(affordable) as usize).max(1).next_multiple_of(16);
+        let batch = (self.wanted_groups().min(affordable) as usize).max(1).next_multiple_of(16);
         because(Action::AddGroups(batch), "more paths are the cheapest way to lower the error")
     }
 
@@ -353,6 +356,9 @@ mod tests {
         let distrusted = |distrust| with(situation(&[(Source::Sampling, 1e-4)]), |m| m.distrust = Some(distrust));
         assert_decides(distrusted(Distrust::UnseenDerivative), Action::Stop(Ending::UnseenDerivative));
         assert_decides(distrusted(Distrust::HeavyTails), Action::AddGroups(112));
+        // A lower variance would not save the paths that distrust asks for.
+        let many = with(distrusted(Distrust::HeavyTails), |m| (m.groups, m.finer_variance) = (4096, 1e-3));
+        assert_decides(many, Action::AddGroups(112));
         assert_decides(
             with(distrusted(Distrust::HeavyTails), |m| m.groups = 1 << 15),
             Action::Stop(Ending::HeavyTails),

@@ -1,20 +1,16 @@
 //! The memory of which moves have failed, so that none is paid for twice without a reason.
 
-use std::ops::Range;
-
 use super::moves::Move;
 
 /// A move that failed may pay once the variance that hid its gain has fallen to this share.
 const SECOND_CHANCE: f64 = 0.35;
-/// When nothing else is left, it also gets another chance once the work has grown by this factor. A fit on other
-/// samples may be luckier, and finer grids may show its gain.
-const STALE: f64 = 4.0;
 
 struct Failure {
     step: Move,
-    /// The incumbent's variance at that time, and the work that had been spent.
+    /// The incumbent's variance at that time.
     variance: f64,
-    spent: f64,
+    /// Whether the incumbent or its grids have changed since.
+    is_stale: bool,
 }
 
 #[derive(Default)]
@@ -38,16 +34,14 @@ impl Trials {
         !self.regretted.contains(&step) && self.failures(step) == 0
     }
 
-    /// Whether a move has last failed long ago, now that this much work is `spent`.
-    pub fn is_stale(&self, step: Move, spent: f64) -> bool {
-        let is_recent = |failure: &Failure| failure.step == step && STALE * failure.spent > spent;
-        !self.regretted.contains(&step) && !self.failed.iter().any(is_recent)
+    /// Whether a move has failed only under other guides or on coarser grids, so that it might pay now.
+    pub fn is_stale(&self, step: Move) -> bool {
+        !self.regretted.contains(&step) && self.failed.iter().all(|failure| failure.step != step || failure.is_stale)
     }
 
-    /// `work` is the range of the solve's work that the trial took.
-    pub fn record_failure(&mut self, step: Move, variance: f64, work: Range<f64>) {
-        self.failed.push(Failure { step, variance, spent: work.end });
-        self.wasted += work.end - work.start;
+    pub fn record_failure(&mut self, step: Move, variance: f64, work: f64) {
+        self.failed.push(Failure { step, variance, is_stale: false });
+        self.wasted += work;
     }
 
     /// Under a better control the paths are others, so whatever adds to the model gets another chance.
@@ -56,8 +50,10 @@ impl Trials {
         (self.latest, self.wasted) = (Some(step), 0.0);
     }
 
-    pub fn record_variance(&mut self, variance: f64) {
+    /// The incumbent or its grids have changed, and it now has this variance.
+    pub fn record_change(&mut self, variance: f64) {
         self.failed.retain(|failure| variance > SECOND_CHANCE * failure.variance);
+        self.failed.iter_mut().for_each(|failure| failure.is_stale = true);
     }
 
     pub fn regret_latest(&mut self) {
@@ -72,13 +68,13 @@ mod tests {
     #[test]
     fn a_failed_move_reopens_when_the_variance_has_fallen_and_a_regretted_one_never() {
         let mut trials = Trials::default();
-        trials.record_failure(Move::MoreKnots, 1.0, 3.0..5.0);
-        assert!(!trials.is_stale(Move::MoreKnots, 19.0) && trials.is_stale(Move::MoreKnots, 21.0));
+        trials.record_failure(Move::MoreKnots, 1.0, 2.0);
+        assert!(!trials.is_stale(Move::MoreKnots));
         trials.record_success(Move::MoreSteps, false);
         trials.regret_latest();
-        trials.record_variance(0.5);
-        assert!(!trials.is_open(Move::MoreKnots));
-        trials.record_variance(0.0);
+        trials.record_change(0.5);
+        assert!(!trials.is_open(Move::MoreKnots) && trials.is_stale(Move::MoreKnots));
+        trials.record_change(0.0);
         assert!(trials.is_open(Move::MoreKnots) && !trials.is_open(Move::MoreSteps));
     }
 }
