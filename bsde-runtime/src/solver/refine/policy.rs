@@ -21,8 +21,10 @@ const HALVING_GAIN: f64 = 0.75;
 const ERRATIC_VARIANCE: f64 = 0.4;
 /// A variance this many times the finest grid's is the coarse grids' fault, however erratic it is.
 const COARSE_NOISE: f64 = 20.0;
-/// Once failed trials have cost this many surveys, finer grids are as good a bet as the next trial.
-const PATIENCE: f64 = 32.0;
+/// Failed trials that have cost this many surveys halve the gain that is expected of the next one.
+const PATIENCE: f64 = 8.0;
+/// The share of the model's error that finer grids are expected to remove, however little the forecast says.
+const LEAST_BLUR: f64 = 0.08;
 /// This much work goes into the model even if the value does not need it, so that V is good as a function too.
 const SPARE_WORK: f64 = 3e8;
 /// The most work between two looks at the error, and so between two calls of the observers.
@@ -168,28 +170,31 @@ impl Situation {
 
     fn halving_for_bias(&self) -> Option<Offer> {
         let measured = self.measured();
-        let blur = 1.0 - measured.finer_model_variance / measured.model_variance;
+        let forecast = 1.0 - measured.finer_model_variance / measured.model_variance;
+        let blur = if self.may_trust_finer_variance() { forecast.max(LEAST_BLUR) } else { LEAST_BLUR };
         if measured.distrust == Some(Distrust::PathsBlowUp) && self.halving_may_calm {
             Some(self.halving(f64::INFINITY, "paths blow up, which long steps can cause"))
         } else if measured.significant_time_error > TIME_STEP_SHARE * room(measured, self.goal) {
             // A model is judged on these grids, so its error is not known any better than theirs.
             let gain = HALVING_GAIN * (measured.significant_time_error + measured.model_error());
             Some(self.halving(gain, "the time step's error is over its share"))
-        } else if !self.is_model_over_its_share() {
-            None
-        } else if self.may_trust_finer_variance() && blur > TRIAL_GAIN {
+        } else if self.is_model_over_its_share() && self.halving_may_calm && blur > self.trial_gain() {
+            // Halving makes all later work dearer, so it must promise more than a trial does.
             Some(self.halving(blur * measured.model_error(), "the grids' noise inflates the model's error"))
-        } else if self.halving_may_calm && self.wasted > PATIENCE * self.survey_cost {
-            Some(self.halving(TRIAL_GAIN * measured.model_error(), "trials fail, and the grids may hide their gains"))
         } else {
             None
         }
     }
 
+    /// The share of the model's error that the next trial is expected to remove.
+    fn trial_gain(&self) -> f64 {
+        TRIAL_GAIN / (1.0 + self.wasted / (PATIENCE * self.survey_cost))
+    }
+
     fn trial_for_bias(&self) -> Option<Offer> {
         let cost = self.trial_cost.filter(|_| self.is_model_over_its_share())?;
         let decision = because(Action::TryModel, "the model's error is over its share");
-        Some(Offer { decision, gain: TRIAL_GAIN * self.measured().model_error(), cost })
+        Some(Offer { decision, gain: self.trial_gain() * self.measured().model_error(), cost })
     }
 
     fn halving_for_variance(&self) -> Option<Offer> {
