@@ -1,7 +1,7 @@
 //! Solves to a tolerance on problems with known answers: `cargo bench --bench coverage -- --help`.
 //!
-//! `standard`, `further`, `optima` and `traps` try the error bar over many seeds, `tight` tries small tolerances, `limits`
-//! tolerances that no time limit allows, and `generated` problems that nobody tuned to.
+//! `standard`, `further`, `optima` and `traps` try the error bar over many seeds, `tight` tries small tolerances,
+//! `limits` tolerances that no time limit allows, and `generated` problems that nobody tuned to.
 
 #[path = "../../tests/known/mod.rs"]
 mod known;

@@ -87,6 +87,13 @@ fn a_short_nonlinearity_is_resolved_if_a_condition_marks_it_and_in_the_bar_if_no
 }
 
 #[test]
+fn an_unmarked_pulse_stays_in_the_bar_once_it_spans_many_steps() {
+    let pulse = traps::short_nonlinearities().into_iter().find(|known| known.name == "pulsed_control").unwrap();
+    let bar = solve_honestly(&pulse, 1e-3, 1.6e9).error_bar().unwrap();
+    assert!(bar.linearisation > bar.time_step, "{bar:?}");
+}
+
+#[test]
 fn the_slow_bias_of_a_jumping_volatility_is_in_the_bar() {
     for known in traps::jumping_volatilities() {
         assert!(solve_honestly(&known, 1e-3, 5e8).error().unwrap() < 0.02);

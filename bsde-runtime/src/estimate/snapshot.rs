@@ -1,19 +1,20 @@
 //! Groups of paths stopped at one moment, where h is then probed.
 //!
 //! Each group of a survey is stopped at a step of its own, so that together they cover the timeline. A spike in h
-//! that is shorter than a step would slip between those, so a group that meets one is stopped there as well.
+//! would slip between those, so the steps in spikes are a stratum of their own, with a second snapshot.
 
 use super::residuals::{Account, Residuals};
 use super::sampler::{Sampler, Tools, Totals};
 use crate::Error;
 use crate::lanes::{Group, Packet};
+use crate::numerics::statistics::Moments;
 use crate::paths::{Noise, Place, Push, Stride, Timeline, Visitor, Walker};
 use crate::problem::Formulas;
 
 /// A step is a spike if a derivative of h is this many times larger there than on average.
 const SPIKE: f64 = 4.0;
-/// A snapshot's window has one in this many steps, and ends at any date. A shorter one would locate the model's
-/// error better, and measure it worse.
+/// A snapshot's window has one in this many steps, and ends at any date or with its spike. A shorter one would locate
+/// the model's error better, and measure it worse.
 const WINDOWS: usize = 16;
 
 pub(super) struct Snapshot {
@@ -57,16 +58,39 @@ struct Photographer<'r, 'a> {
     activity: Vec<[f64; 2]>,
 }
 
-impl Photographer<'_, '_> {
-    /// The moment at which either kind of term is largest, if it stands out.
-    fn spike(&self) -> Option<usize> {
-        let peak = |kind: usize| {
-            let sizes = self.activity.iter().map(|sizes| sizes[kind]);
-            let mean = sizes.clone().sum::<f64>() / self.activity.len() as f64;
-            sizes.enumerate().max_by(|a, b| a.1.total_cmp(&b.1)).filter(|&(_, size)| size > SPIKE * mean)
-        };
-        peak(1).or_else(|| peak(0)).map(|(moment, _)| moment)
+/// For each step, how far h's terms stand out from their mean there. It is zero outside the spikes.
+struct Spikes(Vec<f64>);
+
+impl Spikes {
+    fn of(activity: &[[f64; 2]]) -> Self {
+        let means = [0, 1].map(|kind| Moments::of(activity.iter().map(|sizes| sizes[kind])).mean);
+        let height = |size: f64, mean: f64| if size > SPIKE * mean { size / mean } else { 0.0 };
+        Self(activity.iter().map(|sizes| height(sizes[0], means[0]).max(height(sizes[1], means[1]))).collect())
     }
+
+    fn contain(&self, step: usize) -> bool {
+        self.0.get(step).is_some_and(|&height| height > 0.0)
+    }
+
+    /// The step at this `quantile` of the heights. It stands for as many steps as its chance is small.
+    fn draw(&self, quantile: f64) -> Option<Stop> {
+        let (total, mut passed) = (self.0.iter().sum::<f64>(), 0.0);
+        let moment = self.0.iter().position(|height| {
+            passed += height;
+            passed > quantile * total
+        })?;
+        let window = (moment..).take_while(|&step| self.contain(step)).count();
+        Some(Stop { moment, steps_covered: total / self.0[moment], window })
+    }
+}
+
+/// Where a snapshot is taken.
+struct Stop {
+    moment: usize,
+    /// The number of the group's steps for which the snapshot stands.
+    steps_covered: f64,
+    /// The most steps in its window.
+    window: usize,
 }
 
 impl<'a> AsMut<Residuals<'a>> for Photographer<'_, 'a> {
@@ -100,7 +124,7 @@ impl Visitor for Photographer<'_, '_> {
     }
 }
 
-/// A group's totals, its regular snapshot, and its snapshot of a spike if it has met one.
+/// A group's totals, its regular snapshot unless that fell into a spike, and its snapshot of a spike if it has met one.
 pub(super) struct Shots {
     pub totals: Totals,
     pub regular: Option<Snapshot>,
@@ -115,25 +139,44 @@ pub(super) fn photograph<'a>(
     groups: usize,
 ) -> Result<Shots, Error> {
     let timeline: Timeline = sampler.timeline(group);
-    // `steps_covered` is the number of the group's steps for which the snapshot stands.
-    let mut walk = |moment: usize, steps_covered: usize| {
+    let steps = timeline.steps();
+    let mut walk = |Stop { moment, steps_covered, window }| {
         let mut visitor = Photographer { residuals: &mut tools.residuals, moment, taken: None, activity: Vec::new() };
         let totals = sampler.watched_totals(&mut tools.mover, group, &sampler.start, &mut visitor)?;
-        let share = steps_covered as f64 * timeline.duration(moment) / (groups as f64 * sampler.calendar.horizon);
-        let farthest = (moment + (steps_covered / WINDOWS).max(1)).min(timeline.steps());
+        let share = steps_covered * timeline.duration(moment) / (groups as f64 * sampler.calendar.horizon);
+        let farthest = (moment + window.min(steps / WINDOWS).max(1)).min(steps);
         let window_end = (moment + 1..farthest).find(|&end| timeline.moments[end].margin > 0.0).unwrap_or(farthest);
-        let (t, total, spike) = (timeline.moments[moment].after(), totals.on_grids.fine, visitor.spike());
+        let (t, total) = (timeline.moments[moment].after(), totals.on_grids.fine);
         let snapshot = visitor.taken.map(|(x, account)| {
             let weight = account.discount * account.weights.values(sampler.equation.setup.isa);
             Snapshot { group, moment, t, x, account, weight, window_end, share, total }
         });
-        Ok::<_, Error>((totals, snapshot, spike))
+        Ok::<_, Error>((totals, snapshot, Spikes::of(&visitor.activity)))
     };
-    let scheduled = (sampler.stagger(group, std::f64::consts::SQRT_2) * timeline.steps() as f64) as usize;
-    let (totals, regular, spike) = walk(scheduled, timeline.steps())?;
-    let spike = match spike {
-        Some(moment) => walk(moment, 1)?.1,
+    let quantile = sampler.stagger(group, std::f64::consts::SQRT_2);
+    let moment = (quantile * steps as f64) as usize;
+    let (totals, regular, spikes) = walk(Stop { moment, steps_covered: steps as f64, window: steps })?;
+    let spike = match spikes.draw(quantile) {
+        Some(stop) => walk(stop)?.1,
         None => None,
     };
-    Ok(Shots { totals, regular, spike })
+    Ok(Shots { totals, regular: regular.filter(|_| !spikes.contain(moment)), spike })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_snapshots_of_spikes_stand_for_all_their_steps() {
+        let mut activity = vec![[0.0, 1.0]; 200];
+        activity[50..53].copy_from_slice(&[[0.0, 30.0], [0.0, 90.0], [0.0, 30.0]]);
+        activity[120..122].fill([7.0, 1.0]);
+        let spikes = Spikes::of(&activity);
+        let stops: Vec<Stop> = (0..10_000).filter_map(|k| spikes.draw(f64::from(k) / 1e4)).collect();
+        let covered = Moments::of(stops.iter().map(|stop| stop.steps_covered)).mean;
+        assert!((covered - 5.0).abs() < 0.01, "{covered}");
+        assert!(stops.iter().all(|stop| [53, 122].contains(&(stop.moment + stop.window))));
+        assert!(Spikes::of(&activity[..50]).draw(0.5).is_none());
+    }
 }
