@@ -77,7 +77,7 @@ impl Incumbent {
         self.target.is_blocked_by_model(own) && trial.model_error() > 2.0 * own.model_error()
     }
 
-    /// Whether `trial` should take the incumbent's place. `is_poorer` says that it has fewer terms.
+    /// Whether `trial` should take the incumbent's place. `is_poorer` says that there is no way back from it.
     pub fn yields_to(&self, trial: &Standing, is_poorer: bool) -> bool {
         let own = &self.standing.measured;
         let is_off = own.correction.abs() > 3.0 * self.target.allowed(own).max(own.sampling_error());
@@ -86,7 +86,7 @@ impl Incumbent {
             Ordering::Less => false,
             // Any fit on better paths may gain so, and a poorer model would then be kept for good.
             Ordering::Greater if !is_poorer => true,
-            _ => self.relative_cost(trial) < if is_nearer { LITTLE_MORE } else { CLEAR_RATIO },
+            _ => self.relative_cost(trial) < if is_nearer && !is_poorer { LITTLE_MORE } else { CLEAR_RATIO },
         }
     }
 
@@ -119,6 +119,14 @@ mod tests {
         assert!(incumbent(own).yields_to(&quieter, false));
         assert!(!incumbent(own).yields_to(&Standing { group_cost: 2.0, ..quieter }, false));
         assert!(!incumbent(own).yields_to(&with_variance(own, 9.5e-3), false));
+    }
+
+    #[test]
+    fn a_nearer_fit_may_cost_a_little_more_unless_there_is_no_way_back_from_it() {
+        let nearer = standing(&[(Source::Sampling, 4e-3)]);
+        let far = Standing { measured: Measurement { correction: 0.5, ..nearer.measured }, ..nearer };
+        assert!(incumbent(far).yields_to(&nearer, false));
+        assert!(!incumbent(far).yields_to(&nearer, true));
     }
 
     #[test]

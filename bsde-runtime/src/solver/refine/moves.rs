@@ -60,9 +60,9 @@ impl Move {
         if self == Self::Everything { 4 } else { 1 }
     }
 
-    /// Whether it takes terms out of the model that no later move puts back.
+    /// Whether it gives up terms or paths that no usual move brings back.
     pub fn makes_model_poorer(self) -> bool {
-        self == Self::NoSplines
+        matches!(self, Self::NoSplines | Self::NoExplorers)
     }
 }
 

@@ -2,8 +2,8 @@
 
 use crate::estimate::Measurement;
 
-/// The refinement aims to keep sampling to this share of what the model's error leaves of the tolerance. The value is then within the
-/// tolerance in all but one run in a thousand, and not only in nineteen of twenty.
+/// The refinement aims to keep sampling to this share of what the model's error leaves of the tolerance. The value is
+/// then within the tolerance in all but one run in a thousand, and not only in nineteen of twenty.
 pub(super) const SAMPLING_SHARE: f64 = 0.6;
 /// The model's error may take this share of the tolerance before a better model is sought at any cost.
 pub(super) const MODEL_SHARE: f64 = 0.7;
