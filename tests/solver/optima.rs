@@ -8,7 +8,7 @@ use crate::known::{branching, named};
 fn assert_converges(name: &str, tolerance: f64, seeds: std::ops::Range<u64>) {
     let known = named(name);
     for seed in seeds {
-        let solution = Solver::new().tolerance(tolerance).seed(seed).solve(&known.problem).unwrap();
+        let solution = Solver::new().tolerance(tolerance).seed(seed).__work_limit(1e10).solve(&known.problem).unwrap();
         let allowed = (1.5 * solution.error().unwrap()).min(tolerance * known.reference.abs());
         assert!(solution.converged() && known.miss(solution.value()) <= allowed, "{name}, seed {seed}:\n{solution}");
     }
