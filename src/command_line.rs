@@ -64,13 +64,17 @@ fn command(name: &'static str, tolerance: f64, in_paper: bool) -> Command {
         arg!(--degree <N> "Degree of the polynomials"),
         arg!(--rank <N> "Rank of the tensor train"),
     ];
-    let paper =
-        arg!(--paper "The paper's settings: one pass, with no tolerance and no error bar").conflicts_with("tolerance");
+    let paper = arg!(--paper "The paper's settings: one pass, with no tolerance and no error bar")
+        .conflicts_with_all(["tolerance", "z-tolerance"]);
     Command::new(name)
         .about("Solves the problem, and compares the value with a reference. What is not set is chosen by the solver.")
         .arg(
             arg!(--tolerance <RELATIVE>)
                 .help(format!("Error to reach [default: {tolerance:e}]"))
+                .value_parser(value_parser!(f64)),
+        )
+        .arg(
+            arg!(--"z-tolerance" <RELATIVE> "Error to reach in z, which gives the feedback")
                 .value_parser(value_parser!(f64)),
         )
         .args(in_paper.then_some(paper))
@@ -95,6 +99,7 @@ fn configured(solver: Solver, flags: &ArgMatches) -> Solver {
     ) -> Solver {
         flags.get_one(name).into_iter().fold(solver, |solver, &value| setter(solver, value))
     }
+    let solver = set(solver, flags, "z-tolerance", Solver::z_tolerance);
     let solver = set(solver, flags, "scheme", Solver::scheme);
     let solver = set(solver, flags, "samples", Solver::samples);
     let solver = set(solver, flags, "steps", Solver::steps);

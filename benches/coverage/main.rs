@@ -1,8 +1,10 @@
 //! Solves to a tolerance on problems with known answers: `cargo bench --bench coverage -- --help`.
 //!
-//! `standard`, `further`, `optima` and `traps` try the error bar over many seeds, `tight` tries small tolerances,
-//! `limits` tolerances that no time limit allows, and `generated` problems that nobody tuned to.
+//! `standard`, `coupled`, `further`, `optima` and `traps` try the error bar over many seeds. `tight` and `large` try
+//! small tolerances and many coordinates, `feedback` the error of z, `limits` tolerances that no time limit allows,
+//! and `generated` problems that nobody tuned to.
 
+mod feedback;
 #[path = "../../tests/known/mod.rs"]
 mod known;
 mod options;
@@ -13,7 +15,7 @@ use std::time::{Duration, Instant};
 use bsde_generator::generate;
 use bsde_runtime::{Error, Solver};
 
-use known::{Known, branching, further, named, standard, traps};
+use known::{Known, branching, coupled, further, named, standard, traps};
 use options::Options;
 use table::{Run, print_header, print_row};
 
@@ -80,6 +82,11 @@ fn main() -> Result<(), Error> {
     let tight = ["hjb", "double_well", "coupled_well", "cir", "allen_cahn", "barenblatt", "lq_chain"]
         .map(|name| (named(name), 1e-4));
     section(options, "tight", plain, 3, tight.into_iter().chain([(named("hjb"), 1e-5)]));
+    section(options, "coupled", plain, 10, coupled::all().into_iter().map(|known| (known, 1e-3)));
+    section(options, "large", plain, 3, [(named("dense_lq"), 1e-4), (coupled::largest_regulator(), 1e-3)].into_iter());
+    if options.wants_section("feedback") {
+        feedback::run(options)?;
+    }
     section(options, "further", plain, 5, further().into_iter().map(|known| (known, 3e-3)));
     let optima = branching::all().into_iter().chain(branching::out_of_sight());
     // Some of these would run to the default cap on work.

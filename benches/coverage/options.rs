@@ -10,6 +10,7 @@ pub struct Options {
     problems: Vec<String>,
     pub seeds: Option<Range<u64>>,
     pub tolerance: Option<f64>,
+    pub z_tolerance: Option<f64>,
     pub time_limit: Option<Duration>,
     /// Whether each solve gets a line of its own.
     pub lists_runs: bool,
@@ -22,13 +23,15 @@ fn parse_range(text: &str) -> Result<Range<u64>, &'static str> {
 
 impl Options {
     pub fn parse() -> Self {
-        let sections = ["standard", "tight", "further", "optima", "traps", "generated", "limits"];
+        let sections =
+            ["standard", "tight", "coupled", "large", "feedback", "further", "optima", "traps", "generated", "limits"];
         let flags = Command::new("coverage")
             .about("Holds error bars against known answers.")
             .arg(arg!([SECTION] ... "What to run [default: all]").value_parser(sections))
             .arg(arg!(--only <NAMES> "Problems or families, separated by commas").value_delimiter(','))
             .arg(arg!(--seeds <RANGE> "Seeds of the solver and of the generator, as 0..500").value_parser(parse_range))
             .arg(arg!(--tolerance <RELATIVE> "Replaces each problem's own").value_parser(value_parser!(f64)))
+            .arg(arg!(--"z-tolerance" <RELATIVE> "For the error of z").value_parser(value_parser!(f64)))
             .arg(arg!(--"time-limit" <SECONDS> "For each solve").value_parser(bsde_examples::parse_seconds))
             .arg(arg!(--runs "Print a line for each solve"))
             .arg(arg!(--verbose "Print each decision of the solver"))
@@ -43,6 +46,7 @@ impl Options {
             problems: list("only"),
             seeds: flags.get_one("seeds").cloned(),
             tolerance: flags.get_one("tolerance").copied(),
+            z_tolerance: flags.get_one("z-tolerance").copied(),
             time_limit: flags.get_one("time-limit").copied(),
             lists_runs: flags.get_flag("runs"),
         }

@@ -26,6 +26,7 @@ pub struct Run {
 impl Run {
     pub fn measure(options: &Options, solver: Solver, known: &Known, tolerance: f64, seed: u64) -> Self {
         let solver = options.time_limit.into_iter().fold(solver.tolerance(tolerance), Solver::time_limit);
+        let solver = options.z_tolerance.into_iter().fold(solver, Solver::z_tolerance);
         let began = Instant::now();
         let result = solver.solve(&known.problem);
         let (seconds, solution) = (began.elapsed().as_secs_f64(), result.as_ref().ok());

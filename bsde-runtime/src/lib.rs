@@ -32,6 +32,7 @@
 
 #[cfg(feature = "__bench")]
 mod bench;
+mod diagnosis;
 mod error;
 mod estimate;
 mod lanes;

@@ -9,12 +9,16 @@ use bsde_runtime::{Problem, Solver};
 pub mod allen_cahn;
 #[path = "../../examples/barenblatt.rs"]
 pub mod barenblatt;
+#[path = "../../examples/chain.rs"]
+pub mod chain;
 #[path = "../../examples/cir.rs"]
 pub mod cir;
 #[path = "../../examples/coupled_well.rs"]
 pub mod coupled_well;
 #[path = "../../examples/default_risk.rs"]
 pub mod default_risk;
+#[path = "../../examples/dense_lq.rs"]
+pub mod dense_lq;
 #[path = "../../examples/different_rates.rs"]
 pub mod different_rates;
 #[path = "../../examples/double_well.rs"]
@@ -25,12 +29,17 @@ pub mod heston;
 pub mod hjb;
 #[path = "../../examples/lq_chain.rs"]
 pub mod lq_chain;
+#[path = "../../examples/netting.rs"]
+pub mod netting;
 #[path = "../../examples/oscillating.rs"]
 pub mod oscillating;
 
 pub mod awkward;
 pub mod branching;
+pub mod coupled;
+pub mod feedback;
 pub mod gradients;
+mod grids;
 pub mod nonlinear;
 pub mod options;
 mod references;
@@ -103,7 +112,8 @@ pub fn further() -> Vec<Known> {
 
 /// The problem of that name, out of all of them.
 pub fn named(name: &str) -> Known {
-    static ALL: LazyLock<Vec<Known>> = LazyLock::new(|| [standard(), further(), branching::all()].concat());
+    static ALL: LazyLock<Vec<Known>> =
+        LazyLock::new(|| [standard(), further(), branching::all(), coupled::all()].concat());
     ALL.iter().find(|known| known.name == name).expect("the name of a problem").clone()
 }
 

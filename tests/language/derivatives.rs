@@ -1,5 +1,6 @@
 //! Emitted derivatives: through every kind of loop, at kinks, and beside branches that are NaN.
 
+use bsde_runtime::__private::Adjoint;
 use bsde_runtime::__private::Feature::{Extremum, Plain};
 use bsde_runtime::{Problem, State, pde};
 
@@ -64,6 +65,27 @@ fn extrema_and_kinks_become_features() {
     assert_eq!(structure.features, [Plain, Extremum, Extremum]);
     assert!(structure.cheap_hessian && !structure.smooth_terminal);
     check_against_differences(&options);
+}
+
+#[test]
+fn indexed_sums_become_families() {
+    let network = problem!(terminal = sum(tanh(sum(cos(i * j) * x[j] for j)) for i in 0..3););
+    assert_eq!((kernels(&network).structure().families, kernels(&network).members(0)), (&[Plain][..], 3));
+    check_against_differences(&network);
+}
+
+#[test]
+fn the_coefficients_have_gradients_by_x() {
+    pde! {
+        struct Coupled;
+        dim = 4;  noise = 2;  horizon = 1;  start = 0;
+        drift[i] = sin(x[(i + 1) % dim]) * x[i] - t * mean(x);
+        diffusion[i][k] = 1 + (k + 1) * x[i]^2 + cos(sum(x));
+        nonlinearity = y * dot(x, x) + x[0] * z[1]^2 + dot(x, grad);
+        terminal = 0;
+    }
+    assert_eq!(kernels(&Coupled).structure().adjoints, [Adjoint::Symbolic; 3]);
+    check_against_differences(&Coupled);
 }
 
 #[test]

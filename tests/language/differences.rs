@@ -1,6 +1,6 @@
 //! Compares every derivative that a problem's kernels give with finite differences, on every instruction set.
 
-use bsde_runtime::__private::{Context, Isa, Kernels, LANES, Packet, Partials, Scalar, States};
+use bsde_runtime::__private::{Adjoint, Coefficient, Context, Isa, Kernels, LANES, Packet, Partials, Scalar, States};
 use bsde_runtime::Problem;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -86,6 +86,12 @@ pub fn check_against_differences(problem: &impl Problem) {
         trial.nonlinearity();
         trial.scalar(Scalar::Terminal);
         (0..kernels.structure().features.len()).for_each(|index| trial.scalar(Scalar::Feature { index, width: 0.4 }));
+        for family in 0..kernels.structure().families.len() {
+            (0..kernels.members(family)).for_each(|index| trial.scalar(Scalar::Member { family, index, width: 0.4 }));
+        }
+        [Coefficient::Drift, Coefficient::Diffusion, Coefficient::Nonlinearity]
+            .into_iter()
+            .for_each(|of| trial.adjoint(of));
     }
 }
 
@@ -120,6 +126,30 @@ impl Trial<'_> {
                 let moved = |moved: &[Packet]| h([0, 1, 2].map(|j| if j == k { moved } else { at[j] }), None);
                 assert_within(1e-6, &component(&partials[k], i), &slope(at[k], &unit(widths[k], i), moved), name);
             }
+        }
+    }
+
+    fn adjoint(&mut self, of: Coefficient) {
+        let (kernels, dim) = (self.kernels, self.dim);
+        let [x, y, z, grad, w] = [dim, 1, self.noise, dim, self.noise].map(|width| self.draw(width));
+        let (at, mut gradient) = (States { x: &x, t: 0.3, y: &y, z: &z, grad: &grad }, output(dim));
+        match kernels.structure().adjoints[of as usize] {
+            Adjoint::Unknown => return,
+            Adjoint::Zero => gradient.fill(Packet::ZERO),
+            Adjoint::Symbolic => kernels.adjoint(&mut self.context, of, at, &w, &mut gradient),
+        }
+        let mut coefficient = |x: &[Packet]| {
+            let (mut h, mut vector) = (output(1), output(dim));
+            match of {
+                Coefficient::Drift => kernels.drift(&mut self.context, x, at.t, &mut vector),
+                Coefficient::Diffusion => kernels.diffuse(&mut self.context, x, at.t, &w, &mut vector),
+                Coefficient::Nonlinearity => kernels.nonlinearity(&mut self.context, States { x, ..at }, &mut h, None),
+            }
+            if of == Coefficient::Nonlinearity { numbers(&h) } else { dot(&vector, &grad) }
+        };
+        for i in 0..dim {
+            let expected = slope(&x, &unit(dim, i), &mut coefficient);
+            assert_within(1e-6, &component(&gradient, i), &expected, &format!("adjoint of {of:?}"));
         }
     }
 

@@ -4,8 +4,11 @@ mod bad_input;
 mod by_hand;
 mod common;
 #[cfg(unix)]
+mod damaged_files;
 mod destinations;
+mod feedback;
 mod files;
+mod forms;
 mod generator;
 #[path = "../known/mod.rs"]
 mod known;
@@ -13,6 +16,7 @@ mod laws;
 mod newton;
 mod optima;
 mod paper_problems;
+mod pinned_files;
 mod plot_text;
 mod random_problems;
 mod regression;

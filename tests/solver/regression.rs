@@ -97,6 +97,18 @@ fn uneven_ranks_are_found_from_noisy_samples() {
     }
 }
 
+/// Each bond's product of neighbours is under a fiftieth of the loss.
+#[test]
+fn a_long_train_finds_ranks_that_each_gain_little() {
+    let random = &mut Random::seed_from_u64(4);
+    let points = uniform(24 * 80_000, random);
+    let truth = |x: &[f64]| x.iter().sum::<f64>() + x.windows(2).map(|pair| pair[0] * pair[1]).sum::<f64>();
+    let values: Vec<f64> =
+        points.chunks(24).map(|x| truth(x) + 2.5 * random.sample::<f64, _>(StandardNormal)).collect();
+    let train = Regression::new().degree(1).max_rank(6).fit(&points, &values).unwrap();
+    assert_eq!(train.ranks()[1..22], [3; 21]);
+}
+
 #[test]
 fn pure_noise_buys_no_rank() {
     let random = &mut Random::seed_from_u64(2);

@@ -109,6 +109,14 @@ fn each_plot_is_an_svg_with_its_curves() {
 }
 
 #[test]
+fn a_model_without_a_train_shows_no_ranks() {
+    let splines = Solver::new().degree(0).tolerance(1e-2).solve(Quadratic { dim: 4 }).unwrap();
+    let svg = plot::loss_and_ranks(&splines).to_svg();
+    assert!(svg.contains("held-out") && !svg.contains("rank"));
+    assert!(!splines.to_string().contains("train"), "{splines}");
+}
+
+#[test]
 fn the_value_and_its_bar_are_plotted_against_the_work() {
     let refined = Solver::new().tolerance(1e-2).solve(Quadratic { dim: 2 }).unwrap();
     assert_mentions(&plot::convergence(&refined).unwrap().to_svg(), &["95 % bounds", "work", "error bar"]);
@@ -185,5 +193,5 @@ fn a_solution_outlives_the_function_of_its_problem_and_is_shared_between_threads
     assert_eq!(solution.problem().dim(), 2);
     let summary = solution.to_string();
     assert_mentions(&summary, &["0.81", "±", "converged", "sampling", "d = 2"]);
-    assert_eq!(summary.lines().count(), 3);
+    assert_eq!(summary.lines().count(), 4);
 }

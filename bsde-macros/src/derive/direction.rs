@@ -37,7 +37,7 @@ impl Direction {
 }
 
 /// Strips the outermost shifts and scales, which may be any formulas that are free of x.
-fn unscaled(graph: &Graph, mut id: Id) -> Id {
+pub(super) fn unscaled(graph: &Graph, mut id: Id) -> Id {
     loop {
         let moving: Vec<Id> = graph.args(id).iter().copied().filter(|&arg| graph.uses(arg, Uses::X)).collect();
         match (graph.op(id), moving.as_slice()) {

@@ -37,7 +37,7 @@ fn within(graph: &mut Graph, root: Id, with_kinks: bool) -> Vec<Id> {
 }
 
 /// Whether it is a number at every x.
-fn is_total(graph: &mut Graph, root: Id) -> bool {
+pub(super) fn is_total(graph: &mut Graph, root: Id) -> bool {
     graph.reachable(&[root]).into_iter().all(|id| {
         let sign = |k: usize| graph.facts(graph.args(id)[k]).sign;
         match *graph.op(id) {
@@ -53,7 +53,7 @@ fn is_total(graph: &mut Graph, root: Id) -> bool {
     })
 }
 
-fn is_function_of_x(graph: &Graph, id: Id) -> bool {
+pub(super) fn is_function_of_x(graph: &Graph, id: Id) -> bool {
     graph.is_closed(id) && graph.uses(id, Uses::X) && !graph.uses(id, Uses::TIME | Uses::SOLUTION | Uses::CALL_ON_X)
 }
 
@@ -62,7 +62,7 @@ fn reduces_x(graph: &Graph, root: Id) -> bool {
     parts.into_iter().any(|id| matches!(graph.op(id), Op::Fold(..)) && graph.uses(id, Uses::X))
 }
 
-fn kink_argument(graph: &mut Graph, id: Id) -> Option<Id> {
+pub(super) fn kink_argument(graph: &mut Graph, id: Id) -> Option<Id> {
     match (graph.op(id), graph.args(id)) {
         (Op::Max | Op::Min | Op::Less | Op::LessEqual | Op::Equal, &[a, b]) => {
             Some(if graph.uses(a, Uses::X) { graph.sub(a, b) } else { graph.sub(b, a) })
@@ -73,7 +73,7 @@ fn kink_argument(graph: &mut Graph, id: Id) -> Option<Id> {
 }
 
 /// The same for features that differ by a shift or a scale, since they span the same splines.
-fn essence(graph: &Graph, mut id: Id) -> [Id; 2] {
+pub(super) fn essence(graph: &Graph, mut id: Id) -> [Id; 2] {
     loop {
         let moving: Vec<Id> = graph.args(id).iter().copied().filter(|&arg| graph.uses(arg, Uses::X)).collect();
         match (graph.op(id), moving.as_slice()) {

@@ -1,8 +1,10 @@
 //! A checked equation to all the formulas that the solver needs of it.
 
+mod adjoint;
 mod branches;
 mod curvature;
 mod direction;
+mod families;
 mod features;
 mod margin;
 mod reverse;
@@ -13,6 +15,7 @@ mod switches;
 use crate::check::{Entry, Equation};
 use crate::graph::{Graph, Id, Input, Op, Place, Uses};
 
+pub use adjoint::Adjoint;
 pub use shape::Dependence;
 
 pub struct Derived {
@@ -29,6 +32,16 @@ pub struct Derived {
     /// An `Op::Visit` of each function of t whose sign decides a branch.
     pub switches: Vec<Id>,
     pub branches: Vec<Branch>,
+    pub families: Vec<Family>,
+    /// Those of b·grad, of σw·grad and of h.
+    pub adjoints: [Adjoint; 3],
+}
+
+pub struct Family {
+    /// The member whose number is `Input::Member`.
+    pub member: Scalar,
+    /// The number of members.
+    pub size: Id,
 }
 
 /// A function of x and t whose sign tells on which side of a condition or a kink x lies.
@@ -64,14 +77,13 @@ pub fn derive(equation: &mut Equation) -> Derived {
 
     let x = graph.intern(Op::Input(Input::X), [dim]);
     let mut scalars = vec![scalar(graph, terminal, None, x)];
-    for feature in features::find(graph, terminal, written) {
-        let soft = features::softened(graph, feature);
-        scalars.push(scalar(graph, soft.unwrap_or(feature), soft.and(Some(feature)), x));
-    }
+    let features = features::find(graph, terminal, written);
+    scalars.extend(features.iter().map(|&formula| feature(graph, formula, x)));
     let nonlinearity = written.unwrap_or_else(|| graph.number(0.0));
     let by_priority: Vec<Id> = [Some(terminal), written, drift, Some(sigma)].into_iter().flatten().collect();
+    let diffuse = apply_matrix(graph, sigma, false);
     Derived {
-        diffuse: apply_matrix(graph, sigma, false),
+        diffuse,
         diffuse_transposed: apply_matrix(graph, sigma, true),
         nonlinearity,
         partials: partials(graph, nonlinearity, by_hand, dim, noise),
@@ -81,7 +93,22 @@ pub fn derive(equation: &mut Equation) -> Derived {
         // Operands are ordered by id, so these come last: their nodes must not change how the formulas above round.
         switches: switches::find(graph, &by_priority),
         branches: branches::find(graph, &by_priority).into_iter().map(|margin| branch(graph, margin, x)).collect(),
+        families: families::find(graph, terminal, written, &features)
+            .into_iter()
+            .map(|family| Family { member: feature(graph, family.member, x), size: family.size })
+            .filter(|family| family.member.second_trace.is_some())
+            .collect(),
+        adjoints: [
+            drift.map_or(Adjoint::Zero, |drift| Adjoint::of_vector(graph, drift, x)),
+            Adjoint::of_vector(graph, diffuse, x),
+            Adjoint::of_number(graph, nonlinearity, x),
+        ],
     }
+}
+
+fn feature(graph: &mut Graph, formula: Id, x: Id) -> Scalar {
+    let soft = features::softened(graph, formula);
+    scalar(graph, soft.unwrap_or(formula), soft.and(Some(formula)), x)
 }
 
 fn branch(graph: &mut Graph, margin: Id, x: Id) -> Branch {

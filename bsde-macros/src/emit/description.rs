@@ -6,7 +6,7 @@ use quote::{format_ident, quote};
 use super::body::statements;
 use super::kernels::output;
 use crate::check::{Entry, Equation};
-use crate::derive::Derived;
+use crate::derive::{Adjoint, Derived, Scalar};
 use crate::graph::{Output, Uses};
 use crate::schedule::Mode;
 use crate::syntax::{FieldType, Struct};
@@ -32,6 +32,15 @@ pub fn methods(item: &Struct, equation: &mut Equation, derived: &Derived) -> Tok
             fn __exact(&self, __x: &[#real], __t: #real) -> __rt::Option<#real> { #statements __rt::Option::Some(#value) }
         });
     }
+    if !derived.families.is_empty() {
+        let arms = derived.families.iter().enumerate().map(|(index, family)| {
+            let (statements, size) = statements(&mut equation.graph, &[family.size], Mode::Point);
+            quote!(#index => { #statements #size })
+        });
+        methods.extend(quote! {
+            fn __members(&self, __family: ::core::primitive::usize) -> #integer { match __family { #(#arms)* _ => 0 } }
+        });
+    }
     if !derived.switches.is_empty() {
         let (statements, _) = statements(&mut equation.graph, &derived.switches, Mode::Point);
         methods.extend(quote! {
@@ -51,9 +60,16 @@ fn structure(equation: &Equation, derived: &Derived) -> TokenStream {
     let (forward_time, smooth_terminal) = (equation.get(Entry::Initial).is_some(), derived.smooth_terminal);
     let [on_y, on_z, on_grad] =
         derived.partials.each_ref().map(|partial| format_ident!("{}", format!("{:?}", partial.dependence)));
-    let features = derived.scalars[1..].iter().map(|feature| match feature.hard {
+    let kind = |scalar: &Scalar| match scalar.hard {
         Some(_) => quote!(__rt::Feature::Extremum),
         None => quote!(__rt::Feature::Plain),
+    };
+    let features = derived.scalars[1..].iter().map(kind);
+    let families = derived.families.iter().map(|family| kind(&family.member));
+    let adjoints = derived.adjoints.map(|adjoint| match adjoint {
+        Adjoint::Zero => quote!(__rt::Adjoint::Zero),
+        Adjoint::Symbolic(_) => quote!(__rt::Adjoint::Symbolic),
+        Adjoint::Unknown => quote!(__rt::Adjoint::Unknown),
     });
     let slow_traces: Vec<usize> =
         (0..derived.scalars.len()).filter(|&k| derived.scalars[k].second_trace.is_none()).collect();
@@ -79,7 +95,9 @@ fn structure(equation: &Equation, derived: &Derived) -> TokenStream {
                 cheap_hessian: #cheap_hessian,
                 continuous_diffusion: #continuous_diffusion,
                 features: &[#(#features),*],
+                families: &[#(#families),*],
                 branches: #branches,
+                adjoints: [#(#adjoints),*],
             },
             diffusion: __rt::Diffusion::#diffusion,
             correlated: #correlated,

@@ -66,8 +66,13 @@ pub fn methods(equation: &mut Equation, derived: &Derived) -> TokenStream {
         ("second_along", |scalar| Some(vec![(Output::Value, scalar.second_along)])),
         ("second_trace", |scalar| Some(vec![(Output::Value, scalar.second_trace?)])),
     ];
+    let scalars = derived.scalars.iter().chain(derived.families.iter().map(|family| &family.member));
     for (name, results) in of_scalars {
-        methods.extend(method(name, &by_function(graph, derived.scalars.iter().map(results))));
+        methods.extend(method(name, &by_function(graph, scalars.clone().map(results))));
+    }
+    if derived.adjoints.iter().any(|adjoint| adjoint.formula().is_some()) {
+        let results = derived.adjoints.map(|adjoint| Some(vec![(Output::Value, adjoint.formula()?)]));
+        methods.extend(method("adjoint", &by_function(graph, results.into_iter())));
     }
     if !derived.branches.is_empty() {
         let results = |branch: &Branch| Some(vec![(Output::Value, branch.margin), (Output::Gradient, branch.gradient)]);

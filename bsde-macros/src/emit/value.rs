@@ -165,6 +165,7 @@ impl Emitter<'_> {
             Input::Y => quote!(__rt::Real::load(__simd, &__call.y[__packet])),
             Input::Time => quote!(__call.t),
             Input::Width => quote!(__call.width),
+            Input::Member => quote!(__call.member),
         }
     }
 

@@ -108,6 +108,7 @@ impl Graph {
     fn infer_kind(&self, node: &Node) -> Kind {
         match node.op {
             Op::Integer(_) | Op::RustInteger(_) | Op::Length(_) | Op::Index(_) => Kind::Integer,
+            Op::Input(Input::Member) => Kind::Integer,
             Op::Truth(_) | Op::Less | Op::LessEqual | Op::Equal | Op::Not | Op::And | Op::Or => Kind::Truth,
             Op::RustArray(_) | Op::Array(..) => Kind::Array,
             Op::Input(_) if !node.args.is_empty() => Kind::Array,

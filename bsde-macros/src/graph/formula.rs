@@ -173,6 +173,7 @@ fn input_name(input: Input) -> &'static str {
         Input::Grad => "grad",
         Input::Weights => "w",
         Input::Width => "width",
+        Input::Member => "member",
     }
 }
 

@@ -111,6 +111,8 @@ pub enum Input {
     Weights,
     /// How soft an extremum is.
     Width,
+    /// The number of a family's member, which is an integer.
+    Member,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -58,6 +58,7 @@ fn derivatives_match_finite_differences() {
         let [x, v] = [(); 2].map(|()| [(); DIM].map(|()| writer.0.random_range(-1.0..1.0)));
         let derived = derive(&mut equation);
         derived.scalars.iter().for_each(|scalar| check(&equation.graph, scalar, x, v, &text));
+        derived.families.iter().for_each(|family| check(&equation.graph, &family.member, x, v, &text));
         derived.branches.iter().for_each(|branch| check_branch(&equation.graph, branch, x, &text));
     }
 }

@@ -83,6 +83,7 @@ impl<'a> Evaluator<'a> {
             Op::Integer(value) => value as f64,
             Op::Index(var) => self.indices[&var] as f64,
             Op::Input(Input::Width) => 0.5,
+            Op::Input(Input::Member) => 1.0,
             Op::ToReal | Op::Frozen => a[0],
             Op::Neg => -a[0],
             Op::Add => a[0] + a[1],

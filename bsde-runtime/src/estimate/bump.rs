@@ -99,6 +99,12 @@ impl<'a> Bumps<'a> {
         self.mean_and_noise().1.sqrt()
     }
 
+    /// As much of the squared error of the model's slope as is sure to be there.
+    pub fn sure_square(&self) -> f64 {
+        let (mean, noise) = self.mean_and_noise();
+        dot(&mean, &mean) - 2.0 * noise
+    }
+
     /// The error of the mean, relative to as much of the whole slope as is sure to be there.
     pub fn relative_noise(&self) -> f64 {
         let (mean, noise) = self.mean_and_noise();

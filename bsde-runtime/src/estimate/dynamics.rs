@@ -6,7 +6,6 @@ use crate::model::{Blend, Jet, Slice, Space, Tangent};
 use crate::numerics::dense::norm;
 use crate::paths::{Purpose, Stream};
 use crate::problem::{Formulas, NoiseMatrix};
-use crate::train::Domain;
 
 /// The rounds of the power method. The rate need only be right to a factor of two.
 const POWER_ROUNDS: usize = 8;
@@ -76,7 +75,7 @@ fn drift_rate(formulas: &mut Formulas<'_>, deviations: &[f64]) -> f64 {
 /// |∂h/∂y| around g, at the starting point.
 fn discount_rate(formulas: &mut Formulas<'_>) -> f64 {
     let setup = formulas.setup;
-    let space = Space { domain: Domain::from_intervals(std::iter::empty()), reductions: Vec::new() };
+    let space = Space::default();
     let (terminal, x) = (Slice::terminal(&space), Packet::repeated(&setup.start, PACKETS));
     let mut tangent = Tangent::new(setup);
     let blend = Blend::single(&space, &terminal, setup.horizon);

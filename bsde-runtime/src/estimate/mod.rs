@@ -9,6 +9,7 @@ mod bump;
 mod dynamics;
 mod jumps;
 mod measurement;
+mod misfit;
 mod remainder;
 mod residuals;
 mod sampler;
@@ -21,14 +22,17 @@ mod tally;
 mod time_error;
 mod transform;
 mod value;
+mod z_error;
 
 pub use bar::ErrorBar;
 pub(crate) use bump::{Bumps, Slope};
 pub(crate) use dynamics::Dynamics;
 pub(crate) use measurement::Measurement;
+pub(crate) use misfit::{Misfit, Window};
 pub(crate) use sampler::{Design, Sampler, group_steps};
 #[cfg(test)]
 pub(crate) use source::Budget;
 pub(crate) use source::{Distrust, Lever, Source};
 pub(crate) use survey::{SURVEY_GROUPS, Thoroughness, survey};
 pub(crate) use value::Estimate;
+pub(crate) use z_error::ZError;

@@ -15,6 +15,8 @@ pub(super) struct Account {
     /// exp ∫ ∂h/∂y dt.
     pub discount: Group,
     pub weights: Weights,
+    /// The sum of the squares of the first-order hedge, whose mean is that of ∫ |z̄|² dt.
+    pub hedge_square: Group,
     /// The largest Δt·|∂h/∂y| that a typical path has met.
     pub stiffness: f64,
     /// The step whose residual waits for the model's value at its end.
@@ -23,7 +25,14 @@ pub(super) struct Account {
 
 impl Default for Account {
     fn default() -> Self {
-        Self { total: Group::ZERO, discount: Group::ONE, weights: Weights::default(), stiffness: 0.0, open: None }
+        Self {
+            total: Group::ZERO,
+            discount: Group::ONE,
+            weights: Weights::default(),
+            hedge_square: Group::ZERO,
+            stiffness: 0.0,
+            open: None,
+        }
     }
 }
 
@@ -118,6 +127,7 @@ impl Visitor for Residuals<'_> {
         let second_order =
             ito.fluctuation((formulas, &mut jet.evaluator), (model.at(t), stride.from), [t, dt], stride.noise);
         let account = &mut self.accounts[grid];
+        account.hedge_square += first_order * first_order;
         let mut weight = account.discount;
         if formulas.setup.structure.on_y != Dependence::None {
             let rate = tangent.dy * dt;

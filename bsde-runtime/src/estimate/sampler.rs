@@ -149,6 +149,20 @@ impl<'a> Sampler<'a> {
         walk.run(&mut mover.formulas, &mut mover.buffers, walkers, visitor)
     }
 
+    /// Where a group of paths ends on a single grid, from a start with the problem's spread.
+    pub(super) fn end_of(
+        &self,
+        tools: &mut Tools<'_>,
+        timeline: &Timeline,
+        stream: Stream,
+    ) -> Result<Vec<Packet>, Error> {
+        let mut walkers = [Walker::scattered(self.equation.setup, stream)];
+        tools.residuals.open_accounts(1, &Account::default());
+        self.walk(&mut tools.mover, timeline, &stream, &mut walkers, &mut tools.residuals)?;
+        let [Walker { x, .. }] = walkers;
+        Ok(x)
+    }
+
     /// Walks one group from `start` on its three grids.
     pub(super) fn totals(&self, tools: &mut Tools<'a>, group: usize, start: &[Packet]) -> Result<Totals, Error> {
         self.watched_totals(&mut tools.mover, group, start, &mut tools.residuals)

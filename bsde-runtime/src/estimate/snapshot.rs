@@ -30,6 +30,7 @@ pub(super) struct Snapshot {
     pub window_end: usize,
     /// The share of the horizon that this snapshot stands for.
     pub share: f64,
+    pub is_in_spike: bool,
     /// What the paths had collected on the finest grid by the horizon.
     pub total: Group,
 }
@@ -147,11 +148,13 @@ pub(super) fn photograph<'a>(
         let farthest = (moment + window.min(steps / WINDOWS).max(1)).min(steps);
         let window_end = (moment + 1..farthest).find(|&end| timeline.moments[end].margin > 0.0).unwrap_or(farthest);
         let (t, total) = (timeline.moments[moment].after(), totals.on_grids.fine);
+        let spikes = Spikes::of(&visitor.activity);
+        let is_in_spike = spikes.contain(moment);
         let snapshot = visitor.taken.map(|(x, account)| {
             let weight = account.discount * account.weights.values(sampler.equation.setup.isa);
-            Snapshot { group, moment, t, x, account, weight, window_end, share, total }
+            Snapshot { group, moment, t, x, account, weight, window_end, share, is_in_spike, total }
         });
-        Ok::<_, Error>((totals, snapshot, Spikes::of(&visitor.activity)))
+        Ok::<_, Error>((totals, snapshot, spikes))
     };
     let quantile = sampler.stagger(group, std::f64::consts::SQRT_2);
     let moment = (quantile * steps as f64) as usize;
@@ -160,7 +163,7 @@ pub(super) fn photograph<'a>(
         Some(stop) => walk(stop)?.1,
         None => None,
     };
-    Ok(Shots { totals, regular: regular.filter(|_| !spikes.contain(moment)), spike })
+    Ok(Shots { totals, regular: regular.filter(|snapshot| !snapshot.is_in_spike), spike })
 }
 
 #[cfg(test)]

@@ -72,7 +72,9 @@ impl Tally {
     /// The variance on a grid twice as fine as the finest, if the noise of the grids goes on falling as it does.
     pub fn finer_model_variance(&self) -> f64 {
         let ((noise, fall), finest) = (self.changes.noise(), self.finest.variance());
-        (finest - noise / fall).max(finest / fall)
+        // What extrapolation removes from each path is the grid's noise too, though it makes smaller changes.
+        let smooth_noise = finest - self.variance();
+        (finest - (noise / fall).max(smooth_noise * (1.0 - 1.0 / fall))).max(finest / fall)
     }
 
     /// What `variance` would be with steps half as long.

@@ -111,7 +111,9 @@ impl Changes {
         let [coarser, finer, correction] =
             [self.coarser, self.finer, self.correction].map(|change| change.size(standard_errors));
         let measured_ratio = if self.finer.size(CLEAR_CHANGE) > 0.0 {
-            (self.finer.over_groups.mean / self.coarser.over_groups.mean).min(SLOWEST_RATIO)
+            // A slow fall multiplies the bound, so it is significant only as far as it is more than chance itself.
+            let (doubt, sign) = (standard_errors.max(0.0), self.finer.over_groups.mean * self.coarser.over_groups.mean);
+            (self.finer.size(doubt) / self.coarser.size(-doubt)).copysign(sign).min(SLOWEST_RATIO)
         } else {
             0.0
         };

@@ -6,6 +6,7 @@
 mod elementary;
 mod group;
 mod isa;
+mod matrices;
 mod packet;
 mod prefetch;
 mod real;

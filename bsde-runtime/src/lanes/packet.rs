@@ -1,5 +1,7 @@
 //! How numbers lie in memory.
 
+use super::Group;
+
 /// Samples in a packet.
 pub const LANES: usize = 8;
 
@@ -42,6 +44,22 @@ impl Packet {
     /// The vector of one sample, out of `[packet][component]`.
     pub(crate) fn sample(packets: &[Self], width: usize, sample: usize) -> impl Iterator<Item = f64> + '_ {
         packets[sample / LANES * width..][..width].iter().map(move |packet| packet.0[sample % LANES])
+    }
+
+    /// One component of `[packet][component]`, at one packet or one group of samples.
+    pub(crate) fn column(packets: &[Self], width: usize, index: usize) -> Group {
+        let mut column = Group::ZERO;
+        column.0.iter_mut().zip(packets[index..].iter().step_by(width)).for_each(|(own, packet)| *own = *packet);
+        column
+    }
+
+    /// Replaces `packets` by that many packets of `[packet][component]`, with these components.
+    pub(crate) fn set_columns(packets: &mut Vec<Self>, count: usize, columns: impl ExactSizeIterator<Item = Group>) {
+        let width = columns.len();
+        packets.resize(count * width, Self::ZERO);
+        for (index, column) in columns.enumerate() {
+            packets[index..].iter_mut().step_by(width).zip(column.0).for_each(|(packet, own)| *packet = own);
+        }
     }
 
     /// Each component of `[packet][component]`, summed over the samples.

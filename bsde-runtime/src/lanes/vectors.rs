@@ -31,6 +31,13 @@ impl Isa {
         });
     }
 
+    /// out *= factors, component by component.
+    pub(crate) fn multiply_by(self, out: &mut [Packet], factors: &[Packet]) {
+        dispatch!(self, simd => for (out, factor) in out.iter_mut().zip(factors) {
+            *out = (Real::load(simd, out) * Real::load(simd, factor)).packet();
+        });
+    }
+
     /// out += factors · x, with one factor for each sample.
     pub(crate) fn add_weighted(self, out: &mut [Packet], factors: &[Packet], x: &[Packet]) {
         let width = out.len() / factors.len();

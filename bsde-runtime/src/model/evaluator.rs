@@ -1,31 +1,23 @@
 //! The model and its derivatives at a group of points, or at one packet of them.
 
+use super::charted::{Charted, Shock};
 use super::{Blend, Slice};
 use crate::Error;
-use crate::lanes::{Group, Isa, PACKETS, Packet, Real, dispatch};
+use crate::lanes::{GROUP, Group, Isa, PACKETS, Packet, Real, dispatch};
 use crate::problem::Formulas;
-use crate::problem::kernels::Scalar;
-use crate::train::{Additive, Curvature, Surface};
-
-/// A term p(s(x)) of the model, as the last call to `first` left it.
-#[derive(Default)]
-struct Term {
-    active: bool,
-    scalar: Option<Scalar>,
-    /// ∇s.
-    gradient: Vec<Packet>,
-    /// p, p′ and p″.
-    jets: [Group; 3],
-}
+use crate::problem::kernels::{Adjoint, Coefficient, Scalar};
+use crate::train::{Additive, Curvature, Quadratic, Surface};
 
 /// Scratch space for one thread.
 #[derive(Default)]
 pub(crate) struct Evaluator {
-    terms: Vec<Term>,
+    pub charted: Charted,
     /// Two additive surfaces are blended once, and evaluated as one.
     blended: Option<Surface>,
     /// Its space, while there is nothing to blend.
     spare: Option<Surface>,
+    /// The same for two quadratics.
+    quadratic: Quadratic,
     scratch: Vec<Packet>,
 }
 
@@ -49,7 +41,11 @@ impl Evaluator {
             isa.scale(gradient, weight);
         }
         isa.add_scaled(value, blend.mean(|slice| slice.constant), &Group::ONE.0);
-        self.add_profiles(formulas, blend, x, [value, gradient]);
+        self.charted.add_first(formulas, blend, x, [value, gradient]);
+        self.blend_quadratics(isa, blend);
+        if let Some(quadratic) = quadratic(&self.quadratic, &blend) {
+            quadratic.add_first(isa, &setup.start, x, [value, gradient], &mut self.scratch);
+        }
 
         self.blend_additive(blend);
         for (weight, surface) in surfaces(self.blended.as_ref(), &blend) {
@@ -71,34 +67,14 @@ impl Evaluator {
         Ok(())
     }
 
-    fn add_profiles(
-        &mut self,
-        formulas: &mut Formulas<'_>,
-        blend: Blend<'_>,
-        x: &[Packet],
-        [value, gradient]: [&mut [Packet]; 2],
-    ) {
-        let (isa, packets) = (formulas.setup.isa, value.len());
-        self.terms.resize_with(blend.space.reductions.len(), Term::default);
-        for (index, (term, reduction)) in self.terms.iter_mut().zip(&blend.space.reductions).enumerate() {
-            let profiles = blend.profiles(index);
-            let total: f64 = profiles.clone().map(|(weight, _)| weight).sum();
-            term.active = total > 0.0;
-            if !term.active {
-                continue;
-            }
-            // One width serves both slices; what that shifts in one of them it shifts back in the other.
-            let width = profiles.clone().map(|(weight, profile)| weight / total * profile.width).sum();
-            let mut s = Group::ZERO;
-            term.scalar = reduction.scalar(width);
-            term.gradient.resize(gradient.len(), Packet::ZERO);
-            reduction.evaluate(formulas, width, x, [&mut s.0[..packets], &mut term.gradient]);
-            term.jets = [Group::ZERO; 3];
-            for (weight, profile) in profiles {
-                profile.spline.add_jets(isa, weight, &s.0[..packets], &mut term.jets);
-            }
-            isa.add_scaled(value, 1.0, &term.jets[0].0);
-            isa.add_weighted(gradient, &term.jets[1].0[..packets], &term.gradient);
+    fn blend_quadratics(&mut self, isa: Isa, blend: Blend<'_>) {
+        let [(a, first), (b, second)] = blend.parts.map(|(weight, slice)| (weight, slice.quadratic.as_deref()));
+        match (first, second) {
+            _ if blend.parts().len() == 1 => {}
+            (Some(first), Some(second)) => self.quadratic.set_to_blend(isa, (a, first), (b, second)),
+            (Some(only), None) => self.quadratic.set_to_blend(isa, (a, only), (0.0, only)),
+            (None, Some(only)) => self.quadratic.set_to_blend(isa, (b, only), (0.0, only)),
+            (None, None) => {}
         }
     }
 
@@ -128,7 +104,7 @@ impl Evaluator {
         curvature: Curvature<'_>,
         whole: bool,
     ) -> Group {
-        let (isa, Curvature { direction, weights }) = (formulas.setup.isa, curvature);
+        let (setup, isa, Curvature { direction, weights }) = (formulas.setup, formulas.setup.isa, curvature);
         let mut of_scalar = |scalar: Scalar| {
             let (mut along, mut trace) = (Group::ZERO, Group::ZERO);
             if !direction.is_empty() {
@@ -143,58 +119,57 @@ impl Evaluator {
         };
         let terminal = blend.mean(|slice| slice.terminal);
         let mut total = if whole && terminal != 0.0 { of_scalar(Scalar::Terminal) * terminal } else { Group::ZERO };
-        for term in self.terms.iter().filter(|term| term.active) {
-            if let Some(scalar) = term.scalar.filter(|_| whole) {
-                total += of_scalar(scalar) * term.jets[1];
-            }
+        total +=
+            self.charted.second(setup, blend, curvature, |scalar| if whole { of_scalar(scalar) } else { Group::ZERO });
+        if let Some(quadratic) = quadratic(&self.quadratic, &blend) {
             if !direction.is_empty() {
-                let along = isa.dot(&term.gradient, direction);
-                total += term.jets[2] * along * along;
+                total += quadratic.along(isa, direction, &mut self.scratch);
             }
             if !weights.is_empty() {
-                self.scratch.resize(self.scratch.len().max(weights.len()), Packet::ZERO);
-                isa.product(&mut self.scratch, 1.0, &term.gradient, weights);
-                total += term.jets[2] * isa.dot(&term.gradient, &self.scratch);
+                total += quadratic.trace(isa, weights);
             }
         }
-
         total + self.second_of_surfaces(isa, blend, x, curvature)
     }
 
     /// ξᵀMξ − Δt tr(σσᵀM) for the part M of the Hessian whose trace takes no pass for each Brownian motion: the
     /// terms whose inner function has a diagonal Hessian, and the surface's diagonal. It follows `first`.
-    /// `squares` is ξᵢ², and `excess` is that less its mean.
-    pub fn separable_fluctuation(
+    pub(super) fn separable_fluctuation(
         &mut self,
         formulas: &mut Formulas<'_>,
         (blend, x): (Blend<'_>, &[Packet]),
-        [t, dt]: [f64; 2],
-        [noise, squares, excess]: [&[Packet]; 3],
+        shock: Shock<'_>,
     ) -> Group {
         let (setup, isa) = (formulas.setup, formulas.setup.isa);
         let of_scalar = |formulas: &mut Formulas<'_>, scalar: Scalar| {
             let Formulas { kernels, context, .. } = formulas;
             let [mut whole, mut diagonal, mut centred] = [Group::ZERO; 3];
-            kernels.second_along(context, scalar, x, noise, &mut whole.0);
-            kernels.second_trace(context, scalar, x, squares, &mut diagonal.0);
+            if !setup.structure.cheap_hessian {
+                return None;
+            }
+            kernels.second_along(context, scalar, x, shock.noise, &mut whole.0);
+            if whole.numbers().all(|second| second == 0.0) || shock.squares.is_empty() {
+                return whole.numbers().all(|second| second == 0.0).then_some(Group::ZERO);
+            }
+            kernels.second_trace(context, scalar, x, shock.squares, &mut diagonal.0);
             let is_diagonal = whole.numbers().zip(diagonal.numbers()).all(|(a, b)| (a - b).abs() <= 1e-9 * b.abs());
             is_diagonal.then(|| {
-                kernels.second_trace(context, scalar, x, excess, &mut centred.0);
+                kernels.second_trace(context, scalar, x, shock.excess, &mut centred.0);
                 centred
             })
         };
         let terminal = blend.mean(|slice| slice.terminal);
-        let mut total = of_scalar(formulas, Scalar::Terminal).unwrap_or_default() * terminal;
-        self.scratch.resize(self.scratch.len().max(PACKETS * setup.noise), Packet::ZERO);
-        for term in self.terms.iter().filter(|term| term.active) {
-            let Some(inner) = term.scalar.map_or(Some(Group::ZERO), |scalar| of_scalar(formulas, scalar)) else {
-                continue;
-            };
-            let (along, z) = (isa.dot(&term.gradient, noise), &mut self.scratch[..PACKETS * setup.noise]);
-            formulas.diffuse_transposed(x, t, &term.gradient, z);
-            total += term.jets[1] * inner + term.jets[2] * (along * along - isa.dot(z, z) * dt);
+        let mut total = self.charted.separable_fluctuation(formulas, (blend, x), shock, of_scalar);
+        if terminal != 0.0 {
+            total += of_scalar(formulas, Scalar::Terminal).unwrap_or_default() * terminal;
         }
-        total + self.second_of_surfaces(isa, blend, x, Curvature { direction: &[], weights: excess })
+        if let Some(quadratic) = quadratic(&self.quadratic, &blend) {
+            total += quadratic_fluctuation(formulas, quadratic, x, shock, &mut self.scratch);
+        }
+        if shock.excess.is_empty() {
+            return total;
+        }
+        total + self.second_of_surfaces(isa, blend, x, Curvature { direction: &[], weights: shock.excess })
     }
 
     fn second_of_surfaces(&mut self, isa: Isa, blend: Blend<'_>, x: &[Packet], curvature: Curvature<'_>) -> Group {
@@ -208,7 +183,46 @@ impl Evaluator {
     }
 }
 
+/// The surfaces in x itself.
 fn surfaces<'a>(blended: Option<&'a Surface>, blend: &'a Blend<'_>) -> impl Iterator<Item = (f64, &'a Surface)> {
-    let separate = blend.parts().iter().filter(move |_| blended.is_none());
+    let separate = blend.parts().iter().filter(move |_| blended.is_none() && blend.space.train_axes.is_empty());
     blended.map(|surface| (1.0, surface)).into_iter().chain(separate.map(|(weight, slice)| (*weight, &slice.surface)))
+}
+
+fn quadratic<'a>(blended: &'a Quadratic, blend: &'a Blend<'_>) -> Option<&'a Quadratic> {
+    match blend.parts() {
+        [(_, only)] => only.quadratic.as_deref(),
+        both => both.iter().any(|(_, slice)| slice.quadratic.is_some()).then_some(blended),
+    }
+}
+
+/// ξᵀPξ − Δt tr(σσᵀP) if σ is the same on all paths, and otherwise the same for the diagonal of P, or zero.
+fn quadratic_fluctuation(
+    formulas: &mut Formulas<'_>,
+    quadratic: &Quadratic,
+    x: &[Packet],
+    shock: Shock<'_>,
+    scratch: &mut Vec<Packet>,
+) -> Group {
+    let (setup, isa) = (formulas.setup, formulas.setup.isa);
+    let (mut units, mut columns) = (Vec::new(), Packet::zeros(x.len()));
+    if setup.structure.adjoints[Coefficient::Diffusion as usize] != Adjoint::Zero {
+        Packet::set_columns(&mut units, PACKETS, (0..setup.noise).map(|k| Group::splat(libm::sqrt(k as f64 + 2.0))));
+        formulas.diffuse(x, shock.t, &units, &mut columns);
+        if columns != Packet::repeated(&Packet::sample(&columns, setup.dim, 0).collect::<Vec<_>>(), PACKETS) {
+            return if shock.excess.is_empty() { Group::ZERO } else { quadratic.trace(isa, shock.excess) };
+        }
+    }
+    // Each path takes one column of σ.
+    let mut trace = 0.0;
+    for first in (0..setup.noise).step_by(GROUP) {
+        Packet::set_columns(
+            &mut units,
+            PACKETS,
+            (0..setup.noise).map(|k| Group::from_fn(|path| f64::from(k == first + path))),
+        );
+        formulas.diffuse(x, shock.t, &units, &mut columns);
+        trace += quadratic.along(isa, &columns, scratch).sum();
+    }
+    quadratic.along(isa, shock.noise, scratch) - shock.dt * trace
 }

@@ -1,5 +1,6 @@
 //! The second-order terms of Itô's formula for the model.
 
+use super::charted::Shock;
 use super::{Blend, Evaluator};
 use crate::lanes::{Group, PACKETS, Packet};
 use crate::problem::{Diffusion, Formulas};
@@ -63,17 +64,19 @@ impl Ito {
         let setup = tools.0.setup;
         if setup.has_independent_noise() || setup.noise <= MOST_PASSES {
             return self.combination(tools, (blend, x), (t, x), (noise, -dt), setup.structure.cheap_hessian) * 0.5;
-        } else if setup.form == Diffusion::Full || !setup.structure.cheap_hessian {
-            return Group::ZERO;
+        }
+        let ((formulas, evaluator), shock) = (tools, Shock { t, dt, noise, squares: &[], excess: &[] });
+        if setup.form == Diffusion::Full {
+            return evaluator.separable_fluctuation(formulas, (blend, x), shock) * 0.5;
         }
         // A correlation leaves each coordinate the variance that the diagonal σ gives it.
-        let (formulas, evaluator) = tools;
         self.unit.resize(x.len(), Packet::splat(1.0));
         [&mut self.column, &mut self.weights].into_iter().for_each(|vector| vector.resize(x.len(), Packet::ZERO));
         formulas.kernels.diffuse(&mut formulas.context, x, setup.convert_time(t), &self.unit, &mut self.column);
         setup.isa.product(&mut self.weights, -dt, &self.column, &self.column);
         setup.isa.product(&mut self.column, 1.0, noise, noise);
         setup.isa.add_scaled(&mut self.weights, 1.0, &self.column);
-        evaluator.separable_fluctuation(formulas, (blend, x), [t, dt], [noise, &self.column, &self.weights]) * 0.5
+        let shock = Shock { squares: &self.column, excess: &self.weights, ..shock };
+        evaluator.separable_fluctuation(formulas, (blend, x), shock) * 0.5
     }
 }

@@ -1,17 +1,24 @@
 //! The fitted V: one slice for each grid time, and their evaluation.
 
+mod chart;
+mod charted;
+mod costate;
 mod evaluator;
 mod feedback;
 mod ito;
 mod jet;
+mod logarithms;
 mod reduction;
 mod slice;
 mod tangent;
 
+pub(crate) use chart::Chart;
+pub(crate) use costate::{COSTATE_EVALUATIONS, Costate};
 pub(crate) use evaluator::Evaluator;
 pub(crate) use feedback::Feedback;
 pub(crate) use ito::Ito;
 pub(crate) use jet::Jet;
-pub(crate) use reduction::Reduction;
-pub(crate) use slice::{Blend, Model, Profile, Slice, Space};
+pub(crate) use logarithms::Logarithms;
+pub(crate) use reduction::{Direction, Reduction, evaluate_scalar};
+pub(crate) use slice::{Blend, Model, Placement, Slice, Space};
 pub(crate) use tangent::Tangent;

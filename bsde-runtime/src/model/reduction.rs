@@ -1,4 +1,4 @@
-//! The numbers, each a function of x, in which the model has a spline.
+//! The functions of x that can be coordinates of a model's chart.
 
 use crate::lanes::Packet;
 use crate::problem::kernels::{Feature, Scalar};
@@ -10,11 +10,35 @@ pub(crate) enum Reduction {
     Terminal,
     /// One that the macro found in g or h.
     Feature(usize),
+    /// A member of a family that the macro found.
+    Member {
+        family: usize,
+        index: usize,
+    },
     Coordinate(usize),
+    /// An entry of a slice's `Placement::directions`.
+    Direction(usize),
+}
+
+/// The function offset + Σ weight · xᵢ.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Direction {
+    /// Each coordinate with its weight.
+    pub terms: Vec<(usize, f64)>,
+    pub offset: f64,
+    /// True if the coordinates that `Space::geometric` marks enter by their logarithms.
+    pub of_logarithms: bool,
+}
+
+impl Direction {
+    /// Adds one change to each weight.
+    pub fn add(&mut self, changes: impl Iterator<Item = f64>) {
+        self.terms.iter_mut().zip(changes).for_each(|((_, weight), change)| *weight += change);
+    }
 }
 
 impl Reduction {
-    /// Those worth a spline: what the macro found, or else g; and in low dimension each coordinate.
+    /// Those of the first model: what the macro found, or else g; and in low dimension each coordinate.
     pub fn candidates(setup: &Setup) -> Vec<Self> {
         let coordinates = (0..if setup.dim <= 3 { setup.dim } else { 0 }).map(Self::Coordinate);
         match setup.structure.features.len() {
@@ -25,37 +49,34 @@ impl Reduction {
     }
 
     pub fn is_extremum(self, setup: &Setup) -> bool {
-        matches!(self, Self::Feature(index) if setup.structure.features[index] == Feature::Extremum)
+        match self {
+            Self::Feature(index) => setup.structure.features[index] == Feature::Extremum,
+            Self::Member { family, .. } => setup.structure.families[family] == Feature::Extremum,
+            _ => false,
+        }
     }
 
-    /// The kernel that computes it; a coordinate needs none.
+    /// The kernel that computes it. A coordinate or a direction needs none.
     pub fn scalar(self, width: f64) -> Option<Scalar> {
         match self {
             Self::Terminal => Some(Scalar::Terminal),
             Self::Feature(index) => Some(Scalar::Feature { index, width }),
-            Self::Coordinate(_) => None,
+            Self::Member { family, index } => Some(Scalar::Member { family, index, width }),
+            Self::Coordinate(_) | Self::Direction(_) => None,
         }
     }
+}
 
-    /// The value, and the gradient unless that is empty. Both are zero where they would not be finite:
-    /// a feature may stand in a branch of the user's formula that is not taken there.
-    pub fn evaluate(
-        self,
-        formulas: &mut Formulas<'_>,
-        width: f64,
-        x: &[Packet],
-        [value, gradient]: [&mut [Packet]; 2],
-    ) {
-        let Setup { dim, isa, .. } = *formulas.setup;
-        if let Some(scalar) = self.scalar(width) {
-            let wanted = (!gradient.is_empty()).then_some(&mut *gradient);
-            formulas.kernels.scalar(&mut formulas.context, scalar, x, value, wanted);
-        } else if let Self::Coordinate(i) = self {
-            value.iter_mut().zip(x[i..].iter().step_by(dim)).for_each(|(value, x)| *value = *x);
-            gradient.fill(Packet::ZERO);
-            gradient.iter_mut().skip(i).step_by(dim).for_each(|slope| *slope = Packet::splat(1.0));
-        }
-        isa.zero_if_not_finite(value);
-        isa.zero_if_not_finite(gradient);
-    }
+/// The value of a kernel, and its gradient unless that is empty. Both are zero where they would not be finite:
+/// a feature may stand in a branch of the user's formula that is not taken there.
+pub(crate) fn evaluate_scalar(
+    formulas: &mut Formulas<'_>,
+    scalar: Scalar,
+    x: &[Packet],
+    [value, gradient]: [&mut [Packet]; 2],
+) {
+    let wanted = (!gradient.is_empty()).then_some(&mut *gradient);
+    formulas.kernels.scalar(&mut formulas.context, scalar, x, value, wanted);
+    formulas.setup.isa.zero_if_not_finite(value);
+    formulas.setup.isa.zero_if_not_finite(gradient);
 }

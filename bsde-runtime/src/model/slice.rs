@@ -1,32 +1,54 @@
 //! V at one time, and at all times.
 
-use super::Reduction;
+use std::sync::Arc;
+
+use super::reduction::{Direction, Reduction};
 use crate::paths::{Moment, Timeline};
-use crate::train::{Domain, Spline, Surface};
+use crate::train::{Domain, Patch, Quadratic, Spline, Surface};
 
 /// What the slices of one model share.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Space {
+    /// The box of x that the paths cover.
     pub domain: Domain,
+    /// The axes uₖ of the chart.
     pub reductions: Vec<Reduction>,
+    /// The axes of the surface, in its order. It is empty for a surface in x itself.
+    pub train_axes: Vec<usize>,
+    /// Whether each coordinate moves like a geometric Brownian motion. It may be empty if no axis takes logarithms.
+    pub geometric: Vec<bool>,
 }
 
-/// A function of one reduction.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Profile {
-    pub spline: Spline,
-    /// How soft the reduction is, if it is an extremum.
-    pub width: f64,
+impl Space {
+    /// The index in `Placement::directions` of an axis that is a direction.
+    pub fn direction_number(&self, axis: usize) -> usize {
+        self.reductions[..axis].iter().filter(|reduction| matches!(reduction, Reduction::Direction(_))).count()
+    }
 }
 
-/// V(x) = constant + terminal · g(x) + Σ profileₖ(reductionₖ(x)) + surface(x) + tilt · (x − x₀).
+/// What a chart has at one time only.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Placement {
+    /// How soft each axis is, which counts for an extremum.
+    pub widths: Vec<f64>,
+    pub directions: Arc<[Direction]>,
+    /// The box of the `Space::train_axes`.
+    pub domain: Domain,
+}
+
+/// V(x) = constant + terminal · g(x) + Σ splineₖ(uₖ) + Σ products + surface + quadratic(x) + tilt · (x − x₀).
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Slice {
     pub constant: f64,
     pub terminal: f64,
-    /// One for each reduction; none where the samples did not vary in it.
-    pub profiles: Vec<Option<Profile>>,
+    /// `None` if no term uses the chart.
+    pub placement: Option<Placement>,
+    /// One for each axis, if it has a spline and the samples varied in it.
+    pub splines: Vec<Option<Spline>>,
+    pub products: Vec<Patch>,
     pub surface: Surface,
+    /// Its centre is x₀.
+    pub quadratic: Option<Arc<Quadratic>>,
     /// Empty, except at time zero.
     pub tilt: Vec<f64>,
     /// The largest |z| that may enter h.
@@ -36,8 +58,24 @@ pub(crate) struct Slice {
 impl Slice {
     /// g itself.
     pub fn terminal(space: &Space) -> Self {
-        let profiles = vec![None; space.reductions.len()];
-        Self { constant: 0.0, terminal: 1.0, profiles, surface: Surface::Flat, tilt: Vec::new(), cap: f64::INFINITY }
+        Self {
+            constant: 0.0,
+            terminal: 1.0,
+            placement: None,
+            splines: vec![None; space.reductions.len()],
+            products: Vec::new(),
+            surface: Surface::Flat,
+            quadratic: None,
+            tilt: Vec::new(),
+            cap: f64::INFINITY,
+        }
+    }
+
+    /// The ranks of the `dim − 1` bonds. A train over fewer axes than that has ones after its own.
+    pub fn ranks(&self, dim: usize) -> Vec<usize> {
+        let mut ranks = self.surface.ranks(dim);
+        ranks.resize(dim - 1, 1);
+        ranks
     }
 
     pub fn add_tilt(&mut self, tilt: &[f64]) {
@@ -52,7 +90,7 @@ pub(crate) struct Blend<'a> {
     pub space: &'a Space,
     /// In the solver's time.
     pub t: f64,
-    parts: [(f64, &'a Slice); 2],
+    pub(super) parts: [(f64, &'a Slice); 2],
 }
 
 impl<'a> Blend<'a> {
@@ -69,9 +107,15 @@ impl<'a> Blend<'a> {
         self.parts().iter().map(|(weight, slice)| weight * quantity(slice)).sum()
     }
 
-    /// The profiles in one reduction, with their weights.
-    pub fn profiles(&self, index: usize) -> impl Iterator<Item = (f64, &'a Profile)> + Clone + '_ {
-        self.parts().iter().filter_map(move |(weight, slice)| Some((*weight, slice.profiles[index].as_ref()?)))
+    /// The splines in one axis, with their weights.
+    pub fn splines(&self, axis: usize) -> impl Iterator<Item = (f64, &'a Spline)> + '_ {
+        self.parts().iter().filter_map(move |(weight, slice)| Some((*weight, slice.splines[axis].as_ref()?)))
+    }
+
+    /// The surfaces over the chart, each with its weight and its box.
+    pub fn charted_surfaces(&self) -> impl Iterator<Item = (f64, &'a Surface, &'a Domain)> + '_ {
+        let charted = self.parts().iter().filter(|_| !self.space.train_axes.is_empty());
+        charted.filter_map(|(weight, slice)| Some((*weight, &slice.surface, &slice.placement.as_ref()?.domain)))
     }
 }
 

@@ -131,6 +131,17 @@ impl Tangent {
         jet: &mut Jet,
     ) -> Result<(), Error> {
         jet.evaluate(formulas, blend, x)?;
+        self.of_jet(formulas, blend, x, jet)
+    }
+
+    /// Linearises h around `jet`, at the time and under the cap of a finished model.
+    pub fn of_jet(
+        &mut self,
+        formulas: &mut Formulas<'_>,
+        blend: Blend<'_>,
+        x: &[Packet],
+        jet: &Jet,
+    ) -> Result<(), Error> {
         self.linearise(formulas, Points { x, t: blend.t }, jet, CAP_SLACK * blend.mean(|slice| slice.cap))
     }
 

@@ -1,8 +1,10 @@
 //! Tools that know nothing of equations: blocks of samples and their sums, small dense matrices, statistics.
 
+pub(crate) mod band;
 pub(crate) mod blocks;
 mod deadline;
 pub(crate) mod dense;
+pub(crate) mod matrix;
 pub(crate) mod statistics;
 
 pub(crate) use deadline::Deadline;

@@ -64,6 +64,17 @@ impl PathBlock {
         Self { span, tracks: (0..span.groups()).map(track).collect(), spare: Vec::new(), extent }
     }
 
+    /// Before the first walk, moves each start by the noise of a step of length `dt`.
+    pub fn scatter(&mut self, formulas: &mut Formulas<'_>, dt: f64) {
+        let setup = formulas.setup;
+        let [mut increment, mut noise] = [setup.noise, setup.dim].map(|width| Packet::zeros(PACKETS * width));
+        for Track { stream, kept, .. } in &mut self.tracks {
+            stream.purpose(Purpose::Perturbation).fill_normals(setup.isa, dt.sqrt(), &mut increment);
+            formulas.diffuse(&kept[0].x, 0.0, &increment, &mut noise);
+            setup.isa.add_scaled(&mut kept[0].x, 1.0, &noise);
+        }
+    }
+
     /// A group at the step that was last asked for, and its state one step later.
     pub fn group(&self, group: usize) -> (&Frame, &[Packet]) {
         let track = &self.tracks[group];

@@ -12,7 +12,7 @@ mod walk;
 
 pub(crate) use checkpoints::Checkpoints;
 pub(crate) use ensemble::{PathBlock, Process};
-pub(crate) use noise::{Noise, RedrawnAlong, RedrawnDuring};
+pub(crate) use noise::{Mirrored, Noise, RedrawnAlong, RedrawnDuring};
 pub(crate) use normals::{Purpose, Stream};
 pub(crate) use steering::{Exploring, OwnControl, Push, Steering, Together, Weights};
 pub(crate) use stepper::Drift;

@@ -17,6 +17,16 @@ impl Noise for Stream {
     }
 }
 
+/// The opposite of a stream's increments, which gives the antithetic paths.
+pub(crate) struct Mirrored(pub Stream);
+
+impl Noise for Mirrored {
+    fn fill(&self, isa: Isa, step: usize, dt: f64, out: &mut [Packet]) {
+        self.0.fill(isa, step, dt, out);
+        isa.scale(out, -1.0);
+    }
+}
+
 /// The increments of `original`, except that those of some `steps` come from `other`.
 pub(crate) struct RedrawnDuring {
     pub original: Stream,

@@ -35,6 +35,28 @@ pub enum Dependence {
     Nonlinear,
 }
 
+/// A coefficient of the equation, as a number that can be differentiated by x.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Coefficient {
+    /// b·grad.
+    Drift,
+    /// σw·grad.
+    Diffusion,
+    /// h.
+    Nonlinearity,
+}
+
+/// What is known of a coefficient's derivative by x.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Adjoint {
+    /// The coefficient is free of x.
+    Zero,
+    /// `Kernels::adjoint` gives it.
+    Symbolic,
+    /// Only finite differences can tell it.
+    Unknown,
+}
+
 /// What the form of the equation lets the solver skip.
 #[derive(Clone, Copy, Debug)]
 pub struct Structure {
@@ -62,6 +84,10 @@ pub struct Structure {
     pub continuous_diffusion: bool,
     /// The scalar functions of x that g and h are built from: `Scalar::Feature(k)` for each `k`.
     pub features: &'static [Feature],
+    /// Further functions of x in g and h, each with any number of members: `Scalar::Member`.
+    pub families: &'static [Feature],
+    /// One for each `Coefficient`, in the order of its variants.
+    pub adjoints: [Adjoint; 3],
     /// The number of margins that `Scalar::Branch` offers, which is at most 16.
     pub branches: usize,
 }
@@ -81,6 +107,8 @@ impl Structure {
         cheap_hessian: false,
         continuous_diffusion: false,
         features: &[],
+        families: &[],
+        adjoints: [Adjoint::Unknown; 3],
         branches: 0,
     };
 }
@@ -104,6 +132,15 @@ pub enum Scalar {
         /// Which one.
         index: usize,
         /// How soft an extremum is. At zero it is the hard one, and only its value is asked for.
+        width: f64,
+    },
+    /// One member of an entry of `Structure::families`.
+    Member {
+        /// Which family.
+        family: usize,
+        /// Which member, below `Kernels::members`.
+        index: usize,
+        /// How soft an extremum is, as for a feature.
         width: f64,
     },
     /// The signed margin of a condition or a kink in g, h, b or σ. It is positive where the condition holds.
@@ -167,6 +204,14 @@ pub trait Kernels: Sync {
     /// Calls `visit` with the value at `t` of each function of t alone whose sign decides a comparison, `sign` or
     /// `abs` in b, σ or h. One under an index counts once for each value. Their number and order do not depend on `t`.
     fn switches(&self, t: f64, visit: &mut dyn FnMut(f64));
+
+    /// The number of members in an entry of `Structure::families`.
+    fn members(&self, _family: usize) -> usize {
+        0
+    }
+
+    /// The gradient by x of a coefficient whose adjoint is `Adjoint::Symbolic`. Only σ needs the vector `w`.
+    fn adjoint(&self, _context: &mut Context, _of: Coefficient, _at: States<'_>, _w: &[Packet], _out: &mut [Packet]) {}
 
     /// b, with `dim` components.
     fn drift(&self, context: &mut Context, x: &[Packet], t: f64, out: &mut [Packet]);

@@ -1,5 +1,6 @@
 //! The equation: the public trait `Problem`, and the block kernels behind it.
 
+mod adjoint;
 mod correlation;
 mod definition;
 pub mod generated;

@@ -3,7 +3,7 @@
 use super::rows::{Stack, load_pair};
 use crate::lanes::{GROUP, Group, Isa, PACKETS, Packet, Wide, dispatch};
 use crate::numerics::blocks::Span;
-use crate::train::{Argument, Domain};
+use crate::train::{Argument, Domain, Four, four};
 
 /// The equations α·f(x) + ∇f(x)·Ξ = target of one group of samples.
 pub(crate) struct Equations<'a> {
@@ -18,6 +18,22 @@ pub(crate) struct Equations<'a> {
     pub target: Group,
 }
 
+/// Four neighbouring entries of one row. They multiply only a correction to the weights, so single precision is
+/// enough, and it halves the memory that each iteration reads.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Run {
+    /// The index of the first weight, among those of all patches.
+    pub first: u32,
+    pub entries: [f32; 4],
+}
+
+impl Run {
+    #[inline(always)]
+    pub fn entries(&self) -> Four {
+        four(|k| f64::from(self.entries[k]))
+    }
+}
+
 /// Rows are `[row][group]`, so that one coordinate of the whole block lies together.
 pub(crate) struct SampleBlock {
     pub span: Span,
@@ -25,6 +41,8 @@ pub(crate) struct SampleBlock {
     pub(super) coordinates: Vec<[Group; 2]>,
     /// The constant's row, which is α, and then those of the other given functions.
     pub(super) extras: Vec<Group>,
+    /// The sparse rows of splines and their products, as `[sample][run]`.
+    pub(super) runs: Vec<Run>,
     pub(super) target: Vec<Group>,
     /// What some part of the model leaves of the target.
     pub(super) residual: Vec<Group>,

@@ -18,16 +18,26 @@ use crate::numerics::dense::left_singular_vectors;
 use crate::numerics::statistics::Moments;
 use crate::train::Core;
 
+/// With more bonds than this, no one of them can remove much of the loss.
+const FEW_BONDS: f64 = 8.0;
+
 /// What a rank must gain on held-out samples: in standard errors of the gain, and as a share of the loss.
 struct Evidence {
     errors: f64,
     share: f64,
 }
-const TO_GROW: Evidence = Evidence { errors: 3.0, share: 0.02 };
-/// Less than to grow, so that a bond does not flicker.
-const TO_STAY: Evidence = Evidence { errors: 0.5, share: 0.005 };
 
 impl Evidence {
+    /// The more bonds there are, the more tries chance has.
+    fn to_grow(bonds: f64) -> Self {
+        Self { errors: (9.0 + 2.0 * libm::log(bonds)).sqrt(), share: 0.02 * (FEW_BONDS / bonds).min(1.0) }
+    }
+
+    /// Less than to grow, so that a bond does not flicker.
+    fn to_stay(bonds: f64) -> Self {
+        Self { errors: 0.5, share: 0.25 * Self::to_grow(bonds).share }
+    }
+
     /// Compares squared residuals sample by sample, which cancels the noise that they share.
     fn favours(&self, larger: &[f64], smaller: &[f64], rounding: f64) -> bool {
         let gain = Moments::of(smaller.iter().zip(larger).map(|(smaller, larger)| smaller - larger));
@@ -63,12 +73,13 @@ pub(super) fn adapt_bond(chain: &mut Chain, samples: &mut Samples, common: &mut 
     let solve = |rank: usize| common.solve(&equations, rank * size * right, |k| k / right % size);
     let mut fits: Vec<LocalFit> = (lowest..=widened.right).map(solve).collect();
     let squares = held_out_squares(samples, common, site, &fits);
-    let (at, rounding) = (|rank: usize| &squares[rank - lowest][..], common.rounding);
+    let (at, bonds, rounding) =
+        (|rank: usize| &squares[rank - lowest][..], (chain.cores.len() - 1) as f64, common.rounding);
     let chosen = if samples.held_out == 0 {
         widened.right
-    } else if may_grow && TO_GROW.favours(at(rank + 1), at(rank), rounding) {
+    } else if may_grow && Evidence::to_grow(bonds).favours(at(rank + 1), at(rank), rounding) {
         rank + 1
-    } else if may_shrink && !TO_STAY.favours(at(rank), at(rank - 1), rounding) {
+    } else if may_shrink && !Evidence::to_stay(bonds).favours(at(rank), at(rank - 1), rounding) {
         rank - 1
     } else {
         rank

@@ -27,6 +27,11 @@ impl NormalEquations {
         self.tiles[position(i.max(j), i.min(j))]
     }
 
+    /// The squared norm of each given function's row.
+    pub fn squared_norms(&self) -> Vec<f64> {
+        (0..self.extras).map(|row| self.product(row, row)).collect()
+    }
+
     /// The loss of the best constant. It is the target's variance only if α is the same for all samples.
     pub fn loss_of_constant(&self) -> f64 {
         let (target, overlap) = (self.extras, self.product(0, self.extras));

@@ -13,6 +13,9 @@ use crate::numerics::statistics::Moments;
 /// With this many rows, a Gram matrix is so large that the allocator gives its pages back between two cores.
 const RECYCLED_FROM: usize = 48;
 
+/// The blocks that share one result, where that is too large to make for each. Fewer balance the threads better.
+const CHUNK: usize = 4;
+
 /// What a local fit is to match.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Goal {
@@ -41,6 +44,7 @@ impl Samples {
             span,
             coordinates: Vec::new(),
             extras: Vec::new(),
+            runs: Vec::new(),
             target: vec![Group::ZERO; span.groups()],
             residual: vec![Group::ZERO; span.groups()],
             stacks: Vec::new(),
@@ -71,6 +75,15 @@ impl Samples {
     ) -> T {
         let rows = &self.rows;
         blocks::reduce(&mut self.blocks, &|block| rows.with(Rows::default, |rows| work(block, rows)), &merge)
+    }
+
+    /// Runs `work` on chunks of consecutive blocks.
+    pub(super) fn pass_over_chunks<T: Send>(
+        &mut self,
+        work: impl Fn(&mut [SampleBlock]) -> T + Sync,
+        merge: impl Fn(T, T) -> T + Sync,
+    ) -> T {
+        blocks::reduce(&mut self.blocks.chunks_mut(CHUNK).collect::<Vec<_>>(), &|chunk| work(chunk), &merge)
     }
 
     /// To be called after loading. Returns the regression on the given functions alone, and the target's moments.

@@ -1,6 +1,7 @@
 //! What is made of solutions for people and other programs: tables, plots and files.
 
 mod atomic;
+mod description;
 mod export;
 mod file;
 #[cfg(feature = "plots")]

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::train::Surface;
+use super::description::describe;
 use crate::{Ending, Solution};
 
 /// The value to the digit after the first that the error changes.
@@ -43,24 +43,11 @@ impl<P> fmt::Display for Solution<P> {
                 significant(answer.value, 7)
             )?,
         }
-        let surface = match &answer.model.slices[0].surface {
-            Surface::Flat => "degree 0".to_owned(),
-            Surface::Additive(sum) => format!("a sum of polynomials of degree {}", sum.size - 1),
-            Surface::Train(train) => {
-                format!(
-                    "a train of degree {} and rank {}",
-                    train.cores[0].size - 1,
-                    self.ranks().into_iter().max().unwrap_or(1)
-                )
-            }
-        };
-        let splines = match answer.model.space.reductions.len() {
-            0 => String::new(),
-            1 => " with a spline".to_owned(),
-            count => format!(" with {count} splines"),
-        };
+        if let Some(error) = answer.z_error {
+            writeln!(formatter, "z error    {error:.1e} of the size of z")?;
+        }
         let (dim, steps, samples) = (answer.setup.dim, answer.steps.len(), answer.law.samples);
-        write!(formatter, "model      {surface}{splines}; d = {dim}, {steps} steps, {samples} samples")?;
+        write!(formatter, "model      {}; d = {dim}, {steps} steps, {samples} samples", describe(&answer.model))?;
         match answer.steps.iter().filter(|step| !step.converged).count() {
             0 => Ok(()),
             unsettled => write!(formatter, "\nwarning    the iteration did not settle in {unsettled} of the steps"),

@@ -1,21 +1,17 @@
 //! The backward loop.
 
-use super::extras::Extras;
 use super::targets::{Block, Known, Stage, Worker};
-use super::{Method, Plan, Scheme, Step};
+use super::terms::Terms;
+use super::{Ansatz, Method, Plan, Scheme, Step};
 use crate::Error;
 use crate::lanes::Group;
 use crate::model::{Blend, Feedback, Model, Slice, Space};
 use crate::numerics::Deadline;
 use crate::numerics::blocks::{PerThread, concatenate, try_reduce};
-use crate::numerics::statistics::Moments;
 use crate::paths::{Checkpoints, Drift, Exploring, OwnControl, PathBlock, Process, Steering, Together};
 use crate::problem::{Equation, NoiseMatrix};
-use crate::regression::{Fit, Form, Outcome, SampleBlock, Samples};
-use crate::train::{Domain, SplineBasis};
-
-/// Knots are placed on at most this many samples.
-const KNOT_SAMPLES: usize = 8192;
+use crate::regression::{Fit, Form, Outcome, PatchFit, SampleBlock, Samples};
+use crate::train::Domain;
 
 type Observe<'o> = dyn FnMut(&Step) -> Result<(), Error> + 'o;
 
@@ -48,7 +44,9 @@ pub(super) struct Backward<'a> {
     pub guide: Option<&'a Model>,
     pub blocks: Vec<Block>,
     pub samples: Samples,
+    /// The regression on dense rows, and the one on sparse rows. A pass uses one of them.
     pub fit: Fit,
+    pub patch_fit: PatchFit,
     /// Of the latest regression.
     pub outcome: Outcome,
     /// The factor by which fits have added to the variance of V.
@@ -71,9 +69,10 @@ pub(crate) fn backward(
     let block = |samples: &SampleBlock| Block {
         paths: PathBlock::new(setup, &process, samples.span),
         known: vec![Group::ZERO; samples.span.groups()],
+        gradients: Vec::new(),
     };
     let blocks = samples.blocks.iter().map(block).collect();
-    let fit = Fit::new(plan.form, setup.dim, plan.sparse, plan.stream.bits());
+    let fit = Fit::new(plan.ansatz.form, plan.ansatz.surface_dim(setup.dim), plan.sparse, plan.stream.bits());
     Backward {
         equation,
         start_noise,
@@ -83,6 +82,7 @@ pub(crate) fn backward(
         blocks,
         samples,
         fit,
+        patch_fit: PatchFit::default(),
         outcome: Outcome::default(),
         inflation: 1.0,
         workers: PerThread::new(),
@@ -133,7 +133,16 @@ impl<'a> Backward<'a> {
         let (setup, plan, timeline) = (self.equation.setup, self.plan, self.process.timeline);
         let step_count = timeline.steps();
         let space = self.walk_forward()?;
-        let (widths, mut with_terminal) = (self.extremum_widths()?, plan.with_terminal);
+        let mut terms = Terms {
+            space: &space,
+            with_terminal: plan.ansatz.has_terminal(),
+            has_surface: plan.ansatz.form != Form::Flat,
+            is_sparse: plan.ansatz.is_sparse(),
+            placement: self.first_placement(&space)?,
+            patches: Vec::new(),
+            quadratic: None,
+        };
+        let widths = terms.placement.as_ref().map(|placement| placement.widths.clone()).unwrap_or_default();
         let (mut slices, mut steps) = (vec![Slice::terminal(&space)], Vec::with_capacity(step_count));
         for index in (0..step_count).rev() {
             let (t, last) = (timeline.moments[index].after(), slices.len() - 1);
@@ -155,17 +164,19 @@ impl<'a> Backward<'a> {
                 converged: true,
                 ranks: Vec::new(),
             };
-            let slice = if index == 0 && !setup.has_spread() {
+            let slice = if index == 0 && !setup.has_spread() && !plan.scatters {
                 self.fit_origin(stage, &mut step)?
             } else {
-                let remaining = (1.0 - t / setup.horizon).sqrt();
-                let extras = self.place_knots(widths.iter().map(|width| width * remaining).collect(), with_terminal)?;
-                let slice = self.fit_step(stage, &extras, &mut step)?;
-                with_terminal = extras.keeps_terminal(&slice);
+                if let Some(placement) = &mut terms.placement {
+                    // Before the horizon an extremum acts softly, over a width that grows like the root of the time left.
+                    placement.widths = widths.iter().map(|width| width * (1.0 - t / setup.horizon).sqrt()).collect();
+                }
+                let slice = self.fit_step(stage, &mut terms, &mut step)?;
+                terms.with_terminal = terms.keeps_terminal(&slice);
                 slice
             };
             slices[last].cap = cap;
-            step.ranks = slice.surface.ranks(setup.dim);
+            step.ranks = slice.ranks(setup.dim);
             observe(&step)?;
             slices.push(slice);
             steps.push(step);
@@ -188,56 +199,17 @@ impl<'a> Backward<'a> {
 
     /// Walks the paths to their end, which fixes the box of the polynomials.
     fn walk_forward(&mut self) -> Result<Space, Error> {
-        let process = self.process;
+        let (process, plan) = (self.process, self.plan);
         let walk = |worker: &mut Worker<'_>, block: &mut Block, _: &mut SampleBlock| {
+            if plan.scatters {
+                block.paths.scatter(&mut worker.formulas, process.timeline.duration(0));
+            }
             worker.move_paths(block, &process, process.timeline.steps() - 1)?;
             Ok(if block.paths.span.held_out { Vec::new() } else { vec![block.paths.extent()] })
         };
         let domain = Domain::from_extents(&self.each_block(walk, concatenate)?);
-        Ok(Space { domain, reductions: self.plan.reductions.iter().map(|&(reduction, _)| reduction).collect() })
-    }
-
-    /// Each reduction at the start of the step, or at its end, on the first fitted samples.
-    fn reduction_values(&mut self, widths: &[f64], at_end: bool) -> Result<Vec<Vec<f64>>, Error> {
-        let reductions = &self.plan.reductions;
-        if reductions.is_empty() {
-            return Ok(Vec::new());
-        }
-        let evaluate = |worker: &mut Worker<'_>, block: &mut Block, _: &mut SampleBlock| {
-            let (span, mut values) = (block.paths.span, vec![Vec::new(); reductions.len()]);
-            for group in (0..span.groups()).filter(|_| !span.held_out && span.first < KNOT_SAMPLES) {
-                let (frame, end) = block.paths.group(group);
-                for (((reduction, _), &width), values) in reductions.iter().zip(widths).zip(&mut values) {
-                    let mut value = Group::ZERO;
-                    reduction.evaluate(
-                        &mut worker.formulas,
-                        width,
-                        if at_end { end } else { &frame.x },
-                        [&mut value.0, &mut []],
-                    );
-                    values.extend(value.numbers());
-                }
-            }
-            Ok(values)
-        };
-        self.each_block(evaluate, |left, right| left.into_iter().zip(right).map(|(a, b)| concatenate(a, b)).collect())
-    }
-
-    /// Before the horizon an extremum acts softly, over a width that grows like the root of the time left.
-    fn extremum_widths(&mut self) -> Result<Vec<f64>, Error> {
-        let hard = self.reduction_values(&vec![0.0; self.plan.reductions.len()], true)?;
-        let width = |(values, (_, softness)): (Vec<f64>, &(_, f64))| {
-            let moments = Moments::of(values);
-            (softness * moments.variance().sqrt()).max(1e-6 * moments.mean.abs()).max(1e-100)
-        };
-        Ok(hard.into_iter().zip(&self.plan.reductions).map(width).collect())
-    }
-
-    fn place_knots(&mut self, widths: Vec<f64>, with_terminal: bool) -> Result<Extras<'a>, Error> {
-        let plan = self.plan;
-        let mut values = self.reduction_values(&widths, false)?;
-        let bases = values.iter_mut().map(|values| SplineBasis::on_samples(values, plan.intervals)).collect();
-        Ok(Extras { with_terminal, reductions: &plan.reductions, widths, bases })
+        let Ansatz { train_axes, geometric, .. } = plan.ansatz.clone();
+        Ok(Space { domain, reductions: plan.ansatz.reductions(), train_axes, geometric })
     }
 
     /// Moves the paths to step `index` and writes the known part of its targets. Returns the typical cap on |z|.
@@ -255,10 +227,5 @@ impl<'a> Backward<'a> {
         }
         caps.sort_by(f64::total_cmp);
         Ok(caps[caps.len() / 2])
-    }
-
-    /// The domain, if there is a surface that needs it.
-    pub fn domain<'s>(&self, stage: Stage<'s>) -> Option<&'s Domain> {
-        (self.plan.form != Form::Flat).then_some(&stage.later.space.domain)
     }
 }

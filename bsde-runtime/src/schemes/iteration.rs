@@ -1,13 +1,14 @@
 //! One time step: a single regression, or an iteration of them.
 
 use super::backward::Backward;
-use super::extras::Extras;
 use super::targets::{Iterate, Stage};
+use super::terms::Terms;
 use super::{Method, Step};
 use crate::Error;
 use crate::model::Slice;
 use crate::numerics::statistics::Moments;
 use crate::regression::Outcome;
+use crate::train::Surface;
 
 pub(super) const MOST_ITERATIONS: usize = 40;
 
@@ -21,17 +22,20 @@ fn mismatch(residuals: Moments, fitted: Outcome) -> f64 {
 }
 
 impl Backward<'_> {
-    fn load(&mut self, stage: Stage<'_>, extras: &Extras<'_>, iterate: Option<Iterate<'_>>) -> Result<Moments, Error> {
-        let domain = self.domain(stage);
-        self.each_block(
-            |worker, block, samples| worker.load((stage, iterate), (extras, domain), block, samples),
-            Moments::merge,
-        )
+    fn load(&mut self, stage: Stage<'_>, terms: &Terms<'_>, iterate: Option<Iterate<'_>>) -> Result<Moments, Error> {
+        self.each_block(|worker, block, samples| worker.load((stage, iterate), terms, block, samples), Moments::merge)
     }
 
-    fn regress(&mut self, stage: Stage<'_>, extras: &Extras<'_>, step: &mut Step) -> Result<Outcome, Error> {
-        let outcome = self.fit.run(&mut self.samples, extras.priors(), self.plan.patience);
-        if !outcome.loss.is_finite() || self.fit.extras().iter().any(|weight| !weight.is_finite()) {
+    /// Fits the equations that are loaded. The outcome goes to `self.outcome`.
+    fn regress(&mut self, stage: Stage<'_>, terms: &mut Terms<'_>, step: &mut Step) -> Result<Slice, Error> {
+        let (outcome, extras, surface) = if terms.is_sparse {
+            (self.patch_fit.run(&mut self.samples, &mut terms.patches), &self.patch_fit.extras[..], Surface::Flat)
+        } else {
+            let outcome = self.fit.run(&mut self.samples, terms.priors(), self.plan.patience);
+            terms.take_dense_weights(self.fit.extras());
+            (outcome, self.fit.extras(), self.fit.surface())
+        };
+        if !outcome.loss.is_finite() || extras.iter().any(|weight| !weight.is_finite()) {
             return Err(
                 self.diverged(stage.t, "its numbers overflowed; use more `steps` or `samples`, or a lower `degree`")
             );
@@ -40,31 +44,63 @@ impl Backward<'_> {
         self.outcome = outcome;
         step.sweeps += outcome.sweeps;
         step.iterations += 1;
-        Ok(outcome)
+        Ok(terms.slice(extras, surface))
     }
 
-    pub fn fit_step(&mut self, stage: Stage<'_>, extras: &Extras<'_>, step: &mut Step) -> Result<Slice, Error> {
-        let later = stage.later.parts()[0].1;
+    /// Fits one slice. The terms that follow the gradients and those that follow the values take turns.
+    pub fn fit_step(&mut self, stage: Stage<'_>, terms: &mut Terms<'_>, step: &mut Step) -> Result<Slice, Error> {
+        let (ansatz, is_last_step) = (&self.plan.ansatz, step.index + 1 == step.steps);
+        let mut slice = stage.later.parts()[0].1.clone();
+        let mut rounds = ansatz.rounds();
+        if ansatz.uses_gradients() {
+            self.write_gradient_targets(stage, step.index, terms)?;
+            // The step from g has no earlier fit to start from.
+            rounds *= if is_last_step { 2 } else { 1 };
+        }
+        for round in 0..rounds {
+            if ansatz.has_quadratic {
+                let guess = Slice { terminal: f64::from(terms.with_terminal) * slice.terminal, ..slice.clone() };
+                self.correct_quadratic(stage, &guess, terms)?;
+            }
+            let follows_slopes = round > 0 && !ansatz.learned().is_empty();
+            if follows_slopes {
+                self.correct_directions(stage, &slice, terms)?;
+            }
+            if round == 0 || follows_slopes {
+                self.place(terms)?;
+            }
+            slice = self.fit_values(stage, &slice, terms, step)?;
+        }
+        Ok(slice)
+    }
+
+    /// The regression of the values, with h linearised around `guess` where the method needs that.
+    fn fit_values(
+        &mut self,
+        stage: Stage<'_>,
+        guess: &Slice,
+        terms: &mut Terms<'_>,
+        step: &mut Step,
+    ) -> Result<Slice, Error> {
         let implicit = stage.method.implicit_share() > 0.0;
         let around = match self.guide {
             Some(guide) if stage.method == Method::PolicyEvaluation => {
                 Iterate { model: guide.at(stage.t), damping: 1.0 }
             }
-            _ => stage.iterate(later, 1.0),
+            _ => stage.iterate(guess, 1.0),
         };
-        let residuals = self.load(stage, extras, implicit.then_some(around))?;
+        let residuals = self.load(stage, terms, implicit.then_some(around))?;
         if implicit && !stage.method.is_own() {
-            return self.iterate(stage, extras, (later.clone(), residuals.mean_square()), step);
+            return self.iterate(stage, terms, (guess.clone(), residuals.mean_square()), step);
         }
-        self.regress(stage, extras, step)?;
-        Ok(extras.slice(&self.fit))
+        self.regress(stage, terms, step)
     }
 
     /// Newton's method or the fixed-point iteration, from a guess at which the equations are already loaded.
     fn iterate(
         &mut self,
         stage: Stage<'_>,
-        extras: &Extras<'_>,
+        terms: &mut Terms<'_>,
         (mut current, mut loss): (Slice, f64),
         step: &mut Step,
     ) -> Result<Slice, Error> {
@@ -72,9 +108,9 @@ impl Backward<'_> {
         let (mut damping, mut distance) = (1.0, f64::INFINITY);
         while step.iterations < MOST_ITERATIONS {
             let before = stage.method.is_newton().then(|| self.fit.clone());
-            let fitted = self.regress(stage, extras, step)?;
-            let candidate = extras.slice(&self.fit);
-            let residuals = match self.load(stage, extras, Some(stage.iterate(&candidate, 1.0))) {
+            let candidate = self.regress(stage, terms, step)?;
+            let fitted = self.outcome;
+            let residuals = match self.load(stage, terms, Some(stage.iterate(&candidate, 1.0))) {
                 // A step so long that it leaves the domain of h is the worst kind of rise.
                 Err(Error::NotFinite { .. }) => Moments::one(f64::INFINITY),
                 other => other?,
@@ -84,7 +120,7 @@ impl Backward<'_> {
             if let Some(before) = before.filter(|_| rose) {
                 (self.fit, damping) = (before, 0.5 * damping);
                 step.iteration_losses.push(loss);
-                self.load(stage, extras, Some(stage.iterate(&current, damping)))?;
+                self.load(stage, terms, Some(stage.iterate(&current, damping)))?;
                 continue;
             } else if !residuals.mean_square().is_finite() {
                 distance = f64::INFINITY;

@@ -1,7 +1,7 @@
 //! Everything that defines one backward pass, and what it will need.
 
-use super::Method;
-use crate::model::Reduction;
+use super::{Ansatz, Method};
+use crate::numerics::blocks::BLOCK;
 use crate::paths::{Calendar, Checkpoints, Drift, Stream};
 use crate::problem::Setup;
 use crate::problem::kernels::Dependence;
@@ -17,9 +17,9 @@ pub(crate) struct Plan {
     pub calendar: Calendar,
     pub method: Method,
     pub drift: Drift,
-    pub form: Form,
-    /// Whether a multiple of g may be part of the model.
-    pub with_terminal: bool,
+    pub ansatz: Ansatz,
+    /// Whether the paths start one step's noise away from x₀, so that the first slice is fitted like any other.
+    pub scatters: bool,
     pub sparse: bool,
     /// Whether gradients that run away end the pass. They need not if an error bar will show the harm.
     pub guarded: bool,
@@ -30,11 +30,6 @@ pub(crate) struct Plan {
     /// Whether the problem's own control is added to a guide's drift, instead of being replaced by it.
     pub keeps_control: bool,
     pub patience: Patience,
-    /// Each with its softness, which counts for an extremum: its width at time zero, in standard deviations
-    /// of the hard one at the horizon.
-    pub reductions: Vec<(Reduction, f64)>,
-    /// Of each spline.
-    pub intervals: usize,
     pub stream: Stream,
 }
 
@@ -58,28 +53,44 @@ impl Plan {
 
     /// Samples beside the fitted ones: enough to report a loss, and more if they are to judge ranks.
     pub fn held_out(&self) -> usize {
-        let share = if matches!(self.form, Form::Train { adaptive: true, .. }) { 4 } else { 8 };
+        let share = if matches!(self.ansatz.form, Form::Train { adaptive: true, .. }) { 4 } else { 8 };
         (self.samples / share).max(32)
     }
 
-    /// The unknowns of the largest local regression.
+    /// The samples that get a target for the gradient. A few for each coordinate determine a quadratic, and more
+    /// only average out what other terms leave.
+    pub fn gradient_samples(&self, setup: &Setup) -> usize {
+        match &self.ansatz {
+            ansatz if ansatz.has_quadratic && !ansatz.is_quadratic_alone() => self.samples,
+            ansatz if ansatz.uses_gradients() => (2 * setup.dim + BLOCK).max(self.samples / 4).min(self.samples),
+            _ => 0,
+        }
+    }
+
+    /// The unknowns of the largest dense regression.
     pub fn unknowns(&self, setup: &Setup) -> f64 {
-        let extras = 2 + self.reductions.len() * (self.intervals + 3);
-        (extras + self.form.unknowns(setup.dim)) as f64
+        let (ansatz, dim) = (&self.ansatz, self.ansatz.surface_dim(setup.dim));
+        (2 + if ansatz.is_sparse() { 0 } else { ansatz.spline_weights() } + ansatz.form.unknowns(dim)) as f64
     }
 
     /// The bytes that a pass needs at its peak. Floating point, so that no request can overflow it.
     pub fn memory(&self, setup: &Setup, guided: bool, checkpoints: Checkpoints) -> f64 {
-        let (dim, samples, rank) =
-            (setup.dim as f64, self.samples as f64 + self.held_out() as f64, self.form.rank(setup.dim) as f64);
+        let (ansatz, dim, samples) = (&self.ansatz, setup.dim as f64, self.samples as f64 + self.held_out() as f64);
+        let rank = ansatz.form.rank(ansatz.surface_dim(setup.dim)) as f64;
         let increments = 1 + usize::from(guided || setup.structure.has_control);
-        let paths = checkpoints.vectors(self.step_count(), increments) as f64;
-        let regression = if self.form == Form::Flat { 0.0 } else { 2.0 + 2.0 * rank };
-        let per_sample =
-            dim * (paths + regression + 0.1) + 10.0 + (self.reductions.len() * (self.intervals + 3)) as f64;
-        let unknowns = self.unknowns(setup);
-        let model = self.step_count() as f64 * (dim * (unknowns + 10.0) + 50.0);
-        let per_thread = 32.0 * (dim + setup.noise as f64) * (12.0 + rank * rank) + unknowns * (300.0 + 6.0 * unknowns);
+        let paths = checkpoints.vectors(self.step_count(), increments) as f64 + f64::from(ansatz.uses_gradients());
+        let regression = if ansatz.form == Form::Flat { 0.0 } else { 2.0 + 2.0 * rank };
+        let (weights, unknowns) = (ansatz.spline_weights() as f64, self.unknowns(setup));
+        let rows = if ansatz.is_sparse() { 2.5 * ansatz.runs() as f64 } else { weights };
+        let per_sample = dim * (paths + regression + 0.1) + 10.0 + rows + 2.0 * ansatz.axes.len() as f64;
+        let matrix = f64::from(ansatz.has_quadratic) * dim * dim;
+        let model = self.step_count() as f64 * (dim * (unknowns + 10.0) + 50.0 + 8.0 * weights + matrix);
+        let bands: usize = ansatz.products.iter().map(|grid| 4 * grid.weights().pow(2) / (grid.intervals + 3)).sum();
+        let per_thread = 32.0
+            * (dim + setup.noise as f64)
+            * (12.0 + rank * rank + ansatz.axes.iter().filter(|axis| axis.is_kernel()).count() as f64)
+            + unknowns * (300.0 + 6.0 * unknowns)
+            + 8.0 * (matrix + bands as f64);
         8.0 * (samples * per_sample + model + 2.0 * per_thread)
     }
 

@@ -8,18 +8,17 @@
 //!
 //! whose right side is the `known` part.
 
-use super::extras::Extras;
+use super::terms::{GroupEquations, RowScratch, Terms};
 use super::{Method, Scheme};
 use crate::Error;
 use crate::lanes::{GROUP, Group, PACKETS, Packet};
-use crate::model::{Blend, Ito, Jet, Slice, Tangent};
+use crate::model::{Blend, Costate, Ito, Jet, Slice, Tangent};
 use crate::numerics::blocks::{BLOCK_GROUPS, concatenate};
 use crate::numerics::statistics::{Moments, from_top};
 use crate::paths::{PathBlock, Process, Steering, WalkBuffers};
 use crate::problem::kernels::Dependence;
 use crate::problem::{Formulas, Points};
-use crate::regression::{Equations, SampleBlock};
-use crate::train::Domain;
+use crate::regression::SampleBlock;
 
 /// Scratch space for one thread.
 pub(super) struct Worker<'a> {
@@ -29,14 +28,17 @@ pub(super) struct Worker<'a> {
     pub jet: Jet,
     pub tangent: Tangent,
     pub ito: Ito,
+    /// It is made when it is first needed.
+    pub costate: Option<Costate>,
     direction: Vec<Packet>,
-    gradient: Vec<Packet>,
-    rows: Vec<Group>,
+    pub scratch: RowScratch,
 }
 
 pub(super) struct Block {
     pub paths: PathBlock,
     pub known: Vec<Group>,
+    /// The targets for ∇V, as `[group][packet][dim]`. It is empty if the block has none.
+    pub gradients: Vec<Vec<Packet>>,
 }
 
 /// What the known part of some blocks was like.
@@ -121,8 +123,8 @@ impl<'a> Worker<'a> {
             tangent: Tangent::new(setup),
             ito: Ito::default(),
             direction: Packet::zeros(PACKETS * setup.dim),
-            gradient: Packet::zeros(PACKETS * setup.dim),
-            rows: Vec::new(),
+            costate: None,
+            scratch: RowScratch::default(),
         }
     }
 
@@ -172,11 +174,11 @@ impl<'a> Worker<'a> {
     pub fn load(
         &mut self,
         (stage, iterate): (Stage<'_>, Option<Iterate<'_>>),
-        (extras, domain): (&Extras<'_>, Option<&Domain>),
+        terms: &Terms<'_>,
         block: &Block,
         samples: &mut SampleBlock,
     ) -> Result<Moments, Error> {
-        let Self { formulas, jet, tangent, ito, direction, gradient, rows, .. } = self;
+        let Self { formulas, jet, tangent, ito, direction, scratch, .. } = self;
         let (isa, weight) = (formulas.setup.isa, stage.method.implicit_share() * stage.dt());
         let mut residuals = [Group::ZERO; BLOCK_GROUPS];
         with_cap(block.known.len(), |group, cap| {
@@ -208,10 +210,9 @@ impl<'a> Worker<'a> {
                 target += residual * (1.0 - damping);
                 (along, size) = (&direction[..], tangent.slopes.size);
             }
-            extras.write_rows(formulas, (x, stage.t), (alpha, along), gradient, rows)?;
-            // Fitted, not subtracted: a rough Hessian would add noise, and that noise a rougher Hessian.
-            rows.extend(fluctuation);
-            samples.load(isa, domain, group, Equations { x, alpha, direction: along, extras: rows, target });
+            let equations =
+                GroupEquations { at: Points { x, t: stage.t }, alpha, direction: along, fluctuation, target };
+            terms.load((formulas, scratch), equations, (samples, group))?;
             Ok(size)
         })?;
         Ok(samples.span.fitted_moments(&residuals))

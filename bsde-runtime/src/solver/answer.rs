@@ -28,6 +28,7 @@ pub(crate) struct Answer {
     /// V at the start as the backward pass left it.
     pub fitted_value: f64,
     pub error: Option<ErrorBar>,
+    pub z_error: Option<f64>,
     pub ending: Ending,
     /// The best estimate after each decision of the refinement. It is empty if there was none.
     pub history: Vec<Milestone>,
@@ -69,6 +70,7 @@ impl Answer {
             covers_all_directions,
             fitted_value: 0.0,
             error,
+            z_error: None,
             ending,
             history: Vec::new(),
         };

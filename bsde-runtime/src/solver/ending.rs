@@ -8,7 +8,7 @@ use crate::estimate::Distrust;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Ending {
-    /// The error bar is within the tolerance.
+    /// The error bar is within the tolerance, and so is the error of z if it has one.
     Converged,
     /// No tolerance was set.
     NoTolerance,
@@ -28,6 +28,8 @@ pub enum Ending {
     PathsBlowUp,
     /// h is nonlinear in a derivative of V along which the paths have no noise. The error bar is infinite.
     UnseenDerivative,
+    /// The value is good, but no model within the cap on work brings `z_error` within `z_tolerance`.
+    ZTolerance,
 }
 
 impl From<Distrust> for Ending {
@@ -49,6 +51,7 @@ impl fmt::Display for Ending {
             Self::TimeLimit => "not converged within the `time_limit`: raise it, or loosen the tolerance",
             Self::Stalled => "not converged, since refinement stopped helping: loosen the tolerance, or leave more settings free",
             Self::NearZero => "not converged, since the value cannot be told from zero: set an `absolute_tolerance`",
+            Self::ZTolerance => "not converged, since no model that was found brings the error of z within the `z_tolerance`: loosen it, leave more settings free, or set a `time_limit`, which replaces the cap on work",
             Self::Stopped => "stopped by an observer",
             Self::HeavyTails => "no error bar holds, since rare paths with heavy tails make the value: give a `control` that steers the paths toward where V is large, such as σᵀ∇ln V for a guess of V",
             Self::PathsBlowUp => "no error bar holds, since some paths blow up: restate the problem in a variable in which `diffusion` is bounded, such as ln x or a negative power of x",

@@ -11,7 +11,12 @@ pub(super) const DEFAULT_MEMORY: usize = (1usize << 30).saturating_mul(4);
 
 impl Solver {
     pub(super) fn check_settings(&self) -> Result<(), Error> {
-        for (name, tolerance) in [("tolerance", self.tolerance), ("absolute_tolerance", self.absolute_tolerance)] {
+        let tolerances = [
+            ("tolerance", self.tolerance),
+            ("absolute_tolerance", self.absolute_tolerance),
+            ("z_tolerance", self.z_tolerance),
+        ];
+        for (name, tolerance) in tolerances {
             if let Some(tolerance) = tolerance.filter(|tolerance| !(*tolerance > 0.0 && tolerance.is_finite())) {
                 return Err(Error::setting(name, tolerance, "it must be positive and finite"));
             }
@@ -25,6 +30,10 @@ impl Solver {
     }
 
     pub(super) fn has_tolerance(&self) -> bool {
+        self.has_value_tolerance() || self.z_tolerance.is_some()
+    }
+
+    pub(super) fn has_value_tolerance(&self) -> bool {
         self.tolerance.is_some() || self.absolute_tolerance.is_some()
     }
 

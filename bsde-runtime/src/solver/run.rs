@@ -8,7 +8,7 @@ use crate::numerics::Deadline;
 use crate::paths::{Calendar, Drift, Stream};
 use crate::problem::{Equation, NoiseMatrix};
 use crate::regression::{Form, Patience};
-use crate::schemes::{Method, Pass, Plan, backward};
+use crate::schemes::{Ansatz, Method, Pass, Plan, backward};
 
 /// A solve under way.
 #[derive(Clone, Copy)]
@@ -36,16 +36,14 @@ impl Run<'_> {
             calendar: Calendar::even(self.equation.setup.horizon),
             method: Method::Scheme(settings.scheme.unwrap_or_default()),
             drift: Drift::Euler,
-            form: if degree == 0 { Form::Flat } else { Form::Train { degree, rank, adaptive } },
-            with_terminal: true,
+            ansatz: Ansatz::plain(if degree == 0 { Form::Flat } else { Form::Train { degree, rank, adaptive } }),
+            scatters: false,
             sparse: settings.sparse,
             guarded: !settings.error_bar,
             uncontrolled: false,
             explores: false,
             keeps_control: false,
             patience: Patience { stall: 0.3, most_sweeps: 3 },
-            reductions: Vec::new(),
-            intervals: 0,
             stream: Stream::new(settings.seed),
         })
     }
@@ -59,12 +57,12 @@ impl Run<'_> {
     pub fn pass(&self, plan: &Plan, guide: Option<&Model>) -> Result<Pass, Error> {
         let (setup, limit) = (self.equation.setup, self.settings.memory());
         let checkpoints = plan.checkpoints(setup, guide.is_some(), limit).map_err(|needed| {
-            let rank = if let Form::Train { rank, .. } = plan.form { rank } else { 1 };
+            let rank = if let Form::Train { rank, .. } = plan.ansatz.form { rank } else { 1 };
             let request = format!(
                 "{} `samples` over {} `steps`, at `degree` {} and `rank` {rank} in {} dimensions,",
                 plan.samples,
                 plan.steps,
-                plan.form.degree(),
+                plan.ansatz.form.degree(),
                 setup.dim
             );
             Error::Memory { request, needed, limit }

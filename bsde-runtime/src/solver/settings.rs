@@ -22,6 +22,7 @@ pub struct Solver {
     pub(super) sparse: bool,
     pub(super) tolerance: Option<f64>,
     pub(super) absolute_tolerance: Option<f64>,
+    pub(super) z_tolerance: Option<f64>,
     pub(super) error_bar: bool,
     pub(crate) seed: u64,
     pub(super) threads: Option<usize>,
@@ -56,6 +57,11 @@ impl Solver {
     /// Refines until the error bar is within this, for values near zero. With `tolerance` too, the looser one counts.
     pub fn absolute_tolerance(self, absolute: f64) -> Self {
         Self { absolute_tolerance: Some(absolute), ..self }
+    }
+
+    /// Refines the model until [`z_error`](crate::Solution::z_error) is within this. By itself it asks nothing of the value.
+    pub fn z_tolerance(self, relative: f64) -> Self {
+        Self { z_tolerance: Some(relative), ..self }
     }
 
     /// With fixed settings: after the backward pass, corrects the value on fresh paths and gives it an error bar,

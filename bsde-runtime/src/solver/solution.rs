@@ -31,7 +31,17 @@ impl<P> Solution<P> {
         self.answer.error
     }
 
-    /// Whether a tolerance was set, and met.
+    /// The root mean square error of z = σᵀ∇V over that of z, along the paths of
+    /// [`simulate_controlled`](Self::simulate_controlled), evenly in time and undiscounted. For a control problem it
+    /// is the error of the feedback.
+    ///
+    /// It is 0 where z and its error both vanish, and infinite where [`error`](Self::error) is. It is `None` where
+    /// that is, and for a file that was saved without it.
+    pub fn z_error(&self) -> Option<f64> {
+        self.answer.z_error
+    }
+
+    /// Whether a tolerance was set, and all that were set are met.
     pub fn converged(&self) -> bool {
         self.ending() == Ending::Converged
     }
@@ -64,7 +74,8 @@ impl<P> Solution<P> {
         &self.answer.steps
     }
 
-    /// The largest rank that each of the `dim − 1` bonds has at any time.
+    /// The largest rank that each of the `dim − 1` bonds has at any time, in the order of the train's own axes.
+    /// Without a train they are 1, or 2 for a sum of polynomials.
     pub fn ranks(&self) -> Vec<usize> {
         let largest = |bond: usize| self.steps().iter().map(|step| step.ranks[bond]).max().unwrap_or(1);
         (0..self.answer.setup.dim - 1).map(largest).collect()

@@ -5,7 +5,7 @@ use crate::numerics::statistics::from_top;
 
 /// Maps each coordinate's interval to [−1, 1] by u = (x − centre) · scale. The scale of a coordinate that
 /// never moves is zero.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Domain {
     pub centre: Vec<f64>,
     pub scale: Vec<f64>,

@@ -1,20 +1,26 @@
 //! Functions of many coordinates: bases, cores, tensor trains and their evaluation. Nothing here knows of PDEs.
 
 mod additive;
+mod b_splines;
 mod basis;
 mod cores;
 mod domain;
+mod patch;
 mod polynomials;
+mod quadratic;
 mod spline;
 mod surface;
 mod tensor_train;
 
 pub(crate) use additive::Additive;
+pub(crate) use b_splines::{Ends, Four, Local, SplineBasis, four};
 pub(crate) use basis::Basis;
 pub(crate) use cores::Core;
 pub(crate) use domain::Domain;
+pub(crate) use patch::{MOST_AXES, Patch, PatchJet};
 pub(crate) use polynomials::{Argument, PolynomialMatrix};
-pub(crate) use spline::{Spline, SplineBasis};
+pub(crate) use quadratic::Quadratic;
+pub(crate) use spline::Spline;
 pub(crate) use surface::{Curvature, Surface};
 pub(crate) use tensor_train::Train;
 

@@ -1,7 +1,7 @@
 //! f(x) = A₁(x₁) A₂(x₂) ⋯ A_d(x_d) and its derivatives, each in O(d m r²).
 
 use super::{Argument, Curvature, Domain, PolynomialMatrix};
-use crate::lanes::{Packet, Simd, Wide};
+use crate::lanes::{Group, PACKETS, Packet, Simd, Wide};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Train {
@@ -125,5 +125,47 @@ impl Train {
             std::mem::swap(&mut jets, &mut next);
         }
         Wide::load(simd, &jets[0][2])
+    }
+
+    /// Σ Sₖₗ Hₖₗ for the Hessian H at a group of points, in O(d² r²). `lower` is the triangle of the symmetric S,
+    /// row by row.
+    #[inline(always)]
+    pub fn contract_hessian<S: Simd>(
+        &self,
+        simd: S,
+        domain: &Domain,
+        x: &[Packet],
+        lower: &[Group],
+        scratch: &mut Vec<Packet>,
+    ) -> Wide<S, PACKETS> {
+        // For each bond index: the left product, its share of the sum, and its derivative by each earlier coordinate.
+        let (layers, zero) = (self.cores.len() + 2, Wide::<S, PACKETS>::splat(simd, 0.0));
+        let len = layers * self.largest_rank();
+        let (mut jets, mut next) = wide_scratch::<PACKETS>(scratch, 2 * len).split_at_mut(len);
+        jets[..2].copy_from_slice(&[Group::ONE.0, Group::ZERO.0]);
+        for (l, core) in self.cores.iter().enumerate() {
+            let (u, scale, row) = (Argument::new(domain.unit(simd, x, l)), domain.scale[l], &lower[l * (l + 1) / 2..]);
+            next.fill(Group::ZERO.0);
+            for (a, jet) in jets.chunks_exact(layers).enumerate().take(core.rows) {
+                let (left, mut mixed) = (Wide::load(simd, &jet[0]), zero);
+                for k in 0..l {
+                    mixed = Wide::load(simd, &jet[2 + k]).mul_add(Wide::load(simd, &row[k].0), mixed);
+                }
+                let own = left * Wide::load(simd, &row[l].0) * (scale * scale);
+                for (b, next) in next.chunks_exact_mut(layers).enumerate().take(core.columns) {
+                    let [entry, slope] = u.first(core.entry(a, b));
+                    for layer in 0..l + 2 {
+                        Wide::load(simd, &jet[layer])
+                            .mul_add(entry, Wide::load(simd, &next[layer]))
+                            .store(&mut next[layer]);
+                    }
+                    let added = own.mul_add(u.second(core.entry(a, b)), mixed * slope * (2.0 * scale));
+                    (added + Wide::load(simd, &next[1])).store(&mut next[1]);
+                    (left * slope).scale_add(scale, Wide::load(simd, &next[l + 2])).store(&mut next[l + 2]);
+                }
+            }
+            std::mem::swap(&mut jets, &mut next);
+        }
+        Wide::load(simd, &jets[1])
     }
 }

@@ -58,7 +58,7 @@ impl Remainder {
                 return Ok(even);
             }
         }
-        let profile = profile(prober.sampler, prober.snapshots)?;
+        let profile = profile(prober.sampler, prober.snapshots, errors.z_square)?;
         let errors = Errors { profile: &profile, ..errors };
         let mut plain = Self::bound(prober, errors)?;
         if can_transform {

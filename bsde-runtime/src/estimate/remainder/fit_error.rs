@@ -26,17 +26,40 @@ fn upper_mean(terms: impl IntoIterator<Item = f64>) -> f64 {
     terms.mean.max(0.0) + 2.0 * terms.standard_error()
 }
 
-/// For each path of each snapshot, the squared error in z there over its mean along the paths.
-pub(super) fn profile(sampler: &Sampler<'_>, snapshots: &[Snapshot]) -> Result<Vec<Group>, Error> {
+/// For each path of each snapshot, the squared error in z there over `z_square`, its mean along the paths.
+///
+/// New noise in a window also moves the later residuals, so the changes add up to more than the variance, and are
+/// scaled down. That would wrong a spike, whose change is mostly its own. So its own part is measured too: what two
+/// changes have in common whose later noise is independent.
+pub(super) fn profile(sampler: &Sampler<'_>, snapshots: &[Snapshot], z_square: f64) -> Result<Vec<Group>, Error> {
     let rates = sampler.map(snapshots.len(), |tools, index| {
         let snapshot = &snapshots[index];
         let (timeline, (original, other)) = (sampler.timeline(snapshot.group), streams(sampler, snapshot));
-        let noise = RedrawnDuring { original, other, steps: snapshot.moment..snapshot.window_end };
-        let change = snapshot.total - snapshot.continued(sampler, tools, &noise)?;
-        Ok(change * change / (timeline.time(snapshot.window_end) - snapshot.t))
+        let mut total_with = |window: Stream, later: Stream| {
+            let noise = RedrawnDuring { original: later, other: window, steps: snapshot.moment..snapshot.window_end };
+            snapshot.continued(sampler, tools, &noise)
+        };
+        let change = snapshot.total - total_with(other, original)?;
+        let rate = change / (timeline.time(snapshot.window_end) - snapshot.t);
+        let mut own_rate = 0.0;
+        if snapshot.is_in_spike {
+            let third = other.purpose(Purpose::Perturbation);
+            own_rate = 0.5 * (rate * (total_with(original, third)? - total_with(other, third)?)).mean();
+        }
+        Ok((rate * change, own_rate))
     })?;
-    let mean: f64 = rates.iter().zip(snapshots).map(|(rate, snapshot)| snapshot.share * rate.mean()).sum();
-    Ok(rates.into_iter().map(|rate| if mean > 0.0 { rate / mean + EVERYWHERE } else { Group::ONE }).collect())
+    let (mut mean, mut in_spikes, mut own_in_spikes) = (0.0, 0.0, 0.0);
+    for ((rate, own_rate), snapshot) in rates.iter().zip(snapshots) {
+        mean += snapshot.share * rate.mean();
+        in_spikes += f64::from(snapshot.is_in_spike) * snapshot.share * rate.mean();
+        own_in_spikes += snapshot.share * own_rate;
+    }
+    let unit_in_spikes = if own_in_spikes > 0.0 { mean.min(z_square * in_spikes / own_in_spikes) } else { mean };
+    let relative = |((rate, _), snapshot): ((Group, f64), &Snapshot)| {
+        let unit = if snapshot.is_in_spike { unit_in_spikes } else { mean };
+        if unit > 0.0 { rate / unit + EVERYWHERE } else { Group::ONE }
+    };
+    Ok(rates.into_iter().zip(snapshots).map(relative).collect())
 }
 
 /// An upper estimate of the share of the error in z that lies along `direction`. It is the share of the `variance`

@@ -4,7 +4,9 @@ use std::cell::Cell;
 
 use super::{Budget, Diffusion, Verdict};
 use crate::lanes::{Packet, Simd, dispatch};
-use crate::problem::kernels::{Context, Dependence, Feature, Kernels, Partials, Scalar, States, Structure};
+use crate::problem::kernels::{
+    Coefficient, Context, Dependence, Feature, Kernels, Partials, Scalar, States, Structure,
+};
 
 /// What the macro knows of a problem without its fields.
 #[derive(Debug)]
@@ -43,8 +45,10 @@ pub type Visitor<'a> = &'a mut dyn FnMut(&'static str, &[f64]);
 pub struct Call<'a> {
     /// The number of packets.
     pub count: usize,
-    /// This is 0 for g and k + 1 for feature k. In `__branch` it is the number of the branch.
+    /// This counts through g, the features and the families. In `__branch` it is the number of the branch, and in
+    /// `__adjoint` that of the coefficient.
     pub function: usize,
+    pub member: i64,
     pub width: f64,
     pub t: f64,
     pub x: &'a [Packet],
@@ -68,6 +72,7 @@ impl<'a> Call<'a> {
         Self {
             count: out.len() / components as usize,
             function: 0,
+            member: 0,
             width: 0.0,
             t: 0.0,
             x,
@@ -84,8 +89,12 @@ impl<'a> Call<'a> {
         }
     }
 
-    fn of(self, scalar: Scalar) -> Self {
+    fn of<F: Formulas>(self, scalar: Scalar) -> Self {
+        let first_family = 1 + F::__OUTLINE.structure.features.len();
         match scalar {
+            Scalar::Member { family, index, width } => {
+                Self { function: first_family + family, member: index as i64, width, ..self }
+            }
             Scalar::Terminal => self,
             Scalar::Feature { index, width } => Self { function: index + 1, width, ..self },
             Scalar::Branch { index, t } => Self { function: index, t, ..self },
@@ -142,7 +151,12 @@ pub trait Formulas: Sync {
     /// Visits the functions of t whose signs decide branches, as `Kernels::switches` does.
     fn __switches(&self, _t: f64, _visit: &mut dyn FnMut(f64)) {}
 
-    kernels!(__drift __control __diffuse __diffuse_transposed __nonlinearity __partials);
+    /// The number of members in a family, which is negative for some empty ones.
+    fn __members(&self, _family: usize) -> i64 {
+        0
+    }
+
+    kernels!(__drift __control __diffuse __diffuse_transposed __nonlinearity __partials __adjoint);
     kernels!(__value __hard_value __gradient __second_along __second_trace __branch);
 }
 
@@ -172,6 +186,19 @@ impl<F: Formulas> Kernels for F {
 
     fn switches(&self, t: f64, visit: &mut dyn FnMut(f64)) {
         self.__switches(t, visit);
+    }
+
+    fn members(&self, family: usize) -> usize {
+        self.__members(family).max(0) as usize
+    }
+
+    fn adjoint(&self, context: &mut Context, of: Coefficient, at: States<'_>, w: &[Packet], out: &mut [Packet]) {
+        let (States { x, t, y, z, grad }, function) = (at, of as usize);
+        run!(
+            self.__adjoint,
+            context,
+            Call { function, t, y, z, grad, weights: w, ..Call::new(context, x, out, self.__dim()) }
+        );
     }
 
     fn drift(&self, context: &mut Context, x: &[Packet], t: f64, out: &mut [Packet]) {
@@ -229,14 +256,20 @@ impl<F: Formulas> Kernels for F {
             // One kernel serves with and without the gradient, so that there is less to compile.
             let mut unwanted = Packet::zeros(if gradient.is_some() { 0 } else { x.len() });
             let gradient = gradient.unwrap_or(&mut unwanted);
-            return run!(self.__branch, context, Call { gradient, ..Call::new(context, x, out, 1).of(of) });
+            return run!(self.__branch, context, Call { gradient, ..Call::new(context, x, out, 1).of::<F>(of) });
         }
-        let is_hard = matches!(of, Scalar::Feature { index, width }
-            if width <= 0.0 && F::__OUTLINE.structure.features[index] == Feature::Extremum);
+        let Structure { features, families, .. } = F::__OUTLINE.structure;
+        let is_hard = match of {
+            Scalar::Feature { index, width } => width <= 0.0 && features[index] == Feature::Extremum,
+            Scalar::Member { family, width, .. } => width <= 0.0 && families[family] == Feature::Extremum,
+            _ => false,
+        };
         match gradient {
-            Some(gradient) => run!(self.__gradient, context, Call { gradient, ..Call::new(context, x, out, 1).of(of) }),
-            None if is_hard => run!(self.__hard_value, context, Call::new(context, x, out, 1).of(of)),
-            None => run!(self.__value, context, Call::new(context, x, out, 1).of(of)),
+            Some(gradient) => {
+                run!(self.__gradient, context, Call { gradient, ..Call::new(context, x, out, 1).of::<F>(of) })
+            }
+            None if is_hard => run!(self.__hard_value, context, Call::new(context, x, out, 1).of::<F>(of)),
+            None => run!(self.__value, context, Call::new(context, x, out, 1).of::<F>(of)),
         }
     }
 
@@ -244,17 +277,17 @@ impl<F: Formulas> Kernels for F {
         if matches!(of, Scalar::Branch { .. }) {
             return out.fill(Packet::ZERO);
         }
-        run!(self.__second_along, context, Call { weights: v, ..Call::new(context, x, out, 1).of(of) });
+        run!(self.__second_along, context, Call { weights: v, ..Call::new(context, x, out, 1).of::<F>(of) });
     }
 
     fn second_trace(&self, context: &mut Context, of: Scalar, x: &[Packet], w: &[Packet], out: &mut [Packet]) {
         if matches!(of, Scalar::Branch { .. }) {
             return out.fill(Packet::ZERO);
         }
-        if F::__OUTLINE.slow_traces.contains(&Call::new(context, x, out, 1).of(of).function) {
+        if F::__OUTLINE.slow_traces.contains(&Call::new(context, x, out, 1).of::<F>(of).function) {
             return trace_by_directions(self, context, of, x, w, out);
         }
-        run!(self.__second_trace, context, Call { weights: w, ..Call::new(context, x, out, 1).of(of) });
+        run!(self.__second_trace, context, Call { weights: w, ..Call::new(context, x, out, 1).of::<F>(of) });
     }
 }
 

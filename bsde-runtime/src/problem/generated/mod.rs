@@ -15,7 +15,7 @@ pub use std::option::Option;
 pub use std::vec::Vec;
 
 pub use super::Diffusion;
-pub use super::kernels::{Dependence, Feature, Structure};
+pub use super::kernels::{Adjoint, Dependence, Feature, Structure};
 pub use crate::lanes::{Mask, Real, Simd};
 pub use bsde_macros::compile;
 pub use folds::{ArgMax, ArgMin, Dot, Max, Min, Product, ProductCurvature, Sum};

@@ -3,7 +3,7 @@
 use super::archive::Archive;
 use super::endings::ENDINGS;
 use crate::Step;
-use crate::model::{Model, Slice};
+use crate::model::{Model, Slice, Space};
 use crate::paths::Drift;
 use crate::solver::Answer;
 use crate::train::Surface;
@@ -19,6 +19,7 @@ pub(super) fn encode(answer: &Answer) -> Archive {
         &[],
         answer.error.iter().flat_map(|bar| [bar.sampling, bar.time_step, bar.linearisation]),
     );
+    archive.put_reals("z_error", &[], answer.z_error);
     archive.put_counts("ending", &[], ENDINGS.iter().position(|&ending| ending == answer.ending));
     archive.put_counts("gradient_is_known", &[], [answer.covers_all_directions.into()]);
     archive.put_counts("paths.samples", &[], [answer.law.samples]);
@@ -53,23 +54,56 @@ fn encode_model(archive: &mut Archive, Model { space, timeline, slices }: &Model
         Surface::Train(train) => train.cores.iter().flat_map(|core| &core.coefficients).copied().collect(),
     };
     archive.put_counts("surface.form", &[2], slices.iter().flat_map(describe));
-    archive.put_counts("surface.ranks", &[dim - 1], slices.iter().flat_map(|slice| slice.surface.ranks(dim)));
+    archive.put_counts("surface.ranks", &[dim - 1], slices.iter().flat_map(|slice| slice.ranks(dim)));
     archive.put_reals("surface.coefficients", &[], slices.iter().flat_map(coefficients));
 
-    let (all, per_slice) =
-        (|| slices.iter().flat_map(|slice| &slice.profiles).map(Option::as_ref), [space.reductions.len()]);
+    let (all, per_slice) = (|| slices.iter().flat_map(|slice| &slice.splines), [space.reductions.len()]);
+    let intervals = all().map(|spline| spline.as_ref().map_or(0, |spline| spline.pieces.len()));
+    archive.put_counts("spline.intervals", &per_slice, intervals);
+    archive.put_reals("spline.knots", &[], all().flatten().flat_map(|spline| &spline.knots).copied());
+    archive.put_reals("spline.pieces", &[4], all().flatten().flat_map(|spline| spline.pieces.as_flattened()).copied());
+    encode_charts(archive, space, slices);
+    encode_products(archive, slices);
+
+    let quadratics = || slices.iter().filter_map(|slice| slice.quadratic.as_deref());
+    archive.put_counts("quadratic.slices", &[], (0..slices.len()).filter(|&index| slices[index].quadratic.is_some()));
+    archive.put_reals("quadratic.slope", &[dim], quadratics().flat_map(|quadratic| &quadratic.slope).copied());
+    archive.put_reals("quadratic.matrix", &[dim, dim], quadratics().flat_map(|quadratic| &quadratic.matrix).copied());
+}
+
+fn encode_charts(archive: &mut Archive, space: &Space, slices: &[Slice]) {
+    let (axes, placements) = (space.reductions.len(), || slices.iter().filter_map(|slice| slice.placement.as_ref()));
+    let widths = |slice: &Slice| slice.placement.as_ref().map_or(vec![0.0; axes], |placement| placement.widths.clone());
+    archive.put_reals("spline.width", &[axes], slices.iter().flat_map(widths));
+    archive.put_counts("geometric", &[], space.geometric.iter().map(|&is_geometric| is_geometric.into()));
+
+    let shapes = || placements().take(1).flat_map(|placement| placement.directions.iter());
+    let all = || placements().flat_map(|placement| placement.directions.iter());
+    archive.put_counts("direction.shape", &[2], shapes().flat_map(|one| [one.terms.len(), one.of_logarithms.into()]));
+    archive.put_counts("direction.coordinates", &[], shapes().flat_map(|one| &one.terms).map(|&(i, _)| i));
+    let numbers = all().flat_map(|one| one.terms.iter().map(|&(_, weight)| weight).chain([one.offset]));
+    archive.put_reals("direction.weights", &[], numbers);
+
+    archive.put_counts("train.axes", &[], space.train_axes.iter().copied());
+    let boxes = placements().flat_map(|placement| placement.domain.centre.iter().chain(&placement.domain.scale));
+    archive.put_reals("train.box", &[2, space.train_axes.len()], boxes.copied());
+}
+
+fn encode_products(archive: &mut Archive, slices: &[Slice]) {
+    let all = || slices.iter().flat_map(|slice| &slice.products);
+    let factors = all().flat_map(|patch| patch.axes.iter().zip(&patch.bases));
+    let owners = slices
+        .iter()
+        .enumerate()
+        .flat_map(|(index, slice)| slice.products.iter().map(move |patch| [index, patch.axes.len()]));
+    archive.put_counts("product.shape", &[2], owners.flatten());
     archive.put_counts(
-        "spline.intervals",
-        &per_slice,
-        all().map(|profile| profile.map_or(0, |profile| profile.spline.pieces.len())),
+        "product.factors",
+        &[2],
+        factors.clone().flat_map(|(&axis, basis)| [axis, basis.knots.len() - 1]),
     );
-    archive.put_reals("spline.width", &per_slice, all().map(|profile| profile.map_or(0.0, |profile| profile.width)));
-    archive.put_reals("spline.knots", &[], all().flatten().flat_map(|profile| &profile.spline.knots).copied());
-    archive.put_reals(
-        "spline.pieces",
-        &[4],
-        all().flatten().flat_map(|profile| profile.spline.pieces.as_flattened()).copied(),
-    );
+    archive.put_reals("product.knots", &[], factors.flat_map(|(_, basis)| &basis.knots).copied());
+    archive.put_reals("product.weights", &[], all().flat_map(|patch| &patch.weights).copied());
 }
 
 fn encode_steps(archive: &mut Archive, steps: &[Step]) {

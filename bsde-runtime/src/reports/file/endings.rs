@@ -3,7 +3,7 @@
 use crate::Ending;
 
 /// An ending is stored as its place here, so new ones go last.
-pub(super) const ENDINGS: [Ending; 10] = [
+pub(super) const ENDINGS: [Ending; 11] = [
     Ending::Converged,
     Ending::NoTolerance,
     Ending::WorkLimit,
@@ -14,4 +14,5 @@ pub(super) const ENDINGS: [Ending; 10] = [
     Ending::HeavyTails,
     Ending::PathsBlowUp,
     Ending::UnseenDerivative,
+    Ending::ZTolerance,
 ];

@@ -6,7 +6,7 @@
 use super::archive::{Archive, Fault};
 use crate::FileFault;
 use crate::lanes::Packet;
-use crate::model::Reduction;
+use crate::model::{Reduction, evaluate_scalar};
 use crate::numerics::dense::norm;
 use crate::problem::kernels::{Scalar, States};
 use crate::problem::{Equation, Formulas};
@@ -62,7 +62,13 @@ impl Point {
 
     fn reduction(&self, formulas: &mut Formulas<'_>, reduction: Reduction) -> [f64; 2] {
         let mut value = [Packet::ZERO];
-        reduction.evaluate(formulas, 0.0, &splat(self.x.iter().copied()), [&mut value, &mut []]);
+        match (reduction, reduction.scalar(0.0)) {
+            (_, Some(scalar)) => {
+                evaluate_scalar(formulas, scalar, &splat(self.x.iter().copied()), [&mut value, &mut []])
+            }
+            (Reduction::Coordinate(i), _) => value[0] = Packet::splat(self.x[i]),
+            _ => {}
+        }
         [value[0].0[0], value[0].0[0].abs()]
     }
 }
@@ -112,7 +118,8 @@ pub(super) fn record(archive: &mut Archive, answer: &Answer, equation: &Equation
     let describe = |reduction: &Reduction| match *reduction {
         Reduction::Terminal => [0, 0],
         Reduction::Coordinate(i) => [1, i],
-        Reduction::Feature(_) => [2, reduction.is_extremum(setup).into()],
+        Reduction::Feature(_) | Reduction::Member { .. } => [2, reduction.is_extremum(setup).into()],
+        Reduction::Direction(_) => [3, 0],
     };
     archive.put_counts("reductions", &[2], reductions.iter().flat_map(describe));
     let values = reductions.iter().flat_map(|&reduction| points.iter().map(move |point| (point, reduction)));
@@ -199,6 +206,11 @@ fn compare_parameters(archive: &Archive, formulas: &Formulas<'_>) -> Result<(), 
 fn find_reductions(archive: &Archive, formulas: &mut Formulas<'_>, points: &[Point]) -> Result<Vec<Reduction>, Fault> {
     let (setup, described) = (formulas.setup, archive.counts("reductions", None)?);
     let saved = archive.reals("probe.reductions", described.len() * points.len())?;
+    let kernels = formulas.kernels;
+    let members = (0..setup.structure.families.len())
+        .flat_map(|family| (0..kernels.members(family)).map(move |index| Reduction::Member { family, index }));
+    let offered = (0..setup.structure.features.len()).map(Reduction::Feature).chain(members);
+    let mut directions = (0..).map(Reduction::Direction);
     let find = |(index, &description): (usize, &[usize; 2])| match description {
         [0, _] => Ok(Reduction::Terminal),
         [1, i] if i < setup.dim => Ok(Reduction::Coordinate(i)),
@@ -213,8 +225,9 @@ fn find_reductions(archive: &Archive, formulas: &mut Formulas<'_>, points: &[Poi
                     "its solution is a function of a sum or an extremum that this problem's formulas lack".into(),
                 )
             };
-            (0..setup.structure.features.len()).map(Reduction::Feature).find(matches).ok_or_else(missing)
+            offered.clone().find(matches).ok_or_else(missing)
         }
+        [3, _] => directions.next().ok_or_else(|| Fault::damaged("`reductions` is too long")),
         _ => Err(Fault::damaged("`reductions` is unknown")),
     };
     described.as_chunks().0.iter().enumerate().map(find).collect()

@@ -2,9 +2,11 @@
 
 mod archive;
 mod decode;
+mod decode_model;
 mod encode;
 mod endings;
 mod fingerprint;
+mod pieces;
 mod upgrade;
 
 use std::path::Path;

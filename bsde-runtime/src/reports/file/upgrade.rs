@@ -2,9 +2,35 @@
 
 use super::archive::{Archive, Fault};
 
+/// The arrays that count as empty where a file lacks them.
+const OPTIONAL_REALS: [&str; 7] = [
+    "z_error",
+    "direction.weights",
+    "train.box",
+    "product.knots",
+    "product.weights",
+    "quadratic.slope",
+    "quadratic.matrix",
+];
+const OPTIONAL_COUNTS: [&str; 7] = [
+    "geometric",
+    "direction.shape",
+    "direction.coordinates",
+    "train.axes",
+    "product.shape",
+    "product.factors",
+    "quadratic.slices",
+];
+
 pub(super) fn upgrade(mut archive: Archive) -> Result<Archive, Fault> {
     if archive.version == 1 {
         add_what_version_one_implies(&mut archive)?;
+    }
+    for name in OPTIONAL_REALS.into_iter().filter(|name| !archive.has(name)).collect::<Vec<_>>() {
+        archive.put_reals(name, &[], []);
+    }
+    for name in OPTIONAL_COUNTS.into_iter().filter(|name| !archive.has(name)).collect::<Vec<_>>() {
+        archive.put_counts(name, &[], []);
     }
     Ok(archive)
 }

@@ -7,7 +7,9 @@ mod chart;
 pub use chart::Plot;
 use chart::{Chart, Scale, Series, Style};
 
+use crate::numerics::statistics::Moments;
 use crate::solver::Milestone;
+use crate::train::Surface;
 use crate::{Error, Metrics, Problem, Solution, Step, StudyTable};
 
 /// V along that many fresh paths, against the problem's `exact` if it has one.
@@ -40,18 +42,20 @@ pub fn error_over_time(curves: &[(&str, &Metrics)]) -> Result<Plot, Error> {
     chart.unless_empty("curves", "holds no error to show: give the problem an `exact` entry")
 }
 
-/// The loss on fitted and on held-out samples over time, and below it the ranks.
+/// The loss on fitted and on held-out samples over time, and below it the ranks if the model has a tensor train.
 pub fn loss_and_ranks<P>(solution: &Solution<P>) -> Plot {
-    let series = |label: &str, colour: usize, figure: fn(&Step) -> f64| {
+    let series = |label: &str, colour: usize, figure: &dyn Fn(&Step) -> f64| {
         Series::new(label, Style::Line, colour, solution.steps().iter().map(|step| (step.time, figure(step))))
     };
     let mut loss = Chart::new("Loss of each step", ("t", Scale::Linear), ("mean squared residual", Scale::Logarithmic));
-    loss.add(series("fitted samples", 0, |step| step.loss));
-    loss.add(series("held-out samples", 1, |step| step.held_out_loss));
+    loss.add(series("fitted samples", 0, &|step| step.loss));
+    loss.add(series("held-out samples", 1, &|step| step.held_out_loss));
+    let Surface::Train(train) = &solution.answer.model.slices[0].surface else { return loss.into() };
+    let bonds =
+        |step: &'_ Step| step.ranks[..train.cores.len() - 1].iter().map(|&rank| rank as f64).collect::<Vec<_>>();
     let mut ranks = Chart::new("Ranks", ("t", Scale::Linear), ("rank", Scale::FromZero));
-    ranks.add(series("largest", 2, |step| step.ranks.iter().max().map_or(1.0, |&rank| rank as f64)));
-    ranks
-        .add(series("mean", 3, |step| step.ranks.iter().sum::<usize>().max(1) as f64 / step.ranks.len().max(1) as f64));
+    ranks.add(series("largest", 2, &|step| bonds(step).into_iter().fold(1.0, f64::max)));
+    ranks.add(series("mean", 3, &|step| Moments::of(bonds(step)).mean.max(1.0)));
     Plot(vec![loss, ranks])
 }
 

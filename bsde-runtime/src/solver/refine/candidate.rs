@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::target::Standing;
+use crate::diagnosis::Diagnosis;
 use crate::estimate::{Estimate, Measurement};
 use crate::schemes::{Pass, Plan};
 
@@ -13,6 +14,8 @@ pub(super) struct Candidate {
     pub estimate: Estimate,
     /// What the refinement knows of it. It follows `estimate`.
     pub standing: Standing,
+    /// What the model lacks. It is found when a better one is first sought.
+    pub diagnosis: Option<Arc<Diagnosis>>,
 }
 
 impl Candidate {

@@ -13,6 +13,8 @@ const MUCH_NEARER: f64 = 0.6;
 const LITTLE_MORE: f64 = 1.1;
 /// An earlier model comes back only if its relative cost is below this, since it has seen fewer paths.
 const FAR_BETTER: f64 = 0.4;
+/// The noise of the steps can make up half of a squared error of z, so two within this factor are alike.
+const ALIKE_Z: f64 = 2.0;
 /// A better control must gain this share of the model's error, so that refinement cannot creep on for ever.
 const LEAST_GAIN: f64 = 0.02;
 
@@ -36,7 +38,10 @@ impl Incumbent {
     /// that its variance will take.
     pub fn relative_cost(&self, rival: &Standing) -> f64 {
         let ratio = |figure: &dyn Fn(&Measurement) -> f64| figure(&rival.measured) / figure(&self.standing.measured);
-        let of_model_error = ratio(&|measured| measured.model_error().max(MODEL_SHARE * self.goal));
+        let errors =
+            [rival.measured.model_error() + self.optima_hidden_by(rival), self.standing.measured.model_error()];
+        let [rivals_error, own_error] = errors.map(|error| error.max(MODEL_SHARE * self.goal));
+        let of_model_error = rivals_error / own_error;
         if !(CLEAR_RATIO..=1.0 / CLEAR_RATIO).contains(&of_model_error) {
             return of_model_error;
         }
@@ -46,6 +51,15 @@ impl Incumbent {
             self.standing.measured.groups_for(SAMPLING_SHARE * self.goal) < 2.0 * SURVEY_GROUPS as f64;
         ratio(&|measured| variance_with_unvisited(measured) / room(measured, self.goal).powi(2))
             * if needs_few_paths { price.sqrt() } else { price }
+    }
+
+    /// What the incumbent's scouts have found and the rival's have not, if the rival is the noisier and its control no
+    /// better. It has then not reached that optimum but blinded the scouts, and a search would favour just such models.
+    fn optima_hidden_by(&self, rival: &Standing) -> f64 {
+        let (own, other) = (&self.standing.measured, &rival.measured);
+        let is_suspect = other.model_variance > own.model_variance && self.compare_controls(rival).is_le();
+        let lost = own.budget[Source::MissedOptima] - other.budget[Source::MissedOptima];
+        if is_suspect { lost.max(0.0) } else { 0.0 }
     }
 
     /// Whether `rival` has the better control (`Greater`), or the worse, where h bends one way only. Each estimate is
@@ -77,8 +91,28 @@ impl Incumbent {
         self.target.is_blocked_by_model(own) && trial.model_error() > 2.0 * own.model_error()
     }
 
+    /// Whether z comes first: because it is over its tolerance, or because nothing is asked of the value.
+    pub fn is_judged_by_z(&self) -> bool {
+        self.target.wants_better_z(&self.standing) || self.target.absolute == f64::INFINITY
+    }
+
+    /// The two errors of z may hold different shares of the steps' noise. So where they are alike the surveys decide,
+    /// which have the same paths.
+    fn has_better_z(&self, trial: &Standing) -> bool {
+        let own = &self.standing;
+        let of_z = trial.z_error.zip(own.z_error).map_or(f64::INFINITY, |(new, own)| (new / own).powi(2));
+        let of_surveys = trial.measured.variance * trial.group_cost / (own.measured.variance * own.group_cost);
+        let is_lower = of_z < CLEAR_RATIO || of_z < ALIKE_Z && of_surveys < CLEAR_RATIO.powi(2);
+        self.compare_controls(trial).then(if is_lower { Ordering::Greater } else { Ordering::Less }).is_gt()
+    }
+
     /// Whether `trial` should take the incumbent's place. `is_poorer` says that there is no way back from it.
     pub fn yields_to(&self, trial: &Standing, is_poorer: bool) -> bool {
+        if self.is_judged_by_z() {
+            return self.has_better_z(trial);
+        } else if !self.target.admits_z(trial, 1.0) && self.target.admits_z(&self.standing, 1.0) {
+            return false;
+        }
         let own = &self.standing.measured;
         let is_off = own.correction.abs() > 3.0 * self.target.allowed(own).max(own.sampling_error());
         let is_nearer = is_off && trial.measured.correction.abs() < MUCH_NEARER * own.correction.abs();
@@ -92,7 +126,9 @@ impl Incumbent {
 
     /// The index of an earlier model that now looks far better, because more paths have shown the incumbent's tails.
     pub fn better_predecessor(&self, predecessors: impl Iterator<Item = Standing>) -> Option<usize> {
-        let sound = predecessors.enumerate().filter(|(_, earlier)| self.compare_controls(earlier).is_ge());
+        let sound = predecessors
+            .enumerate()
+            .filter(|(_, earlier)| self.compare_controls(earlier).is_ge() && self.target.admits_z(earlier, 1.0));
         let costs = sound.map(|(index, earlier)| (index, self.relative_cost(&earlier)));
         costs.filter(|&(_, cost)| cost < FAR_BETTER).min_by(|a, b| a.1.total_cmp(&b.1)).map(|(index, _)| index)
     }
@@ -134,6 +170,14 @@ mod tests {
         let own = incumbent(standing(&[(Source::Linearisation, 1e-2)]));
         assert!(own.yields_to(&with_variance(standing(&[(Source::Linearisation, 5e-3)]), 1.0), false));
         assert!(!own.yields_to(&with_variance(standing(&[(Source::MissedOptima, 2e-2)]), 0.0), false));
+    }
+
+    #[test]
+    fn a_missed_optimum_does_not_go_away_with_a_noisier_model() {
+        let own = incumbent(standing(&[(Source::MissedOptima, 1.0)]));
+        let blind = standing(&[(Source::Sampling, 1e-3)]);
+        assert!(!own.yields_to(&with_variance(blind, 1.0), false));
+        assert!(own.yields_to(&with_variance(blind, 1e-3), false));
     }
 
     #[test]

@@ -4,11 +4,13 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use super::candidate::Candidate;
+use super::choice::{Choice, Priced, USUAL_PROMISE, choose};
 use super::compare::{CLEAR_RATIO, Incumbent};
+use super::conclusion::conclude;
 use super::cost;
+use super::feedback::with_z_error;
 use super::first::{first_candidate, hasty_candidate};
-use super::gradient::gradient_correction;
-use super::moves::{Move, design_after, last_resort, moves, plan_after};
+use super::moves::{Move, Moves, design_after};
 use super::policy::{Action, Situation, decide};
 use super::suspicion::Suspicion;
 use super::target::{MODEL_SHARE, Target};
@@ -26,6 +28,10 @@ const MOST_WORK: f64 = 1e11;
 /// A solve with no tolerance aims at this one, within this work of about a second.
 const QUICK_TOLERANCE: f64 = 1e-3;
 const QUICK_WORK: f64 = 7e8;
+/// The cost of this many first models, up to that work, goes into the model even if the value does not need it, so
+/// that V is good as a function too.
+const SPARE_TRIALS: f64 = 12.0;
+const MOST_SPARE_WORK: f64 = 3e8;
 /// The number of earlier models that are kept to go back to.
 const PREDECESSORS: usize = 4;
 /// Paths that still blow up on this many times the stable steps are taken to do so on any.
@@ -37,6 +43,7 @@ struct Controller<'a> {
     workshop: Workshop<'a>,
     target: Target,
     work_limit: f64,
+    spare_work: f64,
     /// The model that is being refined.
     current: Candidate,
     /// What the solve returns if it is cut short. After a new survey, that can be an earlier estimate.
@@ -66,9 +73,12 @@ pub(in crate::solver) fn refine(run: Run<'_>) -> Result<Answer, Error> {
         (true, Some(_)) => (settings.tolerance.unwrap_or(0.0), settings.work_limit.unwrap_or(f64::MAX)),
     };
     let trusts_zero = run.equation.setup.structure.smooth_terminal;
+    let is_only_z = settings.has_tolerance() && !settings.has_value_tolerance();
+    let absolute = if is_only_z { f64::INFINITY } else { settings.absolute_tolerance.unwrap_or(0.0) };
     let mut controller = Controller {
-        target: Target { relative, absolute: settings.absolute_tolerance.unwrap_or(0.0), trusts_zero },
+        target: Target { relative, absolute, z: settings.z_tolerance, trusts_zero },
         work_limit: workshop.spent + allowance,
+        spare_work: MOST_SPARE_WORK.min(SPARE_TRIALS * workshop.trial_cost(&first.plan, first.measured().steps)),
         workshop,
         current: first.clone(),
         best: first,
@@ -84,7 +94,8 @@ pub(in crate::solver) fn refine(run: Run<'_>) -> Result<Answer, Error> {
         Err(Error::Stopped) => Ending::Stopped,
         outcome => outcome?,
     };
-    controller.answer(ending)
+    let Controller { workshop, best, target, history, .. } = controller;
+    conclude(workshop, &best, target, (ending, history))
 }
 
 impl Controller<'_> {
@@ -95,13 +106,18 @@ impl Controller<'_> {
             if observers.iter().any(|observer| observer.estimate(best.value, best.error()).is_break()) {
                 return Err(Error::Stopped);
             }
-            let trial = self.cheapest_move();
-            let decision = decide(&self.situation(trial.map(|(_, cost)| cost)));
+            if self.target.z.is_some() && self.current.standing.z_error.is_none() {
+                self.current = with_z_error(&mut self.workshop, self.current.clone())?;
+                self.take_stock();
+            }
+            let trial = self.next_move();
+            let decision = decide(&self.situation(trial));
             let (spent, measured) = (self.workshop.spent, self.current.measured());
             log::info!("{} at work {spent:.1e}, because {}: {measured}", decision.action, decision.reason);
             let outcome = match decision.action {
                 Action::Stop(ending) => return Ok(ending),
-                Action::TryModel => trial.map_or(Ok(()), |(step, cost)| self.try_move(step, cost)),
+                Action::TryModel if self.needs_diagnosis() => self.diagnose(),
+                Action::TryModel => trial.map_or(Ok(()), |Choice { step, cost, .. }| self.try_move(step, cost)),
                 Action::HalveSteps => self.halve_steps(),
                 Action::Confirm => self.confirm(),
                 Action::AddGroups(groups) => self.add_groups(groups),
@@ -130,7 +146,7 @@ impl Controller<'_> {
         self.suspicion.is_present() && has_room && !self.workshop.dynamics.is_superlinear
     }
 
-    fn situation(&self, trial_cost: Option<f64>) -> Situation {
+    fn situation(&self, trial: Option<Choice>) -> Situation {
         let (standing, least_error) = (self.current.standing, self.best.measured().budget.total());
         let blows_up = standing.measured.distrust == Some(Distrust::PathsBlowUp);
         Situation {
@@ -139,8 +155,10 @@ impl Controller<'_> {
             goal: self.target.goal(&standing.measured, least_error),
             spent: self.workshop.spent,
             work_limit: self.work_limit,
+            spare_work: self.spare_work,
             survey_cost: cost::survey(self.workshop.run.equation.setup, standing.group_cost),
-            trial_cost,
+            trial_cost: trial.map(|trial| trial.cost),
+            trial_promise: trial.map_or(0.0, |trial| trial.promise),
             wasted: self.trials.wasted,
             halving_may_calm: if blows_up { self.may_cure_blow_up() } else { self.halving_was_quieter },
         }
@@ -155,7 +173,8 @@ impl Controller<'_> {
         let is_refuted =
             current.distrust.is_some() || (best.value - current.value).abs() > best.error() + current.error();
         let [best_has_met, current_has_met] = [&self.best, &self.current].map(|one| self.target.is_met(&one.standing));
-        let is_ahead = best_has_met || self.best.standing.is_independent && best.error() < current.error();
+        let is_nearer = best.error() < current.error() && !self.target.wants_better_z(&self.best.standing);
+        let is_ahead = best_has_met || self.best.standing.is_independent && is_nearer;
         if is_continued || is_refuted || current_has_met || !is_ahead {
             self.best = self.current.clone();
         }
@@ -163,45 +182,71 @@ impl Controller<'_> {
         self.history.push(Milestone { work: self.workshop.spent, value: best.value, error: best.error() });
     }
 
-    /// The cheapest move that is still open, with its cost.
-    fn cheapest_move(&self) -> Option<(Move, f64)> {
-        let (run, measured) = (&self.workshop.run, self.current.measured());
-        let is_exact =
-            measured.variance.sqrt() <= EXACT * measured.value_size && !self.target.is_blocked_by_model(measured);
-        let priced = |step: Move| match plan_after(run, step, &self.current) {
-            Some(plan) => run.fits(&plan).then(|| (step, self.workshop.trial_cost(&plan, measured.steps))),
-            None => Some((step, cost::survey(run.equation.setup, self.current.standing.group_cost))),
+    fn moves(&self) -> Moves<'_> {
+        Moves { run: &self.workshop.run, from: &self.current, clues: self.workshop.clues.as_ref() }
+    }
+
+    fn needs_diagnosis(&self) -> bool {
+        self.current.diagnosis.is_none() && self.workshop.run.fixed_plan().is_none() && self.simplification().is_none()
+    }
+
+    fn simplification(&self) -> Option<Move> {
+        self.moves().simplification().filter(|&step| self.trials.is_open(step, None))
+    }
+
+    fn diagnose(&mut self) -> Result<(), Error> {
+        let diagnosis = self.workshop.diagnose(&self.current)?;
+        log::info!("the model's error could be explained by {diagnosis}");
+        self.current.diagnosis = Some(Arc::new(diagnosis));
+        Ok(())
+    }
+
+    /// The move that is to be tried next, if one is still open.
+    fn next_move(&self) -> Option<Choice> {
+        let (run, moves, measured) = (&self.workshop.run, self.moves(), self.current.measured());
+        let is_blocked =
+            self.target.is_blocked_by_model(measured) || self.target.wants_better_z(&self.current.standing);
+        let is_exact = measured.variance.sqrt() <= EXACT * measured.value_size && !is_blocked;
+        let priced = |step: Move| {
+            let cost = match moves.plan_after(step) {
+                Some(plan) => run.fits(&plan).then(|| self.workshop.trial_cost(&plan, measured.steps))?,
+                None => cost::survey(run.equation.setup, self.current.standing.group_cost),
+            };
+            Some(Priced { step, cost, share: moves.share(step) })
         };
-        let cheapest = |moves: &[Move], is_eligible: &dyn Fn(Move) -> bool| {
-            moves
-                .iter()
-                .copied()
-                .filter(|&step| is_eligible(step))
-                .filter_map(priced)
-                .min_by(|a, b| a.1.total_cmp(&b.1))
+        let best = |steps: &[Move], is_eligible: &dyn Fn(Move) -> bool| {
+            let options: Vec<Priced> =
+                steps.iter().copied().filter(|&step| is_eligible(step)).filter_map(priced).collect();
+            choose(&options, self.situation(None).stakes())
         };
-        let (usual, is_open) = (moves(run, &self.current), |step| !is_exact && self.trials.is_open(step));
-        let open = cheapest(&usual, &is_open);
-        if open.is_some() || !self.target.is_blocked_by_model(measured) {
+        // What a diagnosis will propose costs no less than the same fit again.
+        if let Some(step) = self.simplification().or(self.needs_diagnosis().then_some(Move::Steer)) {
+            return best(&[step], &|_| !is_exact).map(|choice| Choice { promise: USUAL_PROMISE, ..choice });
+        }
+        let (usual, is_open) = (moves.usual(), |step| !is_exact && self.trials.is_open(step, moves.share(step)));
+        let open = best(&usual, &is_open);
+        if open.is_some() || !is_blocked {
             return open;
         }
-        cheapest(last_resort(run).as_slice(), &is_open).or_else(|| cheapest(&usual, &|step| self.trials.is_stale(step)))
+        best(moves.last_resort().as_slice(), &is_open).or_else(|| best(&usual, &|step| self.trials.is_stale(step)))
     }
 
     /// Fits the model that `step` leads to, or only surveys the present one anew.
     fn make_trial(&mut self, step: Move, cost: f64) -> Result<Candidate, Error> {
         let (incumbent, design) = (self.incumbent(), design_after(step, self.current.estimate.design));
-        let Some(plan) = plan_after(&self.workshop.run, step, &self.current) else { return self.survey_again(design) };
+        let Some(plan) = self.moves().plan_after(step) else { return self.survey_again(design) };
         let pass = &self.current.pass;
         let plan = Plan { stream: plan.stream.at(self.trials.failures(step)), ..plan };
         let has_blown_up = |trial: &Measurement| incumbent.has_blown_up(trial);
         let mut trial = self.workshop.fit_or_linearise(plan.clone(), Some(&pass.model), design, has_blown_up)?;
+        trial = with_z_error(&mut self.workshop, trial)?;
         for round in 1..step.rounds() {
             if incumbent.yields_to(&trial.standing, false) || self.workshop.spent + cost > self.work_limit {
                 break;
             }
             let plan = Plan { stream: plan.stream.at(round), ..plan.clone() };
             trial = self.workshop.fit_or_linearise(plan, Some(&trial.pass.model), design, has_blown_up)?;
+            trial = with_z_error(&mut self.workshop, trial)?;
         }
         Ok(trial)
     }
@@ -210,10 +255,15 @@ impl Controller<'_> {
         let (incumbent, spent_before) = (self.incumbent(), self.workshop.spent);
         match self.make_trial(step, cost) {
             Ok(trial) if incumbent.yields_to(&trial.standing, step.makes_model_poorer()) => {
-                let relative_cost = incumbent.relative_cost(&trial.standing);
                 let has_better_control = incumbent.compare_controls(&trial.standing).is_gt();
-                let reason = if has_better_control { "its control is worth more" } else { "it is the cheaper way on" };
-                log::info!("keep {step}, because {reason} (relative cost {relative_cost:.2})");
+                if has_better_control {
+                    log::info!("keep {step}, because its control is worth more");
+                } else if incumbent.is_judged_by_z() {
+                    log::info!("keep {step}, because its z is better");
+                } else {
+                    let relative_cost = incumbent.relative_cost(&trial.standing);
+                    log::info!("keep {step}, because it is the cheaper way on (relative cost {relative_cost:.2})");
+                }
                 self.trials.record_success(step, has_better_control);
                 self.trials.record_change(trial.measured().variance);
                 self.predecessors.push(std::mem::replace(&mut self.current, trial));
@@ -223,8 +273,8 @@ impl Controller<'_> {
             Err(error) if !error.is_numerical() => return Err(error),
             outcome => {
                 log::info!("drop {step}, because it is no better: {}", describe(&outcome));
-                let variance = incumbent.standing.measured.variance;
-                self.trials.record_failure(step, variance, self.workshop.spent - spent_before);
+                let (variance, share) = (incumbent.standing.measured.variance, self.moves().share(step));
+                self.trials.record_failure(step, (variance, share), self.workshop.spent - spent_before);
             }
         }
         Ok(())
@@ -232,7 +282,9 @@ impl Controller<'_> {
 
     /// Surveys the present model on other grids or paths.
     fn survey_again(&mut self, design: Design) -> Result<Candidate, Error> {
-        self.workshop.survey(self.current.plan.clone(), self.current.pass.clone(), design)
+        let mut again = self.workshop.survey(self.current.plan.clone(), self.current.pass.clone(), design)?;
+        again.standing.z_error = self.current.standing.z_error;
+        Ok(again)
     }
 
     fn halve_steps(&mut self) -> Result<(), Error> {
@@ -253,7 +305,8 @@ impl Controller<'_> {
         let mut confirmed = self.survey_again(Design { stream: design.stream.child(u64::MAX / 2), ..design })?;
         confirmed.update(|estimate| estimate.remember(&self.current.estimate));
         confirmed.standing.is_independent = true;
-        self.current = confirmed;
+        confirmed.diagnosis = self.current.diagnosis.clone();
+        self.current = with_z_error(&mut self.workshop, confirmed)?;
         Ok(())
     }
 
@@ -262,6 +315,7 @@ impl Controller<'_> {
         self.current.update(|estimate| {
             workshop.sample(&plan, &pass, estimate.design, |sampler| estimate.extend(sampler, groups))
         })?;
+        self.trials.record_more_paths(self.current.measured().variance);
         let predecessors = self.predecessors.iter().map(|earlier| earlier.standing);
         if let Some(index) = self.incumbent().better_predecessor(predecessors) {
             log::info!("go back to an earlier model, because this one's tails are worse: {}", self.current.measured());
@@ -295,31 +349,5 @@ impl Controller<'_> {
         self.current.update(Estimate::note_overflow);
         self.take_stock();
         Ok(ControlFlow::Break(()))
-    }
-
-    fn answer(mut self, ending: Ending) -> Result<Answer, Error> {
-        let (run, measured) = (self.workshop.run, *self.best.measured());
-        let is_interrupted = matches!(ending, Ending::TimeLimit | Ending::Stopped);
-        let ending = match measured.distrust {
-            Some(distrust) => distrust.into(),
-            None if !run.settings.has_tolerance() && !is_interrupted => Ending::NoTolerance,
-            None if run.settings.has_tolerance()
-                && ending != Ending::Stopped
-                && self.target.is_met(&self.best.standing) =>
-            {
-                Ending::Converged
-            }
-            None => ending,
-        };
-        log::info!("end as {ending:?}: {measured}");
-        let mut answer = Answer::new(run.equation, run.start_noise, Arc::unwrap_or_clone(self.best.pass.clone()))?;
-        let tilt = if is_interrupted || measured.distrust.is_some() {
-            None
-        } else {
-            gradient_correction(&mut self.workshop, &self.best, &answer, self.target.allowed(&measured))
-        };
-        answer.correct(run.equation.problem(), measured.value, &tilt.unwrap_or_default())?;
-        self.history.push(Milestone { work: self.workshop.spent, value: measured.value, error: measured.error() });
-        Ok(Answer { error: Some(measured.bar()), ending, history: self.history, ..answer })
     }
 }

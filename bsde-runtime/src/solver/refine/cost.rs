@@ -1,35 +1,47 @@
 //! Work, counted from the sizes of what is done. A unit is about two nanoseconds of one core with AVX-512, if the
 //! problem's own formulas cost a few operations for each coordinate. The coefficients were fitted to timings.
 
-use crate::estimate::SURVEY_GROUPS;
+use crate::diagnosis::Clues;
+use crate::estimate::{Misfit, SURVEY_GROUPS};
+use crate::model::COSTATE_EVALUATIONS;
 use crate::problem::kernels::Dependence;
 use crate::problem::{Diffusion, Setup};
 use crate::regression::Form;
-use crate::schemes::{Pass, Plan};
+use crate::schemes::{Axis, Pass, Plan};
+
+/// The work of a fixed matrix times a vector, for each of its entries.
+const MATRIX_ENTRY: f64 = 0.02;
 
 /// The work of one path over one step, with the model evaluated. `rank_squared` is the mean over the cores.
 fn path_step(setup: &Setup, plan: &Plan, rank_squared: f64) -> f64 {
-    let (dim, noise, size) = (setup.dim as f64, setup.noise as f64, plan.form.degree() as f64 + 1.0);
+    let (ansatz, dim, noise) = (&plan.ansatz, setup.dim as f64, setup.noise as f64);
+    let (size, cores) = (ansatz.form.degree() as f64 + 1.0, ansatz.surface_dim(setup.dim) as f64);
     let slope = f64::from(setup.on_slope() != Dependence::None);
     let dense = f64::from(setup.correlation.is_some()) * noise + f64::from(setup.form == Diffusion::Full) * 2.0 * dim;
-    let reductions: f64 =
-        plan.reductions.iter().map(|(r, _)| 8.0 + dim * if r.is_extremum(setup) { 2.5 } else { 0.5 }).sum();
-    let surface = match plan.form {
+    let axis = |axis: &Axis| match axis.direction() {
+        _ if axis.is_kernel() => 8.0 + dim * if axis.softness(setup).is_some() { 2.5 } else { 0.5 },
+        direction => 5.0 + 0.3 * direction.map_or(0, |direction| direction.terms.len()) as f64,
+    };
+    let has_logarithms = ansatz.axes.iter().filter_map(Axis::direction).any(|direction| direction.of_logarithms);
+    let chart = ansatz.axes.iter().map(axis).sum::<f64>() + f64::from(has_logarithms) * 2.5 * dim;
+    let surface = match ansatz.form {
         Form::Flat => 0.0,
         Form::Additive { .. } => 0.3 + 0.1 * size,
         Form::Train { .. } => 0.5 + rank_squared * (0.4 + 0.2 * size),
     };
     let formulas = if setup.vectorised { 1.0 } else { 8.0 };
-    formulas * (10.0 + dim * (0.8 + 0.4 * slope) + 0.02 * noise * dense * (1.0 + 2.0 * slope))
+    formulas * (10.0 + dim * (0.8 + 0.4 * slope) + MATRIX_ENTRY * noise * dense * (1.0 + 2.0 * slope))
         + 0.5 * noise
-        + reductions
-        + dim * surface
+        + chart
+        + 3.0 * (ansatz.runs() - ansatz.splines.len()) as f64
+        + f64::from(ansatz.has_quadratic) * dim * (0.5 + 2.0 * MATRIX_ENTRY * dim)
+        + cores * surface
 }
 
 fn expected_rank_squared(setup: &Setup, plan: &Plan) -> f64 {
     // Bonds that adapt seldom all reach their limit.
-    let is_adaptive = matches!(plan.form, Form::Train { adaptive: true, .. });
-    (plan.form.rank(setup.dim) as f64).powi(2) * if is_adaptive { 0.6 } else { 1.0 }
+    let (form, dim) = (plan.ansatz.form, plan.ansatz.surface_dim(setup.dim));
+    (form.rank(dim) as f64).powi(2) * if matches!(form, Form::Train { adaptive: true, .. }) { 0.6 } else { 1.0 }
 }
 
 /// The work of one path over one step, under the model that `plan` is expected to give.
@@ -39,22 +51,46 @@ pub(super) fn planned_step(setup: &Setup, plan: &Plan) -> f64 {
 
 /// The work of one path over one step, under the model that `plan` has given.
 pub(super) fn fitted_step(setup: &Setup, plan: &Plan, pass: &Pass) -> f64 {
-    let cores = pass.steps.iter().flat_map(|step| &step.ranks).map(|&rank| (rank * rank) as f64);
-    path_step(setup, plan, (cores.sum::<f64>() / (pass.steps.len() * setup.dim) as f64).max(1.0))
+    let dim = plan.ansatz.surface_dim(setup.dim);
+    let cores = pass.steps.iter().flat_map(|step| &step.ranks[..dim - 1]).map(|&rank| (rank * rank) as f64);
+    path_step(setup, plan, (cores.sum::<f64>() / (pass.steps.len() * dim) as f64).max(1.0))
 }
 
-/// The work of a backward pass.
-pub(super) fn fit(setup: &Setup, plan: &Plan) -> f64 {
-    let (size, extras) = (plan.form.degree() as f64 + 1.0, (2 + plan.reductions.len() * (plan.intervals + 3)) as f64);
+/// The work of one regression of the values, for each sample.
+fn regression(setup: &Setup, plan: &Plan) -> f64 {
+    let ansatz = &plan.ansatz;
+    if ansatz.is_sparse() {
+        let factoring = ansatz
+            .products
+            .iter()
+            .map(|grid| 0.6 * (grid.weights() as f64).powi(3) / (grid.intervals as f64 + 3.0).powi(2));
+        return 15.0 * ansatz.runs() as f64 + factoring.sum::<f64>() / plan.samples as f64;
+    }
+    let (size, extras) = (ansatz.form.degree() as f64 + 1.0, (2 + ansatz.spline_weights()) as f64);
     let unknowns = size * expected_rank_squared(setup, plan).max(1.0);
     let core = 1.0 + 0.15 * unknowns + 0.025 * unknowns * (0.5 * unknowns + extras);
-    let sweeps = match plan.form {
+    let sweeps = match ansatz.form {
         Form::Flat => 0.0,
         Form::Train { adaptive: true, .. } => 3.5,
         _ => 1.5,
     };
-    let per_sample = 3.0 * planned_step(setup, plan) + 0.02 * extras * extras + sweeps * setup.dim as f64 * core;
-    plan.samples as f64 * plan.step_count() as f64 * per_sample
+    0.02 * extras * extras + sweeps * ansatz.surface_dim(setup.dim) as f64 * core
+}
+
+/// The work of a backward pass.
+pub(super) fn fit(setup: &Setup, plan: &Plan) -> f64 {
+    let (step, rounds, dim) = (planned_step(setup, plan), plan.ansatz.rounds() as f64, setup.dim as f64);
+    let per_sample = (2.0 + rounds) * step + rounds * regression(setup, plan);
+    let (gradient_samples, quadratic) = (plan.gradient_samples(setup) as f64, f64::from(plan.ansatz.has_quadratic));
+    let of_gradients = gradient_samples * (0.5 * COSTATE_EVALUATIONS * step + rounds * (0.5 * step + 2.0 * dim));
+    let of_matrices = quadratic * rounds * MATRIX_ENTRY * dim * dim * (2.0 * gradient_samples + 30.0 * dim);
+    plan.step_count() as f64 * (plan.samples as f64 * per_sample + of_gradients + of_matrices)
+}
+
+/// The work of scoring the terms that a model may lack, which sorts the samples once for each variable.
+pub(super) fn scoring(setup: &Setup, plan: &Plan, clues: &Clues) -> f64 {
+    let further = clues.families.iter().map(Vec::len).sum::<usize>() + 2 * clues.coupling.pairs.len();
+    Misfit::size(setup.dim) as f64 * 30.0 * (setup.dim + plan.ansatz.runs() + further) as f64
 }
 
 /// The expected work of a survey whose groups cost `group` each. Scouts and each kind of nonlinearity add walks.

@@ -1,46 +1,37 @@
 //! The first model: the cheapest that the settings allow, on steps short enough to be stable.
 
 use super::candidate::Candidate;
-use super::moves::{first_reductions, with_enough_samples};
+use super::moves::{FEWEST_SAMPLES, with_enough_samples};
+use super::reshape::first_ansatz;
 use super::workshop::{FEWEST_STEPS, MOST_STEPS, Workshop, describe};
 use crate::Error;
 use crate::estimate::{Design, Measurement, Thoroughness};
 use crate::numerics::Deadline;
 use crate::paths::{Calendar, Drift, Purpose, Stream};
 use crate::regression::{Form, Patience};
-use crate::schemes::Plan;
+use crate::schemes::{Ansatz, Plan};
 use crate::solver::run::Run;
-use crate::solver::settings::{Rank, Solver};
+use crate::solver::settings::Solver;
 
-/// The samples of the first fit, and the intervals of its splines. Such a fit costs about as much as its survey.
-const SAMPLES: usize = 2048;
-const INTERVALS: usize = 6;
 /// A first fit that fails is made again up to this many times, each on four times the steps.
 const RETRIES: usize = 4;
 
 fn first_plan(workshop: &Workshop<'_>, steps: usize) -> Plan {
     let (run, settings, setup) = (&workshop.run, workshop.run.settings, workshop.run.equation.setup);
-    let form = match (settings.degree, settings.rank) {
-        (Some(0), _) | (None, None) => Form::Flat,
-        (Some(degree), None) => Form::Additive { degree },
-        (degree, Some(Rank { largest: rank, adaptive })) => Form::Train { degree: degree.unwrap_or(2), rank, adaptive },
-    };
     let plan = Plan {
-        samples: SAMPLES,
+        samples: FEWEST_SAMPLES,
         steps: settings.steps.unwrap_or(steps.max(2 * FEWEST_STEPS)),
         calendar: if settings.steps.is_some() { Calendar::even(setup.horizon) } else { workshop.calendar.clone() },
         method: run.method(),
         drift: Drift::Heun,
-        form,
-        with_terminal: true,
+        ansatz: first_ansatz(setup, settings),
+        scatters: false,
         sparse: settings.sparse,
         guarded: settings.steps.is_none(),
         uncontrolled: false,
         explores: setup.has_feedback(),
         keeps_control: false,
         patience: Patience { stall: 0.15, most_sweeps: 4 },
-        reductions: first_reductions(setup),
-        intervals: INTERVALS,
         stream: Stream::new(settings.seed),
     };
     with_enough_samples(run, plan)
@@ -85,9 +76,10 @@ pub(super) fn first_candidate(workshop: &mut Workshop<'_>) -> Result<Candidate, 
 pub(super) fn hasty_candidate(workshop: &Workshop<'_>) -> Result<Candidate, Error> {
     let stable_steps = workshop.stable_steps;
     let steps = if stable_steps > FEWEST_STEPS { stable_steps } else { FEWEST_STEPS / 4 };
-    let plan =
-        Plan { samples: SAMPLES / 8, steps: 2 * steps, form: Form::Flat, intervals: 2, ..first_plan(workshop, steps) };
-    let unobserved = Solver { observers: Vec::new(), ..workshop.run.settings.clone() };
+    let first = first_plan(workshop, steps);
+    let ansatz = Ansatz { form: Form::Flat, intervals: 2, ..first.ansatz };
+    let plan = Plan { samples: FEWEST_SAMPLES / 8, steps: 2 * steps, ansatz, ..first };
+    let unobserved = Solver { observers: Vec::new(), z_tolerance: None, ..workshop.run.settings.clone() };
     let run = Run { settings: &unobserved, deadline: Deadline::default(), ..workshop.run };
     Workshop { run, thoroughness: Thoroughness::Hasty, ..workshop.clone() }.fit(plan, None, first_design(&run, steps))
 }

@@ -22,6 +22,8 @@ const FIRST_GROUPS: std::ops::RangeInclusive<usize> = 16..=256;
 const NARROW: f64 = 0.03;
 const WIDE: f64 = 0.25;
 const TOO_NOISY: f64 = 0.03;
+/// More pairs are walked only if they could bring the model's own error down to this share.
+const WORTHWHILE: f64 = 0.5;
 /// One batch multiplies the pairs by at most this factor, since the forecast of their number is rough.
 const GROWTH: f64 = 8.0;
 
@@ -31,6 +33,7 @@ pub(super) fn gradient_correction(
     candidate: &Candidate,
     answer: &Answer,
     allowed: f64,
+    z_error: f64,
 ) -> Option<Vec<f64>> {
     let (run, Candidate { plan, pass, estimate, .. }) = (workshop.run, candidate);
     let relative_tolerance = allowed / candidate.measured().value.abs().max(f64::MIN_POSITIVE);
@@ -56,8 +59,13 @@ pub(super) fn gradient_correction(
         }
         loop {
             let (noise, done) = (bumps.relative_noise(), bumps.groups as f64);
+            let useful = (done * (noise / aim).powi(2)).min(affordable);
+            // The model is taken to be as good at the start as elsewhere, unless the pairs show that it is worse.
+            let model_error = z_error.max(bumps.sure_square().max(0.0).sqrt() * noise / bumps.noise());
+            let gains_little = noise * (done / useful).sqrt() > WORTHWHILE * model_error;
             // A gradient that all the work could not lift out of the noise is zero, or nearly.
-            let wanted = if final_noise(&bumps) > 1.0 { done } else { (done * (noise / aim).powi(2)).min(affordable) };
+            let is_futile = final_noise(&bumps) > 1.0 || gains_little;
+            let wanted = if is_futile { done } else { useful };
             let groups = (wanted.min(GROWTH * done) - done) as usize;
             if groups < *FIRST_GROUPS.start() || bumps.extend(sampler, estimate, groups).is_err() {
                 return Ok::<_, Error>(bumps);

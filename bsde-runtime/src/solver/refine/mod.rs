@@ -5,13 +5,17 @@
 //! only end it.
 
 mod candidate;
+mod choice;
 mod compare;
+mod conclusion;
 mod controller;
 mod cost;
+mod feedback;
 mod first;
 mod gradient;
 mod moves;
 mod policy;
+mod reshape;
 mod suspicion;
 mod target;
 mod trials;

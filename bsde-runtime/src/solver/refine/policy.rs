@@ -5,6 +5,7 @@
 
 use std::fmt;
 
+use super::choice::{Stakes, USUAL_PROMISE};
 use super::suspicion::GROUPS_TO_JUDGE_A_TAIL;
 use super::target::{MODEL_SHARE, SAMPLING_SHARE, Standing, Target, room};
 use crate::estimate::{Distrust, Lever, Measurement, SURVEY_GROUPS, Source};
@@ -13,8 +14,8 @@ use crate::solver::ending::Ending;
 
 /// The significant error of the time step may take this share of what the model's error leaves.
 const TIME_STEP_SHARE: f64 = 0.25;
-/// The share of the model's error, or of the variance, that a trial of a better model is expected to remove.
-const TRIAL_GAIN: f64 = 0.4;
+/// The error of z may take this share of the cap on work, so that one out of reach leaves the value its turn.
+const Z_WORK_SHARE: f64 = 0.6;
 /// The share of the time step's error that halving the steps is expected to remove: that of a bias of second order.
 const HALVING_GAIN: f64 = 0.75;
 /// Past this relative standard error a handful of paths make the variance, and its changes mean little.
@@ -25,8 +26,6 @@ const COARSE_NOISE: f64 = 20.0;
 const PATIENCE: f64 = 8.0;
 /// The share of the model's error that finer grids are expected to remove, however little the forecast says.
 const LEAST_BLUR: f64 = 0.08;
-/// This much work goes into the model even if the value does not need it, so that V is good as a function too.
-const SPARE_WORK: f64 = 3e8;
 /// The most work between two looks at the error, and so between two calls of the observers.
 const BATCH_WORK: f64 = 1e8;
 /// One batch multiplies the paths by a factor in this range. Less would look too often, and more could overshoot.
@@ -48,10 +47,13 @@ pub(super) struct Situation {
     pub goal: f64,
     pub spent: f64,
     pub work_limit: f64,
+    /// Up to this work, a better model is sought whether or not the value needs it.
+    pub spare_work: f64,
     /// The cost of a survey on the present grids.
     pub survey_cost: f64,
-    /// The cost of the cheapest untried change to the model, if one is left.
+    /// The cost of the next change to the model, if one is left, and the share of the variance that it may remove.
     pub trial_cost: Option<f64>,
+    pub trial_promise: f64,
     /// The cost of the trials that have failed since the last success.
     pub wasted: f64,
     /// False if the last halving of the steps did not lower the noise, or did not stop the paths from blowing up.
@@ -60,7 +62,7 @@ pub(super) struct Situation {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Action {
-    /// Try the cheapest untried change to the model.
+    /// Try the next change to the model.
     TryModel,
     HalveSteps,
     /// Survey the model again, on paths that had no part in choosing it.
@@ -107,16 +109,21 @@ fn because(action: Action, reason: &'static str) -> Decision {
 pub(super) fn decide(situation: &Situation) -> Decision {
     let measured = &situation.standing.measured;
     let is_amply_met = situation.target.is_amply_met(measured);
-    if !is_amply_met {
+    if situation.may_lower_z_error() {
+        return because(Action::TryModel, "the error of z is over its tolerance");
+    } else if !is_amply_met {
         let remedy = || situation.best_offer(&FOR_BIAS).or_else(|| situation.best_offer(&FOR_VARIANCE));
         if let Some(decision) = situation.hopeless().or_else(remedy) {
             return decision;
         }
     }
-    if situation.trial_cost.is_some_and(|cost| situation.spent + cost <= SPARE_WORK.min(situation.work_limit)) {
+    if situation.trial_cost.is_some_and(|cost| situation.spent + cost <= situation.spare_work.min(situation.work_limit))
+    {
         because(Action::TryModel, "a better V as a function is cheap")
     } else if !situation.standing.is_independent {
         because(Action::Confirm, "the paths that chose the model must not judge it")
+    } else if is_amply_met && !situation.target.admits_z(&situation.standing, 1.0) {
+        because(Action::Stop(Ending::ZTolerance), "no affordable model is left that could lower the error of z")
     } else if is_amply_met {
         because(Action::Stop(Ending::Converged), "the bar is well within the tolerance")
     } else {
@@ -125,12 +132,30 @@ pub(super) fn decide(situation: &Situation) -> Decision {
 }
 
 impl Situation {
+    /// What the choice of the next trial depends on. The trial in the situation plays no part.
+    pub fn stakes(&self) -> Stakes {
+        let is_open = !self.target.is_amply_met(self.measured());
+        let is_blocked = is_open && self.is_model_over_its_share() || self.target.wants_better_z(&self.standing);
+        let of_paths = if is_open { self.needed_groups().max(0.0) * self.standing.group_cost } else { 0.0 };
+        Stakes {
+            budget: self.work_limit - self.spent,
+            savings: if is_blocked { f64::INFINITY } else { of_paths },
+            spare: self.spare_work - self.spent,
+        }
+    }
+
     fn measured(&self) -> &Measurement {
         &self.standing.measured
     }
 
     fn can_afford(&self, cost: f64) -> bool {
         self.spent + cost <= self.work_limit
+    }
+
+    fn may_lower_z_error(&self) -> bool {
+        let is_affordable = self.trial_cost.is_some_and(|cost| self.spent + cost <= Z_WORK_SHARE * self.work_limit);
+        let is_futile = self.measured().distrust == Some(Distrust::UnseenDerivative);
+        self.target.wants_better_z(&self.standing) && is_affordable && !is_futile
     }
 
     fn best_offer(&self, remedies: &[fn(&Self) -> Option<Offer>]) -> Option<Decision> {
@@ -176,10 +201,11 @@ impl Situation {
             Some(self.halving(f64::INFINITY, "paths blow up, which long steps can cause"))
         } else if measured.significant_time_error > TIME_STEP_SHARE * room(measured, self.goal) {
             // A model is judged on these grids, so its error is not known any better than theirs.
-            let gain = HALVING_GAIN * (measured.significant_time_error + measured.model_error());
+            let bias = measured.significant_time_error;
+            let gain = HALVING_GAIN * (bias + measured.model_error().min(2.0 * bias));
             Some(self.halving(gain, "the time step's error is over its share"))
-        } else if self.is_model_over_its_share() && self.halving_may_calm && blur > self.trial_gain() {
-            // Halving makes all later work dearer, so it must promise more than a trial does.
+        } else if self.is_model_over_its_share() && self.halving_may_calm && blur > self.trial_gain().min(1.0 - blur) {
+            // Halving makes all later work dearer, so it must promise more than a trial does, or could.
             Some(self.halving(blur * measured.model_error(), "the grids' noise inflates the model's error"))
         } else {
             None
@@ -188,7 +214,7 @@ impl Situation {
 
     /// The share of the model's error that the next trial is expected to remove.
     fn trial_gain(&self) -> f64 {
-        TRIAL_GAIN / (1.0 + self.wasted / (PATIENCE * self.survey_cost))
+        self.trial_promise.max(USUAL_PROMISE) / (1.0 + self.wasted / (PATIENCE * self.survey_cost))
     }
 
     fn trial_for_bias(&self) -> Option<Offer> {
@@ -208,7 +234,7 @@ impl Situation {
 
     fn trial_for_variance(&self) -> Option<Offer> {
         // What failed trials have cost counts against the next, so that they never take more than they could save.
-        let gain = TRIAL_GAIN * self.needed_groups() * self.standing.group_cost - self.wasted;
+        let gain = self.trial_promise * self.needed_groups() * self.standing.group_cost - self.wasted;
         let cost = self.trial_cost.filter(|&cost| cost <= gain)?;
         Some(Offer {
             decision: because(Action::TryModel, "a better model may save more paths than it costs"),
@@ -288,10 +314,12 @@ mod tests {
             target: TARGET,
             standing,
             goal: TARGET.goal(&standing.measured, standing.measured.budget.total()),
-            spent: SPARE_WORK,
+            spent: 3e8,
+            spare_work: 3e8,
             work_limit: 1e11,
             survey_cost: 64e6,
             trial_cost: Some(200e6),
+            trial_promise: USUAL_PROMISE,
             wasted: 0.0,
             halving_may_calm: true,
         }
@@ -372,6 +400,19 @@ mod tests {
         assert_decides(blown, Action::HalveSteps);
         let incurable = Situation { halving_may_calm: false, ..blown };
         assert_decides(with(incurable, |m| m.groups = 1 << 15), Action::Stop(Ending::PathsBlowUp));
+    }
+
+    #[test]
+    fn a_rough_z_gets_a_better_model_before_any_path_and_never_converges() {
+        let with_z = |error: f64, sampling: f64| {
+            let plain = situation(&[(Source::Sampling, sampling)]);
+            let standing = Standing { z_error: Some(error), ..plain.standing };
+            Situation { target: Target { z: Some(1e-2), ..TARGET }, standing, ..plain }
+        };
+        assert_decides(with_z(2e-2, 9e-4), Action::TryModel);
+        assert_decides(Situation { trial_cost: None, ..with_z(2e-2, 9e-4) }, Action::AddGroups(80));
+        assert_decides(Situation { trial_cost: None, ..with_z(2e-2, 1e-4) }, Action::Stop(Ending::ZTolerance));
+        assert_decides(with_z(5e-3, 1e-4), Action::Stop(Ending::Converged));
     }
 
     #[test]

@@ -8,6 +8,9 @@ pub(super) const SAMPLING_SHARE: f64 = 0.6;
 /// The model's error may take this share of the tolerance before a better model is sought at any cost.
 pub(super) const MODEL_SHARE: f64 = 0.7;
 
+/// The error of z is measured to about a tenth, so a model must reach this share of its tolerance to be confirmed.
+pub(super) const Z_SHARE: f64 = 0.9;
+
 /// What the refinement knows of one model.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Standing {
@@ -16,13 +19,17 @@ pub(super) struct Standing {
     pub group_cost: f64,
     /// True if the paths behind `measured` had no part in choosing the model. Those that had are biased its way.
     pub is_independent: bool,
+    /// The relative error of z. It is measured only under a tolerance for it.
+    pub z_error: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Target {
-    /// Either tolerance is zero if it is not set.
+    /// Either tolerance is zero if it is not set. If nothing is asked of the value, the absolute one is infinite.
     pub relative: f64,
     pub absolute: f64,
+    /// The tolerance for the error of z.
+    pub z: Option<f64>,
     /// True if a value and an error of exactly zero are an answer. At a kink of g they may only mean that no path
     /// has reached it.
     pub trusts_zero: bool,
@@ -48,7 +55,17 @@ impl Target {
 
     /// The definition of "converged".
     pub fn is_met(&self, standing: &Standing) -> bool {
-        self.admits(&standing.measured) && standing.is_independent
+        self.admits(&standing.measured) && standing.is_independent && self.admits_z(standing, 1.0)
+    }
+
+    /// Whether the error of z is within this `share` of its tolerance, if it has one.
+    pub fn admits_z(&self, standing: &Standing, share: f64) -> bool {
+        self.z.is_none_or(|tolerance| standing.z_error.is_some_and(|error| error <= share * tolerance))
+    }
+
+    /// Whether a better model is still sought for the sake of z. One that these paths have chosen must leave a margin.
+    pub fn wants_better_z(&self, standing: &Standing) -> bool {
+        !self.admits_z(standing, if standing.is_independent { 1.0 } else { Z_SHARE })
     }
 
     /// Whether the model's error alone takes more than its share of the tolerance.
@@ -74,7 +91,7 @@ pub(super) mod tests {
     use super::*;
     use crate::estimate::{Budget, Distrust, Source};
 
-    pub const TARGET: Target = Target { relative: 1e-3, absolute: 0.0, trusts_zero: true };
+    pub const TARGET: Target = Target { relative: 1e-3, absolute: 0.0, z: None, trusts_zero: true };
 
     /// An independent survey with a value of one, these errors, and a cost of one for each group.
     pub fn standing(errors: &[(Source, f64)]) -> Standing {
@@ -93,7 +110,7 @@ pub(super) mod tests {
             finer_model_variance: 1e-2,
             ..Measurement::default()
         };
-        Standing { measured, group_cost: 1.0, is_independent: true }
+        Standing { measured, group_cost: 1.0, is_independent: true, z_error: None }
     }
 
     #[test]

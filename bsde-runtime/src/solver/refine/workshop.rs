@@ -6,7 +6,8 @@ use super::candidate::Candidate;
 use super::cost;
 use super::target::Standing;
 use crate::Error;
-use crate::estimate::{Design, Dynamics, Measurement, Sampler, Thoroughness, group_steps, survey};
+use crate::diagnosis::{Clues, Diagnosis};
+use crate::estimate::{Design, Dynamics, Measurement, Misfit, Sampler, Thoroughness, group_steps, survey};
 use crate::lanes::GROUP;
 use crate::model::Model;
 use crate::paths::{Calendar, switching_times};
@@ -27,6 +28,8 @@ pub(super) struct Workshop<'a> {
     /// The number of steps for which Δt times the fastest rate at the start is below one.
     pub stable_steps: usize,
     pub thoroughness: Thoroughness,
+    /// They are found with the first diagnosis.
+    pub clues: Option<Clues>,
     /// The work so far.
     pub spent: f64,
     /// The number of backward passes that have reached time zero.
@@ -43,7 +46,16 @@ impl<'a> Workshop<'a> {
         let longest = if calendar.graded { 2.0 } else { 1.0 };
         let steps = longest * dynamics.drift_rate.max(dynamics.discount_rate) * setup.horizon;
         let stable_steps = (steps as usize).clamp(FEWEST_STEPS, MOST_STEPS).next_power_of_two();
-        Self { run, calendar, dynamics, stable_steps, thoroughness: Thoroughness::Full, spent: 0.0, finished_passes: 0 }
+        Self {
+            run,
+            calendar,
+            dynamics,
+            stable_steps,
+            thoroughness: Thoroughness::Full,
+            clues: None,
+            spent: 0.0,
+            finished_passes: 0,
+        }
     }
 
     /// The work of one group of paths on grids of `steps`, where one path's step costs `step_cost`.
@@ -72,8 +84,30 @@ impl<'a> Workshop<'a> {
         let (thoroughness, dynamics) = (self.thoroughness, self.dynamics);
         let estimate = self.sample(&plan, &pass, design, |sampler| survey(sampler, thoroughness, dynamics))?;
         let group_cost = self.group_cost(cost::fitted_step(self.run.equation.setup, &plan, &pass), design.steps);
-        let standing = Standing { measured: estimate.measure(), group_cost, is_independent: false };
-        Ok(Candidate { plan, pass, estimate, standing })
+        let standing = Standing { measured: estimate.measure(), group_cost, is_independent: false, z_error: None };
+        Ok(Candidate { plan, pass, estimate, standing, diagnosis: None })
+    }
+
+    /// Finds out what a model lacks. If its paths fail, nothing is known, and the moves go by their cost.
+    pub fn diagnose(&mut self, candidate: &Candidate) -> Result<Diagnosis, Error> {
+        let (Candidate { plan, pass, estimate, .. }, equation) = (candidate, self.run.equation);
+        let misfit = match self.sample(plan, pass, Design { is_hedged: true, ..estimate.design }, Misfit::sample) {
+            Err(error) if error.is_numerical() => {
+                self.clues.get_or_insert_default();
+                return Ok(Diagnosis::default());
+            }
+            outcome => outcome?,
+        };
+        let formulas = &mut equation.formulas();
+        let clues = match &mut self.clues {
+            Some(clues) => clues,
+            unknown => {
+                let ends: Vec<_> = misfit.ends.iter().map(Vec::as_slice).collect();
+                unknown.insert(Clues::find(formulas, &ends)?)
+            }
+        };
+        self.spent += cost::scoring(equation.setup, plan, clues);
+        Ok(Diagnosis::new(formulas, (&plan.ansatz, &pass.model), clues, &misfit))
     }
 
     /// Fits the plan on paths that `guide` steers, and surveys the model.

@@ -1,0 +1,146 @@
+//! Fits the quadratic and the learned directions, to targets for ∇V that `Costate` carries back over the step.
+//!
+//! Both are linear regressions of what a slice leaves of those targets: on x for the quadratic, and for the
+//! directions on the slopes of the slice along them.
+
+use std::sync::Arc;
+
+use super::backward::Backward;
+use super::targets::{Block, Stage, Worker};
+use super::terms::Terms;
+use crate::Error;
+use crate::lanes::{GROUP, PACKETS, Packet};
+use crate::model::{Blend, Costate, Jet, Slice};
+use crate::paths::Purpose;
+use crate::problem::{Points, Setup};
+use crate::regression::{CrossMoments, SampleBlock};
+
+/// The ridge on a change of the directions, as a share of the slopes' mean square. It holds one that V hardly uses.
+const DIRECTION_RIDGE: f64 = 1e-4;
+
+/// Regressors and responses, with one entry for each group.
+#[derive(Default)]
+struct Observations {
+    regressors: Vec<Vec<Packet>>,
+    responses: Vec<Vec<Packet>>,
+}
+
+impl Observations {
+    /// Adds what the model in `jet` leaves of `target`, with the slopes along its `learned` axes.
+    fn push_for_directions(&mut self, setup: &Setup, learned: &[usize], jet: &Jet, target: &[Packet]) {
+        let charted = &jet.evaluator.charted;
+        if learned.is_empty() || charted.slopes.is_empty() {
+            return;
+        }
+        let (mut slopes, mut misfit) = (Vec::new(), target.to_vec());
+        Packet::set_columns(&mut slopes, PACKETS, learned.iter().map(|&axis| charted.slopes[axis]));
+        setup.isa.add_scaled(&mut misfit, -1.0, &jet.grad);
+        charted.chart.to_own_coordinates(learned[0], &mut misfit);
+        self.regressors.push(slopes);
+        self.responses.push(misfit);
+    }
+
+    fn moments(&self) -> Option<CrossMoments> {
+        (!self.responses.is_empty()).then(|| CrossMoments::of(&self.regressors, &self.responses))
+    }
+}
+
+fn merge(left: Option<CrossMoments>, right: Option<CrossMoments>) -> Option<CrossMoments> {
+    left.into_iter().chain(right).reduce(CrossMoments::merge)
+}
+
+impl Backward<'_> {
+    /// Sets the targets of step `index`, and turns the learned directions as the later slice's gradient turns.
+    pub fn write_gradient_targets(
+        &mut self,
+        stage: Stage<'_>,
+        index: usize,
+        terms: &mut Terms<'_>,
+    ) -> Result<(), Error> {
+        let (plan, setup, learned) = (self.plan, self.equation.setup, self.plan.ansatz.learned());
+        let (samples, stream) = (plan.gradient_samples(setup), plan.stream.purpose(Purpose::Perturbation).at(index));
+        let write = |worker: &mut Worker<'_>, block: &mut Block, _: &mut SampleBlock| {
+            let (span, mut observations) = (block.paths.span, Observations::default());
+            let costate = worker.costate.get_or_insert_with(|| Costate::new(setup));
+            block.gradients.resize(if span.held_out || span.first >= samples { 0 } else { span.groups() }, Vec::new());
+            for (group, target) in block.gradients.iter_mut().enumerate() {
+                let at = Points { x: &block.paths.group(group).0.x, t: stage.t };
+                costate.carry_back(&mut worker.formulas, stage.later, at)?;
+                observations.push_for_directions(setup, &learned, &costate.arrival, &costate.departure.grad);
+                costate.add_diffusion(
+                    &mut worker.formulas,
+                    stage.later,
+                    stage.t,
+                    stream.at(span.first / GROUP + group),
+                )?;
+                target.clone_from(&costate.departure.grad);
+            }
+            Ok(observations.moments())
+        };
+        let moments = self.each_block(write, merge)?;
+        turn_directions(terms, &learned, moments);
+        Ok(())
+    }
+
+    /// The moments of what `observe` notes at each group that has a target, with `slice` evaluated there.
+    fn misfit(
+        &mut self,
+        slice: Blend<'_>,
+        observe: impl Fn(&mut Observations, &[Packet], &Jet, &[Packet]) + Sync,
+    ) -> Result<Option<CrossMoments>, Error> {
+        let of_block = |worker: &mut Worker<'_>, block: &mut Block, _: &mut SampleBlock| {
+            let mut observations = Observations::default();
+            for (group, target) in block.gradients.iter().enumerate() {
+                let x = &block.paths.group(group).0.x;
+                worker.jet.evaluate(&mut worker.formulas, slice, x)?;
+                observe(&mut observations, x, &worker.jet, target);
+            }
+            Ok(observations.moments())
+        };
+        self.each_block(of_block, merge)
+    }
+
+    /// Turns the learned directions toward what `fitted` leaves of the targets.
+    pub fn correct_directions(&mut self, stage: Stage<'_>, fitted: &Slice, terms: &mut Terms<'_>) -> Result<(), Error> {
+        let (setup, learned) = (self.equation.setup, self.plan.ansatz.learned());
+        let moments = self.misfit(Blend::single(terms.space, fitted, stage.t), |observations, _, jet, target| {
+            observations.push_for_directions(setup, &learned, jet, target);
+        })?;
+        turn_directions(terms, &learned, moments);
+        Ok(())
+    }
+
+    /// Adds to the quadratic what `guess` leaves of the targets.
+    pub fn correct_quadratic(&mut self, stage: Stage<'_>, guess: &Slice, terms: &mut Terms<'_>) -> Result<(), Error> {
+        let setup = self.equation.setup;
+        // Moments about a sample keep their digits, however far the paths have drifted.
+        let origin: Vec<f64> = Packet::sample(&self.blocks[0].paths.group(0).0.x, setup.dim, 0).collect();
+        let origins = Packet::repeated(&origin, PACKETS);
+        let moments = self.misfit(Blend::single(terms.space, guess, stage.t), |observations, x, jet, target| {
+            let [mut offset, mut misfit] = [x, target].map(<[Packet]>::to_vec);
+            setup.isa.add_scaled(&mut offset, -1.0, &origins);
+            setup.isa.add_scaled(&mut misfit, -1.0, &jet.grad);
+            observations.regressors.push(offset);
+            observations.responses.push(misfit);
+        })?;
+        let centre: Vec<f64> = setup.start.iter().zip(&origin).map(|(start, origin)| start - origin).collect();
+        let Some(mut quadratic) = moments.and_then(|moments| moments.quadratic(&centre)) else {
+            return Err(self.diverged(stage.t, "its gradients overflowed; use more `steps`"));
+        };
+        if let Some(earlier) = &terms.quadratic {
+            let correction = std::mem::take(&mut quadratic);
+            quadratic.set_to_blend(setup.isa, (1.0, earlier), (1.0, &correction));
+        }
+        terms.quadratic = Some(Arc::new(quadratic));
+        Ok(())
+    }
+}
+
+fn turn_directions(terms: &mut Terms<'_>, learned: &[usize], moments: Option<CrossMoments>) {
+    let (Some(placement), Some(moments)) = (&mut terms.placement, moments) else { return };
+    let changes = moments.coefficients(DIRECTION_RIDGE);
+    for (index, &axis) in learned.iter().enumerate().filter(|_| changes.is_all_finite()) {
+        let direction = &mut Arc::make_mut(&mut placement.directions)[terms.space.direction_number(axis)];
+        direction.add(changes.row(index).iter().copied());
+    }
+}

@@ -1,0 +1,41 @@
+//! Turns the best model of a refinement into its answer: the ending, the error of z and the corrected gradient.
+
+use std::sync::Arc;
+
+use super::candidate::Candidate;
+use super::feedback::final_z_error;
+use super::gradient::gradient_correction;
+use super::target::Target;
+use super::workshop::Workshop;
+use crate::Error;
+use crate::solver::answer::{Answer, Milestone};
+use crate::solver::ending::Ending;
+
+/// `ending` is why the refinement has stopped.
+pub(super) fn conclude(
+    mut workshop: Workshop<'_>,
+    best: &Candidate,
+    target: Target,
+    (ending, mut history): (Ending, Vec<Milestone>),
+) -> Result<Answer, Error> {
+    let (run, measured) = (workshop.run, best.measured());
+    let (has_tolerance, is_interrupted) =
+        (run.settings.has_tolerance(), matches!(ending, Ending::TimeLimit | Ending::Stopped));
+    let ending = match measured.distrust {
+        Some(distrust) => distrust.into(),
+        None if !has_tolerance && !is_interrupted => Ending::NoTolerance,
+        None if has_tolerance && ending != Ending::Stopped && target.is_met(&best.standing) => Ending::Converged,
+        None => ending,
+    };
+    log::info!("end as {ending:?}: {measured}");
+    let z_error = final_z_error(&mut workshop, best, is_interrupted)?;
+    let mut answer = Answer::new(run.equation, run.start_noise, Arc::unwrap_or_clone(best.pass.clone()))?;
+    let tilt = if is_interrupted || measured.distrust.is_some() {
+        None
+    } else {
+        gradient_correction(&mut workshop, best, &answer, target.allowed(measured), z_error)
+    };
+    answer.correct(run.equation.problem(), measured.value, &tilt.unwrap_or_default())?;
+    history.push(Milestone { work: workshop.spent, value: measured.value, error: measured.error() });
+    Ok(Answer { error: Some(measured.bar()), z_error: Some(z_error), ending, history, ..answer })
+}
