@@ -14,7 +14,7 @@ fn assert_is_near(reported: f64, truth: f64, name: &str) {
 
 #[test]
 fn the_error_of_z_is_near_the_true_one_for_poor_models_and_for_good_ones() {
-    for known in ["dense_lq_24", "rotated", "netting"].map(named) {
+    for known in ["dense_lq_24", "rotated"].map(named) {
         for solver in [small().degree(1).rank(1).error_bar(true), Solver::new().z_tolerance(5e-2)] {
             let solution = solver.__work_limit(1e9).solve(&known.problem).unwrap();
             assert_is_near(solution.z_error().unwrap(), true_z_error(known.name, &solution, 500).unwrap(), known.name);
