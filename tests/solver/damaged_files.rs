@@ -54,7 +54,7 @@ fn assert_damage_is_harmless(solution: &Solution<impl Problem>, cases: u32) {
 #[test]
 fn a_damaged_file_gives_an_error_or_finite_numbers() {
     for (_, solver) in solvers() {
-        assert_damage_is_harmless(&solver.solve(BASKET).unwrap(), 1000);
+        assert_damage_is_harmless(&solver.solve(BASKET).unwrap(), 1500);
     }
     for (name, _) in CHARTED {
         assert_damage_is_harmless(&Solution::load(pinned(&format!("{name}.safetensors")), Pairs).unwrap(), 1000);

@@ -77,7 +77,7 @@ pub fn assert_survives_saving<P: Problem>(solution: &Solution<P>) {
 }
 
 fn at_start(s: &Solution<impl Problem>) -> String {
-    format!("{:?}", (s.value(), s.fitted_value(), s.z(), s.gradient().ok(), s.error_bar(), s.z_error(), s.ending()))
+    format!("{:?}", (s.value(), s.fitted_value(), s.z(), s.gradient().unwrap(), s.error_bar(), s.z_error(), s.ending()))
 }
 
 #[test]

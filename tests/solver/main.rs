@@ -3,8 +3,8 @@
 mod bad_input;
 mod by_hand;
 mod common;
-#[cfg(unix)]
 mod damaged_files;
+#[cfg(unix)]
 mod destinations;
 mod feedback;
 mod files;
