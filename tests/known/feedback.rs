@@ -4,7 +4,7 @@ use bsde_runtime::{Problem, Solution};
 
 use super::coupled::rotation;
 use super::dense_lq;
-use super::grids::{line_slopes, netting_slopes};
+use super::grids::{line_slopes, march, netting_slopes};
 
 /// z at a point, at the time with that index among the rising times that it was made for.
 type Field = Box<dyn Fn(usize, &[f64]) -> Vec<f64>>;
@@ -89,12 +89,7 @@ fn regulator(a: &Matrix, b: &Matrix, sigma: f64, left: &[f64]) -> Field {
         let [pa, pb] = [&transposed, b].map(|columns| p.iter().map(|row| apply(columns, row)).collect::<Matrix>());
         matrix(dim, |i, j| from[i][j] + dt * (pa[i][j] + pa[j][i] + f64::from(i == j) - dot(&pb[i], &pb[j])))
     };
-    let mut all = vec![matrix(dim, |i, j| f64::from(i == j)); left.len()];
-    for index in (0..left.len() - 1).rev() {
-        let steps = (500.0 * (left[index] - left[index + 1])).ceil();
-        let dt = (left[index] - left[index + 1]) / steps;
-        all[index] = (0..steps as usize).fold(all[index + 1].clone(), |p, _| moved(&p, dt, &moved(&p, dt / 2.0, &p)));
-    }
+    let all = march(matrix(dim, |i, j| f64::from(i == j)), left, 2e-3, |p, dt| moved(p, dt, &moved(p, dt / 2.0, p)));
     Box::new(move |index, x| apply(&all[index], x).into_iter().map(|slope| sigma * slope).collect())
 }
 

@@ -21,7 +21,7 @@ impl Line {
 }
 
 /// The states that explicit `step`s of at most `longest` reach, for each of the falling times `left`.
-fn march<S: Clone>(first: S, left: &[f64], longest: f64, step: impl Fn(&S, f64) -> S) -> Vec<S> {
+pub fn march<S: Clone>(first: S, left: &[f64], longest: f64, step: impl Fn(&S, f64) -> S) -> Vec<S> {
     let mut states = vec![first; left.len()];
     for index in (0..left.len() - 1).rev() {
         let steps = ((left[index] - left[index + 1]) / longest).ceil();

@@ -39,7 +39,7 @@ impl Direction {
 /// Strips the outermost shifts and scales, which may be any formulas that are free of x.
 pub(super) fn unscaled(graph: &Graph, mut id: Id) -> Id {
     loop {
-        let moving: Vec<Id> = graph.args(id).iter().copied().filter(|&arg| graph.uses(arg, Uses::X)).collect();
+        let moving = graph.moving_args(id);
         match (graph.op(id), moving.as_slice()) {
             (Op::Neg | Op::Add | Op::Sub | Op::Mul, &[only]) => id = only,
             _ => return id,

@@ -69,12 +69,11 @@ fn indexed(graph: &mut Graph, root: Id) -> Vec<Id> {
 /// Whether it is made of coordinates and reductions by adding them and by scaling with what is free of x.
 fn is_weighted_sum(graph: &Graph, root: Id) -> bool {
     let is_term = |id| matches!(graph.op(id), Op::At | Op::Fold(..));
-    let moving = |id| graph.args(id).iter().copied().filter(|&arg| graph.uses(arg, Uses::X)).collect::<Vec<_>>();
-    let parts = crate::graph::walk(&[root], |id| if is_term(id) { Vec::new() } else { moving(id) });
+    let parts = crate::graph::walk(&[root], |id| if is_term(id) { Vec::new() } else { graph.moving_args(id) });
     parts.into_iter().all(|id| match graph.op(id) {
         Op::At => matches!(graph.op(graph.args(id)[0]), Op::Input(_)),
         Op::Fold(..) | Op::Neg | Op::Add | Op::Sub => true,
-        Op::Mul => moving(id).len() == 1,
+        Op::Mul => graph.moving_args(id).len() == 1,
         Op::Div => !graph.uses(graph.args(id)[1], Uses::X),
         _ => false,
     })

@@ -75,7 +75,7 @@ pub(super) fn kink_argument(graph: &mut Graph, id: Id) -> Option<Id> {
 /// The same for features that differ by a shift or a scale, since they span the same splines.
 pub(super) fn essence(graph: &Graph, mut id: Id) -> [Id; 2] {
     loop {
-        let moving: Vec<Id> = graph.args(id).iter().copied().filter(|&arg| graph.uses(arg, Uses::X)).collect();
+        let moving = graph.moving_args(id);
         match (graph.op(id), moving.as_slice()) {
             (Op::Neg | Op::Add | Op::Sub | Op::Mul, &[only]) => id = only,
             (Op::Sub, &[a, b]) => return [a.min(b), a.max(b)],

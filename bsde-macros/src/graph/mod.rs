@@ -85,6 +85,11 @@ impl Graph {
         self.facts(id).uses.any(any)
     }
 
+    /// The operands that use x.
+    pub fn moving_args(&self, id: Id) -> Vec<Id> {
+        self.args(id).iter().copied().filter(|&arg| self.uses(arg, Uses::X)).collect()
+    }
+
     pub fn varies(&self, id: Id) -> bool {
         self.uses(id, Uses::SAMPLE)
     }

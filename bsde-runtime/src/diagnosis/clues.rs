@@ -6,6 +6,7 @@ use super::members::families;
 use crate::Error;
 use crate::lanes::{GROUP, Group, PACKETS, Packet};
 use crate::model::{Direction, Reduction};
+use crate::numerics::dense::uneven;
 use crate::problem::Formulas;
 use crate::schemes::Axis;
 
@@ -56,7 +57,7 @@ impl Clues {
 /// Each path doubles a coordinate of its own, and sees whether that coordinate's noise doubles.
 fn geometric_coordinates(formulas: &mut Formulas<'_>, x: &[Packet]) -> Vec<bool> {
     let (setup, t) = (formulas.setup, 0.5 * formulas.setup.horizon);
-    let w = Packet::repeated(&(0..setup.noise).map(|k| libm::sqrt(k as f64 + 2.0)).collect::<Vec<_>>(), PACKETS);
+    let w = Packet::repeated(&uneven(setup.noise), PACKETS);
     let [mut noise, mut doubled_noise] = [x.len(); 2].map(Packet::zeros);
     formulas.diffuse(x, t, &w, &mut noise);
     let mut geometric = Vec::new();

@@ -82,13 +82,16 @@ fn effects(formulas: &mut Formulas<'_>, x: &[Packet], other: &[Packet]) -> Resul
 
 /// For each sample, the median over the components of `change` over `base`.
 fn common_factor(change: &[Packet], base: &[Packet], dim: usize) -> Group {
+    // With so few components, a coordinate and its neighbours are the majority.
+    if dim < 6 {
+        return Group::ZERO;
+    }
     Group::from_fn(|sample| {
         let ratios = Packet::sample(change, dim, sample)
             .zip(Packet::sample(base, dim, sample))
             .map(|(change, base)| change / base);
         let mut ratios: Vec<f64> = ratios.map(|ratio| if ratio.is_finite() { ratio } else { 0.0 }).collect();
-        // With so few components, a coordinate and its neighbours are the majority.
-        if dim < 6 { 0.0 } else { from_top(&mut ratios, dim / 2) }
+        from_top(&mut ratios, dim / 2)
     })
 }
 

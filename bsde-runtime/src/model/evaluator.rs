@@ -4,6 +4,7 @@ use super::charted::{Charted, Shock};
 use super::{Blend, Slice};
 use crate::Error;
 use crate::lanes::{GROUP, Group, Isa, PACKETS, Packet, Real, dispatch};
+use crate::numerics::dense::uneven;
 use crate::problem::Formulas;
 use crate::problem::kernels::{Adjoint, Coefficient, Scalar};
 use crate::train::{Additive, Curvature, Quadratic, Surface};
@@ -148,8 +149,10 @@ impl Evaluator {
                 return None;
             }
             kernels.second_along(context, scalar, x, shock.noise, &mut whole.0);
-            if whole.numbers().all(|second| second == 0.0) || shock.squares.is_empty() {
-                return whole.numbers().all(|second| second == 0.0).then_some(Group::ZERO);
+            if whole.numbers().all(|second| second == 0.0) {
+                return Some(Group::ZERO);
+            } else if shock.squares.is_empty() {
+                return None;
             }
             kernels.second_trace(context, scalar, x, shock.squares, &mut diagonal.0);
             let is_diagonal = whole.numbers().zip(diagonal.numbers()).all(|(a, b)| (a - b).abs() <= 1e-9 * b.abs());
@@ -207,8 +210,7 @@ fn quadratic_fluctuation(
     let (setup, isa) = (formulas.setup, formulas.setup.isa);
     let (mut units, mut columns) = (Vec::new(), Packet::zeros(x.len()));
     if setup.structure.adjoints[Coefficient::Diffusion as usize] != Adjoint::Zero {
-        Packet::set_columns(&mut units, PACKETS, (0..setup.noise).map(|k| Group::splat(libm::sqrt(k as f64 + 2.0))));
-        formulas.diffuse(x, shock.t, &units, &mut columns);
+        formulas.diffuse(x, shock.t, &Packet::repeated(&uneven(setup.noise), PACKETS), &mut columns);
         if columns != Packet::repeated(&Packet::sample(&columns, setup.dim, 0).collect::<Vec<_>>(), PACKETS) {
             return if shock.excess.is_empty() { Group::ZERO } else { quadratic.trace(isa, shock.excess) };
         }

@@ -141,6 +141,11 @@ pub(crate) fn left_singular_vectors(matrix: &[f64], columns: usize) -> Option<Ve
     Some((0..matrix.len()).map(|index| left[(index / columns, index % columns)]).collect())
 }
 
+/// A vector with no two components alike, so that a formula that is probed with it does not cancel by symmetry.
+pub(crate) fn uneven(len: usize) -> Vec<f64> {
+    (0..len).map(|k| libm::sqrt(k as f64 + 2.0)).collect()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -4,6 +4,7 @@ use super::Formulas;
 use super::kernels::{Adjoint, Coefficient, States};
 use crate::Error;
 use crate::lanes::{GROUP, Group, PACKETS, Packet};
+use crate::numerics::dense::uneven;
 
 /// The step of a one-sided difference, as a share of the coordinate's size. It balances rounding against curvature.
 const STEP: f64 = 1e-7;
@@ -53,10 +54,10 @@ impl Formulas<'_> {
         };
         let (here, steps) = (coefficient(at.x)?, (0..dim).map(step).collect::<Vec<_>>());
         // One uneven step in all coordinates shows a coefficient that is free of x, and saves the other passes.
-        let uneven: Vec<(usize, f64)> =
-            steps.iter().enumerate().map(|(i, step)| (i, step * libm::sqrt(i as f64 + 2.0))).collect();
+        let terms: Vec<(usize, f64)> =
+            steps.iter().zip(uneven(dim)).map(|(step, size)| step * size).enumerate().collect();
         let mut moved = at.x.to_vec();
-        isa.add_sparse(&mut moved, dim, &Group::ONE, &uneven);
+        isa.add_sparse(&mut moved, dim, &Group::ONE, &terms);
         if coefficient(&moved)?.0 == here.0 {
             return Ok(());
         }

@@ -210,7 +210,7 @@ fn find_reductions(archive: &Archive, formulas: &mut Formulas<'_>, points: &[Poi
     let members = (0..setup.structure.families.len())
         .flat_map(|family| (0..kernels.members(family)).map(move |index| Reduction::Member { family, index }));
     let offered = (0..setup.structure.features.len()).map(Reduction::Feature).chain(members);
-    let mut directions = (0..).map(Reduction::Direction);
+    let mut directions = 0;
     let find = |(index, &description): (usize, &[usize; 2])| match description {
         [0, _] => Ok(Reduction::Terminal),
         [1, i] if i < setup.dim => Ok(Reduction::Coordinate(i)),
@@ -227,7 +227,10 @@ fn find_reductions(archive: &Archive, formulas: &mut Formulas<'_>, points: &[Poi
             };
             offered.clone().find(matches).ok_or_else(missing)
         }
-        [3, _] => directions.next().ok_or_else(|| Fault::damaged("`reductions` is too long")),
+        [3, _] => {
+            directions += 1;
+            Ok(Reduction::Direction(directions - 1))
+        }
         _ => Err(Fault::damaged("`reductions` is unknown")),
     };
     described.as_chunks().0.iter().enumerate().map(find).collect()

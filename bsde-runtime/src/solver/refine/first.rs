@@ -79,7 +79,7 @@ pub(super) fn hasty_candidate(workshop: &Workshop<'_>) -> Result<Candidate, Erro
     let first = first_plan(workshop, steps);
     let ansatz = Ansatz { form: Form::Flat, intervals: 2, ..first.ansatz };
     let plan = Plan { samples: FEWEST_SAMPLES / 8, steps: 2 * steps, ansatz, ..first };
-    let unobserved = Solver { observers: Vec::new(), z_tolerance: None, ..workshop.run.settings.clone() };
+    let unobserved = Solver { observers: Vec::new(), ..workshop.run.settings.clone() };
     let run = Run { settings: &unobserved, deadline: Deadline::default(), ..workshop.run };
     Workshop { run, thoroughness: Thoroughness::Hasty, ..workshop.clone() }.fit(plan, None, first_design(&run, steps))
 }

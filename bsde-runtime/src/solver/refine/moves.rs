@@ -114,32 +114,40 @@ impl Moves<'_> {
         Case { setup: equation.setup, settings, ansatz: &plan.ansatz, pass, clues, diagnosis }
     }
 
+    fn model_error_leads(&self) -> bool {
+        self.from.measured().model_error() > self.from.measured().sampling_error()
+    }
+
+    /// Whether both the steps and the samples are the solver's to raise.
+    fn may_grow(&self) -> bool {
+        self.run.settings.steps.is_none() && self.run.settings.samples.is_none() && self.run.fixed_plan().is_none()
+    }
+
     /// Scouts take the explorers' place, but they cannot see a drift that depends on y, as at a shock.
     fn can_do_without_explorers(&self) -> bool {
         let measured = self.from.measured();
-        let model_error_leads = measured.model_error() > measured.sampling_error();
-        let misses_optima = model_error_leads && measured.budget[Source::MissedOptima] > 0.2 * measured.model_error();
+        let misses_optima =
+            self.model_error_leads() && measured.budget[Source::MissedOptima] > 0.2 * measured.model_error();
         self.run.equation.setup.structure.on_y != Dependence::Nonlinear && !misses_optima
     }
 
     /// Those that can be made.
     pub fn usual(&self) -> Vec<Move> {
         let (setup, settings, from) = (self.run.equation.setup, self.run.settings, self.from);
-        let (design, measured, is_guided) = (from.estimate.design, from.measured(), from.pass.law.guided);
+        let (design, is_guided) = (from.estimate.design, from.pass.law.guided);
         let can_follow_control = setup.structure.has_control && !design.follows_control;
         let can_drop_hedge = setup.structure.has_control && !setup.is_nonlinear() && design.is_hedged;
-        let model_error_leads = measured.model_error() > measured.sampling_error();
         // Every other move steers as well.
         let is_steerable = setup.on_slope() != Dependence::None || can_follow_control;
         let may_fit = self.run.fixed_plan().is_none();
         let options = [
             (Move::FollowControl, can_follow_control),
             (Move::FollowControlAlone, can_drop_hedge),
-            (Move::Steer, may_fit && is_steerable && (!is_guided || model_error_leads)),
+            (Move::Steer, may_fit && is_steerable && (!is_guided || self.model_error_leads())),
             (Move::NoExplorers, may_fit && from.plan.explores && is_guided && self.can_do_without_explorers()),
             (Move::MoreSteps, may_fit && settings.steps.is_none()),
             (Move::MoreSamples, may_fit && settings.samples.is_none()),
-            (Move::Finer, may_fit && settings.steps.is_none() && settings.samples.is_none()),
+            (Move::Finer, self.may_grow()),
         ];
         let possible = options.into_iter().filter_map(|(step, is_possible)| is_possible.then_some(step));
         possible.chain(self.case().reshapes().into_iter().filter(|_| may_fit).map(Move::Reshape)).collect()
@@ -162,9 +170,7 @@ impl Moves<'_> {
 
     /// What is left to try when every other move has failed, and the model's error is too large.
     pub fn last_resort(&self) -> Option<Move> {
-        let settings = self.run.settings;
-        (settings.steps.is_none() && settings.samples.is_none() && self.run.fixed_plan().is_none())
-            .then_some(Move::Everything)
+        self.may_grow().then_some(Move::Everything)
     }
 
     /// The share of the error that the diagnosis puts down to what the move adds. `None` if it cannot tell.
