@@ -1,8 +1,8 @@
 //! Solves to a tolerance on problems with known answers: `cargo bench --bench coverage -- --help`.
 //!
 //! `standard`, `coupled`, `further`, `optima` and `traps` try the error bar over many seeds. `tight` and `large` try
-//! small tolerances and many coordinates, `feedback` the error of z, `limits` tolerances that no time limit allows,
-//! and `generated` problems that nobody tuned to.
+//! small tolerances and many coordinates, `linear` and `wild` what paths can do without a model, `feedback` the error
+//! of z, `limits` tolerances that no time limit allows, and `generated` problems that nobody tuned to.
 
 mod feedback;
 #[path = "../../tests/known/mod.rs"]
@@ -15,7 +15,7 @@ use std::time::{Duration, Instant};
 use bsde_generator::generate;
 use bsde_runtime::{Error, Solver};
 
-use known::{Known, branching, coupled, further, named, standard, traps};
+use known::{Known, branching, coupled, further, linear, named, standard, traps};
 use options::Options;
 use table::{Run, print_header, print_row};
 
@@ -82,6 +82,8 @@ fn main() -> Result<(), Error> {
     let tight = ["hjb", "double_well", "coupled_well", "cir", "allen_cahn", "barenblatt", "lq_chain"]
         .map(|name| (named(name), 1e-4));
     section(options, "tight", plain, 3, tight.into_iter().chain([(named("hjb"), 1e-5)]));
+    section(options, "linear", plain, 10, linear::priced().into_iter().map(|known| (known, 1e-4)));
+    section(options, "wild", plain, 10, linear::wild().into_iter());
     section(options, "coupled", plain, 10, coupled::all().into_iter().map(|known| (known, 1e-3)));
     section(options, "large", plain, 3, [(named("dense_lq"), 1e-4), (coupled::largest_regulator(), 1e-3)].into_iter());
     if options.wants_section("feedback") {

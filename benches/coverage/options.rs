@@ -23,8 +23,20 @@ fn parse_range(text: &str) -> Result<Range<u64>, &'static str> {
 
 impl Options {
     pub fn parse() -> Self {
-        let sections =
-            ["standard", "tight", "coupled", "large", "feedback", "further", "optima", "traps", "generated", "limits"];
+        let sections = [
+            "standard",
+            "tight",
+            "linear",
+            "wild",
+            "coupled",
+            "large",
+            "feedback",
+            "further",
+            "optima",
+            "traps",
+            "generated",
+            "limits",
+        ];
         let flags = Command::new("coverage")
             .about("Holds error bars against known answers.")
             .arg(arg!([SECTION] ... "What to run [default: all]").value_parser(sections))

@@ -46,7 +46,7 @@ impl Run {
         if options.lists_runs {
             let ending = result.map_or_else(|error| error.to_string(), |solution| format!("{:?}", solution.ending()));
             println!(
-                "{:20} seed {seed:<6} d {:<5} bar/tol {:<9.2e} error/bar {:<6.2} work {:<8.2e} {seconds:6.2} s  {ending}",
+                "{:20} seed {seed:<6} d {:<5} bar/tol {:<9.2e} error/bar {:<6.2} work {:<8.2e} {seconds:7.3} s  {ending}",
                 run.name,
                 known.problem.dim(),
                 run.bar / run.allowed,
@@ -88,7 +88,7 @@ pub fn print_row(name: &str, tolerance: &str, runs: &[Run]) {
     };
     let gradient = runs.iter().filter_map(|run| run.gradient_error).reduce(f64::max);
     println!(
-        "{name:20}{tolerance:>6}{:5}{:10}{:8}{:6}{:9}{:11.2}{:10.2}{:10.1}{:10.2}{:9.2}{:10.2e}{:7.2}{:>10}",
+        "{name:20}{tolerance:>6}{:5}{:10}{:8}{:6}{:9}{:11.2}{:10.2}{:10.1}{:10.3}{:9.2}{:10.2e}{:7.2}{:>10}",
         runs.len(),
         count(|run| run.converged),
         count(|run| run.converged && run.miss <= run.allowed),

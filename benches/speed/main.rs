@@ -1,7 +1,8 @@
 //! Speed and memory, beside the peers: `cargo bench --bench speed [-- section …]`.
 //!
 //! Every ratio is of runs made in turn, and every time is the least of several. `PYTHON` names an interpreter with
-//! NumPy (`python3` by default). The section `neural` runs only if it is named, and needs deep-fbsde-nn there.
+//! NumPy and SciPy (`python3` by default). The section `neural` runs only if it is named, and needs
+//! deep-fbsde-nn there.
 
 mod kernels;
 #[path = "../../tests/known/mod.rs"]
@@ -14,7 +15,8 @@ mod timing;
 type Outcome = Result<(), Box<dyn std::error::Error>>;
 type Section = (&'static str, fn() -> Outcome);
 
-const SECTIONS: [Section; 8] = [
+const SECTIONS: [Section; 9] = [
+    ("plain", peers::plain),
     ("baseline", peers::baseline),
     ("kernels", kernels::kernels),
     ("evaluation", kernels::evaluation),

@@ -1,4 +1,4 @@
-//! Whole solves, each in a process of its own, against the NumPy baseline and a neural solver.
+//! Whole solves against their peers: quasi-Monte Carlo and the same method in NumPy, and a neural solver.
 
 use std::error::Error;
 use std::process::Command;
@@ -52,6 +52,32 @@ pub fn solve_alone(name: &str, seed: u64) -> Outcome {
     let kilobytes =
         status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.trim().strip_suffix(" kB")?.parse::<f64>().ok());
     println!("{}", json!({ "value": value, "seconds": seconds, "peak_bytes": kilobytes.map(|size| size * 1024.0) }));
+    Ok(())
+}
+
+pub fn plain() -> Outcome {
+    const TOLERANCE: f64 = 1e-4;
+    println!(
+        "To {TOLERANCE:.0e}. Ours is the median over the seeds. NumPy's is the least, on one BLAS thread and on all in turn."
+    );
+    println!("{:14}{:>9}{:>9}{:>8}{:>12}{:>12}", "", "ours s", "NumPy s", "ratio", "ours worst", "NumPy error");
+    for (name, seeds) in [("basket", 9), ("asian_call", 9), ("cir", 5), ("best_of", 1)] {
+        let (known, mut seconds, mut worst) = (named(name), Vec::new(), 0f64);
+        let (mut their_seconds, mut their_error) = (f64::INFINITY, 0.0);
+        for seed in 0..seeds {
+            let began = Instant::now();
+            let solution = Solver::new().tolerance(TOLERANCE).seed(seed).solve(&known.problem)?;
+            seconds.push(if solution.converged() { began.elapsed().as_secs_f64() } else { f64::INFINITY });
+            worst = worst.max(known.relative_error(solution.value()).abs());
+            let threads = (seed % 2 == 1).then_some(("OPENBLAS_NUM_THREADS", "1"));
+            let theirs = run(python("plain.py").args([name, &TOLERANCE.to_string()]).envs(threads))?;
+            (their_seconds, their_error) =
+                (their_seconds.min(theirs.seconds), known.relative_error(theirs.value).abs());
+        }
+        seconds.sort_by(f64::total_cmp);
+        let (time, ratio) = (seconds[seconds.len() / 2], their_seconds / seconds[seconds.len() / 2]);
+        println!("{name:14}{time:9.3}{their_seconds:9.3}{ratio:7.1}×{worst:12.1e}{their_error:12.1e}");
+    }
     Ok(())
 }
 

@@ -6,7 +6,7 @@ use fearless_simd::SimdBase;
 
 use crate::lanes::{GROUP, Group, Isa, LANES, PACKETS, Packet, Real, Simd, Wide, dispatch};
 use crate::numerics::blocks::{BLOCK, BLOCK_GROUPS};
-use crate::paths::{Calendar, Drift, OwnControl, Stream, Walk, WalkBuffers, Walker};
+use crate::paths::{Calendar, Motion, OwnControl, Stream, Walk, WalkBuffers, Walker};
 use crate::problem::{Equation, Setup};
 use crate::regression::gram;
 use crate::regression::rows::{Rows, advance};
@@ -50,7 +50,7 @@ pub fn workloads(isa: Isa, problem: &dyn Problem, mut measure: impl FnMut(Vec<Wo
     let (mut formulas, mut buffers, mut functions) = (equation.formulas(), WalkBuffers::new(setup), pairs(7));
     let (timeline, mut walkers) = (&Calendar::even(1.0).timeline(100), [Walker::new(start.clone(), 0)]);
     let (walk, mut control) =
-        (Walk { timeline, noise: &Stream::new(1), rule: Drift::Euler, until: 1 }, OwnControl::default());
+        (Walk { timeline, noise: &Stream::new(1), motion: &Motion::EULER, until: 1 }, OwnControl::default());
     let mut tiles = Vec::new();
     let workload = |name, unit, count, call| Workload { name, unit, count, call };
     measure(vec![

@@ -40,6 +40,7 @@ pub mod coupled;
 pub mod feedback;
 pub mod gradients;
 mod grids;
+pub mod linear;
 pub mod nonlinear;
 pub mod options;
 mod references;
@@ -113,7 +114,7 @@ pub fn further() -> Vec<Known> {
 /// The problem of that name, out of all of them.
 pub fn named(name: &str) -> Known {
     static ALL: LazyLock<Vec<Known>> =
-        LazyLock::new(|| [standard(), further(), branching::all(), coupled::all()].concat());
+        LazyLock::new(|| [standard(), further(), branching::all(), coupled::all(), linear::priced()].concat());
     ALL.iter().find(|known| known.name == name).expect("the name of a problem").clone()
 }
 

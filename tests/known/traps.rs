@@ -191,7 +191,7 @@ pde! {
 
 pde! {
     /// A price whose volatility grows with it, so that it is a strict local martingale.
-    struct SteepCev { from: f64, scale: f64, power: f64, strike: f64 }
+    pub struct SteepCev { pub from: f64, pub scale: f64, pub power: f64, pub strike: f64 }
     dim = 1;
     horizon = 1;
     start = from;
@@ -209,7 +209,7 @@ pde! {
     terminal = max(x[0] - 1.6, 0);
 }
 
-const STEEP_CEV: f64 = 0.445_634;
+pub const STEEP_CEV: f64 = 0.445_634;
 
 /// Problems whose h needs a derivative that no path can tell.
 pub fn unseen_derivatives() -> Vec<Known> {
@@ -262,7 +262,8 @@ pub fn jumping_volatilities() -> Vec<Known> {
     vec![known("volatility_up", 1.0, 1.2), known("volatility_down", 1.3, 0.7)]
 }
 
-pub fn heavy_tails() -> Vec<Known> {
+/// Problems whose variance is huge until the paths are tilted.
+pub fn wild_payoffs() -> Vec<Known> {
     vec![
         Known::new("wild_bond", WildBond { trust: 0.0 }, WILD_BOND),
         Known { doubt: 1e-4, ..Known::new("wild_basket", WildBasket { push: 0.0 }, 16.2173) },
@@ -270,8 +271,57 @@ pub fn heavy_tails() -> Vec<Known> {
     ]
 }
 
-/// Problems whose Euler paths blow up.
+pde! {
+    /// The payoff grows in all directions at once, so that no shift of the paths gives it a variance.
+    struct Paraboloid { dim: usize, growth: f64 }
+    dim = dim;
+    horizon = 1;
+    start = 0;
+    diffusion = 1;
+    terminal = exp(growth * dot(x, x));
+    exact = exp(growth * dot(x, x) / (1 - 2 * growth * (T - t))) / (1 - 2 * growth * (T - t))^(dim / 2);
+}
+
+/// Problems whose payoff has an infinite variance.
+pub fn heavy_tails() -> Vec<Known> {
+    vec![
+        Known::exact("paraboloid", Paraboloid { dim: 2, growth: 0.45 }),
+        Known::exact("paraboloid_6", Paraboloid { dim: 6, growth: 0.4 }),
+    ]
+}
+
+pde! {
+    /// `steep_cev` on the negative side, where it gets plain steps.
+    struct MirroredCev;
+    dim = 1;
+    horizon = 1;
+    start = -1.5;
+    diffusion = 0.9 * abs(x[0])^1.4;
+    terminal = max(-x[0] - 1.6, 0);
+}
+
+pde! {
+    /// V is e^(T/2) times the chance that a Brownian motion stays within ±π/2.
+    struct QuadraticVolatility;
+    dim = 1;
+    horizon = 0.25;
+    start = 0;
+    diffusion = 1 + x[0]^2;
+    terminal = sqrt(1 + x[0]^2);
+}
+
+/// Problems whose paths blow up on any steps.
 pub fn blow_ups() -> Vec<Known> {
+    let term = |j: i32| (-1f64).powi(j) * (-0.5 * f64::from(j * (j + 1))).exp() / f64::from(2 * j + 1);
+    let series: f64 = (0..9).map(term).sum();
+    vec![
+        Known::new("mirrored_cev", MirroredCev, STEEP_CEV),
+        Known::new("quadratic_volatility", QuadraticVolatility, 8.0 / TAU * series),
+    ]
+}
+
+/// Problems whose Euler paths would blow up, and which have steps of their own.
+pub fn steep_volatilities() -> Vec<Known> {
     // With σ = x², the price is one over a Bessel process in three dimensions.
     let inverse_bessel = SteepCev { from: 1.0, scale: 1.0, power: 2.0, strike: 0.0 };
     vec![
@@ -321,6 +371,15 @@ pub fn remedied() -> Vec<Known> {
 }
 
 pub fn all() -> Vec<Known> {
-    let kinds = [unseen_derivatives, rare_payoffs, short_nonlinearities, jumping_volatilities, heavy_tails, blow_ups];
+    let kinds = [
+        unseen_derivatives,
+        rare_payoffs,
+        short_nonlinearities,
+        jumping_volatilities,
+        wild_payoffs,
+        heavy_tails,
+        blow_ups,
+        steep_volatilities,
+    ];
     kinds.into_iter().flat_map(|kind| kind()).chain(remedied()).collect()
 }

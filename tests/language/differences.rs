@@ -100,13 +100,19 @@ impl Trial<'_> {
         (0..PACKETS * width).map(|_| Packet(std::array::from_fn(|_| self.random.random_range(-1.2..1.2)))).collect()
     }
 
-    /// v·σw = σᵀv·w.
+    /// v·σw = σᵀv·w, and each variance is the squared norm of a row of σ.
     fn diffusion(&mut self) {
         let (x, v, w) = (self.draw(self.dim), self.draw(self.dim), self.draw(self.noise));
         let (mut forward, mut back) = (output(self.dim), output(self.noise));
         self.kernels.diffuse(&mut self.context, &x, 0.3, &w, &mut forward);
         self.kernels.diffuse_transposed(&mut self.context, &x, 0.3, &v, &mut back);
         assert_within(1e-12, &dot(&v, &forward), &dot(&back, &w), "σᵀ");
+        let mut variances = output(self.dim);
+        self.kernels.variances(&mut self.context, &x, 0.3, &mut variances);
+        for i in 0..self.dim {
+            self.kernels.diffuse_transposed(&mut self.context, &x, 0.3, &unit(self.dim, i), &mut back);
+            assert_within(1e-12, &component(&variances, i), &dot(&back, &back), "the diagonal of σσᵀ");
+        }
     }
 
     fn nonlinearity(&mut self) {

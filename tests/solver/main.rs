@@ -6,6 +6,7 @@ mod common;
 mod damaged_files;
 #[cfg(unix)]
 mod destinations;
+mod direct;
 mod feedback;
 mod files;
 mod forms;

@@ -87,6 +87,14 @@ fn the_bar_holds_the_truth_nine_times_in_ten_and_is_not_idle() {
 }
 
 #[test]
+fn a_nonlinearity_that_bends_both_ways_keeps_its_remainder_in_the_bar() {
+    let known = named("correlated_control");
+    for solution in (0..4).map(|seed| solve(&known, Solver::new().tolerance(3e-3).seed(seed))) {
+        assert!(known.miss(solution.value()) <= solution.error().unwrap(), "{solution}");
+    }
+}
+
+#[test]
 fn poor_fixed_settings_get_an_honest_bar() {
     for known in ["call", "oscillating", "uneven_control", "two_rates", "fisher"].map(named) {
         for solver in [small().steps(1), small().samples(10).degree(5).rank(3), small().scheme(Scheme::Projection)] {
@@ -130,10 +138,12 @@ fn a_gradient_that_no_path_can_tell_is_not_trusted() {
 
 #[test]
 fn a_payoff_that_no_path_reaches_is_not_called_zero() {
-    let known = Call { strike: 330.0, ..Call::PLAIN }.known("very far call");
-    let solution = solve(&known, Solver::new().tolerance(1e-2));
-    assert_eq!(solution.ending(), Ending::NearZero);
-    assert_honest(&known, &solution);
+    // Scouts lead the paths to the first strike. The second is beyond their reach too.
+    let [far, farther] = [330.0, 1e4].map(|strike| Call { strike, ..Call::PLAIN }.known("very far call"));
+    let solution = solve(&far, Solver::new().tolerance(1e-2));
+    assert!(solution.converged(), "{solution}");
+    assert_honest(&far, &solution);
+    assert_eq!(solve(&farther, Solver::new().tolerance(1e-2)).ending(), Ending::NearZero);
 }
 
 pde! {

@@ -44,9 +44,10 @@ fn a_derivative_without_noise_voids_the_bar() {
 }
 
 #[test]
-fn a_payoff_that_no_path_reaches_is_in_the_bar() {
+fn a_payoff_that_no_plain_path_reaches_is_found() {
     for known in traps::rare_payoffs() {
-        assert!(!solve_honestly(&known, 1e-3, 1e8).converged(), "{}", known.name);
+        let solution = solve_honestly(&known, 5e-2, 2e8);
+        assert!(solution.converged(), "{}:\n{solution}", known.name);
     }
 }
 
@@ -75,7 +76,8 @@ impl Problem for ByHand {
 #[test]
 fn so_is_one_in_a_problem_written_by_hand() {
     let known = Known::new("by hand", ByHand, 1.339_767);
-    assert!(!solve_honestly(&known, 1e-3, 1e8).converged());
+    let solution = solve_honestly(&known, 1e-2, 3e8);
+    assert!(solution.converged(), "{solution}");
 }
 
 #[test]
@@ -102,13 +104,18 @@ fn the_slow_bias_of_a_jumping_volatility_is_in_the_bar() {
 
 #[test]
 fn heavy_tails_widen_the_bar_or_void_it() {
-    for known in traps::heavy_tails() {
-        assert!(!solve_honestly(&known, 1e-3, 3e8).converged(), "{}", known.name);
-    }
-    let bond = traps::heavy_tails().remove(0).problem;
-    let solve = |seed| Solver::new().tolerance(1e-3).__work_limit(1e9).seed(seed).solve(&bond).unwrap();
-    let voided = (1..4).map(solve).find(|solution| solution.ending() == Ending::HeavyTails).unwrap();
+    let solutions: Vec<_> = traps::heavy_tails().iter().map(|known| solve_honestly(known, 1e-3, 3e8)).collect();
+    assert!(!solutions.iter().any(Solution::converged));
+    let voided = solutions.iter().find(|solution| solution.ending() == Ending::HeavyTails).unwrap();
     assert_mentions(&voided.to_string(), &["± inf", "heavy tails", "`control`"]);
+}
+
+#[test]
+fn a_steep_volatility_keeps_its_paths_finite() {
+    for known in traps::steep_volatilities() {
+        let solution = solve_honestly(&known, 5e-3, 5e8);
+        assert!(solution.converged(), "{}:\n{solution}", known.name);
+    }
 }
 
 #[test]

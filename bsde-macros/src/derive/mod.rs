@@ -13,7 +13,7 @@ mod shape;
 mod switches;
 
 use crate::check::{Entry, Equation};
-use crate::graph::{Graph, Id, Input, Op, Place, Uses};
+use crate::graph::{Function, Graph, Id, Input, Op, Place, Uses};
 
 pub use adjoint::Adjoint;
 pub use shape::Dependence;
@@ -22,6 +22,8 @@ pub struct Derived {
     /// σw and σᵀv.
     pub diffuse: Id,
     pub diffuse_transposed: Id,
+    /// The diagonal of σσᵀ.
+    pub variances: Id,
     pub nonlinearity: Id,
     /// By y, z and grad.
     pub partials: [Partial; 3],
@@ -29,6 +31,10 @@ pub struct Derived {
     pub scalars: Vec<Scalar>,
     pub smooth_terminal: bool,
     pub continuous_diffusion: bool,
+    /// Whether none of g, h, b and σ jumps in x, whether none has a kink, and whether none uses t.
+    pub continuous: bool,
+    pub smooth: bool,
+    pub autonomous: bool,
     /// An `Op::Visit` of each function of t whose sign decides a branch.
     pub switches: Vec<Id>,
     pub branches: Vec<Branch>,
@@ -90,6 +96,11 @@ pub fn derive(equation: &mut Equation) -> Derived {
         scalars,
         smooth_terminal: !shape::has_kink(graph, terminal, Uses::X),
         continuous_diffusion: !shape::may_jump(graph, sigma),
+        continuous: !by_priority.iter().any(|&formula| shape::may_jump(graph, formula)),
+        smooth: by_priority.iter().all(|&formula| {
+            !graph.uses(formula, Uses::CALL_ON_X) && !shape::has_kink(graph, formula, Uses::X | Uses::SOLUTION)
+        }),
+        autonomous: !by_priority.iter().any(|&formula| graph.uses(formula, Uses::TIME)),
         // Operands are ordered by id, so these come last: their nodes must not change how the formulas above round.
         switches: switches::find(graph, &by_priority),
         branches: branches::find(graph, &by_priority).into_iter().map(|margin| branch(graph, margin, x)).collect(),
@@ -103,6 +114,7 @@ pub fn derive(equation: &mut Equation) -> Derived {
             Adjoint::of_vector(graph, diffuse, x),
             Adjoint::of_number(graph, nonlinearity, x),
         ],
+        variances: sum_rows(graph, sigma, 0, |graph, entry, _| square(graph, entry)),
     }
 }
 
@@ -139,22 +151,44 @@ fn partials(graph: &mut Graph, h: Id, by_hand: [Option<Id>; 3], dim: Id, noise: 
     })
 }
 
+/// The square of a formula, with no root among its factors. Where a root fails, σ itself shows that.
+fn square(graph: &mut Graph, formula: Id) -> Id {
+    match (graph.op(formula), graph.args(formula)) {
+        (Op::Apply(Function::Sqrt), &[radicand]) => radicand,
+        (Op::Mul, &[a, b]) => {
+            let [a, b] = [a, b].map(|factor| square(graph, factor));
+            graph.mul(a, b)
+        }
+        _ => graph.mul(formula, formula),
+    }
+}
+
 /// The product of a diagonal or full matrix, or of its transpose, with `Input::Weights`.
 fn apply_matrix(graph: &mut Graph, matrix: Id, transposed: bool) -> Id {
-    let (vars, args) = (graph.op(matrix).binds().to_vec(), graph.args(matrix).to_vec());
+    let vars = graph.op(matrix).binds().to_vec();
     let (kept, summed) = if transposed { (vars.len() - 1, 0) } else { (0, vars.len() - 1) };
     let weights = graph.intern(Op::Input(Input::Weights), [graph.range(vars[summed])[1]]);
-    let weight = graph.at_var(weights, vars[summed]);
-    let term = graph.mul(args[0], weight);
-    let mut product = vec![if kept == summed { term } else { graph.sum(vars[summed], term) }];
+    sum_rows(graph, matrix, kept, |graph, entry, index| {
+        let weight = graph.at(weights, &[index]);
+        graph.mul(entry, weight)
+    })
+}
+
+/// For each index along the axis `kept`, the sum of `term` over the other axis. `term` gets an entry and its index
+/// along that axis. A matrix that lists its entries has the element zero, and lists each position once.
+fn sum_rows(graph: &mut Graph, matrix: Id, kept: usize, term: impl Fn(&mut Graph, Id, Id) -> Id) -> Id {
+    let (vars, args) = (graph.op(matrix).binds().to_vec(), graph.args(matrix).to_vec());
+    let summed = vars.len() - 1 - kept;
+    let index = graph.index(vars[summed]);
+    let of_element = term(graph, args[0], index);
+    let mut sums = vec![if kept == summed { of_element } else { graph.sum(vars[summed], of_element) }];
     let mut listed = std::collections::BTreeMap::new();
     for &write in &args[1..] {
         let (value, position) = (graph.args(write)[0], graph.args(write)[1..].to_vec());
-        let weight = graph.at(weights, &[position[summed]]);
-        let term = graph.mul(value, weight);
+        let term = term(graph, value, position[summed]);
         let sum = listed.get(&position[kept]).map_or(term, |&sum| graph.add(sum, term));
         listed.insert(position[kept], sum);
     }
-    product.extend(listed.into_iter().map(|(index, sum)| graph.write(&[index], sum)));
-    graph.intern(Op::Array(Place::Scratch, vec![vars[kept]]), product)
+    sums.extend(listed.into_iter().map(|(index, sum)| graph.write(&[index], sum)));
+    graph.intern(Op::Array(Place::Scratch, vec![vars[kept]]), sums)
 }

@@ -75,6 +75,7 @@ fn structure(equation: &Equation, derived: &Derived) -> TokenStream {
         (0..derived.scalars.len()).filter(|&k| derived.scalars[k].second_trace.is_none()).collect();
     let cheap_hessian = slow_traces.is_empty();
     let (continuous_diffusion, branches) = (derived.continuous_diffusion, derived.branches.len());
+    let Derived { continuous, smooth, autonomous, .. } = derived;
     let is_full = graph.op(equation[Entry::Diffusion]).binds().len() == 2;
     let diffusion = if is_full { quote!(Full) } else { quote!(Diagonal) };
     let (correlated, horizon_loops) =
@@ -94,6 +95,9 @@ fn structure(equation: &Equation, derived: &Derived) -> TokenStream {
                 smooth_terminal: #smooth_terminal,
                 cheap_hessian: #cheap_hessian,
                 continuous_diffusion: #continuous_diffusion,
+                continuous: #continuous,
+                smooth: #smooth,
+                autonomous: #autonomous,
                 features: &[#(#features),*],
                 families: &[#(#families),*],
                 branches: #branches,

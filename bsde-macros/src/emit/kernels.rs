@@ -40,6 +40,7 @@ pub fn methods(equation: &mut Equation, derived: &Derived) -> TokenStream {
         ("control", equation.get(Entry::Control)),
         ("diffuse", Some(derived.diffuse)),
         ("diffuse_transposed", Some(derived.diffuse_transposed)),
+        ("variances", Some(derived.variances)),
         ("nonlinearity", equation.get(Entry::Nonlinearity)),
     ];
     let (graph, mut methods) = (&mut equation.graph, TokenStream::new());

@@ -1,16 +1,21 @@
 //! What the formulas show before any fit: their fastest rates at the start, and the growth and the jumps of σ.
 
 use super::jumps::has_jumping_diffusion;
-use crate::lanes::{Group, PACKETS, Packet};
+use super::time_error::Order;
+use crate::lanes::{GROUP, Group, PACKETS, Packet};
 use crate::model::{Blend, Jet, Slice, Space, Tangent};
 use crate::numerics::dense::norm;
-use crate::paths::{Purpose, Stream};
-use crate::problem::{Formulas, NoiseMatrix};
+use crate::numerics::statistics::Moments;
+use crate::paths::{Calendar, Motion, OwnControl, Purpose, Stream, Walk, WalkBuffers, Walker};
+use crate::problem::kernels::{Adjoint, Coefficient, Dependence};
+use crate::problem::{Formulas, NoiseMatrix, Points, Setup};
 
 /// The rounds of the power method. The rate need only be right to a factor of two.
 const POWER_ROUNDS: usize = 8;
 /// σ is compared at this many times the size of x, and at its square.
 const FAR: f64 = 1e3;
+/// A coordinate is a clock if its spread does not blur this many steps, which the finest grid has at least.
+const CLOCK_STEPS: usize = 32;
 
 /// A rate that is not finite says nothing, and counts as zero.
 #[derive(Clone, Copy, Debug)]
@@ -19,40 +24,105 @@ pub(crate) struct Dynamics {
     pub drift_rate: f64,
     /// |∂h/∂y| around g.
     pub discount_rate: f64,
+    /// The rate r, if h is r·y with nothing else.
+    pub constant_rate: Option<f64>,
     /// Whether σ grows faster than linearly in some direction, so that Euler paths can blow up on any steps.
     pub is_superlinear: bool,
+    /// Whether b points outward in some direction and grows faster than linearly, so that paths can reach infinity.
+    pub has_explosive_drift: bool,
     /// Whether σ jumps in x where the paths go, so that the error of the steps falls only like √Δt.
     pub has_jumping_diffusion: bool,
+    /// Whether each group of paths shifts its grids, because the formulas vary with t or with a clock among the
+    /// coordinates. Fixed grids halve exactly, and suit Sobol points better.
+    pub shifts_grids: bool,
+    /// Whether the bias is of second order in Δt: under a hedge, and without one.
+    is_second_order: [bool; 2],
 }
 
 impl Dynamics {
-    pub fn of(formulas: &mut Formulas<'_>, start_noise: &NoiseMatrix) -> Self {
+    pub fn of(formulas: &mut Formulas<'_>, start_noise: &NoiseMatrix, motion: &Motion) -> Self {
         let setup = formulas.setup;
         let deviations: Vec<f64> = start_noise.scales.iter().map(|scale| scale.abs() * setup.horizon.sqrt()).collect();
         Self {
             drift_rate: Some(drift_rate(formulas, &deviations)).filter(|rate| rate.is_finite()).unwrap_or(0.0),
             discount_rate: discount_rate(formulas),
-            is_superlinear: is_superlinear(formulas, &deviations),
+            constant_rate: constant_rate(formulas),
+            is_superlinear: is_superlinear(formulas, motion, &deviations),
+            has_explosive_drift: has_explosive_drift(formulas, &deviations),
             has_jumping_diffusion: has_jumping_diffusion(formulas),
+            shifts_grids: !setup.structure.autonomous || has_clock(formulas, motion),
+            is_second_order: is_second_order(setup, motion),
         }
+    }
+
+    pub fn order(&self, is_hedged: bool) -> Order {
+        if self.is_second_order[usize::from(!is_hedged)] { Order::Second } else { Order::First }
     }
 }
 
-fn is_superlinear(formulas: &mut Formulas<'_>, deviations: &[f64]) -> bool {
-    let (setup, stream) = (formulas.setup, Stream::new(0).purpose(Purpose::Check));
-    let (mut direction, mut w) = (Packet::zeros(PACKETS * setup.dim), Packet::zeros(PACKETS * setup.noise));
-    stream.at(0).fill_normals(setup.isa, 1.0, &mut direction);
-    stream.at(1).fill_normals(setup.isa, 1.0, &mut w);
+/// A hedge makes the extrapolation's own noise large, so there the order must be beyond doubt. Without a hedge, the
+/// drift that h adds stays as it is over a step, and so must be constant.
+fn is_second_order(setup: &Setup, motion: &Motion) -> [bool; 2] {
+    let structure = &setup.structure;
+    let is_free_of_x = structure.adjoints[Coefficient::Nonlinearity as usize] == Adjoint::Zero;
+    let has_constant_pull = structure.on_z == Dependence::None || is_free_of_x && structure.autonomous;
+    let without_hedge = structure.continuous && has_constant_pull && structure.on_grad == Dependence::None;
+    [structure.smooth && motion.roots.is_empty(), without_hedge].map(|holds| holds && motion.has_pure_noise)
+}
+
+/// Whether some coordinate moves far and yet hardly spreads, so that a formula can use it in place of t.
+fn has_clock(formulas: &mut Formulas<'_>, motion: &Motion) -> bool {
+    let setup = formulas.setup;
+    if !setup.structure.has_drift {
+        return false;
+    }
+    let (timeline, start) =
+        (&Calendar::even(setup.horizon).timeline(CLOCK_STEPS / 4), Packet::repeated(&setup.start, PACKETS));
+    let (mut drift, mut walkers) = (Packet::zeros(start.len()), [Walker::new(start.clone(), 0)]);
+    formulas.drift(&start, 0.0, &mut drift);
+    let walk = Walk { timeline, noise: &Stream::new(0).purpose(Purpose::Check), motion, until: timeline.steps() };
+    let is_clock = |walker: &Walker, i: usize| {
+        let ends = Moments::of_group(&Packet::column(&walker.x, setup.dim, i), GROUP);
+        let distance = (ends.mean - setup.start[i]).abs().max(drift[i].0[0].abs() * setup.horizon);
+        ends.variance().sqrt() * (CLOCK_STEPS as f64) < distance
+    };
+    let has_failed =
+        walk.run(formulas, &mut WalkBuffers::new(setup), &mut walkers, &mut OwnControl::default()).is_err();
+    has_failed || (0..setup.dim).any(|i| is_clock(&walkers[0], i))
+}
+
+/// Whether `size`, a function of a group of points, grows faster than linearly along some ray.
+fn outgrows_distance(setup: &Setup, deviations: &[f64], mut size: impl FnMut(&[Packet]) -> Group) -> bool {
+    let mut direction = Packet::zeros(PACKETS * setup.dim);
+    Stream::new(0).purpose(Purpose::Check).at(0).fill_normals(setup.isa, 1.0, &mut direction);
     let sizes: Vec<f64> = deviations.iter().zip(&setup.start).map(|(deviation, x)| deviation + x.abs()).collect();
-    let sizes = Packet::repeated(&sizes, PACKETS);
+    let (sizes, mut x) = (Packet::repeated(&sizes, PACKETS), direction.clone());
     let [near, far] = [FAR, FAR * FAR].map(|distance| {
-        let [mut x, mut noise] = [sizes.len(); 2].map(Packet::zeros);
         setup.isa.product(&mut x, distance, &direction, &sizes);
-        formulas.diffuse(&x, 0.0, &w, &mut noise);
-        setup.isa.zero_if_not_finite(&mut noise);
-        setup.isa.dot(&noise, &noise).map(f64::sqrt) / distance
+        size(&x) / distance
     });
-    near.numbers().zip(far.numbers()).any(|(near, far)| far > 2.0 * near)
+    near.numbers().zip(far.numbers()).any(|(near, far)| far > 2.0 * near.max(0.0))
+}
+
+/// A steep coordinate does not count, since its own step cannot blow up.
+fn is_superlinear(formulas: &mut Formulas<'_>, motion: &Motion, deviations: &[f64]) -> bool {
+    let setup = formulas.setup;
+    let [mut w, mut noise] = [setup.noise, setup.dim].map(|width| Packet::zeros(PACKETS * width));
+    Stream::new(0).purpose(Purpose::Check).at(1).fill_normals(setup.isa, 1.0, &mut w);
+    outgrows_distance(setup, deviations, |x| {
+        formulas.diffuse(x, 0.0, &w, &mut noise);
+        setup.isa.zero_if_not_finite(&mut noise);
+        noise.chunks_exact_mut(setup.dim).for_each(|noise| motion.steep.iter().for_each(|&i| noise[i] = Packet::ZERO));
+        setup.isa.dot(&noise, &noise).map(f64::sqrt)
+    })
+}
+
+fn has_explosive_drift(formulas: &mut Formulas<'_>, deviations: &[f64]) -> bool {
+    let (setup, mut drift) = (formulas.setup, Packet::zeros(PACKETS * formulas.setup.dim));
+    outgrows_distance(setup, deviations, |x| {
+        formulas.drift(x, 0.0, &mut drift);
+        setup.isa.dot(x, &drift) / setup.isa.dot(x, x).map(f64::sqrt)
+    })
 }
 
 /// By the power method on differences of b, over about a hundredth of the distance that the paths go.
@@ -70,6 +140,17 @@ fn drift_rate(formulas: &mut Formulas<'_>, deviations: &[f64]) -> f64 {
         isa.add_scaled(&mut change, -1.0, &drift);
     }
     isa.dot(&change, &change).map(f64::sqrt).mean() / length
+}
+
+fn constant_rate(formulas: &mut Formulas<'_>) -> Option<f64> {
+    let (setup, structure) = (formulas.setup, formulas.setup.structure);
+    let is_constant = structure.autonomous && structure.adjoints[Coefficient::Nonlinearity as usize] == Adjoint::Zero;
+    if structure.has_nonlinearity && !(is_constant && !setup.is_nonlinear() && setup.on_slope() == Dependence::None) {
+        return None;
+    }
+    let (x, mut tangent) = (Packet::repeated(&setup.start, PACKETS), Tangent::new(setup));
+    tangent.linearise(formulas, Points { x: &x, t: 0.0 }, &Jet::default(), f64::INFINITY).ok()?;
+    (tangent.intercept[0] == 0.0).then_some(tangent.dy[0])
 }
 
 /// |∂h/∂y| around g, at the starting point.

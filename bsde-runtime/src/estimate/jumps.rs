@@ -3,7 +3,7 @@
 use crate::Error;
 use crate::lanes::{Group, PACKETS, Packet};
 use crate::paths::{
-    Calendar, Drift, OwnControl, Place, Purpose, Push, Stream, Stride, Visitor, Walk, WalkBuffers, Walker,
+    Calendar, Motion, OwnControl, Place, Purpose, Push, Stream, Stride, Visitor, Walk, WalkBuffers, Walker,
 };
 use crate::problem::Formulas;
 
@@ -27,7 +27,7 @@ pub(super) fn has_jumping_diffusion(formulas: &mut Formulas<'_>) -> bool {
         (Bisector { control: OwnControl::default(), weights, has_found: false }, WalkBuffers::new(setup));
     formulas.tolerate_failures(true);
     let has_failed = (0..GROUPS).any(|group| {
-        let walk = Walk { timeline, noise: &stream.at(group), rule: Drift::Euler, until: STEPS };
+        let walk = Walk { timeline, noise: &stream.at(group), motion: &Motion::EULER, until: STEPS };
         let mut walkers = [Walker::new(Packet::repeated(&setup.start, PACKETS), 0)];
         walk.run(formulas, &mut buffers, &mut walkers, &mut bisector).is_err()
     });

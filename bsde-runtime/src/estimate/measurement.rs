@@ -6,6 +6,9 @@ use super::bar::ErrorBar;
 use super::source::{Budget, Distrust, Lever};
 use crate::lanes::GROUP;
 
+/// The number of Sobol points grows like the accuracy to a power between one and two, and is forecast with this one.
+const SOBOL_POWER: f64 = 1.6;
+
 /// What fresh paths have shown of one model on one set of grids.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Measurement {
@@ -20,10 +23,24 @@ pub(crate) struct Measurement {
     pub budget: Budget,
     /// Why the budget is no bound on the error, if it is none.
     pub distrust: Option<Distrust>,
-    /// The number of groups of paths.
+    /// The number of groups of paths, on the level that has most.
     pub groups: usize,
+    /// The work that would give the same sampling error if it were spent best, in groups that walk the three grids.
+    pub effective_groups: f64,
+    pub is_hedged: bool,
+    pub is_sobol: bool,
+    /// Whether most paths walk coarser grids, so that finer ones cost little.
+    pub has_levels: bool,
+    /// The curvature of h in z that the Cole–Hopf transform takes care of.
+    pub curvature: f64,
+    /// The model's |z|·√T at the start.
+    pub start_slope: f64,
+    /// The variance that the hedge takes out of a path.
+    pub hedge_square: f64,
     /// The number of time steps in the coarsest of the three grids.
     pub steps: usize,
+    /// What extrapolation changes in the mean on the finest grid.
+    pub finest_bias: f64,
     /// The part of the time step's error that is statistically significant, so that more paths will not lower it.
     pub significant_time_error: f64,
     /// The variance of one extrapolated path.
@@ -49,6 +66,11 @@ impl Measurement {
         self.bar().total()
     }
 
+    /// The model's own value.
+    pub fn fitted(&self) -> f64 {
+        self.worth - self.correction
+    }
+
     /// The part of the error that only a better model lowers.
     pub fn model_error(&self) -> f64 {
         self.budget.under(Lever::Model)
@@ -59,9 +81,9 @@ impl Measurement {
         self.budget.under(Lever::Paths)
     }
 
-    /// The groups that it takes in all to bring the sampling error down to `target`.
+    /// The work that it takes in all to bring the sampling error down to `target`, in groups on the three grids.
     pub fn groups_for(&self, target: f64) -> f64 {
-        self.groups as f64 * (self.sampling_error() / target).powi(2)
+        self.effective_groups * (self.sampling_error() / target).powf(if self.is_sobol { SOBOL_POWER } else { 2.0 })
     }
 
     /// Whether the model is so far off that nothing should be built on it: its error exceeds the value, and its

@@ -5,34 +5,47 @@
 //! Newton step on the equation itself, with the model as a control variate. `Source` names the errors that remain.
 
 mod bar;
-mod bump;
+mod design;
 mod dynamics;
 mod jumps;
+mod levels;
 mod measurement;
 mod misfit;
+mod pathwise;
+mod pilot;
 mod remainder;
 mod residuals;
+mod route;
 mod sampler;
 mod scouts;
+mod slopes;
 mod snapshot;
 mod source;
 mod survey;
 mod tail;
 mod tally;
+mod terms;
+mod tilting;
 mod time_error;
 mod transform;
 mod value;
 mod z_error;
 
 pub use bar::ErrorBar;
-pub(crate) use bump::{Bumps, Slope};
+pub(crate) use design::{DEFENSIVE_PATHS, Design, Draw, SURVEY_GROUPS, Tilt};
 pub(crate) use dynamics::Dynamics;
 pub(crate) use measurement::Measurement;
 pub(crate) use misfit::{Misfit, Window};
-pub(crate) use sampler::{Design, Sampler, group_steps};
+pub(crate) use pathwise::is_differentiable;
+pub(crate) use pilot::{Pilot, steps_are_exact};
+pub(crate) use sampler::{Ground, Sampler, group_steps};
+pub(crate) use slopes::{Differentiation, Slope, Slopes};
 #[cfg(test)]
 pub(crate) use source::Budget;
 pub(crate) use source::{Distrust, Lever, Source};
-pub(crate) use survey::{SURVEY_GROUPS, Thoroughness, survey};
+pub(crate) use survey::{Thoroughness, survey};
+pub(crate) use terms::SCRAMBLES;
+pub(crate) use time_error::Order;
+pub(crate) use transform::Transform;
 pub(crate) use value::Estimate;
 pub(crate) use z_error::ZError;

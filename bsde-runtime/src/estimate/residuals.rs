@@ -1,7 +1,10 @@
 //! The visitor that adds up a model's discounted residuals, on paths that the model's feedback steers.
 
+use super::design::Design;
+use super::dynamics::Dynamics;
+use super::tilting::Tilting;
 use crate::Error;
-use crate::lanes::{Group, PACKETS, Packet};
+use crate::lanes::{Group, Isa, Packet, dispatch};
 use crate::model::{Ito, Jet, Model, Tangent};
 use crate::paths::{Place, Push, Stride, Visitor, Weights};
 use crate::problem::kernels::Dependence;
@@ -17,10 +20,15 @@ pub(super) struct Account {
     pub weights: Weights,
     /// The sum of the squares of the first-order hedge, whose mean is that of ∫ |z̄|² dt.
     pub hedge_square: Group,
-    /// The largest Δt·|∂h/∂y| that a typical path has met.
+    /// The largest Δt·|∂h/∂y| that a typical path has met. It matters only to a hedge.
     pub stiffness: f64,
+    /// Without a hedge, one for each path at whose end both g and h(x, T, 0, 0) are zero.
+    pub is_idle: Group,
     /// The step whose residual waits for the model's value at its end.
-    open: Option<OpenStep>,
+    open: OpenStep,
+    /// Without a hedge, the part of ∫ ∂h/∂y dt that is not yet in `discount`.
+    deferred_rate: Group,
+    deferred_constant: f64,
 }
 
 impl Default for Account {
@@ -31,13 +39,17 @@ impl Default for Account {
             weights: Weights::default(),
             hedge_square: Group::ZERO,
             stiffness: 0.0,
-            open: None,
+            is_idle: Group::ZERO,
+            open: OpenStep::default(),
+            deferred_rate: Group::ZERO,
+            deferred_constant: 0.0,
         }
     }
 }
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 struct OpenStep {
+    /// It is zero if no step is open.
     dt: f64,
     dy: Group,
     weight: Group,
@@ -49,13 +61,14 @@ struct OpenStep {
 /// martingale terms of first and second order, which serve as control variates.
 pub(super) struct Residuals<'a> {
     model: &'a Model,
-    /// Whether the problem's own control tilts the paths.
-    follows_control: bool,
+    design: &'a Design,
     /// The model and the tangent of h, at the place of the last arrival.
     pub jet: Jet,
     pub tangent: Tangent,
     ito: Ito,
-    control: Vec<Packet>,
+    /// The rate r, if there is no hedge and h is r·y with nothing else. Then only the horizon has work to do.
+    constant_rate: Option<f64>,
+    tilting: Tilting,
     /// One for each grid.
     pub accounts: Vec<Account>,
     /// For each grid, the extra drift of its open step.
@@ -63,14 +76,15 @@ pub(super) struct Residuals<'a> {
 }
 
 impl<'a> Residuals<'a> {
-    pub fn new(setup: &Setup, model: &'a Model, follows_control: bool) -> Self {
+    pub fn new(setup: &Setup, model: &'a Model, design: &'a Design, dynamics: &Dynamics) -> Self {
         Self {
             model,
-            follows_control,
+            design,
             jet: Jet::default(),
             tangent: Tangent::new(setup),
             ito: Ito::default(),
-            control: Packet::zeros(if follows_control { PACKETS * setup.noise } else { 0 }),
+            constant_rate: dynamics.constant_rate.filter(|_| !design.is_hedged),
+            tilting: Tilting::default(),
             accounts: Vec::new(),
             shifts: Vec::new(),
         }
@@ -84,22 +98,83 @@ impl<'a> Residuals<'a> {
     }
 
     fn linearise(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>) -> Result<(), Error> {
-        self.tangent.of_model(formulas, self.model.at(place.points.t), place.points.x, &mut self.jet)
+        if self.design.is_hedged {
+            return self.tangent.of_model(formulas, self.model.at(place.points.t), place.points.x, &mut self.jet);
+        }
+        self.jet.y = Group::ZERO;
+        self.jet.grad.clear();
+        self.jet.grad.resize(self.tangent.pull.len(), Packet::ZERO);
+        self.tangent.linearise(formulas, place.points, &self.jet, f64::INFINITY)
+    }
+
+    /// Closes a step by the Feynman–Kac formula alone: h adds its value at V = 0, and the horizon adds g.
+    fn arrive_unhedged(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>) -> Result<(), Error> {
+        let (setup, account, Tangent { intercept, dy, .. }) =
+            (formulas.setup, &mut self.accounts[place.grid], &self.tangent);
+        let isa = setup.isa;
+        let dt = std::mem::take(&mut account.open.dt);
+        if let Some(rate) = self.constant_rate {
+            account.deferred_constant += rate * dt;
+        } else if dt > 0.0 {
+            dispatch!(isa, _simd => {
+                let (open, half) = (&account.open, 0.5 * dt);
+                let (rate, source) = ((open.dy + *dy) * half, (open.residual + *intercept) * half);
+                if !source.is_zero() {
+                    let weight = account.weight_now(isa) * mean_growth(rate, isa.exp(rate));
+                    account.total += weight * source;
+                }
+                account.deferred_rate += rate;
+            });
+        }
+        if place.points.t >= setup.horizon {
+            formulas.terminal(place.points.x, place.points.t, &mut self.jet.y.0, None)?;
+            let weight = account.weight_now(isa);
+            // Where g is zero it adds nothing, even if the discount has overflowed on the way there.
+            account.total +=
+                Group::from_fn(|path| if self.jet.y[path] == 0.0 { 0.0 } else { weight[path] * self.jet.y[path] });
+            account.is_idle = Group::from_fn(|path| f64::from(self.jet.y[path] == 0.0 && intercept[path] == 0.0));
+        }
+        Ok(())
+    }
+}
+
+impl Account {
+    /// Brings `discount` up to date, and returns it with the likelihood ratio.
+    fn weight_now(&mut self, isa: Isa) -> Group {
+        self.deferred_rate = self.deferred_rate + std::mem::take(&mut self.deferred_constant);
+        if !self.deferred_rate.is_zero() {
+            self.discount = self.discount * isa.exp(std::mem::take(&mut self.deferred_rate));
+        }
+        self.discount * self.weights.values(isa)
     }
 }
 
 impl Visitor for Residuals<'_> {
+    fn hedges(&self) -> bool {
+        self.design.is_hedged
+    }
+
+    fn absorbs(&self) -> bool {
+        self.design.absorbs
+    }
+
     fn arrive(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>) -> Result<(), Error> {
-        self.linearise(formulas, place)?;
+        if self.constant_rate.is_none() {
+            self.linearise(formulas, place)?;
+        }
+        if !self.design.is_hedged {
+            return self.arrive_unhedged(formulas, place);
+        }
         let (Self { jet, tangent, .. }, isa) = (&*self, formulas.setup.isa);
         // The shift of the paths has already done the transport that belongs to the old pull.
-        let transport = isa.dot(&tangent.pull, &jet.grad) - isa.dot(&self.shifts[place.grid], &jet.grad);
+        let transport = tangent.transport - isa.dot(&self.shifts[place.grid], &jet.grad);
         let (source, y, dy) = (tangent.intercept + transport, jet.y, tangent.dy);
         let account = &mut self.accounts[place.grid];
-        if let Some(open) = account.open.take() {
-            account.total += open.weight * (open.residual + y + source * (0.5 * open.dt));
+        let (dt, open) = (std::mem::take(&mut account.open.dt), &account.open);
+        if dt > 0.0 {
+            account.total += open.weight * (open.residual + y + source * (0.5 * dt));
             if formulas.setup.structure.on_y != Dependence::None {
-                account.discount = account.discount * isa.exp((open.dy + dy) * (0.5 * open.dt));
+                account.discount = account.discount * isa.exp((open.dy + dy) * (0.5 * dt));
             }
         }
         Ok(())
@@ -110,10 +185,7 @@ impl Visitor for Residuals<'_> {
     }
 
     fn steer(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>, mut push: Push<'_>) -> Result<(), Error> {
-        if self.follows_control && place.grid == 0 {
-            formulas.control(place.points.x, place.points.t, &mut self.control)?;
-            push.tilt(formulas.setup.isa, &self.control);
-        }
+        self.tilting.apply(formulas, self.design, place.points, &mut push)?;
         self.tangent.hand_over_pull(push.shift);
         Ok(())
     }
@@ -122,8 +194,19 @@ impl Visitor for Residuals<'_> {
         let Self { model, jet, tangent, ito, .. } = self;
         let Stride { t, dt, grid, .. } = stride;
         let isa = formulas.setup.isa;
+        if !self.design.is_hedged {
+            let account = &mut self.accounts[grid];
+            account.open.dt = dt;
+            if self.constant_rate.is_none() {
+                (account.open.dy, account.open.residual) = (tangent.dy, tangent.intercept);
+            }
+            if !self.design.tilt.is_none() {
+                account.weights = *stride.weights;
+            }
+            return;
+        }
         // The hedge uses the z at which h is linearised, so that the variance measures the error of that z.
-        let first_order = tangent.slopes.shortening * isa.dot(&jet.grad, stride.noise);
+        let first_order = tangent.slopes.shortening * isa.dot(&jet.grad, stride.hedged_direction());
         let second_order =
             ito.fluctuation((formulas, &mut jet.evaluator), (model.at(t), stride.from), [t, dt], stride.noise);
         let account = &mut self.accounts[grid];
@@ -134,12 +217,13 @@ impl Visitor for Residuals<'_> {
             account.stiffness = account.stiffness.max(rate.map(f64::abs).mean());
             weight = weight * mean_growth(rate, isa.exp(rate));
         }
-        if self.follows_control {
-            account.weights = stride.weights;
+        if !self.design.tilt.is_none() {
+            account.weights = *stride.weights;
             weight = weight * stride.weights.values(isa);
         }
         let residual = tangent.intercept * (0.5 * dt) - jet.y - first_order - second_order;
-        account.open = Some(OpenStep { dt, dy: tangent.dy, weight, residual });
+        account.open = OpenStep { dt, dy: tangent.dy, weight, residual };
+        stride.motion.carry_shift(isa, stride.shift, [stride.from, stride.to]);
         std::mem::swap(&mut self.shifts[grid], stride.shift);
     }
 }

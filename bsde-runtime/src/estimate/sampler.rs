@@ -1,59 +1,51 @@
-//! Walks groups of fresh paths under one model, on three nested grids.
+//! Walks groups of fresh paths under one model, on nested grids.
 //!
-//! Each group shifts its grids by its own share of a step. On fixed grids, a coefficient that jumps between grid
-//! times can leave the same error on all three, where their differences cannot show it.
+//! If the formulas vary in time, each group shifts its grids by its own share of a step. On fixed grids, a coefficient
+//! that jumps between grid times can leave the same error on all of them, where their differences cannot show it.
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use super::design::Design;
+use super::dynamics::Dynamics;
 use super::residuals::{Account, Residuals};
-use super::time_error::OnGrids;
+use super::terms::SCRAMBLES;
+use super::time_error::Order;
 use crate::Error;
 use crate::lanes::{GROUP, Group, PACKETS, Packet};
 use crate::model::Model;
 use crate::numerics::Deadline;
 use crate::numerics::blocks::{PerThread, concatenate, try_reduce};
-use crate::numerics::dense::dot;
-use crate::numerics::statistics::from_top;
-use crate::paths::{Calendar, Drift, Noise, Stream, Timeline, Visitor, Walk, WalkBuffers, Walker};
+use crate::paths::{Bridge, Calendar, Motion, Noise, Recording, Stream, Timeline, Visitor, Walk, WalkBuffers, Walker};
 use crate::problem::{Equation, Formulas};
 
-const GRIDS: usize = 3;
-/// A total beyond this would overflow when it is squared.
-const LARGEST_TOTAL: f64 = 1e150;
+/// The number of grids from which the value is extrapolated.
+pub(super) const GRIDS: usize = 3;
+/// A warp leaves the steps at the ends at least a hundredth of their length.
+const LONGEST_WARP: f64 = 0.99;
+/// A batch of groups is cut into at least this many tasks, of at most that many groups.
+const FEWEST_TASKS: usize = 32;
+const LONGEST_TASK: usize = 64;
 
-/// Which fresh paths an estimate walks.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Design {
-    /// The number of time steps in the coarsest of the three grids, before dates add theirs.
-    pub steps: usize,
-    pub stream: Stream,
-    /// Whether the problem's own control tilts the paths, which is importance sampling.
-    pub follows_control: bool,
-    /// Whether the fitted model serves as a control variate. Under a good tilt, a poor one only adds noise.
-    pub is_hedged: bool,
+/// The steps that one group takes on a grid, where grid 2 has about `steps`. A shift adds one between two dates.
+fn steps_on_grid(calendar: &Calendar, dynamics: &Dynamics, steps: usize, grid: usize) -> usize {
+    let stretches = calendar.dates.len() + 1;
+    ((calendar.step_count(steps) << (GRIDS - 1)) >> grid).max(stretches)
+        + stretches * usize::from(dynamics.shifts_grids)
 }
 
-/// The steps that one group takes on the three grids together. A shift adds one to each grid between two dates.
-pub(crate) fn group_steps(calendar: &Calendar, steps: usize) -> usize {
-    ((1 << GRIDS) - 1) * calendar.step_count(steps) + GRIDS * (calendar.dates.len() + 1)
-}
-
-/// What one group of paths has collected by the horizon.
-pub(super) struct Totals {
-    pub on_grids: OnGrids,
-    /// The mean of |g| at the end.
-    pub terminal_size: f64,
-    /// The largest Δt·|∂h/∂y| of a typical path on the coarsest grid.
-    pub stiffness: f64,
-    /// How many times farther out the farthest path ends than both x₀ and the median path.
-    pub reach: f64,
+/// The steps that one group takes on the three grids together.
+pub(crate) fn group_steps(calendar: &Calendar, dynamics: &Dynamics, steps: usize) -> usize {
+    (0..GRIDS).map(|grid| steps_on_grid(calendar, dynamics, steps, grid)).sum()
 }
 
 /// What a thread needs to move paths.
 pub(super) struct Mover<'a> {
     pub formulas: Formulas<'a>,
-    buffers: WalkBuffers,
+    pub buffers: WalkBuffers,
+    pub bridge: Bridge,
+    /// The noise of the last walk, if its route keeps that, and a mirror image of it.
+    pub recordings: [Recording; 2],
 }
 
 /// Scratch space for one thread.
@@ -62,31 +54,55 @@ pub(super) struct Tools<'a> {
     pub residuals: Residuals<'a>,
 }
 
+/// What all fresh paths of a solve share.
+#[derive(Clone, Copy)]
+pub(crate) struct Ground<'a> {
+    pub equation: &'a Equation<'a>,
+    pub calendar: &'a Calendar,
+    pub motion: &'a Motion,
+    pub dynamics: &'a Dynamics,
+    pub deadline: Deadline,
+    /// The memory that one thread may take for the noise of whole paths.
+    pub scratch_bytes: f64,
+}
+
 pub(crate) struct Sampler<'a> {
     pub(super) equation: &'a Equation<'a>,
     pub(super) model: &'a Model,
-    pub(super) calendar: &'a Calendar,
-    pub(super) design: Design,
+    pub(super) calendar: Calendar,
+    pub(super) motion: &'a Motion,
+    pub(super) dynamics: &'a Dynamics,
+    pub(super) design: &'a Design,
     /// x₀, for a group.
     pub(super) start: Vec<Packet>,
     deadline: Deadline,
+    pub(super) scratch_bytes: f64,
     tools: PerThread<Tools<'a>>,
     walked: AtomicUsize,
 }
 
 impl<'a> Sampler<'a> {
-    pub fn new(
-        equation: &'a Equation<'a>,
-        model: &'a Model,
-        calendar: &'a Calendar,
-        design: Design,
-        deadline: Deadline,
-    ) -> Self {
-        let start = Packet::repeated(&equation.setup.start, PACKETS);
-        Self { equation, model, calendar, design, start, deadline, tools: PerThread::new(), walked: 0.into() }
+    pub fn new(ground: Ground<'a>, model: &'a Model, design: &'a Design) -> Self {
+        let Ground { equation, calendar, motion, dynamics, deadline, scratch_bytes } = ground;
+        // Only a hedge needs short steps at a kink of g.
+        let calendar = Calendar { graded: calendar.graded && design.is_hedged, ..calendar.clone() };
+        let (start, tools) = (Packet::repeated(&equation.setup.start, PACKETS), PerThread::new());
+        Self {
+            equation,
+            model,
+            calendar,
+            motion,
+            dynamics,
+            design,
+            start,
+            deadline,
+            scratch_bytes,
+            tools,
+            walked: 0.into(),
+        }
     }
 
-    /// The steps that all paths have taken so far, on all grids.
+    /// The steps that all paths have taken so far, on all grids. Without a hedge, the end of a path counts as one.
     pub fn path_steps(&self) -> f64 {
         (GROUP * self.walked.load(Ordering::Relaxed)) as f64
     }
@@ -100,14 +116,39 @@ impl<'a> Sampler<'a> {
     ) -> Result<T, Error> {
         let setup = self.equation.setup;
         let new_tools = || Tools {
-            mover: Mover { formulas: self.equation.formulas(), buffers: WalkBuffers::new(setup) },
-            residuals: Residuals::new(setup, self.model, self.design.follows_control),
+            mover: Mover {
+                formulas: self.equation.formulas(),
+                buffers: WalkBuffers::new(setup),
+                bridge: Bridge::default(),
+                recordings: Default::default(),
+            },
+            residuals: Residuals::new(setup, self.model, self.design, self.dynamics),
         };
         let run = |&mut index: &mut usize| {
             self.deadline.check()?;
             self.tools.with(new_tools, |tools| work(tools, index))
         };
         try_reduce(&mut indices.collect::<Vec<_>>(), run, merge)
+    }
+
+    /// Adds each group to a sum. Runs of groups share a task, so that short walks are not lost in its overhead.
+    pub(super) fn fold<T: Send>(
+        &self,
+        groups: Range<usize>,
+        empty: impl Fn() -> T + Sync,
+        add: impl Fn(&mut Tools<'a>, usize, &mut T) -> Result<(), Error> + Sync,
+        merge: impl Fn(T, T) -> T + Sync,
+    ) -> Result<T, Error> {
+        let length = (groups.len() / FEWEST_TASKS).clamp(1, LONGEST_TASK);
+        let task = |tools: &mut Tools<'a>, task: usize| {
+            let mut sum = empty();
+            for group in groups.clone().skip(task * length).take(length) {
+                self.deadline.check()?;
+                add(tools, group, &mut sum)?;
+            }
+            Ok(sum)
+        };
+        self.reduce(0..groups.len().div_ceil(length), task, merge)
     }
 
     /// Runs `work` for each index below `count` in parallel, and lists the results.
@@ -130,7 +171,32 @@ impl<'a> Sampler<'a> {
     /// The three nested grids of a group.
     pub(super) fn timeline(&self, group: usize) -> Timeline {
         const GOLDEN_RATIO: f64 = 0.618_033_988_749_895;
-        self.calendar.nested(self.design.steps, GRIDS, self.stagger(group, GOLDEN_RATIO))
+        let (steps, place) = (self.design.steps, self.stagger(group, GOLDEN_RATIO));
+        if !self.dynamics.shifts_grids {
+            self.calendar.nested(steps, GRIDS, 0.0)
+        } else if self.design.is_sobol() {
+            // Each coordinate of the points must keep its meaning from group to group.
+            self.calendar.warped(steps, GRIDS, LONGEST_WARP * (2.0 * place - 1.0))
+        } else {
+            self.calendar.nested(steps, GRIDS, place)
+        }
+    }
+
+    /// The work of one path on a grid, in steps.
+    pub(super) fn grid_cost(&self, grid: usize) -> f64 {
+        (steps_on_grid(&self.calendar, self.dynamics, self.design.steps, grid) + self.cost_of_end()) as f64
+    }
+
+    pub(super) fn order(&self) -> Order {
+        self.dynamics.order(self.design.is_hedged)
+    }
+
+    fn cost_of_end(&self) -> usize {
+        usize::from(!self.design.is_hedged)
+    }
+
+    pub(super) fn scramble_of(&self, group: usize) -> Option<usize> {
+        self.design.is_sobol().then_some(group % SCRAMBLES)
     }
 
     /// Takes the walkers to the horizon, and counts their steps.
@@ -142,11 +208,19 @@ impl<'a> Sampler<'a> {
         walkers: &mut [Walker],
         visitor: &mut dyn Visitor,
     ) -> Result<(), Error> {
+        self.counted_walk(timeline, noise, walkers).run(&mut mover.formulas, &mut mover.buffers, walkers, visitor)
+    }
+
+    pub(super) fn counted_walk<'w>(
+        &'w self,
+        timeline: &'w Timeline,
+        noise: &'w dyn Noise,
+        walkers: &[Walker],
+    ) -> Walk<'w> {
         let (ahead, grids) = (&timeline.moments[walkers[0].moment + 1..], walkers.len());
-        let steps = ahead.iter().map(|moment| moment.coarsest_grid.min(grids - 1) + 1).sum();
-        self.walked.fetch_add(steps, Ordering::Relaxed);
-        let walk = Walk { timeline, noise, rule: Drift::Heun, until: timeline.steps() };
-        walk.run(&mut mover.formulas, &mut mover.buffers, walkers, visitor)
+        let steps: usize = ahead.iter().map(|moment| moment.coarsest_grid.min(grids - 1) + 1).sum();
+        self.walked.fetch_add(steps + grids * self.cost_of_end(), Ordering::Relaxed);
+        Walk { timeline, noise, motion: self.motion, until: timeline.steps() }
     }
 
     /// Where a group of paths ends on a single grid, from a start with the problem's spread.
@@ -163,39 +237,13 @@ impl<'a> Sampler<'a> {
         Ok(x)
     }
 
-    /// Walks one group from `start` on its three grids.
-    pub(super) fn totals(&self, tools: &mut Tools<'a>, group: usize, start: &[Packet]) -> Result<Totals, Error> {
-        self.watched_totals(&mut tools.mover, group, start, &mut tools.residuals)
-    }
-
-    /// The same, for a visitor that looks on while its `Residuals` collect the totals.
-    pub(super) fn watched_totals(
-        &self,
-        mover: &mut Mover<'_>,
-        group: usize,
-        start: &[Packet],
-        visitor: &mut (impl Visitor + AsMut<Residuals<'a>>),
-    ) -> Result<Totals, Error> {
-        let setup = self.equation.setup;
-        let mut walkers: [Walker; GRIDS] = std::array::from_fn(|_| Walker::new(start.to_vec(), 0));
-        visitor.as_mut().open_accounts(GRIDS, &Account::default());
-        self.walk(mover, &self.timeline(group), &self.design.stream.at(group), &mut walkers, visitor)?;
-        let Residuals { accounts, jet, .. } = visitor.as_mut();
-        if !accounts.iter().all(|account| account.total.numbers().all(|total| total.abs() < LARGEST_TOTAL)) {
-            let reason = "the estimate on fresh paths overflowed; use more `steps`, or scale the problem down";
-            return Err(Error::Diverged { time: setup.convert_time(0.0), reason: reason.to_owned() });
-        }
-        let reach = |walker: &Walker| {
-            let mut squares: Vec<f64> = setup.isa.dot(&walker.x, &walker.x).numbers().collect();
-            let typical = from_top(&mut squares, GROUP / 2).max(dot(&setup.start, &setup.start));
-            if typical > 0.0 { (from_top(&mut squares, 0) / typical).sqrt() } else { 0.0 }
-        };
-        Ok(Totals {
-            on_grids: OnGrids { fine: accounts[0].total, middle: accounts[1].total, coarse: accounts[2].total },
-            terminal_size: jet.y.map(f64::abs).mean(),
-            stiffness: accounts[GRIDS - 1].stiffness,
-            reach: walkers.iter().map(reach).fold(0.0, f64::max),
-        })
+    /// The model's own V and |z|·√T at x₀.
+    pub(super) fn fitted_at_start(&self, tools: &mut Tools<'_>) -> Result<[f64; 2], Error> {
+        let (setup, formulas, jet) = (self.equation.setup, &mut tools.mover.formulas, &mut tools.residuals.jet);
+        let mut z = Packet::zeros(PACKETS * setup.noise);
+        jet.evaluate(formulas, self.model.at(0.0), &self.start)?;
+        formulas.diffuse_transposed(&self.start, 0.0, &jet.grad, &mut z);
+        Ok([jet.y[0], (setup.isa.dot(&z, &z)[0] * setup.horizon).sqrt()])
     }
 
     /// The model's own value at a group of starting points.

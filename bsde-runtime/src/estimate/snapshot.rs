@@ -4,7 +4,8 @@
 //! would slip between those, so the steps in spikes are a stratum of their own, with a second snapshot.
 
 use super::residuals::{Account, Residuals};
-use super::sampler::{Sampler, Tools, Totals};
+use super::route::Totals;
+use super::sampler::{Sampler, Tools};
 use crate::Error;
 use crate::lanes::{Group, Packet};
 use crate::numerics::statistics::Moments;
@@ -101,6 +102,10 @@ impl<'a> AsMut<Residuals<'a>> for Photographer<'_, 'a> {
 }
 
 impl Visitor for Photographer<'_, '_> {
+    fn hedges(&self) -> bool {
+        self.residuals.hedges()
+    }
+
     fn arrive(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>) -> Result<(), Error> {
         self.residuals.arrive(formulas, place)
     }
@@ -143,7 +148,7 @@ pub(super) fn photograph<'a>(
     let steps = timeline.steps();
     let mut walk = |Stop { moment, steps_covered, window }| {
         let mut visitor = Photographer { residuals: &mut tools.residuals, moment, taken: None, activity: Vec::new() };
-        let totals = sampler.watched_totals(&mut tools.mover, group, &sampler.start, &mut visitor)?;
+        let totals = sampler.totals(&mut tools.mover, &sampler.plain_route(), group, &mut visitor)?;
         let share = steps_covered * timeline.duration(moment) / (groups as f64 * sampler.calendar.horizon);
         let farthest = (moment + window.min(steps / WINDOWS).max(1)).min(steps);
         let window_end = (moment + 1..farthest).find(|&end| timeline.moments[end].margin > 0.0).unwrap_or(farthest);

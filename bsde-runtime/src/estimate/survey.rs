@@ -1,10 +1,11 @@
 //! The first estimate under a model: a pilot run of fresh paths, on which every source of error is sized up.
 
-use super::dynamics::Dynamics;
+use super::levels::{Hierarchy, Sample};
 use super::remainder::{Prober, Remainder, unseen_derivative};
-use super::sampler::Sampler;
+use super::route::Totals;
+use super::sampler::{GRIDS, Sampler};
 use super::scouts::{Search, search};
-use super::snapshot::{Shots, photograph};
+use super::snapshot::{Snapshot, photograph};
 use super::tally::Tally;
 use super::time_error::OnGrids;
 use super::transform::Transform;
@@ -13,8 +14,8 @@ use crate::Error;
 use crate::lanes::GROUP;
 use crate::numerics::statistics::Moments;
 
-/// The groups of paths in a survey. They give a normal variance to 3 %, and cost about as much as a small fit.
-pub(crate) const SURVEY_GROUPS: usize = 64;
+/// Without a hedge, h must be exactly quadratic. This many groups show whether it is.
+const UNHEDGED_AUDIT_GROUPS: usize = 16;
 /// The groups of a hasty survey, and the factor by which its statistical errors are raised.
 const HASTY_GROUPS: usize = 8;
 const HASTY_INFLATION: f64 = 3.0;
@@ -26,55 +27,109 @@ pub(crate) enum Thoroughness {
     Hasty,
 }
 
-pub(crate) fn survey(sampler: &Sampler<'_>, thoroughness: Thoroughness, dynamics: Dynamics) -> Result<Estimate, Error> {
-    let (setup, is_full) = (sampler.equation.setup, thoroughness == Thoroughness::Full);
-    let groups = if is_full { SURVEY_GROUPS } else { HASTY_GROUPS };
-    let shots = sampler.map(groups, |tools, group| {
-        if setup.is_nonlinear() {
-            return photograph(sampler, tools, group, groups);
+/// The pseudo-random paths on which a nonlinear h is probed.
+#[derive(Default)]
+struct Audit {
+    totals: Vec<Totals>,
+    snapshots: Vec<Snapshot>,
+}
+
+impl Audit {
+    fn take(sampler: &Sampler<'_>, groups: usize) -> Result<Self, Error> {
+        let (mut audit, mut spikes) = (Self::default(), Vec::new());
+        for shot in sampler.map(groups, |tools, group| photograph(sampler, tools, group, groups))? {
+            audit.totals.push(shot.totals);
+            audit.snapshots.extend(shot.regular);
+            spikes.extend(shot.spike);
         }
-        Ok(Shots { totals: sampler.totals(tools, group, &sampler.start)?, regular: None, spike: None })
-    })?;
-    let (mut totals, mut snapshots, mut spikes) = (Vec::new(), Vec::new(), Vec::new());
-    for shot in shots {
-        totals.push(shot.totals);
-        snapshots.extend(shot.regular);
-        spikes.extend(shot.spike);
+        audit.snapshots.extend(spikes);
+        Ok(audit)
     }
-    snapshots.extend(spikes);
+}
 
-    let fitted = sampler.map(1, |tools, _| sampler.fitted(tools, &sampler.start))?[0][0];
-    let on_grids: Vec<OnGrids> = totals.iter().map(|totals| totals.on_grids).collect();
-    let finest =
-        on_grids.iter().map(|totals| Moments::of_group(&totals.fine, GROUP)).fold(Moments::default(), Moments::merge);
-    let terminal_size = Moments::of(totals.iter().map(|totals| totals.terminal_size)).mean;
-    let value_size = (fitted + finest.mean).abs().max(terminal_size);
+fn moments_on_finest_grid<'a>(totals: impl Iterator<Item = &'a Totals>) -> Moments {
+    totals.map(|totals| Moments::of_group(&totals.on_grids.fine, GROUP)).fold(Moments::default(), Moments::merge)
+}
 
+/// Walks all the grids that could serve as levels, and their mirror images.
+fn take_samples(sampler: &Sampler<'_>, groups: usize, transform: Transform) -> Result<Vec<Sample>, Error> {
+    let grids = GRIDS + sampler.design.further_grids();
+    let route = sampler.main_route(GRIDS..grids).recorded(sampler.can_mirror());
+    sampler.map(groups, |tools, group| {
+        let mut sample = Sample { totals: sampler.main_totals(tools, &route, group, transform)?, mirrored: Vec::new() };
+        for grid in (GRIDS - 1..grids - 1).filter(|_| sampler.can_mirror()) {
+            sampler.follow_mirrored(tools, &route, group, grid..grid + 1)?;
+            sample.mirrored.push(tools.residuals.accounts[0].total);
+        }
+        Ok(sample)
+    })
+}
+
+pub(crate) fn survey(sampler: &Sampler<'_>, thoroughness: Thoroughness) -> Result<Estimate, Error> {
+    let (setup, design, is_full) = (sampler.equation.setup, sampler.design, thoroughness == Thoroughness::Full);
+    let groups = if is_full { design.survey_groups } else { HASTY_GROUPS };
+    let audited_groups = if design.is_hedged { groups } else { UNHEDGED_AUDIT_GROUPS };
+    let Audit { totals, snapshots } = Audit::take(sampler, if setup.is_nonlinear() { audited_groups } else { 0 })?;
     let prober = Prober { sampler, snapshots: &snapshots };
-    let remainder =
-        if setup.is_nonlinear() { Remainder::measure(prober, &on_grids, finest)? } else { Remainder::default() };
-    let transform = Transform { curvature: remainder.curvature, centre: finest.mean };
-    let tally = totals.iter().map(|totals| Tally::of(transform, totals)).fold(Tally::default(), Tally::merge);
+    let mut remainder = Remainder::default();
+    if setup.is_nonlinear() {
+        let on_grids: Vec<OnGrids> = totals.iter().map(|totals| totals.on_grids).collect();
+        remainder = Remainder::measure(prober, &on_grids, moments_on_finest_grid(totals.iter()))?;
+    }
+    let grids = GRIDS + design.further_grids();
+    let mut samples: Vec<Sample> = totals.into_iter().map(|totals| Sample { totals, mirrored: Vec::new() }).collect();
+    let mut transform = Transform {
+        curvature: remainder.curvature,
+        centre: moments_on_finest_grid(samples.iter().map(|sample| &sample.totals)).mean,
+    };
+    if samples.is_empty() || design.is_sobol() || grids > GRIDS {
+        samples = take_samples(sampler, groups, transform)?;
+    }
+    let totals = || samples.iter().map(|sample| &sample.totals);
+    let finest = moments_on_finest_grid(totals());
+    if !setup.is_nonlinear() {
+        // No centre was known when the mirror images were averaged, and without a curvature it is only subtracted.
+        transform.centre = finest.mean;
+        samples
+            .iter_mut()
+            .filter_map(|sample| sample.totals.mirrored.as_mut())
+            .for_each(|means| *means = means.map(|means| transform.apply(means)));
+    }
+    let totals = || samples.iter().map(|sample| &sample.totals);
+
+    let [fitted, start_slope] = sampler.map(1, |tools, _| sampler.fitted_at_start(tools))?[0];
+    let mean_of = |figure: fn(&Totals) -> f64| Moments::of(totals().map(figure)).mean;
+    let value_size = (fitted + finest.mean).abs().max(mean_of(|totals| totals.terminal_size));
+    let costs: Vec<f64> = (0..grids).map(|grid| sampler.grid_cost(grid)).collect();
+    let hierarchy = Hierarchy::choose(design, &samples, transform, &costs);
+    let mut tally = Tally::default();
+    totals().for_each(|totals| tally.add(transform, totals, hierarchy.links.first().copied()));
     let findings = search(&Search {
         prober,
         totals: finest,
         range: tally.range,
         value_size,
-        reversion: dynamics.drift_rate,
-        contrary_groups: groups / 2,
+        reversion: sampler.dynamics.drift_rate,
+        contrary_groups: audited_groups / 2,
         tries_all_coordinates: is_full,
+        // Under a hedge a scout's total on a coarse grid is mostly the noise of its steps.
+        base_grid: hierarchy.links.last().map(|link| link.grid).filter(|_| !design.is_hedged),
     })?;
     let surveyed = Surveyed {
         fitted,
+        start_slope,
         value_size,
         transform,
         remainder: remainder.bounds,
         model_variance: tally.finest.variance(),
+        hedge_square: mean_of(|totals| totals.hedge_square),
         unseen_derivative: unseen_derivative(prober, value_size)?,
         findings,
-        stiffness: totals.iter().map(|totals| totals.stiffness).fold(0.0, f64::max),
-        dynamics,
+        stiffness: totals().map(|totals| totals.stiffness).fold(0.0, f64::max),
+        dynamics: *sampler.dynamics,
         inflation: if is_full { 1.0 } else { HASTY_INFLATION },
+        hierarchy,
+        costs,
     };
-    Ok(Estimate::new(sampler.design, surveyed, tally))
+    Ok(Estimate::new(design.clone(), surveyed, tally))
 }

@@ -4,6 +4,7 @@
 //! k < 1. A sample then usually lacks its largest terms, so both its mean and its variance come out too small.
 
 use crate::lanes::Group;
+use crate::numerics::statistics::from_top;
 
 /// The shape is estimated from the √n largest of n terms, but from no more than this many.
 const MOST_TERMS: usize = 1024;
@@ -16,30 +17,53 @@ const CONTINUATION: f64 = 1e3;
 /// Larger shapes come from a few outliers among equal terms, and would give an absurd continuation.
 const LARGEST_SHAPE: f64 = 1.5;
 
-/// The largest absolute terms so far, in falling order.
+/// The largest absolute terms so far.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Tail(Vec<f64>);
+pub(super) struct Tail {
+    /// In no order.
+    sizes: Vec<f64>,
+    /// Enough terms are at least this large, so no smaller one is kept.
+    least: f64,
+}
 
 impl Tail {
+    /// One that keeps no term.
+    pub const IGNORED: Self = Self { sizes: Vec::new(), least: f64::INFINITY };
+
+    /// None yet, to be merged into this one later.
+    pub fn continuation(&self) -> Self {
+        Self { sizes: Vec::new(), least: self.least }
+    }
+
     /// `terms` are centred near their mean.
-    pub fn of(terms: &Group) -> Self {
-        let mut sizes: Vec<f64> = terms.numbers().map(f64::abs).collect();
-        sizes.sort_unstable_by(|a, b| b.total_cmp(a));
-        Self(sizes)
+    pub fn add(&mut self, terms: &Group) {
+        let least = self.least;
+        if terms.numbers().fold(false, |any, term| any | (term.abs() > least)) {
+            self.sizes.extend(terms.numbers().map(f64::abs).filter(|&size| size > least));
+            self.prune();
+        }
     }
 
     pub fn merge(mut self, other: Self) -> Self {
-        self.0.extend(other.0);
-        // The stable sort finds the two sorted runs, and only merges them.
-        self.0.sort_by(|a, b| b.total_cmp(a));
-        self.0.truncate(MOST_TERMS + 1);
+        self.sizes.extend(other.sizes);
+        self.least = self.least.max(other.least);
+        self.prune();
         self
+    }
+
+    fn prune(&mut self) {
+        if self.sizes.len() > 2 * MOST_TERMS {
+            self.least = self.least.max(from_top(&mut self.sizes, MOST_TERMS));
+            self.sizes.truncate(MOST_TERMS + 1);
+        }
     }
 
     /// Hill's estimate of the shape from that many terms, and its standard error.
     fn hill(&self, terms: usize) -> (f64, f64) {
-        let threshold = self.0[terms].max(f64::MIN_POSITIVE);
-        let logarithms = self.0[..terms].iter().map(|size| libm::log(size.max(threshold)) - libm::log(threshold));
+        let mut sizes = self.sizes.clone();
+        sizes.resize(sizes.len().max(terms + 1), 0.0);
+        let threshold = from_top(&mut sizes, terms).max(f64::MIN_POSITIVE);
+        let logarithms = sizes[..terms].iter().map(|size| libm::log(size.max(threshold)) - libm::log(threshold));
         let shape = logarithms.sum::<f64>() / terms as f64;
         (shape, shape / (terms as f64).sqrt())
     }
@@ -63,7 +87,7 @@ impl Tail {
         // The term of chance s/n is the largest times s^(−k). This is the integral of s^(−k) − 1 over the continuation.
         let (exponent, span) = (self.shape(count).0 - 1.0, libm::log(CONTINUATION));
         let integral = if exponent == 0.0 { span } else { libm::expm1(exponent * span) / exponent };
-        self.0[0] / count * (integral - 1.0).max(0.0)
+        self.sizes.iter().copied().fold(0.0, f64::max) / count * (integral - 1.0).max(0.0)
     }
 }
 
@@ -77,8 +101,9 @@ mod tests {
 
     fn tail(quantile: impl Fn(f64) -> f64) -> Tail {
         let term = |index: usize| quantile(1.0 - Stream::new(1).at(index).uniform());
-        let groups = (0..COUNT / GROUP).map(|group| Tail::of(&Group::from_fn(|path| term(group * GROUP + path))));
-        groups.fold(Tail::default(), Tail::merge)
+        let mut tail = Tail::default();
+        (0..COUNT / GROUP).for_each(|group| tail.add(&Group::from_fn(|path| term(group * GROUP + path))));
+        tail
     }
 
     #[test]

@@ -1,7 +1,7 @@
 //! Richardson extrapolation over three grids, and a bound on the bias that it leaves.
 
+use super::terms::Mean;
 use crate::lanes::{GROUP, Group};
-use crate::numerics::statistics::Moments;
 
 /// The factor by which the bias falls when the steps are halved, if σ jumps in x: it is then of order √Δt.
 const ROUGH_RATIO: f64 = std::f64::consts::FRAC_1_SQRT_2;
@@ -9,6 +9,8 @@ const ROUGH_RATIO: f64 = std::f64::consts::FRAC_1_SQRT_2;
 const SLOWEST_RATIO: f64 = 0.8;
 /// A mean is significant at this many standard errors.
 const SIGNIFICANCE: f64 = 2.0;
+/// The standard error from a few scrambles is itself uncertain, so it takes this many of those.
+const SOBOL_SIGNIFICANCE: f64 = 3.0;
 /// The measured fall is used if the finer change is this many standard errors from zero.
 const CLEAR_CHANGE: f64 = 4.0;
 /// A slow fall is measured on two changes only, so its bound is raised by this factor.
@@ -17,6 +19,27 @@ const SLOW_SAFETY: f64 = 1.25;
 const SHARE_OF_CORRECTION: f64 = 0.5;
 /// This share of the finer change guards against two orders that cancel by chance in that correction.
 const SHARE_OF_CHANGE: f64 = 0.04;
+/// Where the steps are of second order, this share of the finer change does.
+const SECOND_ORDER_SHARE_OF_CHANGE: f64 = 0.01;
+
+/// The lowest power of Δt that the bias is expected to have.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Order {
+    #[default]
+    First,
+    /// Extrapolation then cancels that power alone, which adds far less noise.
+    Second,
+}
+
+impl Order {
+    /// The weights of the fine, the middle and the coarse grid that cancel the powers from this one up to the second.
+    pub(super) fn weights(self) -> [f64; 3] {
+        match self {
+            Self::First => [8.0 / 3.0, -2.0, 1.0 / 3.0],
+            Self::Second => [4.0 / 3.0, -1.0 / 3.0, 0.0],
+        }
+    }
+}
 
 /// One number for each path of a group, on each of the three grids.
 #[derive(Clone, Copy)]
@@ -24,60 +47,51 @@ pub(super) struct OnGrids {
     pub fine: Group,
     pub middle: Group,
     pub coarse: Group,
+    pub order: Order,
 }
 
 impl OnGrids {
+    /// `on_grid` takes the number of a grid, counted from the finest.
+    pub fn from_fn(order: Order, on_grid: impl Fn(usize) -> Group) -> Self {
+        Self { fine: on_grid(0), middle: on_grid(1), coarse: on_grid(2), order }
+    }
+
     pub fn map(&self, function: impl Fn(&Group) -> Group) -> Self {
-        Self { fine: function(&self.fine), middle: function(&self.middle), coarse: function(&self.coarse) }
+        Self { fine: function(&self.fine), middle: function(&self.middle), coarse: function(&self.coarse), ..*self }
     }
 
-    /// Cancels the errors of first and of second order in Δt.
+    /// The weights are taken on the differences, so that equal totals stay as they are.
     pub fn extrapolate(&self) -> Group {
-        self.fine + (self.fine - self.middle) * (5.0 / 3.0) - (self.middle - self.coarse) / 3.0
+        let [fine, _, coarse] = self.order.weights();
+        self.fine + (self.fine - self.middle) * (fine - 1.0) - (self.middle - self.coarse) * coarse
     }
 }
 
-/// The statistics of one difference between grids.
-#[derive(Clone, Copy, Debug, Default)]
-struct Change {
-    over_paths: Moments,
-    /// The paths of a group share a shifted grid, so only the groups' means are independent.
-    over_groups: Moments,
-}
-
-impl Change {
-    fn of(change: Group) -> Self {
-        Self { over_paths: Moments::of_group(&change, GROUP), over_groups: Moments::one(change.mean()) }
-    }
-
-    fn merge(self, other: Self) -> Self {
-        Self {
-            over_paths: self.over_paths.merge(other.over_paths),
-            over_groups: self.over_groups.merge(other.over_groups),
-        }
-    }
-
-    /// The size of the mean, less that many standard errors.
-    fn size(&self, standard_errors: f64) -> f64 {
-        (self.over_groups.mean.abs() - standard_errors * self.over_groups.standard_error()).max(0.0)
-    }
+/// The size of a mean, less that many standard errors.
+fn size(mean: &Mean, standard_errors: f64) -> f64 {
+    (mean.value().abs() - standard_errors * mean.standard_error()).max(0.0)
 }
 
 /// How the totals change from grid to grid.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Changes {
     /// From the coarse grid to the middle one.
-    coarser: Change,
+    coarser: Mean,
     /// From the middle grid to the fine one.
-    finer: Change,
-    /// Between the extrapolations from two grids. It vanishes if the bias is of first order.
-    correction: Change,
+    finer: Mean,
+    /// Between the extrapolations from two grids. It vanishes if the bias has just the expected order.
+    correction: Mean,
+    order: Order,
 }
 
 impl Changes {
-    pub fn of(totals: &OnGrids) -> Self {
+    pub fn add(&mut self, scramble: Option<usize>, totals: &OnGrids) {
         let (coarser, finer) = (totals.middle - totals.coarse, totals.fine - totals.middle);
-        Self { coarser: Change::of(coarser), finer: Change::of(finer), correction: Change::of(finer * 2.0 - coarser) }
+        self.coarser.add(scramble, &coarser);
+        self.finer.add(scramble, &finer);
+        self.order = totals.order;
+        let correction = if self.order == Order::First { finer * 2.0 - coarser } else { (finer * 4.0 - coarser) / 3.0 };
+        self.correction.add(scramble, &correction);
     }
 
     pub fn merge(self, other: Self) -> Self {
@@ -85,6 +99,7 @@ impl Changes {
             coarser: self.coarser.merge(other.coarser),
             finer: self.finer.merge(other.finer),
             correction: self.correction.merge(other.correction),
+            order: other.order,
         }
     }
 
@@ -103,28 +118,32 @@ impl Changes {
 
     /// The part of that bound that is statistically significant.
     pub fn significant_bias(&self, is_rough: bool) -> f64 {
-        self.bound(is_rough, SIGNIFICANCE)
+        self.bound(is_rough, if self.finer.has_scrambles() { SOBOL_SIGNIFICANCE } else { SIGNIFICANCE })
     }
 
     /// The bound, with each mean first shortened by that many standard errors.
     fn bound(&self, is_rough: bool, standard_errors: f64) -> f64 {
         let [coarser, finer, correction] =
-            [self.coarser, self.finer, self.correction].map(|change| change.size(standard_errors));
-        let measured_ratio = if self.finer.size(CLEAR_CHANGE) > 0.0 {
+            [self.coarser, self.finer, self.correction].map(|change| size(&change, standard_errors));
+        let measured_ratio = if size(&self.finer, CLEAR_CHANGE) > 0.0 {
             // A slow fall multiplies the bound, so it is significant only as far as it is more than chance itself.
-            let (doubt, sign) = (standard_errors.max(0.0), self.finer.over_groups.mean * self.coarser.over_groups.mean);
-            (self.finer.size(doubt) / self.coarser.size(-doubt)).copysign(sign).min(SLOWEST_RATIO)
+            let (doubt, sign) = (standard_errors.max(0.0), self.finer.value() * self.coarser.value());
+            (size(&self.finer, doubt) / size(&self.coarser, -doubt)).copysign(sign).min(SLOWEST_RATIO)
         } else {
             0.0
         };
         let ratio = if is_rough { measured_ratio.max(ROUGH_RATIO) } else { measured_ratio };
-        // A bias that falls by the ratio r leaves (4r − 1) / (3 − 3r) times the correction.
-        let leftover = (4.0 * ratio - 1.0) / (3.0 - 3.0 * ratio);
-        let share = if ratio > 0.5 { SLOW_SAFETY * leftover } else { SHARE_OF_CORRECTION };
+        // A bias that falls by the ratio r leaves (4r − 1) / (3 − 3r) times the correction, or r / (1 − r) times that of
+        // second order. So the latter covers a bias of first order too.
+        let (leftover, usual_share, share_of_change) = match self.order {
+            Order::First => ((4.0 * ratio - 1.0) / (3.0 - 3.0 * ratio), SHARE_OF_CORRECTION, SHARE_OF_CHANGE),
+            Order::Second => (ratio / (1.0 - ratio), 1.0, SECOND_ORDER_SHARE_OF_CHANGE),
+        };
+        let share = if ratio > 0.5 { SLOW_SAFETY * leftover } else { usual_share };
         // Where the shift of the coarse grid matters, that grid misses how the coefficients vary in time. The
         // extrapolation from it may then do harm, though no more than all that it adds.
         let added_by_extrapolation = (5.0 * finer).max(coarser) / 3.0;
-        share * correction + SHARE_OF_CHANGE * finer + self.effect_of_shifts().min(added_by_extrapolation)
+        share * correction + share_of_change * finer + self.effect_of_shifts().min(added_by_extrapolation)
     }
 
     /// The standard deviation of the coarser change over the grids' shifts.
@@ -139,25 +158,33 @@ impl Changes {
 mod tests {
     use super::*;
 
-    fn totals(bias: impl Fn(f64) -> f64) -> OnGrids {
+    fn totals(order: Order, bias: impl Fn(f64) -> f64) -> OnGrids {
         let [fine, middle, coarse] = [1.0, 2.0, 4.0].map(|dt| Group::splat(bias(dt)));
-        OnGrids { fine, middle, coarse }
+        OnGrids { fine, middle, coarse, order }
+    }
+
+    fn changes(totals: &OnGrids) -> Changes {
+        let mut changes = Changes::default();
+        changes.add(None, totals);
+        changes
     }
 
     #[test]
     fn the_bound_covers_what_extrapolation_leaves_at_any_order() {
-        for order in [0.4, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0] {
-            let totals = totals(|dt| dt.powf(order));
-            let left = totals.extrapolate().mean().abs();
-            assert!(left <= Changes::of(&totals).bias(false), "order {order}");
-            assert_eq!(left < 1e-14, order == 1.0 || order == 2.0);
+        for power in [0.4, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0] {
+            for order in [Order::First, Order::Second] {
+                let totals = totals(order, |dt| dt.powf(power));
+                let left = totals.extrapolate().mean().abs();
+                assert!(left <= changes(&totals).bias(false), "power {power}, {order:?}");
+                assert_eq!(left < 1e-14, power == 2.0 || power == 1.0 && order == Order::First);
+            }
         }
     }
 
     #[test]
     fn a_root_that_hides_behind_a_first_order_term_is_covered_only_if_it_is_expected() {
-        let totals = totals(|dt| dt.sqrt() - dt);
-        let (left, changes) = (totals.extrapolate().mean().abs(), Changes::of(&totals));
+        let totals = totals(Order::First, |dt| dt.sqrt() - dt);
+        let (left, changes) = (totals.extrapolate().mean().abs(), changes(&totals));
         assert!(changes.bias(false) < left && left <= changes.bias(true));
     }
 }

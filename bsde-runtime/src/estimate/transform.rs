@@ -12,7 +12,7 @@ const LEAST_MEAN: f64 = 1e-3;
 
 /// Maps a total to the scale on which means are taken. With no curvature it only subtracts the centre.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Transform {
+pub(crate) struct Transform {
     pub curvature: f64,
     /// A number near the mean of the totals.
     pub centre: f64,

@@ -1,15 +1,21 @@
 //! The value and its error budget, from a survey and all the fresh paths since.
 
+use std::sync::Arc;
+
+use super::design::Design;
 use super::dynamics::Dynamics;
+use super::levels::{Hierarchy, Level, Link, Part, allocate};
 use super::measurement::Measurement;
 use super::remainder::Sides;
-use super::sampler::{Design, Sampler, Tools};
-use super::scouts::Findings;
+use super::sampler::{GRIDS, Sampler};
+use super::scouts::{Coverage, Findings};
 use super::source::{Budget, Distrust, Source};
 use super::tally::Tally;
+use super::terms::{Noise, Terms};
 use super::transform::Transform;
 use crate::Error;
 use crate::numerics::statistics::Moments;
+use crate::paths::Profile;
 
 /// A remainder that is this many times larger to one side than to the other is taken to have only that side.
 const ONE_SIDED: f64 = 50.0;
@@ -29,11 +35,15 @@ const BLOWN_UP: f64 = 1e6;
 pub(super) struct Surveyed {
     /// The model's own value, which the paths correct.
     pub fitted: f64,
+    /// The model's |z|·√T at the start.
+    pub start_slope: f64,
     pub value_size: f64,
     pub transform: Transform,
     /// How far the remainder may lower and raise the value, and the variance on the finest grid at that time.
     pub remainder: Sides,
     pub model_variance: f64,
+    /// The mean of `Totals::hedge_square`.
+    pub hedge_square: f64,
     pub unseen_derivative: f64,
     pub findings: Findings,
     /// The largest Δt·|∂h/∂y| on the coarsest grid.
@@ -41,6 +51,9 @@ pub(super) struct Surveyed {
     pub dynamics: Dynamics,
     /// A factor on the errors that come from statistics, for a survey too small for those to be trusted.
     pub inflation: f64,
+    pub hierarchy: Hierarchy,
+    /// The work of one path on each grid, from the finest on.
+    pub costs: Vec<f64>,
 }
 
 /// V(x₀, 0) from the paths so far.
@@ -49,55 +62,159 @@ pub(crate) struct Estimate {
     pub design: Design,
     surveyed: Surveyed,
     tally: Tally,
+    /// The lower levels. There are none until paths are added to the survey.
+    levels: Vec<Level>,
     /// The terms of an earlier estimate under the same model, of which only the variance still counts.
     earlier: Moments,
+    /// What the scouts of earlier surveys have found that a control may gain.
+    sighted_optimum: f64,
     /// Whether a further walk has overflowed, so that the tally lacks the paths that matter most.
     has_overflowed: bool,
 }
 
+/// One of the independent means that make up the value.
+struct Stratum<'a> {
+    terms: &'a Terms,
+    noise: Noise,
+    /// What its paths can have seen of the scouts' finds, if it answers for any.
+    coverage: Option<Coverage>,
+    /// The work of one group, in groups that walk the three grids.
+    cost: f64,
+}
+
 impl Estimate {
     pub(super) fn new(design: Design, surveyed: Surveyed, tally: Tally) -> Self {
-        Self { design, surveyed, tally, earlier: Moments::default(), has_overflowed: false }
+        Self {
+            design,
+            surveyed,
+            tally,
+            levels: Vec::new(),
+            earlier: Moments::default(),
+            sighted_optimum: 0.0,
+            has_overflowed: false,
+        }
     }
 
     /// Keeps the variance of an estimate on other paths, so that a rare large term of that one is not forgotten.
     pub fn remember(&mut self, earlier: &Self) {
-        self.earlier = earlier.tally.paths;
+        self.earlier = earlier.tally.values.mean.over_paths;
+    }
+
+    /// Keeps a missed optimum of this size in the bar, though the estimate's own scouts may not come across it.
+    pub fn note_optimum(&mut self, gain: f64) {
+        self.sighted_optimum = gain;
     }
 
     pub fn note_overflow(&mut self) {
         self.has_overflowed = true;
     }
 
-    /// Adds that many groups of paths, which must be at least one.
-    pub fn extend(&mut self, sampler: &Sampler<'_>, groups: usize) -> Result<(), Error> {
-        let (first, transform) = (self.tally.groups.count as usize, self.surveyed.transform);
-        let added = sampler.reduce(
-            first..first + groups,
-            |tools: &mut Tools<'_>, group| Ok(Tally::of(transform, &sampler.totals(tools, group, &sampler.start)?)),
-            Tally::merge,
-        )?;
-        self.tally = std::mem::take(&mut self.tally).merge(added);
+    /// Adds paths until the sampling error is expected to be this `share` of what it is, or else for the work of about
+    /// that many `groups` on the three grids.
+    pub fn extend(&mut self, sampler: &Sampler<'_>, share: f64, groups: usize) -> Result<(), Error> {
+        let Surveyed { transform, ref hierarchy, .. } = self.surveyed;
+        if self.levels.len() < hierarchy.links.len() {
+            // Until each level has as many paths as the survey, their sum is worse than the survey alone.
+            let mut levels = hierarchy.levels();
+            levels.iter_mut().try_for_each(|level| level.extend(sampler, transform, self.tally.values.groups()))?;
+            self.levels = levels;
+            return Ok(());
+        }
+        let added = allocate(&self.parts(), self.design.is_sobol(), share, groups as f64);
+        for (level, &groups) in self.levels.iter_mut().zip(&added[1..]).filter(|&(_, &groups)| groups > 0) {
+            level.extend(sampler, transform, groups)?;
+        }
+        if added[0] > 0 {
+            let (first, next_level) = (self.tally.values.groups(), hierarchy.links.first().copied());
+            let route = sampler.main_route(next_level.map(|link| link.grid).filter(|&grid| grid >= GRIDS));
+            let route = route.recorded(next_level.is_some_and(|link| link.is_mirrored));
+            let more = sampler.fold(
+                first..first + added[0],
+                || self.tally.continuation(),
+                |tools, group, tally| {
+                    let totals = sampler.main_totals(tools, &route, group, transform)?;
+                    tally.add(transform, &totals, next_level.map(|link| Link { grid: link.grid.min(GRIDS), ..link }));
+                    Ok(())
+                },
+                Tally::merge,
+            )?;
+            self.tally = std::mem::take(&mut self.tally).merge(more);
+        }
         Ok(())
     }
 
-    pub(super) fn transform(&self) -> Transform {
-        self.surveyed.transform
+    fn strata(&self) -> Vec<Stratum<'_>> {
+        let (Self { tally, levels, .. }, costs) = (self, &self.surveyed.costs);
+        let (whole, unit) = (Coverage::whole(tally.range, tally.values.paths()), costs[..GRIDS].iter().sum::<f64>());
+        let Some(next) = self.surveyed.hierarchy.links.first().filter(|_| !levels.is_empty()) else {
+            let noise = tally.values.noise(self.variance());
+            return vec![Stratum { terms: &tally.values, noise, coverage: Some(whole), cost: 1.0 }];
+        };
+        let first = Stratum {
+            terms: &tally.excess,
+            noise: tally.excess.noise(0.0),
+            coverage: Some(Coverage { answers_for: [0.0, 1.0], ..whole }),
+            cost: next.first_cost(costs) / unit,
+        };
+        let lower = levels.iter().map(|level @ Level { link, terms, range, .. }| Stratum {
+            terms,
+            noise: terms.noise(0.0),
+            coverage: link.is_none().then_some(Coverage {
+                range: *range,
+                paths: terms.paths(),
+                answers_for: [1.0, 0.0],
+            }),
+            cost: level.cost(costs) / unit,
+        });
+        [first].into_iter().chain(lower).collect()
+    }
+
+    /// The error that each stratum adds, with its work.
+    fn parts(&self) -> Vec<Part> {
+        let part = |Stratum { terms, noise, coverage, cost }| {
+            let findings = &self.surveyed.findings;
+            let found =
+                coverage.map_or(0.0, |coverage| findings.unvisited(coverage) + findings.missed_optima(coverage));
+            let error = noise.seen + noise.guard.max(terms.missing_tail()).max(found / self.slope());
+            Part { error, groups: terms.groups(), cost }
+        };
+        self.strata().into_iter().map(part).collect()
+    }
+
+    /// The work, in groups on the three grids, that would give the present sampling error if it were spent best.
+    fn effective_groups(&self) -> f64 {
+        let parts = self.parts();
+        let squared_error: f64 = parts.iter().map(|part| part.error * part.error).sum();
+        let root_of_work: f64 = parts.iter().map(|part| part.error * part.work().sqrt()).sum();
+        let groups = Some(root_of_work * root_of_work / squared_error).filter(|groups| groups.is_normal());
+        groups.unwrap_or(parts[0].work()) * if self.levels.is_empty() { self.surveyed.hierarchy.saving } else { 1.0 }
+    }
+
+    /// The mean of the transformed totals.
+    fn mean(&self) -> f64 {
+        let first = if self.levels.is_empty() { &self.tally.values } else { &self.tally.excess };
+        first.mean.value() + self.levels.iter().map(|level| level.terms.mean.value()).sum::<f64>()
+    }
+
+    /// The tilt with which scouts have found most.
+    pub fn best_course(&self) -> Option<&Arc<Profile>> {
+        self.surveyed.findings.best_course(self.tally.range)
     }
 
     /// The factor from the scale of the transformed totals to that of V.
-    pub(super) fn slope(&self) -> f64 {
-        self.surveyed.transform.slope(self.tally.paths.mean)
+    fn slope(&self) -> f64 {
+        self.surveyed.transform.slope(self.mean())
     }
 
     pub fn measure(&self) -> Measurement {
         let Self { surveyed, tally, .. } = self;
-        let correction = surveyed.transform.invert(tally.paths.mean);
+        let correction = surveyed.transform.invert(self.mean());
         let worth = surveyed.fitted + correction;
         let largest_move = LARGEST_MOVE * worth.abs();
         let Sides { below, above } = surveyed.remainder;
         let expected_remainder = (EXPECTED_SHARE * (above - below)).max(-largest_move).min(largest_move);
-        let budget = Budget::from_fn(|source| self.size_of(source, correction, expected_remainder));
+        let strata = self.strata();
+        let budget = Budget::from_fn(|source| self.size_of(source, &strata, correction, expected_remainder));
         let squared_slope = self.slope().powi(2);
         Measurement {
             value: worth + expected_remainder,
@@ -105,9 +222,17 @@ impl Estimate {
             correction,
             value_size: surveyed.value_size,
             budget,
-            distrust: self.distrust(worth),
-            groups: tally.groups.count as usize,
+            distrust: self.distrust(&strata, worth),
+            groups: strata.iter().map(|stratum| stratum.terms.groups()).max().unwrap_or(0),
+            effective_groups: self.effective_groups(),
+            is_hedged: self.design.is_hedged,
+            is_sobol: self.design.is_sobol(),
+            has_levels: !surveyed.hierarchy.links.is_empty(),
+            curvature: surveyed.transform.curvature,
+            start_slope: surveyed.start_slope,
+            hedge_square: surveyed.hedge_square,
             steps: self.design.steps,
+            finest_bias: self.slope() * (tally.values.mean.value() - tally.finest.mean).abs(),
             significant_time_error: self.slope()
                 * tally.changes.significant_bias(surveyed.dynamics.has_jumping_diffusion)
                 + self.unresolved(correction),
@@ -115,36 +240,38 @@ impl Estimate {
             model_variance: tally.finest.variance(),
             finer_variance: tally.finer_variance() * squared_slope,
             finer_model_variance: tally.finer_model_variance(),
-            variance_uncertainty: tally.variance_uncertainty(),
+            variance_uncertainty: tally.values.variance_uncertainty(),
             convexity: self.convexity(),
         }
     }
 
     fn variance(&self) -> f64 {
-        self.tally.variance().max(self.tally.paths.merge(self.earlier).variance())
+        let own = &self.tally.values.mean;
+        own.variance().max(own.over_paths.merge(self.earlier).variance())
     }
 
-    fn missing_tail(&self) -> f64 {
-        self.slope() * self.tally.tail.missing_mean(self.tally.paths.count)
+    fn missing_tail<'s>(&self, strata: impl IntoIterator<Item = &'s Stratum<'s>>) -> f64 {
+        self.slope() * strata.into_iter().map(|stratum| stratum.terms.missing_tail()).sum::<f64>()
     }
 
-    fn size_of(&self, source: Source, correction: f64, expected_remainder: f64) -> f64 {
+    fn size_of(&self, source: Source, strata: &[Stratum<'_>], correction: f64, expected_remainder: f64) -> f64 {
         let Self { surveyed, tally, .. } = self;
-        let (paths, statistical) = (tally.paths.count, surveyed.inflation * self.slope());
-        // The widening, the tail and the scouts all estimate what the sample lacks, so only the largest counts.
-        let two_errors = statistical * 2.0 * (self.variance() / paths).sqrt();
-        let widening = two_errors * tally.widening();
-        let sampling = two_errors + widening;
+        let statistical = surveyed.inflation * self.slope();
+        let noise = strata.iter().map(|stratum| stratum.noise).fold(Noise::default(), Noise::beside);
+        // The guard, the tail and the scouts all estimate what the sample lacks, so only the largest counts.
+        let (sampling, guard) = (statistical * noise.total(), statistical * noise.guard);
+        let coverages = strata.iter().filter_map(|stratum| stratum.coverage);
         match source {
             Source::Sampling => sampling,
             Source::Tail => {
                 // Once a few paths make the mean of exp(κF), its logarithm may be off by all that they have added.
                 let is_swamped = (surveyed.transform.curvature * sampling).abs() > 0.5;
                 let swamped = if is_swamped { (correction - surveyed.transform.centre).abs() } else { 0.0 };
-                (self.missing_tail() - widening).max(0.0) + swamped
+                (self.missing_tail(strata) - guard).max(0.0) + swamped
             }
             Source::Unvisited => {
-                (surveyed.findings.unvisited(tally.range, paths) - self.missing_tail().max(widening)).max(0.0)
+                let unvisited: f64 = coverages.map(|coverage| surveyed.findings.unvisited(coverage)).sum();
+                (unvisited - self.missing_tail(strata).max(guard)).max(0.0)
             }
             Source::TimeStep => {
                 statistical * tally.changes.bias(surveyed.dynamics.has_jumping_diffusion) + self.unresolved(correction)
@@ -157,7 +284,10 @@ impl Estimate {
                 let Sides { below, above } = surveyed.remainder.scaled(if growth.is_finite() { growth } else { 1.0 });
                 (below + expected_remainder).max(above - expected_remainder)
             }
-            Source::MissedOptima => surveyed.findings.missed_optima(tally.range, paths),
+            Source::MissedOptima => {
+                let found: f64 = coverages.map(|coverage| surveyed.findings.missed_optima(coverage)).sum();
+                found.max(self.sighted_optimum)
+            }
             Source::UnseenDerivative => surveyed.unseen_derivative,
         }
     }
@@ -168,16 +298,17 @@ impl Estimate {
         if self.surveyed.stiffness > 1.0 { correction.abs() * self.surveyed.stiffness } else { 0.0 }
     }
 
-    fn distrust(&self, worth: f64) -> Option<Distrust> {
+    fn distrust(&self, strata: &[Stratum<'_>], worth: f64) -> Option<Distrust> {
         let has_blown_up = self.tally.reach > BLOWN_UP;
         // A path of the survey that has blown up would inflate the size of g, and so make itself look small.
         let size = if has_blown_up { worth.abs() } else { self.surveyed.value_size };
-        let has_heavy_tail = self.tally.tail.is_heavy(self.tally.paths.count);
+        let heavy = strata.iter().filter(|stratum| stratum.terms.tail.is_heavy(stratum.terms.paths()));
+        let has_heavy_tail = self.missing_tail(heavy) > MATERIAL * size;
         if self.surveyed.unseen_derivative > MATERIAL * size {
             Some(Distrust::UnseenDerivative)
         } else if self.has_overflowed {
             Some(Distrust::PathsBlowUp)
-        } else if self.missing_tail() <= MATERIAL * size {
+        } else if self.missing_tail(strata) <= MATERIAL * size {
             None
         } else if has_blown_up || has_heavy_tail && self.surveyed.dynamics.is_superlinear {
             Some(Distrust::PathsBlowUp)

@@ -8,7 +8,7 @@ use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_PI, FRAC_PI_2, LN_2, LOG2_E};
 
 use fearless_simd::{prelude::*, u64x8};
 
-use super::Real;
+use super::{Real, Wide};
 
 /// Adding this rounds a small number to an integer, and leaves that integer in the low bits.
 const ROUND: f64 = 1.5 * (1u64 << 52) as f64;
@@ -56,7 +56,7 @@ impl<S: Simd> Real<S> {
     }
 
     #[inline(always)]
-    fn polynomial<const N: usize>(self, coefficients: &[f64; N]) -> Self {
+    pub(crate) fn polynomial<const N: usize>(self, coefficients: &[f64; N]) -> Self {
         let mut sum = self.constant(coefficients[N - 1]);
         for k in (0..N - 1).rev() {
             sum = sum.mul_add(self, self.constant(coefficients[k]));
@@ -67,12 +67,17 @@ impl<S: Simd> Real<S> {
     /// eˣ.
     #[inline(always)]
     pub fn exp(self) -> Self {
-        let x = self.max(self.constant(-746.0)).min(self.constant(710.0));
+        let is_moderate = self.abs().le(self.constant(700.0)).all();
+        let x = if is_moderate { self } else { self.max(self.constant(-746.0)).min(self.constant(710.0)) };
         let twos = x.mul_add(self.constant(LOG2_E), self.constant(ROUND)) - ROUND;
         let rest = twos.mul_add(self.constant(-LN_2_LOW), twos.mul_add(self.constant(-LN_2_HIGH), x));
+        let series = rest.polynomial(&const { taylor::<14>(0, 1, 1.0) });
+        if is_moderate {
+            return series * twos.power_of_two();
+        }
         // Two factors, so that overflow and gradual underflow come out of the multiplication.
         let half = twos.mul_add(self.constant(0.5), self.constant(ROUND)) - ROUND;
-        rest.polynomial(&const { taylor::<14>(0, 1, 1.0) }) * half.power_of_two() * (twos - half).power_of_two()
+        series * half.power_of_two() * (twos - half).power_of_two()
     }
 
     #[inline(always)]
@@ -91,20 +96,16 @@ impl<S: Simd> Real<S> {
     /// The logarithm of a number known to be positive, finite and not subnormal.
     #[inline(always)]
     pub(crate) fn ln_of_positive(self) -> Self {
-        // x = 2ᵉ m with m in [√½, √2), and ln m = 2 atanh((m − 1) / (m + 1)).
+        Wide([self]).ln_of_positive().0[0]
+    }
+
+    /// The e and s of x = 2ᵉ m with m in [√½, √2), and s = (m − 1) / (m + 1). Then ln m = 2 atanh s.
+    #[inline(always)]
+    fn reduced_for_logarithm(self) -> (Self, Self) {
         let shifted = self.bits() + (1f64.to_bits() - FRAC_1_SQRT_2.to_bits());
         let exponent = Self::from_bits((shifted >> 52) + ROUND.to_bits()) - (ROUND + 1023.0);
         let mantissa = Self::from_bits((shifted & ((1u64 << 52) - 1)) + FRAC_1_SQRT_2.to_bits());
-        let s = (mantissa - 1.0) / (mantissa + 1.0);
-        exponent.mul_add(self.constant(LN_2), s * (s * s).polynomial(&ATANH))
-    }
-
-    /// Sine and cosine of an angle in [−π/4, π/4].
-    #[inline(always)]
-    pub(crate) fn sin_cos_of_small(self) -> (Self, Self) {
-        let square = self * self;
-        let sine = self * square.polynomial(&const { taylor::<8>(1, 2, -1.0) });
-        (sine, square.polynomial(&const { taylor::<9>(0, 2, -1.0) }))
+        (exponent, (mantissa - 1.0) / (mantissa + 1.0))
     }
 
     /// sin(x + quarters·π/2).
@@ -115,7 +116,7 @@ impl<S: Simd> Real<S> {
         for part in HALF_PI_PARTS {
             rest = (rounded - ROUND).mul_add(self.constant(-part), rest);
         }
-        let (sine, cosine) = rest.sin_cos_of_small();
+        let (Wide([sine]), Wide([cosine])) = Wide([rest]).sin_cos_of_small();
         let quadrant = rounded.bits() + quarters;
         let unsigned = (quadrant & 1u64).simd_eq(0u64).select(sine.0, cosine.0);
         let result = Self::from_bits(Self(unsigned).bits() ^ ((quadrant & 2u64) << 62));
@@ -203,6 +204,49 @@ impl<S: Simd> Real<S> {
             *base = libm::pow(*base, exponent);
         }
         ordinary.select(power, Self::load(self.0.simd, &lanes))
+    }
+}
+
+/// A series is one long chain of multiplications. Several packets in step keep the processor busy meanwhile.
+impl<S: Simd, const W: usize> Wide<S, W> {
+    #[inline(always)]
+    pub fn polynomial<const N: usize>(self, coefficients: &[f64; N]) -> Self {
+        let mut sum = self.constant(coefficients[N - 1]);
+        for k in (0..N - 1).rev() {
+            sum = sum.mul_add(self, self.constant(coefficients[k]));
+        }
+        sum
+    }
+
+    /// The logarithm of numbers known to be positive, finite and not subnormal.
+    #[inline(always)]
+    pub fn ln_of_positive(self) -> Self {
+        let (mut exponent, mut s) = (self, self);
+        for w in 0..W {
+            (exponent.0[w], s.0[w]) = self.0[w].reduced_for_logarithm();
+        }
+        exponent.scale_add(LN_2, s * (s * s).polynomial(&ATANH))
+    }
+
+    /// eˣ to 1e-14, with x kept in [−700, 700]. It takes about half the time of `exp`, and hides a NaN.
+    #[inline(always)]
+    pub fn exp_of_moderate(self) -> Self {
+        let (mut rest, mut power) = (self, self);
+        for w in 0..W {
+            let x = self.0[w].fast_max(self.0[w].constant(-700.0)).fast_min(self.0[w].constant(700.0));
+            let rounded = x.mul_add(x.constant(LOG2_E), x.constant(ROUND + 1023.0));
+            rest.0[w] = (rounded - (ROUND + 1023.0)).mul_add(x.constant(-LN_2), x);
+            power.0[w] = Real::from_bits(rounded.bits() << 52);
+        }
+        rest.polynomial(&const { taylor::<12>(0, 1, 1.0) }) * power
+    }
+
+    /// Sine and cosine of angles in [−π/4, π/4].
+    #[inline(always)]
+    pub fn sin_cos_of_small(self) -> (Self, Self) {
+        let square = self * self;
+        let sine = self * square.polynomial(&const { taylor::<8>(1, 2, -1.0) });
+        (sine, square.polynomial(&const { taylor::<9>(0, 2, -1.0) }))
     }
 }
 

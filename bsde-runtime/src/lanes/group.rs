@@ -21,12 +21,18 @@ impl Group {
         Self([Packet::splat(value); PACKETS])
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn from_fn(mut sample: impl FnMut(usize) -> f64) -> Self {
-        Self(std::array::from_fn(|packet| Packet::from_fn(|lane| sample(packet * LANES + lane))))
+        let mut group = Self::ZERO;
+        for (packet, numbers) in group.0.iter_mut().enumerate() {
+            for (lane, number) in numbers.0.iter_mut().enumerate() {
+                *number = sample(packet * LANES + lane);
+            }
+        }
+        group
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn map(&self, function: impl Fn(f64) -> f64) -> Self {
         Self::from_fn(|sample| function(self[sample]))
     }
@@ -40,11 +46,32 @@ impl Group {
         Packet::numbers(&self.0)
     }
 
-    pub fn sum(&self) -> f64 {
-        let [a, b, c, d] = self.0;
-        (0..LANES).map(|lane| (a.0[lane] + b.0[lane]) + (c.0[lane] + d.0[lane])).sum()
+    #[inline(always)]
+    pub fn is_zero(&self) -> bool {
+        let mut bits = 0;
+        for packet in &self.0 {
+            for number in packet.0 {
+                bits |= number.to_bits();
+            }
+        }
+        bits << 1 == 0
     }
 
+    #[inline(always)]
+    pub fn abs(&self) -> Self {
+        self.map(f64::abs)
+    }
+
+    #[inline(always)]
+    pub fn sum(&self) -> f64 {
+        let ([a, b, c, d], mut sum) = (&self.0, -0.0);
+        for lane in 0..LANES {
+            sum += (a.0[lane] + b.0[lane]) + (c.0[lane] + d.0[lane]);
+        }
+        sum
+    }
+
+    #[inline(always)]
     pub fn mean(&self) -> f64 {
         self.sum() / GROUP as f64
     }
@@ -52,14 +79,14 @@ impl Group {
 
 impl Index<usize> for Group {
     type Output = f64;
-    #[inline]
+    #[inline(always)]
     fn index(&self, sample: usize) -> &f64 {
         &self.0[sample / LANES].0[sample % LANES]
     }
 }
 
 impl IndexMut<usize> for Group {
-    #[inline]
+    #[inline(always)]
     fn index_mut(&mut self, sample: usize) -> &mut f64 {
         &mut self.0[sample / LANES].0[sample % LANES]
     }
@@ -69,7 +96,7 @@ macro_rules! arithmetic {
     ($($trait:ident $method:ident $operator:tt;)*) => {$(
         impl $trait for Group {
             type Output = Self;
-            #[inline]
+            #[inline(always)]
             fn $method(mut self, other: Self) -> Self {
                 for (packet, other) in self.0.iter_mut().zip(&other.0) {
                     for (a, b) in packet.0.iter_mut().zip(&other.0) {
@@ -81,7 +108,7 @@ macro_rules! arithmetic {
         }
         impl $trait<f64> for Group {
             type Output = Self;
-            #[inline]
+            #[inline(always)]
             fn $method(self, other: f64) -> Self {
                 self.$method(Self::splat(other))
             }
@@ -96,7 +123,7 @@ arithmetic! {
 }
 
 impl AddAssign for Group {
-    #[inline]
+    #[inline(always)]
     fn add_assign(&mut self, other: Self) {
         *self = *self + other;
     }

@@ -24,6 +24,29 @@ impl Isa {
         });
     }
 
+    /// row·v for each sample of a group.
+    pub(crate) fn dot_with_row(self, row: &[f64], v: &[Packet]) -> Group {
+        let mut dots = Group::ZERO;
+        dispatch!(self, simd => {
+            let mut sum = Wide::splat(simd, 0.0);
+            for (index, &weight) in row.iter().enumerate() {
+                sum = Wide::gather(simd, v, row.len(), index).scale_add(weight, sum);
+            }
+            sum.store(&mut dots.0);
+        });
+        dots
+    }
+
+    /// out += factors · row, with one factor for each sample.
+    pub(crate) fn add_row(self, out: &mut [Packet], factors: &Group, row: &[f64]) {
+        dispatch!(self, simd => for (out, factor) in out.chunks_exact_mut(row.len()).zip(&factors.0) {
+            let factor = Real::load(simd, factor);
+            for (out, &weight) in out.iter_mut().zip(row) {
+                *out = factor.mul_add(Real::splat(simd, weight), Real::load(simd, out)).packet();
+            }
+        });
+    }
+
     /// Σ weight · v[index] over the `terms`, at one packet or one group of vectors with `width` components.
     pub(crate) fn sparse_dot(self, terms: &[(usize, f64)], v: &[Packet], width: usize) -> Group {
         #[inline(always)]

@@ -17,6 +17,18 @@ impl Isa {
         });
     }
 
+    /// Takes a part out of a Brownian increment. `part` comes in as standard normals, and `lengths` are the times of
+    /// the part and of what is left in `whole`.
+    pub(crate) fn split_increment(self, whole: &mut [Packet], [own, rest]: [f64; 2], part: &mut [Packet]) {
+        let share = own / (own + rest);
+        let deviation = (share * rest).sqrt();
+        dispatch!(self, simd => for (whole, part) in whole.iter_mut().zip(part) {
+            let total = Real::load(simd, whole);
+            let taken = total.mul_add(Real::splat(simd, share), Real::load(simd, part) * deviation);
+            (*whole, *part) = ((total - taken).packet(), taken.packet());
+        });
+    }
+
     /// out *= factor.
     pub(crate) fn scale(self, out: &mut [Packet], factor: f64) {
         dispatch!(self, simd => for out in out.iter_mut() {

@@ -25,9 +25,9 @@ pub(crate) struct Costate {
 }
 
 /// The right sides of the equations for x and for p.
-struct Rates {
-    velocity: Vec<Packet>,
-    force: Vec<Packet>,
+pub(crate) struct Rates {
+    pub velocity: Vec<Packet>,
+    pub force: Vec<Packet>,
 }
 
 impl Costate {
@@ -44,7 +44,7 @@ impl Costate {
         isa.sum_scaled(&mut self.departure.grad, &self.arrival.grad, dt, &predicted.force);
         self.departure.y = self.arrival.y + self.tangent.intercept * dt;
         self.tangent.of_jet(formulas, Blend { t: at.t, ..later }, at.x, &self.departure)?;
-        let Rates { velocity: mut mean_velocity, force } = rates(formulas, at, &self.departure, &self.tangent)?;
+        let Rates { velocity: mut mean_velocity, force } = Rates::at(formulas, at, &self.departure, &self.tangent)?;
         isa.add_scaled(&mut mean_velocity, 1.0, &predicted.velocity);
         isa.scale(&mut mean_velocity, 0.5);
         let corrected = self.arrive(formulas, later, at, &mean_velocity)?;
@@ -64,7 +64,7 @@ impl Costate {
         formulas.setup.isa.sum_scaled(&mut self.end, from.x, later.t - from.t, velocity);
         formulas.check("drift", from.t, &self.end, Some(formulas.setup.dim))?;
         self.tangent.of_model(formulas, later, &self.end, &mut self.arrival)?;
-        rates(formulas, Points { x: &self.end, t: later.t }, &self.arrival, &self.tangent)
+        Rates::at(formulas, Points { x: &self.end, t: later.t }, &self.arrival, &self.tangent)
     }
 
     /// After `carry_back` from time `t`, adds what diffusion changes. One antithetic pair of steps measures that, without
@@ -103,20 +103,22 @@ fn velocity(formulas: &mut Formulas<'_>, at: Points<'_>, tangent: &Tangent) -> R
     Ok(velocity)
 }
 
-/// `tangent` is that of h around `jet`.
-fn rates(formulas: &mut Formulas<'_>, at: Points<'_>, jet: &Jet, tangent: &Tangent) -> Result<Rates, Error> {
-    let mut force = Packet::zeros(at.x.len());
-    formulas.setup.isa.add_weighted(&mut force, &tangent.dy.0, &jet.grad);
-    let states = States { x: at.x, t: at.t, y: &jet.y.0, z: &tangent.slopes.z, grad: &jet.grad };
-    formulas.add_adjoint(Coefficient::Drift, states, &[], &mut force)?;
-    if !tangent.dz.is_empty() {
-        formulas.add_adjoint(Coefficient::Diffusion, states, &tangent.dz, &mut force)?;
+impl Rates {
+    /// `tangent` is that of h around `jet`.
+    pub fn at(formulas: &mut Formulas<'_>, at: Points<'_>, jet: &Jet, tangent: &Tangent) -> Result<Self, Error> {
+        let mut force = Packet::zeros(at.x.len());
+        formulas.setup.isa.add_weighted(&mut force, &tangent.dy.0, &jet.grad);
+        let states = States { x: at.x, t: at.t, y: &jet.y.0, z: &tangent.slopes.z, grad: &jet.grad };
+        formulas.add_adjoint(Coefficient::Drift, states, &[], &mut force)?;
+        if !tangent.dz.is_empty() {
+            formulas.add_adjoint(Coefficient::Diffusion, states, &tangent.dz, &mut force)?;
+        }
+        formulas.add_adjoint(
+            Coefficient::Nonlinearity,
+            States { grad: &tangent.slopes.grad, ..states },
+            &[],
+            &mut force,
+        )?;
+        Ok(Self { velocity: velocity(formulas, at, tangent)?, force })
     }
-    formulas.add_adjoint(
-        Coefficient::Nonlinearity,
-        States { grad: &tangent.slopes.grad, ..states },
-        &[],
-        &mut force,
-    )?;
-    Ok(Rates { velocity: velocity(formulas, at, tangent)?, force })
 }

@@ -13,7 +13,7 @@ mod slice;
 mod tangent;
 
 pub(crate) use chart::Chart;
-pub(crate) use costate::{COSTATE_EVALUATIONS, Costate};
+pub(crate) use costate::{COSTATE_EVALUATIONS, Costate, Rates};
 pub(crate) use evaluator::Evaluator;
 pub(crate) use feedback::Feedback;
 pub(crate) use ito::Ito;

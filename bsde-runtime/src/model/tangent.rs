@@ -77,6 +77,8 @@ pub(crate) struct Tangent {
     pub dgrad: Vec<Packet>,
     /// σ∇z h + ∂h/∂grad: the drift that h adds. It is empty if h uses neither z nor grad.
     pub pull: Vec<Packet>,
+    /// `pull` · ∇V, for the jet's own gradient.
+    pub transport: Group,
 }
 
 impl Tangent {
@@ -92,6 +94,7 @@ impl Tangent {
             slopes,
             h: Group::ZERO,
             intercept: Group::ZERO,
+            transport: Group::ZERO,
             dy: Group::ZERO,
             dz: vector_if_used(noise, structure.on_z),
             dgrad: vector_if_used(dim, structure.on_grad),
@@ -117,7 +120,8 @@ impl Tangent {
                 formulas.diffuse(at.x, at.t, &self.dz, &mut self.pull);
                 isa.add_scaled(&mut self.pull, 1.0, &self.dgrad);
             }
-            self.intercept = self.h - self.slopes.shortening * isa.dot(&self.pull, &jet.grad);
+            self.transport = isa.dot(&self.pull, &jet.grad);
+            self.intercept = self.h - self.slopes.shortening * self.transport;
         }
         Ok(())
     }

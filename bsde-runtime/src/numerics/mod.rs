@@ -2,6 +2,7 @@
 
 pub(crate) mod band;
 pub(crate) mod blocks;
+pub(crate) mod chebyshev;
 mod deadline;
 pub(crate) mod dense;
 pub(crate) mod matrix;

@@ -10,6 +10,14 @@ pub(crate) struct Checkpoints {
 }
 
 impl Checkpoints {
+    /// For paths that are sums of noises which do not depend on x. Each step is taken off again on the way back, so
+    /// only the start is kept.
+    pub const RETRACED: Self = Self { fan_out: 1, walks: 2 };
+
+    pub fn retraces(self) -> bool {
+        self.fan_out == 1
+    }
+
     pub fn walking(walks: u32, steps: usize) -> Self {
         // Short runs between the checkpoints: they also hold increments, and should stay in the cache.
         let fan_out =
@@ -23,6 +31,9 @@ impl Checkpoints {
     }
 
     pub fn keeps_state(self, mut step: usize, mut goal: usize) -> bool {
+        if self.retraces() {
+            return step == 0 || step == goal;
+        }
         for _ in 1..self.walks {
             if !step.is_multiple_of(self.fan_out) {
                 return self.keeps_increments(step, goal);
@@ -34,7 +45,7 @@ impl Checkpoints {
 
     /// The most vectors that a sample holds at once, if a step has that many `increments` beside its state.
     pub fn vectors(self, steps: usize, increments: usize) -> usize {
-        let (mut states, mut rest) = (3, steps - 1);
+        let (mut states, mut rest) = (3, if self.retraces() { 1 } else { steps - 1 });
         for _ in 1..self.walks {
             states += rest.min(self.fan_out - 1);
             rest /= self.fan_out;
@@ -49,8 +60,9 @@ mod tests {
 
     #[test]
     fn no_schedule_keeps_more_than_it_announces() {
-        for (steps, walks) in [(1, 1), (2, 3), (30, 1), (100, 2), (101, 2), (77, 3), (1000, 10)] {
-            let schedule = Checkpoints::walking(walks, steps);
+        let walked = [(1, 1), (2, 3), (30, 1), (100, 2), (101, 2), (77, 3), (1000, 10)]
+            .map(|(steps, walks)| (steps, Checkpoints::walking(walks, steps)));
+        for (steps, schedule) in walked.into_iter().chain([(50, Checkpoints::RETRACED)]) {
             for goal in 0..steps {
                 let states = (0..=goal).filter(|&step| schedule.keeps_state(step, goal)).count();
                 let increments = (0..=goal).filter(|&step| schedule.keeps_increments(step, goal)).count();

@@ -1,9 +1,9 @@
 //! The paths on which a backward pass fits, visited from the last step to the first.
 
 use super::checkpoints::Checkpoints;
+use super::motion::Motion;
 use super::normals::{Purpose, Stream};
 use super::steering::{Push, Steering};
-use super::stepper::Drift;
 use super::timeline::Timeline;
 use super::walk::{Place, Stride, Visitor, Walk, WalkBuffers, Walker};
 use crate::Error;
@@ -17,7 +17,7 @@ use crate::problem::{Formulas, Setup};
 pub(crate) struct Process<'a> {
     pub stream: Stream,
     pub timeline: &'a Timeline,
-    pub drift: Drift,
+    pub motion: &'a Motion,
     pub checkpoints: Checkpoints,
     /// In high dimension, one block's walk is too long to wait for.
     pub deadline: Deadline,
@@ -30,8 +30,17 @@ pub(crate) struct Frame {
     pub x: Vec<Packet>,
     /// σΔW.
     pub noise: Vec<Packet>,
+    /// What that has really added to the paths; empty if it is the same.
+    martingale: Vec<Packet>,
     /// The drift that control or guide add; empty if there is none.
     pub shift: Vec<Packet>,
+}
+
+impl Frame {
+    /// The direction along which the gradient hedges the step.
+    pub fn hedged_direction(&self) -> &[Packet] {
+        if self.martingale.is_empty() { &self.noise } else { &self.martingale }
+    }
 }
 
 struct Track {
@@ -105,8 +114,16 @@ impl PathBlock {
         let is_first_visit = goal + 1 == process.timeline.steps();
         for Track { stream, kept, later } in tracks {
             process.deadline.check()?;
+            let walk = Walk { timeline: process.timeline, noise: stream, motion: process.motion, until: goal + 1 };
+            let is_retraced = process.checkpoints.retraces() && goal > 0;
+            if let Some(frame) = kept.last_mut().filter(|frame| is_retraced && frame.step == goal + 1) {
+                std::mem::swap(later, &mut frame.x);
+                walk.last_noise(formulas, buffers, later, &mut frame.noise);
+                formulas.setup.isa.sum_scaled(&mut frame.x, later, -1.0, &frame.noise);
+                frame.step = goal;
+            }
             if let Some(passed) = kept.pop_if(|frame| frame.step > goal) {
-                let freed = [std::mem::replace(later, passed.x), passed.noise, passed.shift];
+                let freed = [std::mem::replace(later, passed.x), passed.noise, passed.martingale, passed.shift];
                 spare.extend(freed.into_iter().filter(|vector| !vector.is_empty()));
             }
             let Some(checkpoint) = kept.pop_if(|frame| frame.step < goal || frame.noise.is_empty()) else { continue };
@@ -114,7 +131,6 @@ impl PathBlock {
             let extent = is_first_visit.then_some(&mut extent[..]);
             steering.begin(*stream);
             let mut keeper = Keeper { steering, checkpoints: process.checkpoints, goal, kept, spare, extent };
-            let walk = Walk { timeline: process.timeline, noise: stream, rule: process.drift, until: goal + 1 };
             walk.run(formulas, buffers, &mut walkers, &mut keeper)?;
             let [Walker { x: end, .. }] = walkers;
             if is_first_visit {
@@ -139,6 +155,10 @@ struct Keeper<'a, 's> {
 }
 
 impl Visitor for Keeper<'_, '_> {
+    fn hedges(&self) -> bool {
+        true
+    }
+
     fn steer(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>, push: Push<'_>) -> Result<(), Error> {
         self.steering.shift(formulas, place.points, push.shift)
     }
@@ -152,6 +172,7 @@ impl Visitor for Keeper<'_, '_> {
             let mut frame = Frame { step, x: exchange(stride.from, self.spare), ..Frame::default() };
             if self.checkpoints.keeps_increments(step, self.goal) {
                 frame.noise = exchange(stride.noise, self.spare);
+                frame.martingale = exchange(stride.martingale, self.spare);
                 frame.shift = exchange(stride.shift, self.spare);
             }
             self.kept.push(frame);

@@ -9,7 +9,10 @@ use fearless_simd::{prelude::*, u64x8};
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::SplitMix64;
 
-use crate::lanes::{Isa, LANES, Packet, Real, dispatch};
+use crate::lanes::{Isa, LANES, Packet, Real, Wide, dispatch};
+
+/// The increment of SplitMix64.
+const GAMMA: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// Keeps the uses of one seed apart.
 #[derive(Clone, Copy, Debug)]
@@ -21,6 +24,9 @@ pub(crate) enum Purpose {
     Perturbation,
     Check,
     Simulation,
+    Level,
+    Scramble,
+    Pilot,
 }
 
 /// The address of a sequence of random numbers.
@@ -51,6 +57,13 @@ impl Stream {
         self.0
     }
 
+    /// Two words of random bits for each `index`. It is cheaper than a stream of their own.
+    #[inline]
+    pub fn words(self, index: usize) -> [u64; 2] {
+        let mut generator = SplitMix64::seed_from_u64(self.0.wrapping_add(GAMMA.wrapping_mul(2 * index as u64)));
+        [generator.next_u64(), generator.next_u64()]
+    }
+
     /// A number in [0, 1).
     pub fn uniform(self) -> f64 {
         (self.0 >> 11) as f64 / (1u64 << 53) as f64
@@ -74,7 +87,9 @@ impl Stream {
 }
 
 /// Pairs of packets that stay in the first cache between the stages.
-const BATCH: usize = 64;
+const BATCH: usize = 63;
+/// Pairs of packets whose series are summed in step.
+const IN_STEP: usize = 3;
 
 struct Xoshiro<S: Simd>([u64x8<S>; 4]);
 
@@ -82,7 +97,6 @@ impl<S: Simd> Xoshiro<S> {
     /// Lane k is `Xoshiro256PlusPlus::seed_from_u64(seed + 4kγ)`: together they read one SplitMix64 sequence.
     #[inline(always)]
     fn new(simd: S, seed: u64) -> Self {
-        const GAMMA: u64 = 0x9e37_79b9_7f4a_7c15;
         let offsets: [u64; LANES] = std::array::from_fn(|lane| GAMMA.wrapping_mul(4 * lane as u64));
         let mut counter = u64x8::load_array(simd, offsets) + seed;
         let mut state = [counter; 4];
@@ -103,7 +117,7 @@ impl<S: Simd> Xoshiro<S> {
         ((sum << 23) | (sum >> 41)) + a
     }
 
-    /// In three short loops: in one long one, the processor cannot overlap enough of the series' chains.
+    /// In short loops: in one long one, the processor cannot overlap enough of the series' chains.
     #[inline(always)]
     fn fill(&mut self, deviation: f64, pairs: &mut [[Packet; 2]]) {
         let (simd, one) = (self.0[0].simd, 1f64.to_bits());
@@ -111,17 +125,30 @@ impl<S: Simd> Xoshiro<S> {
             *first = (2.0 - Real::from_bits((self.next() >> 12) | one)).packet();
             *second = Real::from_bits((self.next() >> 12) | one).packet();
         }
-        for [uniform, _] in pairs.iter_mut() {
-            *uniform = (Real::load(simd, uniform).ln_of_positive() * (-2.0 * deviation * deviation)).sqrt().packet();
-        }
-        for [first, second] in pairs.iter_mut() {
-            // An angle in the quarter around zero; its two lowest bits swap and mirror it onto the whole circle.
-            let turn = Real::load(simd, second);
-            let (sine, cosine) = ((turn - 1.5) * FRAC_PI_2).sin_cos_of_small();
-            let radius = Real::from_bits(Real::load(simd, first).bits() ^ (turn.bits() << 63));
-            let swap = (turn.bits() & 2u64).simd_eq(0u64);
-            *first = (radius * Real(swap.select(sine.0, cosine.0))).packet();
-            *second = (radius * Real(swap.select(cosine.0, sine.0))).packet();
+        let (several, rest) = pairs.as_chunks_mut::<IN_STEP>();
+        box_muller(simd, deviation, several);
+        box_muller(simd, deviation, rest.as_chunks_mut::<1>().0);
+    }
+}
+
+/// Turns each pair of a number in (0, 1] and one in [1, 2) into two normals.
+#[inline(always)]
+fn box_muller<S: Simd, const W: usize>(simd: S, deviation: f64, batches: &mut [[[Packet; 2]; W]]) {
+    for pairs in batches.iter_mut() {
+        let pairs = pairs.as_flattened_mut();
+        (Wide::<S, W>::gather(simd, pairs, 2, 0).ln_of_positive() * (-2.0 * deviation * deviation))
+            .scatter(pairs, 2, 0);
+    }
+    for pairs in batches.iter_mut() {
+        // An angle in the quarter around zero; its two lowest bits swap and mirror it onto the whole circle.
+        let turns = Wide::<S, W>::gather(simd, pairs.as_flattened(), 2, 1);
+        let (sines, cosines) = ((turns - 1.5) * FRAC_PI_2).sin_cos_of_small();
+        for (w, [first, second]) in pairs.iter_mut().enumerate() {
+            let (turn, sine, cosine) = (Real::load(simd, second).bits(), sines.0[w].0, cosines.0[w].0);
+            let radius = Real::from_bits(Real::load(simd, first).sqrt().bits() ^ (turn << 63));
+            let swap = (turn & 2u64).simd_eq(0u64);
+            *first = (radius * Real(swap.select(sine, cosine))).packet();
+            *second = (radius * Real(swap.select(cosine, sine))).packet();
         }
     }
 }

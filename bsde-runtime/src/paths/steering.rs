@@ -8,12 +8,20 @@ use crate::Error;
 use crate::lanes::{GROUP, Group, Isa, PACKETS, Packet};
 use crate::problem::{Formulas, Points};
 
-/// This many of a group's 32 paths are never tilted, which keeps every weight below 16 however poor the tilt is.
-const DEFENSIVE_PATHS: usize = 2;
 /// This many of a group's 32 paths explore. More would find optima sooner, and leave fewer to fit the best one.
 const EXPLORERS: usize = 8;
 /// The latest time at which an explorer joins the other paths, in horizons. So a third of them never do.
 const LATEST_RETURN: f64 = 1.5;
+
+/// The order in which a group's paths become defensive: that of the first coordinate of Sobol points.
+const TURNS: [f64; GROUP] = {
+    let (mut turns, mut path) = ([0.0; GROUP], 0);
+    while path < GROUP {
+        turns[path] = (path.reverse_bits() >> (usize::BITS - GROUP.ilog2())) as f64;
+        path += 1;
+    }
+    turns
+};
 
 /// One step of a group of paths, while it can still be steered.
 pub(crate) struct Push<'a> {
@@ -21,22 +29,36 @@ pub(crate) struct Push<'a> {
     /// The extra drift, as `[packet][dim]`. It is empty if there is none.
     pub shift: &'a mut Vec<Packet>,
     pub(super) increment: &'a mut [Packet],
+    pub(super) tilted: &'a mut Vec<Packet>,
     pub(super) weights: &'a mut Weights,
 }
 
 impl Push<'_> {
-    /// Adds the drift `v` to the Brownian motions, and returns the logarithm of this step's likelihood ratio.
+    pub fn reborrow(&mut self) -> Push<'_> {
+        Push { dt: self.dt, shift: self.shift, increment: self.increment, tilted: self.tilted, weights: self.weights }
+    }
+
+    /// Adds the drift `v` to the Brownian motions, and returns the logarithm of this step's likelihood ratio. Coarser
+    /// grids inherit it.
     pub fn tilt_unweighted(&mut self, isa: Isa, v: &[Packet]) -> Group {
         let log_ratio = (isa.dot(v, self.increment) + isa.dot(v, v) * (0.5 * self.dt)) * -1.0;
         isa.add_scaled(self.increment, self.dt, v);
         log_ratio
     }
 
-    /// Adds the drift `v` to the Brownian motions of all but the defensive paths, and updates the weights.
-    pub fn tilt(&mut self, isa: Isa, v: &[Packet]) {
-        let share_of_step = Group::from_fn(|path| if path < DEFENSIVE_PATHS { 0.0 } else { self.dt });
-        isa.add_weighted(self.increment, &share_of_step.0, v);
-        self.weights.log_ratio += isa.dot(v, v) * (0.5 * self.dt) - isa.dot(v, self.increment);
+    /// Adds the drift `v` to the Brownian motions of this grid alone, and updates its weights. That many `defensive`
+    /// paths of the 32 stay untilted, which bounds the weights however poor the tilt is.
+    pub fn tilt(&mut self, isa: Isa, v: &[Packet], defensive: usize) {
+        let share_of_step = Group::from_fn(|path| if TURNS[path] < defensive as f64 { 0.0 } else { self.dt });
+        self.tilted.extend_from_slice(self.increment);
+        isa.add_weighted(self.tilted, &share_of_step.0, v);
+        self.weights.log_ratio += isa.dot(v, v) * (0.5 * self.dt) - isa.dot(v, self.tilted);
+        self.weights.defensive = defensive;
+    }
+
+    /// The Brownian increment with which the step will be taken, as `[packet][noise]`.
+    pub fn increment(&self) -> &[Packet] {
+        if self.tilted.is_empty() { self.increment } else { self.tilted }
     }
 }
 
@@ -45,13 +67,20 @@ impl Push<'_> {
 pub(crate) struct Weights {
     /// The logarithm of each path's density without the tilt, over its density with it.
     log_ratio: Group,
+    defensive: usize,
 }
 
 impl Weights {
+    pub fn defensive_share(&self) -> f64 {
+        self.defensive as f64 / GROUP as f64
+    }
+
     /// The likelihood ratios against the mixture of tilted and defensive paths. They are one if nothing is tilted.
     pub fn values(&self, isa: Isa) -> Group {
-        let defensive_share = DEFENSIVE_PATHS as f64 / GROUP as f64;
-        Group::ONE / (isa.exp(self.log_ratio * -1.0) * (1.0 - defensive_share) + defensive_share)
+        if self.log_ratio.is_zero() {
+            return Group::ONE;
+        }
+        Group::ONE / (isa.exp(self.log_ratio * -1.0) * (1.0 - self.defensive_share()) + self.defensive_share())
     }
 }
 

@@ -88,11 +88,22 @@ impl Calendar {
     /// That many `grids` in one timeline, each twice as fine as the next, and the coarsest with `steps`.
     /// All moments between the dates come earlier by `shift`, a share of a coarse step in [0, 1).
     pub fn nested(&self, steps: usize, grids: usize, shift: f64) -> Timeline {
+        self.displaced(steps, grids, |place, _| place - shift)
+    }
+
+    /// The same, but the first and the last coarse step of each stretch take up the `shift`, which is in (−1, 1).
+    /// So the number of steps stays, and each changes smoothly with the shift.
+    pub fn warped(&self, steps: usize, grids: usize, shift: f64) -> Timeline {
+        self.displaced(steps, grids, |place, steps| place - shift * place.min(steps - place).clamp(0.0, 1.0))
+    }
+
+    /// `displace` moves a moment, given its place and the length of its stretch in coarse steps.
+    fn displaced(&self, steps: usize, grids: usize, displace: impl Fn(f64, f64) -> f64) -> Timeline {
         let substeps = 1 << (grids - 1);
         let mut moments = vec![Moment::new(0.0, 0.0)];
         for Stretch { from, to, steps, end } in self.stretches(steps) {
             for substep in 1..substeps * (steps + 1) {
-                let share = (substep as f64 / substeps as f64 - shift) / steps as f64;
+                let share = displace(substep as f64 / substeps as f64, steps as f64) / steps as f64;
                 let t = self.time(from + (to - from) * share);
                 let is_inside = moments[moments.len() - 1].after() < t && t < end.before();
                 if 0.0 < share && share < 1.0 && is_inside {
@@ -123,6 +134,15 @@ impl Timeline {
     /// The length of a step.
     pub fn duration(&self, step: usize) -> f64 {
         self.moments[step + 1].before() - self.moments[step].after()
+    }
+
+    /// Only these rising `grids`, numbered anew from zero. A grid has every second moment of the one before.
+    pub fn with_grids(&self, grids: &[usize]) -> Self {
+        let renumbered = |moment: &Moment| {
+            let coarsest_grid = grids.partition_point(|&grid| grid <= moment.coarsest_grid).checked_sub(1)?;
+            Some(Moment { coarsest_grid, ..*moment })
+        };
+        Self { moments: self.moments.iter().filter_map(renumbered).collect() }
     }
 
     /// The step that holds `t`, and the share of it that has passed. The horizon is the end of the last step.

@@ -1,9 +1,11 @@
 //! The one loop that moves paths. What is done along the way is up to a visitor.
 
+use super::motion::Motion;
 use super::noise::Noise;
 use super::normals::{Purpose, Stream};
 use super::steering::{OwnControl, Push, Steering, Weights};
-use super::stepper::{Drift, Forcing, Stepper};
+use super::step::{Forcing, Moved};
+use super::stepper::Stepper;
 use super::timeline::Timeline;
 use crate::Error;
 use crate::lanes::{Group, PACKETS, Packet};
@@ -61,17 +63,37 @@ pub(crate) struct Stride<'a> {
     pub dt: f64,
     pub from: &'a mut Vec<Packet>,
     pub to: &'a [Packet],
-    /// The noise σΔW, with any tilt.
+    /// The noise σΔW with any tilt, and what it has really added to the paths, which is empty if that is the same.
+    /// Both mean something only to a visitor that `hedges`.
     pub noise: &'a mut Vec<Packet>,
+    pub martingale: &'a mut Vec<Packet>,
     /// The extra drift, which may be empty.
     pub shift: &'a mut Vec<Packet>,
     /// The weights at the end of the step.
-    pub weights: Weights,
+    pub weights: &'a Weights,
+    pub motion: &'a Motion,
+}
+
+impl Stride<'_> {
+    /// The direction along which the gradient hedges the step.
+    pub fn hedged_direction(&self) -> &[Packet] {
+        if self.martingale.is_empty() { self.noise } else { self.martingale }
+    }
 }
 
 /// Steers a walk and looks at it. For each step of each grid, the walk calls `arrive`, at a date `cross`, then
 /// `steer` and `leave`, with no call for another grid in between. At the end it calls `arrive` once more.
 pub(crate) trait Visitor {
+    /// Whether it reads the noise of each `Stride`.
+    fn hedges(&self) -> bool {
+        false
+    }
+
+    /// Whether a path that runs off to infinity is to stay where it was, and be marked as lost.
+    fn absorbs(&self) -> bool {
+        false
+    }
+
     /// The paths have reached a moment. At a date, the time is that just before it.
     fn arrive(&mut self, _formulas: &mut Formulas<'_>, _place: Place<'_>) -> Result<(), Error> {
         Ok(())
@@ -82,7 +104,7 @@ pub(crate) trait Visitor {
         Ok(())
     }
 
-    /// Sets the shift of the coming step. Only the finest grid may be tilted; the others inherit its increments.
+    /// Sets the shift of the coming step, and may tilt it.
     fn steer(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>, push: Push<'_>) -> Result<(), Error>;
 
     /// The paths have taken a step.
@@ -101,21 +123,14 @@ pub(crate) struct WalkBuffers {
     stepper: Stepper,
     /// For each grid, the Brownian increment since its last moment.
     increments: Vec<Vec<Packet>>,
-    noise: Vec<Packet>,
+    /// The increment of the present step after a tilt, which is empty if there is none.
+    tilted: Vec<Packet>,
     shift: Vec<Packet>,
-    next: Vec<Packet>,
 }
 
 impl WalkBuffers {
     pub fn new(setup: &Setup) -> Self {
-        let vector = || Packet::zeros(PACKETS * setup.dim);
-        Self {
-            stepper: Stepper::new(setup),
-            increments: Vec::new(),
-            noise: vector(),
-            shift: Vec::new(),
-            next: vector(),
-        }
+        Self { stepper: Stepper::new(setup), increments: Vec::new(), tilted: Vec::new(), shift: Vec::new() }
     }
 }
 
@@ -124,7 +139,7 @@ impl WalkBuffers {
 pub(crate) struct Walk<'a> {
     pub timeline: &'a Timeline,
     pub noise: &'a dyn Noise,
-    pub rule: Drift,
+    pub motion: &'a Motion,
     /// The index of the moment at which the walk ends. All its grids must have that moment.
     pub until: usize,
 }
@@ -145,14 +160,15 @@ impl Walk<'_> {
         visitor: &mut dyn Visitor,
     ) -> Result<(), Error> {
         let (setup, moments) = (formulas.setup, &self.timeline.moments);
-        buffers.increments.resize_with(walkers.len(), || Packet::zeros(PACKETS * setup.noise));
-        buffers.increments[1..].iter_mut().for_each(|increment| increment.fill(Packet::ZERO));
+        buffers
+            .increments
+            .resize_with(walkers.len().max(buffers.increments.len()), || Packet::zeros(PACKETS * setup.noise));
+        buffers.increments[1..walkers.len()].iter_mut().for_each(|increment| increment.fill(Packet::ZERO));
         for step in walkers[0].moment..self.until {
             self.noise.fill(setup.isa, step, self.timeline.duration(step), &mut buffers.increments[0]);
             for grid in (0..walkers.len()).take_while(|&grid| grid <= moments[step + 1].coarsest_grid) {
-                walkers[grid].weights = walkers[0].weights;
                 self.advance(formulas, buffers, &mut walkers[grid], Leg { grid, end: step + 1 }, visitor)?;
-                let (finer, coarser) = buffers.increments.split_at_mut(grid + 1);
+                let (finer, coarser) = buffers.increments[..walkers.len()].split_at_mut(grid + 1);
                 if let Some(coarser) = coarser.first_mut() {
                     setup.isa.add_scaled(coarser, 1.0, &finer[grid]);
                 }
@@ -168,6 +184,15 @@ impl Walk<'_> {
         Ok(())
     }
 
+    /// The noise σΔW of the step that ends the walk, for a σ that is the same at any points `x`.
+    pub fn last_noise(&self, formulas: &mut Formulas<'_>, buffers: &mut WalkBuffers, x: &[Packet], out: &mut [Packet]) {
+        let (setup, step) = (formulas.setup, self.until - 1);
+        let increment = &mut buffers.tilted;
+        increment.resize(PACKETS * setup.noise, Packet::ZERO);
+        self.noise.fill(setup.isa, step, self.timeline.duration(step), increment);
+        formulas.diffuse(x, self.timeline.moments[step].after(), increment, out);
+    }
+
     fn advance(
         &self,
         formulas: &mut Formulas<'_>,
@@ -176,7 +201,7 @@ impl Walk<'_> {
         Leg { grid, end }: Leg,
         visitor: &mut dyn Visitor,
     ) -> Result<(), Error> {
-        let WalkBuffers { stepper, increments, noise, shift, next } = buffers;
+        let WalkBuffers { stepper, increments, tilted, shift } = buffers;
         let Walker { x, moment, weights, lost } = walker;
         let (beginning, until) = (self.timeline.moments[*moment], self.timeline.moments[end].before());
         let (t, dt) = (beginning.after(), until - beginning.after());
@@ -185,11 +210,17 @@ impl Walk<'_> {
         if beginning.margin > 0.0 {
             visitor.cross(formulas, place)?;
         }
-        visitor.steer(formulas, place, Push { dt, shift, increment: &mut increments[grid], weights })?;
-        formulas.diffuse(x, t, &increments[grid], noise);
-        stepper.advance(formulas, self.rule, place.points, Forcing { until, noise, shift }, next, lost)?;
-        let weights = *weights;
-        visitor.leave(formulas, Stride { moment: *moment, grid, t, dt, from: x, to: next, noise, shift, weights });
+        tilted.clear();
+        visitor.steer(formulas, place, Push { dt, shift, increment: &mut increments[grid], tilted, weights })?;
+        let increment = if tilted.is_empty() { &increments[grid] } else { &*tilted };
+        let (motion, forcing) =
+            (self.motion, Forcing { until, increment, shift, is_hedged: visitor.hedges(), absorbs: visitor.absorbs() });
+        stepper.advance(formulas, motion, place.points, forcing, lost)?;
+        let (Moved { next, noise, martingale }, weights) = (&mut stepper.moved, &*weights);
+        visitor.leave(
+            formulas,
+            Stride { moment: *moment, grid, t, dt, from: x, to: next, noise, martingale, shift, weights, motion },
+        );
         std::mem::swap(x, next);
         *moment = end;
         Ok(())

@@ -7,12 +7,40 @@ use crate::numerics::dense::{dot, semidefinite_cholesky};
 /// Rounding in a user's formula, not a mistake in it.
 const ROUNDING: f64 = 1e-12;
 
+/// The rows that are multiplied at a time. Their sums are independent, and share each load.
+const ROWS: usize = 5;
+
 /// L in R = LLᵀ.
 #[derive(Clone, Debug)]
 pub(crate) struct Correlation {
-    n: usize,
-    lower: Vec<f64>,
-    upper: Vec<f64>,
+    diagonal: Vec<f64>,
+    below: Below,
+}
+
+#[derive(Clone, Debug)]
+enum Below {
+    /// Lᵢⱼ = rowᵢ · columnⱼ below the diagonal, so that a product is one running sum. That holds for equal
+    /// correlations, for one common factor, and for correlations that fall exponentially with |i − j|.
+    RankOne { rows: Vec<f64>, columns: Vec<f64> },
+    /// L and Lᵀ, each as `[ROWS rows][column][row]`.
+    Dense([Vec<[f64; ROWS]>; 2]),
+}
+
+impl Below {
+    fn of(lower: &[f64], n: usize) -> Self {
+        let columns = lower[(n - 1) * n..].to_vec();
+        let rows: Vec<f64> = (0..n).map(|i| lower[i * n] / columns[0]).collect();
+        let fits = |i: usize, j: usize| (lower[i * n + j] - rows[i] * columns[j]).abs() <= 0.1 * ROUNDING;
+        if n > ROWS && (0..n).all(|i| (0..i).all(|j| fits(i, j))) {
+            return Self::RankOne { rows, columns };
+        }
+        Self::Dense([[n, 1], [1, n]].map(|[down, across]| {
+            let entry = |i: usize, j: usize| if i < n { lower[i * down + j * across] } else { 0.0 };
+            (0..n.div_ceil(ROWS) * n)
+                .map(|place| std::array::from_fn(|k| entry(place / n * ROWS + k, place % n)))
+                .collect()
+        }))
+    }
 }
 
 impl Correlation {
@@ -47,34 +75,70 @@ impl Correlation {
                  move the entries off the diagonal toward zero"
             ));
         }
-        let upper = (0..n * n).map(|index| lower[index % n * n + index / n]).collect();
-        Ok(Self { n, lower, upper })
+        Ok(Self { diagonal: lower.iter().step_by(n + 1).copied().collect(), below: Below::of(&lower, n) })
     }
 
     pub fn is_singular(&self) -> bool {
-        self.lower.iter().step_by(self.n + 1).any(|&pivot| pivot == 0.0)
+        self.diagonal.contains(&0.0)
     }
 
     /// out = Lw, or Lᵀw.
     pub fn apply(&self, isa: Isa, w: &[Packet], out: &mut [Packet], transposed: bool) {
-        /// Rows at a time: independent sums that share each load.
-        const ROWS: usize = 4;
-        let n = self.n;
-        let matrix = if transposed { &self.upper } else { &self.lower };
+        let n = self.diagonal.len();
         dispatch!(isa, simd => for (w, out) in w.chunks_exact(n).zip(out.chunks_exact_mut(n)) {
-            for first in (0..n).step_by(ROWS) {
-                let columns = if transposed { first..n } else { 0..n.min(first + ROWS) };
-                let rows: [&[f64]; ROWS] = std::array::from_fn(|k| &matrix[(first + k).min(n - 1) * n..][..n]);
-                let mut sums = [Real::splat(simd, 0.0); ROWS];
-                for j in columns {
-                    for k in 0..ROWS {
-                        sums[k] = Real::load(simd, &w[j]).mul_add(Real::splat(simd, rows[k][j]), sums[k]);
+            match &self.below {
+                Below::RankOne { rows, columns } => {
+                    let (mut sum, [taken, given]) = (Real::splat(simd, 0.0), if transposed { [rows, columns] } else { [columns, rows] });
+                    for place in 0..n {
+                        let i = if transposed { n - 1 - place } else { place };
+                        let own = Real::load(simd, &w[i]);
+                        out[i] = own.mul_add(Real::splat(simd, self.diagonal[i]), sum * given[i]).packet();
+                        sum = own.mul_add(Real::splat(simd, taken[i]), sum);
                     }
                 }
-                for (out, sum) in out[first..].iter_mut().zip(sums) {
-                    *out = sum.packet();
+                Below::Dense(panels) => {
+                    for (index, (panel, out)) in panels[usize::from(transposed)].chunks_exact(n).zip(out.chunks_mut(ROWS)).enumerate() {
+                        let columns = if transposed { index * ROWS..n } else { 0..n.min((index + 1) * ROWS) };
+                        let mut sums = [Real::splat(simd, 0.0); ROWS];
+                        for (w, entries) in w[columns.clone()].iter().zip(&panel[columns]) {
+                            for k in 0..ROWS {
+                                sums[k] = Real::load(simd, w).mul_add(Real::splat(simd, entries[k]), sums[k]);
+                            }
+                        }
+                        for (out, sum) in out.iter_mut().zip(sums) {
+                            *out = sum.packet();
+                        }
+                    }
                 }
             }
         });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::lanes::LANES;
+
+    #[test]
+    fn the_factor_times_its_transpose_is_the_matrix_in_either_form() {
+        type Entry = fn(f64, f64) -> f64;
+        let kinds: [(Entry, bool); 4] = [
+            (|_, _| 0.3, true),
+            (|i, j| 0.6f64.powf((i - j).abs()), true),
+            (|i, j| 0.8 * (i + 0.5).cos() * (j + 0.5).cos(), true),
+            (|i, j| 1.0 / (1.0 + (i - j).abs()), false),
+        ];
+        for (entry, is_rank_one) in kinds {
+            let entry = |i: usize, j: usize| if i == j { 1.0 } else { entry(i as f64, j as f64) };
+            let matrix: Vec<f64> = (0..LANES * LANES).map(|place| entry(place / LANES, place % LANES)).collect();
+            let factor = Correlation::factor(&matrix, LANES).unwrap();
+            assert_eq!(matches!(factor.below, Below::RankOne { .. }), is_rank_one);
+            let mut product: Vec<Packet> = (0..LANES).map(|i| Packet::from_fn(|lane| f64::from(lane == i))).collect();
+            for transposed in [true, false] {
+                factor.apply(Isa::best(), &product.clone(), &mut product, transposed);
+            }
+            assert!(Packet::numbers(&product).zip(matrix).all(|(got, want)| (got - want).abs() < 1e-14));
+        }
     }
 }

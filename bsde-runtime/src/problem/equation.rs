@@ -108,6 +108,11 @@ impl Formulas<'_> {
         }
     }
 
+    /// The diagonal of σσᵀ, not checked. It is right only if `Setup::has_known_variances`.
+    pub fn variances(&mut self, x: &[Packet], t: f64, out: &mut [Packet]) {
+        self.kernels.variances(&mut self.context, x, self.setup.convert_time(t), out);
+    }
+
     /// Fails if σ is not finite at `x`.
     pub fn check_diffusion(&mut self, x: &[Packet], t: f64) -> Result<(), Error> {
         let ones = vec![Packet::splat(1.0); x.len() / self.setup.dim * self.setup.noise];

@@ -82,6 +82,12 @@ pub struct Structure {
     pub cheap_hessian: bool,
     /// σ is known not to jump in x. It may still have kinks.
     pub continuous_diffusion: bool,
+    /// The same is known of g, h and b too.
+    pub continuous: bool,
+    /// None of them has a kink either, in x or in V and its gradient.
+    pub smooth: bool,
+    /// b, σ and h are known to be free of t.
+    pub autonomous: bool,
     /// The scalar functions of x that g and h are built from: `Scalar::Feature(k)` for each `k`.
     pub features: &'static [Feature],
     /// Further functions of x in g and h, each with any number of members: `Scalar::Member`.
@@ -106,6 +112,9 @@ impl Structure {
         smooth_terminal: false,
         cheap_hessian: false,
         continuous_diffusion: false,
+        continuous: false,
+        smooth: false,
+        autonomous: false,
         features: &[],
         families: &[],
         adjoints: [Adjoint::Unknown; 3],
@@ -221,6 +230,9 @@ pub trait Kernels: Sync {
 
     /// σᵀv, with `noise` components, for a v with `dim`.
     fn diffuse_transposed(&self, context: &mut Context, x: &[Packet], t: f64, v: &[Packet], out: &mut [Packet]);
+
+    /// The diagonal of σσᵀ, with `dim` components.
+    fn variances(&self, context: &mut Context, x: &[Packet], t: f64, out: &mut [Packet]);
 
     /// v, with `noise` components.
     fn control(&self, context: &mut Context, x: &[Packet], t: f64, out: &mut [Packet]);

@@ -15,3 +15,26 @@ pub use definition::{Diffusion, Problem, State};
 pub(crate) use equation::{Equation, Formulas, Points};
 pub(crate) use noise_matrix::NoiseMatrix;
 pub(crate) use setup::Setup;
+
+#[cfg(test)]
+pub(crate) mod tests {
+    use super::kernels::Structure;
+    use super::{Diffusion, Setup};
+    use crate::lanes::Isa;
+
+    /// That of independent Brownian motions from zero.
+    pub fn brownian_setup(dim: usize, horizon: f64) -> Setup {
+        Setup {
+            dim,
+            noise: dim,
+            horizon,
+            start: vec![0.0; dim],
+            spread: vec![0.0; dim],
+            form: Diffusion::Diagonal,
+            correlation: None,
+            structure: Structure::UNKNOWN,
+            vectorised: false,
+            isa: Isa::best(),
+        }
+    }
+}

@@ -96,6 +96,16 @@ impl Kernels for Pointwise<'_> {
         self.multiply(x, t, v, out, true);
     }
 
+    fn variances(&self, _: &mut Context, x: &[Packet], t: f64, out: &mut [Packet]) {
+        let columns = if self.0.diffusion_form() == Diffusion::Full { self.0.noise() } else { 1 };
+        let mut sigma = vec![0.0; self.0.dim() * columns];
+        for_each_sample(self.packets(x), [x], [out], |[x], [out]| {
+            sigma.fill(0.0);
+            self.0.diffusion(x, t, &mut sigma);
+            out.iter_mut().zip(sigma.chunks_exact(columns)).for_each(|(out, row)| *out = dot(row, row));
+        });
+    }
+
     fn control(&self, _: &mut Context, x: &[Packet], t: f64, out: &mut [Packet]) {
         for_each_sample(self.packets(x), [x], [out], |[x], [out]| self.0.control(x, t, out));
     }

@@ -1,7 +1,7 @@
 //! What is read from a problem once, and checked before any work.
 
 use super::correlation::Correlation;
-use super::kernels::{Dependence, Kernels, Structure};
+use super::kernels::{Adjoint, Coefficient, Dependence, Kernels, Structure};
 use super::pointwise::Pointwise;
 use super::{Diffusion, Problem};
 use crate::Error;
@@ -90,9 +90,20 @@ impl Setup {
         self.spread.iter().any(|&spread| spread > 0.0)
     }
 
+    /// Whether nothing moves the problem's own paths but a σ that is free of x.
+    pub fn has_only_additive_noise(&self) -> bool {
+        let Structure { has_drift, has_control, adjoints, .. } = self.structure;
+        !has_drift && !has_control && adjoints[Coefficient::Diffusion as usize] == Adjoint::Zero
+    }
+
     /// Whether σσᵀ is diagonal.
     pub fn has_independent_noise(&self) -> bool {
         self.form == Diffusion::Diagonal && self.correlation.is_none()
+    }
+
+    /// Whether the diagonal of σσᵀ is the same with the correlation as without it.
+    pub fn has_known_variances(&self) -> bool {
+        self.form == Diffusion::Diagonal || self.correlation.is_none()
     }
 
     /// Whether h is nonlinear in ∇V, so that the drift which it adds is a feedback control.

@@ -8,7 +8,7 @@ use crate::lanes::Group;
 use crate::model::{Blend, Feedback, Model, Slice, Space};
 use crate::numerics::Deadline;
 use crate::numerics::blocks::{PerThread, concatenate, try_reduce};
-use crate::paths::{Checkpoints, Drift, Exploring, OwnControl, PathBlock, Process, Steering, Together};
+use crate::paths::{Checkpoints, Exploring, OwnControl, PathBlock, Process, Steering, Stepping, Together};
 use crate::problem::{Equation, NoiseMatrix};
 use crate::regression::{Fit, Form, Outcome, PatchFit, SampleBlock, Samples};
 use crate::train::Domain;
@@ -28,7 +28,7 @@ pub(crate) struct Pass {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Law {
     pub samples: usize,
-    pub drift: Drift,
+    pub stepping: Stepping,
     /// Whether an earlier model steered them.
     pub guided: bool,
     /// Whether the problem's own control was added to that.
@@ -64,7 +64,7 @@ pub(crate) fn backward(
 ) -> Result<Pass, Error> {
     let setup = equation.setup;
     let timeline = &plan.calendar.timeline(plan.steps);
-    let process = Process { stream: plan.stream, timeline, drift: plan.drift, checkpoints, deadline };
+    let process = Process { stream: plan.stream, timeline, motion: &plan.motion, checkpoints, deadline };
     let samples = Samples::new(setup.isa, plan.samples, plan.held_out());
     let block = |samples: &SampleBlock| Block {
         paths: PathBlock::new(setup, &process, samples.span),
@@ -190,7 +190,7 @@ impl<'a> Backward<'a> {
             steps,
             law: Law {
                 samples: plan.samples,
-                drift: plan.drift,
+                stepping: plan.motion.stepping,
                 guided: self.guide.is_some(),
                 keeps_control: plan.keeps_control,
             },

@@ -34,7 +34,7 @@ impl Backward<'_> {
             jet.evaluate(formulas, shape, &block.paths.group(0).0.x)?;
             for (group, known) in block.known.iter_mut().enumerate() {
                 let (frame, _) = block.paths.group(group);
-                *known = *known - isa.dot(&jet.grad, &frame.noise);
+                *known = *known - isa.dot(&jet.grad, frame.hedged_direction());
                 if stage.method.is_own() {
                     let tools = (&mut *formulas, &mut jet.evaluator);
                     *known = *known - ito.fluctuation(tools, (shape, &frame.x), [stage.t, stage.dt()], &frame.noise);

@@ -1,8 +1,10 @@
 //! Everything that defines one backward pass, and what it will need.
 
+use std::sync::Arc;
+
 use super::{Ansatz, Method};
 use crate::numerics::blocks::BLOCK;
-use crate::paths::{Calendar, Checkpoints, Drift, Stream};
+use crate::paths::{Calendar, Checkpoints, Motion, Stream};
 use crate::problem::Setup;
 use crate::problem::kernels::Dependence;
 use crate::regression::{Form, Patience};
@@ -16,7 +18,7 @@ pub(crate) struct Plan {
     pub steps: usize,
     pub calendar: Calendar,
     pub method: Method,
-    pub drift: Drift,
+    pub motion: Arc<Motion>,
     pub ansatz: Ansatz,
     /// Whether the paths start one step's noise away from x₀, so that the first slice is fitted like any other.
     pub scatters: bool,
@@ -77,7 +79,7 @@ impl Plan {
     pub fn memory(&self, setup: &Setup, guided: bool, checkpoints: Checkpoints) -> f64 {
         let (ansatz, dim, samples) = (&self.ansatz, setup.dim as f64, self.samples as f64 + self.held_out() as f64);
         let rank = ansatz.form.rank(ansatz.surface_dim(setup.dim)) as f64;
-        let increments = 1 + usize::from(guided || setup.structure.has_control);
+        let increments = 1 + usize::from(guided || setup.structure.has_control) + usize::from(self.motion.is_curved());
         let paths = checkpoints.vectors(self.step_count(), increments) as f64 + f64::from(ansatz.uses_gradients());
         let regression = if ansatz.form == Form::Flat { 0.0 } else { 2.0 + 2.0 * rank };
         let (weights, unknowns) = (ansatz.spline_weights() as f64, self.unknowns(setup));
@@ -96,6 +98,10 @@ impl Plan {
 
     /// The fastest way to keep the paths within `limit` bytes, or else the bytes that the leanest way needs.
     pub fn checkpoints(&self, setup: &Setup, guided: bool, limit: usize) -> Result<Checkpoints, f64> {
+        if setup.has_only_additive_noise() && !guided {
+            let needed = self.memory(setup, guided, Checkpoints::RETRACED);
+            return if needed <= limit as f64 { Ok(Checkpoints::RETRACED) } else { Err(needed) };
+        }
         let needs = |walks| self.memory(setup, guided, Checkpoints::walking(walks, self.step_count()));
         // Guided paths cost more to make again, since each step evaluates a model.
         let whole = needs(1) - needs(2) <= STORED_WHOLE * if guided { 8.0 } else { 1.0 };

@@ -152,7 +152,7 @@ impl<'a> Worker<'a> {
             // Past the cap, h goes on along its tangent.
             let h = if cap.is_finite() {
                 tangent.linearise(formulas, at, jet, cap)?;
-                tangent.intercept + isa.dot(&tangent.pull, &jet.grad)
+                tangent.intercept + tangent.transport
             } else {
                 tangent.slopes.nonlinearity(formulas, at, jet, cap)?
             };
@@ -161,7 +161,7 @@ impl<'a> Worker<'a> {
             if backward_ito {
                 let (tools, place) = ((&mut *formulas, &mut jet.evaluator), (stage.t, &frame.x[..]));
                 let trace = ito.combination(tools, (stage.later, end), place, (&[], dt), true);
-                block.known[group] += trace - isa.dot(&jet.grad, &frame.noise);
+                block.known[group] += trace - isa.dot(&jet.grad, frame.hedged_direction());
             }
             later[group] = jet.y;
             Ok(tangent.slopes.size)
@@ -185,7 +185,7 @@ impl<'a> Worker<'a> {
             let cap = stage.cap(cap);
             let (frame, _) = block.paths.group(group);
             let (x, mut alpha, mut target) = (&frame.x[..], Group::ONE, block.known[group]);
-            let mut along = if stage.method.is_robust() { &frame.noise[..] } else { &[] };
+            let mut along = if stage.method.is_robust() { frame.hedged_direction() } else { &[] };
             let (mut size, mut fluctuation) = (Group::ZERO, None);
             if let Some(Iterate { model, damping }) = iterate {
                 let at = Points { x, t: stage.t };

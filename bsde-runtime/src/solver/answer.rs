@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use super::ending::Ending;
 use super::extent::Extent;
 use crate::lanes::{GROUP, Group, LANES, PACKETS, Packet};
-use crate::model::{Evaluator, Model};
+use crate::model::{Evaluator, Model, Slice};
 use crate::problem::{Equation, NoiseMatrix, Setup};
 use crate::schemes::{Law, Pass};
 use crate::train::Curvature;
@@ -85,9 +85,15 @@ impl Answer {
         Ok(())
     }
 
-    /// Moves the first slice to a better value, and adds a tilt to it unless that is empty.
-    pub fn correct(&mut self, problem: &dyn Problem, value: f64, tilt: &[f64]) -> Result<(), Error> {
-        self.model.slices[0].constant += value - self.value;
+    /// Moves the first slice to a better value, and adds a tilt to it unless that is empty. A slice so far off that its
+    /// rounding would exceed the value's `error` gives way to its tangent plane.
+    pub fn correct(&mut self, problem: &dyn Problem, [value, error]: [f64; 2], tilt: &[f64]) -> Result<(), Error> {
+        if 4.0 * f64::EPSILON * self.value.abs() > error {
+            let (terminal, tilt) = (Slice::terminal(&self.model.space), self.gradient.clone());
+            self.model.slices[0] = Slice { constant: value, terminal: 0.0, tilt, ..terminal };
+        } else {
+            self.model.slices[0].constant += value - self.value;
+        }
         if !tilt.is_empty() {
             self.model.slices[0].add_tilt(tilt);
         }
@@ -177,5 +183,43 @@ impl Answer {
             (0..rows.len() / dim).for_each(|sample| results.extend(Packet::sample(result, width, sample)));
         }
         Ok(results)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::{Problem, Solver};
+
+    struct Line;
+
+    impl Problem for Line {
+        fn dim(&self) -> usize {
+            1
+        }
+        fn horizon(&self) -> f64 {
+            1.0
+        }
+        fn start(&self, out: &mut [f64]) {
+            out.fill(1.0);
+        }
+        fn diffusion(&self, _: &[f64], _: f64, out: &mut [f64]) {
+            out.fill(1.0);
+        }
+        fn terminal(&self, x: &[f64]) -> f64 {
+            3.0 * x[0]
+        }
+        fn terminal_gradient(&self, _: &[f64], out: &mut [f64]) {
+            out.fill(3.0);
+        }
+    }
+
+    #[test]
+    fn a_model_that_has_blown_up_does_not_drown_the_corrected_value() {
+        let mut answer = Solver::new().steps(2).samples(256).solve(Line).unwrap().answer;
+        answer.model.slices[0].constant = 1e40;
+        answer.read_start(&Line).unwrap();
+        answer.correct(&Line, [3.0, 1e-3], &[]).unwrap();
+        assert_eq!(answer.value, 3.0);
+        assert!((answer.gradient[0] - 3.0).abs() < 1e-3, "{:?}", answer.gradient);
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::lanes::{Isa, LANES, Packet};
 use crate::numerics::dense::{dot, norm};
-use crate::paths::{Calendar, Drift, OwnControl, Purpose, Stream, Walk, WalkBuffers, Walker};
+use crate::paths::{Calendar, Motion, OwnControl, Purpose, Stream, Walk, WalkBuffers, Walker};
 use crate::problem::kernels::Dependence;
 use crate::problem::{Equation, Setup};
 use crate::{Error, Problem, State};
@@ -33,7 +33,7 @@ fn walk(
     let (mut formulas, mut buffers) = (equation.formulas(), WalkBuffers::new(setup));
     let (timeline, mut walkers) = (&Calendar::even(setup.horizon).timeline(STEPS), [Walker::scattered(setup, stream)]);
     for step in 0..STEPS {
-        let walk = Walk { timeline, noise: &stream, rule: Drift::Euler, until: step + 1 };
+        let walk = Walk { timeline, noise: &stream, motion: &Motion::EULER, until: step + 1 };
         if walk.run(&mut formulas, &mut buffers, &mut walkers, &mut OwnControl::default()).is_err() {
             break;
         }

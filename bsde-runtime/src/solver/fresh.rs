@@ -5,7 +5,9 @@ use crate::Error;
 use crate::lanes::{GROUP, Packet};
 use crate::model::{Blend, Feedback, Ito, Jet, Model};
 use crate::numerics::blocks::try_reduce;
-use crate::paths::{OwnControl, Place, Purpose, Push, Steering, Stream, Together, Visitor, Walk, WalkBuffers, Walker};
+use crate::paths::{
+    Motion, OwnControl, Place, Purpose, Push, Steering, Stream, Together, Visitor, Walk, WalkBuffers, Walker,
+};
 use crate::problem::{Equation, Formulas};
 
 /// A group of paths at one grid time.
@@ -80,6 +82,7 @@ impl Answer {
         visit: impl Fn(&mut S, Visit<'_, '_>) -> Result<(), Error> + Sync,
     ) -> Result<Vec<S>, Error> {
         let (setup, model) = (&self.setup, &self.model);
+        let motion = &Motion::new(&mut equation.formulas(), self.law.stepping);
         let walk_group = |(group, state): &mut (usize, S)| {
             let stream = Stream::new(paths.seed).purpose(Purpose::Simulation).at(*group);
             let steering: Box<dyn Steering> = match paths.course {
@@ -90,8 +93,7 @@ impl Answer {
             let count = GROUP.min(paths.count - *group * GROUP);
             let visit = |at: Visit<'_, '_>| visit(state, at);
             let mut visitor = Observing { model, steering, jet: Jet::default(), ito: Ito::default(), count, visit };
-            let walk =
-                Walk { timeline: &model.timeline, noise: &stream, rule: self.law.drift, until: model.timeline.steps() };
+            let walk = Walk { timeline: &model.timeline, noise: &stream, motion, until: model.timeline.steps() };
             let mut walkers = [Walker::scattered(setup, stream)];
             walk.run(&mut equation.formulas(), &mut WalkBuffers::new(setup), &mut walkers, &mut visitor)
         };

@@ -1,11 +1,13 @@
 //! One call of `solve`: the settings, the problem and the clock, and the backward passes made under them.
 
+use std::sync::Arc;
+
 use super::limits::MAX_STEPS;
 use super::settings::{Rank, Solver};
 use crate::Error;
 use crate::model::Model;
 use crate::numerics::Deadline;
-use crate::paths::{Calendar, Drift, Stream};
+use crate::paths::{Calendar, Motion, Stream};
 use crate::problem::{Equation, NoiseMatrix};
 use crate::regression::{Form, Patience};
 use crate::schemes::{Ansatz, Method, Pass, Plan, backward};
@@ -35,7 +37,7 @@ impl Run<'_> {
             steps: settings.steps.unwrap_or(100),
             calendar: Calendar::even(self.equation.setup.horizon),
             method: Method::Scheme(settings.scheme.unwrap_or_default()),
-            drift: Drift::Euler,
+            motion: Arc::new(Motion::EULER),
             ansatz: Ansatz::plain(if degree == 0 { Form::Flat } else { Form::Train { degree, rank, adaptive } }),
             scatters: false,
             sparse: settings.sparse,

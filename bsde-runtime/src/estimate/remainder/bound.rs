@@ -32,7 +32,9 @@ pub(in crate::estimate) struct Remainder {
 impl Remainder {
     /// `totals` are those of the survey's groups, and `finest` their moments on the finest grid.
     pub fn measure(prober: Prober<'_, '_>, totals: &[OnGrids], finest: Moments) -> Result<Self, Error> {
-        let (setup, variance) = (prober.sampler.equation.setup, finest.variance());
+        // A variance below the rounding of the totals cannot show, and a model that has blown up must not look exact.
+        let (setup, variance) =
+            (prober.sampler.equation.setup, finest.variance().max((f64::EPSILON * finest.mean).powi(2)));
         let mut errors = Errors { z_square: variance / setup.horizon, ..Errors::default() };
         if setup.structure.on_y == Dependence::Nonlinear {
             errors.y_share = predictable_share(prober.sampler, prober.snapshots)?;
@@ -50,7 +52,7 @@ impl Remainder {
         // The transform belongs to whole paths, while a tilt weighs each step by itself.
         let can_transform = kappa != 0.0
             && is_mild
-            && !prober.sampler.design.follows_control
+            && prober.sampler.design.tilt.is_none()
             && kappa * kappa * transformed(OnGrids::extrapolate).variance() <= MOST_TRANSFORMED_VARIANCE;
         if can_transform {
             let even = Self::bound(prober, Errors { corrected_curvature: kappa, ..errors })?;

@@ -11,6 +11,8 @@ use crate::problem::Points;
 
 /// The rounds of the power method, for the worst direction at a point and for the main direction of all points.
 const POWER_ROUNDS: usize = 3;
+/// It has settled once a round keeps this share of the direction. It never does if h bends as much up as down.
+const SETTLED: f64 = 0.8;
 /// A path whose weight has fallen below this says next to nothing of the error there, and counts as if it had not.
 const LEAST_WEIGHT: f64 = 1e-3;
 
@@ -147,19 +149,17 @@ impl Prober<'_, '_> {
         let dy = (snapshot.total - snapshot.collected()).ratio(weight) * errors.y_share.sqrt();
         let corrected_for = weight * size * size * (0.5 * errors.corrected_curvature);
         let random = probe.random_error(size);
-        // NaN stands for a path on which h has not answered yet, and `max` passes over it.
-        let (mut lowest, mut highest) = (Group::splat(f64::NAN), Group::splat(f64::NAN));
-        let (mut direction, mut turn, mut at_random) = (random.clone(), Vec::new(), None);
         // If h is not defined to any side, the error is as large as its domain, and the gap as large as its terms.
         let unanswered = probe.size_of_terms(dy, &random);
         let mean_size = |gap: Group| {
             (Group::from_fn(|k| if gap[k].is_nan() { unanswered[k] } else { gap[k].max(0.0) }) * weight).mean()
         };
-        let sides =
-            |lowest: Group, highest: Group| Sides { below: mean_size(lowest * -1.0), above: mean_size(highest) };
-        for _ in 0..if setup.has_feedback() { POWER_ROUNDS } else { 1 } {
+        // NaN stands for a path on which h has not answered yet, and `max` passes over it.
+        let (mut lowest, mut highest) = (Group::splat(f64::NAN), Group::splat(f64::NAN));
+        // Returns the error in z along a direction, the change in ∇z h that it makes, and the worst gaps so far.
+        let mut try_along = |direction: Vec<Packet>| {
             let error = restricted(isa, direction, size, errors.restriction);
-            turn = Packet::zeros(error.len());
+            let mut turn = Packet::zeros(error.len());
             for (y_sign, z_sign) in [(1.0, 1.0), (-1.0, -1.0), (1.0, -1.0), (-1.0, 1.0)] {
                 let mut signed = error.clone();
                 isa.scale(&mut signed, z_sign);
@@ -169,15 +169,27 @@ impl Prober<'_, '_> {
                 highest = Group::from_fn(|k| highest[k].max(gap[k]));
                 isa.add_scaled(&mut turn, 0.25 * z_sign, &response.turn);
             }
-            at_random.get_or_insert_with(|| sides(lowest, highest));
             isa.add_weighted(&mut turn, &(weight * -errors.corrected_curvature).0, &error);
-            direction = turn.clone();
+            (error, turn, Sides { below: mean_size(lowest * -1.0), above: mean_size(highest) })
+        };
+        let (mut error, mut turn, mut at_worst) = try_along(random.clone());
+        let at_random = at_worst.below + at_worst.above;
+        for _ in 1..if setup.has_feedback() { POWER_ROUNDS } else { 1 } {
             // Where ∇z h did not change, a kink may still be near, so such paths go on from where they were.
             let is_still = isa.dot(&turn, &turn).map(|square| f64::from(square == 0.0));
-            isa.add_weighted(&mut direction, &is_still.0, &random);
+            isa.add_weighted(&mut turn, &is_still.0, &random);
+            (error, turn, at_worst) = try_along(turn);
         }
-        let at_random = at_random.map_or(0.0, |sides| sides.below + sides.above);
-        Gaps { at_random, at_worst: sides(lowest, highest), turns: vec![turn] }
+        // The gaps of a mixture of both sides cancel. Its sum and its difference with its own image take them apart.
+        let lengths = isa.dot(&turn, &turn).map(f64::sqrt) * size;
+        if setup.has_feedback() && isa.dot(&error, &turn).abs().sum() < SETTLED * lengths.sum() {
+            for side in [1.0, -1.0] {
+                let mut direction = error.clone();
+                isa.add_weighted(&mut direction, &(size * size * side).ratio(lengths).0, &turn);
+                at_worst = try_along(direction).2;
+            }
+        }
+        Gaps { at_random, at_worst, turns: vec![turn] }
     }
 
     /// The leading principal direction of the changes in ∇z h, as `[packet][noise]`.

@@ -1,18 +1,56 @@
 //! What scouts have found beyond the range of the fresh paths' totals, and what that may be worth.
 
+use std::sync::Arc;
+
 use crate::numerics::statistics::Range;
+use crate::paths::Profile;
 
 /// What none of n paths has done has a chance below 3/n, with 95 % confidence.
 const RULE_OF_THREE: f64 = 3.0;
 
 /// One scout whose total is outside the range of the survey's.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Find {
     pub total: f64,
     /// The logarithm of a generous estimate of the chance that a fresh path has such a total.
     pub log_chance: f64,
     /// The size of the curvature of h with which a control would be drawn there. It is zero if none would.
     pub attraction: f64,
+    /// The share of it that shows on the grid of the coarsest level too.
+    pub base_share: f64,
+    /// The tilt that led there. Only the best find of each group of scouts keeps it.
+    pub course: Option<Arc<Profile>>,
+}
+
+impl Find {
+    pub fn new(total: f64, log_chance: f64) -> Self {
+        Self { total, log_chance, attraction: 0.0, base_share: 0.0, course: None }
+    }
+
+    /// The logarithm of what it adds to the mean of paths with totals in `range`.
+    pub fn log_stake(&self, range: Range) -> f64 {
+        self.log_chance + libm::log(range.distance(self.total))
+    }
+}
+
+/// What some paths have seen, and for which part of each find they answer.
+#[derive(Clone, Copy)]
+pub(in crate::estimate) struct Coverage {
+    /// The least and the greatest of their totals.
+    pub range: Range,
+    pub paths: f64,
+    /// The weights of the part that the coarsest level can see, and of the rest.
+    pub answers_for: [f64; 2],
+}
+
+impl Coverage {
+    pub fn whole(range: Range, paths: f64) -> Self {
+        Self { range, paths, answers_for: [1.0; 2] }
+    }
+
+    fn share(&self, find: &Find) -> f64 {
+        self.answers_for[0] * find.base_share + self.answers_for[1] * (1.0 - find.base_share)
+    }
 }
 
 #[derive(Clone, Debug, Default)]
@@ -23,30 +61,36 @@ pub(in crate::estimate) struct Findings {
 }
 
 impl Findings {
-    /// The finds that `paths` with totals in `range` have not matched, each with its distance from that range.
-    /// Scouts overlap, so the finds that are farthest out get their chances until the rule of three is used up.
-    fn unmatched(&self, range: Range, paths: f64) -> impl Iterator<Item = (Find, f64)> {
-        let mut finds: Vec<_> = self.finds.iter().map(|&find| (find, range.distance(find.total))).collect();
+    /// The finds that the paths have not matched, each with its distance from their range and the logarithm of its
+    /// chance. Scouts overlap, so the finds that are farthest out get their chances until the rule of three is used up.
+    fn unmatched(&self, coverage: Coverage) -> impl Iterator<Item = (&Find, f64, f64)> {
+        let mut finds: Vec<_> = self.finds.iter().map(|find| (find, coverage.range.distance(find.total))).collect();
         finds.retain(|&(_, distance)| distance > 0.0);
         finds.sort_by(|a, b| b.1.total_cmp(&a.1));
-        finds.into_iter().scan(RULE_OF_THREE / paths, |left, (find, distance)| {
+        finds.into_iter().scan(RULE_OF_THREE / coverage.paths, move |left, (find, distance)| {
             let log_chance = find.log_chance.min(libm::log(*left));
             *left = (*left - libm::exp(log_chance)).max(0.0);
-            Some((Find { log_chance, ..find }, distance))
+            Some((find, distance, log_chance + libm::log(coverage.share(find))))
         })
     }
 
     /// What the regions that the paths have not visited may add to their mean.
-    pub fn unvisited(&self, range: Range, paths: f64) -> f64 {
-        self.unmatched(range, paths).map(|(find, distance)| libm::exp(find.log_chance) * distance).sum()
+    pub fn unvisited(&self, coverage: Coverage) -> f64 {
+        self.unmatched(coverage).map(|(_, distance, log_chance)| libm::exp(log_chance) * distance).sum()
+    }
+
+    /// The tilt that led to the find which adds most to the mean of paths with totals in `range`.
+    pub fn best_course(&self, range: Range) -> Option<&Arc<Profile>> {
+        let led = self.finds.iter().filter(|find| find.course.is_some());
+        led.max_by(|a, b| a.log_stake(range).total_cmp(&b.log_stake(range)))?.course.as_ref()
     }
 
     /// What a control may gain beyond that, by steering there. For h = κ|z|²/2 the value is (1/κ) ln E exp(κF), to
     /// which a find adds its chance times its exp(κF). Any other h is treated so with the find's own κ.
-    pub fn missed_optima(&self, range: Range, paths: f64) -> f64 {
-        let attractive = self.unmatched(range, paths).filter(|(find, _)| find.attraction > 0.0);
+    pub fn missed_optima(&self, coverage: Coverage) -> f64 {
+        let attractive = self.unmatched(coverage).filter(|(find, ..)| find.attraction > 0.0);
         let terms: Vec<(f64, f64)> = attractive
-            .map(|(Find { total, log_chance, attraction }, distance)| {
+            .map(|(&Find { total, attraction, .. }, distance, log_chance)| {
                 // The paths have sampled the integrand up to their range, and `unvisited` has its linear part.
                 let beyond = attraction * distance;
                 let unsampled = (-libm::expm1(-beyond) - beyond * libm::exp(-beyond)).max(0.0);
@@ -66,27 +110,28 @@ mod tests {
     use super::*;
 
     fn findings(finds: &[(f64, f64, f64)]) -> Findings {
-        let find = |&(total, log_chance, attraction): &(f64, f64, f64)| Find { total, log_chance, attraction };
+        let find =
+            |&(total, log_chance, attraction): &(f64, f64, f64)| Find { attraction, ..Find::new(total, log_chance) };
         Findings { centre: 0.0, finds: finds.iter().map(find).collect() }
     }
 
     #[test]
     fn a_rare_payoff_counts_until_a_path_has_matched_it() {
         let findings = findings(&[(1e5 + 1.0, 1e-6f64.ln(), 0.0)]);
-        assert!((findings.unvisited(Range::of([-1.0, 1.0]), 1e3) - 0.1).abs() < 1e-12);
-        assert_eq!(findings.unvisited(Range::of([-1.0, 2e5]), 1e3), 0.0);
+        assert!((findings.unvisited(Coverage::whole(Range::of([-1.0, 1.0]), 1e3)) - 0.1).abs() < 1e-12);
+        assert_eq!(findings.unvisited(Coverage::whole(Range::of([-1.0, 2e5]), 1e3)), 0.0);
     }
 
     #[test]
     fn overlapping_scouts_share_the_rule_of_three() {
         let findings = findings(&[(-2.0, 0.0, 0.0); 50]);
-        assert!((findings.unvisited(Range::of([-1.0, 1.0]), 1e3) - 3e-3).abs() < 1e-12);
+        assert!((findings.unvisited(Coverage::whole(Range::of([-1.0, 1.0]), 1e3)) - 3e-3).abs() < 1e-12);
     }
 
     #[test]
     fn a_far_optimum_is_worth_its_reward_less_the_cost_of_getting_there() {
         let range = Range::of([0.0]);
-        assert!((findings(&[(500.0, -800.0, 4.0)]).missed_optima(range, 1e3) - 300.0).abs() < 1e-9);
-        assert!(findings(&[(100.0, -800.0, 4.0)]).missed_optima(range, 1e3) < 1e-100);
+        assert!((findings(&[(500.0, -800.0, 4.0)]).missed_optima(Coverage::whole(range, 1e3)) - 300.0).abs() < 1e-9);
+        assert!(findings(&[(100.0, -800.0, 4.0)]).missed_optima(Coverage::whole(range, 1e3)) < 1e-100);
     }
 }

@@ -10,5 +10,5 @@ mod rays;
 mod scout;
 mod search;
 
-pub(super) use findings::Findings;
+pub(super) use findings::{Coverage, Findings};
 pub(super) use search::{Search, search};

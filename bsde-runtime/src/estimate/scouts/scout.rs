@@ -4,8 +4,8 @@ use crate::Error;
 use crate::estimate::residuals::{Account, Residuals};
 use crate::estimate::sampler::{Sampler, Tools};
 use crate::lanes::{Group, PACKETS, Packet};
-use crate::paths::{Place, Push, Stream, Stride, Timeline, Visitor, Walker};
-use crate::problem::Formulas;
+use crate::paths::{Place, Profile, Push, Stream, Stride, Timeline, Visitor, Walker, overlaps};
+use crate::problem::{Formulas, Setup};
 
 /// What a group of scouts knows when it chooses its next tilt.
 pub(super) struct Outlook<'a> {
@@ -24,20 +24,36 @@ pub(super) trait Detour {
 }
 
 /// What a group of scouts comes back with.
-pub(super) struct Report<const GRIDS: usize> {
+pub(super) struct Report {
     /// The logarithm of each path's chance as a fresh path, over its chance as a scout.
     pub log_chance: Group,
     /// The totals on each grid, finest first. They are NaN for a scout that has left the domain of a formula.
-    pub totals: [Group; GRIDS],
+    pub totals: Vec<Group>,
     /// The total on the finest grid by the Euler rule. It is noisier, but for a quadratic h its exponential times the
     /// chance does not depend on the model, however wild that is where the scout went.
     pub euler_total: Group,
+    /// The integral of each path's tilt over some equal pieces of the horizon, as `[piece][packet][noise]`.
+    courses: Vec<Packet>,
+}
+
+/// A scout's course is remembered on this many pieces of the horizon.
+const COURSE_PIECES: usize = 4;
+
+impl Report {
+    /// The tilt with which one scout went.
+    pub fn course(&self, setup: &Setup, path: usize) -> Profile {
+        let deviation = (setup.horizon / COURSE_PIECES as f64).sqrt();
+        let pieces = self.courses.chunks_exact(PACKETS * setup.noise);
+        let components = pieces.flat_map(|piece| Packet::sample(piece, setup.noise, path));
+        Profile::new(setup.horizon, setup.noise, components.map(|integral| integral / deviation).collect())
+    }
 }
 
 struct Scouts<'s, 'a> {
     residuals: &'s mut Residuals<'a>,
     detour: &'s mut dyn Detour,
     tilt: Vec<Packet>,
+    courses: Vec<Packet>,
     log_chance: Group,
     euler_total: Group,
     /// The factor with which the step that has just been taken enters the total.
@@ -45,6 +61,14 @@ struct Scouts<'s, 'a> {
 }
 
 impl Visitor for Scouts<'_, '_> {
+    fn absorbs(&self) -> bool {
+        self.residuals.absorbs()
+    }
+
+    fn hedges(&self) -> bool {
+        self.residuals.hedges()
+    }
+
     fn arrive(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>) -> Result<(), Error> {
         self.residuals.arrive(formulas, place)?;
         if place.grid == 0 {
@@ -62,6 +86,9 @@ impl Visitor for Scouts<'_, '_> {
             let (isa, z) = (formulas.setup.isa, &self.residuals.tangent.slopes.z);
             self.detour.tilt(formulas, Outlook { place, dt: push.dt, z, log_chance: self.log_chance }, &mut self.tilt);
             isa.zero_if_not_finite(&mut self.tilt);
+            for (piece, overlap) in overlaps(formulas.setup.horizon, COURSE_PIECES, place.points.t, push.dt) {
+                isa.add_scaled(&mut self.courses[piece * self.tilt.len()..], overlap, &self.tilt);
+            }
             self.log_chance += push.tilt_unweighted(isa, &self.tilt);
         }
         self.residuals.steer(formulas, place, push)
@@ -70,7 +97,7 @@ impl Visitor for Scouts<'_, '_> {
     fn leave(&mut self, formulas: &mut Formulas<'_>, stride: Stride<'_>) {
         if stride.grid == 0 {
             let Residuals { jet, tangent, accounts, .. } = &*self.residuals;
-            let hedge = tangent.slopes.shortening * formulas.setup.isa.dot(&jet.grad, stride.noise);
+            let hedge = tangent.slopes.shortening * formulas.setup.isa.dot(&jet.grad, stride.hedged_direction());
             self.weight = accounts[0].discount * stride.weights.values(formulas.setup.isa);
             self.euler_total += self.weight * (tangent.intercept * stride.dt - jet.y - hedge);
         }
@@ -78,27 +105,34 @@ impl Visitor for Scouts<'_, '_> {
     }
 }
 
-/// Sends one group on a detour. A scout that fails does not stop the others.
-pub(super) fn send<const GRIDS: usize>(
+/// Sends one group on a detour, on the first `grids` of the timeline. A scout that fails does not stop the others.
+pub(super) fn send(
     sampler: &Sampler<'_>,
     tools: &mut Tools<'_>,
-    timeline: &Timeline,
+    (timeline, grids): (&Timeline, usize),
     noise: Stream,
     detour: &mut dyn Detour,
-) -> Result<Report<GRIDS>, Error> {
+) -> Result<Report, Error> {
     let Tools { mover, residuals } = tools;
-    let mut walkers: [Walker; GRIDS] = std::array::from_fn(|_| Walker::new(sampler.start.clone(), 0));
-    residuals.open_accounts(GRIDS, &Account::default());
-    let tilt = Packet::zeros(PACKETS * sampler.equation.setup.noise);
-    let mut scouts =
-        Scouts { residuals, detour, tilt, log_chance: Group::ZERO, euler_total: Group::ZERO, weight: Group::ZERO };
+    let mut walkers = vec![Walker::new(sampler.start.clone(), 0); grids];
+    residuals.open_accounts(grids, &Account::default());
+    let [tilt, courses] = [1, COURSE_PIECES].map(|count| Packet::zeros(count * PACKETS * sampler.equation.setup.noise));
+    let [log_chance, euler_total, weight] = [Group::ZERO; 3];
+    let mut scouts = Scouts { residuals, detour, tilt, courses, log_chance, euler_total, weight };
     mover.formulas.tolerate_failures(true);
     let walked = sampler.walk(mover, timeline, &noise, &mut walkers, &mut scouts);
     mover.formulas.tolerate_failures(false);
     walked?;
-    let totals = std::array::from_fn(|grid| {
-        let (lost, total) = (walkers[grid].lost, scouts.residuals.accounts[grid].total);
-        Group::from_fn(|path| if lost[path] == 0.0 && total[path].is_finite() { total[path] } else { f64::NAN })
-    });
-    Ok(Report { log_chance: scouts.log_chance, totals, euler_total: scouts.euler_total })
+    let Scouts { residuals, courses, log_chance, euler_total, .. } = scouts;
+    let totals =
+        walkers.iter().zip(&residuals.accounts).map(|(Walker { lost, .. }, Account { total, is_idle, .. })| {
+            Group::from_fn(|path| {
+                if lost[path] <= is_idle[path] * f64::from(sampler.design.absorbs) && total[path].is_finite() {
+                    total[path]
+                } else {
+                    f64::NAN
+                }
+            })
+        });
+    Ok(Report { log_chance, totals: totals.collect(), euler_total, courses })
 }

@@ -1,13 +1,15 @@
 //! Decides which scouts to send, and weighs what they bring back.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use super::contrary::StrongControl;
-use super::findings::{Find, Findings};
+use super::findings::{Coverage, Find, Findings};
 use super::rays::{Heading, Ray};
-use super::scout::{Report, send};
+use super::scout::{Detour, Report, send};
 use crate::Error;
 use crate::estimate::remainder::{Prober, Sides};
+use crate::estimate::sampler::Tools;
 use crate::lanes::{GROUP, Group};
 use crate::numerics::statistics::{Moments, Range};
 use crate::paths::{Purpose, Stream};
@@ -43,6 +45,8 @@ pub(in crate::estimate) struct Search<'s, 'a> {
     pub contrary_groups: usize,
     /// Whether there is time to try every coordinate.
     pub tries_all_coordinates: bool,
+    /// The grid of the coarsest level, if scouts are to tell how much of their finds that level can see.
+    pub base_grid: Option<usize>,
 }
 
 /// Keeps the random numbers of each kind of scout apart.
@@ -90,8 +94,9 @@ impl Search<'_, '_> {
         // One ladder gives a chance only to a few orders of magnitude, so the one with most at stake is repeated.
         let stake = |finds: &Vec<Find>| {
             let raised =
-                finds.iter().map(|find| Find { log_chance: find.log_chance + libm::log(LADDER_ERROR), ..*find });
-            Findings { centre: self.totals.mean, finds: raised.collect() }.unvisited(self.range, self.totals.count)
+                finds.iter().map(|find| Find { log_chance: find.log_chance + libm::log(LADDER_ERROR), ..find.clone() });
+            Findings { centre: self.totals.mean, finds: raised.collect() }
+                .unvisited(Coverage::whole(self.range, self.totals.count))
         };
         let greatest = finds.iter().map(stake).enumerate().max_by(|a, b| a.1.total_cmp(&b.1));
         // A stake of up to twice the survey's sampling error is within what the bar allows for anyway.
@@ -114,7 +119,7 @@ impl Search<'_, '_> {
         let reports = sampler.map(missions.len(), |tools, index| {
             let (Mission { heading, depth, growth, multiplicity }, group) = (missions[index], first_group + index);
             let mut ray = Ray::ladder(heading, depth, growth);
-            let report = send(sampler, tools, &sampler.timeline(group), self.stream(Party::Rays, group), &mut ray)?;
+            let report = self.send(tools, Party::Rays, group, &mut ray)?;
             Ok((report, ray.shares() * multiplicity))
         })?;
         reports.iter().map(|(report, shares)| self.weigh_all(report, shares, curvatures)).collect()
@@ -123,12 +128,30 @@ impl Search<'_, '_> {
     fn against(&self, control: &StrongControl, curvatures: &mut Curvatures<'_, '_>) -> Result<Vec<Find>, Error> {
         let sampler = self.prober.sampler;
         let reports = sampler.map(self.contrary_groups, |tools, group| {
-            let (mut detour, noise) =
-                (control.detour(group, self.contrary_groups), self.stream(Party::Contrary, group));
-            Ok((send(sampler, tools, &sampler.timeline(group), noise, &mut detour)?, Group::splat(detour.share)))
+            let mut detour = control.detour(group, self.contrary_groups);
+            Ok((self.send(tools, Party::Contrary, group, &mut detour)?, Group::splat(detour.share)))
         })?;
         let finds = reports.iter().map(|(report, shares)| self.weigh_all(report, shares, curvatures));
         Ok(finds.collect::<Result<Vec<_>, _>>()?.concat())
+    }
+
+    /// Scouts walk the two finest grids, and that of the coarsest level.
+    fn send(
+        &self,
+        tools: &mut Tools<'_>,
+        party: Party,
+        group: usize,
+        detour: &mut dyn Detour,
+    ) -> Result<Report, Error> {
+        let (sampler, grids) = (self.prober.sampler, [0, 1].into_iter().chain(self.base_grid.filter(|&grid| grid > 1)));
+        let grids: Vec<usize> = grids.collect();
+        send(
+            sampler,
+            tools,
+            (&sampler.timeline(group).with_grids(&grids), grids.len()),
+            self.stream(party, group),
+            detour,
+        )
     }
 
     fn stream(&self, party: Party, group: usize) -> Stream {
@@ -137,11 +160,18 @@ impl Search<'_, '_> {
 
     fn weigh_all(
         &self,
-        report: &Report<2>,
+        report: &Report,
         shares: &Group,
         curvatures: &mut Curvatures<'_, '_>,
     ) -> Result<Vec<Find>, Error> {
-        (0..GROUP).filter_map(|path| self.weigh(report, path, shares[path], curvatures).transpose()).collect()
+        let weighed =
+            (0..GROUP).map(|path| Ok(self.weigh(report, path, shares[path], curvatures)?.map(|find| (path, find))));
+        let mut finds: Vec<(usize, Find)> = weighed.filter_map(Result::transpose).collect::<Result<_, Error>>()?;
+        let stake = |(_, find): &&mut (usize, Find)| find.log_stake(self.range);
+        if let Some((path, find)) = finds.iter_mut().max_by(|a, b| stake(a).total_cmp(&stake(b))) {
+            find.course = Some(Arc::new(report.course(self.prober.sampler.equation.setup, *path)));
+        }
+        Ok(finds.into_iter().map(|(_, find)| find).collect())
     }
 
     /// The coordinates along which a deep ray finds most, and the factor by which all coordinates find more.
@@ -152,9 +182,9 @@ impl Search<'_, '_> {
             return Ok(((0..count).collect(), dim as f64 / count as f64));
         }
         let (pairs, timeline) = (GROUP / 2, sampler.calendar.timeline(sampler.design.steps));
-        let reports: Vec<Report<1>> = sampler.map(dim.div_ceil(pairs), |tools, group| {
+        let reports: Vec<Report> = sampler.map(dim.div_ceil(pairs), |tools, group| {
             let mut rays = Ray::new(Heading::CoordinatesFrom(group * pairs), |_| depth, growth);
-            send(sampler, tools, &timeline, self.stream(Party::Coordinates, group), &mut rays)
+            send(sampler, tools, (&timeline, 1), self.stream(Party::Coordinates, group), &mut rays)
         })?;
         let distance = |i: usize, side: usize| {
             let total = reports[i / pairs].totals[0][2 * (i % pairs) + side];
@@ -170,16 +200,17 @@ impl Search<'_, '_> {
     /// What one scout has found, if it is anything that the survey has not.
     fn weigh(
         &self,
-        report: &Report<2>,
+        report: &Report,
         path: usize,
         share: f64,
         curvatures: &mut Curvatures<'_, '_>,
     ) -> Result<Option<Find>, Error> {
         let log_chance = report.log_chance[path] + libm::log(SAFETY * share);
-        let [fine, coarse] = report.totals.map(|totals| totals[path] - self.totals.mean);
+        let [fine, coarse, base] =
+            [0, 1, self.base_grid.unwrap_or(0).min(2)].map(|grid| report.totals[grid][path] - self.totals.mean);
         if fine.is_nan() {
             // Nothing is known of where this scout failed, so all of the value may be lost there.
-            return Ok(Some(Find { total: self.range.high + self.value_size, log_chance, attraction: 0.0 }));
+            return Ok(Some(Find::new(self.range.high + self.value_size, log_chance)));
         }
         let is_resolved = (1.0 / AGREEMENT..=AGREEMENT).contains(&(coarse / fine));
         // A far path has a large bias from the time step. Extrapolation removes it, and leaves a real payoff.
@@ -188,18 +219,23 @@ impl Search<'_, '_> {
         } else {
             fine.abs().min(self.value_size)
         };
-        let mut find = Find { total: self.totals.mean + size.copysign(fine), log_chance, attraction: 0.0 };
-        if is_resolved && self.range.distance(find.total) > 0.0 {
-            // The scout has gained `size` over the distance that its chance implies, which gives the error in z.
+        let mut find = Find::new(self.totals.mean + size.copysign(fine), log_chance);
+        if self.base_grid.is_some() {
+            find.base_share = (1.0 - (base / fine - 1.0).abs()).max(0.0);
+        }
+        // A wild model biases the totals, which could feign an optimum or hide one. So what all three rules show is
+        // taken to be there, and nothing far beyond the total by the Euler rule.
+        let by_euler = (report.euler_total[path] - self.totals.mean) * fine.signum();
+        let agreed = by_euler.min(fine.abs()).min(coarse * fine.signum()).max(0.0);
+        let gain = if is_resolved { size.max(agreed) } else { agreed };
+        if gain > 0.0 && self.range.distance(self.totals.mean + gain.copysign(fine)) > 0.0 {
+            // The scout has gained that over the distance that its chance implies, which gives the error in z.
             let distance = (-2.0 * report.log_chance[path]).max(1.0).sqrt();
-            let sides = curvatures.at(size / (distance * self.prober.sampler.calendar.horizon.sqrt()))?;
+            let sides = curvatures.at(gain / (distance * self.prober.sampler.calendar.horizon.sqrt()))?;
             find.attraction = if fine > 0.0 { sides.above } else { sides.below };
         }
         if find.attraction > 0.0 {
-            // The total goes into an exponent, where a bias that extrapolation has left would be fatal.
-            let by_euler = (report.euler_total[path] - self.totals.mean) * fine.signum();
-            let size = size.min(by_euler + EULER_NOISE / find.attraction).max(0.0);
-            find.total = self.totals.mean + size.copysign(fine);
+            find.total = self.totals.mean + gain.min(by_euler + EULER_NOISE / find.attraction).max(0.0).copysign(fine);
         }
         Ok((self.range.distance(find.total) > 0.0).then_some(find))
     }

@@ -32,10 +32,31 @@ macro_rules! running_value {
 running_value! {
     /// Σ a.
     Sum from 0.0, |total, a| total + a;
-    /// Σ a·b.
-    Dot from 0.0, |total, a, b| a.mul_add(b, total);
     /// Π a.
     Product from 1.0, |total, a| total * a;
+}
+
+/// Σ a·b, where the rounding is free. Two sums take the terms in turn, so that neither waits for its last addition.
+pub struct Dot<N>([N; 2]);
+
+impl<N: Number> Dot<N> {
+    /// With no terms yet.
+    #[inline(always)]
+    pub fn new(zero: N) -> Self {
+        Self([zero; 2])
+    }
+
+    /// Takes in one term.
+    #[inline(always)]
+    pub fn push(&mut self, a: N, b: N) {
+        self.0 = [self.0[1], a.mul_add(b, self.0[0])];
+    }
+
+    /// The result.
+    #[inline(always)]
+    pub fn finish(self) -> N {
+        self.0[0] + self.0[1]
+    }
 }
 
 macro_rules! extremum {

@@ -156,7 +156,7 @@ pub trait Formulas: Sync {
         0
     }
 
-    kernels!(__drift __control __diffuse __diffuse_transposed __nonlinearity __partials __adjoint);
+    kernels!(__drift __control __diffuse __diffuse_transposed __variances __nonlinearity __partials __adjoint);
     kernels!(__value __hard_value __gradient __second_along __second_trace __branch);
 }
 
@@ -219,6 +219,10 @@ impl<F: Formulas> Kernels for F {
                 Call { t, weights: v, ..Call::new(context, x, out, self.__noise()) }
             );
         }
+    }
+
+    fn variances(&self, context: &mut Context, x: &[Packet], t: f64, out: &mut [Packet]) {
+        run!(self.__variances, context, Call { t, ..Call::new(context, x, out, self.__dim()) });
     }
 
     fn control(&self, context: &mut Context, x: &[Packet], t: f64, out: &mut [Packet]) {

@@ -5,7 +5,7 @@ use super::decode_model::decode_model;
 use super::endings::ENDINGS;
 use super::pieces::{Pieces, require};
 use crate::model::{Model, Reduction};
-use crate::paths::Drift;
+use crate::paths::Stepping;
 use crate::problem::Setup;
 use crate::schemes::Law;
 use crate::solver::{Answer, Milestone};
@@ -20,7 +20,11 @@ pub(super) fn decode(archive: &Archive, setup: Setup, reductions: Vec<Reduction>
     };
     let z_error = archive.reals("z_error", None)?;
     require(z_error.len() <= 1 && z_error.iter().all(|&error| error >= 0.0), "z_error")?;
-    let drift = if archive.count("paths.heun")? == 0 { Drift::Euler } else { Drift::Heun };
+    let stepping = match archive.count("paths.heun")? {
+        0 => Stepping::Euler,
+        1 => Stepping::Heun,
+        _ => Stepping::Adapted,
+    };
     let history = archive.reals("history", None)?;
     let model = decode_model(archive, &setup, reductions)?;
     Ok(Answer {
@@ -32,7 +36,7 @@ pub(super) fn decode(archive: &Archive, setup: Setup, reductions: Vec<Reduction>
         ending: *ENDINGS.get(archive.count("ending")?).ok_or_else(|| Fault::damaged("`ending` is unknown"))?,
         law: Law {
             samples: archive.count("paths.samples")?.max(1),
-            drift,
+            stepping,
             guided: archive.count("paths.guided")? != 0,
             keeps_control: archive.count("paths.keeps_control")? != 0,
         },

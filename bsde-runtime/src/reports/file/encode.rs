@@ -4,7 +4,6 @@ use super::archive::Archive;
 use super::endings::ENDINGS;
 use crate::Step;
 use crate::model::{Model, Slice, Space};
-use crate::paths::Drift;
 use crate::solver::Answer;
 use crate::train::Surface;
 
@@ -23,7 +22,7 @@ pub(super) fn encode(answer: &Answer) -> Archive {
     archive.put_counts("ending", &[], ENDINGS.iter().position(|&ending| ending == answer.ending));
     archive.put_counts("gradient_is_known", &[], [answer.covers_all_directions.into()]);
     archive.put_counts("paths.samples", &[], [answer.law.samples]);
-    archive.put_counts("paths.heun", &[], [(answer.law.drift == Drift::Heun).into()]);
+    archive.put_counts("paths.heun", &[], [answer.law.stepping as usize]);
     archive.put_counts("paths.guided", &[], [answer.law.guided.into()]);
     archive.put_counts("paths.keeps_control", &[], [answer.law.keeps_control.into()]);
     let history = answer.history.iter().flat_map(|milestone| [milestone.work, milestone.value, milestone.error]);

@@ -9,7 +9,7 @@ use crate::lanes::GROUP;
 /// A ratio must be below this, or above its inverse, to be more than the noise of a survey.
 pub(super) const CLEAR_RATIO: f64 = 0.85;
 /// A fit whose correction falls to this share is better as a function, and may then cost a little more.
-const MUCH_NEARER: f64 = 0.6;
+const MUCH_NEARER: f64 = 0.75;
 const LITTLE_MORE: f64 = 1.1;
 /// An earlier model comes back only if its relative cost is below this, since it has seen fewer paths.
 const FAR_BETTER: f64 = 0.4;
@@ -17,6 +17,8 @@ const FAR_BETTER: f64 = 0.4;
 const ALIKE_Z: f64 = 2.0;
 /// A better control must gain this share of the model's error, so that refinement cannot creep on for ever.
 const LEAST_GAIN: f64 = 0.02;
+/// A model's roughness may feign a missed optimum of this many standard deviations of its residual.
+const ROUGHNESS_REACH: f64 = 10.0;
 
 /// The variance of one path, raised as far as what scouts have found exceeds the sampling error.
 fn variance_with_unvisited(measured: &Measurement) -> f64 {
@@ -38,12 +40,14 @@ impl Incumbent {
     /// that its variance will take.
     pub fn relative_cost(&self, rival: &Standing) -> f64 {
         let ratio = |figure: &dyn Fn(&Measurement) -> f64| figure(&rival.measured) / figure(&self.standing.measured);
-        let errors =
-            [rival.measured.model_error() + self.optima_hidden_by(rival), self.standing.measured.model_error()];
-        let [rivals_error, own_error] = errors.map(|error| error.max(MODEL_SHARE * self.goal));
+        let [rivals_error, own_error] =
+            [rival, &self.standing].map(|one| one.measured.model_error().max(MODEL_SHARE * self.goal));
         let of_model_error = rivals_error / own_error;
         if !(CLEAR_RATIO..=1.0 / CLEAR_RATIO).contains(&of_model_error) {
             return of_model_error;
+        }
+        if rival.measured.is_hedged != self.standing.measured.is_hedged {
+            return self.ratio_of_work(rival);
         }
         let price = rival.group_cost / self.standing.group_cost;
         // With few paths to buy, their price matters less than the quality of V as a function.
@@ -53,13 +57,27 @@ impl Incumbent {
             * if needs_few_paths { price.sqrt() } else { price }
     }
 
-    /// What the incumbent's scouts have found and the rival's have not, if the rival is the noisier and its control no
-    /// better. It has then not reached that optimum but blinded the scouts, and a search would favour just such models.
-    fn optima_hidden_by(&self, rival: &Standing) -> f64 {
-        let (own, other) = (&self.standing.measured, &rival.measured);
-        let is_suspect = other.model_variance > own.model_variance && self.compare_controls(rival).is_le();
-        let lost = own.budget[Source::MissedOptima] - other.budget[Source::MissedOptima];
-        if is_suspect { lost.max(0.0) } else { 0.0 }
+    /// The work that `rival` still needs over the incumbent's, where one has a hedge and the other has none.
+    fn ratio_of_work(&self, rival: &Standing) -> f64 {
+        let [rivals, own] = [&rival.measured, &self.standing.measured];
+        if rivals.distrust.is_some() != own.distrust.is_some() {
+            // Paths that miss what makes the value have no tail to show for it, so their trust is worth nothing.
+            let is_blind =
+                |one: &Measurement, other: &Measurement| one.budget[Source::Unvisited] > other.budget.total();
+            let rival_wins = if rivals.distrust.is_some() { is_blind(own, rivals) } else { !is_blind(rivals, own) };
+            return if rival_wins { 0.0 } else { f64::INFINITY };
+        }
+        let allowed = self.target.allowed(rivals).max(self.target.allowed(own));
+        rival.work_to_reach(allowed) / self.standing.work_to_reach(allowed)
+    }
+
+    /// The missed optimum that passes on to a `successor`. Unless that has the better control it has not reached the
+    /// optimum, and scouts that find it no more are blind or unlucky. The part that the incumbent's own roughness can
+    /// explain does not pass on.
+    pub fn optimum_left_to(&self, successor: &Standing) -> f64 {
+        let own = &self.standing.measured;
+        let unexplained = own.budget[Source::MissedOptima] - ROUGHNESS_REACH * own.model_variance.sqrt();
+        if self.compare_controls(successor).is_gt() { 0.0 } else { unexplained.max(0.0) }
     }
 
     /// Whether `rival` has the better control (`Greater`), or the worse, where h bends one way only. Each estimate is
@@ -79,7 +97,9 @@ impl Incumbent {
         let gain = rougher.convexity * (winner.worth - loser.worth);
         let is_blocked = loser.model_error() > MODEL_SHARE * self.target.allowed(&self.standing.measured);
         let losers_error = if is_blocked { loser.sampling_error() } else { loser.budget.total() };
-        let winners_error = winner.sampling_error() + winner.budget.under(Lever::Steps);
+        // The Cole–Hopf transform can overshoot where h bends less than it assumes.
+        let overshoot = if winner.curvature == 0.0 { 0.0 } else { winner.budget[Source::Linearisation] };
+        let winners_error = winner.sampling_error() + winner.budget.under(Lever::Steps) + overshoot;
         // Where the steps cannot follow a wild control, its worth can come out as anything.
         let is_sound = !winner.is_lost() && winner.budget.under(Lever::Steps) < 0.1 * loser.value_size;
         is_sound && gain > winners_error + losers_error + LEAST_GAIN * loser.model_error()
@@ -106,6 +126,12 @@ impl Incumbent {
         self.compare_controls(trial).then(if is_lower { Ordering::Greater } else { Ordering::Less }).is_gt()
     }
 
+    /// Whether the model's own value is clearly off.
+    pub fn is_off(&self) -> bool {
+        let own = &self.standing.measured;
+        own.correction.abs() > (3.0 * self.target.allowed(own)).max(1.5 * own.sampling_error())
+    }
+
     /// Whether `trial` should take the incumbent's place. `is_poorer` says that there is no way back from it.
     pub fn yields_to(&self, trial: &Standing, is_poorer: bool) -> bool {
         if self.is_judged_by_z() {
@@ -114,8 +140,7 @@ impl Incumbent {
             return false;
         }
         let own = &self.standing.measured;
-        let is_off = own.correction.abs() > 3.0 * self.target.allowed(own).max(own.sampling_error());
-        let is_nearer = is_off && trial.measured.correction.abs() < MUCH_NEARER * own.correction.abs();
+        let is_nearer = self.is_off() && trial.measured.correction.abs() < MUCH_NEARER * own.correction.abs();
         match self.compare_controls(trial) {
             Ordering::Less => false,
             // Any fit on better paths may gain so, and a poorer model would then be kept for good.
@@ -138,6 +163,7 @@ impl Incumbent {
 mod tests {
     use super::super::target::tests::{TARGET, standing};
     use super::*;
+    use crate::estimate::Distrust;
 
     fn incumbent(standing: Standing) -> Incumbent {
         Incumbent { target: TARGET, standing, goal: TARGET.goal(&standing.measured, standing.measured.error()) }
@@ -173,11 +199,23 @@ mod tests {
     }
 
     #[test]
-    fn a_missed_optimum_does_not_go_away_with_a_noisier_model() {
-        let own = incumbent(standing(&[(Source::MissedOptima, 1.0)]));
-        let blind = standing(&[(Source::Sampling, 1e-3)]);
-        assert!(!own.yields_to(&with_variance(blind, 1.0), false));
-        assert!(own.yields_to(&with_variance(blind, 1e-3), false));
+    fn a_direct_estimate_with_a_heavy_tail_beats_only_a_hedge_that_is_blind() {
+        let mut direct = standing(&[(Source::Sampling, 0.1)]);
+        (direct.measured.is_hedged, direct.measured.distrust) = (false, Some(Distrust::HeavyTails));
+        assert!(incumbent(standing(&[(Source::Sampling, 1.0)])).relative_cost(&direct) > 1.0);
+        assert!(incumbent(standing(&[(Source::Unvisited, 1.0)])).relative_cost(&direct) < 1.0);
+    }
+
+    #[test]
+    fn a_missed_optimum_passes_on_unless_roughness_explains_it_or_a_control_has_gained() {
+        let mut missing = standing(&[(Source::MissedOptima, 1.0)]);
+        missing.measured.convexity = 1.0;
+        let [sharp, rough] = [1e-8, 1.0].map(|variance| incumbent(with_variance(missing, variance)));
+        let mut successor = with_variance(standing(&[(Source::Sampling, 1e-3)]), 1e-9);
+        assert!(sharp.optimum_left_to(&successor) > 0.99);
+        assert_eq!(rough.optimum_left_to(&successor), 0.0);
+        successor.measured.worth += 0.5;
+        assert_eq!(sharp.optimum_left_to(&successor), 0.0);
     }
 
     #[test]

@@ -35,7 +35,7 @@ pub(super) fn conclude(
     } else {
         gradient_correction(&mut workshop, best, &answer, target.allowed(measured), z_error)
     };
-    answer.correct(run.equation.problem(), measured.value, &tilt.unwrap_or_default())?;
+    answer.correct(run.equation.problem(), [measured.value, measured.budget.total()], &tilt.unwrap_or_default())?;
     history.push(Milestone { work: workshop.spent, value: measured.value, error: measured.error() });
     Ok(Answer { error: Some(measured.bar()), z_error: Some(z_error), ending, history, ..answer })
 }

@@ -2,8 +2,9 @@
 //! problem's own formulas cost a few operations for each coordinate. The coefficients were fitted to timings.
 
 use crate::diagnosis::Clues;
-use crate::estimate::{Misfit, SURVEY_GROUPS};
+use crate::estimate::{Design, Misfit, SURVEY_GROUPS};
 use crate::model::COSTATE_EVALUATIONS;
+use crate::paths::{self, Motion};
 use crate::problem::kernels::Dependence;
 use crate::problem::{Diffusion, Setup};
 use crate::regression::Form;
@@ -32,10 +33,35 @@ fn path_step(setup: &Setup, plan: &Plan, rank_squared: f64) -> f64 {
     let formulas = if setup.vectorised { 1.0 } else { 8.0 };
     formulas * (10.0 + dim * (0.8 + 0.4 * slope) + MATRIX_ENTRY * noise * dense * (1.0 + 2.0 * slope))
         + 0.5 * noise
+        + curved_steps(&plan.motion)
         + chart
         + 3.0 * (ansatz.runs() - ansatz.splines.len()) as f64
         + f64::from(ansatz.has_quadratic) * dim * (0.5 + 2.0 * MATRIX_ENTRY * dim)
         + cores * surface
+}
+
+/// The work of one path over one step, with no model.
+pub(super) fn bare_step(setup: &Setup, motion: &Motion) -> f64 {
+    let (dim, noise, formulas) = (setup.dim as f64, setup.noise as f64, if setup.vectorised { 1.0 } else { 8.0 });
+    let dense = f64::from(setup.correlation.is_some()) * noise + f64::from(setup.form == Diffusion::Full) * 2.0 * dim;
+    formulas * (2.0 + 0.3 * dim + MATRIX_ENTRY * noise * dense) + 0.5 * noise + curved_steps(motion)
+}
+
+/// What the steps of coordinates with a form add.
+fn curved_steps(motion: &Motion) -> f64 {
+    let of_form = |form: &paths::Form| match form {
+        paths::Form::Plain => 0.0,
+        paths::Form::Geometric => 0.6,
+        paths::Form::Root => 1.2,
+        paths::Form::Steep(_) => 4.0,
+    };
+    motion.forms.iter().map(of_form).sum()
+}
+
+/// What Sobol points and a tilt add to a step.
+pub(super) fn of_design(setup: &Setup, design: &Design) -> f64 {
+    let noise = setup.noise as f64;
+    f64::from(design.is_sobol()) * 0.3 * noise + f64::from(!design.tilt.is_none()) * (1.0 + 0.3 * noise)
 }
 
 fn expected_rank_squared(setup: &Setup, plan: &Plan) -> f64 {

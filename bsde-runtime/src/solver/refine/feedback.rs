@@ -12,7 +12,7 @@ use crate::solver::run::Run;
 
 /// The groups that measure it: under a tolerance for it, at the end, and once the time is up.
 const GROUPS: usize = 32;
-const FINAL_GROUPS: usize = 12;
+const FINAL_GROUPS: usize = 8;
 const HASTY_GROUPS: usize = 3;
 /// Under a tolerance, the steps are shortened within the work of this many surveys and this share of the fit's. At the
 /// end they get a share of all the work.
@@ -78,13 +78,14 @@ fn z_error(workshop: &mut Workshop<'_>, candidate: &Candidate, effort: Effort) -
     let (Candidate { plan, pass, estimate, .. }, measured) = (candidate, candidate.measured());
     let tolerance = workshop.run.settings.z_tolerance;
     let small = tolerance.map_or(SMALL, |tolerance| SMALL.min(0.5 * tolerance));
-    let (limit, steps) = (workshop.spent + effort.work, estimate.design.steps.max(plan.steps / 2));
+    let hedged_steps = if estimate.design.is_hedged { estimate.design.steps } else { workshop.stable_steps };
+    let (limit, steps) = (workshop.spent + effort.work, hedged_steps.max(plan.steps / 2));
     // On common paths, one rare path could set the same floor for every model.
     let stream = estimate.design.stream.purpose(Purpose::Simulation).at(workshop.finished_passes);
-    let mut design = Design { steps, stream, follows_control: false, is_hedged: true };
+    let mut design = Design::hedged(steps, stream);
     loop {
         let before = workshop.spent;
-        let error = match workshop.sample(plan, pass, design, |sampler| ZError::measure(sampler, effort.groups)) {
+        let error = match workshop.sample(plan, pass, &design, |sampler| ZError::measure(sampler, effort.groups)) {
             Err(error) if error.is_numerical() => return Ok(f64::INFINITY),
             outcome => outcome?,
         };

@@ -5,9 +5,9 @@ use super::moves::{FEWEST_SAMPLES, with_enough_samples};
 use super::reshape::first_ansatz;
 use super::workshop::{FEWEST_STEPS, MOST_STEPS, Workshop, describe};
 use crate::Error;
-use crate::estimate::{Design, Measurement, Thoroughness};
+use crate::estimate::{Design, Measurement, Thoroughness, Tilt};
 use crate::numerics::Deadline;
-use crate::paths::{Calendar, Drift, Purpose, Stream};
+use crate::paths::{Calendar, Purpose, Stream};
 use crate::regression::{Form, Patience};
 use crate::schemes::{Ansatz, Plan};
 use crate::solver::run::Run;
@@ -23,7 +23,7 @@ fn first_plan(workshop: &Workshop<'_>, steps: usize) -> Plan {
         steps: settings.steps.unwrap_or(steps.max(2 * FEWEST_STEPS)),
         calendar: if settings.steps.is_some() { Calendar::even(setup.horizon) } else { workshop.calendar.clone() },
         method: run.method(),
-        drift: Drift::Heun,
+        motion: workshop.motion.clone(),
         ansatz: first_ansatz(setup, settings),
         scatters: false,
         sparse: settings.sparse,
@@ -38,12 +38,7 @@ fn first_plan(workshop: &Workshop<'_>, steps: usize) -> Plan {
 }
 
 fn first_design(run: &Run<'_>, steps: usize) -> Design {
-    Design {
-        steps,
-        stream: Stream::new(run.settings.seed).purpose(Purpose::Estimate),
-        follows_control: false,
-        is_hedged: true,
-    }
+    Design::hedged(steps, Stream::new(run.settings.seed).purpose(Purpose::Estimate))
 }
 
 /// The first model and its survey. What fails or is lost is tried again on shorter steps.
@@ -55,7 +50,18 @@ pub(super) fn first_candidate(workshop: &mut Workshop<'_>) -> Result<Candidate, 
     let (mut earlier, mut retries) = (None::<Candidate>, 0..RETRIES);
     loop {
         let (plan, passes) = (fixed.clone().unwrap_or_else(|| first_plan(workshop, steps)), workshop.finished_passes);
-        let outcome = workshop.fit_or_linearise(plan, None, first_design(&workshop.run, steps), is_poor);
+        let design = first_design(&workshop.run, steps);
+        let mut outcome = workshop.fit_or_linearise(plan.clone(), None, design.clone(), is_poor);
+        let has_only_survey_failed =
+            outcome.as_ref().is_err_and(Error::is_overflow) && workshop.finished_passes > passes;
+        if has_only_survey_failed && workshop.run.equation.setup.structure.has_control {
+            log::info!(
+                "tilt all fresh paths by `control`, because those without it have failed: {}",
+                describe(&outcome)
+            );
+            outcome =
+                workshop.fit_or_linearise(plan, None, Design { tilt: Tilt::Control, defensive: 0, ..design }, is_poor);
+        }
         let error_of = |candidate: &Candidate| candidate.measured().budget.total();
         let may_mend = match (&outcome, earlier.take()) {
             (Ok(candidate), Some(earlier)) if error_of(candidate) > 0.5 * error_of(&earlier) => return Ok(earlier),
@@ -65,11 +71,25 @@ pub(super) fn first_candidate(workshop: &mut Workshop<'_>) -> Result<Candidate, 
             (Err(error), _) => error.is_numerical() && (steps_are_free || workshop.finished_passes > passes),
         };
         if !may_mend || steps >= MOST_STEPS || retries.next().is_none() {
-            return outcome;
+            return outcome.map_err(|error| advise(workshop, error));
         }
         log::info!("start again on four times the steps, because the first fit is lost: {}", describe(&outcome));
         (earlier, steps) = (outcome.ok(), 4 * steps);
     }
+}
+
+/// Shorter steps have not helped. If the drift itself takes the paths to infinity, none will.
+fn advise(workshop: &Workshop<'_>, error: Error) -> Error {
+    if !(error.is_overflow() && workshop.dynamics.has_explosive_drift) {
+        return error;
+    }
+    let setup = workshop.run.equation.setup;
+    let time_left = if setup.structure.forward_time { "t" } else { "(T − t)" };
+    let reason = format!(
+        "the `drift` drives the paths off to infinity; give a `control` that turns it around until near their end, \
+         such as −2 · drift / diffusion · min(1, 10 · {time_left} / T), which leaves V as it is"
+    );
+    Error::Diverged { time: setup.convert_time(0.0), reason }
 }
 
 /// A rough answer for a time limit that passes before the first real one. It is made whatever the clock says.

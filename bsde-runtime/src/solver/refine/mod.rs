@@ -10,6 +10,7 @@ mod compare;
 mod conclusion;
 mod controller;
 mod cost;
+mod direct;
 mod feedback;
 mod first;
 mod gradient;

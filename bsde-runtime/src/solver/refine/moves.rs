@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use super::candidate::Candidate;
 use super::reshape::{Case, Reshape, add_knots, double_knots, first_ansatz};
 use crate::diagnosis::{Clues, Diagnosis};
-use crate::estimate::{Design, SURVEY_GROUPS, Source};
+use crate::estimate::{Design, SURVEY_GROUPS, Source, Tilt};
 use crate::lanes::GROUP;
 use crate::numerics::blocks::BLOCK;
 use crate::problem::Setup;
@@ -27,8 +27,6 @@ const SEPARATE_EDGES: usize = 4;
 pub(super) enum Move {
     /// The same model, on fresh paths that the problem's own control tilts.
     FollowControl,
-    /// The same paths, with no control variate. Only a linear h can do without the model.
-    FollowControlAlone,
     /// The same terms again, fitted on paths that the last model steers.
     Steer,
     Reshape(Reshape),
@@ -68,7 +66,6 @@ impl fmt::Display for Move {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str(match self {
             Self::FollowControl => "importance sampling by `control`",
-            Self::FollowControlAlone => "importance sampling by `control` without a hedge",
             Self::Steer => "a fit on steered paths",
             Self::Reshape(reshape) => return reshape.fmt(formatter),
             Self::NoExplorers => "a fit without exploring paths",
@@ -134,15 +131,13 @@ impl Moves<'_> {
     /// Those that can be made.
     pub fn usual(&self) -> Vec<Move> {
         let (setup, settings, from) = (self.run.equation.setup, self.run.settings, self.from);
-        let (design, is_guided) = (from.estimate.design, from.pass.law.guided);
-        let can_follow_control = setup.structure.has_control && !design.follows_control;
-        let can_drop_hedge = setup.structure.has_control && !setup.is_nonlinear() && design.is_hedged;
+        let (design, is_guided) = (&from.estimate.design, from.pass.law.guided);
+        let can_follow_control = setup.structure.has_control && !design.tilt.is_control();
         // Every other move steers as well.
         let is_steerable = setup.on_slope() != Dependence::None || can_follow_control;
         let may_fit = self.run.fixed_plan().is_none();
         let options = [
             (Move::FollowControl, can_follow_control),
-            (Move::FollowControlAlone, can_drop_hedge),
             (Move::Steer, may_fit && is_steerable && (!is_guided || self.model_error_leads())),
             (Move::NoExplorers, may_fit && from.plan.explores && is_guided && self.can_do_without_explorers()),
             (Move::MoreSteps, may_fit && settings.steps.is_none()),
@@ -184,18 +179,18 @@ impl Moves<'_> {
     /// The fit that a move asks for. `None` if it keeps the model.
     pub fn plan_after(&self, step: Move) -> Option<Plan> {
         let (run, setup, from, design) =
-            (self.run, self.run.equation.setup, &self.from.plan, self.from.estimate.design);
+            (self.run, self.run.equation.setup, &self.from.plan, &self.from.estimate.design);
         let mut plan = Plan {
             stream: from.stream.at(1),
             method: run.method(),
             uncontrolled: false,
             // The fit belongs where the fresh paths go.
-            keeps_control: design.follows_control,
+            keeps_control: design.tilt.is_control(),
             scatters: run.start_noise.covers_all_directions && !setup.has_spread(),
             ..from.clone()
         };
         match step {
-            Move::FollowControl | Move::FollowControlAlone => return None,
+            Move::FollowControl => return None,
             Move::Steer => {}
             Move::Reshape(reshape) => {
                 plan.ansatz = self.case().after(reshape);
@@ -232,7 +227,6 @@ impl Moves<'_> {
 
 /// The fresh paths on which a move is judged. They have the addresses of the present ones, so that chance plays
 /// less part in the comparison.
-pub(super) fn design_after(step: Move, design: Design) -> Design {
-    let follows_control = design.follows_control || matches!(step, Move::FollowControl | Move::FollowControlAlone);
-    Design { follows_control, is_hedged: step != Move::FollowControlAlone, ..design }
+pub(super) fn design_after(step: Move, design: &Design) -> Design {
+    Design { tilt: if step == Move::FollowControl { Tilt::Control } else { design.tilt.clone() }, ..design.clone() }
 }

@@ -7,13 +7,10 @@ use std::fmt;
 
 use super::choice::{Stakes, USUAL_PROMISE};
 use super::suspicion::GROUPS_TO_JUDGE_A_TAIL;
-use super::target::{MODEL_SHARE, SAMPLING_SHARE, Standing, Target, room};
+use super::target::{MODEL_SHARE, Standing, TIME_STEP_SHARE, Target, room, sampling_share};
 use crate::estimate::{Distrust, Lever, Measurement, SURVEY_GROUPS, Source};
-use crate::lanes::GROUP;
 use crate::solver::ending::Ending;
 
-/// The significant error of the time step may take this share of what the model's error leaves.
-const TIME_STEP_SHARE: f64 = 0.25;
 /// The error of z may take this share of the cap on work, so that one out of reach leaves the value its turn.
 const Z_WORK_SHARE: f64 = 0.6;
 /// The share of the time step's error that halving the steps is expected to remove: that of a bias of second order.
@@ -30,6 +27,8 @@ const LEAST_BLUR: f64 = 0.08;
 const BATCH_WORK: f64 = 1e8;
 /// One batch multiplies the paths by a factor in this range. Less would look too often, and more could overshoot.
 const GROWTH: std::ops::RangeInclusive<f64> = 1.15..=4.0;
+/// Without a hedge, the grids are made fine enough for a goal up to this many times lower than the present one.
+const LOOKAHEAD: f64 = 30.0;
 /// More paths are pointless once the sampling error is this share of the biases.
 const BESIDE_BIAS: f64 = 0.3;
 /// A solve that would need this many times its cap on work gives up after `GIVE_UP_AFTER` of it.
@@ -58,15 +57,20 @@ pub(super) struct Situation {
     pub wasted: f64,
     /// False if the last halving of the steps did not lower the noise, or did not stop the paths from blowing up.
     pub halving_may_calm: bool,
+    /// Whether the direct estimate is possible, and has not been tried.
+    pub may_go_direct: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Action {
     /// Try the next change to the model.
     TryModel,
+    /// Try Sobol paths with no hedge.
+    TryDirect,
     HalveSteps,
     /// Survey the model again, on paths that had no part in choosing it.
     Confirm,
+    /// Add paths, for at most the work of about this many groups on the three grids.
     AddGroups(usize),
     Stop(Ending),
 }
@@ -75,9 +79,10 @@ impl fmt::Display for Action {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::TryModel => write!(formatter, "try another model"),
+            Self::TryDirect => write!(formatter, "try paths without a hedge"),
             Self::HalveSteps => write!(formatter, "halve the steps"),
             Self::Confirm => write!(formatter, "survey again"),
-            Self::AddGroups(groups) => write!(formatter, "add {} paths", groups * GROUP),
+            Self::AddGroups(_) => write!(formatter, "add paths"),
             Self::Stop(_) => write!(formatter, "stop"),
         }
     }
@@ -111,15 +116,18 @@ pub(super) fn decide(situation: &Situation) -> Decision {
     let is_amply_met = situation.target.is_amply_met(measured);
     if situation.may_lower_z_error() {
         return because(Action::TryModel, "the error of z is over its tolerance");
-    } else if !is_amply_met {
+    } else if situation.may_improve_function() {
+        return because(Action::TryModel, "a better V as a function is cheap");
+    } else if !is_amply_met && !situation.may_go_direct {
         let remedy = || situation.best_offer(&FOR_BIAS).or_else(|| situation.best_offer(&FOR_VARIANCE));
         if let Some(decision) = situation.hopeless().or_else(remedy) {
             return decision;
         }
     }
-    if situation.trial_cost.is_some_and(|cost| situation.spent + cost <= situation.spare_work.min(situation.work_limit))
-    {
-        because(Action::TryModel, "a better V as a function is cheap")
+    // Once the direct estimate is taken, the model stays as it is. So its error of z must stand by then.
+    let is_z_settled = situation.target.z.is_none() || situation.standing.is_independent;
+    if !is_amply_met && situation.may_go_direct && is_z_settled {
+        because(Action::TryDirect, "the value needs no model")
     } else if !situation.standing.is_independent {
         because(Action::Confirm, "the paths that chose the model must not judge it")
     } else if is_amply_met && !situation.target.admits_z(&situation.standing, 1.0) {
@@ -152,6 +160,10 @@ impl Situation {
         self.spent + cost <= self.work_limit
     }
 
+    fn may_improve_function(&self) -> bool {
+        self.trial_cost.is_some_and(|cost| self.spent + cost <= self.spare_work.min(self.work_limit))
+    }
+
     fn may_lower_z_error(&self) -> bool {
         let is_affordable = self.trial_cost.is_some_and(|cost| self.spent + cost <= Z_WORK_SHARE * self.work_limit);
         let is_futile = self.measured().distrust == Some(Distrust::UnseenDerivative);
@@ -166,17 +178,35 @@ impl Situation {
     /// The groups that the variance still asks for, in order to reach the goal.
     fn needed_groups(&self) -> f64 {
         let measured = self.measured();
-        measured.groups_for(SAMPLING_SHARE * room(measured, self.goal)) - measured.groups as f64
+        measured.groups_for(sampling_share(measured) * room(measured, self.goal)) - measured.effective_groups
+    }
+
+    /// The sampling error to work toward now. It leaves room for the time step's error, whose noise falls with it.
+    pub fn sampling_goal(&self) -> f64 {
+        let (measured, left) = (self.measured(), room(self.measured(), self.goal));
+        let usual = sampling_share(measured) * left;
+        usual.min(left - measured.budget.under(Lever::Steps)).max(0.5 * usual)
     }
 
     /// The groups to add. Under distrust, more paths may show that a tail ends, however small the variance is.
     fn wanted_groups(&self) -> f64 {
-        let groups = self.measured().groups as f64;
-        let [least, most] = [GROWTH.start(), GROWTH.end()].map(|factor| (factor - 1.0) * groups);
-        match self.measured().distrust {
-            Some(_) => most.min(GROUPS_TO_JUDGE_A_TAIL as f64 - groups).max(least),
-            None => self.needed_groups().max(least).min(most),
+        let Measurement { groups, effective_groups, distrust, .. } = *self.measured();
+        let [least, most] = [GROWTH.start(), GROWTH.end()].map(|factor| (factor - 1.0) * effective_groups);
+        match distrust {
+            Some(_) => most.min((GROUPS_TO_JUDGE_A_TAIL as f64 / groups as f64 - 1.0) * effective_groups).max(least),
+            // The estimate itself knows when Sobol points are enough.
+            None if self.measured().is_sobol => most,
+            None => (self.measured().groups_for(self.sampling_goal()) - effective_groups).max(least).min(most),
         }
+    }
+
+    /// An `error` of the time step over its share. Without a hedge finer grids cost little and throw all
+    /// paths away, so the share is that of the tolerance at once.
+    pub fn time_step_excess(&self, error: f64) -> f64 {
+        let measured = self.measured();
+        let goal =
+            if measured.is_hedged { self.goal } else { self.target.allowed(measured).max(self.goal / LOOKAHEAD) };
+        error / (TIME_STEP_SHARE * room(measured, goal))
     }
 
     fn is_model_over_its_share(&self) -> bool {
@@ -186,7 +216,9 @@ impl Situation {
     /// Whether the forecast of the variance on finer grids can be believed.
     fn may_trust_finer_variance(&self) -> bool {
         let Measurement { variance, model_variance, variance_uncertainty, .. } = *self.measured();
-        self.halving_may_calm && (variance_uncertainty <= ERRATIC_VARIANCE || variance >= COARSE_NOISE * model_variance)
+        self.halving_may_calm
+            && self.measured().is_hedged
+            && (variance_uncertainty <= ERRATIC_VARIANCE || variance >= COARSE_NOISE * model_variance)
     }
 
     fn halving(&self, gain: f64, reason: &'static str) -> Offer {
@@ -199,7 +231,7 @@ impl Situation {
         let blur = if self.may_trust_finer_variance() { forecast.max(LEAST_BLUR) } else { LEAST_BLUR };
         if measured.distrust == Some(Distrust::PathsBlowUp) && self.halving_may_calm {
             Some(self.halving(f64::INFINITY, "paths blow up, which long steps can cause"))
-        } else if measured.significant_time_error > TIME_STEP_SHARE * room(measured, self.goal) {
+        } else if self.time_step_excess(measured.significant_time_error) > 1.0 {
             // A model is judged on these grids, so its error is not known any better than theirs.
             let bias = measured.significant_time_error;
             let gain = HALVING_GAIN * (bias + measured.model_error().min(2.0 * bias));
@@ -279,8 +311,7 @@ impl Situation {
             return because(Action::Stop(Ending::WorkLimit), "the work that is left cannot reach the tolerance");
         }
         let affordable = (self.work_limit - self.spent).min(BATCH_WORK) / group_cost;
-        // Batches of whole sixteens keep the threads evenly busy.
-        let batch = (self.wanted_groups().min(affordable) as usize).max(1).next_multiple_of(16);
+        let batch = (self.wanted_groups().min(affordable).ceil() as usize).max(1);
         because(Action::AddGroups(batch), "more paths are the cheapest way to lower the error")
     }
 
@@ -322,6 +353,7 @@ mod tests {
             trial_promise: USUAL_PROMISE,
             wasted: 0.0,
             halving_may_calm: true,
+            may_go_direct: false,
         }
     }
 
@@ -346,6 +378,13 @@ mod tests {
     }
 
     #[test]
+    fn the_direct_estimate_goes_before_any_remedy_unless_the_goal_is_met() {
+        let possible = |errors| Situation { may_go_direct: true, ..situation(errors) };
+        assert_decides(possible(&[(Source::Sampling, 5e-3), (Source::TimeStep, 2e-3)]), Action::TryDirect);
+        assert_decides(possible(&[(Source::Sampling, 1e-4)]), Action::Stop(Ending::Converged));
+    }
+
+    #[test]
     fn each_bias_gets_its_own_remedy_before_any_path_is_bought() {
         assert_decides(situation(&[(Source::Sampling, 1e-3), (Source::TimeStep, 2e-3)]), Action::HalveSteps);
         assert_decides(situation(&[(Source::Sampling, 1e-3), (Source::Linearisation, 2e-3)]), Action::TryModel);
@@ -366,7 +405,7 @@ mod tests {
         assert_decides(situation(&[(Source::Sampling, 9e-4)]), Action::AddGroups(80));
         let far = situation(&[(Source::Sampling, 5e-3)]);
         assert_decides(far, Action::TryModel);
-        assert_decides(Situation { wasted: 2e9, ..far }, Action::AddGroups(112));
+        assert_decides(Situation { wasted: 2e9, ..far }, Action::AddGroups(100));
     }
 
     #[test]
@@ -388,10 +427,12 @@ mod tests {
     fn a_distrusted_bar_never_converges_and_ends_with_its_cause() {
         let distrusted = |distrust| with(situation(&[(Source::Sampling, 1e-4)]), |m| m.distrust = Some(distrust));
         assert_decides(distrusted(Distrust::UnseenDerivative), Action::Stop(Ending::UnseenDerivative));
-        assert_decides(distrusted(Distrust::HeavyTails), Action::AddGroups(112));
+        assert_decides(distrusted(Distrust::HeavyTails), Action::AddGroups(100));
         // A lower variance would not save the paths that distrust asks for.
-        let many = with(distrusted(Distrust::HeavyTails), |m| (m.groups, m.finer_variance) = (4096, 1e-3));
-        assert_decides(many, Action::AddGroups(112));
+        let many = with(distrusted(Distrust::HeavyTails), |m| {
+            (m.groups, m.effective_groups, m.finer_variance) = (4096, 4096.0, 1e-3)
+        });
+        assert_decides(many, Action::AddGroups(100));
         assert_decides(
             with(distrusted(Distrust::HeavyTails), |m| m.groups = 1 << 15),
             Action::Stop(Ending::HeavyTails),

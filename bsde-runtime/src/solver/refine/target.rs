@@ -1,10 +1,14 @@
 //! What a solve is to reach, and the one definition of having reached it.
 
-use crate::estimate::Measurement;
+use crate::estimate::{Measurement, SURVEY_GROUPS};
 
 /// The refinement aims to keep sampling to this share of what the model's error leaves of the tolerance. The value is
 /// then within the tolerance in all but one run in a thousand, and not only in nineteen of twenty.
 pub(super) const SAMPLING_SHARE: f64 = 0.6;
+/// The share for Sobol points, whose bar has more to spare.
+const SOBOL_SHARE: f64 = 0.8;
+/// The significant error of the time step may take this share of what the model's error leaves.
+pub(super) const TIME_STEP_SHARE: f64 = 0.25;
 /// The model's error may take this share of the tolerance before a better model is sought at any cost.
 pub(super) const MODEL_SHARE: f64 = 0.7;
 
@@ -21,6 +25,18 @@ pub(super) struct Standing {
     pub is_independent: bool,
     /// The relative error of z. It is measured only under a tolerance for it.
     pub z_error: Option<f64>,
+}
+
+impl Standing {
+    /// A forecast of the work that is still needed to bring the error down to `allowed`.
+    pub fn work_to_reach(&self, allowed: f64) -> f64 {
+        let (measured, left) = (&self.measured, room(&self.measured, allowed));
+        let paths = (measured.groups_for(sampling_share(measured) * left) - measured.effective_groups).max(0.0);
+        // The bias is hoped to be of second order. Each finer grid takes a survey.
+        let finer = (measured.significant_time_error / (TIME_STEP_SHARE * left)).sqrt().max(1.0);
+        let surveys = 2.0 * (finer - 1.0) * SURVEY_GROUPS as f64;
+        self.group_cost * (surveys + paths * if measured.has_levels { finer.sqrt() } else { finer })
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -50,7 +66,7 @@ impl Target {
     /// Whether more work would add nothing. The refinement aims at this, and so a little below the tolerance.
     pub fn is_amply_met(&self, measured: &Measurement) -> bool {
         let left = self.allowed(measured) - measured.model_error();
-        self.admits(measured) && measured.sampling_error() <= SAMPLING_SHARE * left
+        self.admits(measured) && measured.sampling_error() <= sampling_share(measured) * left
     }
 
     /// The definition of "converged".
@@ -81,6 +97,10 @@ impl Target {
     }
 }
 
+pub(super) fn sampling_share(measured: &Measurement) -> f64 {
+    if measured.is_sobol { SOBOL_SHARE } else { SAMPLING_SHARE }
+}
+
 /// What the model's error leaves of `goal` for sampling and the time step, once it is within its share.
 pub(super) fn room(measured: &Measurement, goal: f64) -> f64 {
     goal - measured.model_error().min(MODEL_SHARE * goal)
@@ -102,6 +122,8 @@ pub(super) mod tests {
             value_size: 1.0,
             budget: Budget::from_fn(size),
             groups: 64,
+            effective_groups: 64.0,
+            is_hedged: true,
             steps: 8,
             significant_time_error: size(Source::TimeStep),
             variance: 1e-2,

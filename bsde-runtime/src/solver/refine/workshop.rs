@@ -7,10 +7,12 @@ use super::cost;
 use super::target::Standing;
 use crate::Error;
 use crate::diagnosis::{Clues, Diagnosis};
-use crate::estimate::{Design, Dynamics, Measurement, Misfit, Sampler, Thoroughness, group_steps, survey};
+use crate::estimate::{
+    Design, Dynamics, Ground, Measurement, Misfit, Sampler, Thoroughness, Tilt, group_steps, survey,
+};
 use crate::lanes::GROUP;
 use crate::model::Model;
-use crate::paths::{Calendar, switching_times};
+use crate::paths::{Calendar, Motion, Stepping, switching_times};
 use crate::schemes::{Pass, Plan};
 use crate::solver::run::Run;
 
@@ -18,12 +20,16 @@ use crate::solver::run::Run;
 pub(super) const FEWEST_STEPS: usize = 8;
 /// The most steps that a first attempt takes for the sake of stability.
 pub(super) const MOST_STEPS: usize = 4096;
+/// A thread may keep whole paths in this share of the limit on memory, up to that many bytes.
+const SCRATCH_SHARE: f64 = 0.02;
+const MOST_SCRATCH_BYTES: f64 = (32 << 20) as f64;
 
 #[derive(Clone)]
 pub(super) struct Workshop<'a> {
     pub run: Run<'a>,
     /// The dates and the grading of the fresh paths' grids.
     pub calendar: Calendar,
+    pub motion: Arc<Motion>,
     pub dynamics: Dynamics,
     /// The number of steps for which Δt times the fastest rate at the start is below one.
     pub stable_steps: usize,
@@ -41,7 +47,8 @@ impl<'a> Workshop<'a> {
         let setup = run.equation.setup;
         let dates = switching_times(&run.equation.formulas());
         let calendar = Calendar { horizon: setup.horizon, graded: !setup.structure.smooth_terminal, dates };
-        let dynamics = Dynamics::of(&mut run.equation.formulas(), run.start_noise);
+        let motion = Arc::new(Motion::new(&mut run.equation.formulas(), Stepping::Adapted));
+        let dynamics = Dynamics::of(&mut run.equation.formulas(), run.start_noise, &motion);
         // The longest step of a graded grid is twice the mean.
         let longest = if calendar.graded { 2.0 } else { 1.0 };
         let steps = longest * dynamics.drift_rate.max(dynamics.discount_rate) * setup.horizon;
@@ -49,6 +56,7 @@ impl<'a> Workshop<'a> {
         Self {
             run,
             calendar,
+            motion,
             dynamics,
             stable_steps,
             thoroughness: Thoroughness::Full,
@@ -60,7 +68,12 @@ impl<'a> Workshop<'a> {
 
     /// The work of one group of paths on grids of `steps`, where one path's step costs `step_cost`.
     pub fn group_cost(&self, step_cost: f64, steps: usize) -> f64 {
-        step_cost * (GROUP * group_steps(&self.calendar, steps)) as f64
+        step_cost * (GROUP * self.group_steps(steps)) as f64
+    }
+
+    /// The steps that one path takes on the three grids together.
+    pub fn group_steps(&self, steps: usize) -> usize {
+        group_steps(&self.calendar, &self.dynamics, steps)
     }
 
     /// The expected work of a fit and its survey.
@@ -70,20 +83,46 @@ impl<'a> Workshop<'a> {
     }
 
     /// Runs `work` on fresh paths under a model, and counts the steps that it walks.
-    pub fn sample<T>(&mut self, plan: &Plan, pass: &Pass, design: Design, work: impl FnOnce(&Sampler<'_>) -> T) -> T {
+    pub fn sample<T>(&mut self, plan: &Plan, pass: &Pass, design: &Design, work: impl FnOnce(&Sampler<'_>) -> T) -> T {
         let unhedged = (!design.is_hedged).then(|| pass.model.without_fit());
-        let model = unhedged.as_ref().unwrap_or(&pass.model);
-        let sampler = Sampler::new(self.run.equation, model, &self.calendar, design, self.run.deadline);
-        let result = work(&sampler);
-        self.spent += sampler.path_steps() * cost::fitted_step(self.run.equation.setup, plan, pass);
+        let (Self { calendar, motion, dynamics, .. }, Run { equation, deadline, .. }) = (&*self, self.run);
+        let ground = Ground { equation, calendar, motion, dynamics, deadline, scratch_bytes: self.scratch_bytes() };
+        let sampler = Sampler::new(ground, unhedged.as_ref().unwrap_or(&pass.model), design);
+        let (result, steps) = (work(&sampler), sampler.path_steps());
+        drop(sampler);
+        self.spent += steps * self.step_cost(plan, pass, design);
         result
+    }
+
+    /// The memory that one thread may take for whole paths.
+    pub fn scratch_bytes(&self) -> f64 {
+        MOST_SCRATCH_BYTES.min(SCRATCH_SHARE * self.run.settings.memory() as f64)
+    }
+
+    /// The work of one fresh path over one step.
+    pub fn step_cost(&self, plan: &Plan, pass: &Pass, design: &Design) -> f64 {
+        let setup = self.run.equation.setup;
+        let own = if design.is_hedged || matches!(design.tilt, Tilt::Model { .. }) {
+            cost::fitted_step(setup, plan, pass)
+        } else {
+            cost::bare_step(setup, &self.motion)
+        };
+        own + cost::of_design(setup, design)
+    }
+
+    /// The fewest steps on which paths without a hedge are stable.
+    pub fn least_stable_steps(&self) -> usize {
+        let Dynamics { drift_rate, discount_rate, constant_rate, .. } = self.dynamics;
+        let rate = (f64::from(self.motion.corrects_drift) * drift_rate)
+            .max(f64::from(constant_rate.is_none()) * discount_rate);
+        ((rate * self.run.equation.setup.horizon).ceil() as usize).clamp(1, self.stable_steps).next_power_of_two()
     }
 
     /// A first estimate under a fitted model. It counts as not independent, since it may decide a choice.
     pub fn survey(&mut self, plan: Plan, pass: Arc<Pass>, design: Design) -> Result<Candidate, Error> {
-        let (thoroughness, dynamics) = (self.thoroughness, self.dynamics);
-        let estimate = self.sample(&plan, &pass, design, |sampler| survey(sampler, thoroughness, dynamics))?;
-        let group_cost = self.group_cost(cost::fitted_step(self.run.equation.setup, &plan, &pass), design.steps);
+        let thoroughness = self.thoroughness;
+        let estimate = self.sample(&plan, &pass, &design, |sampler| survey(sampler, thoroughness))?;
+        let group_cost = self.group_cost(self.step_cost(&plan, &pass, &design), design.steps);
         let standing = Standing { measured: estimate.measure(), group_cost, is_independent: false, z_error: None };
         Ok(Candidate { plan, pass, estimate, standing, diagnosis: None })
     }
@@ -91,7 +130,7 @@ impl<'a> Workshop<'a> {
     /// Finds out what a model lacks. If its paths fail, nothing is known, and the moves go by their cost.
     pub fn diagnose(&mut self, candidate: &Candidate) -> Result<Diagnosis, Error> {
         let (Candidate { plan, pass, estimate, .. }, equation) = (candidate, self.run.equation);
-        let misfit = match self.sample(plan, pass, Design { is_hedged: true, ..estimate.design }, Misfit::sample) {
+        let misfit = match self.sample(plan, pass, &estimate.design, Misfit::sample) {
             Err(error) if error.is_numerical() => {
                 self.clues.get_or_insert_default();
                 return Ok(Diagnosis::default());
@@ -127,7 +166,7 @@ impl<'a> Workshop<'a> {
         is_poor: impl Fn(&Measurement) -> bool,
     ) -> Result<Candidate, Error> {
         let linearised = plan.linearised(self.run.equation.setup, guide.is_some());
-        let whole = self.fit(plan, guide, design);
+        let whole = self.fit(plan, guide, design.clone());
         let has_failed = whole.as_ref().map_or_else(Error::is_numerical, |whole| is_poor(whole.measured()));
         let Some(linearised) = linearised.filter(|_| has_failed) else { return whole };
         log::info!("fit again with h linear in z, because the fit has blown up: {}", describe(&whole));

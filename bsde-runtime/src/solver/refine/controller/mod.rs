@@ -1,24 +1,26 @@
 //! The loop that refines a solve: it measures, asks the policy, logs the decision and carries it out.
 
-use std::ops::ControlFlow;
+mod actions;
+
 use std::sync::Arc;
 
 use super::candidate::Candidate;
 use super::choice::{Choice, Priced, USUAL_PROMISE, choose};
-use super::compare::{CLEAR_RATIO, Incumbent};
+use super::compare::Incumbent;
 use super::conclusion::conclude;
 use super::cost;
+use super::direct;
 use super::feedback::with_z_error;
 use super::first::{first_candidate, hasty_candidate};
-use super::moves::{Move, Moves, design_after};
+use super::gradient;
+use super::moves::{Move, Moves};
 use super::policy::{Action, Situation, decide};
 use super::suspicion::Suspicion;
-use super::target::{MODEL_SHARE, Target};
+use super::target::Target;
 use super::trials::Trials;
-use super::workshop::{Workshop, describe};
+use super::workshop::Workshop;
 use crate::Error;
-use crate::estimate::{Design, Distrust, Estimate, Measurement};
-use crate::schemes::Plan;
+use crate::estimate::Distrust;
 use crate::solver::answer::{Answer, Milestone};
 use crate::solver::ending::Ending;
 use crate::solver::run::Run;
@@ -28,12 +30,16 @@ const MOST_WORK: f64 = 1e11;
 /// A solve with no tolerance aims at this one, within this work of about a second.
 const QUICK_TOLERANCE: f64 = 1e-3;
 const QUICK_WORK: f64 = 7e8;
-/// The cost of this many first models, up to that work, goes into the model even if the value does not need it, so
-/// that V is good as a function too.
-const SPARE_TRIALS: f64 = 12.0;
-const MOST_SPARE_WORK: f64 = 3e8;
-/// The number of earlier models that are kept to go back to.
-const PREDECESSORS: usize = 4;
+/// Up to this work goes into a rough model even if the value does not need it, so that V is good as a function too.
+/// That ends once failed trials have cost as much as this many first models.
+const MOST_SPARE_WORK: f64 = 1.3e8;
+const SPARE_FAILURES: f64 = 1.5;
+/// It may also take this share of the work that the gradient would need with the present model.
+const GRADIENT_SHARE: f64 = 0.7;
+/// A hedge that leaves less than this share of the variance has the shape of V.
+const WELL_HEDGED: f64 = 0.02;
+/// A model is rough if a path's residual is over this share of the size of V.
+const ROUGH: f64 = 5e-3;
 /// Paths that still blow up on this many times the stable steps are taken to do so on any.
 const MOST_REFINEMENT: usize = 16;
 /// Residuals below this share of the value's size are rounding, and leave a model nothing to gain.
@@ -43,7 +49,8 @@ struct Controller<'a> {
     workshop: Workshop<'a>,
     target: Target,
     work_limit: f64,
-    spare_work: f64,
+    /// The work of the first fit and its survey.
+    first_cost: f64,
     /// The model that is being refined.
     current: Candidate,
     /// What the solve returns if it is cut short. After a new survey, that can be an earlier estimate.
@@ -54,6 +61,7 @@ struct Controller<'a> {
     suspicion: Suspicion,
     /// False if the last halving of the steps did not lower the variance, or a model error that was too large.
     halving_was_quieter: bool,
+    has_tried_direct: bool,
     history: Vec<Milestone>,
 }
 
@@ -78,7 +86,7 @@ pub(in crate::solver) fn refine(run: Run<'_>) -> Result<Answer, Error> {
     let mut controller = Controller {
         target: Target { relative, absolute, z: settings.z_tolerance, trusts_zero },
         work_limit: workshop.spent + allowance,
-        spare_work: MOST_SPARE_WORK.min(SPARE_TRIALS * workshop.trial_cost(&first.plan, first.measured().steps)),
+        first_cost: workshop.trial_cost(&first.plan, first.measured().steps),
         workshop,
         current: first.clone(),
         best: first,
@@ -86,6 +94,7 @@ pub(in crate::solver) fn refine(run: Run<'_>) -> Result<Answer, Error> {
         trials: Trials::default(),
         suspicion: Suspicion::default(),
         halving_was_quieter: true,
+        has_tried_direct: false,
         history: Vec::new(),
     };
     controller.take_stock();
@@ -118,6 +127,7 @@ impl Controller<'_> {
                 Action::Stop(ending) => return Ok(ending),
                 Action::TryModel if self.needs_diagnosis() => self.diagnose(),
                 Action::TryModel => trial.map_or(Ok(()), |Choice { step, cost, .. }| self.try_move(step, cost)),
+                Action::TryDirect => self.try_direct(),
                 Action::HalveSteps => self.halve_steps(),
                 Action::Confirm => self.confirm(),
                 Action::AddGroups(groups) => self.add_groups(groups),
@@ -146,6 +156,37 @@ impl Controller<'_> {
         self.suspicion.is_present() && has_room && !self.workshop.dynamics.is_superlinear
     }
 
+    /// Up to this work, a better model is sought whether or not the value needs it.
+    fn spare_work(&self) -> f64 {
+        let measured = self.current.measured();
+        let is_rough = measured.model_variance.sqrt() > ROUGH * measured.value_size;
+        let of_gradient = gradient::forecast(&self.workshop, &self.current, self.target.allowed(measured));
+        let most = (GRADIENT_SHARE * of_gradient).max(if is_rough { MOST_SPARE_WORK } else { 0.0 });
+        // Paths that cannot be trusted cannot judge a model either.
+        if self.trials.wasted > SPARE_FAILURES * self.first_cost || measured.distrust.is_some() {
+            return 0.0;
+        }
+        // A diagnosis is of no use unless a trial can follow it.
+        most - if self.needs_diagnosis() { 0.7 * self.first_cost } else { 0.0 }
+    }
+
+    /// Whether the model's own value is off while the paths have no need of a better one. Its steps are then too long.
+    fn fit_lags(&self) -> bool {
+        let measured = self.current.measured();
+        let needs_no_model = self.target.is_amply_met(measured) || self.may_go_direct();
+        // Other changes go first while the model lacks a good part of z.
+        let has_shape = measured.model_variance < WELL_HEDGED * measured.hedge_square;
+        needs_no_model
+            && has_shape
+            && self.incumbent().is_off()
+            && self.moves().usual().contains(&Move::MoreSteps)
+            && self.trials.is_open(Move::MoreSteps, None)
+    }
+
+    fn may_go_direct(&self) -> bool {
+        !self.has_tried_direct && direct::is_possible(self.workshop.run.equation.setup, self.current.measured())
+    }
+
     fn situation(&self, trial: Option<Choice>) -> Situation {
         let (standing, least_error) = (self.current.standing, self.best.measured().budget.total());
         let blows_up = standing.measured.distrust == Some(Distrust::PathsBlowUp);
@@ -155,12 +196,13 @@ impl Controller<'_> {
             goal: self.target.goal(&standing.measured, least_error),
             spent: self.workshop.spent,
             work_limit: self.work_limit,
-            spare_work: self.spare_work,
+            spare_work: self.spare_work(),
             survey_cost: cost::survey(self.workshop.run.equation.setup, standing.group_cost),
             trial_cost: trial.map(|trial| trial.cost),
             trial_promise: trial.map_or(0.0, |trial| trial.promise),
             wasted: self.trials.wasted,
             halving_may_calm: if blows_up { self.may_cure_blow_up() } else { self.halving_was_quieter },
+            may_go_direct: self.may_go_direct(),
         }
     }
 
@@ -187,23 +229,22 @@ impl Controller<'_> {
     }
 
     fn needs_diagnosis(&self) -> bool {
-        self.current.diagnosis.is_none() && self.workshop.run.fixed_plan().is_none() && self.simplification().is_none()
+        self.current.diagnosis.is_none()
+            && self.workshop.run.fixed_plan().is_none()
+            && self.simplification().is_none()
+            && !self.fit_lags()
     }
 
     fn simplification(&self) -> Option<Move> {
         self.moves().simplification().filter(|&step| self.trials.is_open(step, None))
     }
 
-    fn diagnose(&mut self) -> Result<(), Error> {
-        let diagnosis = self.workshop.diagnose(&self.current)?;
-        log::info!("the model's error could be explained by {diagnosis}");
-        self.current.diagnosis = Some(Arc::new(diagnosis));
-        Ok(())
-    }
-
     /// The move that is to be tried next, if one is still open.
     fn next_move(&self) -> Option<Choice> {
         let (run, moves, measured) = (&self.workshop.run, self.moves(), self.current.measured());
+        if !measured.is_hedged {
+            return None;
+        }
         let is_blocked =
             self.target.is_blocked_by_model(measured) || self.target.wants_better_z(&self.current.standing);
         let is_exact = measured.variance.sqrt() <= EXACT * measured.value_size && !is_blocked;
@@ -220,7 +261,11 @@ impl Controller<'_> {
             choose(&options, self.situation(None).stakes())
         };
         // What a diagnosis will propose costs no less than the same fit again.
-        if let Some(step) = self.simplification().or(self.needs_diagnosis().then_some(Move::Steer)) {
+        if let Some(step) = self
+            .simplification()
+            .or(self.fit_lags().then_some(Move::MoreSteps))
+            .or(self.needs_diagnosis().then_some(Move::Steer))
+        {
             return best(&[step], &|_| !is_exact).map(|choice| Choice { promise: USUAL_PROMISE, ..choice });
         }
         let (usual, is_open) = (moves.usual(), |step| !is_exact && self.trials.is_open(step, moves.share(step)));
@@ -229,125 +274,5 @@ impl Controller<'_> {
             return open;
         }
         best(moves.last_resort().as_slice(), &is_open).or_else(|| best(&usual, &|step| self.trials.is_stale(step)))
-    }
-
-    /// Fits the model that `step` leads to, or only surveys the present one anew.
-    fn make_trial(&mut self, step: Move, cost: f64) -> Result<Candidate, Error> {
-        let (incumbent, design) = (self.incumbent(), design_after(step, self.current.estimate.design));
-        let Some(plan) = self.moves().plan_after(step) else { return self.survey_again(design) };
-        let pass = &self.current.pass;
-        let plan = Plan { stream: plan.stream.at(self.trials.failures(step)), ..plan };
-        let has_blown_up = |trial: &Measurement| incumbent.has_blown_up(trial);
-        let mut trial = self.workshop.fit_or_linearise(plan.clone(), Some(&pass.model), design, has_blown_up)?;
-        trial = with_z_error(&mut self.workshop, trial)?;
-        for round in 1..step.rounds() {
-            if incumbent.yields_to(&trial.standing, false) || self.workshop.spent + cost > self.work_limit {
-                break;
-            }
-            let plan = Plan { stream: plan.stream.at(round), ..plan.clone() };
-            trial = self.workshop.fit_or_linearise(plan, Some(&trial.pass.model), design, has_blown_up)?;
-            trial = with_z_error(&mut self.workshop, trial)?;
-        }
-        Ok(trial)
-    }
-
-    fn try_move(&mut self, step: Move, cost: f64) -> Result<(), Error> {
-        let (incumbent, spent_before) = (self.incumbent(), self.workshop.spent);
-        match self.make_trial(step, cost) {
-            Ok(trial) if incumbent.yields_to(&trial.standing, step.makes_model_poorer()) => {
-                let has_better_control = incumbent.compare_controls(&trial.standing).is_gt();
-                if has_better_control {
-                    log::info!("keep {step}, because its control is worth more");
-                } else if incumbent.is_judged_by_z() {
-                    log::info!("keep {step}, because its z is better");
-                } else {
-                    let relative_cost = incumbent.relative_cost(&trial.standing);
-                    log::info!("keep {step}, because it is the cheaper way on (relative cost {relative_cost:.2})");
-                }
-                self.trials.record_success(step, has_better_control);
-                self.trials.record_change(trial.measured().variance);
-                self.predecessors.push(std::mem::replace(&mut self.current, trial));
-                self.predecessors.drain(..self.predecessors.len().saturating_sub(PREDECESSORS));
-                self.halving_was_quieter = true;
-            }
-            Err(error) if !error.is_numerical() => return Err(error),
-            outcome => {
-                log::info!("drop {step}, because it is no better: {}", describe(&outcome));
-                let (variance, share) = (incumbent.standing.measured.variance, self.moves().share(step));
-                self.trials.record_failure(step, (variance, share), self.workshop.spent - spent_before);
-            }
-        }
-        Ok(())
-    }
-
-    /// Surveys the present model on other grids or paths.
-    fn survey_again(&mut self, design: Design) -> Result<Candidate, Error> {
-        let mut again = self.workshop.survey(self.current.plan.clone(), self.current.pass.clone(), design)?;
-        again.standing.z_error = self.current.standing.z_error;
-        Ok(again)
-    }
-
-    fn halve_steps(&mut self) -> Result<(), Error> {
-        let (design, before) = (self.current.estimate.design, self.current.standing);
-        let mut finer = self.survey_again(Design { steps: 2 * design.steps, ..design })?;
-        // With other steps, the same addresses give other paths.
-        finer.standing.is_independent = true;
-        let harmless = MODEL_SHARE * self.situation(None).goal;
-        self.halving_was_quieter = finer.measured().variance < CLEAR_RATIO.powi(2) * before.measured.variance
-            && finer.measured().model_error() < (CLEAR_RATIO * before.measured.model_error()).max(harmless);
-        self.trials.record_change(finer.measured().variance);
-        self.current = finer;
-        Ok(())
-    }
-
-    fn confirm(&mut self) -> Result<(), Error> {
-        let design = self.current.estimate.design;
-        let mut confirmed = self.survey_again(Design { stream: design.stream.child(u64::MAX / 2), ..design })?;
-        confirmed.update(|estimate| estimate.remember(&self.current.estimate));
-        confirmed.standing.is_independent = true;
-        confirmed.diagnosis = self.current.diagnosis.clone();
-        self.current = with_z_error(&mut self.workshop, confirmed)?;
-        Ok(())
-    }
-
-    fn add_groups(&mut self, groups: usize) -> Result<(), Error> {
-        let (plan, pass, workshop) = (self.current.plan.clone(), self.current.pass.clone(), &mut self.workshop);
-        self.current.update(|estimate| {
-            workshop.sample(&plan, &pass, estimate.design, |sampler| estimate.extend(sampler, groups))
-        })?;
-        self.trials.record_more_paths(self.current.measured().variance);
-        let predecessors = self.predecessors.iter().map(|earlier| earlier.standing);
-        if let Some(index) = self.incumbent().better_predecessor(predecessors) {
-            log::info!("go back to an earlier model, because this one's tails are worse: {}", self.current.measured());
-            self.take_stock();
-            std::mem::swap(&mut self.current, &mut self.predecessors[index]);
-            self.trials.regret_latest();
-        }
-        Ok(())
-    }
-
-    /// A path has overflowed or left the domain of a formula, which one in many may do on steps that are too long.
-    /// If shorter ones do not help, an overflow voids the bar, and a formula's own NaN is the user's to mend.
-    fn recover_from(&mut self, mut error: Error, failed: Action) -> Result<ControlFlow<()>, Error> {
-        let mut design = self.current.estimate.design;
-        design.steps *= if failed == Action::HalveSteps { 2 } else { 1 };
-        while design.steps < MOST_REFINEMENT * self.workshop.stable_steps {
-            log::info!("halve the steps, because a path has failed: {error}");
-            design.steps *= 2;
-            match self.survey_again(design) {
-                Ok(finer) => {
-                    self.current = finer;
-                    return Ok(ControlFlow::Continue(()));
-                }
-                Err(again) if again.is_numerical() => error = again,
-                Err(other) => return Err(other),
-            }
-        }
-        if !error.is_overflow() {
-            return Err(error);
-        }
-        self.current.update(Estimate::note_overflow);
-        self.take_stock();
-        Ok(ControlFlow::Break(()))
     }
 }

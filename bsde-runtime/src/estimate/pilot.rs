@@ -1,0 +1,190 @@
+//! Short runs of unhedged paths on one grid, which show how to aim them: where to tilt them, and which direction the
+//! first coordinate of the Sobol points should take.
+
+use super::design::{DEFENSIVE_PATHS, Tilt};
+use super::residuals::Residuals;
+use super::sampler::{GRIDS, Sampler};
+use super::terms::Terms;
+use super::transform::Transform;
+use crate::Error;
+use crate::lanes::{GROUP, Group, PACKETS, Packet};
+use crate::numerics::blocks::add;
+use crate::numerics::dense::dot;
+use crate::numerics::statistics::shrink_correction;
+use crate::paths::{Place, Profile, Push, Stride, Visitor, overlaps};
+use crate::problem::Formulas;
+
+/// A direction or a tilt is constant on at most this many pieces of the horizon.
+const MOST_PIECES: usize = 8;
+/// At most this many of a group's paths stay untilted, so that a rare payoff still gets a quarter of them.
+const MOST_DEFENSIVE_PATHS: usize = 24;
+/// The groups on which one step is compared with many, and the share of the totals up to which they count as equal.
+const EXACTNESS_GROUPS: usize = 2;
+const ROUNDING: f64 = 1e-11;
+
+/// What one run has shown.
+pub(crate) struct Pilot {
+    /// Its mean, and the sampling error of that.
+    pub value: f64,
+    pub error: f64,
+    pub variance: f64,
+    pub kurtosis: f64,
+    /// The variance that untilted paths would have, as far as these paths tell.
+    pub untilted_variance: f64,
+    /// The mean slope of the untilted total in the noise, and its square over the variance.
+    pub slope: Profile,
+    pub linear_share: f64,
+    /// A better shift than the run's own, and the paths that it should spare.
+    pub shift: Profile,
+    pub defensive: usize,
+}
+
+/// Looks on while the totals are collected, and sums each path's increments over the pieces.
+struct Recorder<'r, 'a> {
+    residuals: &'r mut Residuals<'a>,
+    /// As they were drawn and after the tilt, each as `[piece][packet][noise]`.
+    drawn: Vec<Packet>,
+    tilted: Vec<Packet>,
+}
+
+impl<'a> AsMut<Residuals<'a>> for Recorder<'_, 'a> {
+    fn as_mut(&mut self) -> &mut Residuals<'a> {
+        self.residuals
+    }
+}
+
+impl Visitor for Recorder<'_, '_> {
+    fn absorbs(&self) -> bool {
+        self.residuals.absorbs()
+    }
+
+    fn arrive(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>) -> Result<(), Error> {
+        self.residuals.arrive(formulas, place)
+    }
+
+    fn cross(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>) -> Result<(), Error> {
+        self.residuals.cross(formulas, place)
+    }
+
+    fn steer(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>, mut push: Push<'_>) -> Result<(), Error> {
+        let (setup, dt) = (formulas.setup, push.dt);
+        let record = |sums: &mut [Packet], increment: &[Packet]| {
+            for (piece, overlap) in overlaps(setup.horizon, sums.len() / increment.len(), place.points.t, dt) {
+                setup.isa.add_scaled(&mut sums[piece * increment.len()..], overlap / dt, increment);
+            }
+        };
+        record(&mut self.drawn, push.increment());
+        self.residuals.steer(formulas, place, push.reborrow())?;
+        record(&mut self.tilted, push.increment());
+        Ok(())
+    }
+
+    fn leave(&mut self, formulas: &mut Formulas<'_>, stride: Stride<'_>) {
+        self.residuals.leave(formulas, stride);
+    }
+}
+
+/// The sums of a run. A path's *mass* is the size of its weighted total, and *claimed* is the part of that for which
+/// the tilted paths answer, and not the defensive ones.
+#[derive(Default)]
+struct Sums {
+    terms: Terms,
+    /// The mass, the claimed mass and its square, and the squared total over the weight.
+    masses: Vec<f64>,
+    /// Of the total times the drawn increments, and of the claimed mass times the tilted ones.
+    slope: Vec<f64>,
+    centre: Vec<f64>,
+}
+
+impl Pilot {
+    /// Walks `groups` on the `grid`, counted from the finest. `value` is a guess of V, and `curvature` that of h.
+    pub fn run(sampler: &Sampler<'_>, grid: usize, groups: usize, [value, curvature]: [f64; 2]) -> Result<Self, Error> {
+        let (setup, design) = (sampler.equation.setup, sampler.design);
+        let (isa, width, route) = (setup.isa, PACKETS * setup.noise, sampler.route(&[grid], design.stream));
+        let pieces = ((design.steps << (GRIDS - 1)) >> grid).clamp(1, MOST_PIECES);
+        let (transform, deviation) = (Transform { curvature, centre: value }, (setup.horizon / pieces as f64).sqrt());
+        let weighted_sums = |increments: &mut [Packet], weights: Group| -> Vec<f64> {
+            let pieces = increments.chunks_exact_mut(width).flat_map(|piece| {
+                isa.weigh(piece, &(weights / deviation));
+                Packet::component_sums(piece, setup.noise)
+            });
+            pieces.collect()
+        };
+        let sums = sampler.fold(
+            0..groups,
+            Sums::default,
+            |tools, group, sums| {
+                let [drawn, tilted] = [pieces * width; 2].map(Packet::zeros);
+                let mut recorder = Recorder { residuals: &mut tools.residuals, drawn, tilted };
+                sampler.watch(&mut tools.mover, &route, group, &sampler.start, &mut recorder)?;
+                let account = &recorder.residuals.accounts[0];
+                let (term, weight) = (transform.apply(&account.total), account.weights.values(isa));
+                let mass = account.total.map(f64::abs);
+                let claimed = mass * (Group::ONE - weight * account.weights.defensive_share());
+                let masses = [mass, claimed, claimed * claimed, (mass * mass).ratio(weight)].map(|mass| mass.sum());
+                sums.terms.add(sampler.scramble_of(group), &term);
+                sums.masses = add(std::mem::take(&mut sums.masses), masses.to_vec());
+                sums.slope = add(std::mem::take(&mut sums.slope), weighted_sums(&mut recorder.drawn, term));
+                sums.centre = add(std::mem::take(&mut sums.centre), weighted_sums(&mut recorder.tilted, claimed));
+                Ok(())
+            },
+            |a, b| Sums {
+                terms: a.terms.merge(b.terms),
+                masses: add(a.masses, b.masses),
+                slope: add(a.slope, b.slope),
+                centre: add(a.centre, b.centre),
+            },
+        )?;
+        let own_shift = match &design.tilt {
+            Tilt::Shift(profile) => profile.on_pieces(pieces).components,
+            _ => vec![0.0; pieces * setup.noise],
+        };
+        Ok(sums.conclude(value, own_shift, |components| Profile::new(setup.horizon, setup.noise, components)))
+    }
+}
+
+impl Sums {
+    /// The shift is one round of the cross-entropy method, for a mixture of tilted and untilted paths.
+    fn conclude(self, value: f64, mut shift: Vec<f64>, profile: impl Fn(Vec<f64>) -> Profile) -> Pilot {
+        let (Self { terms, masses, slope, centre }, paths) = (&self, self.terms.paths());
+        let (mass, claimed, claimed_square, untilted_square) = (masses[0], masses[1], masses[2], masses[3]);
+        let (noise, variance) = (terms.noise(0.0), terms.mean.over_paths.variance());
+        let value = value + terms.mean.value();
+        let slope: Vec<f64> = slope.iter().zip(&shift).map(|(sum, shift)| sum / paths + value * shift).collect();
+        if claimed > 0.0 {
+            let change: Vec<f64> = centre.iter().zip(&shift).map(|(sum, own)| sum / claimed - own).collect();
+            let change = shrink_correction(&change, &shift, shift.len() as f64 * claimed_square / (claimed * claimed));
+            shift.iter_mut().zip(change).for_each(|(own, change)| *own += change);
+        }
+        Pilot {
+            value,
+            error: noise.seen + noise.guard.max(terms.missing_tail()),
+            variance,
+            kurtosis: terms.kurtosis(),
+            untilted_variance: untilted_square / paths - value * value,
+            linear_share: dot(&slope, &slope) / variance,
+            slope: profile(slope),
+            shift: profile(shift),
+            defensive: ((GROUP as f64 * (1.0 - claimed / mass)).round() as usize)
+                .clamp(DEFENSIVE_PATHS, MOST_DEFENSIVE_PATHS),
+        }
+    }
+}
+
+/// Whether a few paths end at the same points with the same discount and total, on the finest grid and on the
+/// coarsest that the design allows.
+pub(crate) fn steps_are_exact(sampler: &Sampler<'_>) -> Result<bool, Error> {
+    let route = sampler.route(&[0, GRIDS - 1 + sampler.design.further_grids()], sampler.design.stream);
+    let agree = |a: &[Packet], b: &[Packet]| {
+        let size = Packet::numbers(a).map(f64::abs).fold(0.0, f64::max);
+        Packet::numbers(a).zip(Packet::numbers(b)).all(|(a, b)| (a - b).abs() <= ROUNDING * size)
+    };
+    let verdicts = sampler.map(EXACTNESS_GROUPS, |tools, group| {
+        let walkers = sampler.watch(&mut tools.mover, &route, group, &sampler.start, &mut tools.residuals)?;
+        let (fine, coarse) = (&tools.residuals.accounts[0], &tools.residuals.accounts[1]);
+        Ok(agree(&walkers[0].x, &walkers[1].x)
+            && agree(&fine.discount.0, &coarse.discount.0)
+            && agree(&fine.total.0, &coarse.total.0))
+    })?;
+    Ok(!verdicts.contains(&false))
+}

@@ -1,0 +1,48 @@
+//! The heap at its peak. An allocator belongs to the whole process, so this test has a binary to itself.
+
+use bsde_runtime::{Problem, Solver, pde};
+use peak_alloc::PeakAlloc;
+
+#[global_allocator]
+static HEAP: PeakAlloc = PeakAlloc;
+
+const LIMIT: usize = 12 << 20;
+
+pde! {
+    /// It is solved by Sobol paths on several levels.
+    struct Bond;
+    dim = 8;  horizon = 1;  start = 1;
+    drift[i] = 1 - x[i];
+    diffusion[i] = sqrt(max(x[i], 0));
+    nonlinearity = -y * max(x);
+    terminal = 1;
+}
+
+pde! {
+    /// It is solved by hedged paths.
+    struct Reaction;
+    dim = 8;  horizon = 1;  start = 0;  diffusion = 1;
+    nonlinearity = 0.01 * sin(y);
+    terminal = max(x);
+}
+
+/// The most bytes that a solve holds, if it goes on for that much work.
+fn peak(problem: &impl Problem, work: f64) -> usize {
+    // With the model fixed, all further work goes into fresh paths.
+    let solver = Solver::new().samples(1000).steps(8).degree(1).rank(1).threads(2).memory_limit(LIMIT);
+    HEAP.reset_peak_usage();
+    let solution = solver.tolerance(1e-4).__work_limit(work).solve(problem).unwrap();
+    assert!(solution.__work() > 0.9 * work, "{solution}");
+    HEAP.peak_usage()
+}
+
+fn assert_bounded(problem: impl Problem) {
+    let [few, many] = [1e8, 6e8].map(|work| peak(&problem, work));
+    assert!(many <= LIMIT && many < few + few / 4, "{few} bytes, and then {many}");
+}
+
+#[test]
+fn memory_stays_within_its_limit_and_does_not_grow_with_the_fresh_paths() {
+    assert_bounded(Bond);
+    assert_bounded(Reaction);
+}
