@@ -11,6 +11,7 @@ mod jumps;
 mod levels;
 mod measurement;
 mod misfit;
+mod onlooker;
 mod pathwise;
 mod pilot;
 mod remainder;

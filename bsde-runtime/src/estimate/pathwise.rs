@@ -4,6 +4,7 @@
 //! It follows each coordinate's own growth exactly, and the rest by Euler's rule. It is right only if g and the
 //! coefficients are continuous.
 
+use super::onlooker::Onlooker;
 use super::residuals::Residuals;
 use super::route::Route;
 use super::sampler::{GRIDS, Sampler, Tools};
@@ -11,7 +12,7 @@ use super::time_error::Order;
 use crate::Error;
 use crate::lanes::{Group, Packet, Real, dispatch};
 use crate::model::{Jet, Rates, Tangent};
-use crate::paths::{Form, Motion, Place, Push, Stride, Visitor};
+use crate::paths::{Form, Motion, Place, Push, Visitor};
 use crate::problem::kernels::{Adjoint, Coefficient, States};
 use crate::problem::{Formulas, Points, Setup};
 
@@ -31,42 +32,25 @@ struct Record {
 }
 
 /// Looks on while the totals are collected, and keeps the steps of each grid.
-struct Tape<'r, 'a> {
-    residuals: &'r mut Residuals<'a>,
+struct Tape {
     /// It is empty if the steps are not needed.
     grids: Vec<Vec<Record>>,
 }
 
-impl<'a> AsMut<Residuals<'a>> for Tape<'_, 'a> {
-    fn as_mut(&mut self) -> &mut Residuals<'a> {
-        self.residuals
-    }
-}
-
-impl Visitor for Tape<'_, '_> {
-    fn absorbs(&self) -> bool {
-        self.residuals.absorbs()
-    }
-
-    fn arrive(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>) -> Result<(), Error> {
-        self.residuals.arrive(formulas, place)
-    }
-
-    fn cross(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>) -> Result<(), Error> {
-        self.residuals.cross(formulas, place)
-    }
-
-    fn steer(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>, mut push: Push<'_>) -> Result<(), Error> {
-        self.residuals.steer(formulas, place, push.reborrow())?;
+impl Onlooker for Tape {
+    fn steer(
+        &mut self,
+        residuals: &mut Residuals<'_>,
+        formulas: &mut Formulas<'_>,
+        place: Place<'_>,
+        mut push: Push<'_>,
+    ) -> Result<(), Error> {
+        residuals.steer(formulas, place, push.reborrow())?;
         if let Some(records) = self.grids.get_mut(place.grid) {
             let Points { x, t } = place.points;
             records.push(Record { t, dt: push.dt, x: x.to_vec(), increment: push.increment().to_vec() });
         }
         Ok(())
-    }
-
-    fn leave(&mut self, formulas: &mut Formulas<'_>, stride: Stride<'_>) {
-        self.residuals.leave(formulas, stride);
     }
 }
 
@@ -79,10 +63,11 @@ pub(super) fn differentiate<'a>(
     group: usize,
     is_exact: bool,
 ) -> Result<Vec<Packet>, Error> {
-    let (setup, Tools { mover, residuals }) = (sampler.equation.setup, tools);
+    let setup = sampler.equation.setup;
     let grids = (0..if is_exact { 0 } else { GRIDS }).map(|_| Vec::new()).collect();
-    let mut tape = Tape { residuals, grids };
-    let walkers = sampler.watch(mover, route, group, &sampler.start, &mut tape)?;
+    let mut tape = Tape { grids };
+    let walkers = sampler.watch(tools, route, group, &sampler.start, &mut tape)?;
+    let Tools { mover, residuals } = tools;
     let (formulas, mut sum, mut jet) = (&mut mover.formulas, Packet::zeros(sampler.start.len()), Jet::default());
     for (grid, walker) in walkers.iter().enumerate() {
         jet.grad.resize(sum.len(), Packet::ZERO);
@@ -90,12 +75,12 @@ pub(super) fn differentiate<'a>(
         let mut weight = walker.weights.values(setup.isa);
         if is_exact {
             grow(setup, sampler.motion, [&sampler.start, &walker.x], setup.horizon, &mut jet.grad);
-            weight = weight * tape.residuals.accounts[grid].discount;
+            weight = weight * residuals.accounts[grid].discount;
         } else {
             let mut end = &walker.x;
             for record in tape.grids[grid].iter().rev() {
                 grow(setup, sampler.motion, [&record.x, end], record.dt, &mut jet.grad);
-                carry_back(formulas, sampler.motion, record, &mut jet, &mut tape.residuals.tangent)?;
+                carry_back(formulas, sampler.motion, record, &mut jet, &mut residuals.tangent)?;
                 end = &record.x;
             }
         }

@@ -2,6 +2,7 @@
 //! first coordinate of the Sobol points should take.
 
 use super::design::{DEFENSIVE_PATHS, Tilt};
+use super::onlooker::{Nobody, Onlooker};
 use super::residuals::Residuals;
 use super::sampler::{GRIDS, Sampler};
 use super::terms::Terms;
@@ -11,7 +12,7 @@ use crate::lanes::{GROUP, Group, PACKETS, Packet};
 use crate::numerics::blocks::add;
 use crate::numerics::dense::dot;
 use crate::numerics::statistics::shrink_correction;
-use crate::paths::{Place, Profile, Push, Stride, Visitor, overlaps};
+use crate::paths::{Place, Profile, Push, Visitor, overlaps};
 use crate::problem::Formulas;
 
 /// A direction or a tilt is constant on at most this many pieces of the horizon.
@@ -40,33 +41,20 @@ pub(crate) struct Pilot {
 }
 
 /// Looks on while the totals are collected, and sums each path's increments over the pieces.
-struct Recorder<'r, 'a> {
-    residuals: &'r mut Residuals<'a>,
+struct Recorder {
     /// As they were drawn and after the tilt, each as `[piece][packet][noise]`.
     drawn: Vec<Packet>,
     tilted: Vec<Packet>,
 }
 
-impl<'a> AsMut<Residuals<'a>> for Recorder<'_, 'a> {
-    fn as_mut(&mut self) -> &mut Residuals<'a> {
-        self.residuals
-    }
-}
-
-impl Visitor for Recorder<'_, '_> {
-    fn absorbs(&self) -> bool {
-        self.residuals.absorbs()
-    }
-
-    fn arrive(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>) -> Result<(), Error> {
-        self.residuals.arrive(formulas, place)
-    }
-
-    fn cross(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>) -> Result<(), Error> {
-        self.residuals.cross(formulas, place)
-    }
-
-    fn steer(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>, mut push: Push<'_>) -> Result<(), Error> {
+impl Onlooker for Recorder {
+    fn steer(
+        &mut self,
+        residuals: &mut Residuals<'_>,
+        formulas: &mut Formulas<'_>,
+        place: Place<'_>,
+        mut push: Push<'_>,
+    ) -> Result<(), Error> {
         let (setup, dt) = (formulas.setup, push.dt);
         let record = |sums: &mut [Packet], increment: &[Packet]| {
             for (piece, overlap) in overlaps(setup.horizon, sums.len() / increment.len(), place.points.t, dt) {
@@ -74,13 +62,9 @@ impl Visitor for Recorder<'_, '_> {
             }
         };
         record(&mut self.drawn, push.increment());
-        self.residuals.steer(formulas, place, push.reborrow())?;
+        residuals.steer(formulas, place, push.reborrow())?;
         record(&mut self.tilted, push.increment());
         Ok(())
-    }
-
-    fn leave(&mut self, formulas: &mut Formulas<'_>, stride: Stride<'_>) {
-        self.residuals.leave(formulas, stride);
     }
 }
 
@@ -115,11 +99,11 @@ impl Pilot {
             Sums::default,
             |tools, group, sums| {
                 let [drawn, tilted] = [pieces * width; 2].map(Packet::zeros);
-                let mut recorder = Recorder { residuals: &mut tools.residuals, drawn, tilted };
-                sampler.watch(&mut tools.mover, &route, group, &sampler.start, &mut recorder)?;
-                let account = &recorder.residuals.accounts[0];
+                let mut recorder = Recorder { drawn, tilted };
+                sampler.watch(tools, &route, group, &sampler.start, &mut recorder)?;
+                let account = &tools.residuals.accounts[0];
                 let (term, weight) = (transform.apply(&account.total), account.weights.values(isa));
-                let mass = account.total.map(f64::abs);
+                let mass = account.total.abs();
                 let claimed = mass * (Group::ONE - weight * account.weights.defensive_share());
                 let masses = [mass, claimed, claimed * claimed, (mass * mass).ratio(weight)].map(|mass| mass.sum());
                 sums.terms.add(sampler.scramble_of(group), &term);
@@ -180,7 +164,7 @@ pub(crate) fn steps_are_exact(sampler: &Sampler<'_>) -> Result<bool, Error> {
         Packet::numbers(a).zip(Packet::numbers(b)).all(|(a, b)| (a - b).abs() <= ROUNDING * size)
     };
     let verdicts = sampler.map(EXACTNESS_GROUPS, |tools, group| {
-        let walkers = sampler.watch(&mut tools.mover, &route, group, &sampler.start, &mut tools.residuals)?;
+        let walkers = sampler.watch(tools, &route, group, &sampler.start, &mut Nobody)?;
         let (fine, coarse) = (&tools.residuals.accounts[0], &tools.residuals.accounts[1]);
         Ok(agree(&walkers[0].x, &walkers[1].x)
             && agree(&fine.discount.0, &coarse.discount.0)

@@ -214,7 +214,7 @@ impl Visitor for Residuals<'_> {
         let mut weight = account.discount;
         if formulas.setup.structure.on_y != Dependence::None {
             let rate = tangent.dy * dt;
-            account.stiffness = account.stiffness.max(rate.map(f64::abs).mean());
+            account.stiffness = account.stiffness.max(rate.abs().mean());
             weight = weight * mean_growth(rate, isa.exp(rate));
         }
         if !self.design.tilt.is_none() {
@@ -231,10 +231,4 @@ impl Visitor for Residuals<'_> {
 /// (eᵃ − 1) / a, the mean of the discount over a step, for the `rate` a and the `growth` eᵃ.
 fn mean_growth(rate: Group, growth: Group) -> Group {
     Group::from_fn(|k| if rate[k].abs() < 1e-5 { 1.0 + 0.5 * rate[k] } else { (growth[k] - 1.0) / rate[k] })
-}
-
-impl AsMut<Self> for Residuals<'_> {
-    fn as_mut(&mut self) -> &mut Self {
-        self
-    }
 }

@@ -1,6 +1,10 @@
 //! The walk of one group of fresh paths from its start to its totals, on some of the grids.
 
+use std::borrow::Cow;
+use std::ops::Range;
+
 use super::design::Draw;
+use super::onlooker::{Nobody, Onlooker, Watched};
 use super::residuals::{Account, Residuals};
 use super::sampler::{GRIDS, Mover, Sampler, Tools};
 use super::terms::SCRAMBLES;
@@ -10,9 +14,7 @@ use crate::Error;
 use crate::lanes::{GROUP, Group, PACKETS, Packet};
 use crate::numerics::dense::dot;
 use crate::numerics::statistics::from_top;
-use crate::paths::{BridgeSource, Noise, Purpose, SobolGroup, Stream, Timeline, Visitor, Walker};
-use std::borrow::Cow;
-use std::ops::Range;
+use crate::paths::{BridgeSource, Noise, Purpose, SobolGroup, Stream, Timeline, Walker};
 
 /// A total beyond this would overflow when it is squared.
 const LARGEST_TOTAL: f64 = 1e150;
@@ -88,19 +90,20 @@ impl<'a> Sampler<'a> {
         group: usize,
         start: &[Packet],
     ) -> Result<(), Error> {
-        self.watch(&mut tools.mover, route, group, start, &mut tools.residuals).map(drop)
+        self.watch(tools, route, group, start, &mut Nobody).map(drop)
     }
 
-    /// The same, for a visitor that looks on while its `Residuals` collect the totals. Returns where the paths end.
+    /// The same, with an `onlooker`. Returns where the paths end.
     pub(super) fn watch(
         &self,
-        mover: &mut Mover<'_>,
+        tools: &mut Tools<'a>,
         route: &Route,
         group: usize,
         start: &[Packet],
-        visitor: &mut (impl Visitor + AsMut<Residuals<'a>>),
+        onlooker: &mut impl Onlooker,
     ) -> Result<Vec<Walker>, Error> {
-        let (setup, Mover { formulas, buffers, bridge, recordings }) = (self.equation.setup, mover);
+        let setup = self.equation.setup;
+        let Tools { mover: Mover { formulas, buffers, bridge, recordings }, residuals } = tools;
         let (timeline, stream) = (self.timeline_on(route, group), route.stream.at(group));
         let mut noise: &dyn Noise = match &self.design.points {
             Draw::Sobol { lead } if !route.is_plain => {
@@ -116,9 +119,10 @@ impl<'a> Sampler<'a> {
             noise = &recordings[0];
         }
         let mut walkers: Vec<Walker> = route.grids.iter().map(|_| Walker::new(start.to_vec(), 0)).collect();
-        visitor.as_mut().open_accounts(walkers.len(), &Account::default());
+        residuals.open_accounts(walkers.len(), &Account::default());
+        let visitor = &mut Watched { residuals, onlooker };
         self.counted_walk(&timeline, noise, &walkers).run(formulas, buffers, &mut walkers, visitor)?;
-        self.check_totals(&walkers, visitor.as_mut()).map(|()| walkers)
+        self.check_totals(&walkers, residuals).map(|()| walkers)
     }
 
     /// After a walk on a recorded route, walks these of its `grids` again, mirrored in the chords of the next one.
@@ -147,7 +151,7 @@ impl<'a> Sampler<'a> {
         group: usize,
         transform: Transform,
     ) -> Result<Totals, Error> {
-        let mut totals = self.totals(&mut tools.mover, route, group, &mut tools.residuals)?;
+        let mut totals = self.totals(tools, route, group, &mut Nobody)?;
         if route.is_recorded {
             self.follow_mirrored(tools, route, group, 0..GRIDS - 1)?;
             let (own, accounts) = (totals.on_grids.map(|totals| transform.apply(totals)), &tools.residuals.accounts);
@@ -181,13 +185,13 @@ impl<'a> Sampler<'a> {
     /// Walks one group from x₀ along a route that begins with the three grids.
     pub(super) fn totals(
         &self,
-        mover: &mut Mover<'_>,
+        tools: &mut Tools<'a>,
         route: &Route,
         group: usize,
-        visitor: &mut (impl Visitor + AsMut<Residuals<'a>>),
+        onlooker: &mut impl Onlooker,
     ) -> Result<Totals, Error> {
-        let (setup, walkers) = (self.equation.setup, self.watch(mover, route, group, &self.start, visitor)?);
-        let Residuals { accounts, jet, .. } = visitor.as_mut();
+        let (setup, walkers) = (self.equation.setup, self.watch(tools, route, group, &self.start, onlooker)?);
+        let Residuals { accounts, jet, .. } = &tools.residuals;
         let reach = |(walker, account): (&Walker, &Account)| {
             let counts = Group::ONE - account.is_idle * f64::from(self.design.absorbs);
             let mut squares: Vec<f64> = (setup.isa.dot(&walker.x, &walker.x) * counts).numbers().collect();
@@ -202,7 +206,7 @@ impl<'a> Sampler<'a> {
             terminal_size: (jet.y.abs() * accounts[0].weights.values(setup.isa)).mean(),
             hedge_square: accounts[0].hedge_square.mean(),
             stiffness: accounts[GRIDS - 1].stiffness,
-            reach: walkers[..GRIDS].iter().zip(&*accounts).map(reach).fold(0.0, f64::max),
+            reach: walkers[..GRIDS].iter().zip(accounts).map(reach).fold(0.0, f64::max),
         })
     }
 }

@@ -3,13 +3,14 @@
 //! Each group of a survey is stopped at a step of its own, so that together they cover the timeline. A spike in h
 //! would slip between those, so the steps in spikes are a stratum of their own, with a second snapshot.
 
+use super::onlooker::Onlooker;
 use super::residuals::{Account, Residuals};
 use super::route::Totals;
 use super::sampler::{Sampler, Tools};
 use crate::Error;
 use crate::lanes::{Group, Packet};
 use crate::numerics::statistics::Moments;
-use crate::paths::{Noise, Place, Push, Stride, Timeline, Visitor, Walker};
+use crate::paths::{Noise, Place, Push, Timeline, Visitor, Walker};
 use crate::problem::Formulas;
 
 /// A step is a spike if a derivative of h is this many times larger there than on average.
@@ -52,8 +53,7 @@ impl Snapshot {
 }
 
 /// Looks on while the residuals are collected, and keeps the paths' state at one moment of the finest grid.
-struct Photographer<'r, 'a> {
-    residuals: &'r mut Residuals<'a>,
+struct Photographer {
     moment: usize,
     taken: Option<(Vec<Packet>, Account)>,
     /// For each moment, the mean size of h's terms in y and in the gradient.
@@ -95,38 +95,25 @@ struct Stop {
     window: usize,
 }
 
-impl<'a> AsMut<Residuals<'a>> for Photographer<'_, 'a> {
-    fn as_mut(&mut self) -> &mut Residuals<'a> {
-        self.residuals
-    }
-}
+impl Onlooker for Photographer {
+    // h is probed where the paths are, so none of them is held back.
+    const MAY_ABSORB: bool = false;
 
-impl Visitor for Photographer<'_, '_> {
-    fn hedges(&self) -> bool {
-        self.residuals.hedges()
-    }
-
-    fn arrive(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>) -> Result<(), Error> {
-        self.residuals.arrive(formulas, place)
-    }
-
-    fn cross(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>) -> Result<(), Error> {
-        self.residuals.cross(formulas, place)
-    }
-
-    fn steer(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>, push: Push<'_>) -> Result<(), Error> {
+    fn steer(
+        &mut self,
+        residuals: &mut Residuals<'_>,
+        formulas: &mut Formulas<'_>,
+        place: Place<'_>,
+        push: Push<'_>,
+    ) -> Result<(), Error> {
         if place.grid == 0 {
-            let Residuals { tangent, accounts, .. } = &*self.residuals;
-            self.activity.push([tangent.dy, tangent.h - tangent.intercept].map(|term| term.map(f64::abs).mean()));
+            let Residuals { tangent, accounts, .. } = &*residuals;
+            self.activity.push([tangent.dy, tangent.h - tangent.intercept].map(|term| term.abs().mean()));
             if place.moment == self.moment {
                 self.taken = Some((place.points.x.to_vec(), accounts[0].clone()));
             }
         }
-        self.residuals.steer(formulas, place, push)
-    }
-
-    fn leave(&mut self, formulas: &mut Formulas<'_>, stride: Stride<'_>) {
-        self.residuals.leave(formulas, stride);
+        residuals.steer(formulas, place, push)
     }
 }
 
@@ -147,15 +134,15 @@ pub(super) fn photograph<'a>(
     let timeline: Timeline = sampler.timeline(group);
     let steps = timeline.steps();
     let mut walk = |Stop { moment, steps_covered, window }| {
-        let mut visitor = Photographer { residuals: &mut tools.residuals, moment, taken: None, activity: Vec::new() };
-        let totals = sampler.totals(&mut tools.mover, &sampler.plain_route(), group, &mut visitor)?;
+        let mut photographer = Photographer { moment, taken: None, activity: Vec::new() };
+        let totals = sampler.totals(tools, &sampler.plain_route(), group, &mut photographer)?;
         let share = steps_covered * timeline.duration(moment) / (groups as f64 * sampler.calendar.horizon);
         let farthest = (moment + window.min(steps / WINDOWS).max(1)).min(steps);
         let window_end = (moment + 1..farthest).find(|&end| timeline.moments[end].margin > 0.0).unwrap_or(farthest);
         let (t, total) = (timeline.moments[moment].after(), totals.on_grids.fine);
-        let spikes = Spikes::of(&visitor.activity);
+        let spikes = Spikes::of(&photographer.activity);
         let is_in_spike = spikes.contain(moment);
-        let snapshot = visitor.taken.map(|(x, account)| {
+        let snapshot = photographer.taken.map(|(x, account)| {
             let weight = account.discount * account.weights.values(sampler.equation.setup.isa);
             Snapshot { group, moment, t, x, account, weight, window_end, share, is_in_spike, total }
         });

@@ -2,7 +2,6 @@
 
 use super::levels::Link;
 use super::route::Totals;
-
 use super::terms::Terms;
 use super::time_error::Changes;
 use super::transform::Transform;

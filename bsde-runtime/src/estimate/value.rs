@@ -120,7 +120,7 @@ impl Estimate {
             self.levels = levels;
             return Ok(());
         }
-        let added = allocate(&self.parts(), self.design.is_sobol(), share, groups as f64);
+        let added = allocate(&self.parts(&self.strata()), self.design.is_sobol(), share, groups as f64);
         for (level, &groups) in self.levels.iter_mut().zip(&added[1..]).filter(|&(_, &groups)| groups > 0) {
             level.extend(sampler, transform, groups)?;
         }
@@ -170,20 +170,20 @@ impl Estimate {
     }
 
     /// The error that each stratum adds, with its work.
-    fn parts(&self) -> Vec<Part> {
-        let part = |Stratum { terms, noise, coverage, cost }| {
+    fn parts(&self, strata: &[Stratum<'_>]) -> Vec<Part> {
+        let part = |&Stratum { terms, noise, coverage, cost }| {
             let findings = &self.surveyed.findings;
             let found =
                 coverage.map_or(0.0, |coverage| findings.unvisited(coverage) + findings.missed_optima(coverage));
             let error = noise.seen + noise.guard.max(terms.missing_tail()).max(found / self.slope());
             Part { error, groups: terms.groups(), cost }
         };
-        self.strata().into_iter().map(part).collect()
+        strata.iter().map(part).collect()
     }
 
     /// The work, in groups on the three grids, that would give the present sampling error if it were spent best.
-    fn effective_groups(&self) -> f64 {
-        let parts = self.parts();
+    fn effective_groups(&self, strata: &[Stratum<'_>]) -> f64 {
+        let parts = self.parts(strata);
         let squared_error: f64 = parts.iter().map(|part| part.error * part.error).sum();
         let root_of_work: f64 = parts.iter().map(|part| part.error * part.work().sqrt()).sum();
         let groups = Some(root_of_work * root_of_work / squared_error).filter(|groups| groups.is_normal());
@@ -224,7 +224,7 @@ impl Estimate {
             budget,
             distrust: self.distrust(&strata, worth),
             groups: strata.iter().map(|stratum| stratum.terms.groups()).max().unwrap_or(0),
-            effective_groups: self.effective_groups(),
+            effective_groups: self.effective_groups(&strata),
             is_hedged: self.design.is_hedged,
             is_sobol: self.design.is_sobol(),
             has_levels: !surveyed.hierarchy.links.is_empty(),

@@ -57,11 +57,7 @@ impl<S: Simd> Real<S> {
 
     #[inline(always)]
     pub(crate) fn polynomial<const N: usize>(self, coefficients: &[f64; N]) -> Self {
-        let mut sum = self.constant(coefficients[N - 1]);
-        for k in (0..N - 1).rev() {
-            sum = sum.mul_add(self, self.constant(coefficients[k]));
-        }
-        sum
+        Wide([self]).polynomial(coefficients).0[0]
     }
 
     /// eˣ.

@@ -24,7 +24,8 @@ pub(crate) struct BridgeSource<'a> {
     pub lead: Option<&'a Profile>,
 }
 
-/// Scratch space for one thread and one `BridgeSource::lead`. After `build`, it is the noise of one walk, whose steps must come in order.
+/// Scratch space for one thread and one `BridgeSource::lead`. After `build`, it is the noise of one walk, whose
+/// steps must come in order.
 #[derive(Default)]
 pub(crate) struct Bridge {
     /// The moments at which the pieces end, rising.

@@ -156,7 +156,7 @@ impl<'f, 'a> Probe<'f, 'a> {
         });
         let slope = |drift: &[Packet], i: usize| {
             let (x, drift) = (Packet::column(&x, setup.dim, i), Packet::column(drift, setup.dim, i));
-            let (centred, size) = (x - x.mean(), drift.map(f64::abs).mean());
+            let (centred, size) = (x - x.mean(), drift.abs().mean());
             let slope = (centred * drift).sum() / (centred * centred).sum();
             let rest: Group = drift - drift.mean() - centred * slope;
             let is_line = rest.numbers().all(|rest| rest.abs() <= ROUNDING * size);

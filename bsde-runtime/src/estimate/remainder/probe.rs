@@ -90,7 +90,7 @@ impl<'p, 'a> Probe<'p, 'a> {
     pub fn size_of_terms(&self, dy: Group, dz: &[Packet]) -> Group {
         let through_z = if dz.is_empty() { Group::ZERO } else { self.isa().dot(&self.tangent.dz, dz) };
         let terms = [self.tangent.h, self.tangent.intercept, self.tangent.dy * dy, through_z];
-        terms.into_iter().fold(Group::ZERO, |sum, term| sum + term.map(f64::abs))
+        terms.into_iter().fold(Group::ZERO, |sum, term| sum + term.abs())
     }
 
     /// The length of each row of σ. It is exact for a diagonal σ, and otherwise rough.

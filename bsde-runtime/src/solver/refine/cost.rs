@@ -13,12 +13,23 @@ use crate::schemes::{Axis, Pass, Plan};
 /// The work of a fixed matrix times a vector, for each of its entries.
 const MATRIX_ENTRY: f64 = 0.02;
 
+/// The work of formulas that are written by hand, over that of generated ones.
+fn formula_factor(setup: &Setup) -> f64 {
+    if setup.vectorised { 1.0 } else { 8.0 }
+}
+
+/// The entries of the correlation and of a full σ that one step goes through, for each noise.
+fn dense_entries(setup: &Setup) -> f64 {
+    f64::from(setup.correlation.is_some()) * setup.noise as f64
+        + f64::from(setup.form == Diffusion::Full) * 2.0 * setup.dim as f64
+}
+
 /// The work of one path over one step, with the model evaluated. `rank_squared` is the mean over the cores.
 fn path_step(setup: &Setup, plan: &Plan, rank_squared: f64) -> f64 {
     let (ansatz, dim, noise) = (&plan.ansatz, setup.dim as f64, setup.noise as f64);
     let (size, cores) = (ansatz.form.degree() as f64 + 1.0, ansatz.surface_dim(setup.dim) as f64);
     let slope = f64::from(setup.on_slope() != Dependence::None);
-    let dense = f64::from(setup.correlation.is_some()) * noise + f64::from(setup.form == Diffusion::Full) * 2.0 * dim;
+    let (formulas, dense) = (formula_factor(setup), dense_entries(setup));
     let axis = |axis: &Axis| match axis.direction() {
         _ if axis.is_kernel() => 8.0 + dim * if axis.softness(setup).is_some() { 2.5 } else { 0.5 },
         direction => 5.0 + 0.3 * direction.map_or(0, |direction| direction.terms.len()) as f64,
@@ -30,7 +41,6 @@ fn path_step(setup: &Setup, plan: &Plan, rank_squared: f64) -> f64 {
         Form::Additive { .. } => 0.3 + 0.1 * size,
         Form::Train { .. } => 0.5 + rank_squared * (0.4 + 0.2 * size),
     };
-    let formulas = if setup.vectorised { 1.0 } else { 8.0 };
     formulas * (10.0 + dim * (0.8 + 0.4 * slope) + MATRIX_ENTRY * noise * dense * (1.0 + 2.0 * slope))
         + 0.5 * noise
         + curved_steps(&plan.motion)
@@ -42,8 +52,8 @@ fn path_step(setup: &Setup, plan: &Plan, rank_squared: f64) -> f64 {
 
 /// The work of one path over one step, with no model.
 pub(super) fn bare_step(setup: &Setup, motion: &Motion) -> f64 {
-    let (dim, noise, formulas) = (setup.dim as f64, setup.noise as f64, if setup.vectorised { 1.0 } else { 8.0 });
-    let dense = f64::from(setup.correlation.is_some()) * noise + f64::from(setup.form == Diffusion::Full) * 2.0 * dim;
+    let (dim, noise) = (setup.dim as f64, setup.noise as f64);
+    let (formulas, dense) = (formula_factor(setup), dense_entries(setup));
     formulas * (2.0 + 0.3 * dim + MATRIX_ENTRY * noise * dense) + 0.5 * noise + curved_steps(motion)
 }
 

@@ -1,5 +1,8 @@
 //! Carries out each action that the policy can decide on.
 
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
 use super::{Controller, MOST_REFINEMENT};
 use crate::Error;
 use crate::estimate::{Design, Estimate, Measurement, SCRAMBLES, Source};
@@ -12,8 +15,6 @@ use crate::solver::refine::moves::{Move, design_after};
 use crate::solver::refine::policy::Action;
 use crate::solver::refine::target::MODEL_SHARE;
 use crate::solver::refine::workshop::describe;
-use std::ops::ControlFlow;
-use std::sync::Arc;
 
 /// The number of earlier models that are kept to go back to.
 const PREDECESSORS: usize = 4;
