@@ -44,6 +44,7 @@ mod regression;
 mod reports;
 mod schemes;
 mod solver;
+mod stopping;
 mod train;
 
 pub use error::{Error, FileFault};
@@ -55,7 +56,9 @@ pub use reports::Progress;
 pub use reports::plot;
 pub use reports::{Study, StudyRow, StudyTable};
 pub use schemes::{Scheme, Step};
-pub use solver::{Ending, Metrics, Observer, PathPoint, Paths, Solution, Solver, check_derivatives};
+pub use solver::{
+    EndReason, Ending, Metrics, Observer, PathEnd, PathPoint, Paths, Solution, Solver, check_derivatives,
+};
 
 /// Tensor trains on their own: fitting a function to samples, with or without directional derivatives.
 pub mod tensor_train {

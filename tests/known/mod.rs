@@ -13,6 +13,8 @@ pub mod barenblatt;
 pub mod chain;
 #[path = "../../examples/cir.rs"]
 pub mod cir;
+#[path = "../../examples/committor.rs"]
+pub mod committor;
 #[path = "../../examples/coupled_well.rs"]
 pub mod coupled_well;
 #[path = "../../examples/default_risk.rs"]
@@ -25,16 +27,23 @@ pub mod different_rates;
 pub mod double_well;
 #[path = "../../examples/heston.rs"]
 pub mod heston;
+#[path = "../../examples/heston_put.rs"]
+pub mod heston_put;
 #[path = "../../examples/hjb.rs"]
 pub mod hjb;
 #[path = "../../examples/lq_chain.rs"]
 pub mod lq_chain;
+#[path = "../../examples/max_call.rs"]
+pub mod max_call;
 #[path = "../../examples/netting.rs"]
 pub mod netting;
 #[path = "../../examples/oscillating.rs"]
 pub mod oscillating;
+#[path = "../../examples/outside_barrier.rs"]
+pub mod outside_barrier;
 
 pub mod awkward;
+pub mod barriers;
 pub mod branching;
 pub mod coupled;
 pub mod feedback;
@@ -44,6 +53,7 @@ pub mod linear;
 pub mod nonlinear;
 pub mod options;
 mod references;
+pub mod stopping;
 pub mod traps;
 
 /// A problem with a known V at its start.

@@ -89,12 +89,7 @@ impl<'a> Checker<'a> {
         }
         let count = self.graph.integer(items.len() as i64);
         let var = self.graph.var_below(count, &[]);
-        let (index, mut element) = (self.graph.index(var), values[values.len() - 1]);
-        for (k, &value) in values.iter().enumerate().rev().skip(1) {
-            let position = self.graph.integer(k as i64);
-            let is_here = self.graph.compare(Op::Equal, index, position);
-            element = self.graph.select(is_here, value, element);
-        }
+        let element = self.graph.choice_by_index(var, &values);
         let lengths = vec![Length { node: count, phrase: format!("`{expr}` has length {{}}") }];
         Some(Array { node: self.graph.table(&[var], element), row: None, lengths, is_variable: false })
     }

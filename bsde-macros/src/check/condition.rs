@@ -32,7 +32,7 @@ impl<'a> Checker<'a> {
         })
     }
 
-    fn condition(&mut self, expr: &'a Expr) -> Option<Id> {
+    pub(super) fn condition(&mut self, expr: &'a Expr) -> Option<Id> {
         self.nested(expr.site, |checker| match &expr.form {
             Form::Not(operand) => checker.condition(operand).map(|operand| checker.graph.not(operand)),
             Form::Binary(operator @ (Operator::And | Operator::Or), left, right) => {

@@ -1,7 +1,7 @@
 //! Whole statements: entries in each of their forms, and `let`s. Each is checked once, when first needed.
 
 use super::array::Length;
-use super::{Checker, Entry, Frame, Stage, outline};
+use super::{Checker, Entry, Stage, outline};
 use crate::diagnostics::Site;
 use crate::graph::{Id, Op, Place, Uses, Var};
 use crate::syntax::{Expr, Form, Statement, limits};
@@ -43,7 +43,8 @@ impl<'a> Checker<'a> {
             }
             None => self.definitions.insert((position, as_integer), Progress::Begun),
         };
-        let outer = std::mem::replace(&mut self.frame, Frame { statement: position, ..Frame::default() });
+        let frame = self.frame_of(position);
+        let outer = std::mem::replace(&mut self.frame, frame);
         let definition = self.define(statement, as_integer);
         self.frame = outer;
         self.definitions.insert((position, as_integer), Progress::Done(definition.clone()));
@@ -130,6 +131,9 @@ impl<'a> Checker<'a> {
         if matches!(entry, Entry::Dim | Entry::Noise) {
             let size = self.integer(expr)?;
             return self.require_size(entry, size, expr.site).map(|()| size);
+        }
+        if entry == Entry::Domain {
+            return self.domain(expr, statement.within.is_some());
         }
         if axes.is_empty() {
             return self.number(expr);

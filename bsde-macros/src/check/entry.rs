@@ -21,6 +21,11 @@ pub enum Entry {
     Initial,
     Control,
     Exact,
+    Exercise,
+    Domain,
+    Boundary,
+    /// The date in the head of an `at` block.
+    At,
 }
 
 /// The arguments of the formulas, under the names that are kept for them.
@@ -34,7 +39,7 @@ pub const VARIABLES: [(&str, Input, &str); 5] = [
 
 impl Entry {
     /// Each with its name and a line to show as an example.
-    const ALL: [(Self, &str, &str); 16] = [
+    const ALL: [(Self, &str, &str); 20] = [
         (Self::Dim, "dim", "dim = 10;"),
         (Self::Noise, "noise", "noise = 1;"),
         (Self::Horizon, "horizon", "horizon = 1;"),
@@ -51,16 +56,23 @@ impl Entry {
         (Self::Initial, "initial", "initial = sum(x[i]^2 for i);"),
         (Self::Control, "control", "control[k] = 0.5;"),
         (Self::Exact, "exact", "exact = exp(T - t) * sum(x);"),
+        (Self::Exercise, "exercise", "exercise = max(100 - x[0], 0);"),
+        (Self::Domain, "domain", "domain = x[0] < 130;"),
+        (Self::Boundary, "boundary", "boundary = 1;"),
+        (Self::At, "at", "at 0.5 { exercise = x[0] - 100; }"),
     ];
 
     pub const REQUIRED: [Self; 5] = [Self::Dim, Self::Horizon, Self::Start, Self::Diffusion, Self::Terminal];
 
+    /// Those that an `at` block may hold.
+    pub const DATED: [Self; 3] = [Self::Exercise, Self::Domain, Self::Boundary];
+
     pub fn names() -> impl Iterator<Item = &'static str> {
-        Self::ALL.into_iter().map(|(_, name, _)| name)
+        Self::ALL[..Self::At as usize].iter().map(|&(_, name, _)| name)
     }
 
     pub fn named(name: &str) -> Option<Self> {
-        Self::ALL.into_iter().find(|entry| entry.1 == name).map(|entry| entry.0)
+        Self::names().position(|known| known == name).map(|position| Self::ALL[position].0)
     }
 
     /// The entry that a paper's symbol, another library's word or a slip of the hand stands for.
@@ -76,6 +88,9 @@ impl Entry {
             "g" | "payoff" | "final" => Self::Terminal,
             "u0" => Self::Initial,
             "solution" => Self::Exact,
+            "obstacle" | "intrinsic" => Self::Exercise,
+            "barrier" | "region" => Self::Domain,
+            "rebate" | "dirichlet" => Self::Boundary,
             _ => return Self::named(nearest(name, Self::names())?),
         })
     }
@@ -91,7 +106,9 @@ impl Entry {
     pub fn may_use(self) -> Uses {
         match self {
             Self::Dim | Self::Noise | Self::Horizon | Self::Start | Self::Spread | Self::Correlation => Uses::NOTHING,
+            Self::At => Uses::NOTHING,
             Self::Terminal | Self::Initial => Uses::X,
+            Self::Exercise | Self::Domain | Self::Boundary => Uses::X | Uses::TIME,
             Self::Drift | Self::Diffusion | Self::Control | Self::Exact => Uses::X | Uses::TIME,
             Self::Nonlinearity | Self::NonlinearityDy | Self::NonlinearityDz | Self::NonlinearityDgrad => Uses::STATE,
         }

@@ -3,7 +3,9 @@
 mod array;
 mod call;
 mod condition;
+mod dates;
 mod definition;
+mod domain;
 mod entry;
 mod integer;
 mod name;
@@ -21,6 +23,7 @@ use crate::graph::{Graph, Id, Uses, Var};
 use crate::syntax::{Block, Expr, limits};
 use array::Array;
 
+pub use dates::Dates;
 use definition::{Definition, Progress};
 pub use entry::Entry;
 use requirement::Stage;
@@ -28,8 +31,13 @@ use requirement::Stage;
 /// A block that means something.
 pub struct Equation {
     pub graph: Graph,
-    /// Integers for `dim` and `noise`, `Op::Array`s for vectors and matrices, and reals for the rest.
+    /// Integers for `dim` and `noise`, `Op::Array`s for vectors and matrices, a truth for `domain`, and reals for the
+    /// rest.
     entries: BTreeMap<Entry, Id>,
+    /// One for each `at` block.
+    pub dates: Vec<Dates>,
+    /// Whether the problem has no time. Its g is then zero.
+    pub is_stationary: bool,
     /// `Op::Require`s, in the order in which to test them.
     pub requirements: Vec<Id>,
     /// The fields that formulas use, by their position in the struct.
@@ -62,7 +70,11 @@ pub fn check(block: &Block, diagnostics: &mut Diagnostics) -> Option<Equation> {
         outline::is_taken(&field.name, "field", diagnostics);
     }
     let positions = outline::find_entries(block, diagnostics);
+    let is_stationary = outline::is_stationary(block, &positions);
     let mut checker = Checker {
+        is_stationary,
+        dated_positions: BTreeMap::new(),
+        date_index: None,
         block,
         diagnostics,
         graph: Graph::default(),
@@ -78,19 +90,27 @@ pub fn check(block: &Block, diagnostics: &mut Diagnostics) -> Option<Equation> {
     };
     let (dim, noise) = (checker.size(Entry::Dim), checker.size(Entry::Noise));
     let mut entries = BTreeMap::new();
+    let mut dates = Vec::new();
     for (position, statement) in block.statements.iter().enumerate() {
         let entry = checker.entry_at(position);
-        if statement.is_let || entry.is_some() {
+        if let Some(at) = statement.within.map(|within| &block.at_blocks[within]) {
+            dates.extend((at.statements.start == position).then(|| checker.dates(at)).flatten());
+        } else if statement.is_let || entry.is_some() {
             let definition = checker.definition(position, false, (&statement.name).into());
             entries.extend(entry.zip(definition.map(|definition| definition.value)));
         }
     }
     checker.check_differentiable(&entries);
     entries.extend([(Entry::Dim, dim?.node), (Entry::Noise, noise?.node)]);
+    if is_stationary {
+        entries.insert(Entry::Terminal, checker.graph.number(0.0));
+    }
     checker.requirements.sort_by_key(|&(stage, _)| stage);
     (checker.diagnostics.count() == 0).then(|| Equation {
         graph: checker.graph,
         entries,
+        dates,
+        is_stationary,
         requirements: checker.requirements.into_iter().map(|(_, requirement)| requirement).collect(),
         parameters: checker.parameters,
     })
@@ -102,6 +122,10 @@ struct Checker<'a> {
     diagnostics: &'a mut Diagnostics,
     graph: Graph,
     positions: BTreeMap<Entry, usize>,
+    is_stationary: bool,
+    /// The entries of the `at` block at hand, and what its index stands for.
+    dated_positions: BTreeMap<Entry, usize>,
+    date_index: Option<dates::DateIndex>,
     /// By the statement's position, and by whether it is read as an integer.
     definitions: HashMap<(usize, bool), Progress>,
     /// What each indexed expression has turned out to be. It is looked at twice, and must be blamed only once.
@@ -130,7 +154,7 @@ struct Frame {
 
 impl Checker<'_> {
     fn entry_at(&self, position: usize) -> Option<Entry> {
-        self.positions.iter().find(|&(_, &at)| at == position).map(|(&entry, _)| entry)
+        self.positions.iter().chain(&self.dated_positions).find(|&(_, &at)| at == position).map(|(&entry, _)| entry)
     }
 
     fn statement_name(&self) -> &Ident {

@@ -6,12 +6,14 @@ use quote::{ToTokens, quote};
 use super::entry::VARIABLES;
 use super::{Checker, Definition, Entry};
 use crate::diagnostics::{listing, nearest};
-use crate::graph::{Input, RustId, Uses, Var};
+use crate::graph::{Id, Input, RustId, Uses, Var};
 use crate::syntax::{Expr, FieldType, Form, Path};
 use crate::vocabulary::{is_function, second_derivative_advice};
 
 pub enum Meaning<'a> {
     Index(Var),
+    /// The index of an `at` block, as the integer that its kernels are given.
+    DateIndex(Id),
     /// With the position of its statement.
     Let(usize, Definition),
     Field(RustId, &'a FieldType),
@@ -48,8 +50,10 @@ impl<'a> Checker<'a> {
         if let Some((_, var)) = self.frame.indices.iter().rev().find(|(index, _)| index == name) {
             return var.map(Meaning::Index);
         }
-        let earlier = &self.block.statements[..self.frame.statement];
-        if let Some(position) = earlier.iter().rposition(|statement| statement.is_let && statement.name == text) {
+        if let Some(index) = self.given_date_index(name) {
+            return Some(Meaning::DateIndex(index));
+        }
+        if let Some(position) = self.visible_lets().rfind(|&position| self.block.statements[position].name == text) {
             let definition = self.definition(position, false, name.into())?;
             self.mention(definition.mentioned, name)?;
             return Some(Meaning::Let(position, definition));
@@ -60,12 +64,16 @@ impl<'a> Checker<'a> {
         if self.block.item.generics.const_params().any(|parameter| parameter.ident == text) {
             return Some(Meaning::ConstGeneric(self.graph.add_rust(name.to_token_stream(), text)));
         }
+        if self.is_stationary && text == "t" {
+            return self.has_no_time(name);
+        }
         if let Some(&(_, input, _)) = VARIABLES.iter().find(|variable| variable.0 == text) {
             return self.mention(Uses::input(input), name).map(|()| Meaning::Variable(input));
         }
         match text.as_str() {
             "dim" => Some(Meaning::Size(Entry::Dim)),
             "noise" => Some(Meaning::Size(Entry::Noise)),
+            "T" if self.is_stationary => self.has_no_time(name),
             "T" => Some(Meaning::Horizon),
             "PI" => Some(Meaning::Pi),
             _ if text.contains(char::is_uppercase)
@@ -76,6 +84,21 @@ impl<'a> Checker<'a> {
             }
             _ => self.unknown(name, in_index),
         }
+    }
+
+    /// The positions of the earlier `let`s, without those inside another `at` block.
+    fn visible_lets(&self) -> impl DoubleEndedIterator<Item = usize> + use<'a> {
+        let statements = &self.block.statements;
+        let scope = statements[self.frame.statement].within;
+        (0..self.frame.statement).filter(move |&position| {
+            statements[position].is_let && [None, scope].contains(&statements[position].within)
+        })
+    }
+
+    fn has_no_time<T>(&mut self, name: &Ident) -> Option<T> {
+        let message =
+            format!("a stationary problem has no `{name}`: remove it, or give a finite `horizon` and a `terminal`");
+        self.diagnostics.report_once(name, message)
     }
 
     fn field_named(&self, name: &Ident) -> Option<usize> {
@@ -128,7 +151,9 @@ impl<'a> Checker<'a> {
             // It was meant as a `let`, and has been reported as no entry.
             return None;
         }
-        let lets = block.statements[..self.frame.statement].iter().filter(|statement| statement.is_let);
+        let lets = self.visible_lets().map(|position| &block.statements[position]);
+        let scope = block.statements[self.frame.statement].within;
+        let is_out_of_scope = defined.is_some_and(|statement| ![None, scope].contains(&statement.within));
         let mut known: Vec<String> = block.item.fields.iter().map(|field| field.name.to_string()).collect();
         known.extend(
             lets.map(|statement| &statement.name).chain(self.frame.indices.iter().map(|i| &i.0)).map(Ident::to_string),
@@ -136,6 +161,9 @@ impl<'a> Checker<'a> {
         known.extend(["dim", "noise", "grad", "PI"].map(String::from));
         let second_derivative = second_derivative_advice(&text);
         let advice = match (text.as_str(), nearest(&text, known.iter().map(String::as_str)), second_derivative) {
+            _ if is_out_of_scope && defined.is_some_and(|statement| statement.is_let) => {
+                "its `let` is inside an `at` block, so move that out, above both uses".into()
+            }
             _ if defined.is_some_and(|statement| statement.is_let) => "move its `let` above this line".into(),
             (.., Some(advice)) => advice.into(),
             ("horizon", ..) => "the horizon is `T`".into(),
@@ -156,6 +184,7 @@ impl<'a> Checker<'a> {
         let (name, entry) = (&statement.name, self.entry_at(self.frame.statement));
         let reduce = format!("`sum(… for {index})`");
         let advice = match (statement.indices.as_slice(), entry) {
+            ([], Some(Entry::At)) => format!("write `at … for {index} in 0..10 {{ … }}`"),
             ([], None) => format!("write `let {name}[{index}] = …` for a vector, or {reduce} for a number"),
             ([], Some(entry)) if entry.axes(false).is_empty() => format!("`{name}` is a number, so write {reduce}"),
             ([], _) => format!("`{name}` is a vector, so write `{name}[{index}] = …`"),

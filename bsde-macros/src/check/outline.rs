@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 
 use super::entry::{Entry, VARIABLES};
 use crate::diagnostics::{Diagnostics, listing};
-use crate::syntax::Block;
+use crate::syntax::{AtBlock, Block, Form};
 
 /// The position of each entry among the statements. A misspelt one counts as the entry that was meant.
 pub fn find_entries(block: &Block, diagnostics: &mut Diagnostics) -> BTreeMap<Entry, usize> {
     let mut entries = BTreeMap::new();
-    let written = || block.statements.iter().enumerate().filter(|(_, statement)| !statement.is_let);
+    let written = || block.statements.iter().enumerate().filter(|(_, one)| !one.is_let && one.within.is_none());
     for (position, statement) in written() {
         let Some(entry) = Entry::named(&statement.name.to_string()) else { continue };
         if *entries.entry(entry).or_insert(position) != position {
@@ -42,16 +42,61 @@ pub fn find_entries(block: &Block, diagnostics: &mut Diagnostics) -> BTreeMap<En
         );
     }
     report_missing(block, &mut entries, diagnostics);
+    report_lone_boundary(block, &entries, diagnostics);
     entries
 }
 
+/// The position of each entry of one `at` block, its head included.
+pub fn find_dated_entries(block: &Block, at: &AtBlock, diagnostics: &mut Diagnostics) -> BTreeMap<Entry, usize> {
+    let mut entries = BTreeMap::from([(Entry::At, at.statements.start)]);
+    for position in at.statements.clone().skip(1).filter(|&position| !block.statements[position].is_let) {
+        let name = &block.statements[position].name;
+        let text = name.to_string();
+        let meant = if text == "payoff" { Some(Entry::Exercise) } else { Entry::meant_by(&text) };
+        let Some(entry) = meant.filter(|entry| Entry::DATED.contains(entry)) else {
+            let held = listing(Entry::DATED.map(Entry::name));
+            diagnostics.add(name, format!("an `at` block cannot hold `{name}`: it holds `let`s, and any of {held}"));
+            continue;
+        };
+        if *entries.entry(entry).or_insert(position) != position {
+            diagnostics.add(name, format!("`{}` is given twice in this `at` block: keep one line", entry.name()));
+        } else if text != entry.name() {
+            diagnostics.add(name, format!("there is no entry `{name}`: write `{}`", entry.name()));
+        }
+    }
+    report_lone_boundary(block, &entries, diagnostics);
+    entries
+}
+
+fn report_lone_boundary(block: &Block, entries: &BTreeMap<Entry, usize>, diagnostics: &mut Diagnostics) {
+    if let Some(&position) = entries.get(&Entry::Boundary).filter(|_| !entries.contains_key(&Entry::Domain)) {
+        let message = format!(
+            "`boundary` is the value where a path leaves the `domain`, but there is none beside it: add a line such \
+             as `{}`",
+            Entry::Domain.example()
+        );
+        diagnostics.add(&block.statements[position].name, message);
+    }
+}
+
+/// Whether the horizon is written as `f64::INFINITY`, and there is no condition at either end of the time.
+pub fn is_stationary(block: &Block, entries: &BTreeMap<Entry, usize>) -> bool {
+    let horizon = entries.get(&Entry::Horizon).and_then(|&position| block.statements[position].value.as_ref());
+    let is_infinite = horizon.is_some_and(|horizon| {
+        matches!(horizon.form, Form::Path(_) | Form::Name(_))
+            && horizon.to_string().rsplit("::").next() == Some("INFINITY")
+    });
+    is_infinite && !entries.contains_key(&Entry::Terminal) && !entries.contains_key(&Entry::Initial)
+}
+
 fn report_missing(block: &Block, entries: &mut BTreeMap<Entry, usize>, diagnostics: &mut Diagnostics) {
+    let needs_no_terminal = entries.contains_key(&Entry::Initial) || is_stationary(block, entries);
     for entry in Entry::REQUIRED {
-        if entries.contains_key(&entry) || entry == Entry::Terminal && entries.contains_key(&Entry::Initial) {
+        if entries.contains_key(&entry) || entry == Entry::Terminal && needs_no_terminal {
             continue;
         }
         let name = entry.name();
-        match block.statements.iter().position(|statement| statement.name == name) {
+        match block.statements.iter().position(|statement| statement.name == name && statement.within.is_none()) {
             Some(position) => {
                 diagnostics.add(&block.statements[position].name, format!("`{name}` is an entry: remove the `let`"));
             }

@@ -58,6 +58,28 @@ impl<'a> Checker<'a> {
     pub(super) fn length_of_index(&mut self, index: &Ident, body: &'a Expr, given: Option<Length>) -> Option<Length> {
         let mut occurrences = Vec::new();
         find_occurrences(index, body, false, false, &mut occurrences);
+        self.common_length(index, occurrences, given)
+    }
+
+    /// The same for the index of an `at` block, in all its `formulas`. Only those arrays count that `is_outer`.
+    pub(super) fn length_of_date_index(
+        &mut self,
+        index: &Ident,
+        formulas: impl Iterator<Item = &'a Expr>,
+        is_outer: impl Fn(&Expr) -> bool,
+    ) -> Option<Length> {
+        let mut occurrences = Vec::new();
+        formulas.for_each(|formula| find_occurrences(index, formula, false, false, &mut occurrences));
+        occurrences.retain(|occurrence| is_outer(occurrence.base));
+        self.common_length(index, occurrences, None)
+    }
+
+    fn common_length(
+        &mut self,
+        index: &Ident,
+        occurrences: Vec<Occurrence<'a>>,
+        given: Option<Length>,
+    ) -> Option<Length> {
         let mut uses = self.each(occurrences, |checker, occurrence| {
             let array = checker.array(occurrence.base, occurrence.rank)?;
             Some((array.lengths.get(occurrence.axis).cloned(), array.is_variable, occurrence))
@@ -111,7 +133,7 @@ impl<'a> Checker<'a> {
         var
     }
 
-    fn range_of(&mut self, binder: &'a Binder, body: &'a Expr) -> Option<[Id; 2]> {
+    pub(super) fn range_of(&mut self, binder: &'a Binder, body: &'a Expr) -> Option<[Id; 2]> {
         let Some(range) = &binder.range else {
             return Some([self.graph.integer(0), self.length_of_index(&binder.name, body, None)?.node]);
         };

@@ -7,7 +7,7 @@ use std::collections::HashSet;
 
 use super::direction::{is_along_an_axis, unscaled};
 use super::features::{essence, is_function_of_x, is_total, kink_argument};
-use crate::graph::{Fold, Function, Graph, Id, Input, Kind, Op, Uses};
+use crate::graph::{Fold, Function, Graph, Id, Input, Kind, Op, Uses, Var};
 
 /// Each family adds four kernels for the user's crate to compile.
 const MOST_FAMILIES: usize = 6;
@@ -19,11 +19,11 @@ pub struct Family {
     pub size: Id,
 }
 
-/// Returns the families of g and then those of h. None is among the `features`.
-pub fn find(graph: &mut Graph, terminal: Id, nonlinearity: Option<Id>, features: &[Id]) -> Vec<Family> {
+/// Returns the families of g and then those of the `others`. None is among the `features`.
+pub fn find(graph: &mut Graph, terminal: Id, others: &[Id], features: &[Id]) -> Vec<Family> {
     let mut formulas = indexed(graph, terminal);
     formulas.extend(single(graph, terminal));
-    formulas.extend(nonlinearity.into_iter().flat_map(|h| indexed(graph, h)));
+    formulas.extend(others.iter().flat_map(|&other| indexed(graph, other)));
     let mut seen: HashSet<[Id; 2]> = features.iter().map(|&feature| essence(graph, feature)).collect();
     let mut families: Vec<Family> = formulas.into_iter().filter_map(|formula| family_of(graph, formula)).collect();
     families.retain(|family| seen.insert(essence(graph, family.member)));
@@ -55,7 +55,7 @@ fn indexed(graph: &mut Graph, root: Id) -> Vec<Id> {
     search(graph, root, |graph, id| {
         let is_candidate = graph.kind(id) == Kind::Real
             && graph.indices(id).len() == 1
-            && !graph.uses(id, Uses::TIME | Uses::SOLUTION | Uses::CALL_ON_X)
+            && !graph.uses(id, Uses::TIME | Uses::MEMBER | Uses::SOLUTION | Uses::CALL_ON_X)
             && is_weighted_sum(graph, id);
         if !is_candidate {
             return (None, true);
@@ -97,7 +97,7 @@ fn single(graph: &mut Graph, root: Id) -> Vec<Id> {
 }
 
 /// Whether x enters only through a single reduction inside it, whose splines then span its own.
-fn is_function_of_one_reduction(graph: &Graph, root: Id) -> bool {
+pub(super) fn is_function_of_one_reduction(graph: &Graph, root: Id) -> bool {
     let is_read = |id| graph.uses(id, Uses::X) && matches!(graph.op(id), Op::At | Op::Fold(..));
     let parts = crate::graph::walk(&[root], |id| if is_read(id) { Vec::new() } else { graph.args(id).to_vec() });
     !is_read(root) && parts.into_iter().filter(|&id| is_read(id)).count() == 1
@@ -106,6 +106,11 @@ fn is_function_of_one_reduction(graph: &Graph, root: Id) -> bool {
 /// `None` if the index cannot be replaced, because the range of an inner loop depends on it.
 fn family_of(graph: &mut Graph, formula: Id) -> Option<Family> {
     let &[var] = graph.indices(formula) else { return Some(Family { member: formula, size: graph.integer(1) }) };
+    family_over(graph, formula, var)
+}
+
+/// The family that has one member for each value of `var`.
+pub(super) fn family_over(graph: &mut Graph, formula: Id, var: Var) -> Option<Family> {
     let number = graph.intern(Op::Input(Input::Member), []);
     let index = graph.integer_binary(Op::Add, graph.range(var)[0], number);
     let member = graph.rewrite(&[formula], |graph, old, copy| match graph.op(old) {

@@ -16,7 +16,7 @@ pub fn find(graph: &mut Graph, terminal: Id, nonlinearity: Option<Id>) -> Vec<Id
     candidates
 }
 
-fn within(graph: &mut Graph, root: Id, with_kinks: bool) -> Vec<Id> {
+pub(super) fn within(graph: &mut Graph, root: Id, with_kinks: bool) -> Vec<Id> {
     let (mut found, mut seen, mut pending) = (Vec::new(), HashSet::new(), vec![(root, false)]);
     while let Some((id, in_branch)) = pending.pop() {
         if !graph.uses(id, Uses::X) || !seen.insert((id, in_branch)) {
@@ -54,7 +54,8 @@ pub(super) fn is_total(graph: &mut Graph, root: Id) -> bool {
 }
 
 pub(super) fn is_function_of_x(graph: &Graph, id: Id) -> bool {
-    graph.is_closed(id) && graph.uses(id, Uses::X) && !graph.uses(id, Uses::TIME | Uses::SOLUTION | Uses::CALL_ON_X)
+    let others = Uses::TIME | Uses::MEMBER | Uses::SOLUTION | Uses::CALL_ON_X;
+    graph.is_closed(id) && graph.uses(id, Uses::X) && !graph.uses(id, others)
 }
 
 fn reduces_x(graph: &Graph, root: Id) -> bool {

@@ -4,12 +4,15 @@ mod adjoint;
 mod branches;
 mod curvature;
 mod direction;
+mod faces;
 mod families;
 mod features;
 mod margin;
 mod reverse;
 mod rules;
 mod shape;
+mod stopping;
+mod stopping_features;
 mod switches;
 
 use crate::check::{Entry, Equation};
@@ -17,6 +20,7 @@ use crate::graph::{Function, Graph, Id, Input, Op, Place, Uses};
 
 pub use adjoint::Adjoint;
 pub use shape::Dependence;
+pub use stopping::Stopping;
 
 pub struct Derived {
     /// σw and σᵀv.
@@ -41,6 +45,8 @@ pub struct Derived {
     pub families: Vec<Family>,
     /// Those of b·grad, of σw·grad and of h.
     pub adjoints: [Adjoint; 3],
+    /// It is `None` if every path runs to a finite horizon.
+    pub stopping: Option<Stopping>,
 }
 
 pub struct Family {
@@ -79,11 +85,16 @@ pub fn derive(equation: &mut Equation) -> Derived {
     let written = equation.get(Entry::Nonlinearity);
     let by_hand =
         [Entry::NonlinearityDy, Entry::NonlinearityDz, Entry::NonlinearityDgrad].map(|entry| equation.get(entry));
+    let rules = stopping::written_rules(equation);
+    let stopping = Stopping::of(equation);
     let graph = &mut equation.graph;
 
     let x = graph.intern(Op::Input(Input::X), [dim]);
     let mut scalars = vec![scalar(graph, terminal, None, x)];
-    let features = features::find(graph, terminal, written);
+    let features = match stopping {
+        Some(_) => stopping_features::find(graph, &rules, terminal, written),
+        None => features::find(graph, terminal, written),
+    };
     scalars.extend(features.iter().map(|&formula| feature(graph, formula, x)));
     let nonlinearity = written.unwrap_or_else(|| graph.number(0.0));
     let by_priority: Vec<Id> = [Some(terminal), written, drift, Some(sigma)].into_iter().flatten().collect();
@@ -102,9 +113,9 @@ pub fn derive(equation: &mut Equation) -> Derived {
         }),
         autonomous: !by_priority.iter().any(|&formula| graph.uses(formula, Uses::TIME)),
         // Operands are ordered by id, so these come last: their nodes must not change how the formulas above round.
-        switches: switches::find(graph, &by_priority),
+        switches: switches::find(graph, &[&by_priority[..], &rules.at_every_moment].concat()),
         branches: branches::find(graph, &by_priority).into_iter().map(|margin| branch(graph, margin, x)).collect(),
-        families: families::find(graph, terminal, written, &features)
+        families: families::find(graph, terminal, &[written.as_slice(), &rules.all()].concat(), &features)
             .into_iter()
             .map(|family| Family { member: feature(graph, family.member, x), size: family.size })
             .filter(|family| family.member.second_trace.is_some())
@@ -115,6 +126,7 @@ pub fn derive(equation: &mut Equation) -> Derived {
             Adjoint::of_number(graph, nonlinearity, x),
         ],
         variances: sum_rows(graph, sigma, 0, |graph, entry, _| square(graph, entry)),
+        stopping,
     }
 }
 

@@ -7,7 +7,7 @@ use super::body::statements;
 use super::kernels::output;
 use crate::check::{Entry, Equation};
 use crate::derive::{Adjoint, Derived, Scalar};
-use crate::graph::{Output, Uses};
+use crate::graph::{Graph, Id, Output, Uses};
 use crate::schedule::Mode;
 use crate::syntax::{FieldType, Struct};
 
@@ -33,13 +33,7 @@ pub fn methods(item: &Struct, equation: &mut Equation, derived: &Derived) -> Tok
         });
     }
     if !derived.families.is_empty() {
-        let arms = derived.families.iter().enumerate().map(|(index, family)| {
-            let (statements, size) = statements(&mut equation.graph, &[family.size], Mode::Point);
-            quote!(#index => { #statements #size })
-        });
-        methods.extend(quote! {
-            fn __members(&self, __family: ::core::primitive::usize) -> #integer { match __family { #(#arms)* _ => 0 } }
-        });
+        methods.extend(counts(&mut equation.graph, "members", derived.families.iter().map(|family| family.size)));
     }
     if !derived.switches.is_empty() {
         let (statements, _) = statements(&mut equation.graph, &derived.switches, Mode::Point);
@@ -48,6 +42,16 @@ pub fn methods(item: &Struct, equation: &mut Equation, derived: &Derived) -> Tok
         });
     }
     methods
+}
+
+/// A method that takes a number, and gives the integer with that place among `sizes`.
+pub fn counts(graph: &mut Graph, name: &str, sizes: impl Iterator<Item = Id>) -> TokenStream {
+    let arms = sizes.enumerate().map(|(index, size)| {
+        let (statements, size) = statements(graph, &[size], Mode::Point);
+        quote!(#index => { #statements #size })
+    });
+    let name = format_ident!("__{name}");
+    quote!(fn #name(&self, __which: ::core::primitive::usize) -> __rt::Integer { match __which { #(#arms)* _ => 0 } })
 }
 
 fn structure(equation: &Equation, derived: &Derived) -> TokenStream {
@@ -80,6 +84,7 @@ fn structure(equation: &Equation, derived: &Derived) -> TokenStream {
     let diffusion = if is_full { quote!(Full) } else { quote!(Diagonal) };
     let (correlated, horizon_loops) =
         (equation.get(Entry::Correlation).is_some(), graph.uses(equation[Entry::Horizon], Uses::LOOP));
+    let stopping = super::stopping::outline(equation, derived.stopping.as_ref());
     let unoptimised = crate::optimisation::is_off();
     quote! {
         const __OUTLINE: __rt::Outline = __rt::Outline {
@@ -108,6 +113,7 @@ fn structure(equation: &Equation, derived: &Derived) -> TokenStream {
             horizon_loops: #horizon_loops,
             slow_traces: &[#(#slow_traces),*],
             unoptimised: #unoptimised,
+            stopping: #stopping,
         };
     }
 }

@@ -10,7 +10,7 @@ use crate::graph::{Graph, Id, Kind, Op, Output, Place};
 use crate::schedule::Mode;
 
 /// What a kernel writes, and where.
-type Results = Vec<(Output, Id)>;
+pub type Results = Vec<(Output, Id)>;
 
 /// The formula, be it a number or an array, as a result of its function.
 pub fn output(graph: &mut Graph, output: Output, formula: Id) -> Id {
@@ -20,12 +20,12 @@ pub fn output(graph: &mut Graph, output: Output, formula: Id) -> Id {
     }
 }
 
-fn body(graph: &mut Graph, results: &[(Output, Id)]) -> TokenStream {
+pub fn body(graph: &mut Graph, results: &[(Output, Id)]) -> TokenStream {
     let roots: Vec<Id> = results.iter().map(|&(place, formula)| output(graph, place, formula)).collect();
     statements(graph, &roots, Mode::Packets).0
 }
 
-fn method(name: &str, body: &TokenStream) -> TokenStream {
+pub fn method(name: &str, body: &TokenStream) -> TokenStream {
     let name = format_ident!("__{name}");
     quote! {
         #[inline(always)]
@@ -83,7 +83,7 @@ pub fn methods(equation: &mut Equation, derived: &Derived) -> TokenStream {
 }
 
 /// A `match` on the function that is asked for. g is often its own feature, and then they share an arm.
-fn by_function(graph: &mut Graph, functions: impl Iterator<Item = Option<Results>>) -> TokenStream {
+pub fn by_function(graph: &mut Graph, functions: impl Iterator<Item = Option<Results>>) -> TokenStream {
     let mut arms: Vec<(Vec<usize>, Results)> = Vec::new();
     for (function, results) in functions.enumerate().filter_map(|(k, results)| Some((k, results?))) {
         match arms.iter_mut().find(|(_, known)| *known == results) {

@@ -4,6 +4,7 @@ mod body;
 mod description;
 mod documentation;
 mod kernels;
+mod stopping;
 mod value;
 
 use proc_macro2::TokenStream;
@@ -19,6 +20,7 @@ pub fn problem(runtime: &TokenStream, block: &Block, equation: &mut Equation, de
     let lines = documentation.lines().map(|line| format!(" {line}"));
     let mut methods = description::methods(&block.item, equation, derived);
     methods.extend(kernels::methods(equation, derived));
+    methods.extend(derived.stopping.iter().map(|derived| stopping::methods(equation, derived)));
     items(runtime, &block.item, &quote!(#(#[doc = #lines])*), &methods)
 }
 

@@ -24,6 +24,7 @@ impl Uses {
     pub const Y: Self = Self::input(Input::Y);
     pub const Z: Self = Self::input(Input::Z);
     pub const GRAD: Self = Self::input(Input::Grad);
+    pub const MEMBER: Self = Self::input(Input::Member);
     const OUTPUT: Self = Self(1 << 8);
     pub const LOOP: Self = Self(1 << 9);
     pub const BRANCH: Self = Self(1 << 10);

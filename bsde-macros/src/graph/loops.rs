@@ -18,6 +18,26 @@ impl Graph {
         }
     }
 
+    /// The index over `start..end` that `var` never gives, so that it differs from all that the user's loops have.
+    pub fn reserved_var(&mut self, start: Id, end: Id) -> Var {
+        let key = ([start, end], usize::MAX);
+        Var(self.vars.iter().position(|known| *known == key).unwrap_or_else(|| {
+            self.vars.push(key);
+            self.vars.len() - 1
+        }))
+    }
+
+    /// The one of the `values` whose place `var` has. There must be at least one.
+    pub fn choice_by_index(&mut self, var: Var, values: &[Id]) -> Id {
+        let (index, mut element) = (self.index(var), values[values.len() - 1]);
+        for (k, &value) in values.iter().enumerate().rev().skip(1) {
+            let position = self.integer(k as i64);
+            let is_here = self.compare(Op::Equal, index, position);
+            element = self.select(is_here, value, element);
+        }
+        element
+    }
+
     /// The first index over `0..length` that is not `taken`.
     pub fn var_below(&mut self, length: Id, taken: &[Var]) -> Var {
         let zero = self.integer(0);

@@ -111,7 +111,7 @@ pub enum Input {
     Weights,
     /// How soft an extremum is.
     Width,
-    /// The number of a family's member, which is an integer.
+    /// The number of a family's member, of a face or of a date, which is an integer.
     Member,
 }
 

@@ -113,6 +113,11 @@ impl Cursor {
         }
     }
 
+    /// Whether the word `at` comes next, and is not the name in `at = …`.
+    pub fn sees_at_block(&mut self) -> bool {
+        self.sees_word("at") && !self.sees_statement()
+    }
+
     /// Whether `let`, `name =` or `name[…] =` comes next.
     pub fn sees_statement(&mut self) -> bool {
         let start = self.position;

@@ -2,7 +2,7 @@
 
 use std::fmt::{Display, Formatter, Result};
 
-use super::{Expr, Form, Operator, Path, Statement};
+use super::{Binder, Block, Expr, Form, Operator, Path, Statement};
 
 fn joined<T: ToString>(items: &[T]) -> String {
     items.iter().map(T::to_string).collect::<Vec<_>>().join(", ")
@@ -43,12 +43,7 @@ impl Display for Expr {
             Form::RustCall(path, arguments) => write!(f, "{path}({})", joined(arguments)),
             Form::Reduction(name, body, binders) => {
                 write!(f, "{name}({body}")?;
-                for binder in binders {
-                    write!(f, " for {}", binder.name)?;
-                    if let Some(range) = &binder.range {
-                        write!(f, " in {}..{}{}", range.start, if range.inclusive { "=" } else { "" }, range.end)?;
-                    }
-                }
+                binders.iter().try_for_each(|binder| write!(f, " {binder}"))?;
                 write!(f, ")")
             }
             Form::If(parts) => match &**parts {
@@ -76,5 +71,30 @@ impl Display for Statement {
             write!(f, "[{}]", joined(&self.indices))?;
         }
         self.value.iter().try_for_each(|value| write!(f, " = {value}"))
+    }
+}
+
+impl Display for Binder {
+    fn fmt(&self, f: &mut Formatter<'_>) -> Result {
+        write!(f, "for {}", self.name)?;
+        let Some(range) = &self.range else { return Ok(()) };
+        write!(f, " in {}..{}{}", range.start, if range.inclusive { "=" } else { "" }, range.end)
+    }
+}
+
+impl Block {
+    /// One line for each statement. Those inside an `at` block are indented under its head.
+    pub fn lines(&self) -> Vec<String> {
+        let line = |(position, statement): (usize, &Statement)| match (
+            statement.within.map(|within| &self.at_blocks[within]),
+            &statement.value,
+        ) {
+            (None, _) => statement.to_string(),
+            (Some(at), Some(date)) if at.statements.start == position => {
+                format!("at {date}{}:", at.binder.as_ref().map(|binder| format!(" {binder}")).unwrap_or_default())
+            }
+            _ => format!("    {statement}"),
+        };
+        self.statements.iter().enumerate().map(line).collect()
     }
 }

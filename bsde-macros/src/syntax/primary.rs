@@ -149,7 +149,7 @@ impl Parser<'_> {
         })
     }
 
-    fn binder(&mut self, cursor: &mut Cursor) -> Option<Binder> {
+    pub fn binder(&mut self, cursor: &mut Cursor) -> Option<Binder> {
         let Some(name) = cursor.name() else {
             return self.diagnostics.report(cursor.span(), "expected the name of an index, as in `for i`");
         };

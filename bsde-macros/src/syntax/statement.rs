@@ -1,28 +1,68 @@
-//! Entries and `let`s. After a mistake, parsing goes on at the next one.
+//! Entries, `let`s and `at` blocks. After a mistake, parsing goes on at the next one.
 
-use proc_macro2::{Delimiter, Ident};
+use proc_macro2::{Delimiter, Group, Ident, TokenTree};
 
-use super::{Statement, cursor::Cursor, expression::Parser};
+use super::{AtBlock, Binder, Block, Expr, Statement, cursor::Cursor, expression::Parser};
 use crate::diagnostics::Diagnostics;
 
-pub fn parse_all(cursor: &mut Cursor, diagnostics: &mut Diagnostics) -> Vec<Statement> {
-    let mut statements = Vec::new();
+/// Adds the statements to `block`. They stand `within` that `at` block, or else among the entries.
+pub fn parse_all(cursor: &mut Cursor, block: &mut Block, within: Option<usize>, diagnostics: &mut Diagnostics) {
     loop {
         cursor.skip_attributes();
         if cursor.is_empty() {
-            return statements;
+            return;
         }
-        if !cursor.eat(";") {
-            let statement = parse(cursor, diagnostics);
+        if cursor.sees_at_block() && within.is_some() {
+            diagnostics.add(cursor.span(), "an `at` block cannot stand inside another: move it out");
+            skip_at_block(cursor);
+        } else if cursor.sees_at_block() {
+            parse_at_block(cursor, block, diagnostics);
+        } else if !cursor.eat(";") {
+            let statement = parse(cursor, within, diagnostics);
             if statement.as_ref().is_none_or(|statement| statement.value.is_none()) {
                 while !cursor.eat(";") && cursor.advance().is_some() {}
             }
-            statements.extend(statement);
+            block.statements.extend(statement);
         }
     }
 }
 
-fn parse(cursor: &mut Cursor, diagnostics: &mut Diagnostics) -> Option<Statement> {
+fn parse_at_block(cursor: &mut Cursor, block: &mut Block, diagnostics: &mut Diagnostics) {
+    let Some(name) = cursor.name() else { return };
+    let Some((date, binder, body)) = at_head(cursor, &name, diagnostics) else { return skip_at_block(cursor) };
+    let (head, within) = (block.statements.len(), Some(block.at_blocks.len()));
+    block.statements.push(Statement { is_let: false, name, indices: Vec::new(), value: Some(date), within });
+    parse_all(&mut Cursor::inside(&body), block, within, diagnostics);
+    block.at_blocks.push(AtBlock { statements: head..block.statements.len(), binder });
+}
+
+/// The date, its index if it has one, and the braces.
+fn at_head(cursor: &mut Cursor, at: &Ident, diagnostics: &mut Diagnostics) -> Option<(Expr, Option<Binder>, Group)> {
+    const USAGE: &str = "write `at 0.5 { … }` for one date, or `at dates[n] for n { … }` for several";
+    if matches!(cursor.peek(), Some(TokenTree::Group(group)) if group.delimiter() == Delimiter::Brace) {
+        return diagnostics.report(at, format!("this `at` block has no date: {USAGE}"));
+    }
+    let mut parser = Parser::new(diagnostics);
+    let date = parser.expression(cursor)?;
+    let binder = if cursor.eat_word("for") { Some(parser.binder(cursor)?) } else { None };
+    match cursor.group(Delimiter::Brace) {
+        Some(body) => Some((date, binder, body)),
+        None => diagnostics.report(cursor.span(), format!("expected `{{` here: {USAGE}")),
+    }
+}
+
+/// Passes over the rest of an `at` block that has a mistake in its head.
+fn skip_at_block(cursor: &mut Cursor) {
+    while !cursor.eat(";") && !cursor.is_empty() {
+        if cursor.group(Delimiter::Brace).is_none() {
+            cursor.advance();
+        } else if cursor.sees_statement() || cursor.sees_at_block() {
+            return;
+        }
+    }
+}
+
+fn parse(cursor: &mut Cursor, within: Option<usize>, diagnostics: &mut Diagnostics) -> Option<Statement> {
     let is_let = cursor.eat_word("let");
     if is_let && cursor.eat_word("mut") {
         diagnostics.add(cursor.previous_span(), "a `let` never changes: remove `mut`");
@@ -31,11 +71,11 @@ fn parse(cursor: &mut Cursor, diagnostics: &mut Diagnostics) -> Option<Statement
         return diagnostics.report(cursor.span(), "expected an entry, as in `horizon = 1;`, or a `let`");
     };
     let Some(indices) = indices(cursor, &name, diagnostics) else {
-        return Some(Statement { is_let, name, indices: Vec::new(), value: None });
+        return Some(Statement { is_let, name, indices: Vec::new(), value: None, within });
     };
     if cursor.sees("==") || !cursor.eat("=") {
         diagnostics.add(cursor.span(), format!("expected `=`, as in `{name} = …;` or `{name}[i] = …;`"));
-        return Some(Statement { is_let, name, indices, value: None });
+        return Some(Statement { is_let, name, indices, value: None, within });
     }
     let mut parser = Parser::new(diagnostics);
     let value = parser.expression(cursor).and_then(|value| {
@@ -43,13 +83,13 @@ fn parse(cursor: &mut Cursor, diagnostics: &mut Diagnostics) -> Option<Statement
             return Some(value);
         }
         let comma = cursor.eat(",");
-        if comma || cursor.sees_statement() {
+        if comma || cursor.sees_statement() || cursor.sees_at_block() {
             parser.diagnostics.add(cursor.previous_span(), format!("end the line of `{name}` with `;`"));
-            return (cursor.is_empty() || cursor.sees_statement()).then_some(value);
+            return (cursor.is_empty() || cursor.sees_statement() || cursor.sees_at_block()).then_some(value);
         }
         parser.unexpected(cursor, &value)
     });
-    Some(Statement { is_let, name, indices, value })
+    Some(Statement { is_let, name, indices, value, within })
 }
 
 fn indices(cursor: &mut Cursor, name: &Ident, diagnostics: &mut Diagnostics) -> Option<Vec<Ident>> {

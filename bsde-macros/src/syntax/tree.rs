@@ -11,6 +11,15 @@ pub struct Statement {
     pub indices: Vec<Ident>,
     /// `None` after a syntax error, which has been reported.
     pub value: Option<Expr>,
+    /// The number of the `at` block that it belongs to.
+    pub within: Option<usize>,
+}
+
+/// `at date for index { … }`. Its head counts as a statement named `at`, whose value is the date.
+pub struct AtBlock {
+    /// The positions of the head and of the statements inside, among those of the whole block.
+    pub statements: std::ops::Range<usize>,
+    pub binder: Option<Binder>,
 }
 
 pub struct Expr {
@@ -136,6 +145,10 @@ impl Form {
 impl Expr {
     pub fn is_name(&self, name: &Ident) -> bool {
         matches!(&self.form, Form::Name(own) if own == name)
+    }
+
+    pub fn is_part_of(&self, whole: &Self) -> bool {
+        std::ptr::eq(self, whole) || whole.form.children().iter().any(|child| self.is_part_of(child))
     }
 
     pub fn mentions(&self, name: &Ident) -> bool {

@@ -8,15 +8,17 @@
 pub struct ErrorBar {
     /// From the finite number of paths, with the tails and the regions that they have not reached.
     pub sampling: f64,
-    /// From the time step, after extrapolation; with rounding.
+    /// From the time step, after extrapolation; with rounding, and with exercise between the times of the grid.
     pub time_step: f64,
     /// From linearising h around the fitted V, with any optimum of a control that the fit misses. Zero for a linear h.
     pub linearisation: f64,
+    /// From the rule for early exercise: half the gap between the lower and the upper bound. Zero without `exercise`.
+    pub exercise: f64,
 }
 
 impl ErrorBar {
     /// The sum of the parts.
     pub fn total(&self) -> f64 {
-        self.sampling + self.time_step + self.linearisation
+        self.sampling + self.time_step + self.linearisation + self.exercise
     }
 }

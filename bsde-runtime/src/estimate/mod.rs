@@ -40,13 +40,12 @@ pub(crate) use misfit::{Misfit, Window};
 pub(crate) use pathwise::is_differentiable;
 pub(crate) use pilot::{Pilot, steps_are_exact};
 pub(crate) use sampler::{Ground, Sampler, group_steps};
+pub(crate) use scouts::{Coverage, Find, Findings};
 pub(crate) use slopes::{Differentiation, Slope, Slopes};
-#[cfg(test)]
-pub(crate) use source::Budget;
-pub(crate) use source::{Distrust, Lever, Source};
+pub(crate) use source::{Budget, Distrust, Lever, Source};
 pub(crate) use survey::{Thoroughness, survey};
-pub(crate) use terms::SCRAMBLES;
-pub(crate) use time_error::Order;
+pub(crate) use terms::{Mean, SCRAMBLES, Terms};
+pub(crate) use time_error::{Changes, OnGrids, Order};
 pub(crate) use transform::Transform;
 pub(crate) use value::Estimate;
 pub(crate) use z_error::ZError;

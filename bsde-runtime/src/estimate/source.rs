@@ -24,6 +24,10 @@ pub(crate) enum Source {
     MissedOptima,
     /// What h can make of a derivative in a direction without noise. `unseen_derivative` measures it.
     UnseenDerivative,
+    /// Half the distance from the value of the fitted rule for stopping to the dual upper bound.
+    ExerciseGap,
+    /// What the right to stop between the times of the grid may add.
+    ExerciseDates,
 }
 
 /// What the refinement can change to lower an error.
@@ -36,7 +40,7 @@ pub(crate) enum Lever {
 }
 
 impl Source {
-    pub const ALL: [Self; 8] = [
+    pub const ALL: [Self; 10] = [
         Self::Sampling,
         Self::Tail,
         Self::Unvisited,
@@ -45,13 +49,15 @@ impl Source {
         Self::Linearisation,
         Self::MissedOptima,
         Self::UnseenDerivative,
+        Self::ExerciseGap,
+        Self::ExerciseDates,
     ];
 
     pub fn lever(self) -> Lever {
         match self {
             Self::Sampling | Self::Tail | Self::Unvisited => Lever::Paths,
-            Self::TimeStep => Lever::Steps,
-            Self::Linearisation | Self::MissedOptima => Lever::Model,
+            Self::TimeStep | Self::ExerciseDates => Lever::Steps,
+            Self::Linearisation | Self::MissedOptima | Self::ExerciseGap => Lever::Model,
             Self::Rounding | Self::UnseenDerivative => Lever::Nothing,
         }
     }
@@ -66,6 +72,8 @@ impl Source {
             Self::Linearisation => "linearisation",
             Self::MissedOptima => "missed optima",
             Self::UnseenDerivative => "unseen derivative",
+            Self::ExerciseGap => "exercise gap",
+            Self::ExerciseDates => "exercise dates",
         }
     }
 
@@ -73,7 +81,8 @@ impl Source {
     fn part_of(self, bar: &mut ErrorBar) -> &mut f64 {
         match self {
             Self::Sampling | Self::Tail | Self::Unvisited => &mut bar.sampling,
-            Self::TimeStep | Self::Rounding => &mut bar.time_step,
+            Self::TimeStep | Self::Rounding | Self::ExerciseDates => &mut bar.time_step,
+            Self::ExerciseGap => &mut bar.exercise,
             Self::Linearisation | Self::MissedOptima | Self::UnseenDerivative => &mut bar.linearisation,
         }
     }
@@ -118,7 +127,7 @@ impl Budget {
     }
 
     pub fn bar(&self, distrust: Option<Distrust>) -> ErrorBar {
-        let mut bar = ErrorBar { sampling: 0.0, time_step: 0.0, linearisation: 0.0 };
+        let mut bar = ErrorBar { sampling: 0.0, time_step: 0.0, linearisation: 0.0, exercise: 0.0 };
         Source::ALL.into_iter().for_each(|source| *source.part_of(&mut bar) += self[source]);
         if let Some(distrust) = distrust {
             *distrust.source().part_of(&mut bar) = f64::INFINITY;

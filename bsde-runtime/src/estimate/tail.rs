@@ -19,7 +19,7 @@ const LARGEST_SHAPE: f64 = 1.5;
 
 /// The largest absolute terms so far.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Tail {
+pub(crate) struct Tail {
     /// In no order.
     sizes: Vec<f64>,
     /// Enough terms are at least this large, so no smaller one is kept.

@@ -17,7 +17,7 @@ const MISSED_TERMS: f64 = 3.0;
 
 /// A mean, with all that its standard error needs. Its size does not grow with the number of paths.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Mean {
+pub(crate) struct Mean {
     pub over_paths: Moments,
     /// The paths of a group may share a shifted grid, so only the groups' means are independent.
     pub over_groups: Moments,
@@ -69,7 +69,7 @@ impl Mean {
 
 /// The sampling error of a mean, in two parts that add up.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Noise {
+pub(crate) struct Noise {
     /// What the spread of the sample shows.
     pub seen: f64,
     /// An allowance for what the sample may lack.
@@ -89,7 +89,7 @@ impl Noise {
 
 /// Terms that are centred near their mean.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Terms {
+pub(crate) struct Terms {
     pub mean: Mean,
     squares: Moments,
     pub tail: Tail,

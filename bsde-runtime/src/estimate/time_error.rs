@@ -43,7 +43,7 @@ impl Order {
 
 /// One number for each path of a group, on each of the three grids.
 #[derive(Clone, Copy)]
-pub(super) struct OnGrids {
+pub(crate) struct OnGrids {
     pub fine: Group,
     pub middle: Group,
     pub coarse: Group,
@@ -74,7 +74,7 @@ fn size(mean: &Mean, standard_errors: f64) -> f64 {
 
 /// How the totals change from grid to grid.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Changes {
+pub(crate) struct Changes {
     /// From the coarse grid to the middle one.
     coarser: Mean,
     /// From the middle grid to the fine one.

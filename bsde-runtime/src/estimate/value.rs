@@ -289,6 +289,7 @@ impl Estimate {
                 found.max(self.sighted_optimum)
             }
             Source::UnseenDerivative => surveyed.unseen_derivative,
+            Source::ExerciseGap | Source::ExerciseDates => 0.0,
         }
     }
 

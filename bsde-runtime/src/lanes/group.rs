@@ -42,6 +42,24 @@ impl Group {
         Self::from_fn(|sample| if divisor[sample] == 0.0 { 0.0 } else { self[sample] / divisor[sample] })
     }
 
+    /// `yes` where this is not zero, and `no` elsewhere.
+    #[inline]
+    pub fn select(&self, yes: &Self, no: &Self) -> Self {
+        Self::from_fn(|sample| if self[sample] != 0.0 { yes[sample] } else { no[sample] })
+    }
+
+    /// The larger at each sample, or this one if either is NaN.
+    #[inline]
+    pub fn max(&self, other: &Self) -> Self {
+        Self::from_fn(|sample| if other[sample] > self[sample] { other[sample] } else { self[sample] })
+    }
+
+    /// One where this is above `other`, and zero elsewhere.
+    #[inline]
+    pub fn exceeds(&self, other: &Self) -> Self {
+        Self::from_fn(|sample| if self[sample] > other[sample] { 1.0 } else { 0.0 })
+    }
+
     pub fn numbers(&self) -> impl Iterator<Item = f64> + Clone + '_ {
         Packet::numbers(&self.0)
     }

@@ -1,6 +1,6 @@
 //! Linear algebra on one vector for each sample, in slices of shape `[packet][component]`.
 
-use super::{Group, Isa, PACKETS, Packet, Real, Wide, dispatch};
+use super::{Group, Isa, Mask, PACKETS, Packet, Real, Wide, dispatch};
 
 impl Isa {
     /// out += factor · x.
@@ -88,6 +88,32 @@ impl Isa {
             sum.store(&mut dots.0);
         });
         dots
+    }
+
+    /// Copies the vectors of those samples for which `mask` is not zero.
+    pub(crate) fn copy_where(self, out: &mut [Packet], mask: &Group, from: &[Packet]) {
+        let width = out.len() / PACKETS;
+        dispatch!(self, simd => for (packet, mask) in mask.0.iter().enumerate() {
+            let is_kept = Real::load(simd, mask).equals(Real::splat(simd, 0.0));
+            if !is_kept.all() {
+                for (out, from) in out[packet * width..][..width].iter_mut().zip(&from[packet * width..]) {
+                    *out = is_kept.select(Real::load(simd, out), Real::load(simd, from)).packet();
+                }
+            }
+        });
+    }
+
+    /// One for each sample of a group that has a component which is zero, negative or NaN, and zero for the others.
+    pub(crate) fn has_component_not_above_zero(self, vectors: &[Packet]) -> Group {
+        let (width, mut found) = (vectors.len() / PACKETS, Group::ZERO);
+        dispatch!(self, simd => for (packet, found) in found.0.iter_mut().enumerate() {
+            let (zero, mut are_all_above) = (Real::splat(simd, 0.0), Mask::splat(simd, true));
+            for component in &vectors[packet * width..][..width] {
+                are_all_above = are_all_above & Real::load(simd, component).gt(zero);
+            }
+            *found = are_all_above.select(zero, zero.constant(1.0)).packet();
+        });
+        found
     }
 
     pub(crate) fn exp(self, mut group: Group) -> Group {

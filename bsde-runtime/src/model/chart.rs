@@ -134,6 +134,19 @@ impl Chart {
         setup.isa.dot(&self.scratch[0], w)
     }
 
+    /// Σᵢ wᵢ ∂²uₖ/∂xᵢ² for one axis if it is a sum of logarithms, and otherwise zero.
+    pub fn bend_of_axis(&mut self, setup: &Setup, axis: usize, w: &[Packet]) -> Group {
+        let Axis { terms, of_logarithms, .. } = &self.axes[axis];
+        if !of_logarithms || w.is_empty() {
+            return Group::ZERO;
+        } else if let [(i, weight)] = terms[..] {
+            return Packet::column(w, setup.dim, i) * Packet::column(&self.logarithms.bend, setup.dim, i) * weight;
+        }
+        self.scratch[0].resize(w.len(), Packet::ZERO);
+        setup.isa.product(&mut self.scratch[0], 1.0, w, &self.logarithms.bend);
+        setup.isa.sparse_dot(terms, &self.scratch[0], setup.dim)
+    }
+
     /// Leaves the derivatives by the logarithms, times `factor`, in the first scratch vector.
     fn gather_by_logarithms(&mut self, setup: &Setup, slopes: &[Group], factor: fn(&Logarithms) -> &[Packet]) {
         let [out, sums] = cleared(&mut self.scratch, self.logarithms.value.len());

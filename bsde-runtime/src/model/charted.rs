@@ -30,8 +30,8 @@ pub(crate) struct Charted {
     /// ∂f/∂uₖ. It is empty if the model has no chart at that time.
     pub slopes: Vec<Group>,
     /// The splines' ∂²f/∂uₖ², and their mixed derivatives.
-    bends: Vec<Group>,
-    twists: Vec<([usize; 2], Group)>,
+    pub bends: Vec<Group>,
+    pub twists: Vec<([usize; 2], Group)>,
     patch: PatchJet,
     /// ∇uₖ·v for the latest direction v.
     alongs: Vec<Group>,
@@ -59,7 +59,7 @@ impl Charted {
         x: &[Packet],
         [value, gradient]: [&mut [Packet]; 2],
     ) {
-        let (setup, isa, packets) = (formulas.setup, formulas.setup.isa, value.len());
+        let setup = formulas.setup;
         let mut placed = blend.parts().iter().filter_map(|(weight, slice)| Some((*weight, slice.placement.as_ref()?)));
         self.slopes.clear();
         let Some(first) = placed.next() else { return };
@@ -68,6 +68,17 @@ impl Charted {
             None => [first, (0.0, first.1)],
         };
         self.chart.place(formulas, blend.space, placements, x, !gradient.is_empty());
+        self.add_splines(setup, blend, value);
+        self.add_train(setup, blend, value, !gradient.is_empty());
+        if !gradient.is_empty() {
+            self.chart.add_gradient(setup, &self.slopes, gradient);
+        }
+    }
+
+    /// Adds the splines and their products at `chart.values` to `value`, and sets their derivatives.
+    pub fn add_splines(&mut self, setup: &Setup, blend: Blend<'_>, value: &mut [Packet]) {
+        let (isa, packets) = (setup.isa, value.len());
+        self.slopes.clear();
         self.bends.clear();
         self.twists.clear();
         for (axis, u) in self.chart.values.iter().enumerate() {
@@ -80,10 +91,6 @@ impl Charted {
             self.bends.push(jets[2]);
         }
         self.add_products(setup, blend, value);
-        self.add_train(setup, blend, value, !gradient.is_empty());
-        if !gradient.is_empty() {
-            self.chart.add_gradient(setup, &self.slopes, gradient);
-        }
     }
 
     fn add_products(&mut self, setup: &Setup, blend: Blend<'_>, value: &mut [Packet]) {

@@ -56,6 +56,11 @@ impl Reduction {
         }
     }
 
+    /// Its kernel at the least width that has a gradient, which for an extremum is that of the term ahead.
+    pub fn hardest(self) -> Option<Scalar> {
+        self.scalar(f64::MIN_POSITIVE.sqrt())
+    }
+
     /// The kernel that computes it. A coordinate or a direction needs none.
     pub fn scalar(self, width: f64) -> Option<Scalar> {
         match self {

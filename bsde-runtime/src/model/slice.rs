@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::reduction::{Direction, Reduction};
+use crate::lanes::Group;
 use crate::paths::{Moment, Timeline};
 use crate::train::{Domain, Patch, Quadratic, Spline, Surface};
 
@@ -20,6 +21,11 @@ pub(crate) struct Space {
 }
 
 impl Space {
+    /// One with no chart, and with a box that no polynomial uses.
+    pub fn plain(dim: usize) -> Self {
+        Self { domain: Domain { centre: vec![0.0; dim], scale: vec![1.0; dim] }, ..Self::default() }
+    }
+
     /// The index in `Placement::directions` of an axis that is a direction.
     pub fn direction_number(&self, axis: usize) -> usize {
         self.reductions[..axis].iter().filter(|reduction| matches!(reduction, Reduction::Direction(_))).count()
@@ -53,6 +59,8 @@ pub(crate) struct Slice {
     pub tilt: Vec<f64>,
     /// The largest |z| that may enter h.
     pub cap: f64,
+    /// Whether nothing that the paths pay or receive from this time on is negative, so that V is not either.
+    pub is_nonnegative: bool,
 }
 
 impl Slice {
@@ -68,6 +76,27 @@ impl Slice {
             quadratic: None,
             tilt: Vec::new(),
             cap: f64::INFINITY,
+            is_nonnegative: false,
+        }
+    }
+
+    /// A bound below which V cannot lie.
+    pub fn floor(&self) -> Group {
+        Group::splat(if self.is_nonnegative { 0.0 } else { f64::NEG_INFINITY })
+    }
+
+    /// The function that is zero everywhere.
+    pub fn zero(space: &Space) -> Self {
+        Self { terminal: 0.0, ..Self::terminal(space) }
+    }
+
+    /// Takes patches in one axis as its splines, and the others as its products.
+    pub fn add_patches(&mut self, patches: &[Patch]) {
+        for patch in patches {
+            match patch.axes[..] {
+                [axis] => self.splines[axis] = Some(patch.bases[0].combine(&patch.weights)),
+                _ => self.products.push(patch.clone()),
+            }
         }
     }
 
@@ -133,8 +162,13 @@ impl Model {
         let horizon = self.timeline.time(self.timeline.steps());
         let moments = [0.0, horizon * (1.0 - 1e-9), horizon].map(|t| Moment::new(t, 0.0)).to_vec();
         let terminal = Slice::terminal(&self.space);
-        let zero = Slice { terminal: 0.0, ..terminal.clone() };
+        let zero = Slice::zero(&self.space);
         Self { space: self.space.clone(), timeline: Timeline { moments }, slices: vec![zero.clone(), zero, terminal] }
+    }
+
+    /// One slice at its own time, or at any other.
+    pub fn slice_at(&self, index: usize, t: f64) -> Blend<'_> {
+        Blend::single(&self.space, &self.slices[index], t)
     }
 
     /// Interpolates linearly. `t` is in [0, horizon].

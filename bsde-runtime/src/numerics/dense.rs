@@ -141,6 +141,19 @@ pub(crate) fn left_singular_vectors(matrix: &[f64], columns: usize) -> Option<Ve
     Some((0..matrix.len()).map(|index| left[(index / columns, index % columns)]).collect())
 }
 
+/// Writes the gradient of `function` at `x`, over steps that balance rounding against curvature.
+pub(crate) fn central_differences(x: &[f64], out: &mut [f64], mut function: impl FnMut(&[f64]) -> f64) {
+    let (mut moved, typical) = (x.to_vec(), norm(x) / (x.len() as f64).sqrt());
+    for (i, slope) in out.iter_mut().enumerate() {
+        let step = 1e-6 * (x[i].abs() + 1e-2 * if typical > 0.0 { typical } else { 1.0 });
+        let [above, below] = [step, -step].map(|step| {
+            moved[i] = x[i] + step;
+            function(&moved)
+        });
+        (moved[i], *slope) = (x[i], (above - below) / (2.0 * step));
+    }
+}
+
 /// A vector with no two components alike, so that a formula that is probed with it does not cancel by symmetry.
 pub(crate) fn uneven(len: usize) -> Vec<f64> {
     (0..len).map(|k| libm::sqrt(k as f64 + 2.0)).collect()

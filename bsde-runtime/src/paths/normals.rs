@@ -27,6 +27,7 @@ pub(crate) enum Purpose {
     Level,
     Scramble,
     Pilot,
+    Exit,
 }
 
 /// The address of a sequence of random numbers.

@@ -15,6 +15,8 @@ pub(super) struct Forcing<'a> {
     pub is_hedged: bool,
     /// As `Visitor::absorbs`.
     pub absorbs: bool,
+    /// Whether the step may end outside the domain, where the formulas need not be defined.
+    pub may_leave: bool,
 }
 
 /// What a step gives. The vectors are `[packet][dim]`.

@@ -16,6 +16,7 @@ const ESCAPE: f64 = 1e20;
 pub(super) struct Stepper {
     drift: Vec<Packet>,
     predicted_drift: Vec<Packet>,
+    uncorrected: Vec<Packet>,
     adapted: Adapted,
     pub moved: Moved,
 }
@@ -26,6 +27,7 @@ impl Stepper {
         Self {
             drift: if setup.structure.has_drift { vector() } else { Vec::new() },
             predicted_drift: Vec::new(),
+            uncorrected: Vec::new(),
             adapted: Adapted::default(),
             moved: Moved { next: vector(), noise: vector(), martingale: Vec::new() },
         }
@@ -69,13 +71,32 @@ impl Stepper {
         }
         hold_back(&mut self.moved.next);
         if motion.corrects_drift {
+            let is_outside = self.put_back_if_outside(formulas, from.x, forcing);
             self.predicted_drift.resize(from.x.len(), Packet::ZERO);
             formulas.drift(&self.moved.next, forcing.until, &mut self.predicted_drift);
             formulas.check("drift", forcing.until, &self.predicted_drift, Some(dim))?;
             self.correct_drift(formulas.setup, motion, from.x, forcing.until - from.t);
+            if let Some(is_outside) = is_outside {
+                isa.copy_where(&mut self.moved.next, &is_outside, &self.uncorrected);
+            }
             hold_back(&mut self.moved.next);
         }
         Ok(())
+    }
+
+    /// A path that has left the domain gets no corrector. It goes back to `x` while the drift is taken, and its next
+    /// point waits in `uncorrected`. Returns which have left, if any has.
+    fn put_back_if_outside(
+        &mut self,
+        formulas: &mut Formulas<'_>,
+        x: &[Packet],
+        forcing: Forcing<'_>,
+    ) -> Option<Group> {
+        let end = forcing.may_leave.then_some(Points { x: &self.moved.next, t: forcing.until })?;
+        let is_outside = Some(formulas.is_outside(end, &mut self.uncorrected)).filter(|any| !any.is_zero())?;
+        self.uncorrected.clone_from(&self.moved.next);
+        formulas.setup.isa.copy_where(&mut self.moved.next, &is_outside, x);
+        Some(is_outside)
     }
 
     /// x + noise + (shift + b) Δt.
@@ -179,7 +200,14 @@ mod tests {
             let equation = Equation::new(self, &setup);
             let (formulas, mut stepper, mut lost) = (&mut equation.formulas(), Stepper::new(&setup), Group::ZERO);
             let (motion, increment) = (Motion::new(formulas, Stepping::Adapted), nodes() * dt.sqrt());
-            let forcing = Forcing { until: dt, increment: &increment.0, shift: &[], is_hedged: false, absorbs: false };
+            let forcing = Forcing {
+                until: dt,
+                increment: &increment.0,
+                shift: &[],
+                is_hedged: false,
+                absorbs: false,
+                may_leave: false,
+            };
             stepper.advance(formulas, &motion, Points { x: &Group::ONE.0, t: 0.0 }, forcing, &mut lost).unwrap();
             Packet::column(&stepper.moved.next, 1, 0)
         }

@@ -3,14 +3,12 @@
 use std::cmp::Ordering;
 
 use super::timeline::Moment;
-use crate::problem::Formulas;
+use crate::problem::{Formulas, SAME_TIME};
 
 /// Each condition is scanned at this many times. One that compares t with a constant is found at any resolution.
 const SCANNED_TIMES: usize = 1024;
 /// Each date costs steps, and this many double the coarsest grid. Randomly shifted grids average over the others.
 const MOST_SWITCHES: usize = 8;
-/// Switches that are closer than this share of the horizon differ by rounding, and count as one.
-const SAME_TIME: f64 = 1e-12;
 
 /// The switches of b, σ and h as dates. If there are too many, those that bound the shortest stretches are kept,
 /// since a short stretch is what a grid can miss.

@@ -1,5 +1,6 @@
 //! The one loop that moves paths. What is done along the way is up to a visitor.
 
+use super::exits::{Exits, Watch};
 use super::motion::Motion;
 use super::noise::Noise;
 use super::normals::{Purpose, Stream};
@@ -82,7 +83,7 @@ impl Stride<'_> {
 }
 
 /// Steers a walk and looks at it. For each step of each grid, the walk calls `arrive`, at a date `cross`, then
-/// `steer` and `leave`, with no call for another grid in between. At the end it calls `arrive` once more.
+/// `steer`, under a domain `exit`, and `leave`, with no call for another grid in between. At the end it calls `arrive` once more.
 pub(crate) trait Visitor {
     /// Whether it reads the noise of each `Stride`.
     fn hedges(&self) -> bool {
@@ -92,6 +93,27 @@ pub(crate) trait Visitor {
     /// Whether a path that runs off to infinity is to stay where it was, and be marked as lost.
     fn absorbs(&self) -> bool {
         false
+    }
+
+    /// The stream that decides which paths leave the domain, if they are to be kept inside it.
+    fn exit_lots(&self) -> Option<Stream> {
+        None
+    }
+
+    /// Whether all paths have ended, so that the walk can stop short. It then calls nothing more.
+    fn has_finished(&self) -> bool {
+        false
+    }
+
+    /// Some paths, or none, have left the domain in the step from `place` to the time `until`.
+    fn exit(
+        &mut self,
+        _formulas: &mut Formulas<'_>,
+        _place: Place<'_>,
+        _until: f64,
+        _exits: &Exits,
+    ) -> Result<(), Error> {
+        Ok(())
     }
 
     /// The paths have reached a moment. At a date, the time is that just before it.
@@ -121,6 +143,7 @@ impl Visitor for OwnControl {
 /// Scratch space for the walks of one thread.
 pub(crate) struct WalkBuffers {
     stepper: Stepper,
+    watch: Watch,
     /// For each grid, the Brownian increment since its last moment.
     increments: Vec<Vec<Packet>>,
     /// The increment of the present step after a tilt, which is empty if there is none.
@@ -130,7 +153,8 @@ pub(crate) struct WalkBuffers {
 
 impl WalkBuffers {
     pub fn new(setup: &Setup) -> Self {
-        Self { stepper: Stepper::new(setup), increments: Vec::new(), tilted: Vec::new(), shift: Vec::new() }
+        let (stepper, watch) = (Stepper::new(setup), Watch::default());
+        Self { stepper, watch, increments: Vec::new(), tilted: Vec::new(), shift: Vec::new() }
     }
 }
 
@@ -165,6 +189,9 @@ impl Walk<'_> {
             .resize_with(walkers.len().max(buffers.increments.len()), || Packet::zeros(PACKETS * setup.noise));
         buffers.increments[1..walkers.len()].iter_mut().for_each(|increment| increment.fill(Packet::ZERO));
         for step in walkers[0].moment..self.until {
+            if visitor.has_finished() {
+                return Ok(());
+            }
             self.noise.fill(setup.isa, step, self.timeline.duration(step), &mut buffers.increments[0]);
             for grid in (0..walkers.len()).take_while(|&grid| grid <= moments[step + 1].coarsest_grid) {
                 self.advance(formulas, buffers, &mut walkers[grid], Leg { grid, end: step + 1 }, visitor)?;
@@ -201,7 +228,7 @@ impl Walk<'_> {
         Leg { grid, end }: Leg,
         visitor: &mut dyn Visitor,
     ) -> Result<(), Error> {
-        let WalkBuffers { stepper, increments, tilted, shift } = buffers;
+        let WalkBuffers { stepper, watch, increments, tilted, shift } = buffers;
         let Walker { x, moment, weights, lost } = walker;
         let (beginning, until) = (self.timeline.moments[*moment], self.timeline.moments[end].before());
         let (t, dt) = (beginning.after(), until - beginning.after());
@@ -213,9 +240,14 @@ impl Walk<'_> {
         tilted.clear();
         visitor.steer(formulas, place, Push { dt, shift, increment: &mut increments[grid], tilted, weights })?;
         let increment = if tilted.is_empty() { &increments[grid] } else { &*tilted };
-        let (motion, forcing) =
-            (self.motion, Forcing { until, increment, shift, is_hedged: visitor.hedges(), absorbs: visitor.absorbs() });
+        let (motion, lots) = (self.motion, visitor.exit_lots());
+        let (is_hedged, absorbs) = (visitor.hedges(), visitor.absorbs());
+        let forcing = Forcing { until, increment, shift, is_hedged, absorbs, may_leave: lots.is_some() };
         stepper.advance(formulas, motion, place.points, forcing, lost)?;
+        if let Some(lots) = lots {
+            watch.cut(formulas, place.points, until, &mut stepper.moved, lots.at(*moment).at(grid));
+            visitor.exit(formulas, place, until, &watch.exits)?;
+        }
         let (Moved { next, noise, martingale }, weights) = (&mut stepper.moved, &*weights);
         visitor.leave(
             formulas,

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
+use super::defaults::no_exercise;
 use super::kernels::Kernels;
+use crate::numerics::dense::central_differences;
 
 /// The form of σ.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,7 +61,8 @@ pub trait Problem: Sync {
         self.dim()
     }
 
-    /// The final time T.
+    /// The final time T. If it is `f64::INFINITY`, the problem is stationary: its other methods must ignore `t`, and
+    /// `terminal` has no effect.
     fn horizon(&self) -> f64;
 
     /// The point x₀ at which V is wanted and the paths begin.
@@ -125,6 +128,50 @@ pub trait Problem: Sync {
         None
     }
 
+    /// What stopping now pays, so that V is at least this. It is −∞ where the holder cannot stop, and by default
+    /// everywhere.
+    fn exercise(&self, _x: &[f64], _t: f64) -> f64 {
+        no_exercise()
+    }
+
+    /// The number of faces of the domain. A path ends when it first reaches one. There are none by default.
+    fn faces(&self) -> usize {
+        0
+    }
+
+    /// A smooth function that is positive on the inner side of this `face`, and zero on it. The domain is where all
+    /// margins are positive.
+    fn margin(&self, _face: usize, _x: &[f64], _t: f64) -> f64 {
+        f64::INFINITY
+    }
+
+    /// The gradient of `margin` by x. By default it is taken by finite differences, which cost 2·`dim` calls.
+    fn margin_gradient(&self, face: usize, x: &[f64], t: f64, out: &mut [f64]) {
+        central_differences(x, out, |x| self.margin(face, x, t));
+    }
+
+    /// V where a path leaves the domain. It is called on the faces and close to them. Zero by default.
+    fn boundary(&self, _x: &[f64], _t: f64) -> f64 {
+        0.0
+    }
+
+    /// The dates on which `exercise_on` and `boundary_on` apply, from 0 to T. They may be in any order, and equal ones
+    /// act in the order given. There are none by default.
+    fn dates(&self) -> Vec<f64> {
+        Vec::new()
+    }
+
+    /// What stopping pays on the `date` with that index in `dates`. It is −∞ where the holder cannot stop, and by
+    /// default everywhere.
+    fn exercise_on(&self, _date: usize, _x: &[f64]) -> f64 {
+        no_exercise()
+    }
+
+    /// V on the `date` with that index in `dates`, if a path at `x` ends there. By default none does.
+    fn boundary_on(&self, _date: usize, _x: &[f64]) -> Option<f64> {
+        None
+    }
+
     /// The vectorised formulas that `pde!` emits. Without them the solver calls the methods above.
     #[doc(hidden)]
     fn __kernels(&self) -> Option<&dyn Kernels> {
@@ -161,6 +208,14 @@ macro_rules! problem_through_pointer {
                 terminal(x: &[f64]) -> f64;
                 terminal_gradient(x: &[f64], out: &mut [f64]);
                 exact(x: &[f64], t: f64) -> Option<f64>;
+                exercise(x: &[f64], t: f64) -> f64;
+                faces() -> usize;
+                margin(face: usize, x: &[f64], t: f64) -> f64;
+                margin_gradient(face: usize, x: &[f64], t: f64, out: &mut [f64]);
+                boundary(x: &[f64], t: f64) -> f64;
+                dates() -> Vec<f64>;
+                exercise_on(date: usize, x: &[f64]) -> f64;
+                boundary_on(date: usize, x: &[f64]) -> Option<f64>;
                 __kernels() -> Option<&dyn Kernels>;
             }
         }

@@ -22,14 +22,6 @@ pub(crate) struct Formulas<'a> {
     tolerates_failures: bool,
 }
 
-/// A group of points at one of the solver's times.
-#[derive(Clone, Copy)]
-pub(crate) struct Points<'a> {
-    /// The positions, as `[packet][dim]`.
-    pub x: &'a [Packet],
-    pub t: f64,
-}
-
 impl<'a> Equation<'a> {
     pub fn new(problem: &'a dyn Problem, setup: &'a Setup) -> Self {
         Self { setup, pointwise: Pointwise(problem) }

@@ -166,6 +166,15 @@ pub enum Scalar {
     },
 }
 
+/// Points at one time.
+#[derive(Clone, Copy, Debug)]
+pub struct Points<'a> {
+    /// The positions, as `[packet][dim]`.
+    pub x: &'a [Packet],
+    /// The time. A kernel takes it as the user counts it, and all other code as the solver does.
+    pub t: f64,
+}
+
 /// The arguments of h. Those that h does not depend on may be empty.
 #[derive(Clone, Copy, Debug)]
 pub struct States<'a> {
@@ -190,6 +199,34 @@ pub struct Partials<'a> {
     pub z: &'a mut [Packet],
     /// ∂h/∂grad.
     pub grad: &'a mut [Packet],
+}
+
+/// The ways in which the paths of a problem can end before its horizon.
+#[derive(Clone, Debug, Default)]
+pub struct Endings {
+    /// The problem has no time, and no g.
+    pub is_stationary: bool,
+    /// The rules that hold at every moment are known to be free of t.
+    pub is_autonomous: bool,
+    /// The holder may stop at every moment.
+    pub has_exercise: bool,
+    /// The holder may stop on some date.
+    pub has_dated_exercise: bool,
+    /// For each face of the domain, whether its margin is known to read at most one coordinate.
+    pub faces_along_axes: Vec<bool>,
+    /// The dates as the user gave them. Equal ones act in this order.
+    pub dates: Vec<f64>,
+}
+
+/// A formula that says where paths end, or what they pay there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Rule {
+    /// What stopping pays. It is −∞ where the holder cannot stop.
+    Exercise,
+    /// One inside the domain of a date, and zero outside it.
+    IsInside,
+    /// V outside the domain.
+    Boundary,
 }
 
 /// The formulas of one problem. `t` is the time as the user wrote it, and σ is without its correlation.
@@ -221,6 +258,18 @@ pub trait Kernels: Sync {
 
     /// The gradient by x of a coefficient whose adjoint is `Adjoint::Symbolic`. Only σ needs the vector `w`.
     fn adjoint(&self, _context: &mut Context, _of: Coefficient, _at: States<'_>, _w: &[Packet], _out: &mut [Packet]) {}
+
+    /// How paths can end early, or `None` if all run to a finite horizon.
+    fn endings(&self) -> Option<Endings>;
+
+    /// A rule of the `date` with that place in `Endings::dates`, or else one that holds at every moment.
+    fn rule(&self, context: &mut Context, of: Rule, date: Option<usize>, at: Points<'_>, out: &mut [Packet]);
+
+    /// The margins of all faces of the domain, which are positive inside. One that x has no say in may be infinite.
+    fn margins(&self, context: &mut Context, at: Points<'_>, out: &mut [Packet]);
+
+    /// The gradient of one face's margin.
+    fn margin_gradient(&self, context: &mut Context, face: usize, at: Points<'_>, out: &mut [Packet]);
 
     /// b, with `dim` components.
     fn drift(&self, context: &mut Context, x: &[Packet], t: f64, out: &mut [Packet]);

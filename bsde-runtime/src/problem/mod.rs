@@ -2,6 +2,7 @@
 
 mod adjoint;
 mod correlation;
+mod defaults;
 mod definition;
 pub mod generated;
 pub(crate) mod kernels;
@@ -9,12 +10,17 @@ pub(crate) mod kernels;
 mod equation;
 mod noise_matrix;
 mod pointwise;
+mod rules;
 mod setup;
+mod stopping;
 
 pub use definition::{Diffusion, Problem, State};
-pub(crate) use equation::{Equation, Formulas, Points};
+pub(crate) use equation::{Equation, Formulas};
+pub(crate) use kernels::Points;
 pub(crate) use noise_matrix::NoiseMatrix;
+pub(crate) use rules::Ruling;
 pub(crate) use setup::Setup;
+pub(crate) use stopping::{Date, SAME_TIME, Stopping};
 
 #[cfg(test)]
 pub(crate) mod tests {
@@ -33,6 +39,7 @@ pub(crate) mod tests {
             form: Diffusion::Diagonal,
             correlation: None,
             structure: Structure::UNKNOWN,
+            stopping: None,
             vectorised: false,
             isa: Isa::best(),
         }

@@ -1,6 +1,7 @@
 //! Block kernels for a problem written by hand: its pointwise methods, called for one sample after another.
 
-use super::kernels::{Context, Kernels, Partials, Scalar, States, Structure};
+use super::defaults::is_overridden;
+use super::kernels::{Context, Endings, Kernels, Partials, Points, Rule, Scalar, States, Structure};
 use super::{Diffusion, Problem, State};
 use crate::Error;
 use crate::lanes::{LANES, Packet};
@@ -84,6 +85,44 @@ impl Kernels for Pointwise<'_> {
 
     fn switches(&self, _: f64, _: &mut dyn FnMut(f64)) {}
 
+    fn endings(&self) -> Option<Endings> {
+        let (problem, mut start) = (self.0, vec![0.0; self.0.dim()]);
+        problem.start(&mut start);
+        let dates = problem.dates();
+        let endings = Endings {
+            is_stationary: problem.horizon() == f64::INFINITY,
+            is_autonomous: problem.horizon() == f64::INFINITY,
+            has_exercise: is_overridden(|| problem.exercise(&start, 0.0)),
+            has_dated_exercise: (0..dates.len()).any(|date| is_overridden(|| problem.exercise_on(date, &start))),
+            faces_along_axes: vec![false; problem.faces()],
+            dates,
+        };
+        let has_none = endings.dates.is_empty() && endings.faces_along_axes.is_empty();
+        (endings.is_stationary || endings.has_exercise || !has_none).then_some(endings)
+    }
+
+    fn rule(&self, _: &mut Context, of: Rule, date: Option<usize>, at: Points<'_>, out: &mut [Packet]) {
+        for_each_sample(out.len(), [at.x], [out], |[x], [out]| {
+            out[0] = match (of, date) {
+                (Rule::Exercise, None) => self.0.exercise(x, at.t),
+                (Rule::Exercise, Some(date)) => self.0.exercise_on(date, x),
+                (Rule::IsInside, _) => f64::from(date.and_then(|date| self.0.boundary_on(date, x)).is_none()),
+                (Rule::Boundary, None) => self.0.boundary(x, at.t),
+                (Rule::Boundary, Some(date)) => self.0.boundary_on(date, x).unwrap_or(0.0),
+            };
+        });
+    }
+
+    fn margins(&self, _: &mut Context, at: Points<'_>, out: &mut [Packet]) {
+        for_each_sample(self.packets(at.x), [at.x], [out], |[x], [out]| {
+            out.iter_mut().enumerate().for_each(|(face, margin)| *margin = self.0.margin(face, x, at.t));
+        });
+    }
+
+    fn margin_gradient(&self, _: &mut Context, face: usize, at: Points<'_>, out: &mut [Packet]) {
+        for_each_sample(self.packets(at.x), [at.x], [out], |[x], [out]| self.0.margin_gradient(face, x, at.t, out));
+    }
+
     fn drift(&self, _: &mut Context, x: &[Packet], t: f64, out: &mut [Packet]) {
         for_each_sample(self.packets(x), [x], [out], |[x], [out]| self.0.drift(x, t, out));
     }
@@ -125,6 +164,10 @@ impl Kernels for Pointwise<'_> {
     }
 
     fn scalar(&self, _: &mut Context, _: Scalar, x: &[Packet], out: &mut [Packet], gradient: Option<&mut [Packet]>) {
+        // A stationary problem has no g, so its methods for that may be stubs.
+        if self.0.horizon() == f64::INFINITY {
+            return [out, gradient.unwrap_or_default()].into_iter().for_each(|result| result.fill(Packet::ZERO));
+        }
         for_each_sample(out.len(), [x], [out, gradient.unwrap_or_default()], |[x], [value, gradient]| {
             value[0] = self.0.terminal(x);
             if !gradient.is_empty() {

@@ -1,9 +1,11 @@
 //! What is read from a problem once, and checked before any work.
 
+use std::sync::Arc;
+
 use super::correlation::Correlation;
 use super::kernels::{Adjoint, Coefficient, Dependence, Kernels, Structure};
 use super::pointwise::Pointwise;
-use super::{Diffusion, Problem};
+use super::{Diffusion, Problem, Stopping};
 use crate::Error;
 use crate::lanes::Isa;
 
@@ -14,12 +16,15 @@ pub(crate) const MAX_DIM: usize = 1_000_000;
 pub(crate) struct Setup {
     pub dim: usize,
     pub noise: usize,
+    /// A stationary problem has the typical lifetime of its paths here, or one until that is known.
     pub horizon: f64,
     pub start: Vec<f64>,
     pub spread: Vec<f64>,
     pub form: Diffusion,
     pub correlation: Option<Correlation>,
     pub structure: Structure,
+    /// It is `None` if every path runs to a finite horizon.
+    pub stopping: Option<Arc<Stopping>>,
     /// Whether the problem brings its own kernels.
     pub vectorised: bool,
     pub isa: Isa,
@@ -46,9 +51,6 @@ impl Setup {
                 "`noise` is {noise} and `dim` is {dim}, but a diagonal `diffusion` needs them equal: give a full one"
             )));
         }
-        if !(horizon > 0.0 && horizon.is_finite()) {
-            return Err(Error::problem(format!("`horizon` is {horizon}: it must be positive and finite")));
-        }
         let (mut start, mut spread) = (vec![0.0; dim], vec![0.0; dim]);
         problem.start(&mut start);
         problem.spread(&mut spread);
@@ -61,11 +63,24 @@ impl Setup {
                 "`spread` is {value} in component {i}: it must be finite and not negative"
             )));
         }
+        Stopping::check_face_count(problem.faces())?;
+        let endings = kernels.endings();
+        let is_stationary = endings.as_ref().is_some_and(|endings| endings.is_stationary);
+        if horizon == f64::INFINITY && !is_stationary {
+            return Err(Error::problem(
+                "`horizon` is inf, but there is a `terminal` or an `initial`: make it finite, or for a stationary \
+                 problem remove that entry and write `horizon = f64::INFINITY;`",
+            ));
+        } else if horizon.is_nan() || horizon <= 0.0 {
+            return Err(Error::problem(format!("`horizon` is {horizon}: it must be positive")));
+        }
+        let stopping = endings.map(|endings| Stopping::new(endings, horizon).map(Arc::new)).transpose()?;
         let correlation = problem.correlation().map(|matrix| Correlation::factor(&matrix, noise)).transpose()?;
         Ok(Self {
             dim,
             noise,
-            horizon,
+            horizon: if is_stationary { 1.0 } else { horizon },
+            stopping,
             start,
             spread,
             form,
@@ -84,6 +99,15 @@ impl Setup {
     /// Whether the equation is nonlinear, so that a tangent of h leaves a remainder.
     pub fn is_nonlinear(&self) -> bool {
         self.on_slope().max(self.structure.on_y) == Dependence::Nonlinear
+    }
+
+    pub fn is_stationary(&self) -> bool {
+        self.stopping.as_ref().is_some_and(|stopping| stopping.is_stationary)
+    }
+
+    /// Whether paths can leave a domain at any moment.
+    pub fn has_domain(&self) -> bool {
+        self.stopping.as_ref().is_some_and(|stopping| stopping.has_domain())
     }
 
     pub fn has_spread(&self) -> bool {

@@ -29,6 +29,14 @@ pub(super) struct Run {
 
 impl Run {
     #[inline(always)]
+    pub fn new(first: usize, entries: Four) -> Self {
+        Self {
+            first: first as u32,
+            entries: [entries[0] as f32, entries[1] as f32, entries[2] as f32, entries[3] as f32],
+        }
+    }
+
+    #[inline(always)]
     pub fn entries(&self) -> Four {
         four(|k| f64::from(self.entries[k]))
     }
@@ -73,6 +81,11 @@ impl SampleBlock {
             let along = if direction.is_empty() { Wide::splat(simd, 0.0) } else { Wide::gather(simd, direction, dim, i) };
             (along * domain.scale[i] * Wide::load(simd, &mask.0)).store(&mut xi.0);
         });
+    }
+
+    /// What the latest fit of patches has left of each target.
+    pub fn residuals(&self) -> &[Group] {
+        &self.residual
     }
 
     pub(super) fn alpha(&self) -> &[Group] {

@@ -29,6 +29,8 @@ pub(crate) struct PatchFit {
     /// The weights of the constant and of the other given functions.
     pub extras: Vec<f64>,
     loss: f64,
+    /// If it is set, this penalty falls on the roughness of the patches themselves, and not on that of their change.
+    pub smoothing: Option<f64>,
 }
 
 /// The normal equations. Their unknowns are the weights of all patches, and then those of the given functions.
@@ -51,10 +53,14 @@ impl PatchFit {
         if extra_norms[0] > 0.0 {
             solution[weights] += samples.sweep(&solution, true).projection[weights] / extra_norms[0];
         }
-        let first = samples.sweep(&solution, true);
+        let mut first = samples.sweep(&solution, true);
         let noise_share = self.loss * samples.fitted as f64 / first.squares.max(f64::MIN_POSITIVE);
         let penalty = (patches.len() as f64 * noise_share).clamp(*PENALTY.start(), *PENALTY.end());
-        let system = System::new(samples, patches, penalty, extra_norms);
+        let system = System::new(samples, patches, self.smoothing.unwrap_or(penalty), extra_norms);
+        if self.smoothing.is_some() {
+            let negated: Vec<f64> = patches.iter().flat_map(|patch| &patch.weights).map(|weight| -weight).collect();
+            system.add_penalties(&negated, &mut first.projection);
+        }
         let sweeps = system.minimise(samples, first, &mut solution);
 
         let (mut corrections, extras) = solution.split_at(weights);
@@ -84,6 +90,13 @@ impl System {
         Self { penalties, factors, extra_norms }
     }
 
+    fn add_penalties(&self, weights: &[f64], out: &mut [f64]) {
+        self.penalties.iter().fold(0, |first, penalty| {
+            penalty.add_product(&weights[first..], &mut out[first..]);
+            first + penalty.size()
+        });
+    }
+
     fn precondition(&self, residual: &[f64]) -> Vec<f64> {
         let mut out = residual.to_vec();
         let mut rest = &mut out[..];
@@ -105,10 +118,7 @@ impl System {
         for iteration in 0..MOST_ITERATIONS {
             let mut image = samples.sweep(&direction, false).projection;
             image.iter_mut().for_each(|entry| *entry = -*entry);
-            self.penalties.iter().fold(0, |first, penalty| {
-                penalty.add_product(&direction[first..], &mut image[first..]);
-                first + penalty.size()
-            });
+            self.add_penalties(&direction, &mut image);
             let length = size / dot(&direction, &image);
             if !(length > 0.0 && length.is_finite()) {
                 return iteration;

@@ -70,10 +70,7 @@ impl SampleBlock {
                         let entries = locals[0].row(factor.along, factor.value * directions[0]);
                         let weights = &patch.weights[factor.offset..][..4];
                         *sum = four(|k| sum[k] + entries[k] * weights[k]);
-                        *run = Run {
-                            first: (first_weight + factor.offset) as u32,
-                            entries: [entries[0] as f32, entries[1] as f32, entries[2] as f32, entries[3] as f32],
-                        };
+                        *run = Run::new(first_weight + factor.offset, entries);
                     }
                 }
             });

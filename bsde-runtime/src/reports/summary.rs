@@ -7,11 +7,15 @@ use crate::{Ending, Solution};
 
 /// The value to the digit after the first that the error changes.
 pub(super) fn with_error(value: f64, error: f64) -> String {
+    format!("{} ± {error:.1e}", significant(value, digits_for(value, error)))
+}
+
+fn digits_for(value: f64, error: f64) -> usize {
     if error.is_infinite() {
-        return format!("{} ± inf", significant(value, 4));
+        4
+    } else {
+        (value.abs().log10().floor() - error.log10().floor() + 1.0).clamp(0.0, 15.0) as usize + 1
     }
-    let digits = (value.abs().log10().floor() - error.log10().floor() + 1.0).clamp(0.0, 15.0);
-    format!("{} ± {error:.1e}", significant(value, digits as usize + 1))
 }
 
 fn significant(value: f64, digits: usize) -> String {
@@ -31,11 +35,18 @@ impl<P> fmt::Display for Solution<P> {
                 if answer.ending != Ending::NoTolerance {
                     write!(formatter, " ({})", answer.ending)?;
                 }
-                let crate::ErrorBar { sampling, time_step, linearisation } = bar;
-                writeln!(
+                let crate::ErrorBar { sampling, time_step, linearisation, exercise } = bar;
+                write!(
                     formatter,
                     "\nerror bar  sampling {sampling:.1e} + time step {time_step:.1e} + linearisation {linearisation:.1e}"
                 )?;
+                match answer.bounds {
+                    Some(bounds) => {
+                        let [low, high] = bounds.map(|bound| significant(bound, digits_for(answer.value, bar.total())));
+                        writeln!(formatter, " + exercise {exercise:.1e}\nbounds     {low} to {high}")?;
+                    }
+                    None => writeln!(formatter)?,
+                }
             }
             None => writeln!(
                 formatter,
@@ -46,7 +57,8 @@ impl<P> fmt::Display for Solution<P> {
         if let Some(error) = answer.z_error {
             writeln!(formatter, "z error    {error:.1e} of the size of z")?;
         }
-        let (dim, steps, samples) = (answer.setup.dim, answer.steps.len(), answer.law.samples);
+        let (dim, steps, samples) =
+            (answer.setup.dim, answer.law.lifetime_steps.unwrap_or(answer.steps.len()), answer.law.samples);
         write!(formatter, "model      {}; d = {dim}, {steps} steps, {samples} samples", describe(&answer.model))?;
         match answer.steps.iter().filter(|step| !step.converged).count() {
             0 => Ok(()),

@@ -33,6 +33,8 @@ pub(crate) struct Law {
     pub guided: bool,
     /// Whether the problem's own control was added to that.
     pub keeps_control: bool,
+    /// For a stationary problem, their steps in one typical lifetime.
+    pub lifetime_steps: Option<usize>,
 }
 
 /// A backward pass under way.
@@ -155,14 +157,7 @@ impl<'a> Backward<'a> {
             let mut step = Step {
                 index,
                 steps: step_count,
-                time: setup.convert_time(timeline.time(index)),
-                loss: 0.0,
-                held_out_loss: 0.0,
-                sweeps: 0,
-                iterations: 0,
-                iteration_losses: Vec::new(),
-                converged: true,
-                ranks: Vec::new(),
+                ..Step::without_fit(setup.convert_time(timeline.time(index)), setup.dim)
             };
             let slice = if index == 0 && !setup.has_spread() && !plan.scatters {
                 self.fit_origin(stage, &mut step)?
@@ -193,6 +188,7 @@ impl<'a> Backward<'a> {
                 stepping: plan.motion.stepping,
                 guided: self.guide.is_some(),
                 keeps_control: plan.keeps_control,
+                lifetime_steps: None,
             },
         })
     }

@@ -25,3 +25,21 @@ pub struct Step {
     /// The ranks of the `dim − 1` bonds.
     pub ranks: Vec<usize>,
 }
+
+impl Step {
+    /// The only step of a model in that many dimensions, with nothing to tell of its fit.
+    pub(crate) fn without_fit(time: f64, dim: usize) -> Self {
+        Self {
+            index: 0,
+            steps: 1,
+            time,
+            loss: 0.0,
+            held_out_loss: 0.0,
+            sweeps: 0,
+            iterations: 0,
+            iteration_losses: Vec::new(),
+            converged: true,
+            ranks: vec![1; dim - 1],
+        }
+    }
+}

@@ -137,12 +137,7 @@ impl Terms<'_> {
             quadratic: self.quadratic.clone(),
             ..Slice::terminal(self.space)
         };
-        for patch in &self.patches {
-            match patch.axes[..] {
-                [axis] => slice.splines[axis] = Some(patch.bases[0].combine(&patch.weights)),
-                _ => slice.products.push(patch.clone()),
-            }
-        }
+        slice.add_patches(&self.patches);
         slice
     }
 }

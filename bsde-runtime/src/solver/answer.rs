@@ -5,8 +5,9 @@ use std::sync::OnceLock;
 use super::ending::Ending;
 use super::extent::Extent;
 use crate::lanes::{GROUP, Group, LANES, PACKETS, Packet};
-use crate::model::{Evaluator, Model, Slice};
-use crate::problem::{Equation, NoiseMatrix, Setup};
+use crate::model::{Evaluator, Model, Ruled, Slice};
+use crate::numerics::dense::{dot, norm};
+use crate::problem::{Equation, Points, Setup};
 use crate::schemes::{Law, Pass};
 use crate::train::Curvature;
 use crate::{Error, ErrorBar, Problem, Step};
@@ -29,6 +30,8 @@ pub(crate) struct Answer {
     pub fitted_value: f64,
     pub error: Option<ErrorBar>,
     pub z_error: Option<f64>,
+    /// The interval from the lower and the upper bound, if the holder can stop.
+    pub bounds: Option<[f64; 2]>,
     pub ending: Ending,
     /// The best estimate after each decision of the refinement. It is empty if there was none.
     pub history: Vec<Milestone>,
@@ -48,15 +51,17 @@ pub(crate) enum Quantity {
     Value,
     Gradient,
     Z,
+    /// One where the holder stops, and zero elsewhere.
+    Stops,
 }
 
 impl Answer {
     pub fn new(
         equation: &Equation<'_>,
-        start_noise: &NoiseMatrix,
+        covers_all_directions: bool,
         Pass { model, steps, law }: Pass,
     ) -> Result<Self, Error> {
-        let (setup, covers_all_directions) = (equation.setup.clone(), start_noise.covers_all_directions);
+        let setup = equation.setup.clone();
         let (z, gradient, error, ending) = (Vec::new(), Vec::new(), None, Ending::NoTolerance);
         let mut answer = Self {
             setup,
@@ -71,6 +76,7 @@ impl Answer {
             fitted_value: 0.0,
             error,
             z_error: None,
+            bounds: None,
             ending,
             history: Vec::new(),
         };
@@ -103,6 +109,9 @@ impl Answer {
     /// The solver's time for the user's `t`.
     pub fn solver_time(&self, t: f64) -> Result<f64, Error> {
         let horizon = self.setup.horizon;
+        if self.setup.is_stationary() && t != 0.0 {
+            return Err(Error::argument("t", format!("is {t}, but a stationary problem has no time: pass 0")));
+        }
         // Grid times that a user computes, such as 30 · 0.01, can round past the horizon.
         if !(0.0..=horizon * (1.0 + 8.0 * f64::EPSILON)).contains(&t) {
             return Err(Error::argument("t", format!("is {t}, but the time must be in [0, {horizon}]")));
@@ -132,6 +141,9 @@ impl Answer {
 
     /// The second derivative along `direction`, or without one the Laplacian.
     pub fn second(&self, problem: &dyn Problem, x: &[f64], t: f64, direction: Option<&[f64]>) -> Result<f64, Error> {
+        if self.setup.stopping.is_some() {
+            return self.second_by_differences(problem, x, t, direction);
+        }
         let repeated = |name, vector| {
             Error::check_numbers(name, vector, self.setup.dim).map(|()| Packet::repeated(vector, PACKETS))
         };
@@ -148,6 +160,36 @@ impl Answer {
         if second.is_finite() { Ok(second) } else { Err(Error::too_far("x")) }
     }
 
+    /// The rules of a problem whose paths can end have no second derivatives of their own.
+    fn second_by_differences(
+        &self,
+        problem: &dyn Problem,
+        x: &[f64],
+        t: f64,
+        direction: Option<&[f64]>,
+    ) -> Result<f64, Error> {
+        let dim = self.setup.dim;
+        Error::check_numbers("x", x, dim)?;
+        direction.map_or(Ok(()), |direction| Error::check_numbers("direction", direction, dim))?;
+        let (t, size) = (self.solver_time(t)?, Some(norm(x)).filter(|&size| size > 0.0).unwrap_or(1.0));
+        let along = |direction: &[f64]| {
+            let step = 1e-5 * size / norm(direction).max(f64::MIN_POSITIVE.sqrt());
+            let points: Vec<f64> =
+                [step, -step].iter().flat_map(|step| x.iter().zip(direction).map(move |(x, v)| x + step * v)).collect();
+            let gradients = self.evaluate(problem, ("x", &points), t, Quantity::Gradient)?;
+            Ok((dot(&gradients[..dim], direction) - dot(&gradients[dim..], direction)) / (2.0 * step))
+        };
+        match direction {
+            Some(direction) => along(direction),
+            None => (0..dim).map(|i| along(&Vec::from_iter((0..dim).map(|j| f64::from(i == j))))).sum(),
+        }
+    }
+
+    /// Whether the problem's paths can end early, and none has left its start because that is outside the domain.
+    pub fn is_unfitted(&self) -> bool {
+        self.setup.stopping.is_some() && self.model.slices[0].placement.is_none()
+    }
+
     fn evaluate(
         &self,
         problem: &dyn Problem,
@@ -158,16 +200,27 @@ impl Answer {
         let Setup { dim, noise, isa, .. } = self.setup;
         let equation = Equation::new(problem, &self.setup);
         let (mut formulas, mut evaluator, blend) = (equation.formulas(), Evaluator::default(), self.model.at(t));
-        let packets = if points.len() > LANES * dim { PACKETS } else { 1 };
+        let packets = if points.len() > LANES * dim || self.setup.stopping.is_some() { PACKETS } else { 1 };
         let vector = |width: usize, wanted: bool| Packet::zeros(if wanted { packets * width } else { 0 });
         let (mut x, mut value) = (vector(dim, true), vector(1, true));
-        let (mut gradient, mut z) = (vector(dim, quantity != Quantity::Value), vector(noise, quantity == Quantity::Z));
+        let has_gradient = matches!(quantity, Quantity::Gradient | Quantity::Z);
+        let (mut gradient, mut z) = (vector(dim, has_gradient), vector(noise, quantity == Quantity::Z));
         let mut results = Vec::new();
         for rows in points.chunks(GROUP * dim) {
             Packet::gather(rows, dim, &mut x);
-            evaluator.first(&mut formulas, blend, &x, [&mut value, &mut gradient])?;
+            if self.setup.stopping.is_some() {
+                let ruled = Ruled::at(&mut formulas, &self.model, Points { x: &x, t }, has_gradient)?;
+                if self.is_unfitted() && !(Group::ONE - ruled.is_out).is_zero() {
+                    let reason = "is inside the `domain`, where nothing was fitted because `start` is outside: move `start` inside";
+                    return Err(Error::argument(name, reason));
+                }
+                value.copy_from_slice(&if quantity == Quantity::Stops { ruled.stops } else { ruled.value }.0);
+                gradient = ruled.gradient;
+            } else if quantity != Quantity::Stops {
+                evaluator.first(&mut formulas, blend, &x, [&mut value, &mut gradient])?;
+            }
             let (result, width) = match quantity {
-                Quantity::Value => (&value, 1),
+                Quantity::Value | Quantity::Stops => (&value, 1),
                 Quantity::Gradient => (&gradient, dim),
                 Quantity::Z => {
                     formulas.diffuse_transposed(&x, t, &gradient, &mut z);

@@ -11,8 +11,10 @@ use crate::{Error, Problem, State};
 const STEPS: usize = 16;
 /// The step of the differences, relative to the size of each argument.
 const STEP: f64 = 1e-6;
+/// The gradients of at most this many margins are checked.
+const CHECKED_FACES: usize = 64;
 
-/// Compares ∇g, ∂h/∂y, ∇z h and ∂h/∂grad with finite differences, at points along a few paths.
+/// Compares ∇g, ∂h/∂y, ∇z h, ∂h/∂grad and the gradients of the margins with finite differences, at points along a few paths.
 /// At a kink, any value between the two one-sided slopes passes.
 ///
 /// [`Solver::solve`](crate::Solver::solve) does this by itself for derivatives that were written by hand.
@@ -94,12 +96,28 @@ impl Probe {
         near_terminal: bool,
     ) -> Result<(), Error> {
         let (problem, &Setup { dim, noise, .. }) = (equation.problem(), equation.setup);
-        let mut slope = vec![0.0; dim];
-        problem.terminal_gradient(x, &mut slope);
-        self.compare(gradient_name, true, x, &slope, |x| problem.terminal(x))?;
+        let (mut slope, has_terminal) = (vec![0.0; dim], !equation.setup.is_stationary());
+        // The gradients of a block's margins are the macro's own.
+        let faces = if equation.setup.vectorised { 0 } else { problem.faces() };
+        if (0..faces).any(|face| !(0.0..).contains(&problem.margin(face, x, self.time))) {
+            return Ok(());
+        }
+        for face in (0..faces).step_by(faces.div_ceil(CHECKED_FACES).max(1)) {
+            slope.fill(0.0);
+            problem.margin_gradient(face, x, self.time, &mut slope);
+            self.compare("margin_gradient", true, x, &slope, |x| problem.margin(face, x, self.time))?;
+        }
+        slope.fill(0.0);
+        if has_terminal {
+            problem.terminal_gradient(x, &mut slope);
+            self.compare(gradient_name, true, x, &slope, |x| problem.terminal(x))?;
+        }
 
-        let (level, size) =
-            if near_terminal { (problem.terminal(x), norm(&slope) / (dim as f64).sqrt()) } else { (1.0, 1.0) };
+        let (level, size) = if near_terminal && has_terminal {
+            (problem.terminal(x), norm(&slope) / (dim as f64).sqrt())
+        } else {
+            (1.0, 1.0)
+        };
         let y = level * (1.0 + 0.5 * self.normals(0, 1)[0]);
         let [z, grad] = [(1, noise), (2, dim)]
             .map(|(index, len)| self.normals(index, len).iter().map(|n| size * n).collect::<Vec<_>>());

@@ -1,19 +1,27 @@
 //! Fresh paths on a solution's time grid, with the solution evaluated along them.
 
+use std::borrow::Cow;
+
 use super::answer::Answer;
+use super::fates::{EndReason, Fates, PathEnd};
 use crate::Error;
 use crate::lanes::{GROUP, Packet};
 use crate::model::{Blend, Feedback, Ito, Jet, Model};
 use crate::numerics::blocks::try_reduce;
 use crate::paths::{
-    Motion, OwnControl, Place, Purpose, Push, Steering, Stream, Together, Visitor, Walk, WalkBuffers, Walker,
+    Calendar, Exits, Motion, OwnControl, Place, Purpose, Push, Steering, Stream, Timeline, Together, Visitor, Walk,
+    WalkBuffers, Walker,
 };
-use crate::problem::{Equation, Formulas};
+use crate::problem::{Equation, Formulas, Points};
+use crate::stopping::{Exit, date_of};
+
+/// The paths of a stationary problem are simulated for this many typical lifetimes.
+const LIFETIMES: usize = 10;
 
 /// A group of paths at one grid time.
 pub(crate) struct Visit<'v, 'a> {
     pub formulas: &'v mut Formulas<'a>,
-    /// V and ∇V there.
+    /// V and ∇V there, for a path that goes on.
     pub jet: &'v mut Jet,
     pub ito: &'v mut Ito,
     pub model: Blend<'v>,
@@ -21,6 +29,8 @@ pub(crate) struct Visit<'v, 'a> {
     pub step: usize,
     /// How many of the group's paths were asked for.
     pub count: usize,
+    /// A path that has ended stays in `x` as one that has not, and is somewhere in the domain.
+    pub fates: &'v Fates,
 }
 
 /// What steers fresh paths.
@@ -43,6 +53,9 @@ pub(crate) struct FreshPaths {
 /// Evaluates the solution wherever a group of paths arrives, and shows that to `visit`.
 struct Observing<'a, F> {
     model: &'a Model,
+    timeline: &'a Timeline,
+    exit_lots: Option<Stream>,
+    fates: Fates,
     steering: Box<dyn Steering + 'a>,
     jet: Jet,
     ito: Ito,
@@ -52,10 +65,33 @@ struct Observing<'a, F> {
 
 impl<F: FnMut(Visit<'_, '_>) -> Result<(), Error>> Visitor for Observing<'_, F> {
     fn arrive(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>) -> Result<(), Error> {
-        let Self { jet, ito, count, visit, .. } = self;
-        let (model, x) = (self.model.at(self.model.timeline.time(place.moment)), place.points.x);
+        let Self { jet, ito, count, visit, fates, .. } = self;
+        let (setup, model, x) = (formulas.setup, self.model.at(self.timeline.time(place.moment)), place.points.x);
         jet.evaluate(formulas, model, x)?;
-        visit(Visit { formulas, jet, ito, model, x, step: place.moment, count: *count })
+        if setup.stopping.is_some() {
+            jet.y = jet.y.max(&model.parts()[0].1.floor());
+            let ruling =
+                formulas.ruling_anywhere(Points { x, t: model.t }, date_of(setup, self.timeline, place.moment))?;
+            let end = |reason| move |_| PathEnd { t: setup.convert_time(model.t), index: place.moment, reason };
+            fates.end(setup.isa, &ruling.stops(&jet.y), (x, &ruling.exercise), end(EndReason::Exercise));
+            fates.end(setup.isa, &ruling.is_out, (x, &ruling.boundary), end(EndReason::Boundary));
+        }
+        visit(Visit { formulas, jet, ito, model, x, step: place.moment, count: *count, fates })
+    }
+
+    fn exit_lots(&self) -> Option<Stream> {
+        self.exit_lots
+    }
+
+    fn exit(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>, until: f64, exits: &Exits) -> Result<(), Error> {
+        let (setup, from) = (formulas.setup, place.points.t);
+        let exit = Exit::new(formulas, exits, [from, until])?;
+        self.fates.end(setup.isa, &exit.has_left, (&exits.points, &exit.payoff), |path| PathEnd {
+            t: setup.convert_time(from + exit.share[path] * (until - from)),
+            index: place.moment + 1,
+            reason: if exit.is_exercised[path] != 0.0 { EndReason::Exercise } else { EndReason::Boundary },
+        });
+        Ok(())
     }
 
     fn steer(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>, push: Push<'_>) -> Result<(), Error> {
@@ -64,6 +100,16 @@ impl<F: FnMut(Visit<'_, '_>) -> Result<(), Error>> Visitor for Observing<'_, F> 
 }
 
 impl Answer {
+    /// The times at which fresh paths are visited.
+    pub fn timeline(&self) -> Cow<'_, Timeline> {
+        match self.law.lifetime_steps {
+            Some(steps) => {
+                Cow::Owned(Calendar::even(LIFETIMES as f64 * self.setup.horizon).timeline(LIFETIMES * steps))
+            }
+            None => Cow::Borrowed(&self.model.timeline),
+        }
+    }
+
     /// The course of the paths that the model was fitted on.
     pub fn fitted_course(&self) -> Course {
         match (self.law.guided, self.law.keeps_control) {
@@ -81,7 +127,7 @@ impl Answer {
         states: impl Iterator<Item = S>,
         visit: impl Fn(&mut S, Visit<'_, '_>) -> Result<(), Error> + Sync,
     ) -> Result<Vec<S>, Error> {
-        let (setup, model) = (&self.setup, &self.model);
+        let (setup, model, timeline) = (&self.setup, &self.model, &*self.timeline());
         let motion = &Motion::new(&mut equation.formulas(), self.law.stepping);
         let walk_group = |(group, state): &mut (usize, S)| {
             let stream = Stream::new(paths.seed).purpose(Purpose::Simulation).at(*group);
@@ -92,10 +138,14 @@ impl Answer {
             };
             let count = GROUP.min(paths.count - *group * GROUP);
             let visit = |at: Visit<'_, '_>| visit(state, at);
-            let mut visitor = Observing { model, steering, jet: Jet::default(), ito: Ito::default(), count, visit };
-            let walk = Walk { timeline: &model.timeline, noise: &stream, motion, until: model.timeline.steps() };
-            let mut walkers = [Walker::scattered(setup, stream)];
-            walk.run(&mut equation.formulas(), &mut WalkBuffers::new(setup), &mut walkers, &mut visitor)
+            let (jet, ito, fates) = (Jet::default(), Ito::default(), Fates::default());
+            let exit_lots = setup.has_domain().then(|| stream.purpose(Purpose::Exit));
+            let mut visitor = Observing { model, timeline, exit_lots, fates, steering, jet, ito, count, visit };
+            let walk = Walk { timeline, noise: &stream, motion, until: timeline.steps() };
+            let (mut walkers, formulas) = ([Walker::scattered(setup, stream)], &mut equation.formulas());
+            // Paths that begin outside the domain end there, whatever the formulas make of them.
+            formulas.tolerate_failures(setup.has_domain() && (self.is_unfitted() || setup.has_spread()));
+            walk.run(formulas, &mut WalkBuffers::new(setup), &mut walkers, &mut visitor)
         };
         let mut groups: Vec<_> = (0..paths.count.div_ceil(GROUP)).zip(states).collect();
         try_reduce(&mut groups, walk_group, |(), ()| ())?;

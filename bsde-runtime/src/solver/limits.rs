@@ -1,13 +1,29 @@
 //! The ranges of the settings.
 
+use super::ending::Ending;
 use super::settings::Solver;
 use crate::Error;
+use crate::estimate::Distrust;
 use crate::train::{MAX_DEGREE, MAX_RANK};
 
 const MAX_SAMPLES: usize = 1_000_000_000;
 pub(crate) const MAX_STEPS: usize = 1_000_000;
 const MAX_THREADS: usize = 1024;
 pub(super) const DEFAULT_MEMORY: usize = (1usize << 30).saturating_mul(4);
+/// The cap on work with a tolerance and no time limit, which is about two minutes of two cores.
+const MOST_WORK: f64 = 1e11;
+/// A solve with no tolerance aims at this one, within this work of about a second.
+const QUICK_TOLERANCE: f64 = 1e-3;
+const QUICK_WORK: f64 = 7e8;
+
+/// What a solve that refines is to reach, and what it may spend on that.
+pub(super) struct Allowance {
+    /// Either tolerance is zero if it is not set. If nothing is asked of the value, the absolute one is infinite.
+    pub relative: f64,
+    pub absolute: f64,
+    /// The work after the first estimate.
+    pub work: f64,
+}
 
 impl Solver {
     pub(super) fn check_settings(&self) -> Result<(), Error> {
@@ -35,6 +51,32 @@ impl Solver {
 
     pub(super) fn has_value_tolerance(&self) -> bool {
         self.tolerance.is_some() || self.absolute_tolerance.is_some()
+    }
+
+    pub(super) fn allowance(&self) -> Allowance {
+        let (relative, work) = match (self.has_tolerance(), self.time_limit) {
+            (false, _) => (QUICK_TOLERANCE, QUICK_WORK),
+            (true, None) => (self.tolerance.unwrap_or(0.0), self.work_limit.unwrap_or(MOST_WORK)),
+            (true, Some(_)) => (self.tolerance.unwrap_or(0.0), self.work_limit.unwrap_or(f64::MAX)),
+        };
+        let is_only_z = self.has_tolerance() && !self.has_value_tolerance();
+        Allowance {
+            relative,
+            absolute: if is_only_z { f64::INFINITY } else { self.absolute_tolerance.unwrap_or(0.0) },
+            work,
+        }
+    }
+
+    /// How a solve ends, given why its refinement has `stopped` and whether its target `is_met`.
+    pub(super) fn final_ending(&self, stopped: Ending, distrust: Option<Distrust>, is_met: bool) -> Ending {
+        match distrust {
+            Some(distrust) => distrust.into(),
+            None if !self.has_tolerance() && !matches!(stopped, Ending::TimeLimit | Ending::Stopped) => {
+                Ending::NoTolerance
+            }
+            None if self.has_tolerance() && stopped != Ending::Stopped && is_met => Ending::Converged,
+            None => stopped,
+        }
     }
 
     pub(super) fn memory(&self) -> usize {

@@ -6,6 +6,7 @@ use crate::lanes::{Group, Packet};
 use crate::model::{Blend, Tangent};
 use crate::numerics::statistics::Moments;
 use crate::problem::{Equation, Points};
+use crate::stopping::date_of;
 use crate::{Error, Problem, Solution};
 
 const MOST_PATHS: usize = 1_000_000;
@@ -46,23 +47,32 @@ impl<P: Problem> Solution<P> {
 
 impl Answer {
     fn metrics(&self, problem: &dyn Problem, paths: FreshPaths) -> Result<Metrics, Error> {
-        let (setup, steps) = (&self.setup, self.model.timeline.steps());
+        let (setup, timeline) = (&self.setup, &*self.timeline());
+        let steps = timeline.steps();
         let relative_error = |value: f64, x: &[f64], t: f64| {
             let error = (value / problem.exact(x, setup.convert_time(t))? - 1.0).abs();
             error.is_finite().then_some(error)
         };
         let has_exact = problem.exact(&setup.start, setup.convert_time(0.0)).is_some();
         let visit = |sums: &mut Sums, mut at: Visit<'_, '_>| {
+            let going = (0..at.count).filter(|&sample| at.fates.ends[sample].is_none());
             if has_exact {
                 let point = |sample| Packet::sample(at.x, setup.dim, sample).collect::<Vec<_>>();
                 let errors =
-                    (0..at.count).filter_map(|sample| relative_error(at.jet.y[sample], &point(sample), at.model.t));
+                    going.clone().filter_map(|sample| relative_error(at.jet.y[sample], &point(sample), at.model.t));
                 sums.errors.push(Moments::of(errors));
             }
             // The start is one point, where the fit says nothing of second derivatives.
-            if at.step < steps && (at.step > 0 || steps == 1) {
-                let residual = pde_residual(self.model.at(self.model.timeline.time(at.step + 1)), &mut at)?;
-                sums.residuals = sums.residuals.merge(Moments::of_group(&residual, at.count));
+            // V jumps on a date, and the equation holds only until a path ends.
+            if at.step < steps && (at.step > 0 || steps == 1) && date_of(setup, timeline, at.step + 1).is_none() {
+                let residual = pde_residual(self.model.at(timeline.time(at.step + 1)), &mut at)?;
+                let is_whole = going.clone().count() == at.count;
+                let residuals = if is_whole {
+                    Moments::of_group(&residual, at.count)
+                } else {
+                    Moments::of(going.map(|sample| residual[sample]))
+                };
+                sums.residuals = sums.residuals.merge(residuals);
             }
             Ok(())
         };
@@ -80,7 +90,7 @@ impl Answer {
             pde_loss,
             reference_loss: (overall.count > 0.0).then_some(overall.mean),
             reference_loss_by_time: by_time
-                .map(|(step, errors)| (setup.convert_time(self.model.timeline.time(step)), errors.mean))
+                .map(|(step, errors)| (setup.convert_time(timeline.time(step)), errors.mean))
                 .collect(),
         })
     }

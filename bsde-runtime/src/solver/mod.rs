@@ -4,6 +4,7 @@ mod answer;
 mod check;
 mod ending;
 mod extent;
+mod fates;
 mod fresh;
 mod limits;
 mod metrics;
@@ -17,11 +18,16 @@ mod simulation;
 mod slowness;
 mod solution;
 mod solve;
+mod stopping;
 
+#[cfg(feature = "plots")]
+pub(crate) use answer::Quantity;
 pub(crate) use answer::{Answer, Milestone};
 pub use check::check_derivatives;
 pub use ending::Ending;
+pub use fates::{EndReason, PathEnd};
 pub(crate) use fresh::{Course, FreshPaths, Visit};
+pub(crate) use limits::MAX_STEPS;
 pub use metrics::Metrics;
 pub use observer::Observer;
 pub use settings::Solver;

@@ -39,11 +39,12 @@ impl Answer {
         // Paths leave a single point like the root of the time.
         let share = if index == 0 { share.sqrt() } else { share };
         let (before, after) = (&extents[index], &extents[index + 1]);
+        let terminal = if self.setup.is_stationary() { 0.0 } else { problem.terminal(x) };
         let coordinates: Vec<Interval> =
             before.coordinates.iter().zip(&after.coordinates).map(|(a, b)| a.toward(*b, share)).collect();
         Ok(coordinates.iter().zip(x).all(|(range, &x)| range.distance(x) <= 1.0)
             && radius(&coordinates, x.iter().copied()) <= (1.0 + MARGIN) * before.radius.0[1].max(after.radius.0[1])
-            && before.terminal.including(after.terminal.0).distance(problem.terminal(x)) <= 1.0)
+            && before.terminal.including(after.terminal.0).distance(terminal) <= 1.0)
     }
 
     fn measure_region(&self, problem: &dyn Problem) -> Result<Vec<Extent>, Error> {
@@ -53,7 +54,10 @@ impl Answer {
             Extent { coordinates: vec![Interval::EMPTY; dim], terminal: Interval::EMPTY, radius: Interval::EMPTY };
         // Least and greatest values do not depend on the order in which the groups come.
         let extents: Vec<_> = (0..=self.model.timeline.steps()).map(|_| Mutex::new(empty.clone())).collect();
-        let at_step = |step: usize| extents[step].lock().unwrap_or_else(PoisonError::into_inner);
+        // A stationary problem has one region for all times.
+        let at_step = |step: usize| {
+            extents[if self.setup.is_stationary() { 0 } else { step }].lock().unwrap_or_else(PoisonError::into_inner)
+        };
         self.walk(&equation, paths, std::iter::repeat(()), |(), at: Visit<'_, '_>| {
             let mut terminal = Group::ZERO;
             at.formulas.terminal(at.x, at.model.t, &mut terminal.0, None)?;

@@ -1,6 +1,7 @@
 //! Paths of (X, Y, Z) under a solution.
 
 use super::answer::Answer;
+use super::fates::{EndReason, PathEnd};
 use super::fresh::{Course, FreshPaths, Visit};
 use super::limits::DEFAULT_MEMORY;
 use crate::lanes::{GROUP, PACKETS, Packet};
@@ -8,6 +9,8 @@ use crate::problem::{Equation, Setup};
 use crate::{Error, Problem, Solution};
 
 /// Simulated paths of X, with Y = V(X, t) and Z = σᵀ∇V(X, t) along them, on the solution's time grid.
+///
+/// A path that ends early stays where it ended for the rest of the grid, with Y at what it got there and Z at zero.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Paths {
     pub(crate) dim: usize,
@@ -15,6 +18,7 @@ pub struct Paths {
     pub(crate) times: Vec<f64>,
     /// `[path][time][t, x…, y, z…]`.
     pub(crate) table: Vec<f64>,
+    ends: Vec<PathEnd>,
 }
 
 /// One path at one time.
@@ -40,6 +44,11 @@ impl Paths {
     /// The grid times, from the start on. For a problem with `initial` they run from T down to 0.
     pub fn times(&self) -> &[f64] {
         &self.times
+    }
+
+    /// When and why each path ended.
+    pub fn ends(&self) -> &[PathEnd] {
+        &self.ends
     }
 
     /// Each path, as its points in order.
@@ -81,24 +90,34 @@ impl<P: Problem> Solution<P> {
 
 impl Answer {
     pub fn simulate(&self, problem: &dyn Problem, request: FreshPaths) -> Result<Paths, Error> {
-        let (setup @ &Setup { dim, noise, .. }, steps) = (&self.setup, self.model.timeline.steps());
-        let times: Vec<f64> = (0..=steps).map(|step| setup.convert_time(self.model.timeline.time(step))).collect();
-        let mut paths = Paths { dim, noise, times, table: Vec::new() };
-        let (width, per_path) = (paths.width(), paths.width() * (steps + 1));
+        let (setup @ &Setup { dim, noise, .. }, timeline) = (&self.setup, self.timeline());
+        let times: Vec<f64> = timeline.moments.iter().map(|moment| setup.convert_time(moment.t)).collect();
+        let last = PathEnd { t: times[timeline.steps()], index: timeline.steps(), reason: EndReason::Horizon };
+        let mut paths = Paths { dim, noise, times, table: Vec::new(), ends: Vec::new() };
+        let (width, per_path) = (paths.width(), paths.width() * paths.times.len());
         Error::check_range("paths", Some(request.count), 1..=(DEFAULT_MEMORY / 8 / per_path).max(1))?;
-        paths.table = vec![0.0; request.count * per_path];
-        let record = |table: &mut &mut [f64], at: Visit<'_, '_>| {
+        (paths.table, paths.ends) = (vec![0.0; request.count * per_path], vec![last; request.count]);
+        let record = |(table, ends): &mut (&mut [f64], &mut [PathEnd]), at: Visit<'_, '_>| {
             let mut z = Packet::zeros(PACKETS * noise);
             at.formulas.diffuse_transposed(at.x, at.model.t, &at.jet.grad, &mut z);
             at.formulas.check("diffusion", at.model.t, &z, None)?;
             for (sample, path) in table.chunks_exact_mut(per_path).enumerate() {
-                let row = [paths.times[at.step]].into_iter().chain(Packet::sample(at.x, dim, sample));
-                let row = row.chain([at.jet.y[sample]]).chain(Packet::sample(&z, noise, sample));
+                let end = at.fates.ends[sample];
+                let (x, y) = if end.is_some() { (&at.fates.points[..], &at.fates.payoffs) } else { (at.x, &at.jet.y) };
+                let row = [paths.times[at.step]].into_iter().chain(Packet::sample(x, dim, sample)).chain([y[sample]]);
+                let row = row.chain(Packet::sample(&z, noise, sample).filter(|_| end.is_none()));
                 path[at.step * width..].iter_mut().zip(row).for_each(|(cell, number)| *cell = number);
+                ends[sample] = end.unwrap_or(last);
             }
             Ok(())
         };
-        self.walk(&Equation::new(problem, setup), request, paths.table.chunks_mut(GROUP * per_path), record)?;
+        let groups = paths.table.chunks_mut(GROUP * per_path).zip(paths.ends.chunks_mut(GROUP));
+        self.walk(&Equation::new(problem, setup), request, groups, record)?;
+        if !paths.table.iter().all(|number| number.is_finite()) {
+            return Err(Error::problem(
+                "a formula is not finite on paths that its `spread` has scattered: guard it, or narrow that",
+            ));
+        }
         Ok(paths)
     }
 }

@@ -35,10 +35,19 @@ impl<P> Solution<P> {
     /// [`simulate_controlled`](Self::simulate_controlled), evenly in time and undiscounted. For a control problem it
     /// is the error of the feedback.
     ///
+    /// Where paths can end early, it is taken until they do, and discounted.
+    ///
     /// It is 0 where z and its error both vanish, and infinite where [`error`](Self::error) is. It is `None` where
     /// that is, and for a file that was saved without it.
     pub fn z_error(&self) -> Option<f64> {
         self.answer.z_error
+    }
+
+    /// For a problem with `exercise`, the 95 % interval for the value from its two bounds: below, what the fitted rule
+    /// for stopping earns, and above, the dual bound. Both ends allow for every other part of the error bar, and so are
+    /// infinite where [`error`](Self::error) is. It is `None` for a problem without `exercise`.
+    pub fn bounds(&self) -> Option<[f64; 2]> {
+        self.answer.bounds
     }
 
     /// Whether a tolerance was set, and all that were set are met.
@@ -96,10 +105,22 @@ impl<P> Solution<P> {
 impl<P: Problem> Solution<P> {
     /// V(x, t), for any t in [0, T]. Between grid times it is interpolated.
     ///
+    /// It is the `boundary` outside the `domain`, and never less than the `exercise`. On a date it is V just before that
+    /// date. A stationary problem takes t = 0.
+    ///
     /// # Errors
     /// If `x` has the wrong length or is not finite, `t` is out of range, or g is not finite at `x`.
     pub fn value_at(&self, x: &[f64], t: f64) -> Result<f64, Error> {
         Ok(self.answer.at_point(&self.problem, x, t, Quantity::Value)?[0])
+    }
+
+    /// Whether the fitted rule stops at (x, t), because `exercise` pays more than going on. That is never so outside the
+    /// `domain`, nor at a time without `exercise`.
+    ///
+    /// # Errors
+    /// As [`value_at`](Self::value_at).
+    pub fn exercises_at(&self, x: &[f64], t: f64) -> Result<bool, Error> {
+        Ok(self.answer.at_point(&self.problem, x, t, Quantity::Stops)?[0] != 0.0)
     }
 
     /// ∇V(x, t). In directions that the paths never take, it is a guess.

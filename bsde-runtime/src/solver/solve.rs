@@ -35,12 +35,15 @@ impl Solver {
             if setup.structure.hand_written_derivatives {
                 check_equation(equation)?;
             }
+            if let Some(stopping) = &setup.stopping {
+                return super::stopping::solve(self, equation, stopping, deadline);
+            }
             let start_noise = &NoiseMatrix::at_start(&mut equation.formulas())?;
             let run = Run { settings: self, equation, start_noise, deadline };
             match run.fixed_plan() {
                 Some(plan) if !self.error_bar => {
                     check_directions(equation)?;
-                    Answer::new(equation, start_noise, run.pass(&plan, None)?)
+                    Answer::new(equation, start_noise.covers_all_directions, run.pass(&plan, None)?)
                 }
                 _ => refine(run),
             }
@@ -50,11 +53,28 @@ impl Solver {
     }
 
     fn check_scheme(&self, setup: &Setup) -> Result<(), Error> {
+        if setup.stopping.is_some() {
+            return self.refuse_settings_of_one_pass();
+        }
         if self.scheme == Some(Scheme::BackwardIto) && !setup.structure.smooth_terminal {
             let remedy = "it needs the second derivatives of g, which are wrong at a kink or a jump, and this g \
                           is not known to be smooth; use `Scheme::Explicit`";
             return Err(Error::setting("scheme", Scheme::BackwardIto, remedy));
         }
         Ok(())
+    }
+
+    fn refuse_settings_of_one_pass(&self) -> Result<(), Error> {
+        const REMEDY: &str = "it belongs to the one-pass schemes on tensor trains, which cannot take `exercise`, `domain`, \
+                              `at` or an infinite `horizon`; remove it, and set a `tolerance`, or `samples` and `steps`";
+        match (self.scheme, self.degree, self.rank) {
+            (Some(scheme), ..) => Err(Error::setting("scheme", scheme, REMEDY)),
+            (_, Some(degree), _) => Err(Error::setting("degree", degree, REMEDY)),
+            (.., Some(rank)) => {
+                Err(Error::setting(if rank.adaptive { "max_rank" } else { "rank" }, rank.largest, REMEDY))
+            }
+            _ if self.sparse => Err(Error::setting("sparse", true, REMEDY)),
+            _ => Ok(()),
+        }
     }
 }

@@ -67,9 +67,14 @@ pub(crate) fn four(entry: impl Fn(usize) -> f64) -> Four {
 }
 
 impl SplineBasis {
+    /// The basis on `knots_on_samples`.
+    pub fn on_samples(samples: &mut [f64], intervals: usize, ends: Ends) -> Option<Self> {
+        Self::knots_on_samples(samples, intervals, ends).map(Self::on_knots)
+    }
+
     /// Knots at the quantiles that would be evenly spaced for a normal sample, which suits skewed ones too.
     /// `None` if the samples do not spread, or are of a size whose squares overflow.
-    pub fn on_samples(samples: &mut [f64], intervals: usize, ends: Ends) -> Option<Self> {
+    pub fn knots_on_samples(samples: &mut [f64], intervals: usize, ends: Ends) -> Option<Vec<f64>> {
         let (count, last) = (samples.len() as f64, samples.len() - 1);
         let reach = (2.0 * (count / ends.samples_outside()).ln() - 3.5).max(1.0).sqrt();
         let rank = |score: f64| ((0.5 * libm::erfc(-score / 2f64.sqrt()) * count) as usize).min(last);
@@ -82,7 +87,7 @@ impl SplineBasis {
             [0, intervals].into_iter().for_each(|end| knots[end] += (knots[end] - middle) * OVERHANG / reach);
         }
         knots.dedup_by(|next, kept| *next - *kept <= 1e-9 * kept.abs() + 1e-100);
-        (knots.len() > 1 && samples.iter().all(|sample| sample.abs() < 1e100)).then(|| Self::on_knots(knots))
+        (knots.len() > 1 && samples.iter().all(|sample| sample.abs() < 1e100)).then_some(knots)
     }
 
     /// The recurrence of Cox and de Boor, on polynomials, with the end knots repeated.

@@ -3,9 +3,8 @@
 //! Only 4, 16 or 64 of its weights count at any point. That makes it far cheaper to fit whole than core by core.
 
 use super::b_splines::{Four, Local, SplineBasis, four};
+use super::shear::{MOST_AXES, Shear};
 use crate::lanes::{Group, Isa, dispatch};
-
-pub(crate) const MOST_AXES: usize = 3;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Patch {
@@ -15,6 +14,7 @@ pub(crate) struct Patch {
     pub bases: Vec<SplineBasis>,
     /// The index of the first axis runs fastest.
     pub weights: Vec<f64>,
+    pub shear: Shear,
 }
 
 /// A patch and its derivatives by its own axes, at a group of points.
@@ -42,7 +42,7 @@ fn dot(a: &Four, b: &Four) -> f64 {
 impl Patch {
     /// One whose weights are zero.
     pub fn new(axes: Vec<usize>, bases: Vec<SplineBasis>) -> Self {
-        Self { weights: vec![0.0; bases.iter().map(SplineBasis::size).product()], axes, bases }
+        Self { weights: vec![0.0; bases.iter().map(SplineBasis::size).product()], axes, bases, shear: Shear::NONE }
     }
 
     /// The distance in `weights` between neighbours along an axis.
@@ -63,7 +63,15 @@ impl Patch {
 
     /// For a patch with two or three axes. `points` holds all variables, of which the first `count` samples matter.
     pub fn jet(&self, isa: Isa, points: &[Group], count: usize, jet: &mut PatchJet) {
-        let (first, second) = (&points[self.axes[0]], &points[self.axes[1]]);
+        let own = |k: usize| &points[self.axes[k.min(self.axes.len() - 1)]];
+        if self.shear == Shear::NONE {
+            return self.jet_in_own_axes(isa, [own(0), own(1), own(2)], count, jet);
+        }
+        self.jet_in_own_axes(isa, self.shear.apply([*own(0), *own(1), *own(2)]).each_ref(), count, jet);
+        self.shear.pull_back(self.axes.len(), &mut jet.slopes, &mut jet.hessian);
+    }
+
+    fn jet_in_own_axes(&self, isa: Isa, [first, second, third]: [&Group; 3], count: usize, jet: &mut PatchJet) {
         dispatch!(isa, simd => {
             let intervals = [self.bases[0].locate(simd, first), self.bases[1].locate(simd, second)];
             let Some(basis) = self.bases.get(2) else {
@@ -76,7 +84,7 @@ impl Patch {
                 }
                 return;
             };
-            let (third, stride) = (&points[self.axes[2]], self.stride(2));
+            let stride = self.stride(2);
             let third_intervals = basis.locate(simd, third);
             *jet = PatchJet::default();
             for sample in 0..count {

@@ -10,7 +10,7 @@ mod families;
 use bsde_runtime::Problem;
 
 use draw::Draw;
-use families::FAMILIES;
+use families::{FAMILIES, Family, STOPPED_FAMILIES};
 
 /// A problem and its true value.
 pub struct Generated {
@@ -24,7 +24,16 @@ pub struct Generated {
 
 /// The problem of this seed. Consecutive seeds go through the families in turn.
 pub fn generate(seed: u64) -> Generated {
-    let (family, draw_problem) = FAMILIES[(seed % FAMILIES.len() as u64) as usize];
+    generate_from(&FAMILIES, seed)
+}
+
+/// The same for the families with an obstacle or a domain.
+pub fn generate_stopped(seed: u64) -> Generated {
+    generate_from(&STOPPED_FAMILIES, seed)
+}
+
+fn generate_from(families: &[Family], seed: u64) -> Generated {
+    let (family, draw_problem) = families[(seed % families.len() as u64) as usize];
     let problem = draw_problem(&mut Draw::new(seed));
     let mut start = vec![0.0; problem.dim()];
     problem.start(&mut start);

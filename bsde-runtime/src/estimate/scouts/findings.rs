@@ -10,7 +10,7 @@ const RULE_OF_THREE: f64 = 3.0;
 
 /// One scout whose total is outside the range of the survey's.
 #[derive(Clone, Debug)]
-pub(super) struct Find {
+pub(crate) struct Find {
     pub total: f64,
     /// The logarithm of a generous estimate of the chance that a fresh path has such a total.
     pub log_chance: f64,
@@ -35,7 +35,7 @@ impl Find {
 
 /// What some paths have seen, and for which part of each find they answer.
 #[derive(Clone, Copy)]
-pub(in crate::estimate) struct Coverage {
+pub(crate) struct Coverage {
     /// The least and the greatest of their totals.
     pub range: Range,
     pub paths: f64,
@@ -54,10 +54,10 @@ impl Coverage {
 }
 
 #[derive(Clone, Debug, Default)]
-pub(in crate::estimate) struct Findings {
+pub(crate) struct Findings {
     /// The mean total of the survey.
-    pub(super) centre: f64,
-    pub(super) finds: Vec<Find>,
+    pub centre: f64,
+    pub finds: Vec<Find>,
 }
 
 impl Findings {

@@ -10,5 +10,5 @@ mod rays;
 mod scout;
 mod search;
 
-pub(super) use findings::{Coverage, Findings};
+pub(crate) use findings::{Coverage, Find, Findings};
 pub(super) use search::{Search, search};

@@ -5,7 +5,7 @@ use std::cell::Cell;
 use super::{Budget, Diffusion, Verdict};
 use crate::lanes::{Packet, Simd, dispatch};
 use crate::problem::kernels::{
-    Coefficient, Context, Dependence, Feature, Kernels, Partials, Scalar, States, Structure,
+    Coefficient, Context, Dependence, Endings, Feature, Kernels, Partials, Points, Rule, Scalar, States, Structure,
 };
 
 /// What the macro knows of a problem without its fields.
@@ -23,6 +23,23 @@ pub struct Outline {
     pub slow_traces: &'static [usize],
     /// The crate that holds the block is compiled without optimisation.
     pub unoptimised: bool,
+    /// It is `None` if every path runs to a finite horizon.
+    pub stopping: Option<StoppingOutline>,
+}
+
+/// What the macro knows of the ways in which paths end early.
+#[derive(Debug)]
+pub struct StoppingOutline {
+    /// As in `Endings`.
+    pub is_stationary: bool,
+    /// As in `Endings`.
+    pub is_autonomous: bool,
+    /// As in `Endings`.
+    pub has_exercise: bool,
+    /// For each family of faces, whether each of its margins reads at most one coordinate.
+    pub faces_along_axes: &'static [bool],
+    /// For each `at` block, whether it has `exercise`.
+    pub dated_exercise: &'static [bool],
 }
 
 impl Outline {
@@ -34,6 +51,7 @@ impl Outline {
         horizon_loops: false,
         slow_traces: &[],
         unoptimised: false,
+        stopping: None,
     };
 }
 
@@ -46,7 +64,8 @@ pub struct Call<'a> {
     /// The number of packets.
     pub count: usize,
     /// This counts through g, the features and the families. In `__branch` it is the number of the branch, and in
-    /// `__adjoint` that of the coefficient.
+    /// `__adjoint` that of the coefficient. In `__face` it is a family of faces, and in `__rule` it counts through the
+    /// rules of every moment and then those of each `at` block.
     pub function: usize,
     pub member: i64,
     pub width: f64,
@@ -156,6 +175,20 @@ pub trait Formulas: Sync {
         0
     }
 
+    /// The number of faces in one family of them.
+    fn __faces(&self, _family: usize) -> i64 {
+        0
+    }
+
+    /// Visits the dates of one `at` block after another, each by rising index.
+    fn __dates(&self, _visit: &mut dyn FnMut(f64)) {}
+
+    /// The number of dates of an `at` block, which is negative for some empty ranges.
+    fn __date_count(&self, _block: usize) -> i64 {
+        0
+    }
+
+    kernels!(__rule __margins __face);
     kernels!(__drift __control __diffuse __diffuse_transposed __variances __nonlinearity __partials __adjoint);
     kernels!(__value __hard_value __gradient __second_along __second_trace __branch);
 }
@@ -199,6 +232,51 @@ impl<F: Formulas> Kernels for F {
             context,
             Call { function, t, y, z, grad, weights: w, ..Call::new(context, x, out, self.__dim()) }
         );
+    }
+
+    fn endings(&self) -> Option<Endings> {
+        let StoppingOutline { is_stationary, is_autonomous, has_exercise, faces_along_axes, dated_exercise } =
+            F::__OUTLINE.stopping?;
+        let mut dates = Vec::new();
+        self.__dates(&mut |date| dates.push(date));
+        let family = |(family, &is_along): (usize, &bool)| std::iter::repeat_n(is_along, self.__faces(family) as usize);
+        Some(Endings {
+            is_stationary,
+            is_autonomous,
+            has_exercise,
+            has_dated_exercise: dated_exercise.iter().enumerate().any(|(at, &has)| has && self.__date_count(at) > 0),
+            faces_along_axes: faces_along_axes.iter().enumerate().flat_map(family).collect(),
+            dates,
+        })
+    }
+
+    fn rule(&self, context: &mut Context, of: Rule, date: Option<usize>, at: Points<'_>, out: &mut [Packet]) {
+        if const { F::__OUTLINE.stopping.is_some() } {
+            let blocks = F::__OUTLINE.stopping.map_or(0, |stopping| stopping.dated_exercise.len());
+            let located = date.map(|date| locate(date, (0..blocks).map(|block| self.__date_count(block))));
+            let (rules, member) = located.map_or((0, 0), |(block, member)| (block + 1, member));
+            let function = 3 * rules + of as usize;
+            run!(self.__rule, context, Call { function, member, t: at.t, ..Call::new(context, at.x, out, 1) });
+        }
+    }
+
+    fn margins(&self, context: &mut Context, at: Points<'_>, out: &mut [Packet]) {
+        if const { F::__OUTLINE.stopping.is_some() } {
+            let faces = out.len() / (at.x.len() / self.__dim() as usize);
+            run!(self.__margins, context, Call { t: at.t, ..Call::new(context, at.x, out, faces as i64) });
+        }
+    }
+
+    fn margin_gradient(&self, context: &mut Context, face: usize, at: Points<'_>, gradient: &mut [Packet]) {
+        if const { F::__OUTLINE.stopping.is_some() } {
+            let families = F::__OUTLINE.stopping.map_or(0, |stopping| stopping.faces_along_axes.len());
+            let (function, member) = locate(face, (0..families).map(|family| self.__faces(family)));
+            run!(
+                self.__face,
+                context,
+                Call { function, member, t: at.t, ..Call::new(context, at.x, gradient, self.__dim()) }
+            );
+        }
     }
 
     fn drift(&self, context: &mut Context, x: &[Packet], t: f64, out: &mut [Packet]) {
@@ -293,6 +371,18 @@ impl<F: Formulas> Kernels for F {
         }
         run!(self.__second_trace, context, Call { weights: w, ..Call::new(context, x, out, 1).of::<F>(of) });
     }
+}
+
+/// The list that holds the item with this `number`, where lists of these `sizes` follow each other, and its place there.
+fn locate(number: usize, sizes: impl Iterator<Item = i64>) -> (usize, i64) {
+    let (mut list, mut place) = (0, number as i64);
+    for size in sizes.map(|size| size.max(0)) {
+        if place < size {
+            break;
+        }
+        (list, place) = (list + 1, place - size);
+    }
+    (list, place)
 }
 
 /// Σ wᵢHᵢᵢ from one pass along each unit vector.

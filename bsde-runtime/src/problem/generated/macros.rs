@@ -116,6 +116,10 @@ macro_rules! __pointwise_methods {
             __rt::pointwise::Pointwise::new(self).check_point("x", __x);
             __rt::Formulas::__exact(self, __x, __t)
         }
+        fn faces(&self) -> usize {
+            __rt::pointwise::faces(self)
+        }
+
         fn __kernels(&self) -> __rt::Option<&dyn $crate::__private::Kernels> {
             __rt::Option::Some(self)
         }
@@ -129,6 +133,13 @@ macro_rules! __pointwise_methods {
             nonlinearity_dgrad(__at: $crate::State<'_>, __out: &mut [f64]);
             terminal(__x: &[f64]) -> f64;
             terminal_gradient(__x: &[f64], __out: &mut [f64]);
+            exercise(__x: &[f64], __t: f64) -> f64;
+            margin(__face: usize, __x: &[f64], __t: f64) -> f64;
+            margin_gradient(__face: usize, __x: &[f64], __t: f64, __out: &mut [f64]);
+            boundary(__x: &[f64], __t: f64) -> f64;
+            dates() -> __rt::Vec<f64>;
+            exercise_on(__date: usize, __x: &[f64]) -> f64;
+            boundary_on(__date: usize, __x: &[f64]) -> __rt::Option<f64>;
         }
     };
     ($($name:ident($($argument:ident: $type:ty),*) $(-> $result:ty)?;)+) => {$(

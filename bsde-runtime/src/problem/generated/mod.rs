@@ -19,7 +19,7 @@ pub use super::kernels::{Adjoint, Dependence, Feature, Structure};
 pub use crate::lanes::{Mask, Real, Simd};
 pub use bsde_macros::compile;
 pub use folds::{ArgMax, ArgMin, Dot, Max, Min, Product, ProductCurvature, Sum};
-pub use formulas::{Call, Formulas, Outline, Visitor};
+pub use formulas::{Call, Formulas, Outline, StoppingOutline, Visitor};
 pub use integers::{Argument, Constant, Integer, Whole, count, integer_power, nth, quotient, remainder, unsigned};
 pub use number::{Number, by_lane};
 pub use storage::{Cache, cached, carve, columns, get, get_in_row, length, load, offset, row, row_mut};

@@ -4,7 +4,8 @@
 
 use super::Formulas;
 use crate::lanes::{Isa, LANES, Packet};
-use crate::problem::kernels::{Context, Dependence, Kernels, Partials, Scalar, States};
+use crate::problem::defaults::no_exercise;
+use crate::problem::kernels::{Context, Dependence, Endings, Kernels, Partials, Points, Rule, Scalar, States};
 use crate::problem::{Diffusion, State};
 
 /// A generated problem that has passed validation.
@@ -36,6 +37,19 @@ pub fn correlation<F: Formulas>(formulas: &F) -> Option<Vec<f64>> {
         formulas.__correlation(&mut matrix);
         matrix
     })
+}
+
+/// The number of faces of the domain.
+pub fn faces<F: Formulas>(formulas: &F) -> usize {
+    let families = F::__OUTLINE.stopping.map_or(0, |stopping| stopping.faces_along_axes.len());
+    if families > 0 {
+        Pointwise::new(formulas);
+    }
+    (0..families).map(|family| size(formulas.__faces(family))).fold(0, usize::saturating_add)
+}
+
+fn check_index(name: &str, index: usize, count: usize) {
+    assert!(index < count, "`{name}` is {index}, but this problem has only {count}");
 }
 
 fn check_length(name: &str, slice: &[f64], expected: usize) {
@@ -154,5 +168,62 @@ impl<'a> Pointwise<'a> {
         let (x, mut gradient) = (spread_out("x", x, self.dim), Packet::zeros(self.dim));
         self.kernels.scalar(&mut self.context, Scalar::Terminal, &x, &mut [Packet::ZERO], Some(&mut gradient));
         first_lane(&gradient, out);
+    }
+
+    fn endings(&self) -> Endings {
+        self.kernels.endings().unwrap_or_default()
+    }
+
+    fn rule(&mut self, of: Rule, date: Option<usize>, x: &[f64], t: f64) -> f64 {
+        let (x, mut value) = (&spread_out("x", x, self.dim), [Packet::ZERO]);
+        self.kernels.rule(&mut self.context, of, date, Points { x, t }, &mut value);
+        value[0].0[0]
+    }
+
+    fn dated_rule(&mut self, of: Rule, date: usize, x: &[f64]) -> f64 {
+        let dates = self.endings().dates;
+        check_index("date", date, dates.len());
+        self.rule(of, Some(date), x, dates[date])
+    }
+
+    /// The `exercise` that holds at every moment.
+    pub fn exercise(mut self, x: &[f64], t: f64) -> f64 {
+        if self.endings().has_exercise { self.rule(Rule::Exercise, None, x, t) } else { no_exercise() }
+    }
+
+    /// The margin of one face.
+    pub fn margin(mut self, face: usize, x: &[f64], t: f64) -> f64 {
+        let (x, mut margins) = (&spread_out("x", x, self.dim), Packet::zeros(self.endings().faces_along_axes.len()));
+        check_index("face", face, margins.len());
+        self.kernels.margins(&mut self.context, Points { x, t }, &mut margins);
+        margins[face].0[0]
+    }
+
+    /// Its gradient.
+    pub fn margin_gradient(mut self, face: usize, x: &[f64], t: f64, out: &mut [f64]) {
+        let (x, mut gradient) = (&spread_out("x", x, self.dim), Packet::zeros(self.dim));
+        check_index("face", face, self.endings().faces_along_axes.len());
+        self.kernels.margin_gradient(&mut self.context, face, Points { x, t }, &mut gradient);
+        first_lane(&gradient, out);
+    }
+
+    /// The `boundary` that holds at every moment.
+    pub fn boundary(mut self, x: &[f64], t: f64) -> f64 {
+        self.rule(Rule::Boundary, None, x, t)
+    }
+
+    /// The dates of all `at` blocks.
+    pub fn dates(self) -> Vec<f64> {
+        self.endings().dates
+    }
+
+    /// The `exercise` of one date.
+    pub fn exercise_on(mut self, date: usize, x: &[f64]) -> f64 {
+        if self.endings().has_dated_exercise { self.dated_rule(Rule::Exercise, date, x) } else { no_exercise() }
+    }
+
+    /// The `boundary` of one date, if `x` is outside its domain.
+    pub fn boundary_on(mut self, date: usize, x: &[f64]) -> Option<f64> {
+        (self.dated_rule(Rule::IsInside, date, x) == 0.0).then(|| self.dated_rule(Rule::Boundary, date, x))
     }
 }

@@ -8,14 +8,22 @@ use crate::model::{Model, Reduction};
 use crate::paths::Stepping;
 use crate::problem::Setup;
 use crate::schemes::Law;
-use crate::solver::{Answer, Milestone};
+use crate::solver::{Answer, MAX_STEPS, Milestone};
 use crate::{ErrorBar, Step};
 
 pub(super) fn decode(archive: &Archive, setup: Setup, reductions: Vec<Reduction>) -> Result<Answer, Fault> {
     let parts = archive.reals("error", None)?;
-    require(parts.iter().all(|&part| part >= 0.0), "error")?;
+    let has_exercise = usize::from(setup.stopping.as_ref().is_some_and(|stopping| stopping.has_exercise));
+    let (gap, bounds) = (archive.reals("error.exercise", has_exercise)?, archive.reals("bounds", 2 * has_exercise)?);
+    require(parts.iter().chain(&gap).all(|&part| part >= 0.0), "error")?;
+    require(bounds.is_sorted(), "bounds")?;
+    let (exercise, lifetime_steps) = (
+        gap.first().copied().unwrap_or(0.0),
+        archive.counts("paths.lifetime_steps", usize::from(setup.is_stationary()))?,
+    );
+    require(lifetime_steps.iter().all(|steps| (1..=MAX_STEPS).contains(steps)), "paths.lifetime_steps")?;
     let error = match parts[..] {
-        [sampling, time_step, linearisation] => Some(ErrorBar { sampling, time_step, linearisation }),
+        [sampling, time_step, linearisation] => Some(ErrorBar { sampling, time_step, linearisation, exercise }),
         ref other => require(other.is_empty(), "error").map(|()| None)?,
     };
     let z_error = archive.reals("z_error", None)?;
@@ -39,12 +47,14 @@ pub(super) fn decode(archive: &Archive, setup: Setup, reductions: Vec<Reduction>
             stepping,
             guided: archive.count("paths.guided")? != 0,
             keeps_control: archive.count("paths.keeps_control")? != 0,
+            lifetime_steps: lifetime_steps.first().copied(),
         },
         history: history.as_chunks().0.iter().map(|&[work, value, error]| Milestone { work, value, error }).collect(),
         steps: decode_steps(archive, &setup, &model)?,
         region: Default::default(),
         error,
         z_error: z_error.first().copied(),
+        bounds: bounds.try_into().ok(),
         model,
         setup,
     })

@@ -8,7 +8,7 @@ use crate::model::{Direction, Model, Placement, Reduction, Slice, Space};
 use crate::paths::{Moment, Timeline};
 use crate::problem::Setup;
 use crate::train::{
-    Additive, Domain, MAX_DEGREE, MAX_RANK, MOST_AXES, Patch, PolynomialMatrix, Quadratic, Spline, SplineBasis,
+    Additive, Domain, MAX_DEGREE, MAX_RANK, MOST_AXES, Patch, PolynomialMatrix, Quadratic, Shear, Spline, SplineBasis,
     Surface, Train,
 };
 
@@ -30,6 +30,8 @@ pub(super) fn decode_model(archive: &Archive, setup: &Setup, reductions: Vec<Red
     };
     let mut slices: Vec<Slice> = (0..count).map(slice).collect();
     slices[0].tilt = tilt;
+    let flags = archive.counts("nonnegative", if setup.stopping.is_some() { count } else { 0 })?;
+    slices.iter_mut().zip(flags).for_each(|(slice, flag)| slice.is_nonnegative = flag != 0);
     add_placements(archive, &space, &widths, &mut slices)?;
     add_splines(archive, &mut slices)?;
     add_products(archive, &mut slices)?;
@@ -95,6 +97,8 @@ fn add_products(archive: &Archive, slices: &mut [Slice]) -> Result<(), Fault> {
     let mut factors = Pieces::counts(archive, "product.factors")?;
     let (mut knots, mut weights) =
         (Pieces::finite(archive, "product.knots")?, Pieces::finite(archive, "product.weights")?);
+    let shears = archive.finite("product.shears", None)?;
+    let mut shears = shears.as_chunks().0.iter().copied().map(Shear);
     for &[index, size] in archive.counts("product.shape", None)?.as_chunks().0 {
         let is_placed = slices.get(index).is_some_and(|slice| slice.placement.is_some());
         require(is_placed && (2..=MOST_AXES).contains(&size), "product.shape")?;
@@ -105,7 +109,7 @@ fn add_products(archive: &Archive, slices: &mut [Slice]) -> Result<(), Fault> {
             bases.push(SplineBasis::on_knots(knots.knots(intervals)?));
         }
         let weights = weights.take(bases.iter().map(SplineBasis::size).fold(1, usize::saturating_mul))?;
-        slices[index].products.push(Patch { axes, bases, weights });
+        slices[index].products.push(Patch { axes, bases, weights, shear: shears.next().unwrap_or(Shear::NONE) });
     }
     Ok(())
 }

@@ -18,6 +18,18 @@ pub(super) fn encode(answer: &Answer) -> Archive {
         &[],
         answer.error.iter().flat_map(|bar| [bar.sampling, bar.time_step, bar.linearisation]),
     );
+    if let Some(stopping) = &answer.setup.stopping {
+        archive.put_reals(
+            "error.exercise",
+            &[],
+            answer.error.map(|bar| bar.exercise).filter(|_| stopping.has_exercise),
+        );
+        archive.put_reals("bounds", &[], answer.bounds.into_iter().flatten());
+        archive.put_counts("paths.lifetime_steps", &[], answer.law.lifetime_steps);
+        archive.put_counts("nonnegative", &[], answer.model.slices.iter().map(|slice| slice.is_nonnegative.into()));
+        let products = answer.model.slices.iter().flat_map(|slice| &slice.products);
+        archive.put_reals("product.shears", &[3], products.flat_map(|patch| patch.shear.0));
+    }
     archive.put_reals("z_error", &[], answer.z_error);
     archive.put_counts("ending", &[], ENDINGS.iter().position(|&ending| ending == answer.ending));
     archive.put_counts("gradient_is_known", &[], [answer.covers_all_directions.into()]);

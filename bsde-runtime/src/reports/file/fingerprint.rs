@@ -3,7 +3,9 @@
 //! Behaviour, not source text: a block that is renamed or reworded still loads its files, and a problem written
 //! by hand is recognised too.
 
+use super::agreement::{agree, condense, other_problem, pattern};
 use super::archive::{Archive, Fault};
+use super::rules;
 use crate::FileFault;
 use crate::lanes::Packet;
 use crate::model::{Reduction, evaluate_scalar};
@@ -14,9 +16,6 @@ use crate::solver::{Answer, Course, FreshPaths, Visit};
 
 const POINTS: usize = 32;
 const ENTRIES: [&str; 5] = ["drift", "diffusion", "control", "nonlinearity", "terminal"];
-/// Far above the rounding in which instruction sets and releases differ.
-const TOLERANCE: f64 = 1e-9;
-
 /// The arguments of the formulas. Vectors other than x are fixed patterns, times `slope` for z and grad.
 struct Point {
     t: f64,
@@ -25,18 +24,8 @@ struct Point {
     x: Vec<f64>,
 }
 
-fn pattern(len: usize, phase: f64) -> impl Iterator<Item = f64> {
-    (0..len).map(move |i| libm::sin(phase + (i * i) as f64))
-}
-
 fn splat(numbers: impl Iterator<Item = f64>) -> Vec<Packet> {
     numbers.map(Packet::splat).collect()
-}
-
-/// A vector as one number, and the size against which that is compared.
-fn condense(vector: &[Packet]) -> [f64; 2] {
-    let terms = vector.iter().zip(pattern(vector.len(), 1.0)).map(|(entry, weight)| entry.0[0] * (2.0 + weight));
-    terms.fold([0.0; 2], |[sum, size], term| [sum + term, size + term.abs()])
 }
 
 impl Point {
@@ -57,7 +46,7 @@ impl Point {
             None,
         );
         kernels.scalar(context, Scalar::Terminal, &x, &mut g, None);
-        [drift, noise, control, h, g].map(|vector| condense(&vector))
+        [drift, noise, control, h, g].map(|vector| condense(vector.iter().map(|entry| entry.0[0])))
     }
 
     fn reduction(&self, formulas: &mut Formulas<'_>, reduction: Reduction) -> [f64; 2] {
@@ -75,7 +64,7 @@ impl Point {
 
 /// One point from each of a group of paths, at times from the start to the horizon.
 fn points(answer: &Answer, equation: &Equation<'_>) -> Vec<Point> {
-    let (dim, steps) = (answer.setup.dim, answer.model.timeline.steps());
+    let (dim, steps) = (answer.setup.dim, answer.timeline().steps());
     let mut points = vec![Point { t: 0.0, y: answer.value, slope: 1.0, x: answer.setup.start.clone() }];
     let visit = |points: &mut &mut Vec<Point>, at: Visit<'_, '_>| {
         for sample in (1..POINTS).filter(|sample| ((sample + 1) * steps).div_ceil(POINTS) == at.step) {
@@ -85,6 +74,11 @@ fn points(answer: &Answer, equation: &Equation<'_>) -> Vec<Point> {
             let point =
                 Point { t: at.model.t, y: at.jet.y[sample], slope, x: Packet::sample(at.x, dim, sample).collect() };
             points.push(point);
+        }
+        // Some rules count only where paths end.
+        for sample in (0..POINTS).filter(|&sample| at.fates.ends[sample].is_some_and(|end| end.index == at.step)) {
+            let x = Packet::sample(&at.fates.points, dim, sample).collect();
+            points.push(Point { t: at.model.t, y: at.fates.payoffs[sample], slope: 1.0, x });
         }
         Ok(())
     };
@@ -96,6 +90,10 @@ fn points(answer: &Answer, equation: &Equation<'_>) -> Vec<Point> {
         visit,
     ));
     points
+}
+
+fn places(points: &[Point]) -> Vec<(f64, &[f64])> {
+    points.iter().map(|point| (point.t, &point.x[..])).collect()
 }
 
 pub(super) fn record(archive: &mut Archive, answer: &Answer, equation: &Equation<'_>) {
@@ -114,6 +112,8 @@ pub(super) fn record(archive: &mut Archive, answer: &Answer, equation: &Equation
     archive.put_reals("probe.points", &[3 + setup.dim], points.iter().flat_map(row));
     let entries = points.iter().enumerate().flat_map(|(index, point)| point.entries(formulas, index));
     archive.put_reals("probe.entries", &[ENTRIES.len(), 2], entries.flatten());
+    rules::record(archive, formulas, &places(&points));
+
     let reductions = &answer.model.space.reductions;
     let describe = |reduction: &Reduction| match *reduction {
         Reduction::Terminal => [0, 0],
@@ -128,18 +128,6 @@ pub(super) fn record(archive: &mut Archive, answer: &Answer, equation: &Equation
         &[points.len(), 2],
         values.flat_map(|(point, reduction)| point.reduction(formulas, reduction)),
     );
-}
-
-fn other_problem(difference: String) -> Fault {
-    Fault(FileFault::OtherProblem, format!("it belongs to another problem: {difference}"))
-}
-
-/// Whether results agree, relative to the largest size among them. Those that are not finite agree with each other.
-fn agree(saved: &[[f64; 2]], now: impl Iterator<Item = [f64; 2]>) -> bool {
-    let size = saved.iter().map(|[_, size]| *size).filter(|size| size.is_finite()).fold(0.0, f64::max);
-    saved.iter().zip(now).all(|([saved, _], [now, _])| {
-        (saved - now).abs() <= TOLERANCE * size || !(saved.is_finite() || now.is_finite())
-    })
 }
 
 /// Fails unless the file is of this problem. Returns the file's reductions, as this problem numbers them.
@@ -176,6 +164,7 @@ pub(super) fn compare(archive: &Archive, equation: &Equation<'_>) -> Result<Vec<
             )));
         }
     }
+    rules::compare(archive, formulas, &places(&points))?;
     find_reductions(archive, formulas, &points)
 }
 

@@ -1,5 +1,6 @@
 //! Solutions as safetensors files. docs/files.md states the format.
 
+mod agreement;
 mod archive;
 mod decode;
 mod decode_model;
@@ -7,6 +8,7 @@ mod encode;
 mod endings;
 mod fingerprint;
 mod pieces;
+mod rules;
 mod upgrade;
 
 use std::path::Path;
@@ -46,10 +48,14 @@ fn save(answer: &Answer, problem: &dyn Problem, path: &Path) -> Result<(), Error
 }
 
 fn load(path: &Path, problem: &dyn Problem) -> Result<Answer, Error> {
-    let setup = Setup::read(problem, Isa::best())?;
+    let mut setup = Setup::read(problem, Isa::best())?;
     let refuse = |Fault(fault, reason)| Error::File { path: path.to_owned(), fault, reason };
     let read = Archive::read(path).map_err(|source| Error::Io { action: "read", path: path.to_owned(), source })?;
     let archive = read.and_then(upgrade::upgrade).map_err(refuse)?;
+    rules::compare_kinds(&archive, &setup).map_err(refuse)?;
+    if setup.is_stationary() {
+        setup.horizon = rules::lifetime(&archive).map_err(refuse)?;
+    }
     let reductions = fingerprint::compare(&archive, &Equation::new(problem, &setup)).map_err(refuse)?;
     decode::decode(&archive, setup, reductions).map_err(refuse)
 }

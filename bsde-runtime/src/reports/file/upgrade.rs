@@ -3,7 +3,10 @@
 use super::archive::{Archive, Fault};
 
 /// The arrays that count as empty where a file lacks them.
-const OPTIONAL_REALS: [&str; 7] = [
+const OPTIONAL_REALS: [&str; 10] = [
+    "error.exercise",
+    "bounds",
+    "product.shears",
     "z_error",
     "direction.weights",
     "train.box",
@@ -12,7 +15,10 @@ const OPTIONAL_REALS: [&str; 7] = [
     "quadratic.slope",
     "quadratic.matrix",
 ];
-const OPTIONAL_COUNTS: [&str; 7] = [
+const OPTIONAL_COUNTS: [&str; 10] = [
+    "problem.endings",
+    "paths.lifetime_steps",
+    "nonnegative",
     "geometric",
     "direction.shape",
     "direction.coordinates",

@@ -73,6 +73,10 @@ pub(super) enum Style {
     /// Dashed and black.
     Reference,
     Markers,
+    /// Filled rectangles, each between two consecutive points.
+    Tiles,
+    /// Nothing is drawn, but the axes reach the points.
+    Frame,
 }
 
 #[derive(Clone, Debug)]
@@ -156,6 +160,12 @@ impl Chart {
             let pen = if *style == Style::Reference { BLACK.stroke_width(1) } else { colour.stroke_width(2) };
             let drawn = match style {
                 Style::Reference => chart.draw_series(DashedLineSeries::new(points, 5, 4, pen))?,
+                Style::Frame => continue,
+                Style::Tiles => {
+                    let corners = points.collect::<Vec<_>>();
+                    let tile = |&corners: &[(f64, f64); 2]| Rectangle::new(corners, colour.filled());
+                    chart.draw_series(corners.as_chunks().0.iter().map(tile))?
+                }
                 Style::Line => chart.draw_series(LineSeries::new(points, pen))?,
                 Style::Markers => chart.draw_series(LineSeries::new(points, pen.filled()).point_size(5))?,
             };

@@ -3,9 +3,11 @@
 //! Each function returns a [`Plot`], to be [saved](Plot::save) or embedded.
 
 mod chart;
+mod region;
 
 pub use chart::Plot;
 use chart::{Chart, Scale, Series, Style};
+pub use region::{exercise_over_time, exercise_region};
 
 use crate::numerics::statistics::Moments;
 use crate::solver::Milestone;
@@ -18,8 +20,9 @@ use crate::{Error, Metrics, Problem, Solution, Step, StudyTable};
 /// As [`Solution::simulate`].
 pub fn paths<P: Problem>(solution: &Solution<P>, count: usize, seed: u64) -> Result<Plot, Error> {
     let mut chart = Chart::new("V along sample paths", ("t", Scale::Linear), ("V(X(t), t)", Scale::Linear));
-    for (index, path) in solution.simulate(count, seed)?.iter().enumerate() {
-        let points: Vec<_> = path.collect();
+    let paths = solution.simulate(count, seed)?;
+    for (index, (path, end)) in paths.iter().zip(paths.ends()).enumerate() {
+        let points: Vec<_> = path.take(end.index + 1).collect();
         let exact = points.iter().filter_map(|point| Some((point.t, solution.problem().exact(point.x, point.t)?)));
         let label = |label: &str| if index == 0 { label.to_owned() } else { String::new() };
         chart.add(Series::new(label("fitted"), Style::Line, index, points.iter().map(|point| (point.t, point.y))));
@@ -94,15 +97,7 @@ pub fn slice<P: Problem>(
     range: std::ops::RangeInclusive<f64>,
 ) -> Result<Plot, Error> {
     const INTERVALS: u32 = 200;
-    let (low, high) = range.into_inner();
-    if coordinate >= through.len() {
-        return Err(Error::argument(
-            "coordinate",
-            format!("is {coordinate}, but the point has length {}", through.len()),
-        ));
-    } else if !(low < high && (high - low).is_finite()) {
-        return Err(Error::argument("range", format!("is {low}..={high}: it must be finite and rising")));
-    }
+    let [low, high] = region::checked_range(through, coordinate, range)?;
     let (mut x, mut fitted, mut exact) = (through.to_vec(), Vec::new(), Vec::new());
     for k in 0..=INTERVALS {
         x[coordinate] = low + (high - low) * f64::from(k) / f64::from(INTERVALS);

@@ -19,17 +19,12 @@ pub(super) fn conclude(
     (ending, mut history): (Ending, Vec<Milestone>),
 ) -> Result<Answer, Error> {
     let (run, measured) = (workshop.run, best.measured());
-    let (has_tolerance, is_interrupted) =
-        (run.settings.has_tolerance(), matches!(ending, Ending::TimeLimit | Ending::Stopped));
-    let ending = match measured.distrust {
-        Some(distrust) => distrust.into(),
-        None if !has_tolerance && !is_interrupted => Ending::NoTolerance,
-        None if has_tolerance && ending != Ending::Stopped && target.is_met(&best.standing) => Ending::Converged,
-        None => ending,
-    };
+    let is_interrupted = matches!(ending, Ending::TimeLimit | Ending::Stopped);
+    let ending = run.settings.final_ending(ending, measured.distrust, target.is_met(&best.standing));
     log::info!("end as {ending:?}: {measured}");
     let z_error = final_z_error(&mut workshop, best, is_interrupted)?;
-    let mut answer = Answer::new(run.equation, run.start_noise, Arc::unwrap_or_clone(best.pass.clone()))?;
+    let mut answer =
+        Answer::new(run.equation, run.start_noise.covers_all_directions, Arc::unwrap_or_clone(best.pass.clone()))?;
     let tilt = if is_interrupted || measured.distrust.is_some() {
         None
     } else {

@@ -2,7 +2,9 @@
 
 mod coupled;
 mod degenerate;
+mod domains;
 mod kinked;
+mod obstacles;
 mod ridges;
 
 use bsde_runtime::Problem;
@@ -10,7 +12,7 @@ use bsde_runtime::Problem;
 use crate::draw::Draw;
 
 type Drawn = Box<dyn Problem + Send>;
-type Family = (&'static str, fn(&mut Draw) -> Drawn);
+pub type Family = (&'static str, fn(&mut Draw) -> Drawn);
 
 pub const FAMILIES: [Family; 12] = [
     ("waves", ridges::waves),
@@ -26,3 +28,18 @@ pub const FAMILIES: [Family; 12] = [
     ("straddles", kinked::straddles),
     ("square_roots", degenerate::square_roots),
 ];
+
+/// Those whose paths can end early.
+pub const STOPPED_FAMILIES: [Family; 7] = [
+    ("slab", domains::slab),
+    ("ridge", obstacles::ridge),
+    ("boxes", domains::boxes),
+    ("window", obstacles::window),
+    ("bubble", domains::bubble),
+    ("shell", obstacles::shell),
+    ("ellipsoid", domains::ellipsoid),
+];
+
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}

@@ -23,13 +23,9 @@ use crate::Error;
 use crate::estimate::Distrust;
 use crate::solver::answer::{Answer, Milestone};
 use crate::solver::ending::Ending;
+use crate::solver::limits::Allowance;
 use crate::solver::run::Run;
 
-/// The cap on work with a tolerance and no time limit, which is about two minutes of two cores.
-const MOST_WORK: f64 = 1e11;
-/// A solve with no tolerance aims at this one, within this work of about a second.
-const QUICK_TOLERANCE: f64 = 1e-3;
-const QUICK_WORK: f64 = 7e8;
 /// Up to this work goes into a rough model even if the value does not need it, so that V is good as a function too.
 /// That ends once failed trials have cost as much as this many first models.
 const MOST_SPARE_WORK: f64 = 1.3e8;
@@ -75,14 +71,8 @@ pub(in crate::solver) fn refine(run: Run<'_>) -> Result<Answer, Error> {
         (outcome, _) => (outcome?, false),
     };
     first.standing.is_independent = !is_out_of_time;
-    let (relative, allowance) = match (settings.has_tolerance(), settings.time_limit) {
-        (false, _) => (QUICK_TOLERANCE, QUICK_WORK),
-        (true, None) => (settings.tolerance.unwrap_or(0.0), settings.work_limit.unwrap_or(MOST_WORK)),
-        (true, Some(_)) => (settings.tolerance.unwrap_or(0.0), settings.work_limit.unwrap_or(f64::MAX)),
-    };
+    let Allowance { relative, absolute, work: allowance } = settings.allowance();
     let trusts_zero = run.equation.setup.structure.smooth_terminal;
-    let is_only_z = settings.has_tolerance() && !settings.has_value_tolerance();
-    let absolute = if is_only_z { f64::INFINITY } else { settings.absolute_tolerance.unwrap_or(0.0) };
     let mut controller = Controller {
         target: Target { relative, absolute, z: settings.z_tolerance, trusts_zero },
         work_limit: workshop.spent + allowance,

@@ -1,0 +1,119 @@
+//! The formulas that end a path: `exercise`, `domain` and `boundary`, at every moment and on dates.
+
+use super::direction::is_along_an_axis;
+use super::faces::{self, Faces};
+use super::families::family_over;
+use super::reverse::gradient;
+use crate::check::{Entry, Equation};
+use crate::graph::{Graph, Id, Input, Op, Place, Uses};
+
+pub struct Stopping {
+    /// The rules that hold at every moment, and then those of each `at` block.
+    pub rules: Vec<Rules>,
+    pub faces: Vec<FaceFamily>,
+    /// The margins of all faces as one vector, if there is a `domain`.
+    pub margins: Option<Id>,
+}
+
+/// Each is a number, also where its entry is missing.
+pub struct Rules {
+    /// It is −∞ if the holder cannot stop.
+    pub exercise: Id,
+    /// It is one inside the domain and zero outside.
+    pub is_inside: Id,
+    pub boundary: Id,
+}
+
+/// The face whose number is `Input::Member`, among `size` that are written alike.
+pub struct FaceFamily {
+    /// The gradient of its margin.
+    pub gradient: Id,
+    pub size: Id,
+    /// Whether each margin reads at most one coordinate.
+    pub is_along_an_axis: bool,
+}
+
+/// The entries as they were written.
+pub struct Written {
+    pub at_every_moment: Vec<Id>,
+    /// The `exercise`, the `domain` and the `boundary` entries, dated or not.
+    pub by_entry: [Vec<Id>; 3],
+}
+
+impl Written {
+    pub fn all(&self) -> Vec<Id> {
+        self.by_entry.concat()
+    }
+}
+
+pub fn written_rules(equation: &Equation) -> Written {
+    let of = |entry| {
+        let dated = equation.dates.iter().filter_map(|dates| dates.entries.get(&entry).copied());
+        equation.get(entry).into_iter().chain(dated).collect()
+    };
+    Written {
+        at_every_moment: Entry::DATED.into_iter().filter_map(|entry| equation.get(entry)).collect(),
+        by_entry: Entry::DATED.map(of),
+    }
+}
+
+impl Stopping {
+    pub fn of(equation: &mut Equation) -> Option<Self> {
+        let mut written = vec![Entry::DATED.map(|entry| equation.get(entry))];
+        written.extend(equation.dates.iter().map(|dates| Entry::DATED.map(|entry| dates.entries.get(&entry).copied())));
+        if written == [[None; 3]] && !equation.is_stationary {
+            return None;
+        }
+        let (dim, domain, graph) = (equation[Entry::Dim], equation.get(Entry::Domain), &mut equation.graph);
+        let x = graph.intern(Op::Input(Input::X), [dim]);
+        let all = domain.map(|domain| faces::of_condition(graph, domain, true)).unwrap_or_default();
+        let faces: Vec<FaceFamily> = all.iter().map(|&faces| FaceFamily::new(graph, faces, x)).collect();
+        Some(Self {
+            rules: written.into_iter().map(|entries| Rules::new(graph, entries)).collect(),
+            margins: domain.map(|_| all_margins(graph, &all, &faces)),
+            faces,
+        })
+    }
+}
+
+impl Rules {
+    fn new(graph: &mut Graph, [exercise, domain, boundary]: [Option<Id>; 3]) -> Self {
+        let [never, zero, one] = [f64::NEG_INFINITY, 0.0, 1.0].map(|number| graph.number(number));
+        Self {
+            exercise: exercise.unwrap_or(never),
+            is_inside: domain.map_or(one, |domain| graph.select(domain, one, zero)),
+            boundary: boundary.unwrap_or(zero),
+        }
+    }
+}
+
+impl FaceFamily {
+    fn new(graph: &mut Graph, Faces { margin, over }: Faces, x: Id) -> Self {
+        let is_along_an_axis = !graph.uses(margin, Uses::X) || is_along_an_axis(graph, margin);
+        let (margin, size) = match over.and_then(|var| family_over(graph, margin, var)) {
+            Some(family) => {
+                let zero = graph.integer(0);
+                (family.member, graph.integer_binary(Op::Max, family.size, zero))
+            }
+            None => (margin, graph.integer(1)),
+        };
+        Self { gradient: gradient(graph, margin, x), size, is_along_an_axis }
+    }
+}
+
+fn all_margins(graph: &mut Graph, all: &[Faces], families: &[FaceFamily]) -> Id {
+    let (mut parts, mut count) = (vec![graph.number(0.0)], graph.integer(0));
+    for (faces, family) in all.iter().zip(families) {
+        let mut position = count;
+        if let Some(var) = faces.over {
+            let index = graph.index(var);
+            let number = graph.integer_binary(Op::Sub, index, graph.range(var)[0]);
+            position = graph.integer_binary(Op::Add, count, number);
+        }
+        parts.push(graph.write(&[position], faces.margin));
+        count = graph.integer_binary(Op::Add, count, family.size);
+    }
+    let zero = graph.integer(0);
+    let var = graph.reserved_var(zero, count);
+    graph.intern(Op::Array(Place::Scratch, vec![var]), parts)
+}

@@ -1,0 +1,122 @@
+//! The features of a problem whose paths can end early.
+//!
+//! Its V bends most across the edge of the domain and of the exercise region. So the features are the very arguments
+//! of the kinks and comparisons, and a maximum of a few formulas is made an extremum, which the solver can soften.
+
+use std::collections::HashSet;
+
+use super::direction::unscaled;
+use super::families::is_function_of_one_reduction;
+use super::features::{self, essence, is_function_of_x, is_total, kink_argument};
+use super::shape::has_kink;
+use super::stopping::Written;
+use crate::graph::{Fold, Function, Graph, Id, Kind, Op, Uses};
+
+const MOST_FEATURES: usize = 8;
+/// This many extrema are offered in logarithms too.
+const MOST_TWINS: usize = 2;
+/// The most operands of nested `max`es or `min`s that become one extremum.
+const MOST_OPERANDS: usize = 12;
+
+/// Those of `exercise` come first, then those of g, `domain`, `boundary` and h, and last the twins in logarithms.
+pub fn find(graph: &mut Graph, written: &Written, terminal: Id, nonlinearity: Option<Id>) -> Vec<Id> {
+    let [exercise, domain, boundary] = &written.by_entry;
+    let roots = [exercise, &[terminal][..], domain, boundary].concat();
+    let mut candidates: Vec<Id> = roots.into_iter().flat_map(|root| of_formula(graph, root)).collect();
+    candidates.extend(nonlinearity.into_iter().flat_map(|h| features::within(graph, h, false)));
+    let mut seen = HashSet::new();
+    candidates.retain(|&candidate| seen.insert(essence(graph, candidate)));
+    candidates.truncate(MOST_FEATURES);
+    let twins: Vec<Id> = candidates.iter().filter_map(|&one| of_logarithms(graph, one)).take(MOST_TWINS).collect();
+    candidates.extend(twins);
+    candidates
+}
+
+/// A formula in which nothing is found is its own feature.
+fn of_formula(graph: &mut Graph, root: Id) -> Vec<Id> {
+    let (found, core) = (within(graph, root), unscaled(graph, root));
+    let is_own = found.is_empty() && graph.kind(root) == Kind::Real && is_function_of_x(graph, core);
+    if is_own { vec![core] } else { found }
+}
+
+fn within(graph: &mut Graph, root: Id) -> Vec<Id> {
+    let (mut found, mut seen, mut pending) = (Vec::new(), HashSet::new(), vec![(root, false)]);
+    while let Some((id, in_branch)) = pending.pop() {
+        if !graph.uses(id, Uses::X) || !seen.insert((id, in_branch)) {
+            continue;
+        }
+        // The solver evaluates a feature everywhere, also where the `if` that protects it fails.
+        let is_feature = |graph: &mut Graph, id| is_function_of_x(graph, id) && (!in_branch || is_total(graph, id));
+        if matches!(graph.op(id), Op::Fold(..)) && is_feature(graph, id) {
+            found.push(with_both_signs(graph, id));
+            continue;
+        }
+        let extremum = extremum_of_operands(graph, id).filter(|&extremum| is_feature(graph, extremum));
+        let argument = kink_argument(graph, id).map(|argument| unscaled(graph, argument));
+        let argument = argument.filter(|&argument| is_feature(graph, argument) && !has_kink(graph, argument, Uses::X));
+        found.extend(extremum.or(argument));
+        if extremum.is_none() && argument.is_some_and(|argument| is_function_of_one_reduction(graph, argument)) {
+            continue;
+        }
+        let is_choice = *graph.op(id) == Op::Select;
+        let operands = if extremum.is_some() { operands(graph, id) } else { graph.args(id).to_vec() };
+        pending.extend(operands.into_iter().enumerate().rev().map(|(k, arg)| (arg, in_branch || is_choice && k > 0)));
+    }
+    found
+}
+
+/// The same extremum of the terms' logarithms. If their noise grows with them, it can be softened by one width at all
+/// levels. The solver takes it only if it finds the terms positive.
+fn of_logarithms(graph: &mut Graph, feature: Id) -> Option<Id> {
+    let (&Op::Fold(fold @ (Fold::Max | Fold::Min), var), &[term]) = (graph.op(feature), graph.args(feature)) else {
+        return None;
+    };
+    if matches!(graph.op(term), Op::Fold(Fold::Max | Fold::Min, _) | Op::Apply(Function::Ln)) {
+        return None;
+    }
+    let logarithm = graph.apply(Function::Ln, term);
+    Some(graph.fold(fold, var, logarithm))
+}
+
+/// The operands that use x, through any nested operations of the same kind.
+fn operands(graph: &Graph, root: Id) -> Vec<Id> {
+    let is_nested = |id| graph.op(id) == graph.op(root);
+    let parts = crate::graph::walk(&[root], |id| if is_nested(id) { graph.moving_args(id) } else { Vec::new() });
+    parts.into_iter().filter(|&id| !is_nested(id)).collect()
+}
+
+/// `max(a, b, …)` or `min(a, b, …)` as a reduction, if several operands use x.
+fn extremum_of_operands(graph: &mut Graph, id: Id) -> Option<Id> {
+    let fold = match graph.op(id) {
+        Op::Max => Fold::Max,
+        Op::Min => Fold::Min,
+        _ => return None,
+    };
+    let operands = operands(graph, id);
+    (2..=MOST_OPERANDS).contains(&operands.len()).then(|| extremum(graph, fold, &operands))
+}
+
+/// A maximum of absolute values as one of terms with either sign, which leaves no kink when it is softened.
+fn with_both_signs(graph: &mut Graph, reduction: Id) -> Id {
+    let (&Op::Fold(Fold::Max, var), &[term]) = (graph.op(reduction), graph.args(reduction)) else { return reduction };
+    let Some([signed]) = graph.matches(term, &Op::Apply(Function::Abs)) else { return reduction };
+    let (side, [plus, minus]) = (new_index(graph, 2), [1.0, -1.0].map(|sign| graph.number(sign)));
+    let index = graph.index(side);
+    let is_first = graph.equals_zero(index);
+    let sign = graph.select(is_first, plus, minus);
+    let term = graph.mul(sign, signed);
+    let inner = graph.fold(Fold::Max, side, term);
+    graph.fold(Fold::Max, var, inner)
+}
+
+fn extremum(graph: &mut Graph, fold: Fold, terms: &[Id]) -> Id {
+    let var = new_index(graph, terms.len());
+    let element = graph.choice_by_index(var, terms);
+    graph.fold(fold, var, element)
+}
+
+/// Equal counts give the same index, so that equal extrema are one node.
+fn new_index(graph: &mut Graph, count: usize) -> crate::graph::Var {
+    let [start, end] = [0, count as i64].map(|bound| graph.integer(bound));
+    graph.reserved_var(start, end)
+}

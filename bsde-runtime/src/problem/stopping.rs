@@ -1,0 +1,110 @@
+//! What is read once of the ways in which paths end early: exercise, a domain, and dates.
+
+use super::kernels::Endings;
+use crate::Error;
+
+/// Times that are closer than this share of the horizon differ by rounding, and count as one.
+pub(crate) const SAME_TIME: f64 = 1e-12;
+/// Each date takes at least one step of every path, and one slice of the model.
+const MOST_DATES: usize = 20_000;
+const MOST_FACES: usize = 4_000_000;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Stopping {
+    pub is_stationary: bool,
+    /// Whether the rules that hold at every moment are known to be free of t.
+    pub is_autonomous: bool,
+    /// Whether the holder may stop at every moment, and whether at any time at all.
+    pub is_american: bool,
+    pub has_exercise: bool,
+    /// For each face of the domain, whether the noise across it follows from the variance of one coordinate.
+    pub faces_along_axes: Vec<bool>,
+    /// They rise, and may include zero and the horizon.
+    pub dates: Vec<Date>,
+}
+
+/// One time on which something happens.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Date {
+    pub t: f64,
+    /// The places among the user's dates of all that fall on it, in the order in which they act.
+    pub events: Vec<usize>,
+}
+
+impl Stopping {
+    /// `horizon` is as the user gave it.
+    pub fn new(endings: Endings, horizon: f64) -> Result<Self, Error> {
+        let Endings { is_stationary, is_autonomous, has_exercise, has_dated_exercise, faces_along_axes, dates } =
+            endings;
+        if is_stationary && !dates.is_empty() {
+            return Err(Error::problem("a stationary problem has no `dates`: remove them, or give a finite `horizon`"));
+        }
+        Ok(Self {
+            is_stationary,
+            is_autonomous,
+            is_american: has_exercise,
+            has_exercise: has_exercise || has_dated_exercise,
+            faces_along_axes,
+            dates: merged(&dates, horizon)?,
+        })
+    }
+
+    pub fn check_face_count(faces: usize) -> Result<(), Error> {
+        if faces <= MOST_FACES {
+            return Ok(());
+        }
+        Err(Error::problem(format!("the `domain` has {faces} faces, but may have at most {MOST_FACES}: use fewer")))
+    }
+
+    pub fn faces(&self) -> usize {
+        self.faces_along_axes.len()
+    }
+
+    pub fn has_domain(&self) -> bool {
+        self.faces() > 0
+    }
+
+    /// The date at time `t`, up to rounding.
+    pub fn date_at(&self, t: f64, horizon: f64) -> Option<&Date> {
+        let later = self.dates.partition_point(|date| date.t < t - SAME_TIME * horizon);
+        self.dates.get(later).filter(|date| date.t <= t + SAME_TIME * horizon)
+    }
+}
+
+fn merged(times: &[f64], horizon: f64) -> Result<Vec<Date>, Error> {
+    let rounding = SAME_TIME * horizon;
+    if times.len() > MOST_DATES {
+        let count = times.len();
+        return Err(Error::problem(format!(
+            "it has {count} dates, but may have at most {MOST_DATES}: use fewer, or write the rule outside the `at` \
+             block, so that it holds at every moment"
+        )));
+    } else if let Some(place) = times.iter().position(|t| !(-rounding..=horizon + rounding).contains(t)) {
+        let t = times[place];
+        return Err(Error::problem(format!(
+            "date number {place} is {t}, but the dates of `at` must lie from 0 to the `horizon`, which is {horizon}"
+        )));
+    }
+    let snapped = |t: f64| [0.0, horizon].into_iter().find(|end| (t - end).abs() <= rounding).unwrap_or(t);
+    let mut sorted: Vec<(f64, usize)> = times.iter().map(|&t| snapped(t)).zip(0..).collect();
+    sorted.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let date = |same: &[(f64, usize)]| {
+        let mut events: Vec<usize> = same.iter().map(|&(_, place)| place).collect();
+        events.sort_unstable();
+        Date { t: if same[0].0 == 0.0 { 0.0 } else { same[same.len() - 1].0 }, events }
+    };
+    Ok(sorted.chunk_by(|a, b| b.0 - a.0 <= rounding).map(date).collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn dates_are_sorted_and_those_that_differ_by_rounding_act_in_the_order_written() {
+        let dates = merged(&[0.1 + 0.2, 1.0 + 2e-16, 0.3, -1e-18, 0.1], 1.0).unwrap();
+        let events: Vec<&[usize]> = dates.iter().map(|date| &date.events[..]).collect();
+        assert_eq!(events, [&[3][..], &[4], &[0, 2], &[1]]);
+        assert_eq!([dates[0].t, dates[3].t], [0.0, 1.0]);
+    }
+}

@@ -1,0 +1,66 @@
+//! Turns a model and its estimate into an answer.
+
+use super::workshop::Candidate;
+use crate::Error;
+use crate::estimate::Budget;
+use crate::lanes::{PACKETS, Packet};
+use crate::model::Jet;
+use crate::paths::Stepping;
+use crate::problem::{Equation, NoiseMatrix};
+use crate::schemes::{Law, Pass, Step};
+use crate::solver::answer::{Answer, Milestone};
+use crate::solver::{Ending, Solver};
+use crate::stopping::{Ground, unfitted};
+
+/// Its ending and its history are still to be set.
+pub(super) fn answer_of(ground: Ground<'_>, start_noise: &NoiseMatrix, best: &Candidate) -> Result<Answer, Error> {
+    let (Candidate { plan, fitted, standing, .. }, stopping, setup) = (best, ground.stopping, ground.setup());
+    let (appraisal, mut model) = (standing.appraisal, fitted.model.clone());
+    let mut jet = Jet::default();
+    jet.evaluate_value(
+        &mut ground.equation.formulas(),
+        model.slice_at(0, 0.0),
+        &Packet::repeated(&setup.start, PACKETS),
+    )?;
+    // The first slice moves to the better value, so that `value_at` agrees with it at the start.
+    for slice in &mut model.slices[..if stopping.is_stationary { 2 } else { 1 }] {
+        slice.constant += appraisal.going_on - jet.y[0];
+        slice.is_nonnegative &= appraisal.going_on >= 0.0;
+    }
+    let lifetime_steps = stopping.is_stationary.then(|| ground.stops.step_count(plan.steps));
+    let law =
+        Law { samples: plan.samples, stepping: Stepping::Adapted, guided: true, keeps_control: false, lifetime_steps };
+    let is_trusted = appraisal.distrust.is_none();
+    Ok(Answer {
+        value: appraisal.value,
+        fitted_value: best.estimate.ruled_at_start(jet.y[0]),
+        error: Some(appraisal.bar()),
+        z_error: Some(if is_trusted { appraisal.z_error } else { f64::INFINITY }),
+        bounds: stopping.has_exercise.then_some(if is_trusted {
+            appraisal.bounds
+        } else {
+            [f64::NEG_INFINITY, f64::INFINITY]
+        }),
+        ..Answer::new(
+            ground.equation,
+            start_noise.covers_all_directions,
+            Pass { model, steps: fitted.steps.clone(), law },
+        )?
+    })
+}
+
+/// The answer for a start outside the domain, from which no path leaves.
+pub(super) fn answer_outside(settings: &Solver, equation: &Equation<'_>) -> Result<Answer, Error> {
+    let (setup, lifetime_steps) = (equation.setup, equation.setup.is_stationary().then_some(1));
+    let law = Law { samples: 1, stepping: Stepping::Euler, guided: false, keeps_control: false, lifetime_steps };
+    let steps = vec![Step::without_fit(setup.convert_time(0.0), setup.dim)];
+    let answer = Answer::new(equation, true, Pass { model: unfitted(setup), steps, law })?;
+    Ok(Answer {
+        error: Some(Budget::default().bar(None)),
+        z_error: Some(0.0),
+        bounds: setup.stopping.as_ref().filter(|stopping| stopping.has_exercise).map(|_| [answer.value; 2]),
+        ending: settings.final_ending(Ending::Converged, None, true),
+        history: vec![Milestone { work: 0.0, value: answer.value, error: 0.0 }],
+        ..answer
+    })
+}

@@ -1,0 +1,11 @@
+//! Solving a problem whose paths can end early, and evaluating its solution.
+//!
+//! `policy` decides, as a pure function of appraisals and costs. `controller` carries that out in the `workshop`.
+
+mod conclusion;
+mod controller;
+mod cost;
+mod policy;
+mod workshop;
+
+pub(super) use controller::solve;

@@ -1,0 +1,211 @@
+//! What to do next, as a pure function of what has been measured.
+
+use std::fmt;
+
+use crate::estimate::{Lever, SCRAMBLES, SURVEY_GROUPS, Source};
+use crate::solver::Ending;
+use crate::stopping::Appraisal;
+
+/// The solver aims to keep the noise to this share of what the bias leaves of the tolerance, so that the value itself is
+/// nearly always within it.
+const NOISE_SHARE: f64 = 0.75;
+/// A new fit is made if the paths that are still needed cost this many times as much.
+const WORTH_FITTING: f64 = 1.5;
+/// Each fit that has gained nothing multiplies that by this factor, and after `MOST_FAILURES` in a row there is no other.
+const AFTER_FAILURE: f64 = 3.0;
+const MOST_FAILURES: usize = 3;
+/// The steps are refined if their error, or their noise, has this share in what a new fit could lower.
+const STEP_SHARE: f64 = 0.35;
+/// The model is left as it is if its share is below this.
+const MODEL_SHARE: f64 = 0.4;
+/// A batch multiplies the paths by a factor in this range, and takes at most that much work beyond doubling them.
+const GROWTH: std::ops::RangeInclusive<f64> = 1.15..=4.0;
+const BATCH_WORK: f64 = 2e8;
+/// Paths are added under a bias that is too large only until the noise is this share of it.
+const BESIDE_BIAS: f64 = 0.3;
+/// A value within this many bars of zero cannot be told from it.
+const NEAR_ZERO: f64 = 1.0;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Target {
+    /// Either is zero if it is not set. If nothing is asked of the value, the absolute one is infinite.
+    pub relative: f64,
+    pub absolute: f64,
+    pub z: Option<f64>,
+}
+
+/// What is known of one model.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Standing {
+    pub appraisal: Appraisal,
+    /// The work of one more group of paths.
+    pub group_cost: f64,
+    /// True if its paths had no part in choosing it.
+    pub is_independent: bool,
+    /// True if the rules of time zero decide the value, so that no path can change it.
+    pub is_decided: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Situation {
+    pub target: Target,
+    pub best: Standing,
+    /// The work of the next fit and its survey, unless no plan can be larger than the last.
+    pub fit_cost: Option<f64>,
+    /// The fits in a row that have gained nothing.
+    pub failures: usize,
+    pub can_try_direct: bool,
+    pub can_try_lead: bool,
+    pub work_left: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Action {
+    Stop(Ending),
+    Refit,
+    TryDirect,
+    TryLead,
+    Confirm,
+    AddGroups(usize),
+}
+
+/// What a new fit is to change.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Remedy {
+    pub step_factor: f64,
+    pub enriches: bool,
+}
+
+impl Target {
+    pub fn allowed(&self, appraisal: &Appraisal) -> f64 {
+        (self.relative * appraisal.value.abs()).max(self.absolute)
+    }
+
+    fn admits_z(&self, standing: &Standing) -> bool {
+        self.z.is_none_or(|tolerance| standing.appraisal.z_error <= tolerance)
+    }
+
+    /// A value and a bar of exactly zero may only mean that no path has reached the payoff.
+    fn admits(&self, standing: &Standing) -> bool {
+        let allowed = self.allowed(&standing.appraisal);
+        standing.appraisal.error() <= allowed && (allowed > 0.0 || standing.is_decided)
+    }
+
+    /// The definition of "converged".
+    pub fn is_met(&self, standing: &Standing) -> bool {
+        self.admits(standing) && self.admits_z(standing) && (standing.is_independent || standing.is_decided)
+    }
+
+    /// The factor by which the paths must still grow. It is infinite if the bias leaves no room.
+    fn growth(&self, appraisal: &Appraisal) -> f64 {
+        let room = NOISE_SHARE * (self.allowed(appraisal) - appraisal.bias());
+        if room > 0.0 {
+            (appraisal.noise() / room).powf(if appraisal.is_sobol { 1.6 } else { 2.0 })
+        } else {
+            f64::INFINITY
+        }
+    }
+
+    /// A forecast of the work that is still needed under this model.
+    pub fn work_to_finish(&self, standing: &Standing) -> f64 {
+        let done = standing.appraisal.groups as f64;
+        if !self.admits_z(standing) || standing.appraisal.distrust.is_some() {
+            return f64::INFINITY;
+        }
+        standing.group_cost * done * (self.growth(&standing.appraisal) - 1.0).max(0.0)
+    }
+
+    /// Whether `new` is the better model by this `margin`, for a solve that can spend about `work` more on paths.
+    pub fn prefers(&self, new: &Standing, old: &Standing, work: f64, margin: f64) -> bool {
+        let [new_work, old_work] = [new, old].map(|standing| self.work_to_finish(standing));
+        let reachable = |Standing { appraisal, group_cost, .. }: &Standing| {
+            appraisal.bias() + appraisal.noise() / (1.0 + work / (group_cost * appraisal.groups as f64)).sqrt()
+        };
+        match [new, old].map(|standing| standing.appraisal.distrust.is_some()) {
+            [false, true] => true,
+            [true, false] => false,
+            _ if !self.admits_z(old) => new.appraisal.z_error < margin * old.appraisal.z_error,
+            _ if new_work.min(old_work) <= work => new_work <= margin * old_work,
+            _ => self.admits_z(new) && reachable(new) < margin * reachable(old),
+        }
+    }
+
+    /// Splits the error that a fit could lower into the part of the steps and that of the model.
+    pub fn remedy(&self, standing: &Standing, fit_cost: f64) -> Remedy {
+        let appraisal = &standing.appraisal;
+        let affordable_noise =
+            appraisal.noise() * (standing.group_cost * appraisal.groups as f64 / fit_cost).sqrt().min(1.0);
+        let (of_hedge, of_time) =
+            (appraisal.budget.under(Lever::Model) + affordable_noise, appraisal.significant_time_error);
+        let (of_hedge, of_time) = if self.admits_z(standing) { (of_hedge, of_time) } else { (1.0, 0.0) };
+        let (of_steps, whole) = (of_time + appraisal.step_noise * of_hedge, of_time + of_hedge);
+        let is_far = of_time > 1.5 * self.allowed(appraisal) && of_time > of_hedge;
+        let step_factor = if of_steps < STEP_SHARE * whole {
+            1.0
+        } else if is_far {
+            4.0
+        } else {
+            2.0
+        };
+        Remedy { step_factor, enriches: whole - of_steps >= MODEL_SHARE * whole }
+    }
+}
+
+pub(super) fn decide(situation: &Situation) -> (Action, &'static str) {
+    let Situation { target, best, fit_cost, failures, work_left, .. } = *situation;
+    let (appraisal, to_finish) = (&best.appraisal, target.work_to_finish(&best));
+    let survey_cost = best.group_cost * SURVEY_GROUPS as f64;
+    if (to_finish == 0.0 || best.is_decided) && target.is_met(&best) {
+        return (Action::Stop(Ending::Converged), "the bar is within the tolerance");
+    }
+    let is_rare = appraisal.budget[Source::Unvisited] + appraisal.budget[Source::Tail]
+        > appraisal.budget[Source::Sampling]
+        || appraisal.noise() > 0.1 * appraisal.value.abs();
+    if situation.can_try_lead && is_rare && to_finish > survey_cost {
+        return (Action::TryLead, "scouts have found what the paths lack");
+    } else if situation.can_try_direct && to_finish > 2.0 * survey_cost {
+        return (Action::TryDirect, "many paths are still needed");
+    }
+    let threshold = WORTH_FITTING * AFTER_FAILURE.powi(failures as i32);
+    let affordable = fit_cost.filter(|&cost| failures < MOST_FAILURES && cost < work_left);
+    if affordable.is_some_and(|cost| to_finish.min(f64::MAX) > threshold * cost) {
+        return (
+            Action::Refit,
+            if to_finish.is_finite() { "paths would cost more" } else { "paths alone cannot reach the tolerance" },
+        );
+    } else if !best.is_independent && survey_cost < work_left {
+        return (Action::Confirm, "these paths have helped to choose the model");
+    }
+    let is_blocked = target.growth(appraisal).is_infinite() && appraisal.noise() <= BESIDE_BIAS * appraisal.bias();
+    let is_futile =
+        is_blocked || to_finish.is_infinite() && target.growth(appraisal) <= 1.0 || appraisal.distrust.is_some();
+    let done = appraisal.groups as f64;
+    let wanted = done * (target.growth(appraisal).clamp(*GROWTH.start(), *GROWTH.end()) - 1.0);
+    let groups = wanted.min(done.max(BATCH_WORK / best.group_cost)).min(work_left / best.group_cost) as usize;
+    // Sobol points come in whole sets, which double.
+    let groups = if appraisal.is_sobol { if groups < SCRAMBLES { 0 } else { appraisal.groups } } else { groups };
+    if groups > 0 && !is_futile {
+        return (Action::AddGroups(groups), "the noise is too large");
+    }
+    let is_out_of_work = groups == 0 || fit_cost.is_some_and(|cost| cost >= work_left) && failures < MOST_FAILURES;
+    let ending = match () {
+        _ if target.admits(&best) && !target.admits_z(&best) => Ending::ZTolerance,
+        _ if target.absolute == 0.0 && appraisal.value.abs() <= NEAR_ZERO * appraisal.error() => Ending::NearZero,
+        _ if is_out_of_work => Ending::WorkLimit,
+        _ => Ending::Stalled,
+    };
+    (Action::Stop(ending), "nothing more can be gained")
+}
+
+impl fmt::Display for Action {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Stop(_) => formatter.write_str("stop"),
+            Self::Refit => formatter.write_str("fit a larger model"),
+            Self::TryDirect => formatter.write_str("try Sobol points without a hedge"),
+            Self::TryLead => formatter.write_str("lead the paths"),
+            Self::Confirm => formatter.write_str("survey on new paths"),
+            Self::AddGroups(groups) => write!(formatter, "add {groups} groups of paths"),
+        }
+    }
+}

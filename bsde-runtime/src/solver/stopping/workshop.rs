@@ -1,0 +1,140 @@
+//! Fits models and walks fresh paths, and counts the work that this takes.
+
+use std::sync::Arc;
+
+use super::cost;
+use super::policy::Standing;
+use crate::Error;
+use crate::estimate::{DEFENSIVE_PATHS, SURVEY_GROUPS};
+use crate::lanes::GROUP;
+use crate::model::Model;
+use crate::paths::{Purpose, Stream};
+use crate::solver::Solver;
+use crate::solver::limits::MAX_STEPS;
+use crate::stopping::{
+    Design, Estimate, Fitted, GRIDS, Ground, Plan, Sampler, Tilt, checkpoints, fit_backward, fit_stationary, unfitted,
+};
+
+/// Walking all grids takes this many steps for each of the finest.
+const ALL_GRIDS: f64 = 1.75;
+
+/// A model, and what fresh paths have shown.
+#[derive(Clone)]
+pub(super) struct Candidate {
+    pub plan: Plan,
+    pub fitted: Arc<Fitted>,
+    pub design: Design,
+    /// False if the fresh paths go without the model.
+    pub is_hedged: bool,
+    pub estimate: Estimate,
+    pub standing: Standing,
+}
+
+#[derive(Clone)]
+pub(super) struct Workshop<'a> {
+    pub ground: Ground<'a>,
+    pub settings: &'a Solver,
+    /// The fewest steps of the coarsest grid on which the paths and the fit are stable.
+    pub stable_steps: usize,
+    /// Whether σ jumps in x.
+    pub is_rough: bool,
+    pub survey_groups: usize,
+    /// The work so far.
+    pub spent: f64,
+    /// The surveys so far, each of which has paths of its own.
+    pub surveys: usize,
+}
+
+impl Workshop<'_> {
+    /// Whether the plan stays within the limits on memory and on steps.
+    pub fn can_fit(&self, plan: &Plan) -> bool {
+        self.ground.stops.step_count(plan.steps) <= MAX_STEPS
+            && checkpoints(self.ground, plan, self.settings.memory()).is_ok()
+    }
+
+    /// The expected work of a fit and its survey.
+    pub fn trial_cost(&self, plan: &Plan) -> f64 {
+        let steps = (self.ground.stops.step_count(plan.steps) * GROUP * SURVEY_GROUPS) as f64;
+        cost::fit(self.ground, plan) + ALL_GRIDS * steps * cost::hedged_step(self.ground, &plan.layout)
+    }
+
+    /// Fits the plan on paths that `guide` steers, and surveys the model.
+    pub fn fit(&mut self, plan: Plan, guide: Option<&Model>) -> Result<Candidate, Error> {
+        let (ground, limit) = (self.ground, self.settings.memory());
+        let checkpoints = checkpoints(ground, &plan, limit).map_err(|needed| {
+            let (steps, dim) = (ground.stops.step_count(plan.steps), ground.setup().dim);
+            Error::Memory {
+                request: format!("{} `samples` over {steps} `steps` in {dim} dimensions", plan.samples),
+                needed,
+                limit,
+            }
+        })?;
+        let stops = |step: &_| self.settings.observers.iter().any(|observer| observer.step(step).is_break());
+        let mut observe = |step: &_| if stops(step) { Err(Error::Stopped) } else { Ok(()) };
+        log::info!("fit {} on {} samples and {} steps", plan.layout, plan.samples, ground.stops.step_count(plan.steps));
+        self.spent += cost::fit(ground, &plan);
+        let fitted = if ground.stopping.is_stationary {
+            fit_stationary(ground, &plan, self.stable_steps, &mut observe)?
+        } else {
+            fit_backward(ground, &plan, checkpoints, guide.unwrap_or(&unfitted(ground.setup())), &mut observe)?
+        };
+        let tilt = plan.lead.map_or(Tilt::None, |lead| Tilt::Weighted(lead, DEFENSIVE_PATHS));
+        let design = Design {
+            timeline: ground.stops.timeline(plan.steps),
+            grids: GRIDS,
+            tilt,
+            is_sobol: false,
+            stream: plan.stream,
+        };
+        self.survey(plan, Arc::new(fitted), design, true)
+    }
+
+    /// A first estimate, on paths that no other has. It counts as not independent, since it may decide a choice.
+    pub fn survey(
+        &mut self,
+        plan: Plan,
+        fitted: Arc<Fitted>,
+        mut design: Design,
+        is_hedged: bool,
+    ) -> Result<Candidate, Error> {
+        design.stream = Stream::new(self.settings.seed).purpose(Purpose::Estimate).at(self.surveys);
+        self.surveys += 1;
+        let unhedged = unfitted(self.ground.setup());
+        let sampler = Sampler::new(self.ground, if is_hedged { &fitted.model } else { &unhedged }, &design);
+        let groups = if is_hedged { self.survey_groups } else { 8 * self.survey_groups };
+        let estimate = Estimate::survey(&sampler, groups, self.is_rough)?;
+        drop(sampler);
+        let mut candidate = Candidate { plan, fitted, design, is_hedged, estimate, standing: Standing::default() };
+        self.take_stock(&mut candidate, [0; 2]);
+        log::info!("survey: {}", candidate.standing.appraisal);
+        Ok(candidate)
+    }
+
+    pub fn add_groups(&mut self, candidate: &mut Candidate, groups: usize) -> Result<(), Error> {
+        let (unhedged, before) = (unfitted(self.ground.setup()), candidate.estimate.steps());
+        let model = if candidate.is_hedged { &candidate.fitted.model } else { &unhedged };
+        candidate.estimate.extend(&Sampler::new(self.ground, model, &candidate.design), groups)?;
+        self.take_stock(candidate, before);
+        Ok(())
+    }
+
+    /// Appraises the candidate anew, and counts the steps that it has taken since it had taken those `before`.
+    fn take_stock(&mut self, candidate: &mut Candidate, before: [usize; 2]) {
+        let (appraisal, [fresh, scouts]) = (candidate.estimate.appraise(), candidate.estimate.steps());
+        let step = if candidate.is_hedged {
+            cost::hedged_step(self.ground, &candidate.plan.layout)
+        } else {
+            cost::bare_step(self.ground)
+        };
+        let grids = if candidate.design.grids > 1 { ALL_GRIDS } else { 1.0 };
+        self.spent += step * GROUP as f64 * (grids * (fresh - before[0]) as f64 + (scouts - before[1]) as f64);
+        let grids_to_come =
+            if candidate.estimate.are_steps_exact() && !candidate.standing.is_independent { 1.0 } else { grids };
+        candidate.standing = Standing {
+            appraisal,
+            group_cost: step * GROUP as f64 * grids_to_come * fresh.max(1) as f64 / appraisal.groups as f64,
+            is_decided: appraisal.error() == 0.0 && appraisal.value != appraisal.going_on,
+            ..candidate.standing
+        };
+    }
+}

@@ -1,0 +1,199 @@
+//! What each fresh path earns under the fitted rule, and the most that it could have earned in hindsight.
+//!
+//! Both are taken less the hedge, which is a martingale. So the mean of the first is a lower bound on the value, and
+//! that of the second is the dual upper bound of Rogers, and of Haugh and Kogan. Both hold however poor the fit is.
+
+use super::journey::{Arrival, Ledger, Passage};
+use super::times::GRIDS;
+use crate::Error;
+use crate::lanes::{Group, Packet};
+use crate::problem::{Formulas, Stopping};
+
+/// The books of one grid.
+#[derive(Clone, Copy)]
+pub(super) struct Account {
+    /// The discount times the likelihood ratio. It is zero once a path has ended.
+    pub weight: Group,
+    /// What a holder who never stops has been paid so far, less the hedge.
+    pub total: Group,
+    /// The same without the hedge, plus each offer to stop. Two grids that agree in it have no bias between them.
+    pub unhedged: Group,
+    /// One holder for each grid, who may stop only at the moments of that grid.
+    holders: [Holder; GRIDS],
+    /// The most that stopping has offered, and the negative payments that its rule assumes away.
+    best_offer: Group,
+    shortfall: Group,
+    has_skipped_offers: bool,
+    /// The sum of the squared hedges, until the first holder stops.
+    pub hedge_square: Group,
+    /// The sum of `Passage::omitted_log_ratio` until the path ends.
+    pub log_ratio: Group,
+}
+
+#[derive(Clone, Copy)]
+struct Holder {
+    /// One until the holder stops.
+    holds: Group,
+    /// The total at that time.
+    banked: Group,
+}
+
+impl Account {
+    const NEW: Self = Self {
+        weight: Group::ONE,
+        total: Group::ZERO,
+        unhedged: Group::ZERO,
+        holders: [Holder { holds: Group::ONE, banked: Group::ZERO }; GRIDS],
+        best_offer: Group::splat(f64::NEG_INFINITY),
+        shortfall: Group::ZERO,
+        has_skipped_offers: false,
+        hedge_square: Group::ZERO,
+        log_ratio: Group::ZERO,
+    };
+
+    /// The total of the holder who may stop at the moments of this grid.
+    pub fn lower(&self, grid: usize) -> Group {
+        self.holders[grid].holds.select(&self.total, &self.holders[grid].banked)
+    }
+
+    pub fn upper(&self) -> Group {
+        self.total.max(&self.best_offer) + self.shortfall
+    }
+
+    /// The weight of the paths that the first holder has not stopped.
+    pub fn held_weight(&self) -> Group {
+        self.weight * self.holders[0].holds
+    }
+
+    fn pay(&mut self, payment: Group) {
+        self.total += payment;
+        self.unhedged += payment;
+        if self.has_skipped_offers {
+            self.shortfall += Group::ZERO.max(&(payment * -1.0));
+        }
+    }
+
+    /// Ends the paths of the `mask` with this payoff.
+    fn end(&mut self, mask: &Group, payoff: &Group) {
+        if !mask.is_zero() {
+            self.pay(self.weight * mask.select(payoff, &Group::ZERO));
+            self.weight = self.weight * (Group::ONE - *mask);
+        }
+    }
+
+    /// Multiplies the weights by a `ratio` whose mean is one, and hedges that with the model's `value`.
+    pub fn reweigh(&mut self, ratio: Group, value: Group) {
+        self.total += self.weight * (Group::ONE - ratio) * value;
+        self.weight = self.weight * ratio;
+    }
+}
+
+/// A group of paths at one moment of the finest grid, for the probes of h.
+pub(super) struct Snapshot {
+    pub moment: usize,
+    /// The number of the model's slice there.
+    pub slice: usize,
+    pub x: Vec<Packet>,
+    /// `Account::held_weight`, and the total if the model's value were paid now.
+    pub weight: Group,
+    pub total: Group,
+}
+
+pub(super) struct Accounts {
+    /// By grid, from the finest.
+    pub grids: Vec<Account>,
+    /// The model's value of going on, where the paths of each grid last arrived.
+    pub values: [Group; GRIDS],
+    has_exercise: bool,
+    /// Only at every moment can the holders differ.
+    is_american: bool,
+    /// The rules of the start are applied to the bounds, and not to each path.
+    has_left_start: [bool; GRIDS],
+    /// The moments at which snapshots are still to be taken, falling.
+    pub wanted: Vec<usize>,
+    pub snapshots: Vec<Snapshot>,
+}
+
+impl Accounts {
+    pub fn new(stopping: &Stopping, grids: usize) -> Self {
+        Self {
+            grids: vec![Account::NEW; grids],
+            values: [Group::ZERO; GRIDS],
+            has_exercise: stopping.has_exercise,
+            is_american: stopping.is_american,
+            has_left_start: [false; GRIDS],
+            wanted: Vec::new(),
+            snapshots: Vec::new(),
+        }
+    }
+
+    /// The total of the holder on the `grid` who may stop at the moments of the grid `dates`.
+    pub fn lower(&self, grid: usize, dates: usize) -> Group {
+        self.grids[grid].lower(if self.is_american { dates } else { 0 })
+    }
+
+    fn offer(&mut self, arrival: &Arrival<'_>) {
+        let (account, payoff) = (&mut self.grids[arrival.place.grid], &arrival.ruling.exercise);
+        // Where V cannot be negative, no best rule stops for nothing, so the upper bound need not either.
+        let is_offered = arrival.ruling.stops(&arrival.slice.floor());
+        account.has_skipped_offers |= arrival.slice.is_nonnegative;
+        if is_offered.is_zero() {
+            return;
+        }
+        let offer = account.total + account.weight * is_offered.select(payoff, &Group::ZERO);
+        if arrival.coarsest_grid >= GRIDS - 1 {
+            account.unhedged += offer - account.total;
+        }
+        account.best_offer = account.best_offer.max(&is_offered.select(&offer, &account.best_offer));
+        let stops = arrival.stops();
+        let holders = if self.is_american { GRIDS.min(arrival.coarsest_grid.saturating_add(1)) } else { 1 };
+        for Holder { holds, banked } in &mut account.holders[..holders] {
+            *banked = (*holds * stops).select(&offer, banked);
+            *holds = *holds * (Group::ONE - stops);
+        }
+    }
+}
+
+impl Ledger for Accounts {
+    fn pass(&mut self, grid: usize, passage: &Passage) {
+        let account = &mut self.grids[grid];
+        self.has_left_start[grid] = true;
+        account.log_ratio += account.weight.select(&passage.omitted_log_ratio, &Group::ZERO);
+        account.reweigh(passage.ratio, passage.value);
+        let (held, flow) = (account.held_weight(), account.weight * passage.carry.flow);
+        account.hedge_square += held * held * passage.hedge * passage.hedge;
+        account.pay(flow);
+        account.total = account.total - account.weight * passage.hedge;
+        account.weight = account.weight * passage.carry.discount;
+        account.end(&passage.exit.has_left, &passage.exit.payoff);
+    }
+
+    fn arrive(&mut self, _: &mut Formulas<'_>, arrival: Arrival<'_>) -> Result<(), Error> {
+        let Arrival { place, ruling, jet, .. } = arrival;
+        self.values[place.grid] = jet.y;
+        if self.has_left_start[place.grid] {
+            if self.has_exercise {
+                self.offer(&arrival);
+            }
+            self.grids[place.grid].end(&ruling.is_out, &ruling.boundary);
+        }
+        let account = &mut self.grids[place.grid];
+        if arrival.is_last {
+            account.end(&Group::ONE, &jet.y);
+        } else if place.grid == 0 && self.wanted.pop_if(|moment| *moment == place.moment).is_some() {
+            let (weight, total) = (account.held_weight(), account.total + account.weight * jet.y);
+            self.snapshots.push(Snapshot {
+                moment: place.moment,
+                slice: arrival.slice_number,
+                x: place.points.x.to_vec(),
+                weight,
+                total,
+            });
+        }
+        Ok(())
+    }
+
+    fn has_finished(&self) -> bool {
+        self.grids.iter().all(|account| account.weight.is_zero())
+    }
+}

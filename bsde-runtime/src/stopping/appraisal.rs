@@ -1,0 +1,268 @@
+//! The value under one model, and each source of its error.
+
+use std::fmt;
+
+use super::bias::{Bias, Range as BiasRange};
+use super::lead::Lead;
+use super::remainder::{Probe, Remainder, unseen_derivative};
+use super::sampler::{Sampler, Tools};
+use super::scouts::{Scouted, scout};
+use super::tally::{Basis, Sides, Tally};
+use super::times::date_of;
+use crate::Error;
+use crate::estimate::{Budget, Coverage, Distrust, ErrorBar, Lever, SCRAMBLES, Source, Terms};
+use crate::lanes::{Group, PACKETS, Packet};
+use crate::model::Jet;
+use crate::numerics::blocks::concatenate;
+use crate::problem::{Points, Ruling};
+
+/// A finding voids the bar if it is over this share of the value's size.
+const MATERIAL: f64 = 1e-3;
+/// The snapshots that a survey takes of each group, in one pass over the timeline.
+const SNAPSHOTS: usize = 2;
+/// The value moves this share of the way from the middle toward the side on which the remainder lies.
+const SHARE_OF_REMAINDER: f64 = 1.0 / 3.0;
+/// The variance of a total without a hedge is known only after a first look, so this many groups find its centre.
+const CENTRING_GROUPS: usize = 2;
+
+/// All that fresh paths have shown under one model.
+#[derive(Clone, Debug)]
+pub(crate) struct Estimate {
+    basis: Basis,
+    tally: Tally,
+    remainder: Remainder,
+    unseen_derivative: f64,
+    scouted: Scouted,
+    /// What the rules of time zero make of the start.
+    start: Ruling,
+    /// Whether σ jumps in x.
+    is_rough: bool,
+    has_domain: bool,
+}
+
+/// An estimate in plain numbers.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Appraisal {
+    pub value: f64,
+    /// The value of going on from the start, before the rules of time zero.
+    pub going_on: f64,
+    pub budget: Budget,
+    pub distrust: Option<Distrust>,
+    /// The interval that the bar stands for. It is lopsided only where stopping at once may be best.
+    pub bounds: [f64; 2],
+    /// The part of the steps' errors that more paths will not lower.
+    pub significant_time_error: f64,
+    pub groups: usize,
+    pub is_sobol: bool,
+    /// The share of the totals' variance that is noise of the steps, and no error of the model.
+    pub step_noise: f64,
+    /// The root of the ratio of that variance to that of the hedge, which is about the relative error of z.
+    pub z_error: f64,
+}
+
+impl Estimate {
+    /// Walks the first `groups`, and probes h on them.
+    pub fn survey(sampler: &Sampler<'_>, groups: usize, is_rough: bool) -> Result<Self, Error> {
+        let (setup, stopping, timeline) = (sampler.ground.setup(), sampler.ground.stopping, &sampler.design.timeline);
+        let (formulas, at) =
+            (&mut sampler.ground.equation.formulas(), Points { x: &Packet::repeated(&setup.start, PACKETS), t: 0.0 });
+        let start = formulas.ruling(at, 0.0, date_of(setup, timeline, 0))?;
+        let mut jet = Jet::default();
+        jet.evaluate_value(formulas, sampler.model.slice_at(0, 0.0), at.x)?;
+        let first_look = |sum: &mut f64, tools: &mut Tools<'_>, group| {
+            sampler
+                .walk(tools, group, 0)
+                .map(|walked| *sum += walked.accounts.lower(0, 0).mean() / CENTRING_GROUPS as f64)
+        };
+        let centre = match sampler.model.slices[0].placement {
+            Some(_) => jet.y[0],
+            None => sampler.fold(0..CENTRING_GROUPS, || 0.0, first_look, |a, b| a + b)?,
+        };
+        let mut estimate = Self {
+            basis: Basis { centre, has_exercise: stopping.has_exercise, is_american: stopping.is_american },
+            tally: Tally::default(),
+            remainder: Remainder::default(),
+            unseen_derivative: 0.0,
+            scouted: Scouted::default(),
+            start,
+            is_rough,
+            has_domain: stopping.has_domain(),
+        };
+        let probes = estimate.walk(sampler, groups, if setup.is_nonlinear() { SNAPSHOTS } else { 0 })?;
+        // A variance below the rounding of the totals cannot show, and a model that has blown up must not look exact.
+        let variance = estimate.tally.plain.variance().max((f64::EPSILON * centre).powi(2));
+        estimate.remainder = Remainder::measure(sampler, &probes, variance)?;
+        estimate.unseen_derivative = unseen_derivative(sampler, &probes, estimate.size())?;
+        estimate.send_scouts(sampler, &probes)?;
+        Ok(estimate)
+    }
+
+    fn send_scouts(&mut self, sampler: &Sampler<'_>, probes: &[Probe]) -> Result<(), Error> {
+        let (range, centre) = (self.tally.range, self.tally.plain.mean);
+        self.scouted = scout(sampler, range, centre)?;
+        let finds = &mut self.scouted.findings.finds;
+        let farthest = finds.iter().map(|find| (find.total - centre).abs()).fold(0.0, f64::max);
+        if sampler.ground.setup().has_feedback() && farthest > 0.0 {
+            // A curvature κ in z leaves a remainder of κ/2 times the variance. It is taken at errors as large as the finds.
+            let Remainder { below, above } = Remainder::measure(sampler, probes, farthest * farthest)?;
+            for find in finds {
+                find.attraction =
+                    if find.total > centre { above - below } else { below - above }.max(0.0) / (farthest * farthest);
+            }
+        }
+        Ok(())
+    }
+
+    /// Walks that many more `groups`.
+    pub fn extend(&mut self, sampler: &Sampler<'_>, groups: usize) -> Result<(), Error> {
+        self.walk(sampler, groups, 0).map(drop)
+    }
+
+    fn walk(&mut self, sampler: &Sampler<'_>, groups: usize, snapshots: usize) -> Result<Vec<Probe>, Error> {
+        let (first, timeline) = (self.tally.groups(), &sampler.design.timeline);
+        let add = |(tally, probes): &mut (Tally, Vec<Probe>), tools: &mut Tools<'_>, group: usize| {
+            let walked = sampler.walk(tools, group, snapshots)?;
+            tally.add(self.basis, sampler.design.is_sobol.then_some(group % SCRAMBLES), &walked);
+            let lower = walked.accounts.lower(0, 0);
+            for snapshot in walked.accounts.snapshots.into_iter().filter(|snapshot| !snapshot.weight.is_zero()) {
+                let duration =
+                    timeline.duration(snapshot.moment) * timeline.steps() as f64 / (snapshots * groups) as f64;
+                probes.push(Probe { surprise: (lower - snapshot.total).ratio(snapshot.weight), snapshot, duration });
+            }
+            Ok(())
+        };
+        let merge = |a: (Tally, Vec<Probe>), b: (Tally, Vec<Probe>)| (a.0.merge(b.0), concatenate(a.1, b.1));
+        let (tally, probes) =
+            sampler.fold(first..first + groups, || (self.tally.continuation(), Vec::new()), add, merge)?;
+        if !tally.plain.deviation.is_finite() {
+            let reason = "what the fresh paths earn has overflowed; use more `steps`, or scale V down".to_owned();
+            return Err(Error::Diverged { time: sampler.ground.setup().convert_time(0.0), reason });
+        }
+        self.tally = std::mem::take(&mut self.tally).merge(tally);
+        Ok(probes)
+    }
+
+    /// The steps that the groups of paths have taken on the finest grid: the fresh ones, and the scouts.
+    pub fn steps(&self) -> [usize; 2] {
+        [self.tally.steps, self.scouted.steps]
+    }
+
+    /// Whether all grids have led every path alike, so that the finest can do alone.
+    pub fn are_steps_exact(&self) -> bool {
+        !self.tally.have_grids_differed && !self.has_domain
+    }
+
+    /// V at the start, if going on from there is worth this.
+    pub fn ruled_at_start(&self, going_on: f64) -> f64 {
+        self.start.before(&Group::splat(going_on))[0]
+    }
+
+    /// The way to the payoff that the fresh paths lack most.
+    pub fn best_lead(&self) -> Option<Lead> {
+        self.scouted.best_lead
+    }
+
+    /// The size of the value, even where that is a difference of larger terms.
+    fn size(&self) -> f64 {
+        self.tally.plain.mean.abs() + self.tally.hedge_square.mean.sqrt()
+    }
+
+    /// Under whichever correction of the time step leaves the smaller bar.
+    pub fn appraise(&self) -> Appraisal {
+        let Tally { cautious, extrapolated, paths, changes, .. } = &self.tally;
+        let first = self.under(cautious, paths.bias(BiasRange::OF_PATHS, self.is_rough));
+        let bias = Bias { bound: changes.bias(self.is_rough), significant: changes.significant_bias(self.is_rough) };
+        let second = (extrapolated.lower.groups() > 0).then(|| self.under(extrapolated, bias));
+        self.at_start(second.filter(|second| second.budget.total() < first.budget.total()).unwrap_or(first))
+    }
+
+    /// The value of going on from the start.
+    fn under(&self, sides: &Sides, bias: Bias) -> Appraisal {
+        let (tally, Remainder { below, above }) = (&self.tally, self.remainder);
+        let both = [&sides.lower, if self.basis.has_exercise { &sides.upper } else { &sides.lower }];
+        let mean = |of: fn(&Terms) -> f64| 0.5 * (of(both[0]) + of(both[1]));
+        let (dates, shift) = (tally.dates.bias(BiasRange::OF_EXERCISE, false), SHARE_OF_REMAINDER * (above - below));
+        let coverage = Coverage::whole(tally.range, tally.plain.count);
+        let budget = Budget::from_fn(|source| match source {
+            Source::Sampling => mean(|terms| terms.noise(0.0).total()),
+            Source::Tail => both[0].missing_tail().max(both[1].missing_tail()),
+            Source::Unvisited => self.scouted.findings.unvisited(coverage),
+            Source::TimeStep => bias.bound,
+            Source::Rounding => {
+                8.0 * f64::EPSILON
+                    * self.size().max(self.basis.centre.abs())
+                    * (tally.steps as f64 / tally.groups() as f64).sqrt()
+            }
+            Source::Linearisation => (above - shift).max(below + shift),
+            Source::MissedOptima => self.scouted.findings.missed_optima(coverage),
+            Source::UnseenDerivative => self.unseen_derivative,
+            Source::ExerciseGap => 0.5 * (both[1].mean.value() - both[0].mean.value()).abs(),
+            Source::ExerciseDates => dates.bound,
+        });
+        // Half of the difference of the two sides' noise moves the middle, so that the bar reaches both ends exactly.
+        let lean = 0.5 * (both[1].noise(0.0).total() - both[0].noise(0.0).total());
+        let value = self.basis.centre + mean(|terms| terms.mean.value()) + shift + lean;
+        let is_heavy =
+            |terms: &&Terms| terms.tail.is_heavy(terms.paths()) && terms.missing_tail() > MATERIAL * self.size();
+        let unseen = (self.unseen_derivative > MATERIAL * self.size()).then_some(Distrust::UnseenDerivative);
+        let variance = tally.plain.variance();
+        Appraisal {
+            value,
+            going_on: value,
+            budget,
+            distrust: unseen.or(both.iter().any(is_heavy).then_some(Distrust::HeavyTails)),
+            bounds: [value - budget.total(), value + budget.total()],
+            significant_time_error: bias.significant + dates.significant,
+            groups: tally.groups(),
+            is_sobol: sides.lower.mean.has_scrambles(),
+            step_noise: tally.step_noise(),
+            z_error: if variance > 0.0 { (variance / (variance + tally.hedge_square.mean)).sqrt() } else { 0.0 },
+        }
+    }
+
+    /// Applies the rules of time zero, which leave as much of the bar as they leave of the interval.
+    fn at_start(&self, going_on: Appraisal) -> Appraisal {
+        let ruled = |value: f64| self.ruled_at_start(value);
+        let (value, bounds) = (ruled(going_on.value), going_on.bounds.map(ruled));
+        if bounds == going_on.bounds && value == going_on.value {
+            return going_on;
+        }
+        let share = ((bounds[1] - value).max(value - bounds[0]) / going_on.budget.total()).min(1.0);
+        Appraisal {
+            value,
+            bounds,
+            budget: Budget::from_fn(|source| share * going_on.budget[source]),
+            significant_time_error: share * going_on.significant_time_error,
+            distrust: going_on.distrust.filter(|_| self.start.is_out.is_zero()),
+            ..going_on
+        }
+    }
+}
+
+impl Appraisal {
+    pub fn bar(&self) -> ErrorBar {
+        self.budget.bar(self.distrust)
+    }
+
+    pub fn error(&self) -> f64 {
+        self.bar().total()
+    }
+
+    /// The part of the bar that more paths will not lower.
+    pub fn bias(&self) -> f64 {
+        self.budget.under(Lever::Model) + self.budget.under(Lever::Nothing) + self.significant_time_error
+    }
+
+    /// The rest of it.
+    pub fn noise(&self) -> f64 {
+        (self.budget.total() - self.bias()).max(0.0)
+    }
+}
+
+impl fmt::Display for Appraisal {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { value, budget, groups, step_noise, z_error, .. } = self;
+        write!(formatter, "{value:.7e} ± {:.1e} ({budget}) on {groups} groups", self.error())?;
+        write!(formatter, "; error of z {z_error:.1e}, of whose square the steps make {step_noise:.2}")
+    }
+}

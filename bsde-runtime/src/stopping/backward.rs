@@ -1,0 +1,278 @@
+//! Fits the value of going on, from the horizon back to time zero.
+//!
+//! As in Longstaff and Schwartz's method, the target of a step is what each path goes on to earn under the rule fitted
+//! so far, here less its hedge. That target fades into the fitted value over a short time, as in TD(λ), which keeps
+//! the noise of far steps out of it without piling up the errors of the fit.
+
+use super::fitted::{Fitted, SAMPLED_GROUPS, SAMPLED_TIMES, Sample, cap_on_z, report};
+use super::increments::Expander;
+use super::lead::steering;
+use super::plan::{Ground, Plan};
+use super::rates::{Exit, Rates};
+use super::slices::{Rows, SliceFit};
+use super::times::date_of;
+use super::trail::{Mover, Steered, Trail};
+use crate::Error;
+use crate::lanes::{Group, Isa, Packet};
+use crate::model::{Blend, Chart, Charted, Jet, Model, Placement, Slice, Space, Tangent};
+use crate::numerics::blocks::{PerThread, concatenate, try_reduce};
+use crate::paths::{
+    Checkpoints, Exits, Place, Purpose, Push, Steering, Stream, Stride, Timeline, Visitor, WalkBuffers,
+};
+use crate::problem::kernels::Dependence;
+use crate::problem::{Formulas, Points};
+use crate::schemes::Step;
+
+/// The groups that one thread takes at a time.
+const CHUNK: usize = 4;
+/// A residual fades over this share of the horizon.
+const MEMORY: f64 = 0.03;
+/// A negative source counts as rounding below this share of its terms.
+const ROUNDING: f64 = 1e-12;
+
+/// One group of paths, at the step that is being fitted.
+struct Track {
+    trail: Trail,
+    rows: Rows,
+    /// At the end of the step, or after `settle` at its beginning: the fitted value of going on, what each path earns
+    /// from there less its hedge, and the rates.
+    value: Group,
+    worth: Group,
+    rates: Rates,
+    /// What `worth` has dropped of the later residuals. With it they add up to the whole error of the model.
+    forgotten: Group,
+    /// What `settle` needs of the step.
+    exit: Exit,
+    earned: Group,
+    end_rates: Option<Rates>,
+    shift: Vec<Packet>,
+}
+
+/// Scratch space for one thread.
+struct Worker<'a> {
+    formulas: Formulas<'a>,
+    mover: Mover<'a>,
+    steering: Box<dyn Steering + 'a>,
+    jet: Jet,
+    tangent: Tangent,
+    charted: Charted,
+    expander: Expander,
+}
+
+/// What all groups share at one step.
+#[derive(Clone, Copy)]
+struct Stage<'a> {
+    step: usize,
+    timeline: &'a Timeline,
+    checkpoints: Checkpoints,
+    space: &'a Space,
+    placement: &'a Placement,
+    pairs: &'a [[usize; 2]],
+    /// The slice at the end of the step.
+    later: &'a Slice,
+    /// Whether the rates depend on the model.
+    needs_model: bool,
+}
+
+/// `guide` steers the paths, and `observe` sees each step.
+pub(crate) fn fit_backward(
+    ground: Ground<'_>,
+    plan: &Plan,
+    checkpoints: Checkpoints,
+    guide: &Model,
+    observe: &mut dyn FnMut(&Step) -> Result<(), Error>,
+) -> Result<Fitted, Error> {
+    let (setup, timeline) = (ground.setup(), &ground.stops.timeline(plan.steps));
+    let (space, pairs, count) = (&plan.layout.space(setup.dim), &plan.layout.pairs(), timeline.steps());
+    let ([fitted, held_out], formulas) = (plan.groups(), &mut ground.equation.formulas());
+    let track = |group| Track::new(Trail::new(ground, formulas, plan.stream.purpose(Purpose::Fit).at(group)));
+    let mut tracks: Vec<Track> = (0..fitted + held_out).map(track).collect();
+    let (mut regression, workers) = (SliceFit::new(setup.isa, fitted, held_out), PerThread::new());
+    let new_worker = || Worker::new(ground, timeline, steering(setup, guide, plan.lead));
+    let each_track = |tracks: &mut [Track],
+                      work: &(dyn Fn(&mut Worker<'_>, &mut Track) -> Result<f64, Error> + Sync)| {
+        let of_chunk = |chunk: &mut &mut [Track]| {
+            ground.deadline.check()?;
+            workers.with(new_worker, |worker| chunk.iter_mut().map(|track| work(worker, track)).collect())
+        };
+        try_reduce(&mut tracks.chunks_mut(CHUNK).collect::<Vec<_>>(), of_chunk, concatenate::<f64>)
+    };
+    let needs_model = setup.is_nonlinear() || setup.on_slope() != Dependence::None || plan.lead.is_some();
+    let mut slices = vec![Slice::terminal(space)];
+    let (mut steps, mut samples) = (Vec::with_capacity(count), Vec::new());
+
+    for (step, outlook) in ground.outlooks(timeline).into_iter().enumerate().rev() {
+        let (placement, later) = (&plan.layout.placement(outlook), &slices[slices.len() - 1]);
+        let stage = Stage { step, timeline, checkpoints, space, placement, pairs, later, needs_model };
+        let least_payments = each_track(&mut tracks, &|worker, track| worker.write_rows(stage, track))?;
+        let mut rows: Vec<&mut Rows> = tracks.iter_mut().map(|track| &mut track.rows).collect();
+        let mut outcome = regression.run(&plan.layout, &mut rows);
+        if step + 1 == count || date_of(setup, timeline, step + 1).is_some() {
+            // Only now do the residuals show the new kinks, toward which the knots move.
+            outcome = regression.run(&plan.layout, &mut rows);
+        }
+        let step_report = report(setup, (step, count), timeline.time(step), &outcome)?;
+        let is_nonnegative =
+            (later.is_nonnegative || step + 1 == count) && least_payments.iter().all(|&payment| payment >= 0.0);
+        let mut slice = Slice { is_nonnegative, cap: later.cap, ..regression.slice(space, placement.clone()) };
+        let memory = libm::exp(-timeline.duration(step) / (MEMORY * setup.horizon));
+        let mut sizes = each_track(&mut tracks, &|worker, track| worker.settle(stage, &slice, memory, track))?;
+        slice.cap = cap_on_z(&mut sizes);
+        if (0..SAMPLED_TIMES).any(|k| (2 * k + 1) * count / (2 * SAMPLED_TIMES) == step) {
+            let sample = |track: &Track| (track.trail.present().to_vec(), track.worth + track.forgotten);
+            samples.push(Sample { outlook, groups: tracks[..fitted.min(SAMPLED_GROUPS)].iter().map(sample).collect() });
+        }
+        observe(&step_report)?;
+        slices.push(slice);
+        steps.push(step_report);
+    }
+    slices.reverse();
+    steps.reverse();
+    samples.reverse();
+    Ok(Fitted { model: Model { space: space.clone(), timeline: timeline.clone(), slices }, steps, samples })
+}
+
+impl Track {
+    fn new(trail: Trail) -> Self {
+        let (rows, rates, zero) = (Rows::default(), Rates::default(), Group::ZERO);
+        Self {
+            trail,
+            rows,
+            value: zero,
+            worth: zero,
+            rates,
+            forgotten: zero,
+            exit: Exit::NONE,
+            earned: zero,
+            end_rates: None,
+            shift: Vec::new(),
+        }
+    }
+}
+
+impl<'a> Worker<'a> {
+    fn new(ground: Ground<'a>, timeline: &'a Timeline, steering: Box<dyn Steering + 'a>) -> Self {
+        Self {
+            formulas: ground.equation.formulas(),
+            mover: Mover { ground, timeline, buffers: WalkBuffers::new(ground.setup()) },
+            steering,
+            jet: Jet::default(),
+            tangent: Tangent::new(ground.setup()),
+            charted: Charted::default(),
+            expander: Expander::default(),
+        }
+    }
+
+    fn rates(&mut self, stage: Stage<'_>, slice: &Slice, at: Points<'_>, shift: &[Packet]) -> Result<Rates, Error> {
+        if stage.needs_model {
+            self.jet.evaluate(&mut self.formulas, Blend::single(stage.space, slice, at.t), at.x)?;
+        }
+        self.tangent.linearise(&mut self.formulas, at, &self.jet, slice.cap)?;
+        Ok(Rates::new(self.formulas.setup.isa, &self.tangent, &self.jet, shift))
+    }
+
+    /// Takes the step and sets its equations. Returns the least that any path is paid in it, or at its end.
+    fn write_rows(&mut self, stage: Stage<'_>, track: &mut Track) -> Result<f64, Error> {
+        let Self { formulas, mover, steering, charted, expander, .. } = self;
+        let (setup, stream, Stage { step, timeline, .. }) = (formulas.setup, track.trail.stream, stage);
+        let mut steered = Steered::new(mover.ground, &mut **steering, stream);
+        let x = track.trail.at(formulas, mover, &mut steered, stage.checkpoints, step)?.to_vec();
+        track.exit = Exit::NONE;
+        let mut recorder = Recorder { steered, stage, chart: &mut charted.chart, expander, track };
+        let end = mover.take_step(formulas, (x.clone(), step), stream, &mut recorder)?;
+
+        let (arrival, is_last) = (timeline.moments[step + 1], step + 1 == timeline.steps());
+        let date = date_of(setup, timeline, step + 1);
+        let ruling = formulas.ruling(Points { x: &end, t: arrival.t }, arrival.margin, date)?;
+        if is_last {
+            formulas.terminal(&end, arrival.t, &mut track.value.0, None)?;
+            track.worth = track.value;
+        }
+        let held = ruling.if_held(&track.worth);
+        let stops = ruling.stops(&track.value.max(&stage.later.floor()));
+        track.earned = track.exit.has_left.select(&track.exit.payoff, &stops.select(&ruling.exercise, &held));
+        let paid = track
+            .exit
+            .has_left
+            .select(&track.exit.payoff, &if is_last { ruling.before(&track.value) } else { ruling.boundary });
+
+        // The rates that were taken at a stop belong to its other side.
+        track.end_rates = (arrival.margin == 0.0 && !is_last).then_some(track.rates);
+        if track.end_rates.is_none() && !stage.needs_model {
+            track.end_rates = Some(self.rates(stage, stage.later, Points { x: &end, t: arrival.before() }, &[])?);
+        }
+        track.rates =
+            self.rates(stage, stage.later, Points { x: &x, t: timeline.moments[step].after() }, &track.shift)?;
+        track.rows.target = track.target(stage, self.formulas.setup.isa);
+        track.forgotten = (track.exit.has_left + stops + ruling.is_out).select(&Group::ZERO, &track.forgotten);
+        let source = Rates::unsteered_source(&self.tangent, &self.jet) + self.tangent.h.abs() * ROUNDING;
+        Ok(paid.numbers().chain(source.numbers()).fold(0.0, f64::min))
+    }
+
+    /// Moves the track to the beginning of the step, under the `slice` that was fitted there. Of each residual, the share
+    /// `memory` is carried along. Returns the largest |z|, where h needs a cap on that.
+    fn settle(&mut self, stage: Stage<'_>, slice: &Slice, memory: f64, track: &mut Track) -> Result<f64, Error> {
+        let (setup, t) = (self.formulas.setup, stage.timeline.moments[stage.step].after());
+        let mut correction = Group::ZERO;
+        if stage.needs_model {
+            track.rates = self.rates(stage, slice, Points { x: track.trail.present(), t }, &track.shift)?;
+            (track.value, correction) = (self.jet.y, track.target(stage, setup.isa) - track.rows.target);
+        } else {
+            track.value = Group::splat(slice.constant);
+            self.charted.chart.values.clone_from(&track.rows.increments.values);
+            self.charted.add_splines(setup, Blend::single(stage.space, slice, t), &mut track.value.0);
+        }
+        track.forgotten += track.rows.residual * (1.0 - memory);
+        track.worth = track.value + track.rows.residual * memory + correction;
+        Ok(self.tangent.slopes.size.numbers().fold(0.0, f64::max))
+    }
+}
+
+impl Track {
+    fn target(&self, stage: Stage<'_>, isa: Isa) -> Group {
+        let end_rates = self.end_rates.as_ref().unwrap_or(&self.rates);
+        let carry = self.rates.carry(isa, end_rates, stage.timeline.duration(stage.step), &self.exit);
+        carry.flow + carry.discount * self.earned
+    }
+}
+
+/// Takes down one step of a track.
+struct Recorder<'a, 's> {
+    steered: Steered<'a, 's>,
+    stage: Stage<'a>,
+    chart: &'a mut Chart,
+    expander: &'a mut Expander,
+    track: &'a mut Track,
+}
+
+impl Visitor for Recorder<'_, '_> {
+    fn hedges(&self) -> bool {
+        true
+    }
+
+    fn exit_lots(&self) -> Option<Stream> {
+        self.steered.exit_lots()
+    }
+
+    fn steer(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>, push: Push<'_>) -> Result<(), Error> {
+        self.steered.steer(formulas, place, push)
+    }
+
+    fn exit(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>, until: f64, exits: &Exits) -> Result<(), Error> {
+        Exit::new(formulas, exits, [place.points.t, until]).map(|exit| self.track.exit = exit)
+    }
+
+    fn leave(&mut self, formulas: &mut Formulas<'_>, stride: Stride<'_>) {
+        let Self { stage, chart, expander, track, .. } = self;
+        chart.place(formulas, stage.space, &[(1.0, stage.placement)], stride.from, true);
+        expander.expand(
+            formulas,
+            chart,
+            stage.pairs.iter().copied(),
+            &stride,
+            track.exit.share,
+            &mut track.rows.increments,
+        );
+        track.shift.clone_from(stride.shift);
+    }
+}

@@ -1,0 +1,52 @@
+//! What a fit leaves behind.
+
+use super::layout::Outlook;
+use crate::Error;
+use crate::lanes::{Group, Packet};
+use crate::model::{Model, Slice, Space};
+use crate::numerics::statistics::from_top;
+use crate::paths::{Moment, Timeline};
+use crate::problem::Setup;
+use crate::regression::Outcome;
+use crate::schemes::Step;
+
+/// A fit keeps that many groups of its samples at each of that many times, to show what its model lacks.
+pub(super) const SAMPLED_GROUPS: usize = 64;
+pub(super) const SAMPLED_TIMES: usize = 5;
+
+pub(crate) struct Fitted {
+    pub model: Model,
+    /// By rising index.
+    pub steps: Vec<Step>,
+    /// By rising time.
+    pub(super) samples: Vec<Sample>,
+}
+
+/// Some groups of points at one time, each with what its paths went on to earn less their hedge.
+pub(super) struct Sample {
+    pub outlook: Outlook,
+    pub groups: Vec<(Vec<Packet>, Group)>,
+}
+
+/// The model that is zero until the horizon, and so hedges nothing.
+pub(crate) fn unfitted(setup: &Setup) -> Model {
+    let space = Space::plain(setup.dim);
+    let timeline = Timeline { moments: [0.0, setup.horizon].map(|t| Moment::new(t, 0.0)).to_vec() };
+    Model { slices: vec![Slice::zero(&space), Slice::terminal(&space)], space, timeline }
+}
+
+/// The report on step `index` of `steps`, at the solver's time `t`. It fails if the fit has run away.
+pub(super) fn report(setup: &Setup, (index, steps): (usize, usize), t: f64, outcome: &Outcome) -> Result<Step, Error> {
+    let time = setup.convert_time(t);
+    if !outcome.loss.is_finite() {
+        let reason = "the values overflowed; use more `steps`, or scale V down".to_owned();
+        return Err(Error::Diverged { time, reason });
+    }
+    let Outcome { loss, held_out_loss, sweeps, .. } = *outcome;
+    Ok(Step { index, steps, loss, held_out_loss, sweeps, iterations: 1, ..Step::without_fit(time, setup.dim) })
+}
+
+/// Twice the 99 % quantile of |z|, from the largest in each group. A third of those lie above that quantile.
+pub(super) fn cap_on_z(largest: &mut [f64]) -> f64 {
+    Some(2.0 * from_top(largest, largest.len() / 3)).filter(|&cap| cap > 0.0).unwrap_or(f64::INFINITY)
+}

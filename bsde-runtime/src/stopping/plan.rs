@@ -1,0 +1,66 @@
+//! What all fits and estimates of one solve share, and what defines one fit.
+
+use super::layout::{Layout, Outlook};
+use super::lead::Lead;
+use super::times::{Stops, date_of};
+use crate::lanes::GROUP;
+use crate::numerics::Deadline;
+use crate::paths::{Motion, Purpose, Stream, Timeline};
+use crate::problem::{Equation, Setup, Stopping};
+
+/// A stationary problem has only one slice, and so can afford this many rows for each sample of a plan.
+pub(super) const ROWS_PER_SAMPLE: usize = 4;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Ground<'a> {
+    pub equation: &'a Equation<'a>,
+    pub stopping: &'a Stopping,
+    pub motion: &'a Motion,
+    pub stops: &'a Stops,
+    pub deadline: Deadline,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Plan {
+    pub samples: usize,
+    /// The number of steps that is asked of the coarsest grid. A stationary problem takes them in one lifetime.
+    pub steps: usize,
+    pub layout: Layout,
+    /// What draws some of the paths toward a rare payoff.
+    pub lead: Option<Lead>,
+    pub stream: Stream,
+}
+
+impl Plan {
+    /// The groups of samples that are fitted, and those that only report a loss.
+    pub fn groups(&self) -> [usize; 2] {
+        let fitted = self.samples.div_ceil(GROUP);
+        [fitted, fitted.div_ceil(32)]
+    }
+}
+
+impl<'a> Ground<'a> {
+    pub fn setup(&self) -> &'a Setup {
+        self.equation.setup
+    }
+
+    /// The stream that decides which paths of the `group` leave the domain, if there is one.
+    pub(super) fn exit_lots(&self, group: Stream) -> Option<Stream> {
+        self.stopping.has_domain().then(|| group.purpose(Purpose::Exit))
+    }
+
+    /// One for each step of the timeline.
+    pub(super) fn outlooks(&self, timeline: &Timeline) -> Vec<Outlook> {
+        let (horizon, is_watched) = (self.setup().horizon, self.stopping.is_american || self.stopping.has_domain());
+        let mut next_ending = horizon;
+        let outlook = |step: usize| {
+            if is_watched || date_of(self.setup(), timeline, step + 1).is_some() {
+                next_ending = timeline.time(step + 1);
+            }
+            Outlook { t: timeline.time(step), next_ending, horizon }
+        };
+        let mut outlooks: Vec<Outlook> = (0..timeline.steps()).rev().map(outlook).collect();
+        outlooks.reverse();
+        outlooks
+    }
+}

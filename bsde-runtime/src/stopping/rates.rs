@@ -1,0 +1,77 @@
+//! The linearised nonlinearity as a rate of discount and a running payment, and what paths get where they end.
+
+use crate::Error;
+use crate::lanes::{Group, Isa, Packet};
+use crate::model::{Jet, Tangent};
+use crate::paths::Exits;
+use crate::problem::{Formulas, Points};
+
+/// h ≈ `growth` · V + `source`, once the paths have taken up the rest of its tangent as a drift.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Rates {
+    pub growth: Group,
+    pub source: Group,
+}
+
+/// V at the beginning of a step is the mean of `flow` + `discount` · V at its end.
+#[derive(Clone, Copy)]
+pub(super) struct Carry {
+    pub discount: Group,
+    pub flow: Group,
+}
+
+impl Rates {
+    /// For paths with the extra drift `shift`. What that lacks of the tangent's own is made up for with the jet's slope.
+    pub fn new(isa: Isa, tangent: &Tangent, jet: &Jet, shift: &[Packet]) -> Self {
+        let steered = if shift.is_empty() { Group::ZERO } else { isa.dot(shift, &jet.grad) };
+        Self { growth: tangent.dy, source: Self::unsteered_source(tangent, jet) + tangent.transport - steered }
+    }
+
+    /// The source of paths that follow the tangent's own drift.
+    pub fn unsteered_source(tangent: &Tangent, jet: &Jet) -> Group {
+        tangent.intercept - tangent.dy * jet.y
+    }
+
+    /// The trapezoidal rule from these rates to those at the `end`. A path that has left the domain has no rates there.
+    pub fn carry(&self, isa: Isa, end: &Self, dt: f64, exit: &Exit) -> Carry {
+        let durations = exit.share * dt;
+        let [growth, source] =
+            [(&self.growth, &end.growth), (&self.source, &end.source)].map(|(own, end)| exit.has_left.select(own, end));
+        let discount = isa.exp((self.growth + growth) * durations * 0.5);
+        Carry { discount, flow: (self.source + discount * source) * durations * 0.5 }
+    }
+}
+
+/// Which paths have left the domain in a step, when, and with what.
+#[derive(Clone, Copy)]
+pub(crate) struct Exit {
+    pub has_left: Group,
+    pub share: Group,
+    pub payoff: Group,
+    /// One where the holder has stopped just before the boundary.
+    pub is_exercised: Group,
+}
+
+impl Exit {
+    pub const NONE: Self =
+        Self { has_left: Group::ZERO, share: Group::ONE, payoff: Group::ZERO, is_exercised: Group::ZERO };
+
+    /// The step runs over `times`. A holder who may stop at any moment can do so just before the boundary.
+    pub fn new(formulas: &mut Formulas<'_>, exits: &Exits, times: [f64; 2]) -> Result<Self, Error> {
+        let Exits { has_left, share, ref points } = *exits;
+        let Some(stopping) = formulas.setup.stopping.as_ref().filter(|_| !has_left.is_zero()) else {
+            return Ok(Self::NONE);
+        };
+        let mut payoffs_at = |t: f64| {
+            let at = Points { x: points, t };
+            let boundary = formulas.boundary(None, at, &has_left)?;
+            let best =
+                if stopping.is_american { boundary.max(&formulas.exercise(None, at, &has_left)?) } else { boundary };
+            Ok::<_, Error>([boundary, best])
+        };
+        let early = payoffs_at(times[0])?;
+        let late = if stopping.is_autonomous { early } else { payoffs_at(times[1])? };
+        let [boundary, payoff] = [0, 1].map(|k| early[k] + (late[k] - early[k]) * share);
+        Ok(Self { has_left, share, payoff, is_exercised: payoff.exceeds(&boundary) })
+    }
+}

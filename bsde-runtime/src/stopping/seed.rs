@@ -1,0 +1,193 @@
+//! The axes that a model may have, and the terms that it begins with.
+
+use super::fitted::unfitted;
+use super::layout::{Axis, Factor, Layout, Term};
+use super::lead::{Lead, steering};
+use super::plan::Ground;
+use super::trail::{Mover, Steered, scattered_start};
+use crate::Error;
+use crate::lanes::{Group, PACKETS, Packet};
+use crate::model::{Reduction, evaluate_scalar};
+use crate::numerics::dense::dot;
+use crate::numerics::statistics::Moments;
+use crate::paths::{Calendar, Purpose, Stream, WalkBuffers};
+use crate::problem::Formulas;
+
+/// The widths of a soft extremum, in standard deviations of the hard one over the time that they look ahead. The first
+/// two gave the least gap on Bermudan calls on 2 to 50 assets, and the others are offered to mend a model.
+const WIDTHS: [(f64, bool); 4] = [(0.5, true), (0.45, false), (1.0, false), (0.2, false)];
+/// The intervals of the axis that matters most, of a second feature beside it, and of any other axis.
+const MAIN_INTERVALS: usize = 14;
+const PARTNER_INTERVALS: usize = 8;
+pub(super) const SIDE_INTERVALS: usize = 4;
+/// A feature gives way to its twin if the noise of that varies by less than this share of its own.
+const STEADIER: f64 = 0.9;
+/// Of a family, at most this many members are offered.
+const MOST_MEMBERS: usize = 24;
+/// The groups of paths that size up the axes, and the times at which they do.
+const PILOT_GROUPS: usize = 2;
+const PILOT_TIMES: usize = 4;
+
+/// The axes that the formulas offer.
+#[derive(Clone, Debug)]
+pub(crate) struct Pool {
+    /// One entry for each feature that varies: its axis, or an extremum at each of the `WIDTHS`.
+    pub(super) features: Vec<Vec<Axis>>,
+    pub(super) families: Vec<Vec<Axis>>,
+    /// Whether each coordinate's noise is proportional to it.
+    geometric: Vec<bool>,
+    /// The coordinate that the first feature has least to do with.
+    other_coordinate: usize,
+}
+
+/// What one function of x does at the pilot's points.
+struct Profile {
+    reduction: Reduction,
+    values: Vec<f64>,
+    /// The variance of its noise in a unit of time.
+    variance: Moments,
+    /// What each coordinate adds to that.
+    shares: Vec<f64>,
+}
+
+impl Profile {
+    fn new(formulas: &mut Formulas<'_>, reduction: Reduction, points: &[(f64, Vec<Packet>)]) -> Self {
+        let (setup, isa) = (formulas.setup, formulas.setup.isa);
+        let mut profile =
+            Self { reduction, values: Vec::new(), variance: Moments::default(), shares: vec![0.0; setup.dim] };
+        let [mut gradient, mut parts, mut z] =
+            [setup.dim, setup.dim, setup.noise].map(|width| Packet::zeros(PACKETS * width));
+        for ((t, x), scalar) in points.iter().zip(reduction.hardest().into_iter().cycle()) {
+            let mut values = Group::ZERO;
+            evaluate_scalar(formulas, scalar, x, [&mut values.0, &mut gradient]);
+            profile.values.extend(values.numbers());
+            formulas.diffuse_transposed(x, *t, &gradient, &mut z);
+            profile.variance = profile.variance.merge(Moments::of(isa.dot(&z, &z).numbers()));
+            formulas.variances(x, *t, &mut parts);
+            (0..2).for_each(|_| isa.multiply_by(&mut parts, &gradient));
+            profile
+                .shares
+                .iter_mut()
+                .zip(Packet::component_sums(&parts, setup.dim))
+                .for_each(|(share, added)| *share += added);
+        }
+        profile
+    }
+
+    /// The values less their mean, at a length of one. It is `None` if they do not vary.
+    fn shape(&self, map: fn(f64) -> f64) -> Option<Vec<f64>> {
+        let moments = Moments::of(self.values.iter().copied().map(map));
+        let length = Some(moments.deviation.sqrt()).filter(|length| length.is_normal())?;
+        Some(self.values.iter().map(|&value| (map(value) - moments.mean) / length).collect())
+    }
+
+    /// Whether `other` is this function or its logarithm, but for a shift and a scale.
+    fn has_twin_in(&self, other: &Self) -> bool {
+        let is_alike =
+            |map| self.shape(map).zip(other.shape(|value| value)).is_some_and(|(a, b)| dot(&a, &b).abs() > 1.0 - 1e-10);
+        is_alike(|value| value) || is_alike(libm::log)
+    }
+
+    /// How much the size of its noise varies.
+    fn unsteadiness(&self) -> f64 {
+        self.variance.variance().sqrt() / self.variance.mean
+    }
+
+    fn axes(&self, is_extremum: bool) -> Vec<Axis> {
+        let (reduction, deviation) =
+            (self.reduction, Some(self.variance.mean.sqrt()).filter(|size| size.is_normal()).unwrap_or(1.0));
+        let soft = |(softness, is_narrow): (f64, bool)| Axis::Soft { reduction, rate: softness * deviation, is_narrow };
+        if is_extremum { WIDTHS.map(soft).to_vec() } else { vec![Axis::Plain(reduction)] }
+    }
+}
+
+/// A few groups of the paths of a fit at a few times, each with its time.
+fn pilot(ground: Ground<'_>, steps: usize, lead: Option<Lead>) -> Result<Vec<(f64, Vec<Packet>)>, Error> {
+    let (setup, formulas, guide) = (ground.setup(), &mut ground.equation.formulas(), unfitted(ground.setup()));
+    let timeline = &Calendar::even(setup.horizon).timeline(steps.next_multiple_of(PILOT_TIMES));
+    let (mut mover, mut steering) =
+        (Mover { ground, timeline, buffers: WalkBuffers::new(setup) }, steering(setup, &guide, lead));
+    let mut points = Vec::new();
+    for stream in (0..PILOT_GROUPS).map(|group| Stream::new(0).purpose(Purpose::Pilot).at(group)) {
+        let (mut x, mut visitor) =
+            (scattered_start(ground, formulas, stream), Steered::new(ground, &mut *steering, stream));
+        for step in 0..timeline.steps() {
+            x = mover.take_step(formulas, (x, step), stream, &mut visitor)?;
+            points.extend(
+                (step + 1).is_multiple_of(timeline.steps() / PILOT_TIMES).then(|| (timeline.time(step), x.clone())),
+            );
+        }
+    }
+    Ok(points)
+}
+
+impl Pool {
+    /// `steps` must be enough for the paths to be stable.
+    pub fn find(ground: Ground<'_>, steps: usize, lead: Option<Lead>) -> Result<Self, Error> {
+        let (setup, formulas, points) = (ground.setup(), &mut ground.equation.formulas(), pilot(ground, steps, lead)?);
+        let offered = (0..setup.structure.features.len()).map(Reduction::Feature);
+        let mut profiles: Vec<Profile> = Vec::new();
+        for reduction in offered.chain(setup.structure.features.is_empty().then_some(Reduction::Terminal)) {
+            let profile = Profile::new(formulas, reduction, &points);
+            match profiles.iter_mut().find(|known| known.has_twin_in(&profile)) {
+                Some(known) if profile.unsteadiness() < STEADIER * known.unsteadiness() => *known = profile,
+                None if !profile.values.contains(&0.0) || !reduction.is_extremum(setup) => {
+                    profiles.extend(profile.shape(|value| value).is_some().then_some(profile));
+                }
+                // An extremum of logarithms is zero where they fail.
+                _ => {}
+            }
+        }
+        let family = |family: usize| {
+            let members = (0..formulas.kernels.members(family).min(MOST_MEMBERS))
+                .map(|index| Reduction::Member { family, index });
+            members
+                .map(|member| Profile::new(formulas, member, &points).axes(member.is_extremum(setup)).swap_remove(0))
+                .collect()
+        };
+        let families = (0..setup.structure.families.len()).map(family).collect();
+        let shares = profiles.first().map_or(&[][..], |first| &first.shares);
+        let mut geometric = vec![false; setup.dim];
+        ground.motion.geometric.iter().for_each(|&i| geometric[i] = setup.start[i].is_normal());
+        Ok(Self {
+            features: profiles.iter().map(|profile| profile.axes(profile.reduction.is_extremum(setup))).collect(),
+            families,
+            geometric,
+            other_coordinate: (0..shares.len()).min_by(|&a, &b| shares[a].total_cmp(&shares[b])).unwrap_or(0),
+        })
+    }
+
+    /// The first feature, in a product with whatever completes it best, and a term for each other feature. Without
+    /// any but g, it is a product of few coordinates or a sum over many.
+    pub fn first_layout(&self, dim: usize) -> Layout {
+        let coordinate = |i: usize, intervals: usize| (Axis::Plain(Reduction::Coordinate(i)), intervals);
+        let own_term =
+            |axes: &Vec<Axis>| axes.iter().cloned().zip([MAIN_INTERVALS, SIDE_INTERVALS]).collect::<Vec<_>>();
+        let has_only_terminal = self.features.iter().all(|axes| axes[0] == Axis::Plain(Reduction::Terminal));
+        let mut terms: Vec<Vec<(Axis, usize)>> = self.features.iter().map(own_term).collect();
+        match (dim, &mut terms[..]) {
+            (1, _) => terms = vec![vec![coordinate(0, MAIN_INTERVALS)]],
+            (2, _) if has_only_terminal => {
+                terms = vec![vec![coordinate(0, MAIN_INTERVALS), coordinate(1, PARTNER_INTERVALS)]]
+            }
+            (_, []) => terms = (0..dim).map(|i| vec![coordinate(i, PARTNER_INTERVALS)]).collect(),
+            (2, [only]) if only.len() == 1 => only.push(coordinate(self.other_coordinate, SIDE_INTERVALS)),
+            (_, [first, second, ..]) => {
+                let product = vec![first[0].clone(), (second[0].0.clone(), PARTNER_INTERVALS)];
+                terms.push(product);
+            }
+            _ => {}
+        }
+        let mut layout = Layout { geometric: self.geometric.clone(), ..Layout::default() };
+        for factors in terms {
+            let term = Term(
+                factors
+                    .iter()
+                    .map(|(axis, intervals)| Factor { axis: layout.number_of(axis), intervals: *intervals })
+                    .collect(),
+            );
+            layout.add_term(term);
+        }
+        layout
+    }
+}

@@ -1,0 +1,83 @@
+//! The timelines of a problem whose paths can end early.
+
+use crate::paths::{Moment, Timeline, switching_times};
+use crate::problem::{Date, Formulas, SAME_TIME, Setup};
+
+/// The nested grids of a timeline, each with every second moment of the one before.
+pub(crate) const GRIDS: usize = 3;
+/// The finest grid has this many steps for each of the coarsest.
+pub(crate) const SUBSTEPS: usize = 1 << (GRIDS - 1);
+/// The time left to the next stop goes like this power of the steps left. A date or the horizon leaves a kink or a
+/// jump in V, which the last steps before it must resolve; a higher power would make the first ones too long.
+const GRADING: f64 = 1.5;
+
+/// The moments that every grid meets: the dates, the switches in t, and last the horizon.
+#[derive(Clone, Debug)]
+pub(crate) struct Stops {
+    moments: Vec<Moment>,
+    is_graded: bool,
+}
+
+impl Stops {
+    pub fn new(formulas: &Formulas<'_>) -> Self {
+        let (setup, horizon) = (formulas.setup, formulas.setup.horizon);
+        let dates =
+            setup.stopping.iter().flat_map(|stopping| &stopping.dates).filter(|date| 0.0 < date.t && date.t < horizon);
+        // A formula that switches on a date does so within rounding of it.
+        let mut moments: Vec<Moment> = dates.map(|date| Moment::new(date.t, 0.25 * SAME_TIME * horizon)).collect();
+        let is_date = |t: f64| setup.stopping.as_ref().is_some_and(|stopping| stopping.date_at(t, horizon).is_some());
+        moments.extend(switching_times(formulas).into_iter().filter(|switch| !is_date(switch.t)));
+        moments.sort_by(|a, b| a.t.total_cmp(&b.t));
+        moments.push(Moment::new(horizon, 0.0));
+        Self { moments, is_graded: !setup.is_stationary() }
+    }
+
+    /// The number of stretches between them.
+    pub fn count(&self) -> usize {
+        self.moments.len()
+    }
+
+    /// Each stretch with its beginning and its number of coarse steps. Half of the `steps` go by length and half are
+    /// shared equally, so that more steps refine a short stretch too.
+    fn stretches(&self, steps: usize) -> impl Iterator<Item = (f64, Moment, usize)> {
+        let horizon = self.moments[self.count() - 1].t;
+        let beginnings = [0.0].into_iter().chain(self.moments.iter().map(|moment| moment.t));
+        beginnings.zip(&self.moments).map(move |(from, &end)| {
+            let share = 0.5 * ((end.t - from) / horizon + 1.0 / self.count() as f64);
+            (from, end, ((steps as f64 * share).round() as usize).max(1))
+        })
+    }
+
+    /// The number of steps in the finest grid of `timeline(steps)`.
+    pub fn step_count(&self, steps: usize) -> usize {
+        self.stretches(steps).map(|(.., steps)| SUBSTEPS * steps).sum()
+    }
+
+    /// All grids, of which the coarsest has about that many `steps`, and at least one in each stretch.
+    pub fn timeline(&self, steps: usize) -> Timeline {
+        let mut moments = vec![Moment::new(0.0, 0.0)];
+        for (from, end, steps) in self.stretches(steps) {
+            for step in 1..SUBSTEPS * steps {
+                let left = 1.0 - step as f64 / (SUBSTEPS * steps) as f64;
+                let t = end.t - (end.t - from) * if self.is_graded { libm::pow(left, GRADING) } else { left };
+                if moments[moments.len() - 1].after() < t && t < end.before() {
+                    moments.push(Moment { t, margin: 0.0, coarsest_grid: step.trailing_zeros() as usize });
+                }
+            }
+            moments.push(end);
+        }
+        Timeline { moments }
+    }
+
+    /// One grid, with one step for each stretch.
+    pub fn sparsest(&self) -> Timeline {
+        Timeline { moments: [&[Moment::new(0.0, 0.0)], &self.moments[..]].concat() }
+    }
+}
+
+/// The date that falls on a moment of the timeline.
+pub(crate) fn date_of<'a>(setup: &'a Setup, timeline: &Timeline, moment: usize) -> Option<&'a Date> {
+    let Moment { t, margin, .. } = timeline.moments[moment];
+    let is_stop = margin > 0.0 || moment == 0 || moment == timeline.steps();
+    setup.stopping.as_ref().filter(|_| is_stop)?.date_at(t, setup.horizon)
+}

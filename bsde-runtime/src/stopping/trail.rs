@@ -1,0 +1,155 @@
+//! The paths of a fit: where they begin, and how they are found again on the way back.
+
+use super::fitted::{SAMPLED_GROUPS, SAMPLED_TIMES};
+use super::layout::Axis;
+use super::plan::{Ground, Plan, ROWS_PER_SAMPLE};
+use super::times::date_of;
+use crate::Error;
+use crate::lanes::{GROUP, Group, PACKETS, Packet};
+use crate::paths::{
+    Checkpoints, Place, Purpose, Push, Steering, Stream, Timeline, Visitor, Walk, WalkBuffers, Walker, replace_ended,
+};
+use crate::problem::{Formulas, Points};
+
+/// The paths begin as far from the start as this share of the horizon would take them.
+const SCATTER: f64 = 0.02;
+/// Up to this many bytes of paths, storing them all is faster than making them twice.
+const STORED_WHOLE: f64 = (128 << 20) as f64;
+/// Walking the paths once more costs little beside the chart, so they take no more than this beyond the least.
+const AMPLE: f64 = (512 << 20) as f64;
+
+/// A group of points around the start, inside the domain. A single point would tell only V and z there.
+pub(super) fn scattered_start(ground: Ground<'_>, formulas: &mut Formulas<'_>, stream: Stream) -> Vec<Packet> {
+    let (setup, isa) = (formulas.setup, formulas.setup.isa);
+    let (start, mut x) = (Packet::repeated(&setup.start, PACKETS), Walker::scattered(setup, stream).x);
+    let [mut increment, mut noise] = [setup.noise, setup.dim].map(|width| Packet::zeros(PACKETS * width));
+    stream.purpose(Purpose::Perturbation).fill_normals(isa, (SCATTER * setup.horizon).sqrt(), &mut increment);
+    formulas.diffuse(&start, 0.0, &increment, &mut noise);
+    for &i in [&ground.motion.geometric, &ground.motion.roots, &ground.motion.steep].into_iter().flatten() {
+        // Such a coordinate must keep its sign.
+        let limit = 0.8 * setup.start[i].abs();
+        noise[i..]
+            .iter_mut()
+            .step_by(setup.dim)
+            .for_each(|noise| noise.0 = noise.0.map(|noise| noise.clamp(-limit, limit)));
+    }
+    isa.add_scaled(&mut x, 1.0, &noise);
+    let is_outside = formulas.is_outside(Points { x: &x, t: 0.0 }, &mut noise);
+    replace_ended(&mut x, &is_outside, &start);
+    x
+}
+
+/// Takes the steps of a fit's paths, one at a time.
+pub(super) struct Mover<'a> {
+    pub ground: Ground<'a>,
+    pub timeline: &'a Timeline,
+    pub buffers: WalkBuffers,
+}
+
+impl Mover<'_> {
+    /// Returns where the paths are at the end of the `step`, just before any date there.
+    pub fn take_step(
+        &mut self,
+        formulas: &mut Formulas<'_>,
+        (x, step): (Vec<Packet>, usize),
+        stream: Stream,
+        visitor: &mut dyn Visitor,
+    ) -> Result<Vec<Packet>, Error> {
+        let walk = Walk { timeline: self.timeline, noise: &stream, motion: self.ground.motion, until: step + 1 };
+        let mut walkers = [Walker::new(x, step)];
+        walk.run(formulas, &mut self.buffers, &mut walkers, visitor)?;
+        let [Walker { x, .. }] = walkers;
+        Ok(x)
+    }
+}
+
+/// Steers a fit's paths and keeps them in the domain, and looks at nothing.
+pub(super) struct Steered<'a, 's> {
+    pub steering: &'a mut (dyn Steering + 's),
+    pub lots: Option<Stream>,
+}
+
+impl<'a, 's> Steered<'a, 's> {
+    pub fn new(ground: Ground<'_>, steering: &'a mut (dyn Steering + 's), group: Stream) -> Self {
+        steering.begin(group);
+        Self { steering, lots: ground.exit_lots(group) }
+    }
+}
+
+impl Visitor for Steered<'_, '_> {
+    fn exit_lots(&self) -> Option<Stream> {
+        self.lots
+    }
+
+    fn steer(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>, push: Push<'_>) -> Result<(), Error> {
+        self.steering.shift(formulas, place.points, push.shift)
+    }
+}
+
+/// One group of paths, of which some states are kept.
+pub(super) struct Trail {
+    pub stream: Stream,
+    /// By rising moment. Each is just after any date there.
+    kept: Vec<(Vec<Packet>, usize)>,
+}
+
+impl Trail {
+    pub fn new(ground: Ground<'_>, formulas: &mut Formulas<'_>, stream: Stream) -> Self {
+        Self { stream, kept: vec![(scattered_start(ground, formulas, stream), 0)] }
+    }
+
+    /// The paths at the moment that was last asked for.
+    pub fn present(&self) -> &[Packet] {
+        &self.kept[self.kept.len() - 1].0
+    }
+
+    /// The paths at the moment `goal`, which must not be later than the one before.
+    pub fn at(
+        &mut self,
+        formulas: &mut Formulas<'_>,
+        mover: &mut Mover<'_>,
+        visitor: &mut Steered<'_, '_>,
+        checkpoints: Checkpoints,
+        goal: usize,
+    ) -> Result<&[Packet], Error> {
+        self.kept.truncate(self.kept.partition_point(|&(_, moment)| moment <= goal));
+        while let Some((x, step)) = self.kept.pop_if(|(_, moment)| *moment < goal) {
+            mover.ground.deadline.check()?;
+            if checkpoints.keeps_state(step, goal) {
+                self.kept.push((x.clone(), step));
+            }
+            let mut x = mover.take_step(formulas, (x, step), self.stream, visitor)?;
+            if let Some(date) = date_of(formulas.setup, mover.timeline, step + 1) {
+                let is_out = formulas.ruling(Points { x: &x, t: date.t }, 0.0, Some(date))?.is_out;
+                if !is_out.is_zero() && !(Group::ONE - is_out).is_zero() {
+                    replace_ended(&mut x, &is_out, &[]);
+                }
+            }
+            self.kept.push((x, step + 1));
+        }
+        Ok(self.present())
+    }
+}
+
+/// The fastest way to keep the paths of a fit within `limit` bytes, or else the bytes that the leanest way needs.
+pub(crate) fn checkpoints(ground: Ground<'_>, plan: &Plan, limit: usize) -> Result<Checkpoints, f64> {
+    let (dim, steps, layout) = (ground.setup().dim as f64, ground.stops.step_count(plan.steps), &plan.layout);
+    let samples = (plan.groups().iter().sum::<usize>() * GROUP) as f64;
+    let rows = 16.0 + 4.0 * layout.axes.len() as f64 + 2.5 * layout.runs() as f64;
+    let (slices, rows) = if ground.stopping.is_stationary { (2, ROWS_PER_SAMPLE as f64 * rows) } else { (steps, rows) };
+    let directions = layout.axes.iter().filter(|axis| matches!(axis, Axis::Turning(_))).count() as f64;
+    let model = slices as f64 * (100.0 + 20.0 * layout.weights() as f64 + (2.0 * directions + 1.0) * dim);
+    let sampled = (SAMPLED_TIMES * SAMPLED_GROUPS * GROUP) as f64 * dim;
+    let needs = |walks: u32| {
+        let states =
+            if ground.stopping.is_stationary { 0 } else { Checkpoints::walking(walks, steps).vectors(steps, 0) };
+        8.0 * (samples * (states as f64 * (dim + 0.5) + rows)
+            + model
+            + 2.0 * sampled.min(samples * dim * SAMPLED_TIMES as f64))
+    };
+    let walks = if needs(1) - needs(2) <= STORED_WHOLE { 1 } else { 2 }..=steps.ilog2() + 2;
+    match walks.clone().find(|&walks| needs(walks) <= (limit as f64).min(needs(steps.ilog2() + 2) + AMPLE)) {
+        Some(walks) => Ok(Checkpoints::walking(walks, steps)),
+        None => Err(walks.map(needs).fold(f64::INFINITY, f64::min)),
+    }
+}
