@@ -87,7 +87,7 @@ pub(crate) fn fit_backward(
     let ([fitted, held_out], formulas) = (plan.groups(), &mut ground.equation.formulas());
     let track = |group| Track::new(Trail::new(ground, formulas, plan.stream.purpose(Purpose::Fit).at(group)));
     let mut tracks: Vec<Track> = (0..fitted + held_out).map(track).collect();
-    let (mut regression, workers) = (SliceFit::new(setup.isa, fitted, held_out), PerThread::new());
+    let (mut regression, workers) = (SliceFit::new(setup, fitted, held_out), PerThread::new());
     let new_worker = || Worker::new(ground, timeline, steering(setup, guide, plan.lead));
     let each_track = |tracks: &mut [Track],
                       work: &(dyn Fn(&mut Worker<'_>, &mut Track) -> Result<f64, Error> + Sync)| {

@@ -70,10 +70,14 @@ impl Trend {
         let shortened = |mean: &Mean, by: f64| (mean.value().abs() - by * mean.standard_error()).max(0.0);
         let (finer, whole) = (self.finer.value(), self.whole.value());
         let added = whole * (range.0 + range.1) / 6.0;
-        // The ratio is that of the finer change to the coarser, and counts only as far as it is more than chance.
-        let is_clear = shortened(&self.finer, CLEAR_CHANGE) > 0.0 && finer * (whole - finer) > 0.0;
         let doubt = SIGNIFICANCE * self.whole.standard_error();
-        let measured = if is_clear { shortened(&self.finer, 1.0) / ((whole - finer).abs() + 0.5 * doubt) } else { 0.0 };
+        // The ratio is that of the finer change to the coarser. If it is over a half by more than chance, it is taken
+        // at its largest.
+        let is_clear = shortened(&self.finer, CLEAR_CHANGE) > 0.0 && finer * (whole - finer) > 0.0;
+        let ratio_at = |errors: f64| {
+            shortened(&self.finer, -errors) / ((whole - finer).abs() - errors * self.whole.standard_error()).max(0.0)
+        };
+        let measured = if is_clear && ratio_at(-1.0) > 0.5 { ratio_at(1.0) } else { 0.0 };
         let ratio = measured.min(SLOWEST_RATIO).max(if is_rough { ROUGH_RATIO } else { 0.0 });
         let slow_share = if ratio > 0.5 { SLOW_SAFETY * ratio * ratio / (1.0 - ratio * ratio) } else { 0.0 };
         let share = ((range.1 - range.0) / 6.0).max(slow_share - (range.0 + range.1) / 6.0);

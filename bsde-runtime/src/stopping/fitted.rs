@@ -1,9 +1,12 @@
 //! What a fit leaves behind.
 
-use super::layout::Outlook;
+use super::increments::Increments;
+use super::layout::{Layout, Outlook};
+use super::plan::Ground;
+use super::slices::{Rows, SliceFit};
 use crate::Error;
 use crate::lanes::{Group, Packet};
-use crate::model::{Model, Slice, Space};
+use crate::model::{Chart, Model, Slice, Space};
 use crate::numerics::statistics::from_top;
 use crate::paths::{Moment, Timeline};
 use crate::problem::Setup;
@@ -26,6 +29,31 @@ pub(crate) struct Fitted {
 pub(super) struct Sample {
     pub outlook: Outlook,
     pub groups: Vec<(Vec<Packet>, Group)>,
+}
+
+/// A fit to the values of a sample alone, without a hedge.
+pub(super) struct Refit {
+    pub slice: Slice,
+    pub rows: Vec<Rows>,
+    pub loss: f64,
+}
+
+impl Sample {
+    pub fn refit(&self, ground: Ground<'_>, layout: &Layout, outlook: Outlook) -> Refit {
+        let (formulas, mut chart) = (&mut ground.equation.formulas(), Chart::default());
+        let (space, placement) = (layout.space(ground.setup().dim), layout.placement(outlook));
+        let rows = |(x, worth): &(Vec<_>, Group)| {
+            chart.place(formulas, &space, &[(1.0, &placement)], x, false);
+            Rows { increments: Increments::at_rest(&chart.values), target: *worth, residual: Group::ZERO }
+        };
+        let mut rows: Vec<Rows> = self.groups.iter().map(rows).collect();
+        let mut regression = SliceFit::new(ground.setup(), rows.len(), 0);
+        let mut all: Vec<&mut Rows> = rows.iter_mut().collect();
+        // The first fit shows the second where knots are wanted.
+        regression.run(layout, &mut all);
+        let loss = regression.run(layout, &mut all).loss;
+        Refit { slice: regression.slice(&space, placement), rows, loss }
+    }
 }
 
 /// The model that is zero until the horizon, and so hedges nothing.

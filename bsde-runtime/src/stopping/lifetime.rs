@@ -1,11 +1,11 @@
 //! How long the paths of a stationary problem last, before they leave the domain or are discounted away.
 
 use super::accounts::Accounts;
-use super::fitted::unfitted;
 use super::journey::{Journey, Luggage, Tilt};
 use super::plan::Ground;
 use crate::Error;
 use crate::lanes::{PACKETS, Packet};
+use crate::model::Model;
 use crate::paths::{Calendar, Purpose, Stream, Walk, WalkBuffers, Walker};
 
 /// The lifetime must lie between the inverse of this and this, and take at most `MOST_STEPS` stable steps.
@@ -28,12 +28,12 @@ pub(super) fn endless(cap: impl std::fmt::Display) -> Error {
     ))
 }
 
-/// The mean time at which the paths have their weight. `rate` is the fastest rate of the drift.
-pub(crate) fn lifetime(ground: Ground<'_>, rate: f64) -> Result<f64, Error> {
+/// The mean time at which the paths have their weight, with h linearised at the `model`. `rate` is the fastest rate of the drift.
+pub(crate) fn lifetime(ground: Ground<'_>, model: &Model, rate: f64) -> Result<f64, Error> {
     let mut longest_step = 0.5 / rate;
     for _ in 0..=RETRIES {
         let mut step = 0.01 / LONGEST;
-        match follow(ground, &mut step, longest_step) {
+        match follow(ground, model, &mut step, longest_step) {
             Err(error) if error.is_overflow() => longest_step = step / RETREAT,
             outcome => return outcome,
         }
@@ -42,8 +42,8 @@ pub(crate) fn lifetime(ground: Ground<'_>, rate: f64) -> Result<f64, Error> {
 }
 
 /// A path that leaves goes on as a copy of another, so even a tiny chance to survive is measured. `step` grows.
-fn follow(ground: Ground<'_>, step: &mut f64, longest_step: f64) -> Result<f64, Error> {
-    let (setup, model) = (ground.setup(), &unfitted(ground.setup()));
+fn follow(ground: Ground<'_>, model: &Model, step: &mut f64, longest_step: f64) -> Result<f64, Error> {
+    let setup = ground.setup();
     let (formulas, buffers, luggage) =
         (&mut ground.equation.formulas(), &mut WalkBuffers::new(setup), &mut Luggage::new(setup));
     let mut groups = vec![[Walker::new(Packet::repeated(&setup.start, PACKETS), 0)]; GROUPS];

@@ -6,6 +6,9 @@ use crate::model::{Jet, Tangent};
 use crate::paths::Exits;
 use crate::problem::{Formulas, Points};
 
+/// Below this exponent, a half is closer to the weight of a step than rounding lets its formula come.
+const FLAT: f64 = 1e-5;
+
 /// h ≈ `growth` · V + `source`, once the paths have taken up the rest of its tangent as a drift.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Rates {
@@ -37,8 +40,15 @@ impl Rates {
         let durations = exit.share * dt;
         let [growth, source] =
             [(&self.growth, &end.growth), (&self.source, &end.source)].map(|(own, end)| exit.has_left.select(own, end));
-        let discount = isa.exp((self.growth + growth) * durations * 0.5);
-        Carry { discount, flow: (self.source + discount * source) * durations * 0.5 }
+        let exponent = (self.growth + growth) * durations * 0.5;
+        let discount = isa.exp(exponent);
+        let flow = (self.source + discount * source) * durations;
+        if flow.is_zero() {
+            return Carry { discount, flow };
+        }
+        // This weight in place of a half makes the rule exact for constant rates, and so stable under a steep discount.
+        let weight = (discount - 1.0) / ((discount + Group::ONE) * exponent);
+        Carry { discount, flow: flow * exponent.abs().exceeds(&Group::splat(FLAT)).select(&weight, &Group::splat(0.5)) }
     }
 }
 

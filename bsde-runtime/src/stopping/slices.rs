@@ -4,11 +4,12 @@ use rayon::prelude::*;
 
 use super::increments::Increments;
 use super::layout::{Layout, Term};
-use crate::lanes::{GROUP, Group, Isa};
+use crate::lanes::{GROUP, Group};
 use crate::model::{Placement, Slice, Space};
 use crate::numerics::blocks::Span;
 use crate::numerics::dense::dot;
 use crate::numerics::statistics::Moments;
+use crate::problem::Setup;
 use crate::regression::{Equations, Outcome, PatchFit, Samples};
 use crate::train::{Ends, Patch, Shear, SplineBasis};
 
@@ -21,6 +22,8 @@ const ADAPTIVE_SHARE: f64 = 0.6;
 /// Knots lie at least this many standard deviations of one step apart. The hedge expands a spline to second order, which
 /// fails for a step across several knots.
 const LEAST_GAP: f64 = 0.7;
+/// They also lie at least this share of their whole range apart, which keeps the regression well conditioned.
+const CLOSEST: f64 = 1e-6;
 /// The penalty on a spline's roughness, which keeps it tame where it has few samples.
 const SMOOTHING: f64 = 0.01;
 /// An axis is sheared against one that explains this share of its variance. A shear turns the knots away from the kinks
@@ -43,14 +46,18 @@ pub(super) struct SliceFit {
     samples: Samples,
     fit: PatchFit,
     patches: Vec<Patch>,
+    /// Whether the splines level off past the samples. A stationary equation has other solutions that grow, such as the
+    /// price of an asset. A model that drifted into one would fit every step, and its hedge would not have the mean zero.
+    is_bounded: bool,
 }
 
 impl SliceFit {
     /// The rows of the `held_out` groups come after those of the `fitted` ones.
-    pub fn new(isa: Isa, fitted: usize, held_out: usize) -> Self {
+    pub fn new(setup: &Setup, fitted: usize, held_out: usize) -> Self {
         let mut fit = PatchFit::default();
         fit.smoothing = Some(SMOOTHING);
-        Self { samples: Samples::new(isa, fitted * GROUP, held_out * GROUP), fit, patches: Vec::new() }
+        let samples = Samples::new(setup.isa, fitted * GROUP, held_out * GROUP);
+        Self { samples, fit, patches: Vec::new(), is_bounded: setup.is_stationary() }
     }
 
     /// Fits the rows, and sets their residuals.
@@ -98,7 +105,7 @@ impl SliceFit {
         let emphasis: Vec<f64> =
             rows.iter().flat_map(|rows| rows.residual.numbers()).map(|residual| residual * residual).collect();
         let mut patches: Vec<Patch> =
-            layout.terms.par_iter().filter_map(|term| place(layout, term, &rows, &emphasis)).collect();
+            layout.terms.par_iter().filter_map(|term| place(layout, term, &rows, &emphasis, self.is_bounded)).collect();
         // Terms that have lost axes may coincide, and a slice has one spline in each axis.
         let mut seen = std::collections::BTreeSet::new();
         patches.retain(|patch| seen.insert(patch.axes.clone()));
@@ -114,13 +121,17 @@ impl SliceFit {
     /// The latest fit, in the chart that its rows were made in.
     pub fn slice(&self, space: &Space, placement: Placement) -> Slice {
         let mut slice = Slice { constant: self.fit.extras[0], placement: Some(placement), ..Slice::zero(space) };
-        slice.add_patches(&self.patches);
+        if self.is_bounded {
+            slice.add_patches(&self.patches.iter().map(Patch::levelled).collect::<Vec<_>>());
+        } else {
+            slice.add_patches(&self.patches);
+        }
         slice
     }
 }
 
 /// The patch of a term, without those axes in which the samples have no spread of their own.
-fn place(layout: &Layout, term: &Term, rows: &[&Rows], emphasis: &[f64]) -> Option<Patch> {
+fn place(layout: &Layout, term: &Term, rows: &[&Rows], emphasis: &[f64], is_bounded: bool) -> Option<Patch> {
     let (mut axes, mut bases, mut factors) = (Vec::<usize>::new(), Vec::new(), Vec::new());
     // The sheared variables so far, less their means, and each one's factors on the axes before it.
     let mut earlier: Vec<(Vec<f64>, Vec<f64>)> = Vec::new();
@@ -148,14 +159,11 @@ fn place(layout: &Layout, term: &Term, rows: &[&Rows], emphasis: &[f64]) -> Opti
             let sheared = axes.iter().zip(&own_factors).map(|(&axis, &factor)| rows.increments.changes[axis] * -factor);
             sheared.fold(rows.increments.changes[factor.axis], |sum, part| sum + part)
         };
-        let step_deviation =
-            (rows.iter().map(change).map(|change| (change * change).mean()).sum::<f64>() / rows.len() as f64).sqrt();
+        let changes: Vec<f64> = rows.iter().flat_map(|rows| change(rows).numbers().collect::<Vec<_>>()).collect();
         let uncentred: Vec<f64> = values.iter().map(|value| value + mean).collect();
-        if let Some(basis) =
-            is_own.then(|| knots(&uncentred, emphasis, factor.intervals, LEAST_GAP * step_deviation)).flatten()
-        {
+        if let Some(knots) = is_own.then(|| knots(&uncentred, &changes, emphasis, factor.intervals)).flatten() {
             axes.push(factor.axis);
-            bases.push(basis);
+            bases.push(SplineBasis::on_knots(if is_bounded { with_outer_intervals(&knots) } else { knots }));
             factors.extend(&own_factors);
             earlier.push((values, own_factors));
         }
@@ -164,12 +172,21 @@ fn place(layout: &Layout, term: &Term, rows: &[&Rows], emphasis: &[f64]) -> Opti
     (!axes.is_empty()).then(|| Patch { shear, ..Patch::new(axes, bases) })
 }
 
-/// Some of the knots follow the spread of the samples, and the others their `emphasis`.
-fn knots(values: &[f64], emphasis: &[f64], intervals: usize, least_gap: f64) -> Option<SplineBasis> {
+fn with_outer_intervals(knots: &[f64]) -> Vec<f64> {
+    let last = knots.len() - 1;
+    [&[2.0 * knots[0] - knots[1]], knots, &[2.0 * knots[last] - knots[last - 1]]].concat()
+}
+
+/// Some of the knots follow the spread of the samples, and the others their `emphasis`. `changes` are those of one step.
+fn knots(values: &[f64], changes: &[f64], emphasis: &[f64], intervals: usize) -> Option<Vec<f64>> {
     let edges = SplineBasis::knots_on_samples(&mut values.to_vec(), BINS.max(intervals), Ends::Within)?;
-    let mut masses = vec![0.0; edges.len() - 1];
-    for (value, emphasis) in values.iter().zip(emphasis) {
-        masses[edges[1..edges.len() - 1].partition_point(|edge| edge <= value)] += emphasis;
+    let bin_of = |value: f64| edges[1..edges.len() - 1].partition_point(|&edge| edge <= value);
+    let [mut masses, mut squares, mut counts] = std::array::from_fn(|_| vec![0.0; edges.len() - 1]);
+    for ((&value, emphasis), change) in values.iter().zip(emphasis).zip(changes) {
+        let bin = bin_of(value);
+        masses[bin] += emphasis;
+        squares[bin] += change * change;
+        counts[bin] += 1.0;
     }
     masses.iter_mut().for_each(|mass| *mass = mass.sqrt());
     let (total, even) = (masses.iter().sum::<f64>(), 1.0 / masses.len() as f64);
@@ -184,8 +201,11 @@ fn knots(values: &[f64], emphasis: &[f64], intervals: usize, least_gap: f64) -> 
         reached += share;
     }
     let last = edges[masses.len()];
-    let least_gap = least_gap.max(1e-4 * (last - edges[0]));
-    knots.dedup_by(|next, kept| *next - *kept < least_gap || last - *next < least_gap);
+    let least_gap = |knot: f64| {
+        let variance = squares[bin_of(knot)] / counts[bin_of(knot)];
+        (LEAST_GAP * variance.sqrt()).max(CLOSEST * (last - edges[0]))
+    };
+    knots.dedup_by(|next, kept| (*next - *kept).min(last - *next) < least_gap(*next));
     knots.push(last);
-    Some(SplineBasis::on_knots(knots))
+    Some(knots)
 }

@@ -25,9 +25,10 @@ const SAMPLED_LIFETIMES: f64 = 2.0;
 const ROWS_PER_PATH: usize = 16;
 /// This many paths of each group follow no lead, so that the fit also sees where they go without one.
 const UNLED_PATHS: usize = 8;
-/// The rounds on the plan's own steps end once one lowers the loss by less than this factor.
+/// A round has gained nothing if it leaves this share of the loss of the one before, and of the error that it found.
 const STALL: f64 = 0.6;
-const ROUNDS: std::ops::RangeInclusive<usize> = 2..=8;
+/// The rounds on the plan's own steps.
+const ROUNDS: std::ops::RangeInclusive<usize> = 2..=16;
 
 /// What one group of paths has done, step by step.
 #[derive(Default)]
@@ -149,25 +150,31 @@ impl Round<'_> {
     }
 }
 
-/// The first rounds take as few as `stable_steps`. They are cheap, and the edge of the exercise region moves only by
-/// about one step's noise in a round.
+/// The rounds begin with what an `earlier` fit has found. Without one, the first take as few as `stable_steps`. Those are
+/// cheap, and the edge of the exercise region moves only by about one step's noise in a round.
 pub(crate) fn fit_stationary(
     ground: Ground<'_>,
     plan: &Plan,
     stable_steps: usize,
+    earlier: Option<&Fitted>,
     observe: &mut dyn FnMut(&Step) -> Result<(), Error>,
 ) -> Result<Fitted, Error> {
     let (setup, pairs) = (ground.setup(), &plan.layout.pairs());
     let timeline = ground.stops.timeline(plan.steps);
     let (space, outlook) = (plan.layout.space(setup.dim), ground.outlooks(&timeline)[0]);
-    let first = Slice { placement: Some(plan.layout.placement(outlook)), ..Slice::zero(&space) };
+    let (first, mut steps) = match earlier {
+        Some(earlier) => (earlier.samples[0].refit(ground, &plan.layout, outlook).slice, plan.steps),
+        None => {
+            let placement = Some(plan.layout.placement(outlook));
+            (Slice { placement, ..Slice::zero(&space) }, stable_steps.min(plan.steps))
+        }
+    };
     let mut model = Model { slices: vec![first; 2], space, timeline: ground.stops.sparsest() };
     let [fitted, held_out] = plan.groups().map(|groups| (groups * ROWS_PER_SAMPLE).div_ceil(ROWS_PER_PATH));
     let (mut regression, workers) =
-        (SliceFit::new(setup.isa, fitted * ROWS_PER_PATH, held_out * ROWS_PER_PATH), PerThread::new());
+        (SliceFit::new(setup, fitted * ROWS_PER_PATH, held_out * ROWS_PER_PATH), PerThread::new());
     let tilt = plan.lead.map_or(Tilt::None, |lead| Tilt::Weighted(lead, UNLED_PATHS));
-    let (mut steps, mut full_rounds, mut loss) = (stable_steps.min(plan.steps), 0, f64::INFINITY);
-    let mut number = 0;
+    let (mut number, mut full_rounds, mut loss) = (0, 0, f64::INFINITY);
     loop {
         let round = Round { ground, model: &model, timeline: &ground.stops.timeline(steps), pairs, tilt };
         let new_worker = || Worker {
@@ -183,15 +190,17 @@ pub(crate) fn fit_stationary(
         let merge =
             |left: (Vec<Entry>, bool), right: (Vec<Entry>, bool)| (concatenate(left.0, right.0), left.1 && right.1);
         let (mut entries, is_nonnegative) = try_reduce(&mut Vec::from_iter(0..fitted + held_out), walk, merge)?;
+        let squares = entries.iter().map(|entry| (entry.rows.residual * entry.rows.residual).mean());
+        let found = squares.sum::<f64>() / entries.len() as f64;
         let outcome =
             regression.run(&plan.layout, &mut entries.iter_mut().map(|entry| &mut entry.rows).collect::<Vec<_>>());
         let step = report(setup, (0, 1), 0.0, &outcome)?;
         observe(&step)?;
         model.slices.fill(Slice { is_nonnegative, ..regression.slice(&model.space, plan.layout.placement(outlook)) });
-        log::debug!("round {number} on {steps} steps: loss {:.3e}", outcome.loss);
+        log::debug!("round {number} on {steps} steps: loss {:.3e} of {found:.3e}", outcome.loss);
 
         full_rounds += usize::from(steps == plan.steps);
-        let has_stalled = outcome.loss >= STALL * std::mem::replace(&mut loss, outcome.loss);
+        let has_stalled = outcome.loss >= STALL * std::mem::replace(&mut loss, outcome.loss).max(found);
         if full_rounds >= *ROUNDS.end() || full_rounds >= *ROUNDS.start() && has_stalled {
             let groups = entries.into_iter().filter(|entry| !entry.x.is_empty()).map(|entry| (entry.x, entry.worth));
             let samples = vec![Sample { outlook, groups: groups.collect() }];

@@ -2,13 +2,9 @@
 
 use rayon::prelude::*;
 
-use super::fitted::Sample;
-use super::increments::Increments;
+use super::fitted::{Refit, Sample};
 use super::layout::{Axis, Layout};
 use super::plan::Ground;
-use super::slices::{Rows, SliceFit};
-use crate::lanes::Group;
-use crate::model::Chart;
 
 /// Each width is moved by this factor, up to `MOST_MOVES` times, while that lowers the loss to `GAIN` of itself.
 const FACTOR: f64 = 1.2;
@@ -27,20 +23,8 @@ pub(super) struct Trial {
 
 impl Trial {
     pub fn new(ground: Ground<'_>, layout: Layout, samples: &[Sample]) -> Self {
-        let (setup, space) = (ground.setup(), layout.space(ground.setup().dim));
         let fit = |sample: &Sample| {
-            let (formulas, placement, mut chart) =
-                (&mut ground.equation.formulas(), layout.placement(sample.outlook), Chart::default());
-            let rows = |(x, worth): &(Vec<_>, Group)| {
-                chart.place(formulas, &space, &[(1.0, &placement)], x, false);
-                Rows { increments: Increments::at_rest(&chart.values), target: *worth, residual: Group::ZERO }
-            };
-            let mut rows: Vec<Rows> = sample.groups.iter().map(rows).collect();
-            let (mut regression, mut all) =
-                (SliceFit::new(setup.isa, rows.len(), 0), rows.iter_mut().collect::<Vec<_>>());
-            // The first fit shows the second where knots are wanted.
-            regression.run(&layout, &mut all);
-            let loss = regression.run(&layout, &mut all).loss;
+            let Refit { rows, loss, .. } = sample.refit(ground, &layout, sample.outlook);
             (libm::log(loss.max(f64::MIN_POSITIVE)), rows.iter().flat_map(|rows| rows.residual.numbers()).collect())
         };
         let (logarithms, residuals): (Vec<f64>, _) = samples.par_iter().map(fit).unzip();

@@ -50,6 +50,19 @@ impl Patch {
         self.bases[..axis].iter().map(SplineBasis::size).product()
     }
 
+    /// The same function but for the outer intervals of each axis, in which it turns to a slope of zero.
+    pub fn levelled(&self) -> Self {
+        let mut weights = self.weights.clone();
+        for (axis, basis) in self.bases.iter().enumerate() {
+            let (stride, size) = (self.stride(axis), basis.size());
+            for block in weights.chunks_mut(stride * size) {
+                block.copy_within(stride..2 * stride, 0);
+                block.copy_within((size - 2) * stride..(size - 1) * stride, (size - 1) * stride);
+            }
+        }
+        Self { weights, ..self.clone() }
+    }
+
     /// Takes over the shape of a patch on the same axes, by interpolation.
     pub fn interpolate(&mut self, other: &Self) {
         let mut weights = other.weights.clone();

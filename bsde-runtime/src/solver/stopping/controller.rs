@@ -3,28 +3,18 @@
 use std::sync::Arc;
 
 use super::conclusion::{answer_of, answer_outside};
+use super::outset::{FEWEST_SAMPLES, Terrain, find_lifetime, first_candidate, starts_outside, with_enough_samples};
 use super::policy::{Action, Remedy, Situation, Target, decide};
 use super::workshop::{Candidate, Workshop};
 use crate::Error;
-use crate::estimate::{Dynamics, SURVEY_GROUPS};
-use crate::lanes::{GROUP, PACKETS, Packet};
+use crate::estimate::SURVEY_GROUPS;
 use crate::numerics::Deadline;
-use crate::paths::{Motion, Stepping, Stream};
-use crate::problem::{Equation, NoiseMatrix, Points, Stopping};
+use crate::problem::{Equation, NoiseMatrix, Stopping};
 use crate::solver::answer::{Answer, Milestone};
 use crate::solver::limits::Allowance;
 use crate::solver::{Ending, Solver};
-use crate::stopping::{Design, Ground, Lead, Plan, Pool, SUBSTEPS, Stops, grow, lifetime};
+use crate::stopping::{Design, Fitted, Ground, Plan, Pool, grow};
 
-/// The steps of the first coarsest grid, if nothing is stiff.
-const FEWEST_STEPS: usize = 8;
-/// The most that it takes for the sake of stability.
-const MOST_STABLE_STEPS: f64 = 4096.0;
-/// A fit has at least this many samples, and that many for each weight.
-const FEWEST_SAMPLES: usize = 2048;
-const SAMPLES_PER_WEIGHT: usize = 20;
-/// A first fit that fails is made again up to this many times, each on four times the steps.
-const RETRIES: usize = 3;
 /// A new model counts as a gain if it lowers the error, or the work still needed, to this share.
 const GAIN: f64 = 0.9;
 /// If new terms could explain less than this share of the residuals, the samples and the knots grow too.
@@ -52,33 +42,17 @@ pub(in crate::solver) fn solve(
     deadline: Deadline,
 ) -> Result<Answer, Error> {
     let (mut setup, formulas) = (equation.setup.clone(), &mut equation.formulas());
-    let start = Points { x: &Packet::repeated(&setup.start, PACKETS), t: 0.0 };
-    let mut margins = Vec::new();
-    if !formulas.is_outside(start, &mut margins).is_zero() {
-        formulas.check(
-            "domain",
-            0.0,
-            &margins.iter().map(|margin| Packet::splat(margin.0[0].clamp(-1.0, 1.0))).collect::<Vec<_>>(),
-            None,
-        )?;
+    if starts_outside(formulas)? {
         return answer_outside(settings, equation);
     }
-    let start_noise = &NoiseMatrix::at_start(formulas)?;
+    let (start_noise, mut guess) = (&NoiseMatrix::at_start(formulas)?, None);
     if stopping.is_stationary {
-        let (motion, dynamics, stops) = read(equation, start_noise);
-        let ground = Ground { equation, stopping, motion: &motion, stops: &stops, deadline: Deadline::default() };
-        setup.horizon = lifetime(ground, dynamics.drift_rate)?;
+        (setup.horizon, guess) = find_lifetime(settings, equation, stopping, start_noise)?;
         log::info!("the paths last for a time of about {:.2e}", setup.horizon);
     }
     let equation = &Equation::new(equation.problem(), &setup);
-    let (motion, dynamics, stops) = read(equation, start_noise);
-    let ground = Ground { equation, stopping, motion: &motion, stops: &stops, deadline };
-    let stable_steps =
-        (dynamics.drift_rate.max(dynamics.discount_rate) * setup.horizon).clamp(2.0, MOST_STABLE_STEPS).ceil() as usize;
-    let is_rough = dynamics.has_jumping_diffusion;
-    let workshop =
-        Workshop { ground, settings, stable_steps, is_rough, survey_groups: SURVEY_GROUPS, spent: 0.0, surveys: 0 };
-    let (mut controller, is_out_of_time) = Controller::new(workshop)?;
+    let terrain = Terrain::new(equation, stopping, start_noise);
+    let (mut controller, is_out_of_time) = Controller::new(terrain.workshop(settings, deadline), guess.as_ref())?;
     let ending = match if is_out_of_time { Err(Error::OutOfTime) } else { controller.refine() } {
         Err(Error::OutOfTime) => Ending::TimeLimit,
         Err(Error::Stopped) => Ending::Stopped,
@@ -87,66 +61,18 @@ pub(in crate::solver) fn solve(
     controller.conclude(start_noise, ending)
 }
 
-fn read(equation: &Equation<'_>, start_noise: &NoiseMatrix) -> (Motion, Dynamics, Stops) {
-    let formulas = &mut equation.formulas();
-    let motion = Motion::new(formulas, Stepping::Adapted);
-    let dynamics = Dynamics::of(formulas, start_noise, &motion);
-    (motion, dynamics, Stops::new(formulas))
-}
-
-/// The samples that a plan's weights need, unless the user has set them.
-fn with_enough_samples(settings: &Solver, plan: Plan) -> Plan {
-    let needed = (SAMPLES_PER_WEIGHT * plan.layout.weights()).next_multiple_of(8 * GROUP);
-    Plan { samples: settings.samples.unwrap_or(plan.samples.max(needed)), ..plan }
-}
-
-/// Whether the control is anything but zero at the start, early or halfway. One written by hand may be the default.
-fn has_control(equation: &Equation<'_>) -> bool {
-    let (setup, mut control) = (equation.setup, Packet::zeros(equation.setup.noise));
-    let is_nonzero = |t: f64| {
-        equation.formulas().control(&Packet::repeated(&setup.start, 1), t, &mut control).is_err()
-            || control.iter().any(|v| *v != Packet::ZERO)
-    };
-    setup.structure.has_control && (setup.vectorised || [0.0, 0.5 * setup.horizon].into_iter().any(is_nonzero))
-}
-
-/// The first model and its survey. What fails is tried again on shorter steps.
-fn first_candidate(workshop: &mut Workshop<'_>, samples: Option<usize>) -> Result<(Pool, Candidate), Error> {
-    let (ground, settings, setup) = (workshop.ground, workshop.settings, workshop.ground.setup());
-    let lead = has_control(ground.equation).then_some(Lead::Control);
-    let mut retries = 0..RETRIES;
-    loop {
-        let fewest = if samples.is_some() { 1 } else { FEWEST_STEPS };
-        let steps = settings
-            .steps
-            .map_or(workshop.stable_steps.max(fewest).max(ground.stops.count()), |steps| steps.div_ceil(SUBSTEPS));
-        let outcome = Pool::find(ground, SUBSTEPS * workshop.stable_steps, lead).and_then(|pool| {
-            let layout = pool.first_layout(setup.dim);
-            let plan = Plan { samples: FEWEST_SAMPLES, steps, layout, lead, stream: Stream::new(settings.seed) };
-            let plan = with_enough_samples(settings, plan);
-            Ok((pool, workshop.fit(Plan { samples: samples.unwrap_or(plan.samples), ..plan }, None)?))
-        });
-        match outcome {
-            Err(error) if error.is_numerical() && settings.steps.is_none() && retries.next().is_some() => {
-                log::info!("start again on four times the steps, because the first fit has failed: {error}");
-                workshop.stable_steps = 4 * steps;
-            }
-            outcome => return outcome,
-        }
-    }
-}
-
 impl<'a> Controller<'a> {
     /// Also returns whether the time limit has already passed.
-    fn new(mut workshop: Workshop<'a>) -> Result<(Self, bool), Error> {
+    fn new(mut workshop: Workshop<'a>, guess: Option<&Fitted>) -> Result<(Self, bool), Error> {
         let settings = workshop.settings;
         // A rough answer for a time limit that passes before the first real one is made whatever the clock says.
         let unobserved = Solver { observers: Vec::new(), ..settings.clone() };
         let ground = Ground { deadline: Deadline::default(), ..workshop.ground };
         let mut hasty =
             Workshop { ground, settings: &unobserved, survey_groups: SURVEY_GROUPS / 8, ..workshop.clone() };
-        let fallback = settings.time_limit.and_then(|_| first_candidate(&mut hasty, Some(FEWEST_SAMPLES / 8)).ok());
-        let ((pool, mut first), is_out_of_time) = match (first_candidate(&mut workshop, None), fallback) {
+        let fallback =
+            settings.time_limit.and_then(|_| first_candidate(&mut hasty, Some(FEWEST_SAMPLES / 8), guess).ok());
+        let ((pool, mut first), is_out_of_time) = match (first_candidate(&mut workshop, None, guess), fallback) {
             (Err(Error::OutOfTime), Some(fallback)) => (fallback, true),
             (outcome, _) => (outcome?, false),
         };
@@ -262,7 +188,7 @@ impl<'a> Controller<'a> {
             return Ok(());
         }
         let guide = Arc::clone(&self.best.fitted);
-        self.latest = self.workshop.fit(plan, Some(&guide.model))?;
+        self.latest = self.workshop.fit(plan, Some(&guide))?;
         let has_gained = self.adopt_if_better(self.latest.clone());
         self.failures = if has_gained { 0 } else { self.failures + 1 };
         Ok(())
@@ -284,7 +210,7 @@ impl<'a> Controller<'a> {
         let plan = Plan { lead: self.best.estimate.best_lead(), ..self.latest.plan.clone() };
         let earlier = self.latest.clone();
         let guide = Arc::clone(&self.best.fitted);
-        self.latest = self.workshop.fit(plan, Some(&guide.model))?;
+        self.latest = self.workshop.fit(plan, Some(&guide))?;
         if !self.adopt_if_better(self.latest.clone()) {
             self.latest = earlier;
         }

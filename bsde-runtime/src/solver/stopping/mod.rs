@@ -5,6 +5,7 @@
 mod conclusion;
 mod controller;
 mod cost;
+mod outset;
 mod policy;
 mod workshop;
 

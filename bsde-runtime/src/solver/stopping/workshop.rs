@@ -7,7 +7,6 @@ use super::policy::Standing;
 use crate::Error;
 use crate::estimate::{DEFENSIVE_PATHS, SURVEY_GROUPS};
 use crate::lanes::GROUP;
-use crate::model::Model;
 use crate::paths::{Purpose, Stream};
 use crate::solver::Solver;
 use crate::solver::limits::MAX_STEPS;
@@ -59,7 +58,7 @@ impl Workshop<'_> {
     }
 
     /// Fits the plan on paths that `guide` steers, and surveys the model.
-    pub fn fit(&mut self, plan: Plan, guide: Option<&Model>) -> Result<Candidate, Error> {
+    pub fn fit(&mut self, plan: Plan, guide: Option<&Fitted>) -> Result<Candidate, Error> {
         let (ground, limit) = (self.ground, self.settings.memory());
         let checkpoints = checkpoints(ground, &plan, limit).map_err(|needed| {
             let (steps, dim) = (ground.stops.step_count(plan.steps), ground.setup().dim);
@@ -74,9 +73,15 @@ impl Workshop<'_> {
         log::info!("fit {} on {} samples and {} steps", plan.layout, plan.samples, ground.stops.step_count(plan.steps));
         self.spent += cost::fit(ground, &plan);
         let fitted = if ground.stopping.is_stationary {
-            fit_stationary(ground, &plan, self.stable_steps, &mut observe)?
+            fit_stationary(ground, &plan, self.stable_steps, guide, &mut observe)?
         } else {
-            fit_backward(ground, &plan, checkpoints, guide.unwrap_or(&unfitted(ground.setup())), &mut observe)?
+            fit_backward(
+                ground,
+                &plan,
+                checkpoints,
+                guide.map_or(&unfitted(ground.setup()), |guide| &guide.model),
+                &mut observe,
+            )?
         };
         let tilt = plan.lead.map_or(Tilt::None, |lead| Tilt::Weighted(lead, DEFENSIVE_PATHS));
         let design = Design {

@@ -1,0 +1,163 @@
+//! What comes before the refinement: the lifetime of a stationary problem, and the first model.
+
+use super::workshop::{Candidate, Workshop};
+use crate::Error;
+use crate::estimate::{Dynamics, SURVEY_GROUPS};
+use crate::lanes::{GROUP, PACKETS, Packet};
+use crate::numerics::Deadline;
+use crate::paths::{Motion, Stepping, Stream};
+use crate::problem::{Equation, Formulas, NoiseMatrix, Points, Setup, Stopping};
+use crate::solver::Solver;
+use crate::stopping::{Fitted, Ground, Lead, Plan, Pool, SUBSTEPS, Stops, fit_stationary, lifetime, unfitted};
+
+/// The steps of the first coarsest grid, if nothing is stiff.
+const FEWEST_STEPS: usize = 8;
+/// The most that it takes for the sake of stability.
+const MOST_STABLE_STEPS: f64 = 4096.0;
+/// A fit has at least this many samples, and that many for each weight.
+pub(super) const FEWEST_SAMPLES: usize = 2048;
+const SAMPLES_PER_WEIGHT: usize = 20;
+/// A first fit that fails is made again up to this many times, each on four times the steps.
+const RETRIES: usize = 3;
+/// A guess of the lifetime changes by at most `LARGEST_LEAP` at a time, until it changes by less than `SETTLED`.
+const LARGEST_LEAP: f64 = 8.0;
+const SETTLED: f64 = 1.5;
+const MOST_GUESSES: usize = 12;
+
+/// What is read from the formulas once the horizon is known.
+pub(super) struct Terrain<'a> {
+    equation: &'a Equation<'a>,
+    stopping: &'a Stopping,
+    motion: Motion,
+    dynamics: Dynamics,
+    stops: Stops,
+}
+
+impl<'a> Terrain<'a> {
+    pub fn new(equation: &'a Equation<'a>, stopping: &'a Stopping, start_noise: &NoiseMatrix) -> Self {
+        let formulas = &mut equation.formulas();
+        let motion = Motion::new(formulas, Stepping::Adapted);
+        let dynamics = Dynamics::of(formulas, start_noise, &motion);
+        Self { equation, stopping, motion, dynamics, stops: Stops::new(formulas) }
+    }
+
+    fn ground(&self, deadline: Deadline) -> Ground<'_> {
+        Ground { equation: self.equation, stopping: self.stopping, motion: &self.motion, stops: &self.stops, deadline }
+    }
+
+    fn stable_steps(&self) -> usize {
+        // A lifetime is already as short as the discount makes it.
+        let discount_rate = if self.stopping.is_stationary { 0.0 } else { self.dynamics.discount_rate };
+        let steps = self.dynamics.drift_rate.max(discount_rate) * self.equation.setup.horizon;
+        steps.clamp(2.0, MOST_STABLE_STEPS).ceil() as usize
+    }
+
+    pub fn workshop<'s>(&'s self, settings: &'s Solver, deadline: Deadline) -> Workshop<'s> {
+        Workshop {
+            ground: self.ground(deadline),
+            settings,
+            stable_steps: self.stable_steps(),
+            is_rough: self.dynamics.has_jumping_diffusion,
+            survey_groups: SURVEY_GROUPS,
+            spent: 0.0,
+            surveys: 0,
+        }
+    }
+
+    /// The lifetime under a fit, or else under V = 0.
+    fn lifetime(&self, fitted: Option<&Fitted>) -> Result<f64, Error> {
+        let zero = &unfitted(self.equation.setup);
+        lifetime(
+            self.ground(Deadline::default()),
+            fitted.map_or(zero, |fitted| &fitted.model),
+            self.dynamics.drift_rate,
+        )
+    }
+}
+
+/// It fails if the `domain` has no value at the start.
+pub(super) fn starts_outside(formulas: &mut Formulas<'_>) -> Result<bool, Error> {
+    let (start, mut margins) = (&Packet::repeated(&formulas.setup.start, PACKETS), Vec::new());
+    let is_outside = !formulas.is_outside(Points { x: start, t: 0.0 }, &mut margins).is_zero();
+    let finite: Vec<Packet> = margins.iter().map(|margin| Packet::splat(margin.0[0].clamp(-1.0, 1.0))).collect();
+    formulas.check("domain", 0.0, &finite, None).map(|()| is_outside)
+}
+
+/// How long the paths of a stationary problem last. Under a nonlinear h that depends on V, so small fits and guesses of
+/// the lifetime take turns. The last such fit is returned too.
+pub(super) fn find_lifetime(
+    settings: &Solver,
+    equation: &Equation<'_>,
+    stopping: &Stopping,
+    start_noise: &NoiseMatrix,
+) -> Result<(f64, Option<Fitted>), Error> {
+    let (mut measured, mut guess) = (Terrain::new(equation, stopping, start_noise).lifetime(None), None);
+    let mut horizon = *measured.as_ref().unwrap_or(&1.0);
+    for _ in (0..MOST_GUESSES).filter(|_| equation.setup.is_nonlinear()) {
+        let setup = Setup { horizon, ..equation.setup.clone() };
+        let equation = &Equation::new(equation.problem(), &setup);
+        let terrain = Terrain::new(equation, stopping, start_noise);
+        let (ground, stable_steps) = (terrain.ground(Deadline::default()), terrain.stable_steps());
+        let fitted = first_plan(ground, settings.seed, stable_steps, stable_steps.max(FEWEST_STEPS))
+            .and_then(|(_, plan)| fit_stationary(ground, &plan, stable_steps, guess.as_ref(), &mut |_| Ok(())));
+        match fitted {
+            Err(error) if error.is_numerical() => break,
+            fitted => guess = Some(fitted?),
+        }
+        measured = terrain.lifetime(guess.as_ref());
+        let leap = measured.as_ref().unwrap_or(&f64::INFINITY) / horizon;
+        if leap.max(1.0 / leap) < SETTLED {
+            break;
+        }
+        horizon *= leap.clamp(1.0 / LARGEST_LEAP, LARGEST_LEAP);
+    }
+    Ok((measured?, guess))
+}
+
+/// The samples that a plan's weights need, unless the user has set them.
+pub(super) fn with_enough_samples(settings: &Solver, plan: Plan) -> Plan {
+    let needed = (SAMPLES_PER_WEIGHT * plan.layout.weights()).next_multiple_of(8 * GROUP);
+    Plan { samples: settings.samples.unwrap_or(plan.samples.max(needed)), ..plan }
+}
+
+/// Whether the control is anything but zero at the start, early or halfway. One written by hand may be the default.
+fn has_control(equation: &Equation<'_>) -> bool {
+    let (setup, mut control) = (equation.setup, Packet::zeros(equation.setup.noise));
+    let is_nonzero = |t: f64| {
+        equation.formulas().control(&Packet::repeated(&setup.start, 1), t, &mut control).is_err()
+            || control.iter().any(|v| *v != Packet::ZERO)
+    };
+    setup.structure.has_control && (setup.vectorised || [0.0, 0.5 * setup.horizon].into_iter().any(is_nonzero))
+}
+
+fn first_plan(ground: Ground<'_>, seed: u64, stable_steps: usize, steps: usize) -> Result<(Pool, Plan), Error> {
+    let lead = has_control(ground.equation).then_some(Lead::Control);
+    let pool = Pool::find(ground, SUBSTEPS * stable_steps, lead)?;
+    let layout = pool.first_layout(ground.setup().dim);
+    Ok((pool, Plan { samples: FEWEST_SAMPLES, steps, layout, lead, stream: Stream::new(seed) }))
+}
+
+/// The first model and its survey. What fails is tried again on shorter steps. A hasty one has that many `samples`.
+pub(super) fn first_candidate(
+    workshop: &mut Workshop<'_>,
+    samples: Option<usize>,
+    guess: Option<&Fitted>,
+) -> Result<(Pool, Candidate), Error> {
+    let (ground, settings, mut retries) = (workshop.ground, workshop.settings, 0..RETRIES);
+    loop {
+        let fewest = if samples.is_some() { 1 } else { FEWEST_STEPS };
+        let own_steps = workshop.stable_steps.max(fewest).max(ground.stops.count());
+        let steps = settings.steps.map_or(own_steps, |steps| steps.div_ceil(SUBSTEPS));
+        let outcome = first_plan(ground, settings.seed, workshop.stable_steps, steps).and_then(|(pool, plan)| {
+            let plan = with_enough_samples(settings, plan);
+            Ok((pool, workshop.fit(Plan { samples: samples.unwrap_or(plan.samples), ..plan }, guess)?))
+        });
+        match outcome {
+            Err(error) if error.is_numerical() && settings.steps.is_none() && retries.next().is_some() => {
+                log::info!("start again on four times the steps, because the first fit has failed: {error}");
+                workshop.stable_steps = 4 * steps;
+            }
+            outcome => return outcome,
+        }
+    }
+}
