@@ -9,7 +9,7 @@ use super::plan::Ground;
 use super::seed::{Pool, SIDE_INTERVALS};
 use super::widths::Trial;
 use crate::lanes::GROUP;
-use crate::model::{Chart, Direction, Logarithms, Reduction};
+use crate::model::{Chart, Direction, Logarithms};
 use crate::numerics::dense::{dot, norm};
 use crate::numerics::matrix::{Matrix, by_sample};
 use crate::regression::{Score, Screen};
@@ -122,8 +122,7 @@ impl Survey {
         if dim == 1 {
             return proposals;
         }
-        let coordinates =
-            (0..dim).filter(|_| dim <= MOST_SUMMED).map(|i| Axis::Plain(Reduction::Coordinate(i))).collect();
+        let coordinates = (0..dim).filter(|_| dim <= MOST_SUMMED).map(|i| pool.coordinate(i)).collect();
         let mut singles: Vec<usize> = (0..self.layout.axes.len().min(MOST_SINGLE)).collect();
         singles.extend(pool.features.iter().flatten().map(|axis| self.layout.number_of(axis)));
         for family in pool.families.iter().chain([&coordinates]) {

@@ -7,7 +7,7 @@ use super::plan::Ground;
 use super::trail::{Mover, Steered, scattered_start};
 use crate::Error;
 use crate::lanes::{Group, PACKETS, Packet};
-use crate::model::{Reduction, evaluate_scalar};
+use crate::model::{Direction, Reduction, evaluate_scalar};
 use crate::numerics::dense::dot;
 use crate::numerics::statistics::Moments;
 use crate::paths::{Calendar, Purpose, Stream, WalkBuffers};
@@ -157,10 +157,16 @@ impl Pool {
         })
     }
 
+    /// A geometric coordinate enters by its logarithm, in which its samples spread evenly however long the horizon.
+    pub(super) fn coordinate(&self, i: usize) -> Axis {
+        let logarithm = Direction { terms: vec![(i, 1.0)], offset: 0.0, of_logarithms: true };
+        if self.geometric[i] { Axis::Turning(vec![(0.0, logarithm)]) } else { Axis::Plain(Reduction::Coordinate(i)) }
+    }
+
     /// The first feature, in a product with whatever completes it best, and a term for each other feature. Without
     /// any but g, it is a product of few coordinates or a sum over many.
     pub fn first_layout(&self, dim: usize) -> Layout {
-        let coordinate = |i: usize, intervals: usize| (Axis::Plain(Reduction::Coordinate(i)), intervals);
+        let coordinate = |i: usize, intervals: usize| (self.coordinate(i), intervals);
         let own_term =
             |axes: &Vec<Axis>| axes.iter().cloned().zip([MAIN_INTERVALS, SIDE_INTERVALS]).collect::<Vec<_>>();
         let has_only_terminal = self.features.iter().all(|axes| axes[0] == Axis::Plain(Reduction::Terminal));

@@ -173,9 +173,12 @@ impl<'a> Controller<'a> {
         if enriches {
             let (layout, explained) = grow(self.workshop.ground, &self.pool, &plan.layout, &self.latest.fitted);
             log::info!("new terms could explain {explained:.2} of the residuals");
+            let has_new_terms = layout.runs() > plan.layout.runs();
             plan.layout = layout;
             if explained < LITTLE_EXPLAINED {
                 plan.layout.add_knots(|_| true);
+            }
+            if explained < LITTLE_EXPLAINED || !has_new_terms {
                 plan.samples *= 2;
             }
         }

@@ -44,7 +44,7 @@ fn chart(ground: Ground<'_>, layout: &Layout) -> f64 {
         Axis::Plain(Reduction::Coordinate(_)) => 0.0,
         Axis::Plain(_) => KERNEL_AXIS,
         Axis::Soft { .. } => SOFT_AXIS,
-        Axis::Turning(_) => DIRECTION,
+        Axis::Turning(known) => DIRECTION * known[0].1.terms.len() as f64 / ground.setup().dim as f64,
     };
     layout.axes.iter().map(|axis| AXIS + of_axis(axis) * ground.setup().dim as f64).sum()
 }

@@ -23,6 +23,9 @@ const GROWTH: std::ops::RangeInclusive<f64> = 1.15..=4.0;
 const BATCH_WORK: f64 = 2e8;
 /// Paths are added under a bias that is too large only until the noise is this share of it.
 const BESIDE_BIAS: f64 = 0.3;
+/// The payoff counts as rare if unseen paths may hold the first share of the value, or the noise is the second.
+const RARE_SHARE: f64 = 0.01;
+const LOST_IN_NOISE: f64 = 0.1;
 /// A value within this many bars of zero cannot be told from it.
 const NEAR_ZERO: f64 = 1.0;
 
@@ -76,6 +79,11 @@ pub(super) struct Remedy {
     pub enriches: bool,
 }
 
+/// The part of the noise that stands for paths not yet seen. It falls like the number of paths, and not like its root.
+fn rare_noise(appraisal: &Appraisal) -> f64 {
+    appraisal.budget[Source::Unvisited] + appraisal.budget[Source::Tail]
+}
+
 impl Target {
     pub fn allowed(&self, appraisal: &Appraisal) -> f64 {
         (self.relative * appraisal.value.abs()).max(self.absolute)
@@ -99,11 +107,12 @@ impl Target {
     /// The factor by which the paths must still grow. It is infinite if the bias leaves no room.
     fn growth(&self, appraisal: &Appraisal) -> f64 {
         let room = NOISE_SHARE * (self.allowed(appraisal) - appraisal.bias());
-        if room > 0.0 {
-            (appraisal.noise() / room).powf(if appraisal.is_sobol { 1.6 } else { 2.0 })
-        } else {
-            f64::INFINITY
+        if room <= 0.0 {
+            return f64::INFINITY;
         }
+        let (rare, common) = (rare_noise(appraisal), (appraisal.noise() - rare_noise(appraisal)).max(0.0));
+        let root = (common + (common * common + 4.0 * room * rare).sqrt()) / (2.0 * room);
+        root.powf(if appraisal.is_sobol { 1.6 } else { 2.0 })
     }
 
     /// A forecast of the work that is still needed under this model.
@@ -158,9 +167,8 @@ pub(super) fn decide(situation: &Situation) -> (Action, &'static str) {
     if (to_finish == 0.0 || best.is_decided) && target.is_met(&best) {
         return (Action::Stop(Ending::Converged), "the bar is within the tolerance");
     }
-    let is_rare = appraisal.budget[Source::Unvisited] + appraisal.budget[Source::Tail]
-        > appraisal.budget[Source::Sampling]
-        || appraisal.noise() > 0.1 * appraisal.value.abs();
+    let is_rare = rare_noise(appraisal) > RARE_SHARE * appraisal.value.abs() + appraisal.budget[Source::Sampling]
+        || appraisal.noise() > LOST_IN_NOISE * appraisal.value.abs();
     if situation.can_try_lead && is_rare && to_finish > survey_cost {
         return (Action::TryLead, "scouts have found what the paths lack");
     } else if situation.can_try_direct && to_finish > 2.0 * survey_cost {
