@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
-use bsde_runtime::{Problem, Progress, Scheme, Solution, Solver, plot};
+use bsde_runtime::{EndReason, Problem, Progress, Scheme, Solution, Solver, plot};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{ArgMatches, Command, arg, value_parser};
 
@@ -131,17 +131,26 @@ fn write_plots(solution: &Solution<&dyn Problem>, folder: &Path, name: &str) -> 
     let (sample, metrics) = (solution.simulate(100, 0)?, solution.metrics(256, 0)?);
     // A slice through one path, halfway, over the range that the paths have in the first coordinate there.
     let halfway: Vec<_> = sample.iter().filter_map(|mut path| path.nth(sample.times().len() / 2)).collect();
-    let (low, high) =
-        halfway.iter().fold((f64::MAX, f64::MIN), |(low, high), point| (low.min(point.x[0]), high.max(point.x[0])));
+    let range = |i: usize| {
+        let values = || halfway.iter().map(|point| point.x[i]);
+        values().fold(f64::MAX, f64::min)..=values().fold(f64::MIN, f64::max)
+    };
+    let (through, horizon) = (halfway[0].x, solution.problem().horizon());
+    let t = if horizon.is_finite() { halfway[0].t } else { 0.0 };
     let plots = [
         ("paths", plot::paths(solution, 3, 0)),
         ("loss", Ok(plot::loss_and_ranks(solution))),
-        ("slice", plot::slice(solution, halfway[0].x, halfway[0].t, 0, low..=high)),
+        ("slice", plot::slice(solution, through, t, 0, range(0))),
     ];
     let of_error = metrics.reference_loss.map(|_| ("error", plot::error_over_time(&[(name, &metrics)])));
     let of_work = solution.error().map(|_| ("convergence", plot::convergence(solution)));
+    let of_exercise = solution.bounds().map(|_| {
+        // Halfway need not be a date, but the time at which some path stops is one.
+        let stop = sample.ends().iter().find(|end| end.reason == EndReason::Exercise && end.t < horizon);
+        ("exercise", plot::exercise_region(solution, through, stop.map_or(t, |end| end.t), [0, 1], [0, 1].map(range)))
+    });
     std::fs::create_dir_all(folder).map_err(|error| format!("cannot create {}: {error}", folder.display()))?;
-    for (kind, plot) in plots.into_iter().chain(of_error).chain(of_work) {
+    for (kind, plot) in plots.into_iter().chain(of_error).chain(of_work).chain(of_exercise) {
         let path = folder.join(format!("{name}_{kind}.svg"));
         plot?.save(&path)?;
         println!("plot       {}", path.display());

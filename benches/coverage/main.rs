@@ -2,8 +2,10 @@
 //!
 //! `standard`, `coupled`, `further`, `optima` and `traps` try the error bar over many seeds. `tight` and `large` try
 //! small tolerances and many coordinates, `linear` and `wild` what paths can do without a model, `feedback` the error
-//! of z, `limits` tolerances that no time limit allows, and `generated` problems that nobody tuned to.
+//! of z, `limits` tolerances that no time limit allows, and `generated` problems that nobody tuned to. `stopping`,
+//! `barriers` and `generated_stopped` do the same for paths that end early, and `max_call` lists its bounds.
 
+mod bounds;
 mod feedback;
 #[path = "../../tests/known/mod.rs"]
 mod known;
@@ -12,10 +14,10 @@ mod table;
 
 use std::time::{Duration, Instant};
 
-use bsde_generator::generate;
+use bsde_generator::{Generated, generate, generate_stopped};
 use bsde_runtime::{Error, Solver};
 
-use known::{Known, branching, coupled, further, linear, named, standard, traps};
+use known::{Known, barriers, branching, coupled, further, linear, named, standard, stopping, traps};
 use options::Options;
 use table::{Run, print_header, print_row};
 
@@ -56,7 +58,10 @@ fn section(options: &Options, name: &str, solver: &Solver, seeds: u64, cases: im
     print_row("all", "", &all);
 }
 
-fn generated(options: &Options) {
+fn generated(options: &Options, name: &str, generate: fn(u64) -> Generated) {
+    if !options.wants_section(name) {
+        return;
+    }
     let tolerance = options.tolerance.unwrap_or(1e-3);
     let solver = if options.time_limit.is_some() { Solver::new() } else { Solver::new().__work_limit(SHORT_WORK) };
     let mut runs: Vec<Run> = Vec::new();
@@ -67,7 +72,7 @@ fn generated(options: &Options) {
             runs.push(Run::measure(options, solver.clone().seed(seed), &known, tolerance, seed));
         }
     }
-    print_header("generated");
+    print_header(name);
     runs.sort_by_key(|run| run.name);
     for family in runs.chunk_by(|a, b| a.name == b.name) {
         print_row(family[0].name, &format!("{tolerance:.0e}"), family);
@@ -95,8 +100,13 @@ fn main() -> Result<(), Error> {
     section(options, "optima", &Solver::new().__work_limit(1e10), 5, optima.map(|known| (known, 3e-3)));
     let capped = &Solver::new().__work_limit(SHORT_WORK);
     section(options, "traps", capped, 5, traps::all().into_iter().map(|known| (known, 1e-3)));
-    if options.wants_section("generated") {
-        generated(options);
+    generated(options, "generated", generate);
+    let usual = stopping::all().into_iter().chain(stopping::max_calls());
+    section(options, "stopping", plain, 10, usual.map(|known| (known, 1e-3)));
+    if options.wants_section("max_call") {
+        bounds::run(options)?;
     }
+    section(options, "barriers", capped, 3, barriers::all().into_iter().map(|known| (known, 1e-3)));
+    generated(options, "generated_stopped", generate_stopped);
     if options.wants_section("limits") { limits() } else { Ok(()) }
 }

@@ -35,6 +35,10 @@ impl Options {
             "optima",
             "traps",
             "generated",
+            "stopping",
+            "max_call",
+            "barriers",
+            "generated_stopped",
             "limits",
         ];
         let flags = Command::new("coverage")

@@ -1,7 +1,7 @@
 //! Speed and memory, beside the peers: `cargo bench --bench speed [-- section …]`.
 //!
 //! Every ratio is of runs made in turn, and every time is the least of several. `PYTHON` names an interpreter with
-//! NumPy and SciPy (`python3` by default). The section `neural` runs only if it is named, and needs
+//! NumPy, SciPy and QuantLib (`python3` by default). The section `neural` runs only if it is named, and needs
 //! deep-fbsde-nn there.
 
 mod kernels;
@@ -15,8 +15,9 @@ mod timing;
 type Outcome = Result<(), Box<dyn std::error::Error>>;
 type Section = (&'static str, fn() -> Outcome);
 
-const SECTIONS: [Section; 9] = [
+const SECTIONS: [Section; 10] = [
     ("plain", peers::plain),
+    ("american", peers::american),
     ("baseline", peers::baseline),
     ("kernels", kernels::kernels),
     ("evaluation", kernels::evaluation),

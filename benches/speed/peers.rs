@@ -1,11 +1,11 @@
-//! Whole solves against their peers: quasi-Monte Carlo and the same method in NumPy, and a neural solver.
+//! Whole solves against their peers: quasi-Monte Carlo and the same method in NumPy, QuantLib, and a neural solver.
 
 use std::error::Error;
 use std::process::Command;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use crate::known::{named, paper};
-use bsde_runtime::Solver;
+use crate::known::{max_call, named, paper};
+use bsde_runtime::{Problem, Solver};
 use serde_json::{Value, json};
 
 use crate::Outcome;
@@ -44,8 +44,12 @@ pub fn solve_alone(name: &str, seed: u64) -> Outcome {
     let [(_, hjb_settings), ..] = paper();
     let (known, solver) =
         paper().into_iter().find(|(known, _)| known.name == name).unwrap_or((named("hjb_1000"), hjb_settings));
+    let (problem, solver): (&dyn Problem, _) = match name {
+        "max_call" => (&max_call::MaxCall { assets: 500 }, Solver::new().tolerance(1e-3)),
+        _ => (&known.problem, solver),
+    };
     let began = Instant::now();
-    let value = solver.seed(seed).solve(&known.problem)?.value();
+    let value = solver.seed(seed).solve(problem)?.value();
     let seconds = began.elapsed().as_secs_f64();
     // Only Linux has this file; elsewhere the memory shows as NaN.
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
@@ -77,6 +81,22 @@ pub fn plain() -> Outcome {
         seconds.sort_by(f64::total_cmp);
         let (time, ratio) = (seconds[seconds.len() / 2], their_seconds / seconds[seconds.len() / 2]);
         println!("{name:14}{time:9.3}{their_seconds:9.3}{ratio:7.1}×{worst:12.1e}{their_error:12.1e}");
+    }
+    Ok(())
+}
+
+pub fn american() -> Outcome {
+    println!("max_call on five assets. Our time limit is the time that QuantLib has just taken.");
+    println!("seed QuantLib s  its error   ours s  our error    our bar");
+    for seed in 0..SEEDS {
+        let theirs = run(python("american.py").arg(seed.to_string()))?;
+        let solver = Solver::new().tolerance(1e-6).seed(seed).time_limit(Duration::from_secs_f64(theirs.seconds));
+        let began = Instant::now();
+        let solution = solver.solve(max_call::problem())?;
+        let [their_error, error] = [theirs.value, solution.value()].map(|value| value / max_call::REFERENCE - 1.0);
+        let (seconds, bar) =
+            (began.elapsed().as_secs_f64(), solution.error().unwrap_or(f64::NAN) / max_call::REFERENCE);
+        println!("{seed:4}{:11.2}{their_error:11.1e}{seconds:9.2}{error:11.1e}{bar:11.1e}", theirs.seconds);
     }
     Ok(())
 }
@@ -119,6 +139,8 @@ pub fn memory() -> Outcome {
     println!(
         "hjb at d = 1000, 2000 samples, 100 steps: {megabytes:.0} MB at the peak, {seconds:.2} s, error {error:.1e}"
     );
+    let Run { seconds, megabytes, .. } = ours("max_call", 0)?;
+    println!("max_call at d = 500, to 1e-3: {megabytes:.0} MB at the peak, {seconds:.2} s");
     Ok(())
 }
 

@@ -22,7 +22,7 @@ fn with_checksum_mended(bytes: &[u8]) -> Option<Vec<u8>> {
     Some([&bytes[..at], &u64::from(hasher.finalize()).to_le_bytes(), bytes.get(at + 8..)?].concat())
 }
 
-fn assert_damage_is_harmless(solution: &Solution<impl Problem>, cases: u32) {
+pub fn assert_damage_is_harmless(solution: &Solution<impl Problem>, cases: u32) {
     let ((_folder, path), ones) = (saved(solution), vec![1.0; solution.problem().dim()]);
     let whole = std::fs::read(&path).unwrap();
     assert_eq!(with_checksum_mended(&whole).as_ref(), Some(&whole));

@@ -1,6 +1,6 @@
 //! The generated problems: each `exact` against its equation, and a few solves against it.
 
-use bsde_generator::{Generated, generate};
+use bsde_generator::{Generated, generate, generate_stopped};
 use bsde_runtime::{Diffusion, Problem, Solver, State};
 
 /// The columns of σL, where LLᵀ is the correlation.
@@ -19,9 +19,13 @@ fn noise_columns(problem: &dyn Problem, x: &[f64], t: f64) -> Vec<Vec<f64>> {
     (0..noise).map(|j| (0..dim).map(|i| product(i, j)).collect()).collect()
 }
 
+fn time_scale(problem: &dyn Problem) -> f64 {
+    Some(problem.horizon()).filter(|horizon| horizon.is_finite()).unwrap_or(1.0)
+}
+
 /// The terms of ∂V/∂t + b·∇V + ½ tr(σσᵀ∇²V) + h at one point.
 fn terms(problem: &dyn Problem, x: &[f64], t: f64) -> [f64; 4] {
-    let (dim, dt) = (x.len(), 1e-6 * problem.horizon());
+    let (dim, dt) = (x.len(), 1e-6 * time_scale(problem));
     let exact = |x: &[f64], t: f64| problem.exact(x, t).unwrap();
     let moved =
         |along: &[f64], by: f64| exact(&x.iter().zip(along).map(|(x, along)| x + by * along).collect::<Vec<_>>(), t);
@@ -52,6 +56,34 @@ fn every_exact_solution_solves_its_equation_and_ends_in_g() {
         assert!(terms.iter().sum::<f64>().abs() <= allowed, "{family}, seed {seed}: {terms:?}");
         let at_horizon = problem.exact(&x, problem.horizon()).unwrap();
         assert!((at_horizon - problem.terminal(&x)).abs() <= 1e-6 * value.abs(), "{family}, seed {seed}");
+    }
+}
+
+/// Where the holder stops, going on must lose money. Elsewhere the equation holds, and on a face V is the boundary.
+#[test]
+fn every_exact_solution_with_rules_solves_its_inequality() {
+    for seed in 0..70 {
+        let Generated { family, problem, value } = generate_stopped(seed);
+        let (mut start, t) = (vec![0.0; problem.dim()], 0.1 * time_scale(&problem));
+        problem.start(&mut start);
+        let is_inside = |x: &[f64]| (0..problem.faces()).all(|face| problem.margin(face, x, t) > 0.0);
+        let on_ray = |scale: f64| start.iter().map(|x| x * scale).collect::<Vec<f64>>();
+        for x in [1.0, 0.3, 1.1].map(on_ray).into_iter().filter(|x| is_inside(x)) {
+            let (terms, premium) = (terms(&problem, &x, t), problem.exact(&x, t).unwrap() - problem.exercise(&x, t));
+            let size = terms.iter().map(|term| term.abs()).sum::<f64>();
+            let (sum, allowed) = (terms.iter().sum::<f64>(), 1e-3 * size + 1e-7 * value.abs() / t);
+            let stops = premium.abs() <= 1e-14 * value.abs();
+            assert!(sum <= allowed && (stops || premium > 0.0 && sum >= -allowed), "{family}, seed {seed}: {terms:?}");
+        }
+        let (mut inner, mut outer) = (1.0, 1e3);
+        if is_inside(&start) && !is_inside(&on_ray(outer)) {
+            for _ in 0..60 {
+                let middle = 0.5 * (inner + outer);
+                *(if is_inside(&on_ray(middle)) { &mut inner } else { &mut outer }) = middle;
+            }
+            let gap = problem.exact(&on_ray(inner), t).unwrap() - problem.boundary(&on_ray(inner), t);
+            assert!(gap.abs() <= 1e-9 * value.abs(), "{family}, seed {seed}");
+        }
     }
 }
 

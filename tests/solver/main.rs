@@ -25,6 +25,7 @@ mod repeatable;
 mod reports;
 mod snapshots;
 mod solution;
+mod stopping;
 mod threads;
 mod tolerance;
 mod traps;

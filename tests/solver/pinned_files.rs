@@ -12,7 +12,7 @@ pub fn pinned(name: &str) -> PathBuf {
 }
 
 #[track_caller]
-fn assert_is_pinned(solution: &Solution<impl Problem>, numbers: &str) {
+pub fn assert_is_pinned(solution: &Solution<impl Problem>, numbers: &str) {
     let text = std::fs::read_to_string(pinned(numbers)).unwrap();
     let expected: Vec<f64> = text.lines().map(|line| line.parse().unwrap()).collect();
     assert_eq!([solution.value(), solution.error().unwrap_or(0.0)], expected[..2]);

@@ -14,6 +14,12 @@ const EVERY_CONSTRUCT: &str =
     diffusion [ i , k ] = c [ i ] [ k ] * dot ( c [ i ] , z0 :: A ) ; correlation = [ [ 1 , 0 ] , [ 0 , 1 ] ] ;
     nonlinearity = norm ( z ) * clamp ( y , 0 , grad [ 0 ] ) ; nonlinearity_dy = 1 ; exact = mean ( x ) ;
     terminal = max ( sum ( w [ j ] for j in 0 .. i ) for i ) / prod ( a ) ;";
+const EVERY_RULE: &str =
+    "pub struct P { a : Vec < f64 > , n : usize } dim = 3 ; horizon = 1 ; start = 0 ; diffusion = 1 ;
+    let s = sum ( x ) ; domain = max ( abs ( x [ i ] ) for i ) < 1 + t && ( s > 0 || ! ( min ( x ) < a [ 0 ] ) ) ;
+    boundary = s * t ; exercise = max ( x [ 0 ] , x [ 1 ] , 0 ) ; terminal = s ; at 0.5 { exercise = s ; }
+    at a [ k ] for k { let w [ i ] = x [ i ] * k ; domain = w [ 0 ] != a [ k ] ; boundary = norm ( w ) ; }
+    at T * ( k + 1 ) / n for k in 0 .. n { exercise = if k % 2 == 0 { prod ( x ) } else { x [ k % dim ] } ; }";
 
 /// The messages for a block, having checked that it gives code whenever it gives none.
 fn messages(tokens: TokenStream) -> Vec<String> {
@@ -25,8 +31,17 @@ fn messages(tokens: TokenStream) -> Vec<String> {
 
 #[test]
 fn mutated_blocks_never_panic() {
-    assert_eq!(messages(EVERY_CONSTRUCT.parse().unwrap()), [""; 0]);
-    let (words, mut writer) = (EVERY_CONSTRUCT.split_whitespace().collect::<Vec<_>>(), Writer::new(1));
+    mutate(EVERY_CONSTRUCT);
+}
+
+#[test]
+fn mutated_rules_for_stopping_never_panic() {
+    mutate(EVERY_RULE);
+}
+
+fn mutate(block: &str) {
+    assert_eq!(messages(block.parse().unwrap()), [""; 0]);
+    let (words, mut writer) = (block.split_whitespace().collect::<Vec<_>>(), Writer::new(1));
     for _ in 0..6000 {
         let mut mutant = words.clone();
         for _ in 0..=writer.below(3) {

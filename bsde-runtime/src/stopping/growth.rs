@@ -24,12 +24,12 @@ const FINE_CELLS: usize = 48;
 const SPLINE_INTERVALS: usize = 6;
 const THIRD_INTERVALS: usize = 2;
 /// One round adds at most this many proposals, out of the `SHORTLIST` best. Each must explain `LEAST_SHARE` of the
-/// residuals, and `BESIDE_BEST` of what the best does.
+/// residuals for its burden, and `BESIDE_BEST` of what the best does.
 const MOST_ADDED: usize = 4;
 const SHORTLIST: usize = 12;
 const LEAST_SHARE: f64 = 0.015;
 const BESIDE_BEST: f64 = 0.15;
-/// A proposal's share is divided by one plus its weights over this many.
+/// A proposal's burden is one plus its weights over this many.
 const AFFORDABLE_WEIGHTS: f64 = 300.0;
 
 /// One change to a layout. Its axes are numbered as in the screen's own layout.
@@ -73,7 +73,7 @@ pub(crate) fn grow(ground: Ground<'_>, pool: &Pool, layout: &Layout, fitted: &Fi
         let mut ranked = ranked.into_iter().map(|(_, proposal)| proposal);
         let Some(best) = ranked.next() else { break };
         let share = survey.score(&mut screen, &best);
-        if share < LEAST_SHARE.max(BESIDE_BEST * shares.first().unwrap_or(&0.0)) {
+        if share < (LEAST_SHARE * survey.burden(&best)).max(BESIDE_BEST * shares.first().unwrap_or(&0.0)) {
             break;
         }
         survey.apply(&best, &mut grown);

@@ -26,6 +26,10 @@ const LEAST_GAP: f64 = 0.7;
 const CLOSEST: f64 = 1e-6;
 /// The penalty on a spline's roughness, which keeps it tame where it has few samples.
 const SMOOTHING: f64 = 0.01;
+/// In a stationary problem, the wiggles of one round make the noise of the next, which can grow without end. So the
+/// penalty rises by this much for each unit of noise over signal, up to the second number.
+const NOISY_SMOOTHING: f64 = 100.0;
+const MOST_SMOOTHING: f64 = 1e4;
 /// An axis is sheared against one that explains this share of its variance. A shear turns the knots away from the kinks
 /// and the edges that the axis was chosen for, so it pays only if the samples fill a thin strip.
 const LEAST_SHARED_VARIANCE: f64 = 0.75;
@@ -46,9 +50,7 @@ pub(super) struct SliceFit {
     samples: Samples,
     fit: PatchFit,
     patches: Vec<Patch>,
-    /// Whether the splines level off past the samples. A stationary equation has other solutions that grow, such as the
-    /// price of an asset. A model that drifted into one would fit every step, and its hedge would not have the mean zero.
-    is_bounded: bool,
+    is_stationary: bool,
 }
 
 impl SliceFit {
@@ -57,7 +59,7 @@ impl SliceFit {
         let mut fit = PatchFit::default();
         fit.smoothing = Some(SMOOTHING);
         let samples = Samples::new(setup.isa, fitted * GROUP, held_out * GROUP);
-        Self { samples, fit, patches: Vec::new(), is_bounded: setup.is_stationary() }
+        Self { samples, fit, patches: Vec::new(), is_stationary: setup.is_stationary() }
     }
 
     /// Fits the rows, and sets their residuals.
@@ -82,6 +84,10 @@ impl SliceFit {
             }
         });
         let outcome = self.fit.run(&mut self.samples, &mut self.patches);
+        if self.is_stationary {
+            let signal = (targets(rows).variance() - outcome.loss).max(f64::MIN_POSITIVE);
+            self.fit.smoothing = Some((SMOOTHING + NOISY_SMOOTHING * outcome.loss / signal).min(MOST_SMOOTHING));
+        }
         for block in &self.samples.blocks {
             rows[first_group(block.span)..]
                 .iter_mut()
@@ -92,8 +98,7 @@ impl SliceFit {
     }
 
     fn fit_constant(&mut self, rows: &mut [&mut Rows]) -> Outcome {
-        let target =
-            rows.iter().map(|rows| Moments::of_group(&rows.target, GROUP)).fold(Moments::default(), Moments::merge);
+        let target = targets(rows);
         rows.iter_mut().for_each(|rows| rows.residual = rows.target - target.mean);
         self.fit.extras = vec![target.mean];
         Outcome { loss: target.variance(), held_out_loss: target.variance(), target, ..Outcome::default() }
@@ -104,8 +109,11 @@ impl SliceFit {
         let rows: Vec<&Rows> = rows.iter().step_by(rows.len().div_ceil(KNOT_GROUPS)).map(|rows| &**rows).collect();
         let emphasis: Vec<f64> =
             rows.iter().flat_map(|rows| rows.residual.numbers()).map(|residual| residual * residual).collect();
-        let mut patches: Vec<Patch> =
-            layout.terms.par_iter().filter_map(|term| place(layout, term, &rows, &emphasis, self.is_bounded)).collect();
+        let mut patches: Vec<Patch> = layout
+            .terms
+            .par_iter()
+            .filter_map(|term| place(layout, term, &rows, &emphasis, self.is_stationary))
+            .collect();
         // Terms that have lost axes may coincide, and a slice has one spline in each axis.
         let mut seen = std::collections::BTreeSet::new();
         patches.retain(|patch| seen.insert(patch.axes.clone()));
@@ -119,9 +127,12 @@ impl SliceFit {
     }
 
     /// The latest fit, in the chart that its rows were made in.
+    ///
+    /// A stationary equation has other solutions that grow, such as the price of an asset. A model that drifted into one
+    /// would fit every step, and its hedge would not have the mean zero. So its splines level off past the samples.
     pub fn slice(&self, space: &Space, placement: Placement) -> Slice {
         let mut slice = Slice { constant: self.fit.extras[0], placement: Some(placement), ..Slice::zero(space) };
-        if self.is_bounded {
+        if self.is_stationary {
             slice.add_patches(&self.patches.iter().map(Patch::levelled).collect::<Vec<_>>());
         } else {
             slice.add_patches(&self.patches);
@@ -130,8 +141,12 @@ impl SliceFit {
     }
 }
 
+fn targets(rows: &[&mut Rows]) -> Moments {
+    rows.iter().map(|rows| Moments::of_group(&rows.target, GROUP)).fold(Moments::default(), Moments::merge)
+}
+
 /// The patch of a term, without those axes in which the samples have no spread of their own.
-fn place(layout: &Layout, term: &Term, rows: &[&Rows], emphasis: &[f64], is_bounded: bool) -> Option<Patch> {
+fn place(layout: &Layout, term: &Term, rows: &[&Rows], emphasis: &[f64], is_stationary: bool) -> Option<Patch> {
     let (mut axes, mut bases, mut factors) = (Vec::<usize>::new(), Vec::new(), Vec::new());
     // The sheared variables so far, less their means, and each one's factors on the axes before it.
     let mut earlier: Vec<(Vec<f64>, Vec<f64>)> = Vec::new();
@@ -163,7 +178,7 @@ fn place(layout: &Layout, term: &Term, rows: &[&Rows], emphasis: &[f64], is_boun
         let uncentred: Vec<f64> = values.iter().map(|value| value + mean).collect();
         if let Some(knots) = is_own.then(|| knots(&uncentred, &changes, emphasis, factor.intervals)).flatten() {
             axes.push(factor.axis);
-            bases.push(SplineBasis::on_knots(if is_bounded { with_outer_intervals(&knots) } else { knots }));
+            bases.push(SplineBasis::on_knots(if is_stationary { with_outer_intervals(&knots) } else { knots }));
             factors.extend(&own_factors);
             earlier.push((values, own_factors));
         }

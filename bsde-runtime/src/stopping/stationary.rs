@@ -192,8 +192,12 @@ pub(crate) fn fit_stationary(
         let (mut entries, is_nonnegative) = try_reduce(&mut Vec::from_iter(0..fitted + held_out), walk, merge)?;
         let squares = entries.iter().map(|entry| (entry.rows.residual * entry.rows.residual).mean());
         let found = squares.sum::<f64>() / entries.len() as f64;
-        let outcome =
-            regression.run(&plan.layout, &mut entries.iter_mut().map(|entry| &mut entry.rows).collect::<Vec<_>>());
+        let mut rows: Vec<&mut Rows> = entries.iter_mut().map(|entry| &mut entry.rows).collect();
+        if number == 0 {
+            // This shows the regression how noisy its rows are.
+            regression.run(&plan.layout, &mut rows);
+        }
+        let outcome = regression.run(&plan.layout, &mut rows);
         let step = report(setup, (0, 1), 0.0, &outcome)?;
         observe(&step)?;
         model.slices.fill(Slice { is_nonnegative, ..regression.slice(&model.space, plan.layout.placement(outlook)) });

@@ -41,7 +41,7 @@
 /// | --- | --- | --- | --- |
 /// | `dim` | the dimension d | | required |
 /// | `noise` | the number of Brownian motions | | `dim` |
-/// | `horizon` | T | | required |
+/// | `horizon` | T, or `f64::INFINITY` for a stationary problem, which has no g and no `t` | | required |
 /// | `start` | x₀, where V is wanted | | required |
 /// | `spread` | the standard deviation of the paths' first points | | 0 |
 /// | `drift` | b | `x`, `t` | 0 |
@@ -52,11 +52,17 @@
 /// | `terminal` | g | `x` | this or `initial` |
 /// | `initial` | u(x, 0) of ∂u/∂t = b·∇u + ½ tr(σσᵀ∇²u) + h | `x` | |
 /// | `control` | v: the paths follow b + σv, and V is unchanged | `x`, `t` | 0 |
+/// | `exercise` | what stopping now pays | `x`, `t` | none |
+/// | `domain` | a condition; a path ends when it first fails | `x`, `t` | everywhere |
+/// | `boundary` | V where a path ends in that way | `x`, `t` | 0 |
 /// | `exact` | a known solution, for reports | `x`, `t` | none |
 ///
 /// Every entry may also use the fields, `dim`, `noise`, `T` and `PI`. A vector is written `start = 1`,
 /// `start[i] = 1 + 0.1 * i` or `start = [100, 0.04]`, and counts from 0. In those forms `diffusion` is a diagonal
 /// matrix; `diffusion[i, k] = …` and `diffusion = [[…], […]]` are full `dim` × `noise` matrices.
+///
+/// Inside `at 0.5 { … }` or `at (n + 1) / 4 for n in 0..4 { … }`, the entries `exercise`, `domain` and `boundary` hold
+/// only on those dates. `docs/stopping.md` has more.
 ///
 /// # Expressions
 ///

@@ -186,7 +186,7 @@ impl<'a> Controller<'a> {
     }
 
     fn try_plan(&mut self, plan: Plan) -> Result<(), Error> {
-        if !self.workshop.can_fit(&plan) {
+        if !self.workshop.can_fit(&plan) || self.workshop.spent + self.workshop.trial_cost(&plan) > self.work_limit {
             self.failures += 1;
             return Ok(());
         }

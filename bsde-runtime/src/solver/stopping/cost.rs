@@ -28,7 +28,7 @@ const KNOTS: f64 = 3e4;
 /// A problem written by hand is called for one point at a time.
 const BY_HAND: f64 = 8.0;
 /// The rounds of a stationary fit, in passes over its own steps.
-const ROUNDS: f64 = 4.0;
+const ROUNDS: f64 = 3.0;
 
 /// One step of one path without a model.
 pub(super) fn bare_step(ground: Ground<'_>) -> f64 {

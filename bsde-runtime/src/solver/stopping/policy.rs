@@ -181,7 +181,7 @@ pub(super) fn decide(situation: &Situation) -> (Action, &'static str) {
             Action::Refit,
             if to_finish.is_finite() { "paths would cost more" } else { "paths alone cannot reach the tolerance" },
         );
-    } else if !best.is_independent && survey_cost < work_left {
+    } else if !best.is_independent && (survey_cost < work_left || target.admits(&best)) {
         return (Action::Confirm, "these paths have helped to choose the model");
     }
     let is_blocked = target.growth(appraisal).is_infinite() && appraisal.noise() <= BESIDE_BIAS * appraisal.bias();
@@ -215,5 +215,50 @@ impl fmt::Display for Action {
             Self::Confirm => formatter.write_str("survey on new paths"),
             Self::AddGroups(groups) => write!(formatter, "add {groups} groups of paths"),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::estimate::Budget;
+
+    /// A value of one that is wanted to 1e-3, after a survey that cost as much as a new fit would.
+    fn situation(parts: &[(Source, f64)]) -> Situation {
+        let size = |source| parts.iter().filter(|(own, _)| *own == source).map(|(_, size)| size).sum();
+        let appraisal =
+            Appraisal { value: 1.0, budget: Budget::from_fn(size), groups: SURVEY_GROUPS, ..Appraisal::default() };
+        Situation {
+            target: Target { relative: 1e-3, absolute: 0.0, z: None },
+            best: Standing { appraisal, group_cost: 1.0, is_independent: true, is_decided: false },
+            fit_cost: Some(SURVEY_GROUPS as f64),
+            failures: 0,
+            can_try_direct: false,
+            can_try_lead: true,
+            work_left: 1e9,
+        }
+    }
+
+    #[test]
+    fn a_gap_gets_a_new_fit_and_a_little_noise_gets_paths() {
+        assert_eq!(decide(&situation(&[(Source::ExerciseGap, 2e-3)])).0, Action::Refit);
+        assert!(matches!(decide(&situation(&[(Source::Sampling, 1e-3)])).0, Action::AddGroups(_)));
+        assert_eq!(decide(&situation(&[(Source::Sampling, 1e-2)])).0, Action::Refit);
+        assert_eq!(decide(&situation(&[(Source::Unvisited, 0.5)])).0, Action::TryLead);
+    }
+
+    #[test]
+    fn only_paths_that_had_no_part_in_a_choice_can_end_a_solve_as_converged() {
+        let mut small = situation(&[(Source::Sampling, 1e-4)]);
+        assert_eq!(decide(&small).0, Action::Stop(Ending::Converged));
+        (small.best.is_independent, small.work_left) = (false, 0.0);
+        assert_eq!(decide(&small).0, Action::Confirm);
+    }
+
+    #[test]
+    fn a_gap_that_no_fit_lowers_ends_the_solve() {
+        let wide = situation(&[(Source::ExerciseGap, 2e-3)]);
+        assert_eq!(decide(&Situation { failures: MOST_FAILURES, ..wide }).0, Action::Stop(Ending::Stalled));
+        assert_eq!(decide(&Situation { work_left: 0.0, ..wide }).0, Action::Stop(Ending::WorkLimit));
     }
 }
