@@ -21,6 +21,8 @@ mod manual {
     struct Language;
     #[doc = include_str!("../docs/settings.md")]
     struct Settings;
+    #[doc = include_str!("../docs/stopping.md")]
+    struct Stopping;
     #[doc = include_str!("../docs/tutorial.md")]
     struct Tutorial;
 }

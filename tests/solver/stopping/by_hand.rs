@@ -66,6 +66,9 @@ impl Problem for Patient {
     fn nonlinearity(&self, at: State<'_>) -> f64 {
         -0.5 * at.y
     }
+    fn nonlinearity_dy(&self, _: State<'_>) -> f64 {
+        -0.5
+    }
     fn exercise(&self, x: &[f64], _: f64) -> f64 {
         x[0]
     }

@@ -86,12 +86,3 @@ fn other_rules_are_refused() {
 fn a_damaged_file_gives_an_error_or_finite_numbers() {
     assert_damage_is_harmless(&Solution::load(pinned("v2_stopping.safetensors"), Capped).unwrap(), 600);
 }
-
-#[test]
-fn aaa_pin() {
-    let solution = solver(0.1).steps(12).solve(Capped).unwrap();
-    solution.save(pinned("v2_stopping.safetensors")).unwrap();
-    let numbers = [vec![solution.value(), solution.error().unwrap()], crate::files::inside(&solution)].concat();
-    std::fs::write(pinned("v2_stopping.txt"), numbers.iter().map(|n| format!("{n:e}\n")).collect::<String>()).unwrap();
-    solver(3e-2).solve(PerpetualPut).unwrap().save(pinned("v2_stationary.safetensors")).unwrap();
-}
