@@ -112,6 +112,9 @@ pub(super) struct Accounts {
     /// The moments at which snapshots are still to be taken, falling.
     pub wanted: Vec<usize>,
     pub snapshots: Vec<Snapshot>,
+    /// On the finest grid, the time so far, and the integrals of the mean weight and of that times the time.
+    elapsed: f64,
+    pub exposure: [f64; 2],
 }
 
 impl Accounts {
@@ -124,6 +127,8 @@ impl Accounts {
             has_left_start: [false; GRIDS],
             wanted: Vec::new(),
             snapshots: Vec::new(),
+            elapsed: 0.0,
+            exposure: [0.0; 2],
         }
     }
 
@@ -158,6 +163,12 @@ impl Ledger for Accounts {
     fn pass(&mut self, grid: usize, passage: &Passage) {
         let account = &mut self.grids[grid];
         self.has_left_start[grid] = true;
+        if grid == 0 {
+            let exposed = (account.weight * passage.exit.share).mean() * passage.dt;
+            self.exposure[0] += exposed;
+            self.exposure[1] += exposed * (self.elapsed + 0.5 * passage.dt);
+            self.elapsed += passage.dt;
+        }
         account.log_ratio += account.weight.select(&passage.omitted_log_ratio, &Group::ZERO);
         account.reweigh(passage.ratio, passage.value);
         let (held, flow) = (account.held_weight(), account.weight * passage.carry.flow);

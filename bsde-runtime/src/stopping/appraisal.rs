@@ -147,6 +147,11 @@ impl Estimate {
         [self.tally.steps, self.scouted.steps]
     }
 
+    /// The mean time at which the paths have their weight. It is NaN if all end at once.
+    pub fn lifetime(&self) -> f64 {
+        self.tally.exposure[1] / self.tally.exposure[0]
+    }
+
     /// Whether all grids have led every path alike, so that the finest can do alone.
     pub fn are_steps_exact(&self) -> bool {
         !self.tally.have_grids_differed && !self.has_domain

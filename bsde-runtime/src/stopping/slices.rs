@@ -109,11 +109,8 @@ impl SliceFit {
         let rows: Vec<&Rows> = rows.iter().step_by(rows.len().div_ceil(KNOT_GROUPS)).map(|rows| &**rows).collect();
         let emphasis: Vec<f64> =
             rows.iter().flat_map(|rows| rows.residual.numbers()).map(|residual| residual * residual).collect();
-        let mut patches: Vec<Patch> = layout
-            .terms
-            .par_iter()
-            .filter_map(|term| place(layout, term, &rows, &emphasis, self.is_stationary))
-            .collect();
+        let mut patches: Vec<Patch> =
+            layout.terms.par_iter().filter_map(|term| place(layout, term, &rows, &emphasis)).collect();
         // Terms that have lost axes may coincide, and a slice has one spline in each axis.
         let mut seen = std::collections::BTreeSet::new();
         patches.retain(|patch| seen.insert(patch.axes.clone()));
@@ -146,7 +143,7 @@ fn targets(rows: &[&mut Rows]) -> Moments {
 }
 
 /// The patch of a term, without those axes in which the samples have no spread of their own.
-fn place(layout: &Layout, term: &Term, rows: &[&Rows], emphasis: &[f64], is_stationary: bool) -> Option<Patch> {
+fn place(layout: &Layout, term: &Term, rows: &[&Rows], emphasis: &[f64]) -> Option<Patch> {
     let (mut axes, mut bases, mut factors) = (Vec::<usize>::new(), Vec::new(), Vec::new());
     // The sheared variables so far, less their means, and each one's factors on the axes before it.
     let mut earlier: Vec<(Vec<f64>, Vec<f64>)> = Vec::new();
@@ -178,18 +175,13 @@ fn place(layout: &Layout, term: &Term, rows: &[&Rows], emphasis: &[f64], is_stat
         let uncentred: Vec<f64> = values.iter().map(|value| value + mean).collect();
         if let Some(knots) = is_own.then(|| knots(&uncentred, &changes, emphasis, factor.intervals)).flatten() {
             axes.push(factor.axis);
-            bases.push(SplineBasis::on_knots(if is_stationary { with_outer_intervals(&knots) } else { knots }));
+            bases.push(SplineBasis::on_knots(knots));
             factors.extend(&own_factors);
             earlier.push((values, own_factors));
         }
     }
     let shear = Shear(std::array::from_fn(|k| factors.get(k).copied().unwrap_or(0.0)));
     (!axes.is_empty()).then(|| Patch { shear, ..Patch::new(axes, bases) })
-}
-
-fn with_outer_intervals(knots: &[f64]) -> Vec<f64> {
-    let last = knots.len() - 1;
-    [&[2.0 * knots[0] - knots[1]], knots, &[2.0 * knots[last] - knots[last - 1]]].concat()
 }
 
 /// Some of the knots follow the spread of the samples, and the others their `emphasis`. `changes` are those of one step.

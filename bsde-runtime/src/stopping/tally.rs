@@ -35,6 +35,8 @@ pub(super) struct Tally {
     pub hedge_square: Moments,
     /// The steps of the finest grid in all groups.
     pub steps: usize,
+    /// The sum of `Accounts::exposure`.
+    pub exposure: [f64; 2],
     /// Whether the coarsest grid has led any path elsewhere than the finest, or paid it otherwise.
     pub have_grids_differed: bool,
 }
@@ -102,6 +104,7 @@ impl Tally {
         ));
         self.hedge_square = self.hedge_square.merge(Moments::one(fine.hedge_square.mean()));
         self.steps += steps;
+        self.exposure = [0, 1].map(|k| self.exposure[k] + accounts.exposure[k]);
     }
 
     pub fn merge(self, other: Self) -> Self {
@@ -116,6 +119,7 @@ impl Tally {
             alike: std::array::from_fn(|grid| self.alike[grid].merge(other.alike[grid])),
             hedge_square: self.hedge_square.merge(other.hedge_square),
             steps: self.steps + other.steps,
+            exposure: [0, 1].map(|k| self.exposure[k] + other.exposure[k]),
             have_grids_differed: self.have_grids_differed || other.have_grids_differed,
         }
     }

@@ -6,6 +6,9 @@ use super::b_splines::{Four, Local, SplineBasis, four};
 use super::shear::{MOST_AXES, Shear};
 use crate::lanes::{Group, Isa, dispatch};
 
+/// The bend of a spline dies out past its last knot, within this share of the last interval.
+const SLIVER: f64 = 0.05;
+
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Patch {
     /// The numbers of its variables.
@@ -50,17 +53,26 @@ impl Patch {
         self.bases[..axis].iter().map(SplineBasis::size).product()
     }
 
-    /// The same function but for the outer intervals of each axis, in which it turns to a slope of zero.
+    /// The same function between its knots. Past them it turns to a slope of zero, over as long a way again.
     pub fn levelled(&self) -> Self {
-        let mut weights = self.weights.clone();
-        for (axis, basis) in self.bases.iter().enumerate() {
-            let (stride, size) = (self.stride(axis), basis.size());
-            for block in weights.chunks_mut(stride * size) {
+        let widened = |basis: &SplineBasis| {
+            let (knots, last) = (&basis.knots[..], basis.knots.len() - 1);
+            let outward = |end: f64, next: f64, far: f64| [end + SLIVER * (end - next), 2.0 * end - far];
+            let ([near, far], above) =
+                (outward(knots[0], knots[1], knots[last]), outward(knots[last], knots[last - 1], knots[0]));
+            SplineBasis::on_knots([&[far, near], knots, &above].concat())
+        };
+        let mut wide =
+            Self { shear: self.shear, ..Self::new(self.axes.clone(), self.bases.iter().map(widened).collect()) };
+        wide.interpolate(self);
+        for axis in 0..wide.bases.len() {
+            let (stride, size) = (wide.stride(axis), wide.bases[axis].size());
+            for block in wide.weights.chunks_mut(stride * size) {
                 block.copy_within(stride..2 * stride, 0);
                 block.copy_within((size - 2) * stride..(size - 1) * stride, (size - 1) * stride);
             }
         }
-        Self { weights, ..self.clone() }
+        wide
     }
 
     /// Takes over the shape of a patch on the same axes, by interpolation.
@@ -180,5 +192,20 @@ mod tests {
             fine.interpolate(&coarse);
             assert!(is_close(jet(&fine, 0, 0.0).value, at.value));
         }
+    }
+
+    #[test]
+    fn a_levelled_patch_is_the_same_inside_and_flat_far_outside() {
+        let mut wavy = patch(2, &[-1.0, -0.3, 0.2, 1.0, 1.5]);
+        wavy.weights.iter_mut().enumerate().for_each(|(k, weight)| *weight = (k as f64).sin());
+        let jet = |patch: &Patch, scale: f64| {
+            let (points, mut jet) =
+                ([1.0, 2.0].map(|k| Group::from_fn(|s| scale * (k * s as f64).cos())), PatchJet::default());
+            patch.jet(Isa::best(), &points, GROUP, &mut jet);
+            jet
+        };
+        let levelled = wavy.levelled();
+        assert!((jet(&levelled, 1.0).value - jet(&wavy, 1.0).value).numbers().all(|gap| gap.abs() < 1e-2));
+        assert!(jet(&levelled, 1e4).slopes[..2].iter().flat_map(Group::numbers).all(|slope| slope.abs() < 1e-9));
     }
 }

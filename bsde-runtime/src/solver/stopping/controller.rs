@@ -29,6 +29,8 @@ struct Controller<'a> {
     best: Candidate,
     latest: Candidate,
     failures: usize,
+    /// The cost of a plan that has grown past the work that is left, or zero.
+    refused_cost: f64,
     has_tried_direct: bool,
     leads_tried: usize,
     history: Vec<Milestone>,
@@ -86,6 +88,7 @@ impl<'a> Controller<'a> {
             latest: first.clone(),
             best: first,
             failures: 0,
+            refused_cost: 0.0,
             has_tried_direct: false,
             leads_tried: 0,
             history: Vec::new(),
@@ -158,7 +161,7 @@ impl<'a> Controller<'a> {
         Situation {
             target: self.target,
             best: self.best.standing,
-            fit_cost: self.workshop.can_fit(&guess).then(|| self.workshop.trial_cost(&guess)),
+            fit_cost: self.workshop.can_fit(&guess).then(|| self.workshop.trial_cost(&guess).max(self.refused_cost)),
             failures: self.failures,
             can_try_direct: is_linear && !self.has_tried_direct && self.target.z.is_none(),
             can_try_lead: self.leads_tried < 2 && self.best.estimate.best_lead().is_some(),
@@ -186,8 +189,12 @@ impl<'a> Controller<'a> {
     }
 
     fn try_plan(&mut self, plan: Plan) -> Result<(), Error> {
-        if !self.workshop.can_fit(&plan) || self.workshop.spent + self.workshop.trial_cost(&plan) > self.work_limit {
+        let cost = self.workshop.trial_cost(&plan);
+        if !self.workshop.can_fit(&plan) {
             self.failures += 1;
+            return Ok(());
+        } else if self.workshop.spent + cost > self.work_limit {
+            self.refused_cost = cost;
             return Ok(());
         }
         let guide = Arc::clone(&self.best.fitted);

@@ -14,6 +14,9 @@ use crate::stopping::{Fitted, Ground, Lead, Plan, Pool, SUBSTEPS, Stops, fit_sta
 const FEWEST_STEPS: usize = 8;
 /// The most that it takes for the sake of stability.
 const MOST_STABLE_STEPS: f64 = 4096.0;
+/// In a domain it aims at this many steps in the paths' lifetime, up to that many in all, and settles for half.
+const STEPS_PER_LIFETIME: f64 = 6.0;
+const MOST_STEPS_FOR_EXITS: f64 = 512.0;
 /// A fit has at least this many samples, and that many for each weight.
 pub(super) const FEWEST_SAMPLES: usize = 2048;
 const SAMPLES_PER_WEIGHT: usize = 20;
@@ -137,6 +140,13 @@ fn first_plan(ground: Ground<'_>, seed: u64, stable_steps: usize, steps: usize) 
     Ok((pool, Plan { samples: FEWEST_SAMPLES, steps, layout, lead, stream: Stream::new(seed) }))
 }
 
+/// The grids show the bias of the exits only if even the coarsest has several steps before most paths have left.
+fn steps_for_lifetime(ground: Ground<'_>, candidate: &Candidate) -> usize {
+    let needed = STEPS_PER_LIFETIME * ground.setup().horizon / candidate.estimate.lifetime();
+    let is_unknown = ground.stopping.has_domain() && !ground.stopping.is_stationary;
+    if is_unknown { needed.clamp(0.0, MOST_STEPS_FOR_EXITS) as usize } else { 0 }
+}
+
 /// The first model and its survey. What fails is tried again on shorter steps. A hasty one has that many `samples`.
 pub(super) fn first_candidate(
     workshop: &mut Workshop<'_>,
@@ -144,6 +154,7 @@ pub(super) fn first_candidate(
     guess: Option<&Fitted>,
 ) -> Result<(Pool, Candidate), Error> {
     let (ground, settings, mut retries) = (workshop.ground, workshop.settings, 0..RETRIES);
+    let is_free = settings.steps.is_none() && samples.is_none();
     loop {
         let fewest = if samples.is_some() { 1 } else { FEWEST_STEPS };
         let own_steps = workshop.stable_steps.max(fewest).max(ground.stops.count());
@@ -156,6 +167,10 @@ pub(super) fn first_candidate(
             Err(error) if error.is_numerical() && settings.steps.is_none() && retries.next().is_some() => {
                 log::info!("start again on four times the steps, because the first fit has failed: {error}");
                 workshop.stable_steps = 4 * steps;
+            }
+            Ok((_, first)) if is_free && 2 * steps < steps_for_lifetime(ground, &first) => {
+                log::info!("start again on more steps, because the paths leave the domain within a few");
+                workshop.stable_steps = steps_for_lifetime(ground, &first);
             }
             outcome => return outcome,
         }
