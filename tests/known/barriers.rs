@@ -1,4 +1,5 @@
-//! Domains and obstacles of every shape, with closed forms or with finite differences that share nothing with the solver.
+//! Domains and obstacles of every shape, with closed forms or with finite differences that share nothing with the
+//! solver.
 
 use std::f64::consts::PI;
 
@@ -167,7 +168,8 @@ pde! {
 }
 
 pde! {
-    /// The mean time to leave the unit ball in three dimensions, with the radius alone. Its drift has no value below zero.
+    /// The mean time to leave the unit ball in three dimensions, with the radius alone. Its drift has no value below
+    /// zero.
     pub struct Bessel;
     dim = 1;  horizon = f64::INFINITY;  start = 0.5;
     drift = 1 / sqrt(x[0])^2;  diffusion = 1;

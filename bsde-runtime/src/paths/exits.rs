@@ -58,8 +58,8 @@ pub(super) struct Watch {
 }
 
 impl Watch {
-    /// Sets `exits` for the step from `from` to `moved.next` at time `until`. A path that has left gets the noise of its
-    /// shortened step, and goes on as a copy of one that has not.
+    /// Sets `exits` for the step from `from` to `moved.next` at time `until`. A path that has left gets the noise of
+    /// its shortened step, and goes on as a copy of one that has not.
     pub fn cut(&mut self, formulas: &mut Formulas<'_>, from: Points<'_>, until: f64, moved: &mut Moved, lots: Stream) {
         let (setup, dt) = (formulas.setup, until - from.t);
         (self.exits.has_left, self.exits.share) = (Group::ZERO, Group::ONE);

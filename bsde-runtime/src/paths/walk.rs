@@ -83,7 +83,8 @@ impl Stride<'_> {
 }
 
 /// Steers a walk and looks at it. For each step of each grid, the walk calls `arrive`, at a date `cross`, then
-/// `steer`, under a domain `exit`, and `leave`, with no call for another grid in between. At the end it calls `arrive` once more.
+/// `steer`, under a domain `exit`, and `leave`, with no call for another grid in between. At the end it calls `arrive`
+/// once more.
 pub(crate) trait Visitor {
     /// Whether it reads the noise of each `Stride`.
     fn hedges(&self) -> bool {

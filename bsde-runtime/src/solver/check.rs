@@ -14,8 +14,8 @@ const STEP: f64 = 1e-6;
 /// The gradients of at most this many margins are checked.
 const CHECKED_FACES: usize = 64;
 
-/// Compares ∇g, ∂h/∂y, ∇z h, ∂h/∂grad and the gradients of the margins with finite differences, at points along a few paths.
-/// At a kink, any value between the two one-sided slopes passes.
+/// Compares ∇g, ∂h/∂y, ∇z h, ∂h/∂grad and the gradients of the margins with finite differences, at points along a few
+/// paths. At a kink, any value between the two one-sided slopes passes.
 ///
 /// [`Solver::solve`](crate::Solver::solve) does this by itself for derivatives that were written by hand.
 ///

@@ -105,8 +105,8 @@ impl<P> Solution<P> {
 impl<P: Problem> Solution<P> {
     /// V(x, t), for any t in [0, T]. Between grid times it is interpolated.
     ///
-    /// It is the `boundary` outside the `domain`, and never less than the `exercise`. On a date it is V just before that
-    /// date. A stationary problem takes t = 0.
+    /// It is the `boundary` outside the `domain`, and never less than the `exercise`. On a date it is V just before
+    /// that date. A stationary problem takes t = 0.
     ///
     /// # Errors
     /// If `x` has the wrong length or is not finite, `t` is out of range, or g is not finite at `x`.
@@ -114,8 +114,8 @@ impl<P: Problem> Solution<P> {
         Ok(self.answer.at_point(&self.problem, x, t, Quantity::Value)?[0])
     }
 
-    /// Whether the fitted rule stops at (x, t), because `exercise` pays more than going on. That is never so outside the
-    /// `domain`, nor at a time without `exercise`.
+    /// Whether the fitted rule stops at (x, t), because `exercise` pays more than going on. That is never so outside
+    /// the `domain`, nor at a time without `exercise`.
     ///
     /// # Errors
     /// As [`value_at`](Self::value_at).

@@ -103,7 +103,8 @@ impl Estimate {
         let finds = &mut self.scouted.findings.finds;
         let farthest = finds.iter().map(|find| (find.total - centre).abs()).fold(0.0, f64::max);
         if sampler.ground.setup().has_feedback() && farthest > 0.0 {
-            // A curvature κ in z leaves a remainder of κ/2 times the variance. It is taken at errors as large as the finds.
+            // A curvature κ in z leaves a remainder of κ/2 times the variance. It is taken at errors as large as the
+            // finds.
             let Remainder { below, above } = Remainder::measure(sampler, probes, farthest * farthest)?;
             for find in finds {
                 find.attraction =

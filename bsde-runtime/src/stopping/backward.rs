@@ -209,8 +209,8 @@ impl<'a> Worker<'a> {
         Ok(paid.numbers().chain(source.numbers()).fold(0.0, f64::min))
     }
 
-    /// Moves the track to the beginning of the step, under the `slice` that was fitted there. Of each residual, the share
-    /// `memory` is carried along. Returns the largest |z|, where h needs a cap on that.
+    /// Moves the track to the beginning of the step, under the `slice` that was fitted there. Of each residual, the
+    /// share `memory` is carried along. Returns the largest |z|, where h needs a cap on that.
     fn settle(&mut self, stage: Stage<'_>, slice: &Slice, memory: f64, track: &mut Track) -> Result<f64, Error> {
         let (setup, t) = (self.formulas.setup, stage.timeline.moments[stage.step].after());
         let mut correction = Group::ZERO;

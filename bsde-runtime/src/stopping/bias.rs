@@ -23,8 +23,8 @@ pub(super) struct Range(f64, f64);
 impl Range {
     /// The paths' own steps may be of first or of second order.
     pub const OF_PATHS: Self = Self(0.0, 1.2);
-    /// Stopping on every n-th moment, by a rule that was fitted for all, loses more than the best rule would. With smooth
-    /// pasting and Siegmund's mean overshoot of 0.58 σ√Δt, the loss of the finest grid is 0.69 of the third.
+    /// Stopping on every n-th moment, by a rule that was fitted for all, loses more than the best rule would. With
+    /// smooth pasting and Siegmund's mean overshoot of 0.58 σ√Δt, the loss of the finest grid is 0.69 of the third.
     pub const OF_EXERCISE: Self = Self(0.35, 1.05);
 
     /// What to add to the totals of the finest grid, given those of all three.

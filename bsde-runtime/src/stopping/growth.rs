@@ -158,8 +158,8 @@ impl Survey {
         }
     }
 
-    /// Adds a learned direction in x, and one in its logarithms, and returns their numbers. Each half of the samples gets
-    /// its column from the direction that the other half gives, so that no score counts what was only fitted.
+    /// Adds a learned direction in x, and one in its logarithms, and returns their numbers. Each half of the samples
+    /// gets its column from the direction that the other half gives, so that no score counts what was only fitted.
     fn offer_directions(&mut self, ground: Ground<'_>, samples: &[Sample]) -> Vec<usize> {
         let (setup, main) = (ground.setup(), self.main_axes().first().copied());
         let kinds =

@@ -12,7 +12,8 @@ use crate::problem::{Formulas, Points, Setup};
 pub(crate) enum Lead {
     /// The problem's own `control`.
     Control,
-    /// Up the gradient of a `slope`, by this many standard deviations over the horizon. A negative `strength` leads down.
+    /// Up the gradient of a `slope`, by this many standard deviations over the horizon. A negative `strength` leads
+    /// down.
     Along { slope: Slope, strength: f64 },
 }
 

@@ -24,7 +24,8 @@ pub(super) struct Carry {
 }
 
 impl Rates {
-    /// For paths with the extra drift `shift`. What that lacks of the tangent's own is made up for with the jet's slope.
+    /// For paths with the extra drift `shift`. What that lacks of the tangent's own is made up for with the jet's
+    /// slope.
     pub fn new(isa: Isa, tangent: &Tangent, jet: &Jet, shift: &[Packet]) -> Self {
         let steered = if shift.is_empty() { Group::ZERO } else { isa.dot(shift, &jet.grad) };
         Self { growth: tangent.dy, source: Self::unsteered_source(tangent, jet) + tangent.transport - steered }

@@ -12,7 +12,8 @@ use crate::numerics::statistics::Range;
 use crate::paths::Purpose;
 use crate::problem::Points;
 
-/// The middle scout of a group is tilted by this many standard deviations, and the others by a half to three halves of it.
+/// The middle scout of a group is tilted by this many standard deviations, and the others by a half to three halves of
+/// it.
 const STRENGTH: f64 = 5.0;
 /// Scouts follow this many faces, features and coordinates at most.
 const MOST_OF_A_KIND: usize = 4;

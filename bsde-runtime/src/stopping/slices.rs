@@ -19,8 +19,8 @@ const KNOT_GROUPS: usize = 128;
 const BINS: usize = 40;
 /// This share of the knots follows the residuals.
 const ADAPTIVE_SHARE: f64 = 0.6;
-/// Knots lie at least this many standard deviations of one step apart. The hedge expands a spline to second order, which
-/// fails for a step across several knots.
+/// Knots lie at least this many standard deviations of one step apart. The hedge expands a spline to second order,
+/// which fails for a step across several knots.
 const LEAST_GAP: f64 = 0.7;
 /// They also lie at least this share of their whole range apart, which keeps the regression well conditioned.
 const CLOSEST: f64 = 1e-6;
@@ -125,8 +125,8 @@ impl SliceFit {
 
     /// The latest fit, in the chart that its rows were made in.
     ///
-    /// A stationary equation has other solutions that grow, such as the price of an asset. A model that drifted into one
-    /// would fit every step, and its hedge would not have the mean zero. So its splines level off past the samples.
+    /// A stationary equation has other solutions that grow, such as the price of an asset. A model that drifted into
+    /// one would fit every step, and its hedge would not have the mean zero. So its splines level off past the samples.
     pub fn slice(&self, space: &Space, placement: Placement) -> Slice {
         let mut slice = Slice { constant: self.fit.extras[0], placement: Some(placement), ..Slice::zero(space) };
         if self.is_stationary {
@@ -184,7 +184,8 @@ fn place(layout: &Layout, term: &Term, rows: &[&Rows], emphasis: &[f64]) -> Opti
     (!axes.is_empty()).then(|| Patch { shear, ..Patch::new(axes, bases) })
 }
 
-/// Some of the knots follow the spread of the samples, and the others their `emphasis`. `changes` are those of one step.
+/// Some of the knots follow the spread of the samples, and the others their `emphasis`. `changes` are those of one
+/// step.
 fn knots(values: &[f64], changes: &[f64], emphasis: &[f64], intervals: usize) -> Option<Vec<f64>> {
     let edges = SplineBasis::knots_on_samples(&mut values.to_vec(), BINS.max(intervals), Ends::Within)?;
     let bin_of = |value: f64| edges[1..edges.len() - 1].partition_point(|&edge| edge <= value);

@@ -1,7 +1,8 @@
 //! Fits the one slice of a stationary problem, again and again on new paths.
 //!
 //! Each round evaluates the rule and the linearisation of the round before, with its model as the hedge. That is policy
-//! iteration, and the noise of the targets falls with the error of the model, as in Gobet and Maire's sequential method.
+//! iteration, and the noise of the targets falls with the error of the model, as in Gobet and Maire's sequential
+//! method.
 
 use super::fitted::{Fitted, SAMPLED_GROUPS, SAMPLED_TIMES, Sample, report};
 use super::increments::Increments;
@@ -150,8 +151,8 @@ impl Round<'_> {
     }
 }
 
-/// The rounds begin with what an `earlier` fit has found. Without one, the first take as few as `stable_steps`. Those are
-/// cheap, and the edge of the exercise region moves only by about one step's noise in a round.
+/// The rounds begin with what an `earlier` fit has found. Without one, the first take as few as `stable_steps`. Those
+/// are cheap, and the edge of the exercise region moves only by about one step's noise in a round.
 pub(crate) fn fit_stationary(
     ground: Ground<'_>,
     plan: &Plan,

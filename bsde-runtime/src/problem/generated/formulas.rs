@@ -373,7 +373,8 @@ impl<F: Formulas> Kernels for F {
     }
 }
 
-/// The list that holds the item with this `number`, where lists of these `sizes` follow each other, and its place there.
+/// The list that holds the item with this `number`, where lists of these `sizes` follow each other, and its place
+/// there.
 fn locate(number: usize, sizes: impl Iterator<Item = i64>) -> (usize, i64) {
     let (mut list, mut place) = (0, number as i64);
     for size in sizes.map(|size| size.max(0)) {

@@ -6,12 +6,13 @@ use crate::estimate::{Lever, SCRAMBLES, SURVEY_GROUPS, Source};
 use crate::solver::Ending;
 use crate::stopping::Appraisal;
 
-/// The solver aims to keep the noise to this share of what the bias leaves of the tolerance, so that the value itself is
-/// nearly always within it.
+/// The solver aims to keep the noise to this share of what the bias leaves of the tolerance, so that the value itself
+/// is nearly always within it.
 const NOISE_SHARE: f64 = 0.75;
 /// A new fit is made if the paths that are still needed cost this many times as much.
 const WORTH_FITTING: f64 = 1.5;
-/// Each fit that has gained nothing multiplies that by this factor, and after `MOST_FAILURES` in a row there is no other.
+/// Each fit that has gained nothing multiplies that by this factor, and after `MOST_FAILURES` in a row there is no
+/// other.
 const AFTER_FAILURE: f64 = 3.0;
 const MOST_FAILURES: usize = 3;
 /// The steps are refined if their error, or their noise, has this share in what a new fit could lower.
