@@ -9,6 +9,9 @@ use crate::Error;
 use crate::lanes::{Group, Packet};
 use crate::problem::{Formulas, Stopping};
 
+/// The holder who may stop at the moments that the middle grid lacks, and at those that every grid must meet.
+pub(super) const OFFBEAT: usize = GRIDS;
+
 /// The books of one grid.
 #[derive(Clone, Copy)]
 pub(super) struct Account {
@@ -18,8 +21,8 @@ pub(super) struct Account {
     pub total: Group,
     /// The same without the hedge, plus each offer to stop. Two grids that agree in it have no bias between them.
     pub unhedged: Group,
-    /// One holder for each grid, who may stop only at the moments of that grid.
-    holders: [Holder; GRIDS],
+    /// One holder for each grid, who may stop only at the moments of that grid, and then `OFFBEAT`.
+    holders: [Holder; GRIDS + 1],
     /// The most that stopping has offered, and the negative payments that its rule assumes away.
     best_offer: Group,
     shortfall: Group,
@@ -43,7 +46,7 @@ impl Account {
         weight: Group::ONE,
         total: Group::ZERO,
         unhedged: Group::ZERO,
-        holders: [Holder { holds: Group::ONE, banked: Group::ZERO }; GRIDS],
+        holders: [Holder { holds: Group::ONE, banked: Group::ZERO }; GRIDS + 1],
         best_offer: Group::splat(f64::NEG_INFINITY),
         shortfall: Group::ZERO,
         has_skipped_offers: false,
@@ -151,8 +154,12 @@ impl Accounts {
         }
         account.best_offer = account.best_offer.max(&is_offered.select(&offer, &account.best_offer));
         let stops = arrival.stops();
-        let holders = if self.is_american { GRIDS.min(arrival.coarsest_grid.saturating_add(1)) } else { 1 };
-        for Holder { holds, banked } in &mut account.holders[..holders] {
+        let may_stop = |holder: usize| match holder {
+            0 => true,
+            OFFBEAT => self.is_american && matches!(arrival.coarsest_grid, 0 | usize::MAX),
+            grid => self.is_american && grid <= arrival.coarsest_grid,
+        };
+        for (_, Holder { holds, banked }) in account.holders.iter_mut().enumerate().filter(|(k, _)| may_stop(*k)) {
             *banked = (*holds * stops).select(&offer, banked);
             *holds = *holds * (Group::ONE - stops);
         }

@@ -187,7 +187,7 @@ impl Estimate {
         let (tally, Remainder { below, above }) = (&self.tally, self.remainder);
         let both = [&sides.lower, if self.basis.has_exercise { &sides.upper } else { &sides.lower }];
         let mean = |of: fn(&Terms) -> f64| 0.5 * (of(both[0]) + of(both[1]));
-        let (dates, shift) = (tally.dates.bias(BiasRange::OF_EXERCISE, false), SHARE_OF_REMAINDER * (above - below));
+        let (dates, shift) = (tally.bias_of_dates(), SHARE_OF_REMAINDER * (above - below));
         let coverage = Coverage::whole(tally.range, tally.plain.count);
         let budget = Budget::from_fn(|source| match source {
             Source::Sampling => mean(|terms| terms.noise(0.0).total()),

@@ -50,6 +50,14 @@ pub(super) struct Bias {
     pub significant: f64,
 }
 
+impl Bias {
+    /// Raises it to the part of a `change` that is more than chance.
+    pub fn at_least(self, change: &Mean) -> Self {
+        let least = change.value().abs() - CLEAR_CHANGE * change.standard_error();
+        Self { bound: self.bound.max(least), significant: self.significant.max(least) }
+    }
+}
+
 impl Trend {
     pub fn add(&mut self, scramble: Option<usize>, &[fine, middle, coarse]: &[Group; 3]) {
         self.finer.add(scramble, &(fine - middle));

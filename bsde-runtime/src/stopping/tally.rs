@@ -1,9 +1,10 @@
 //! The sums over groups of fresh paths. Their size does not grow with the number of groups.
 
-use super::bias::{Range as BiasRange, Trend};
+use super::accounts::OFFBEAT;
+use super::bias::{Bias, Range as BiasRange, Trend};
 use super::sampler::Walked;
 use super::times::GRIDS;
-use crate::estimate::{Changes, OnGrids, Order, Terms};
+use crate::estimate::{Changes, Mean, OnGrids, Order, Terms};
 use crate::lanes::{GROUP, Group, Packet};
 use crate::numerics::statistics::{Moments, Range};
 
@@ -26,7 +27,9 @@ pub(super) struct Tally {
     /// How the totals change with the steps of the paths, and with the moments at which the holder may stop.
     pub paths: Trend,
     pub changes: Changes,
-    pub dates: Trend,
+    dates: Trend,
+    /// What the holder of the middle grid earns beyond the one who may stop in between.
+    phase: Mean,
     /// The totals of the lower bound as they are, and the range of those of both bounds.
     pub plain: Moments,
     pub range: Range,
@@ -76,6 +79,7 @@ impl Tally {
         if basis.is_american {
             let by_dates = std::array::from_fn(|dates| accounts.lower(0, dates));
             self.dates.add(scramble, &by_dates);
+            self.phase.add(scramble, &(by_dates[1] - accounts.lower(0, OFFBEAT)));
             shift += BiasRange::OF_EXERCISE.correction(&by_dates);
         }
         let add_to = |sides: &mut Sides, shift: Group| {
@@ -114,6 +118,7 @@ impl Tally {
             paths: self.paths.merge(other.paths),
             changes: self.changes.merge(other.changes),
             dates: self.dates.merge(other.dates),
+            phase: self.phase.merge(other.phase),
             plain: self.plain.merge(other.plain),
             range: self.range.merge(other.range),
             alike: std::array::from_fn(|grid| self.alike[grid].merge(other.alike[grid])),
@@ -122,6 +127,12 @@ impl Tally {
             exposure: [0, 1].map(|k| self.exposure[k] + other.exposure[k]),
             have_grids_differed: self.have_grids_differed || other.have_grids_differed,
         }
+    }
+
+    /// What is left of the loss from stopping only at the moments of the finest grid. If all paths stop at about one
+    /// time, and every grid has the moment nearest to it, then only the holder who lacks that moment shows a loss.
+    pub fn bias_of_dates(&self) -> Bias {
+        self.dates.bias(BiasRange::OF_EXERCISE, false).at_least(&self.phase)
     }
 
     /// The share of the finest grid's variance that comes from its steps. Each halving divides that by two to four.

@@ -5,6 +5,7 @@ use bsde_runtime::{Ending, Solver, pde};
 
 use super::{assert_converges, assert_holds, solver};
 use crate::common::assert_near;
+use crate::known::Known;
 use crate::known::barriers::{self, AmericanDigital, PerpetualPut, Touch, chance_to_reach, normal_cdf};
 use crate::known::max_call::MaxCall;
 use crate::known::stopping::{self, BermudanPut, PUBLISHED, Put};
@@ -43,6 +44,44 @@ fn the_bar_covers_the_limit_of_ever_more_dates() {
     // With eight dates the put is worth about 4.43.
     assert_holds(&solver(1e-3).steps(8).solve(Put { spot: 36.0 }).unwrap(), 4.4867);
     assert_holds(&solver(1e-2).solve(AmericanDigital).unwrap(), chance_to_reach(0.8, 0.0, 1.0));
+}
+
+pde! {
+    /// Without noise, every path stops at the time 1 / rate.
+    struct Clock { rate: f64 }
+    dim = 1;  horizon = 1;  start = 0;  drift = 1;  diffusion = 0;
+    nonlinearity = -rate * y;
+    exercise = x[0];
+    terminal = x[0];
+}
+
+#[test]
+fn the_bar_covers_a_best_time_that_falls_between_the_steps() {
+    for rate in [1.5, 2.0, 2.5, 3.0] {
+        assert_holds(&solver(1e-2).solve(Clock { rate }).unwrap(), (-1f64).exp() / rate);
+    }
+}
+
+pde! {
+    /// V = |x|² / 2 + 5.
+    struct Regulator;
+    dim = 10;  horizon = f64::INFINITY;  start = 0.5;  diffusion = 1;
+    nonlinearity = dot(x, x) - dot(grad, grad) / 2 - y;
+}
+
+pde! {
+    /// The domain closes at time one. Since x² − t is a martingale, the mean time to leave is a half.
+    struct Closing;
+    dim = 1;  horizon = 2;  start = 0;  diffusion = 1;
+    domain = x[0]^2 < 1 - t;
+    boundary = t;
+    terminal = 0;
+}
+
+#[test]
+fn a_discounted_regulator_and_a_domain_that_closes_converge() {
+    assert_converges(&Known::new("regulator", Regulator, 6.25), 3e-3);
+    assert_converges(&Known::new("closing", Closing, 0.5), 3e-3);
 }
 
 #[test]
