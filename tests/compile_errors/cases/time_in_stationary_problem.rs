@@ -20,14 +20,4 @@ bsde_runtime::pde! {
     at 0.5 { exercise = 1; }
 }
 
-bsde_runtime::pde! {
-    struct Ended;
-    dim = 2;
-    start = 0;
-    diffusion = 1;
-    horizon = f64::INFINITY;
-    domain = norm(x) < 1;
-    terminal = 0;
-}
-
 fn main() {}

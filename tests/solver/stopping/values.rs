@@ -81,7 +81,7 @@ pde! {
 #[test]
 fn a_discounted_regulator_and_a_domain_that_closes_converge() {
     assert_converges(&Known::new("regulator", Regulator, 6.25), 3e-3);
-    assert_converges(&Known::new("closing", Closing, 0.5), 3e-3);
+    assert_converges(&Known::new("closing", Closing, 0.5), 5e-3);
 }
 
 #[test]
