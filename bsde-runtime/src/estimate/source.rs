@@ -160,7 +160,7 @@ mod tests {
     #[test]
     fn the_public_bar_holds_every_source_once_and_is_infinite_under_distrust() {
         let budget = Budget::from_fn(|source| f64::from(1 << source as u32));
-        assert_eq!(budget.bar(None).total(), 255.0);
+        assert_eq!(budget.bar(None).total(), 1023.0);
         assert_eq!(budget.bar(Some(Distrust::HeavyTails)).sampling, f64::INFINITY);
     }
 

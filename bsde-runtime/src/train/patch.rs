@@ -205,7 +205,9 @@ mod tests {
             jet
         };
         let levelled = wavy.levelled();
-        assert!((jet(&levelled, 1.0).value - jet(&wavy, 1.0).value).numbers().all(|gap| gap.abs() < 1e-2));
+        // The wavy patch has a bend at its ends, and the levelled one has only a sliver to lose it in.
+        let gap = (jet(&levelled, 1.0).value - jet(&wavy, 1.0).value).abs().numbers().fold(0.0, f64::max);
+        assert!(gap < SLIVER, "{gap}");
         assert!(jet(&levelled, 1e4).slopes[..2].iter().flat_map(Group::numbers).all(|slope| slope.abs() < 1e-9));
     }
 }

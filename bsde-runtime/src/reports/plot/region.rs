@@ -95,7 +95,7 @@ pub fn exercise_region<P: Problem>(
         x[across] = edge(range, cell + 0.5);
         region.add_column(&x, t, [edge(range, cell), edge(range, cell + 1.0)])?;
     }
-    Ok(region.plot(format!("The exercise region at t = {t}"), &format!("x[{across}]"), range))
+    Ok(region.plot(format!("The exercise region at t = {}", t as f32), &format!("x[{across}]"), range))
 }
 
 /// Where the holder stops at each time, as one coordinate runs over `range` and the others stay as in `through`. A date
