@@ -6,10 +6,7 @@ use std::f64::consts::PI;
 use bsde_runtime::{Problem, State, pde};
 
 use super::Known;
-
-pub fn normal_cdf(x: f64) -> f64 {
-    0.5 * libm::erfc(-x / 2f64.sqrt())
-}
+use super::options::normal_cdf;
 
 /// The chance that a Brownian motion with this drift reaches `level` above its start within the time `t`.
 pub fn chance_to_reach(level: f64, drift: f64, t: f64) -> f64 {

@@ -16,24 +16,53 @@ pub fn find(graph: &mut Graph, terminal: Id, nonlinearity: Option<Id>) -> Vec<Id
     candidates
 }
 
-pub(super) fn within(graph: &mut Graph, root: Id, with_kinks: bool) -> Vec<Id> {
-    let (mut found, mut seen, mut pending) = (Vec::new(), HashSet::new(), vec![(root, false)]);
-    while let Some((id, in_branch)) = pending.pop() {
-        if !graph.uses(id, Uses::X) || !seen.insert((id, in_branch)) {
-            continue;
+/// A part of a formula that uses x.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Part {
+    pub id: Id,
+    /// Whether it stands in a branch of an `if`.
+    in_branch: bool,
+}
+
+impl Part {
+    /// Whether a formula that is found here can be a feature. The solver evaluates those everywhere, also where the
+    /// `if` that protects one fails.
+    pub fn admits(self, graph: &mut Graph, formula: Id) -> bool {
+        is_function_of_x(graph, formula) && (!self.in_branch || is_total(graph, formula))
+    }
+
+    pub fn is_reduction(self, graph: &mut Graph) -> bool {
+        matches!(graph.op(self.id), Op::Fold(..)) && self.admits(graph, self.id)
+    }
+}
+
+/// Visits the parts of `root` in the order of writing. `visit` adds what it finds, and returns where to look next.
+pub(super) fn search(
+    graph: &mut Graph,
+    root: Id,
+    mut visit: impl FnMut(&mut Graph, Part, &mut Vec<Id>) -> Vec<Id>,
+) -> Vec<Id> {
+    let (mut found, mut seen, mut pending) = (Vec::new(), HashSet::new(), vec![Part { id: root, in_branch: false }]);
+    while let Some(part) = pending.pop() {
+        if graph.uses(part.id, Uses::X) && seen.insert(part) {
+            let is_choice = *graph.op(part.id) == Op::Select;
+            let inner = |(k, id)| Part { id, in_branch: part.in_branch || is_choice && k > 0 };
+            pending.extend(visit(graph, part, &mut found).into_iter().enumerate().rev().map(inner));
         }
-        // The solver evaluates a feature everywhere, also where the `if` that protects it fails.
-        let is_feature = |graph: &mut Graph, id| is_function_of_x(graph, id) && (!in_branch || is_total(graph, id));
-        if matches!(graph.op(id), Op::Fold(..)) && is_feature(graph, id) {
-            found.push(id);
-            continue;
-        }
-        let kink = if with_kinks { kink_argument(graph, id) } else { None };
-        found.extend(kink.filter(|&kink| is_feature(graph, kink) && !reduces_x(graph, kink)));
-        let is_choice = *graph.op(id) == Op::Select;
-        pending.extend(graph.args(id).iter().enumerate().rev().map(|(k, &arg)| (arg, in_branch || is_choice && k > 0)));
     }
     found
+}
+
+pub(super) fn within(graph: &mut Graph, root: Id, with_kinks: bool) -> Vec<Id> {
+    search(graph, root, |graph, part, found| {
+        if part.is_reduction(graph) {
+            found.push(part.id);
+            return Vec::new();
+        }
+        let kink = if with_kinks { kink_argument(graph, part.id) } else { None };
+        found.extend(kink.filter(|&kink| part.admits(graph, kink) && !reduces_x(graph, kink)));
+        graph.args(part.id).to_vec()
+    })
 }
 
 /// Whether it is a number at every x.

@@ -7,7 +7,7 @@ use std::collections::HashSet;
 
 use super::direction::unscaled;
 use super::families::is_function_of_one_reduction;
-use super::features::{self, essence, is_function_of_x, is_total, kink_argument};
+use super::features::{self, Part, essence, is_function_of_x, kink_argument, search};
 use super::shape::has_kink;
 use super::stopping::Written;
 use crate::graph::{Fold, Function, Graph, Id, Kind, Op, Uses};
@@ -34,35 +34,26 @@ pub fn find(graph: &mut Graph, written: &Written, terminal: Id, nonlinearity: Op
 
 /// A formula in which nothing is found is its own feature.
 fn of_formula(graph: &mut Graph, root: Id) -> Vec<Id> {
-    let (found, core) = (within(graph, root), unscaled(graph, root));
+    let (found, core) = (search(graph, root, look_at), unscaled(graph, root));
     let is_own = found.is_empty() && graph.kind(root) == Kind::Real && is_function_of_x(graph, core);
     if is_own { vec![core] } else { found }
 }
 
-fn within(graph: &mut Graph, root: Id) -> Vec<Id> {
-    let (mut found, mut seen, mut pending) = (Vec::new(), HashSet::new(), vec![(root, false)]);
-    while let Some((id, in_branch)) = pending.pop() {
-        if !graph.uses(id, Uses::X) || !seen.insert((id, in_branch)) {
-            continue;
-        }
-        // The solver evaluates a feature everywhere, also where the `if` that protects it fails.
-        let is_feature = |graph: &mut Graph, id| is_function_of_x(graph, id) && (!in_branch || is_total(graph, id));
-        if matches!(graph.op(id), Op::Fold(..)) && is_feature(graph, id) {
-            found.push(with_both_signs(graph, id));
-            continue;
-        }
-        let extremum = extremum_of_operands(graph, id).filter(|&extremum| is_feature(graph, extremum));
-        let argument = kink_argument(graph, id).map(|argument| unscaled(graph, argument));
-        let argument = argument.filter(|&argument| is_feature(graph, argument) && !has_kink(graph, argument, Uses::X));
-        found.extend(extremum.or(argument));
-        if extremum.is_none() && argument.is_some_and(|argument| is_function_of_one_reduction(graph, argument)) {
-            continue;
-        }
-        let is_choice = *graph.op(id) == Op::Select;
-        let operands = if extremum.is_some() { operands(graph, id) } else { graph.args(id).to_vec() };
-        pending.extend(operands.into_iter().enumerate().rev().map(|(k, arg)| (arg, in_branch || is_choice && k > 0)));
+/// One step of the search for features.
+fn look_at(graph: &mut Graph, part: Part, found: &mut Vec<Id>) -> Vec<Id> {
+    let id = part.id;
+    if part.is_reduction(graph) {
+        found.push(with_both_signs(graph, id));
+        return Vec::new();
+    } else if let Some(extremum) = extremum_of_operands(graph, id).filter(|&extremum| part.admits(graph, extremum)) {
+        found.push(extremum);
+        return operands(graph, id);
     }
-    found
+    let argument = kink_argument(graph, id).map(|argument| unscaled(graph, argument));
+    let argument = argument.filter(|&argument| part.admits(graph, argument) && !has_kink(graph, argument, Uses::X));
+    found.extend(argument);
+    let is_whole = argument.is_some_and(|argument| is_function_of_one_reduction(graph, argument));
+    if is_whole { Vec::new() } else { graph.args(id).to_vec() }
 }
 
 /// The same extremum of the terms' logarithms. If their noise grows with them, it can be softened by one width at all

@@ -8,21 +8,21 @@ const FACTOR_DEPTH: usize = 6;
 impl Graph {
     /// The first index over `start..end` that is not `taken`. Reusing indices lets loops share their work.
     pub fn var(&mut self, start: Id, end: Id, taken: &[Var]) -> Var {
-        let mut key = ([start, end], 0);
-        loop {
-            match self.vars.iter().position(|known| *known == key).map(Var) {
-                Some(var) if taken.contains(&var) => key.1 += 1,
-                Some(var) => return var,
-                None => self.vars.push(key),
-            }
+        let mut copy = 0;
+        while taken.contains(&self.numbered_var([start, end], copy)) {
+            copy += 1;
         }
+        self.numbered_var([start, end], copy)
     }
 
     /// The index over `start..end` that `var` never gives, so that it differs from all that the user's loops have.
     pub fn reserved_var(&mut self, start: Id, end: Id) -> Var {
-        let key = ([start, end], usize::MAX);
-        Var(self.vars.iter().position(|known| *known == key).unwrap_or_else(|| {
-            self.vars.push(key);
+        self.numbered_var([start, end], usize::MAX)
+    }
+
+    fn numbered_var(&mut self, range: [Id; 2], copy: usize) -> Var {
+        Var(self.vars.iter().position(|known| *known == (range, copy)).unwrap_or_else(|| {
+            self.vars.push((range, copy));
             self.vars.len() - 1
         }))
     }

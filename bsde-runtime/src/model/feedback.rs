@@ -21,12 +21,7 @@ impl<'a> Feedback<'a> {
 impl Steering for Feedback<'_> {
     fn shift(&mut self, formulas: &mut Formulas<'_>, at: Points<'_>, shift: &mut Vec<Packet>) -> Result<(), Error> {
         if !self.tangent.pull.is_empty() {
-            // Where paths can end, V jumps from one slice to the next at a date, so those are never blended.
-            let blend = match formulas.setup.stopping {
-                Some(_) => self.model.slice_at(self.model.timeline.locate(at.t).0, at.t),
-                None => self.model.at(at.t),
-            };
-            self.tangent.of_model(formulas, blend, at.x, &mut self.jet)?;
+            self.tangent.of_model(formulas, self.model.in_force(formulas.setup, at.t), at.x, &mut self.jet)?;
         }
         self.tangent.hand_over_pull(shift);
         Ok(())

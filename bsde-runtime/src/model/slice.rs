@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::reduction::{Direction, Reduction};
 use crate::lanes::Group;
 use crate::paths::{Moment, Timeline};
+use crate::problem::Setup;
 use crate::train::{Domain, Patch, Quadratic, Spline, Surface};
 
 /// What the slices of one model share.
@@ -178,5 +179,10 @@ impl Model {
             return Blend::single(&self.space, &self.slices[before + share.round() as usize], t);
         }
         Blend { space: &self.space, t, parts: [(1.0 - share, &self.slices[before]), (share, &self.slices[before + 1])] }
+    }
+
+    /// What steers a step from `t`. Where paths can end, V jumps between two slices at a date, so none are blended.
+    pub fn in_force(&self, setup: &Setup, t: f64) -> Blend<'_> {
+        if setup.stopping.is_some() { self.slice_at(self.timeline.locate(t).0, t) } else { self.at(t) }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::defaults::no_exercise;
+use super::defaults::by_default;
 use super::kernels::Kernels;
 use crate::numerics::dense::central_differences;
 
@@ -94,7 +94,7 @@ pub trait Problem: Sync {
 
     /// The control v, with `noise` components: paths follow b + σv, and V is unchanged. Zero by default.
     fn control(&self, _x: &[f64], _t: f64, out: &mut [f64]) {
-        out.fill(0.0);
+        out.fill(by_default(0.0));
     }
 
     /// The nonlinearity h. Zero by default.
@@ -131,7 +131,7 @@ pub trait Problem: Sync {
     /// What stopping now pays, so that V is at least this. It is −∞ where the holder cannot stop, and by default
     /// everywhere.
     fn exercise(&self, _x: &[f64], _t: f64) -> f64 {
-        no_exercise()
+        by_default(f64::NEG_INFINITY)
     }
 
     /// The number of faces of the domain. A path ends when it first reaches one. There are none by default.
@@ -164,7 +164,7 @@ pub trait Problem: Sync {
     /// What stopping pays on the `date` with that index in `dates`. It is −∞ where the holder cannot stop, and by
     /// default everywhere.
     fn exercise_on(&self, _date: usize, _x: &[f64]) -> f64 {
-        no_exercise()
+        by_default(f64::NEG_INFINITY)
     }
 
     /// V on the `date` with that index in `dates`, if a path at `x` ends there. By default none does.

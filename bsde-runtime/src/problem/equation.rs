@@ -1,6 +1,7 @@
 //! The problem as the engine calls it: in the solver's time, with the correlation applied and results checked.
 
 use super::Problem;
+use super::defaults::is_overridden;
 use super::kernels::{Context, Dependence, Kernels, Partials, Scalar, States};
 use super::pointwise::Pointwise;
 use super::setup::Setup;
@@ -29,6 +30,16 @@ impl<'a> Equation<'a> {
 
     pub fn problem(&self) -> &'a dyn Problem {
         self.pointwise.0
+    }
+
+    /// Whether the user has given a `control`.
+    pub fn has_own_control(&self) -> bool {
+        let (setup, mut control) = (self.setup, vec![0.0; self.setup.noise]);
+        let differs = || {
+            self.problem().control(&setup.start, 0.0, &mut control);
+            control.iter().any(|&v| v != 0.0)
+        };
+        setup.structure.has_control && (setup.vectorised || is_overridden(differs))
     }
 
     pub fn formulas(&self) -> Formulas<'_> {

@@ -92,8 +92,9 @@ impl Kernels for Pointwise<'_> {
         let endings = Endings {
             is_stationary: problem.horizon() == f64::INFINITY,
             is_autonomous: problem.horizon() == f64::INFINITY,
-            has_exercise: is_overridden(|| problem.exercise(&start, 0.0)),
-            has_dated_exercise: (0..dates.len()).any(|date| is_overridden(|| problem.exercise_on(date, &start))),
+            has_exercise: is_overridden(|| problem.exercise(&start, 0.0) != f64::NEG_INFINITY),
+            has_dated_exercise: (0..dates.len())
+                .any(|date| is_overridden(|| problem.exercise_on(date, &start) != f64::NEG_INFINITY)),
             faces_along_axes: vec![false; problem.faces()],
             dates,
         };

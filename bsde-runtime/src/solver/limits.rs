@@ -2,6 +2,7 @@
 
 use super::ending::Ending;
 use super::settings::Solver;
+use super::tolerance::Tolerance;
 use crate::Error;
 use crate::estimate::Distrust;
 use crate::train::{MAX_DEGREE, MAX_RANK};
@@ -15,15 +16,6 @@ const MOST_WORK: f64 = 1e11;
 /// A solve with no tolerance aims at this one, within this work of about a second.
 const QUICK_TOLERANCE: f64 = 1e-3;
 const QUICK_WORK: f64 = 7e8;
-
-/// What a solve that refines is to reach, and what it may spend on that.
-pub(super) struct Allowance {
-    /// Either tolerance is zero if it is not set. If nothing is asked of the value, the absolute one is infinite.
-    pub relative: f64,
-    pub absolute: f64,
-    /// The work after the first estimate.
-    pub work: f64,
-}
 
 impl Solver {
     pub(super) fn check_settings(&self) -> Result<(), Error> {
@@ -53,17 +45,21 @@ impl Solver {
         self.tolerance.is_some() || self.absolute_tolerance.is_some()
     }
 
-    pub(super) fn allowance(&self) -> Allowance {
-        let (relative, work) = match (self.has_tolerance(), self.time_limit) {
-            (false, _) => (QUICK_TOLERANCE, QUICK_WORK),
-            (true, None) => (self.tolerance.unwrap_or(0.0), self.work_limit.unwrap_or(MOST_WORK)),
-            (true, Some(_)) => (self.tolerance.unwrap_or(0.0), self.work_limit.unwrap_or(f64::MAX)),
-        };
+    pub(super) fn aim(&self) -> Tolerance {
         let is_only_z = self.has_tolerance() && !self.has_value_tolerance();
-        Allowance {
-            relative,
+        Tolerance {
+            relative: if self.has_tolerance() { self.tolerance.unwrap_or(0.0) } else { QUICK_TOLERANCE },
             absolute: if is_only_z { f64::INFINITY } else { self.absolute_tolerance.unwrap_or(0.0) },
-            work,
+            z: self.z_tolerance,
+        }
+    }
+
+    /// The work that a solve may spend after its first estimate.
+    pub(super) fn allowance(&self) -> f64 {
+        match (self.has_tolerance(), self.time_limit) {
+            (false, _) => QUICK_WORK,
+            (true, None) => self.work_limit.unwrap_or(MOST_WORK),
+            (true, Some(_)) => self.work_limit.unwrap_or(f64::MAX),
         }
     }
 

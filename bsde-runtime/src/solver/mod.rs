@@ -19,6 +19,7 @@ mod slowness;
 mod solution;
 mod solve;
 mod stopping;
+mod tolerance;
 
 #[cfg(feature = "plots")]
 pub(crate) use answer::Quantity;

@@ -69,8 +69,7 @@ impl Run<'_> {
             );
             Error::Memory { request, needed, limit }
         })?;
-        let stops = |step: &_| self.settings.observers.iter().any(|observer| observer.step(step).is_break());
-        let mut observe = |step: &_| if stops(step) { Err(Error::Stopped) } else { Ok(()) };
+        let mut observe = |step: &_| self.settings.observe_step(step);
         backward((self.equation, self.start_noise), (plan, checkpoints), guide, (self.deadline, &mut observe))
     }
 }

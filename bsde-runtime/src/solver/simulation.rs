@@ -107,7 +107,9 @@ impl Answer {
                 let row = [paths.times[at.step]].into_iter().chain(Packet::sample(x, dim, sample)).chain([y[sample]]);
                 let row = row.chain(Packet::sample(&z, noise, sample).filter(|_| end.is_none()));
                 path[at.step * width..].iter_mut().zip(row).for_each(|(cell, number)| *cell = number);
-                ends[sample] = end.unwrap_or(last);
+            }
+            if at.step == last.index {
+                ends.iter_mut().zip(at.fates.ends).for_each(|(end, early)| *end = early.unwrap_or(last));
             }
             Ok(())
         };

@@ -16,7 +16,7 @@ use crate::problem::Formulas;
 /// The widths of a soft extremum, in standard deviations of the hard one over the time that they look ahead. The first
 /// two gave the least gap on Bermudan calls on 2 to 50 assets, and the others are offered to mend a model.
 const WIDTHS: [(f64, bool); 4] = [(0.5, true), (0.45, false), (1.0, false), (0.2, false)];
-/// The intervals of the axis that matters most, of a second feature beside it, and of any other axis.
+/// The intervals of a feature or a lone coordinate, of a coordinate beside others, and of any other axis.
 const MAIN_INTERVALS: usize = 14;
 const PARTNER_INTERVALS: usize = 8;
 pub(super) const SIDE_INTERVALS: usize = 4;
@@ -179,7 +179,7 @@ impl Pool {
             (_, []) => terms = (0..dim).map(|i| vec![coordinate(i, PARTNER_INTERVALS)]).collect(),
             (2, [only]) if only.len() == 1 => only.push(coordinate(self.other_coordinate, SIDE_INTERVALS)),
             (_, [first, second, ..]) => {
-                let product = vec![first[0].clone(), (second[0].0.clone(), PARTNER_INTERVALS)];
+                let product = vec![first[0].clone(), second[0].clone()];
                 terms.push(product);
             }
             _ => {}

@@ -1,10 +1,10 @@
 //! Problems that implement the trait's rules for stopping themselves.
 
-use bsde_runtime::{Problem, State};
+use bsde_runtime::{Problem, Solver, State};
 
 use super::{assert_holds, solver};
 use crate::common::{assert_mentions, failure};
-use crate::known::barriers::normal_cdf;
+use crate::known::options::normal_cdf;
 
 /// Brownian motions from `start` in each coordinate, with no payment at the horizon.
 macro_rules! brownian {
@@ -104,4 +104,29 @@ fn rules_on_a_date() {
     assert_holds(&solution, 2.0 * normal_cdf(-1.0) + (1.0 - (-0.5f64).exp()) / std::f64::consts::TAU.sqrt());
     assert!(solution.converged() && solution.bounds().is_some(), "{solution}");
     assert_mentions(&failure(&solver(1e-2), Dated(vec![1.0, 2.5])), &["date number 1", "2.5"]);
+}
+
+/// A prize for being past 5 on a date. The control that leads there is zero at first.
+struct Led;
+
+impl Problem for Led {
+    brownian!(dim = 1, horizon = 2.0, start = 0.0);
+
+    fn control(&self, _: &[f64], t: f64, out: &mut [f64]) {
+        out[0] = if 0.1 < t && t < 0.9 { 6.0 } else { 0.0 };
+    }
+    fn dates(&self) -> Vec<f64> {
+        vec![0.9]
+    }
+    fn boundary_on(&self, _: usize, x: &[f64]) -> Option<f64> {
+        (x[0] > 5.0).then_some(1.0)
+    }
+}
+
+#[test]
+fn a_control_that_sets_in_late_leads_the_first_paths() {
+    let solution = Solver::new().tolerance(1e-2).__work_limit(0.0).solve(Led).unwrap();
+    let truth = normal_cdf(-5.0 / 0.9f64.sqrt());
+    assert_holds(&solution, truth);
+    assert!(solution.error().unwrap() < truth, "{solution}");
 }

@@ -6,8 +6,9 @@ use bsde_runtime::{Ending, Solver, pde};
 use super::{assert_converges, assert_holds, solver};
 use crate::common::assert_near;
 use crate::known::Known;
-use crate::known::barriers::{self, AmericanDigital, PerpetualPut, Touch, chance_to_reach, normal_cdf};
+use crate::known::barriers::{self, AmericanDigital, PerpetualPut, Touch, chance_to_reach};
 use crate::known::max_call::MaxCall;
+use crate::known::options::normal_cdf;
 use crate::known::stopping::{self, BermudanPut, PUBLISHED, Put};
 
 #[test]

@@ -4,7 +4,7 @@
 
 use super::Formulas;
 use crate::lanes::{Isa, LANES, Packet};
-use crate::problem::defaults::no_exercise;
+use crate::problem::defaults::by_default;
 use crate::problem::kernels::{Context, Dependence, Endings, Kernels, Partials, Points, Rule, Scalar, States};
 use crate::problem::{Diffusion, State};
 
@@ -96,6 +96,9 @@ impl<'a> Pointwise<'a> {
         let mut control = Packet::zeros(self.noise);
         self.kernels.control(&mut self.context, &spread_out("x", x, self.dim), t, &mut control);
         first_lane(&control, out);
+        if !self.kernels.structure().has_control {
+            by_default(());
+        }
     }
 
     /// σ, in its form.
@@ -188,7 +191,7 @@ impl<'a> Pointwise<'a> {
 
     /// The `exercise` that holds at every moment.
     pub fn exercise(mut self, x: &[f64], t: f64) -> f64 {
-        if self.endings().has_exercise { self.rule(Rule::Exercise, None, x, t) } else { no_exercise() }
+        if self.endings().has_exercise { self.rule(Rule::Exercise, None, x, t) } else { by_default(f64::NEG_INFINITY) }
     }
 
     /// The margin of one face.
@@ -219,7 +222,11 @@ impl<'a> Pointwise<'a> {
 
     /// The `exercise` of one date.
     pub fn exercise_on(mut self, date: usize, x: &[f64]) -> f64 {
-        if self.endings().has_dated_exercise { self.dated_rule(Rule::Exercise, date, x) } else { no_exercise() }
+        if self.endings().has_dated_exercise {
+            self.dated_rule(Rule::Exercise, date, x)
+        } else {
+            by_default(f64::NEG_INFINITY)
+        }
     }
 
     /// The `boundary` of one date, if `x` is outside its domain.

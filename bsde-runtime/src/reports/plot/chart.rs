@@ -75,7 +75,7 @@ pub(super) enum Style {
     Markers,
     /// Filled rectangles, each between two consecutive points.
     Tiles,
-    /// Nothing is drawn, but the axes reach the points.
+    /// Nothing is drawn, but the axes end at the points.
     Frame,
 }
 
@@ -140,13 +140,15 @@ impl Chart {
         panel.fill(&WHITE)?;
         let side = if self.series.iter().any(|series| series.style == Style::Markers) { 0.1 } else { 0.0 };
         let labels = self.series.iter().filter(|series| !series.label.is_empty()).count();
+        let is_framed = self.series.iter().any(|series| series.style == Style::Frame);
+        // The legend gets room above the curves. Room beyond a frame would look like a part of what it holds.
+        let margins = if is_framed { [0.0; 2] } else { [0.06, 0.1 + 0.11 * labels as f64] };
         let mut chart = ChartBuilder::on(panel)
             .caption(fit_for_xml(&self.title), ("sans-serif", 22))
             .margin(16)
             .x_label_area_size(44)
             .y_label_area_size(76)
-            // The legend gets room above the curves.
-            .build_cartesian_2d(self.axis(0, [side; 2]), self.axis(1, [0.06, 0.1 + 0.11 * labels as f64]))?;
+            .build_cartesian_2d(self.axis(0, [side; 2]), self.axis(1, margins))?;
         chart
             .configure_mesh()
             .max_light_lines(0)

@@ -113,7 +113,7 @@ impl Incumbent {
 
     /// Whether z comes first: because it is over its tolerance, or because nothing is asked of the value.
     pub fn is_judged_by_z(&self) -> bool {
-        self.target.wants_better_z(&self.standing) || self.target.absolute == f64::INFINITY
+        self.target.wants_better_z(&self.standing) || self.target.tolerance.absolute == f64::INFINITY
     }
 
     /// The two errors of z may hold different shares of the steps' noise. So where they are alike the surveys decide,

@@ -10,6 +10,7 @@ use super::suspicion::GROUPS_TO_JUDGE_A_TAIL;
 use super::target::{MODEL_SHARE, Standing, TIME_STEP_SHARE, Target, room, sampling_share};
 use crate::estimate::{Distrust, Lever, Measurement, SURVEY_GROUPS, Source};
 use crate::solver::ending::Ending;
+use crate::solver::tolerance::{BESIDE_BIAS, GROWTH};
 
 /// The error of z may take this share of the cap on work, so that one out of reach leaves the value its turn.
 const Z_WORK_SHARE: f64 = 0.6;
@@ -25,12 +26,8 @@ const PATIENCE: f64 = 8.0;
 const LEAST_BLUR: f64 = 0.08;
 /// The most work between two looks at the error, and so between two calls of the observers.
 const BATCH_WORK: f64 = 1e8;
-/// One batch multiplies the paths by a factor in this range. Less would look too often, and more could overshoot.
-const GROWTH: std::ops::RangeInclusive<f64> = 1.15..=4.0;
 /// Without a hedge, the grids are made fine enough for a goal up to this many times lower than the present one.
 const LOOKAHEAD: f64 = 30.0;
-/// More paths are pointless once the sampling error is this share of the biases.
-const BESIDE_BIAS: f64 = 0.3;
 /// A solve that would need this many times its cap on work gives up after `GIVE_UP_AFTER` of it.
 const OUT_OF_REACH: f64 = 100.0;
 const GIVE_UP_AFTER: f64 = 0.2;
@@ -125,7 +122,7 @@ pub(super) fn decide(situation: &Situation) -> Decision {
         }
     }
     // Once the direct estimate is taken, the model stays as it is. So its error of z must stand by then.
-    let is_z_settled = situation.target.z.is_none() || situation.standing.is_independent;
+    let is_z_settled = situation.target.tolerance.z.is_none() || situation.standing.is_independent;
     if !is_amply_met && situation.may_go_direct && is_z_settled {
         because(Action::TryDirect, "the value needs no model")
     } else if !situation.standing.is_independent {
@@ -280,10 +277,10 @@ impl Situation {
         let (measured, allowed) = (self.measured(), self.target.allowed(self.measured()));
         let (error, rounding) = (measured.error(), measured.budget[Source::Rounding]);
         let is_resolved_to_zero =
-            measured.value.abs() <= error && error <= NEAR_ZERO * self.target.relative * measured.value_size;
+            measured.value.abs() <= error && error <= NEAR_ZERO * self.target.tolerance.relative * measured.value_size;
         if measured.distrust == Some(Distrust::UnseenDerivative) {
             Some(because(Action::Stop(Ending::UnseenDerivative), "no path tells a derivative that h needs"))
-        } else if self.target.absolute == 0.0 && (measured.value == 0.0 || is_resolved_to_zero) {
+        } else if self.target.tolerance.absolute == 0.0 && (measured.value == 0.0 || is_resolved_to_zero) {
             Some(because(Action::Stop(Ending::NearZero), "the value cannot be told from zero"))
         } else if rounding > TIME_STEP_SHARE * error && rounding > 0.5 * allowed {
             Some(because(Action::Stop(Ending::Stalled), "the error is rounding"))
@@ -337,6 +334,7 @@ impl Situation {
 mod tests {
     use super::super::target::tests::{TARGET, standing};
     use super::*;
+    use crate::solver::tolerance::Tolerance;
 
     /// A solve that has used up its spare work, and can try a model for the cost of 200 groups.
     fn situation(errors: &[(Source, f64)]) -> Situation {
@@ -448,7 +446,11 @@ mod tests {
         let with_z = |error: f64, sampling: f64| {
             let plain = situation(&[(Source::Sampling, sampling)]);
             let standing = Standing { z_error: Some(error), ..plain.standing };
-            Situation { target: Target { z: Some(1e-2), ..TARGET }, standing, ..plain }
+            Situation {
+                target: Target { tolerance: Tolerance { z: Some(1e-2), ..TARGET.tolerance }, ..TARGET },
+                standing,
+                ..plain
+            }
         };
         assert_decides(with_z(2e-2, 9e-4), Action::TryModel);
         assert_decides(Situation { trial_cost: None, ..with_z(2e-2, 9e-4) }, Action::AddGroups(80));
@@ -460,7 +462,7 @@ mod tests {
     fn a_value_of_zero_ends_unless_there_is_an_absolute_tolerance() {
         let zero = with(situation(&[(Source::Sampling, 1e-6)]), |m| m.value = 1e-7);
         assert_decides(zero, Action::Stop(Ending::NearZero));
-        let target = Target { absolute: 1e-4, ..TARGET };
+        let target = Target { tolerance: Tolerance { absolute: 1e-4, ..TARGET.tolerance }, ..TARGET };
         assert_decides(Situation { target, ..zero }, Action::Stop(Ending::Converged));
     }
 }

@@ -1,6 +1,7 @@
-//! What a solve is to reach, and the one definition of having reached it.
+//! What a solve is to reach, and how the parts of the bar share that out.
 
 use crate::estimate::{Measurement, SURVEY_GROUPS};
+use crate::solver::tolerance::Tolerance;
 
 /// The refinement aims to keep sampling to this share of what the model's error leaves of the tolerance. The value is
 /// then within the tolerance in all but one run in a thousand, and not only in nineteen of twenty.
@@ -41,11 +42,7 @@ impl Standing {
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Target {
-    /// Either tolerance is zero if it is not set. If nothing is asked of the value, the absolute one is infinite.
-    pub relative: f64,
-    pub absolute: f64,
-    /// The tolerance for the error of z.
-    pub z: Option<f64>,
+    pub tolerance: Tolerance,
     /// True if a value and an error of exactly zero are an answer. At a kink of g they may only mean that no path
     /// has reached it.
     pub trusts_zero: bool,
@@ -54,13 +51,12 @@ pub(super) struct Target {
 impl Target {
     /// The error that the tolerances allow.
     pub fn allowed(&self, measured: &Measurement) -> f64 {
-        (self.relative * measured.value.abs()).max(self.absolute)
+        self.tolerance.allowed(measured.value)
     }
 
     /// Whether the bar is within the tolerance. It never is if it cannot be trusted.
     fn admits(&self, measured: &Measurement) -> bool {
-        let allowed = self.allowed(measured);
-        measured.error() <= allowed && (allowed > 0.0 || self.trusts_zero)
+        self.tolerance.admits(measured.value, measured.error(), self.trusts_zero)
     }
 
     /// Whether more work would add nothing. The refinement aims at this, and so a little below the tolerance.
@@ -76,7 +72,7 @@ impl Target {
 
     /// Whether the error of z is within this `share` of its tolerance, if it has one.
     pub fn admits_z(&self, standing: &Standing, share: f64) -> bool {
-        self.z.is_none_or(|tolerance| standing.z_error.is_some_and(|error| error <= share * tolerance))
+        self.tolerance.admits_z(standing.z_error, share)
     }
 
     /// Whether a better model is still sought for the sake of z. One that these paths have chosen must leave a margin.
@@ -111,7 +107,8 @@ pub(super) mod tests {
     use super::*;
     use crate::estimate::{Budget, Distrust, Source};
 
-    pub const TARGET: Target = Target { relative: 1e-3, absolute: 0.0, z: None, trusts_zero: true };
+    pub const TARGET: Target =
+        Target { tolerance: Tolerance { relative: 1e-3, absolute: 0.0, z: None }, trusts_zero: true };
 
     /// An independent survey with a value of one, these errors, and a cost of one for each group.
     pub fn standing(errors: &[(Source, f64)]) -> Standing {

@@ -11,7 +11,6 @@ use crate::estimate::SURVEY_GROUPS;
 use crate::numerics::Deadline;
 use crate::problem::{Equation, NoiseMatrix, Stopping};
 use crate::solver::answer::{Answer, Milestone};
-use crate::solver::limits::Allowance;
 use crate::solver::{Ending, Solver};
 use crate::stopping::{Design, Fitted, Ground, Plan, Pool, grow};
 
@@ -79,11 +78,10 @@ impl<'a> Controller<'a> {
             (outcome, _) => (outcome?, false),
         };
         first.standing.is_independent = !is_out_of_time && !first.estimate.are_steps_exact();
-        let Allowance { relative, absolute, work } = settings.allowance();
         let controller = Self {
             pool,
-            target: Target { relative, absolute, z: settings.z_tolerance },
-            work_limit: workshop.spent + work,
+            target: Target(settings.aim()),
+            work_limit: workshop.spent + settings.allowance(),
             workshop,
             latest: first.clone(),
             best: first,
@@ -100,15 +98,7 @@ impl<'a> Controller<'a> {
         loop {
             let (appraisal, spent) = (self.best.standing.appraisal, self.workshop.spent);
             self.history.push(Milestone { work: spent, value: appraisal.value, error: appraisal.error() });
-            if self
-                .workshop
-                .settings
-                .observers
-                .iter()
-                .any(|observer| observer.estimate(appraisal.value, appraisal.error()).is_break())
-            {
-                return Err(Error::Stopped);
-            }
+            self.workshop.settings.observe_estimate(appraisal.value, appraisal.error())?;
             let (action, reason) = decide(&self.situation());
             log::info!("{action} at work {spent:.1e}, because {reason}: {appraisal}");
             let outcome = match action {
@@ -163,7 +153,7 @@ impl<'a> Controller<'a> {
             best: self.best.standing,
             fit_cost: self.workshop.can_fit(&guess).then(|| self.workshop.trial_cost(&guess).max(self.refused_cost)),
             failures: self.failures,
-            can_try_direct: is_linear && !self.has_tried_direct && self.target.z.is_none(),
+            can_try_direct: is_linear && !self.has_tried_direct && self.target.0.z.is_none(),
             can_try_lead: self.leads_tried < 2 && self.best.estimate.best_lead().is_some(),
             work_left: self.work_limit - self.workshop.spent,
         }
@@ -185,23 +175,24 @@ impl<'a> Controller<'a> {
                 plan.samples *= 2;
             }
         }
-        self.try_plan(with_enough_samples(self.workshop.settings, plan))
+        if let Some(has_gained) = self.try_plan(with_enough_samples(self.workshop.settings, plan))? {
+            self.failures = if has_gained { 0 } else { self.failures + 1 };
+        }
+        Ok(())
     }
 
-    fn try_plan(&mut self, plan: Plan) -> Result<(), Error> {
+    /// Returns whether the plan has gained anything, unless there is no work left to try it.
+    fn try_plan(&mut self, plan: Plan) -> Result<Option<bool>, Error> {
         let cost = self.workshop.trial_cost(&plan);
         if !self.workshop.can_fit(&plan) {
-            self.failures += 1;
-            return Ok(());
+            return Ok(Some(false));
         } else if self.workshop.spent + cost > self.work_limit {
             self.refused_cost = cost;
-            return Ok(());
+            return Ok(None);
         }
         let guide = Arc::clone(&self.best.fitted);
         self.latest = self.workshop.fit(plan, Some(&guide))?;
-        let has_gained = self.adopt_if_better(self.latest.clone());
-        self.failures = if has_gained { 0 } else { self.failures + 1 };
-        Ok(())
+        Ok(Some(self.adopt_if_better(self.latest.clone())))
     }
 
     /// Returns whether the rival is clearly better.
@@ -219,9 +210,7 @@ impl<'a> Controller<'a> {
         self.leads_tried += 1;
         let plan = Plan { lead: self.best.estimate.best_lead(), ..self.latest.plan.clone() };
         let earlier = self.latest.clone();
-        let guide = Arc::clone(&self.best.fitted);
-        self.latest = self.workshop.fit(plan, Some(&guide))?;
-        if !self.adopt_if_better(self.latest.clone()) {
+        if self.try_plan(plan)? != Some(true) {
             self.latest = earlier;
         }
         Ok(())

@@ -123,18 +123,8 @@ pub(super) fn with_enough_samples(settings: &Solver, plan: Plan) -> Plan {
     Plan { samples: settings.samples.unwrap_or(plan.samples.max(needed)), ..plan }
 }
 
-/// Whether the control is anything but zero at the start, early or halfway. One written by hand may be the default.
-fn has_control(equation: &Equation<'_>) -> bool {
-    let (setup, mut control) = (equation.setup, Packet::zeros(equation.setup.noise));
-    let is_nonzero = |t: f64| {
-        equation.formulas().control(&Packet::repeated(&setup.start, 1), t, &mut control).is_err()
-            || control.iter().any(|v| *v != Packet::ZERO)
-    };
-    setup.structure.has_control && (setup.vectorised || [0.0, 0.5 * setup.horizon].into_iter().any(is_nonzero))
-}
-
 fn first_plan(ground: Ground<'_>, seed: u64, stable_steps: usize, steps: usize) -> Result<(Pool, Plan), Error> {
-    let lead = has_control(ground.equation).then_some(Lead::Control);
+    let lead = ground.equation.has_own_control().then_some(Lead::Control);
     let pool = Pool::find(ground, SUBSTEPS * stable_steps, lead)?;
     let layout = pool.first_layout(ground.setup().dim);
     Ok((pool, Plan { samples: FEWEST_SAMPLES, steps, layout, lead, stream: Stream::new(seed) }))
@@ -163,14 +153,15 @@ pub(super) fn first_candidate(
             let plan = with_enough_samples(settings, plan);
             Ok((pool, workshop.fit(Plan { samples: samples.unwrap_or(plan.samples), ..plan }, guess)?))
         });
+        let needed = outcome.as_ref().map_or(0, |(_, first)| steps_for_lifetime(ground, first));
         match outcome {
             Err(error) if error.is_numerical() && settings.steps.is_none() && retries.next().is_some() => {
                 log::info!("start again on four times the steps, because the first fit has failed: {error}");
                 workshop.stable_steps = 4 * steps;
             }
-            Ok((_, first)) if is_free && 2 * steps < steps_for_lifetime(ground, &first) => {
+            Ok(_) if is_free && 2 * steps < needed => {
                 log::info!("start again on more steps, because the paths leave the domain within a few");
-                workshop.stable_steps = steps_for_lifetime(ground, &first);
+                workshop.stable_steps = needed;
             }
             outcome => return outcome,
         }

@@ -4,6 +4,7 @@ use std::fmt;
 
 use crate::estimate::{Lever, SCRAMBLES, SURVEY_GROUPS, Source};
 use crate::solver::Ending;
+use crate::solver::tolerance::{BESIDE_BIAS, GROWTH, Tolerance};
 use crate::stopping::Appraisal;
 
 /// The solver aims to keep the noise to this share of what the bias leaves of the tolerance, so that the value itself
@@ -19,11 +20,8 @@ const MOST_FAILURES: usize = 3;
 const STEP_SHARE: f64 = 0.35;
 /// The model is left as it is if its share is below this.
 const MODEL_SHARE: f64 = 0.4;
-/// A batch multiplies the paths by a factor in this range, and takes at most that much work beyond doubling them.
-const GROWTH: std::ops::RangeInclusive<f64> = 1.15..=4.0;
+/// A batch that does more than double the paths takes at most this work.
 const BATCH_WORK: f64 = 2e8;
-/// Paths are added under a bias that is too large only until the noise is this share of it.
-const BESIDE_BIAS: f64 = 0.3;
 /// The payoff counts as rare if unseen paths may hold the first share of the value, or the noise is the second.
 const RARE_SHARE: f64 = 0.01;
 const LOST_IN_NOISE: f64 = 0.1;
@@ -31,12 +29,7 @@ const LOST_IN_NOISE: f64 = 0.1;
 const NEAR_ZERO: f64 = 1.0;
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Target {
-    /// Either is zero if it is not set. If nothing is asked of the value, the absolute one is infinite.
-    pub relative: f64,
-    pub absolute: f64,
-    pub z: Option<f64>,
-}
+pub(super) struct Target(pub Tolerance);
 
 /// What is known of one model.
 #[derive(Clone, Copy, Debug, Default)]
@@ -87,17 +80,15 @@ fn rare_noise(appraisal: &Appraisal) -> f64 {
 
 impl Target {
     pub fn allowed(&self, appraisal: &Appraisal) -> f64 {
-        (self.relative * appraisal.value.abs()).max(self.absolute)
+        self.0.allowed(appraisal.value)
     }
 
     fn admits_z(&self, standing: &Standing) -> bool {
-        self.z.is_none_or(|tolerance| standing.appraisal.z_error <= tolerance)
+        self.0.admits_z(Some(standing.appraisal.z_error), 1.0)
     }
 
-    /// A value and a bar of exactly zero may only mean that no path has reached the payoff.
-    fn admits(&self, standing: &Standing) -> bool {
-        let allowed = self.allowed(&standing.appraisal);
-        standing.appraisal.error() <= allowed && (allowed > 0.0 || standing.is_decided)
+    fn admits(&self, Standing { appraisal, is_decided, .. }: &Standing) -> bool {
+        self.0.admits(appraisal.value, appraisal.error(), *is_decided)
     }
 
     /// The definition of "converged".
@@ -199,7 +190,7 @@ pub(super) fn decide(situation: &Situation) -> (Action, &'static str) {
     let is_out_of_work = groups == 0 || fit_cost.is_some_and(|cost| cost >= work_left) && failures < MOST_FAILURES;
     let ending = match () {
         _ if target.admits(&best) && !target.admits_z(&best) => Ending::ZTolerance,
-        _ if target.absolute == 0.0 && appraisal.value.abs() <= NEAR_ZERO * appraisal.error() => Ending::NearZero,
+        _ if target.0.absolute == 0.0 && appraisal.value.abs() <= NEAR_ZERO * appraisal.error() => Ending::NearZero,
         _ if is_out_of_work => Ending::WorkLimit,
         _ => Ending::Stalled,
     };
@@ -230,7 +221,7 @@ mod tests {
         let appraisal =
             Appraisal { value: 1.0, budget: Budget::from_fn(size), groups: SURVEY_GROUPS, ..Appraisal::default() };
         Situation {
-            target: Target { relative: 1e-3, absolute: 0.0, z: None },
+            target: Target(Tolerance { relative: 1e-3, absolute: 0.0, z: None }),
             best: Standing { appraisal, group_cost: 1.0, is_independent: true, is_decided: false },
             fit_cost: Some(SURVEY_GROUPS as f64),
             failures: 0,

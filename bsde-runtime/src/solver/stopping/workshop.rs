@@ -68,8 +68,7 @@ impl Workshop<'_> {
                 limit,
             }
         })?;
-        let stops = |step: &_| self.settings.observers.iter().any(|observer| observer.step(step).is_break());
-        let mut observe = |step: &_| if stops(step) { Err(Error::Stopped) } else { Ok(()) };
+        let mut observe = |step: &_| self.settings.observe_step(step);
         log::info!("fit {} on {} samples and {} steps", plan.layout, plan.samples, ground.stops.step_count(plan.steps));
         self.spent += cost::fit(ground, &plan);
         let fitted = if ground.stopping.is_stationary {

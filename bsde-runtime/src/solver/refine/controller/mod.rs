@@ -23,7 +23,6 @@ use crate::Error;
 use crate::estimate::Distrust;
 use crate::solver::answer::{Answer, Milestone};
 use crate::solver::ending::Ending;
-use crate::solver::limits::Allowance;
 use crate::solver::run::Run;
 
 /// Up to this work goes into a rough model even if the value does not need it, so that V is good as a function too.
@@ -71,11 +70,10 @@ pub(in crate::solver) fn refine(run: Run<'_>) -> Result<Answer, Error> {
         (outcome, _) => (outcome?, false),
     };
     first.standing.is_independent = !is_out_of_time;
-    let Allowance { relative, absolute, work: allowance } = settings.allowance();
     let trusts_zero = run.equation.setup.structure.smooth_terminal;
     let mut controller = Controller {
-        target: Target { relative, absolute, z: settings.z_tolerance, trusts_zero },
-        work_limit: workshop.spent + allowance,
+        target: Target { tolerance: settings.aim(), trusts_zero },
+        work_limit: workshop.spent + settings.allowance(),
         first_cost: workshop.trial_cost(&first.plan, first.measured().steps),
         workshop,
         current: first.clone(),
@@ -101,11 +99,8 @@ impl Controller<'_> {
     fn refine(&mut self) -> Result<Ending, Error> {
         loop {
             let best = self.best.measured();
-            let observers = &self.workshop.run.settings.observers;
-            if observers.iter().any(|observer| observer.estimate(best.value, best.error()).is_break()) {
-                return Err(Error::Stopped);
-            }
-            if self.target.z.is_some() && self.current.standing.z_error.is_none() {
+            self.workshop.run.settings.observe_estimate(best.value, best.error())?;
+            if self.target.tolerance.z.is_some() && self.current.standing.z_error.is_none() {
                 self.current = with_z_error(&mut self.workshop, self.current.clone())?;
                 self.take_stock();
             }
