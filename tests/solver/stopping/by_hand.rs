@@ -1,5 +1,7 @@
 //! Problems that implement the trait's rules for stopping themselves.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use bsde_runtime::{Problem, Solver, State};
 
 use super::{assert_holds, solver};
@@ -107,13 +109,18 @@ fn rules_on_a_date() {
 }
 
 /// A prize for being past 5 on a date. The control that leads there is zero at first.
-struct Led;
+#[derive(Default)]
+struct Led {
+    has_led: AtomicBool,
+}
 
 impl Problem for Led {
     brownian!(dim = 1, horizon = 2.0, start = 0.0);
 
-    fn control(&self, _: &[f64], t: f64, out: &mut [f64]) {
+    fn control(&self, x: &[f64], t: f64, out: &mut [f64]) {
         out[0] = if 0.1 < t && t < 0.9 { 6.0 } else { 0.0 };
+        // No path gets this far so soon by itself.
+        self.has_led.fetch_or(x[0] > 6.0 && t < 0.9, Ordering::Relaxed);
     }
     fn dates(&self) -> Vec<f64> {
         vec![0.9]
@@ -125,8 +132,7 @@ impl Problem for Led {
 
 #[test]
 fn a_control_that_sets_in_late_leads_the_first_paths() {
-    let solution = Solver::new().tolerance(1e-2).__work_limit(0.0).solve(Led).unwrap();
-    let truth = normal_cdf(-5.0 / 0.9f64.sqrt());
-    assert_holds(&solution, truth);
-    assert!(solution.error().unwrap() < truth, "{solution}");
+    let solution = Solver::new().tolerance(1e-2).__work_limit(0.0).solve(Led::default()).unwrap();
+    assert_holds(&solution, normal_cdf(-5.0 / 0.9f64.sqrt()));
+    assert!(solution.problem().has_led.load(Ordering::Relaxed));
 }
