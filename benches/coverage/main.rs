@@ -4,6 +4,7 @@
 //! small tolerances and many coordinates, `linear` and `wild` what paths can do without a model, `feedback` the error
 //! of z, `limits` tolerances that no time limit allows, and `generated` problems that nobody tuned to. `stopping`,
 //! `barriers` and `generated_stopped` do the same for paths that end early, and `max_call` lists its bounds.
+//! `contracts`, `jumps`, `tables` and `generated_eventful` do it for payments, changes of state, jumps and tables.
 
 mod bounds;
 mod feedback;
@@ -14,10 +15,12 @@ mod table;
 
 use std::time::{Duration, Instant};
 
-use bsde_generator::{Generated, generate, generate_stopped};
+use bsde_generator::{Generated, generate, generate_eventful, generate_stopped};
 use bsde_runtime::{Error, Solver};
 
-use known::{Known, barriers, branching, coupled, further, linear, named, standard, stopping, traps};
+use known::{
+    Known, barriers, branching, contracts, coupled, further, jumps, linear, named, standard, stopping, tables, traps,
+};
 use options::Options;
 use table::{Run, print_header, print_row};
 
@@ -108,5 +111,22 @@ fn main() -> Result<(), Error> {
     }
     section(options, "barriers", capped, 3, barriers::all().into_iter().map(|known| (known, 1e-3)));
     generated(options, "generated_stopped", generate_stopped);
+    let usual = |known| (known, 1e-3);
+    section(
+        options,
+        "contracts",
+        plain,
+        10,
+        contracts::all().into_iter().map(usual).chain([(contracts::autocallable(), 1e-4)]),
+    );
+    section(
+        options,
+        "jumps",
+        &Solver::new().__work_limit(1e10),
+        10,
+        jumps::priced().into_iter().chain(jumps::varied()).map(usual),
+    );
+    section(options, "tables", capped, 10, tables::all().into_iter().map(usual));
+    generated(options, "generated_eventful", generate_eventful);
     if options.wants_section("limits") { limits() } else { Ok(()) }
 }

@@ -39,6 +39,10 @@ impl Options {
             "max_call",
             "barriers",
             "generated_stopped",
+            "contracts",
+            "jumps",
+            "tables",
+            "generated_eventful",
             "limits",
         ];
         let flags = Command::new("coverage")

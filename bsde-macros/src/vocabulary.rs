@@ -1,11 +1,12 @@
 //! The names of the language's functions, and of what it leaves out on purpose.
 
-use crate::graph::Function;
+use crate::graph::{Function, Law};
 
 pub const REDUCTIONS: [&str; 6] = ["sum", "prod", "mean", "max", "min", "norm"];
 
 pub fn function_names() -> impl Iterator<Item = &'static str> {
-    Function::ALL.into_iter().map(|(_, name)| name).chain(REDUCTIONS).chain(["clamp", "dot"])
+    let others = ["clamp", "dot", "interpolate", "lookup"].into_iter().chain(Law::ALL.map(Law::name));
+    Function::ALL.into_iter().map(|(_, name)| name).chain(REDUCTIONS).chain(others)
 }
 
 pub fn is_function(name: &str) -> bool {

@@ -49,7 +49,7 @@ mod train;
 
 pub use error::{Error, FileFault};
 pub use estimate::ErrorBar;
-pub use problem::{Diffusion, Problem, State};
+pub use problem::{Diffusion, Draws, Problem, State};
 #[cfg(feature = "progress")]
 pub use reports::Progress;
 #[cfg(feature = "plots")]

@@ -7,6 +7,8 @@ use bsde_runtime::{Problem, Solver};
 
 #[path = "../../examples/allen_cahn.rs"]
 pub mod allen_cahn;
+#[path = "../../examples/autocallable.rs"]
+pub mod autocallable;
 #[path = "../../examples/barenblatt.rs"]
 pub mod barenblatt;
 #[path = "../../examples/chain.rs"]
@@ -31,10 +33,14 @@ pub mod heston;
 pub mod heston_put;
 #[path = "../../examples/hjb.rs"]
 pub mod hjb;
+#[path = "../../examples/local_volatility.rs"]
+pub mod local_volatility;
 #[path = "../../examples/lq_chain.rs"]
 pub mod lq_chain;
 #[path = "../../examples/max_call.rs"]
 pub mod max_call;
+#[path = "../../examples/merton.rs"]
+pub mod merton;
 #[path = "../../examples/netting.rs"]
 pub mod netting;
 #[path = "../../examples/oscillating.rs"]
@@ -45,15 +51,18 @@ pub mod outside_barrier;
 pub mod awkward;
 pub mod barriers;
 pub mod branching;
+pub mod contracts;
 pub mod coupled;
 pub mod feedback;
 pub mod gradients;
 mod grids;
+pub mod jumps;
 pub mod linear;
 pub mod nonlinear;
 pub mod options;
 mod references;
 pub mod stopping;
+pub mod tables;
 pub mod traps;
 
 /// A problem with a known V at its start.

@@ -84,7 +84,8 @@ impl<'a> Checker<'a> {
             return self.diagnostics.report(expr.site, message);
         }
         let values = self.each(items, Self::number)?;
-        if !values.iter().all(|&value| self.graph.is_closed(value)) {
+        let own = self.running_index();
+        if values.iter().flat_map(|&value| self.graph.indices(value)).any(|&var| Some(var) != own) {
             return self.diagnostics.report(expr.site, "a list in a formula cannot use an index: write an `if`");
         }
         let count = self.graph.integer(items.len() as i64);

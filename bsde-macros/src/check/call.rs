@@ -7,7 +7,7 @@ use proc_macro2::Ident;
 use super::{Checker, Entry};
 
 use crate::diagnostics::{listing, nearest};
-use crate::graph::{Function, Id, Op, Uses, opaque_calls};
+use crate::graph::{Between, Function, Id, Law, Op, Uses, opaque_calls};
 use crate::syntax::{Expr, Form, Operator, Path};
 use crate::vocabulary::{REDUCTIONS, function_names, is_function, second_derivative_advice};
 
@@ -15,6 +15,9 @@ impl<'a> Checker<'a> {
     pub(super) fn call(&mut self, expr: &Expr, name: &Ident, arguments: &'a [Expr]) -> Option<Id> {
         let text = name.to_string();
         let function = Function::ALL.into_iter().find(|function| function.1 == text);
+        if let Some(law) = Law::named(&text) {
+            return self.draw(expr, law, arguments);
+        }
         let usage = match (text.as_str(), arguments, function) {
             (_, [argument], Some((function, _))) => {
                 return self.number(argument).map(|argument| self.graph.apply(function, argument));
@@ -28,6 +31,12 @@ impl<'a> Checker<'a> {
                 return self.each(arguments, Self::number).map(|values| self.graph.intern(Op::Clamp, values));
             }
             ("dot", [_, _], _) => return self.vector_reduction(expr, &text, arguments),
+            ("interpolate", [_, _, _] | [_, _, _, _, _], _) => return self.table(expr, Between::Line, arguments),
+            ("lookup", [_, _, _] | [_, _, _, _, _], _) => return self.table(expr, Between::Step, arguments),
+            ("interpolate" | "lookup", ..) => format!(
+                "a number, its nodes and the values, `{text}(t, times, rates)`, or two numbers, the nodes of each \
+                 and a matrix, `{text}(t, x[0], times, strikes, vols)`"
+            ),
             ("dot", ..) => "two vectors: `dot(a, b)`".into(),
             ("clamp", ..) => "three numbers: `clamp(a, low, high)`".into(),
             (.., Some(_)) => format!("one number: `{text}(a)`"),
@@ -64,6 +73,11 @@ impl<'a> Checker<'a> {
             ("log2" | "log10", _) => format!("write `ln(…) / ln({})`", &text[3..]),
             ("pow" | "powf" | "powi" | "power", [base, exponent]) => {
                 format!("write `{}^{}`", base.as_operand(u8::MAX), exponent.as_operand(Operator::UNARY))
+            }
+            ("round", _) => "write `floor(a + 0.5)`".into(),
+            ("interp" | "lerp", _) => "write `interpolate(t, times, rates)`".into(),
+            ("rand" | "random" | "randn" | "gaussian", _) => {
+                "a `poisson` block draws with `normal()`, `uniform()` and `exponential()`".into()
             }
             ("square", _) => "write `a^2`".into(),
             ("relu", _) => "write `max(a, 0)`".into(),

@@ -44,6 +44,9 @@ impl<'a> Checker<'a> {
                 Op::Rem | Op::Apply(Function::Sign) => {
                     Some("use `%` or `sign` on `x`: join inequalities with `&&` and `||`")
                 }
+                op @ (Op::Apply(_) | Op::Locate(_)) if op.is_discontinuous() => {
+                    Some("use `floor`, `ceil` or `lookup` on `x`: use `interpolate`, or join inequalities with `||`")
+                }
                 _ => None,
             }
         })

@@ -2,6 +2,7 @@
 
 use crate::diagnostics::nearest;
 use crate::graph::{Input, Uses};
+use crate::syntax::Occasion;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Entry {
@@ -24,8 +25,11 @@ pub enum Entry {
     Exercise,
     Domain,
     Boundary,
-    /// The date in the head of an `at` block.
+    Payment,
+    State,
+    /// The date in the head of an `at` block, and the intensity in that of a `poisson` block.
     At,
+    Poisson,
 }
 
 /// The arguments of the formulas, under the names that are kept for them.
@@ -39,7 +43,7 @@ pub const VARIABLES: [(&str, Input, &str); 5] = [
 
 impl Entry {
     /// Each with its name and a line to show as an example.
-    const ALL: [(Self, &str, &str); 20] = [
+    const ALL: [(Self, &str, &str); 23] = [
         (Self::Dim, "dim", "dim = 10;"),
         (Self::Noise, "noise", "noise = 1;"),
         (Self::Horizon, "horizon", "horizon = 1;"),
@@ -59,16 +63,42 @@ impl Entry {
         (Self::Exercise, "exercise", "exercise = max(100 - x[0], 0);"),
         (Self::Domain, "domain", "domain = x[0] < 130;"),
         (Self::Boundary, "boundary", "boundary = 1;"),
+        (Self::Payment, "payment", "payment = 2;"),
+        (Self::State, "state", "state[i] = 0.9 * x[i];"),
         (Self::At, "at", "at 0.5 { exercise = x[0] - 100; }"),
+        (Self::Poisson, "poisson", "poisson 0.1 { state = 0.9 * x[0]; }"),
     ];
 
     pub const REQUIRED: [Self; 5] = [Self::Dim, Self::Horizon, Self::Start, Self::Diffusion, Self::Terminal];
 
-    /// Those that an `at` block may hold.
-    pub const DATED: [Self; 3] = [Self::Exercise, Self::Domain, Self::Boundary];
+    /// Those that end paths, at every moment or on dates.
+    pub const ENDING: [Self; 3] = [Self::Exercise, Self::Domain, Self::Boundary];
 
+    /// The head of such a block, and the entries that it may hold.
+    pub fn of_block(occasion: Occasion) -> (Self, &'static [Self]) {
+        match occasion {
+            Occasion::Date => (Self::At, &[Self::Exercise, Self::Domain, Self::Boundary, Self::Payment, Self::State]),
+            Occasion::Jump => (Self::Poisson, &[Self::Payment, Self::State]),
+        }
+    }
+
+    /// The same as `meant_by`, inside an `at` or `poisson` block.
+    pub fn meant_in_block(name: &str) -> Option<Self> {
+        Some(match name {
+            "payoff" => Self::Exercise,
+            "coupon" | "pay" | "cash" | "cashflow" => Self::Payment,
+            "x" | "jump" | "reset" | "update" => Self::State,
+            _ => match nearest(name, ["payment", "state"].into_iter()).filter(|_| Self::named(name).is_none()) {
+                Some("payment") => Self::Payment,
+                Some(_) => Self::State,
+                None => return Self::meant_by(name),
+            },
+        })
+    }
+
+    /// Those that may stand outside the blocks.
     pub fn names() -> impl Iterator<Item = &'static str> {
-        Self::ALL[..Self::At as usize].iter().map(|&(_, name, _)| name)
+        Self::ALL[..Self::Payment as usize].iter().map(|&(_, name, _)| name)
     }
 
     pub fn named(name: &str) -> Option<Self> {
@@ -109,6 +139,7 @@ impl Entry {
             Self::At => Uses::NOTHING,
             Self::Terminal | Self::Initial => Uses::X,
             Self::Exercise | Self::Domain | Self::Boundary => Uses::X | Uses::TIME,
+            Self::Payment | Self::State | Self::Poisson => Uses::X | Uses::TIME,
             Self::Drift | Self::Diffusion | Self::Control | Self::Exact => Uses::X | Uses::TIME,
             Self::Nonlinearity | Self::NonlinearityDy | Self::NonlinearityDz | Self::NonlinearityDgrad => Uses::STATE,
         }
@@ -119,6 +150,7 @@ impl Entry {
         match self {
             Self::Diffusion if as_matrix => &[Self::Dim, Self::Noise],
             Self::Start | Self::Spread | Self::Drift | Self::Diffusion | Self::NonlinearityDgrad => &[Self::Dim],
+            Self::State => &[Self::Dim],
             Self::Control | Self::NonlinearityDz => &[Self::Noise],
             Self::Correlation => &[Self::Noise, Self::Noise],
             _ => &[],

@@ -53,7 +53,7 @@ impl<'a> Checker<'a> {
         let in_index = !matches!(self.entry_at(self.frame.statement), Some(Entry::Dim | Entry::Noise));
         match self.meaning(expr, in_index)? {
             Meaning::Index(var) => Some(self.graph.index(var)),
-            Meaning::DateIndex(index) => Some(index),
+            Meaning::EventIndex(index) => Some(index),
             Meaning::Size(entry) => Some(self.size_at(entry, expr.site)?.node),
             Meaning::Field(rust, FieldType::Whole) | Meaning::ConstGeneric(rust) | Meaning::Constant(rust) => {
                 Some(self.graph.intern(Op::RustInteger(rust), []))

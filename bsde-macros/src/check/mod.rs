@@ -3,16 +3,17 @@
 mod array;
 mod call;
 mod condition;
-mod dates;
 mod definition;
 mod domain;
 mod entry;
+mod events;
 mod integer;
 mod name;
 mod number;
 mod outline;
 mod reduction;
 mod requirement;
+mod table;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
@@ -23,9 +24,9 @@ use crate::graph::{Graph, Id, Uses, Var};
 use crate::syntax::{Block, Expr, limits};
 use array::Array;
 
-pub use dates::Dates;
 use definition::{Definition, Progress};
 pub use entry::Entry;
+pub use events::Events;
 use requirement::Stage;
 
 /// A block that means something.
@@ -34,8 +35,9 @@ pub struct Equation {
     /// Integers for `dim` and `noise`, `Op::Array`s for vectors and matrices, a truth for `domain`, and reals for the
     /// rest.
     entries: BTreeMap<Entry, Id>,
-    /// One for each `at` block.
-    pub dates: Vec<Dates>,
+    /// One for each `at` block, and one for each `poisson` block.
+    pub dates: Vec<Events>,
+    pub jumps: Vec<Events>,
     /// Whether the problem has no time. Its g is then zero.
     pub is_stationary: bool,
     /// `Op::Require`s, in the order in which to test them.
@@ -73,8 +75,9 @@ pub fn check(block: &Block, diagnostics: &mut Diagnostics) -> Option<Equation> {
     let is_stationary = outline::is_stationary(block, &positions);
     let mut checker = Checker {
         is_stationary,
-        dated_positions: BTreeMap::new(),
-        date_index: None,
+        event_positions: BTreeMap::new(),
+        event_index: None,
+        draws: Vec::new(),
         block,
         diagnostics,
         graph: Graph::default(),
@@ -90,11 +93,12 @@ pub fn check(block: &Block, diagnostics: &mut Diagnostics) -> Option<Equation> {
     };
     let (dim, noise) = (checker.size(Entry::Dim), checker.size(Entry::Noise));
     let mut entries = BTreeMap::new();
-    let mut dates = Vec::new();
+    let mut events = [Vec::new(), Vec::new()];
     for (position, statement) in block.statements.iter().enumerate() {
         let entry = checker.entry_at(position);
-        if let Some(at) = statement.within.map(|within| &block.at_blocks[within]) {
-            dates.extend((at.statements.start == position).then(|| checker.dates(at)).flatten());
+        if let Some(own) = statement.within.map(|within| &block.event_blocks[within]) {
+            events[own.occasion as usize]
+                .extend((own.statements.start == position).then(|| checker.events(own)).flatten());
         } else if statement.is_let || entry.is_some() {
             let definition = checker.definition(position, false, (&statement.name).into());
             entries.extend(entry.zip(definition.map(|definition| definition.value)));
@@ -106,10 +110,12 @@ pub fn check(block: &Block, diagnostics: &mut Diagnostics) -> Option<Equation> {
         entries.insert(Entry::Terminal, checker.graph.number(0.0));
     }
     checker.requirements.sort_by_key(|&(stage, _)| stage);
+    let [dates, jumps] = events;
     (checker.diagnostics.count() == 0).then(|| Equation {
         graph: checker.graph,
         entries,
         dates,
+        jumps,
         is_stationary,
         requirements: checker.requirements.into_iter().map(|(_, requirement)| requirement).collect(),
         parameters: checker.parameters,
@@ -123,9 +129,10 @@ struct Checker<'a> {
     graph: Graph,
     positions: BTreeMap<Entry, usize>,
     is_stationary: bool,
-    /// The entries of the `at` block at hand, and what its index stands for.
-    dated_positions: BTreeMap<Entry, usize>,
-    date_index: Option<dates::DateIndex>,
+    /// The entries of the `at` or `poisson` block at hand, what its index stands for, and its draws so far.
+    event_positions: BTreeMap<Entry, usize>,
+    event_index: Option<events::EventIndex>,
+    draws: Vec<*const Expr>,
     /// By the statement's position, and by whether it is read as an integer.
     definitions: HashMap<(usize, bool), Progress>,
     /// What each indexed expression has turned out to be. It is looked at twice, and must be blamed only once.
@@ -154,7 +161,7 @@ struct Frame {
 
 impl Checker<'_> {
     fn entry_at(&self, position: usize) -> Option<Entry> {
-        self.positions.iter().chain(&self.dated_positions).find(|&(_, &at)| at == position).map(|(&entry, _)| entry)
+        self.positions.iter().chain(&self.event_positions).find(|&(_, &at)| at == position).map(|(&entry, _)| entry)
     }
 
     fn statement_name(&self) -> &Ident {

@@ -12,8 +12,8 @@ use crate::vocabulary::{is_function, second_derivative_advice};
 
 pub enum Meaning<'a> {
     Index(Var),
-    /// The index of an `at` block, as the integer that its kernels are given.
-    DateIndex(Id),
+    /// The index of an `at` or `poisson` block, as the integer that its kernels are given.
+    EventIndex(Id),
     /// With the position of its statement.
     Let(usize, Definition),
     Field(RustId, &'a FieldType),
@@ -50,8 +50,8 @@ impl<'a> Checker<'a> {
         if let Some((_, var)) = self.frame.indices.iter().rev().find(|(index, _)| index == name) {
             return var.map(Meaning::Index);
         }
-        if let Some(index) = self.given_date_index(name) {
-            return Some(Meaning::DateIndex(index));
+        if let Some(index) = self.given_event_index(name) {
+            return Some(Meaning::EventIndex(index));
         }
         if let Some(position) = self.visible_lets().rfind(|&position| self.block.statements[position].name == text) {
             let definition = self.definition(position, false, name.into())?;
@@ -86,7 +86,7 @@ impl<'a> Checker<'a> {
         }
     }
 
-    /// The positions of the earlier `let`s, without those inside another `at` block.
+    /// The positions of the earlier `let`s, without those inside another `at` or `poisson` block.
     fn visible_lets(&self) -> impl DoubleEndedIterator<Item = usize> + use<'a> {
         let statements = &self.block.statements;
         let scope = statements[self.frame.statement].within;
@@ -162,7 +162,9 @@ impl<'a> Checker<'a> {
         let second_derivative = second_derivative_advice(&text);
         let advice = match (text.as_str(), nearest(&text, known.iter().map(String::as_str)), second_derivative) {
             _ if is_out_of_scope && defined.is_some_and(|statement| statement.is_let) => {
-                "its `let` is inside an `at` block, so move that out, above both uses".into()
+                let other = defined.and_then(|statement| statement.within).map(|within| &block.event_blocks[within]);
+                let a_block = other.map_or("a block", |other| other.occasion.a_block());
+                format!("its `let` is inside {a_block}, so move that out, above both uses")
             }
             _ if defined.is_some_and(|statement| statement.is_let) => "move its `let` above this line".into(),
             (.., Some(advice)) => advice.into(),
@@ -185,6 +187,7 @@ impl<'a> Checker<'a> {
         let reduce = format!("`sum(… for {index})`");
         let advice = match (statement.indices.as_slice(), entry) {
             ([], Some(Entry::At)) => format!("write `at … for {index} in 0..10 {{ … }}`"),
+            ([], Some(Entry::Poisson)) => format!("write `poisson … for {index} {{ … }}`"),
             ([], None) => format!("write `let {name}[{index}] = …` for a vector, or {reduce} for a number"),
             ([], Some(entry)) if entry.axes(false).is_empty() => format!("`{name}` is a number, so write {reduce}"),
             ([], _) => format!("`{name}` is a vector, so write `{name}[{index}] = …`"),

@@ -59,7 +59,7 @@ impl<'a> Checker<'a> {
     fn named_number(&mut self, expr: &'a Expr) -> Option<Id> {
         let integer = match self.meaning(expr, false)? {
             Meaning::Index(var) => self.graph.index(var),
-            Meaning::DateIndex(index) => index,
+            Meaning::EventIndex(index) => index,
             Meaning::Size(entry) => self.size_at(entry, expr.site)?.node,
             Meaning::Field(rust, FieldType::Whole) | Meaning::ConstGeneric(rust) => {
                 self.graph.intern(Op::RustInteger(rust), [])

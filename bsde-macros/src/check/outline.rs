@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::entry::{Entry, VARIABLES};
 use crate::diagnostics::{Diagnostics, listing};
-use crate::syntax::{AtBlock, Block, Form};
+use crate::syntax::{Block, EventBlock, Form};
 
 /// The position of each entry among the statements. A misspelt one counts as the entry that was meant.
 pub fn find_entries(block: &Block, diagnostics: &mut Diagnostics) -> BTreeMap<Entry, usize> {
@@ -25,6 +25,10 @@ pub fn find_entries(block: &Block, diagnostics: &mut Diagnostics) -> BTreeMap<En
         let mut later = block.statements[position + 1..].iter().filter_map(|statement| statement.value.as_ref());
         let is_used = later.any(|value| value.mentions(name)) && block.item.fields.iter().all(|f| f.name != *name);
         let message = match Entry::meant_by(&name.to_string()) {
+            _ if !is_used && (name == "payment" || name == "state") => format!(
+                "`{name}` acts on dates or at jumps: move it into a block, as in `at 0.5 {{ {name} = …; }}` or \
+                 `poisson 0.1 {{ {name} = …; }}`"
+            ),
             Some(entry) if !(is_used && entries.contains_key(&entry)) => {
                 entries.entry(entry).or_insert(position);
                 format!("there is no entry `{name}`: write `{}`", entry.name())
@@ -46,20 +50,20 @@ pub fn find_entries(block: &Block, diagnostics: &mut Diagnostics) -> BTreeMap<En
     entries
 }
 
-/// The position of each entry of one `at` block, its head included.
-pub fn find_dated_entries(block: &Block, at: &AtBlock, diagnostics: &mut Diagnostics) -> BTreeMap<Entry, usize> {
-    let mut entries = BTreeMap::from([(Entry::At, at.statements.start)]);
-    for position in at.statements.clone().skip(1).filter(|&position| !block.statements[position].is_let) {
+/// The position of each entry of one `at` or `poisson` block, its head included.
+pub fn find_event_entries(block: &Block, event: &EventBlock, diagnostics: &mut Diagnostics) -> BTreeMap<Entry, usize> {
+    let ((head, held), word) = (Entry::of_block(event.occasion), event.occasion.word());
+    let mut entries = BTreeMap::from([(head, event.statements.start)]);
+    for position in event.statements.clone().skip(1).filter(|&position| !block.statements[position].is_let) {
         let name = &block.statements[position].name;
         let text = name.to_string();
-        let meant = if text == "payoff" { Some(Entry::Exercise) } else { Entry::meant_by(&text) };
-        let Some(entry) = meant.filter(|entry| Entry::DATED.contains(entry)) else {
-            let held = listing(Entry::DATED.map(Entry::name));
-            diagnostics.add(name, format!("an `at` block cannot hold `{name}`: it holds `let`s, and any of {held}"));
+        let Some(entry) = Entry::meant_in_block(&text).filter(|entry| held.contains(entry)) else {
+            let (a_block, held) = (event.occasion.a_block(), listing(held.iter().map(|entry| entry.name())));
+            diagnostics.add(name, format!("{a_block} cannot hold `{name}`: it holds `let`s, and any of {held}"));
             continue;
         };
         if *entries.entry(entry).or_insert(position) != position {
-            diagnostics.add(name, format!("`{}` is given twice in this `at` block: keep one line", entry.name()));
+            diagnostics.add(name, format!("`{}` is given twice in this `{word}` block: keep one line", entry.name()));
         } else if text != entry.name() {
             diagnostics.add(name, format!("there is no entry `{name}`: write `{}`", entry.name()));
         }

@@ -4,7 +4,7 @@ use proc_macro2::Ident;
 
 use super::array::{Array, Length};
 use super::{Checker, Entry, Stage, outline};
-use crate::graph::{Fold, Function, Id, Op, Var};
+use crate::graph::{Fold, Function, Id, Law, Op, Var};
 use crate::syntax::{Binder, Expr, Form, limits};
 use crate::vocabulary::REDUCTIONS;
 
@@ -34,8 +34,10 @@ fn find_occurrences<'a>(
         }
         _ => {}
     }
-    let takes_vectors = matches!(&expr.form, Form::Call(name, arguments)
-        if name == "dot" || arguments.len() == 1 && REDUCTIONS.iter().any(|reduction| name == reduction));
+    let takes_vectors = |k: usize| {
+        matches!(&expr.form, Form::Call(name, arguments)
+        if name == "dot" || (name == "interpolate" || name == "lookup") && k >= arguments.len() / 2 || arguments.len() == 1 && REDUCTIONS.iter().any(|reduction| name == reduction))
+    };
     let children = expr.form.children();
     let guards = match &expr.form {
         Form::If(parts) => tests_index(index, &parts[0]),
@@ -43,7 +45,7 @@ fn find_occurrences<'a>(
         _ => false,
     };
     for (k, child) in children.into_iter().enumerate() {
-        find_occurrences(index, child, is_guarded || guards && k > 0, takes_vectors, found);
+        find_occurrences(index, child, is_guarded || guards && k > 0, takes_vectors(k), found);
     }
 }
 
@@ -61,8 +63,8 @@ impl<'a> Checker<'a> {
         self.common_length(index, occurrences, given)
     }
 
-    /// The same for the index of an `at` block, in all its `formulas`. Only those arrays count that `is_outer`.
-    pub(super) fn length_of_date_index(
+    /// The same for the index of an `at` or `poisson` block, in all its `formulas`. Only those arrays count that `is_outer`.
+    pub(super) fn length_of_event_index(
         &mut self,
         index: &Ident,
         formulas: impl Iterator<Item = &'a Expr>,
@@ -119,8 +121,9 @@ impl<'a> Checker<'a> {
     fn bind(&mut self, binder: &'a Binder, reduction: &str, expr: &Expr, body: &'a Expr) -> Option<Var> {
         let var = self.range_of(binder, body).and_then(|[start, end]| {
             // An index of the same range may be reused if nothing inside can tell.
+            let draws = expr.calls(|name| Law::named(&name.to_string()).is_some());
             let mentioned =
-                self.frame.indices.iter().filter(|(name, _)| expr.mentions(name) || is_bound_by(expr, name));
+                self.frame.indices.iter().filter(|(name, _)| draws || expr.mentions(name) || is_bound_by(expr, name));
             let mut nodes: Vec<Id> = mentioned.filter_map(|&(_, var)| Some(self.graph.index(var?))).collect();
             nodes.extend(&self.frame.guards);
             let var = self.fresh_var(start, end, &nodes);

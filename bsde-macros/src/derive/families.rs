@@ -55,7 +55,7 @@ fn indexed(graph: &mut Graph, root: Id) -> Vec<Id> {
     search(graph, root, |graph, id| {
         let is_candidate = graph.kind(id) == Kind::Real
             && graph.indices(id).len() == 1
-            && !graph.uses(id, Uses::TIME | Uses::MEMBER | Uses::SOLUTION | Uses::CALL_ON_X)
+            && !graph.uses(id, Uses::TIME | Uses::MEMBER | Uses::SOLUTION | Uses::CALL_ON_X | Uses::DRAW)
             && is_weighted_sum(graph, id);
         if !is_candidate {
             return (None, true);
@@ -113,11 +113,16 @@ fn family_of(graph: &mut Graph, formula: Id) -> Option<Family> {
 pub(super) fn family_over(graph: &mut Graph, formula: Id, var: Var) -> Option<Family> {
     let number = graph.intern(Op::Input(Input::Member), []);
     let index = graph.integer_binary(Op::Add, graph.range(var)[0], number);
-    let member = graph.rewrite(&[formula], |graph, old, copy| match graph.op(old) {
+    Some(Family { member: with_index(graph, formula, var, index)?, size: graph.span(var) })
+}
+
+/// The formula with the integer `index` in place of `var`, unless that leaves any index free.
+pub(super) fn with_index(graph: &mut Graph, formula: Id, var: Var, index: Id) -> Option<Id> {
+    let replaced = graph.rewrite(&[formula], |graph, old, copy| match graph.op(old) {
         // An inner loop may have the same index for its own.
         _ if !graph.mentions(old, var) => old,
         Op::Index(own) if *own == var => index,
         _ => copy,
     })[0];
-    graph.is_closed(member).then(|| Family { member, size: graph.span(var) })
+    graph.is_closed(replaced).then_some(replaced)
 }

@@ -83,7 +83,7 @@ pub(super) fn is_total(graph: &mut Graph, root: Id) -> bool {
 }
 
 pub(super) fn is_function_of_x(graph: &Graph, id: Id) -> bool {
-    let others = Uses::TIME | Uses::MEMBER | Uses::SOLUTION | Uses::CALL_ON_X;
+    let others = Uses::TIME | Uses::MEMBER | Uses::SOLUTION | Uses::CALL_ON_X | Uses::DRAW;
     graph.is_closed(id) && graph.uses(id, Uses::X) && !graph.uses(id, others)
 }
 
@@ -97,7 +97,8 @@ pub(super) fn kink_argument(graph: &mut Graph, id: Id) -> Option<Id> {
         (Op::Max | Op::Min | Op::Less | Op::LessEqual | Op::Equal, &[a, b]) => {
             Some(if graph.uses(a, Uses::X) { graph.sub(a, b) } else { graph.sub(b, a) })
         }
-        (Op::Apply(Function::Abs | Function::Sign) | Op::Clamp, &[a, ..]) => Some(a),
+        (Op::Apply(Function::Abs) | Op::Clamp, &[a, ..]) | (Op::Locate(_), &[_, a]) => Some(a),
+        (Op::Apply(function), &[a]) if function.is_flat() => Some(a),
         _ => None,
     }
 }

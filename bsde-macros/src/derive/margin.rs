@@ -33,6 +33,10 @@ pub fn of_kinks(graph: &mut Graph, id: Id) -> Vec<Id> {
         (Op::Max | Op::Min, &[a, b]) => vec![[a, b]],
         (Op::Clamp, &[value, low, high]) => vec![[value, low], [high, value]],
         (Op::Apply(Function::Abs | Function::Sign), &[a]) => vec![[a, graph.number(0.0)]],
+        (Op::Locate(_), &[nodes, argument]) => {
+            let beyond = graph.number(f64::INFINITY);
+            vec![[argument, graph.intern(Op::Pick, [nodes, beyond])]]
+        }
         _ => Vec::new(),
     };
     sides.into_iter().filter_map(|[a, b]| excess(graph, a, b)).collect()

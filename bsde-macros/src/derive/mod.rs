@@ -7,6 +7,7 @@ mod direction;
 mod faces;
 mod families;
 mod features;
+mod jumps;
 mod margin;
 mod reverse;
 mod rules;
@@ -19,6 +20,7 @@ use crate::check::{Entry, Equation};
 use crate::graph::{Function, Graph, Id, Input, Op, Place, Uses};
 
 pub use adjoint::Adjoint;
+pub use jumps::Landing;
 pub use shape::Dependence;
 pub use stopping::Stopping;
 
@@ -41,11 +43,13 @@ pub struct Derived {
     pub autonomous: bool,
     /// An `Op::Visit` of each function of t whose sign decides a branch.
     pub switches: Vec<Id>,
+    /// The same for each whole number that changes with t.
+    pub stairs: Vec<Id>,
     pub branches: Vec<Branch>,
     pub families: Vec<Family>,
     /// Those of b·grad, of σw·grad and of h.
     pub adjoints: [Adjoint; 3],
-    /// It is `None` if every path runs to a finite horizon.
+    /// It is `None` if every path runs to a finite horizon, with no date and no jump.
     pub stopping: Option<Stopping>,
 }
 
@@ -98,7 +102,7 @@ pub fn derive(equation: &mut Equation) -> Derived {
     scalars.extend(features.iter().map(|&formula| feature(graph, formula, x)));
     let nonlinearity = written.unwrap_or_else(|| graph.number(0.0));
     let by_priority: Vec<Id> = [Some(terminal), written, drift, Some(sigma)].into_iter().flatten().collect();
-    let diffuse = apply_matrix(graph, sigma, false);
+    let (diffuse, timed) = (apply_matrix(graph, sigma, false), [&by_priority[..], &rules.at_every_moment].concat());
     Derived {
         diffuse,
         diffuse_transposed: apply_matrix(graph, sigma, true),
@@ -113,7 +117,8 @@ pub fn derive(equation: &mut Equation) -> Derived {
         }),
         autonomous: !by_priority.iter().any(|&formula| graph.uses(formula, Uses::TIME)),
         // Operands are ordered by id, so these come last: their nodes must not change how the formulas above round.
-        switches: switches::find(graph, &[&by_priority[..], &rules.at_every_moment].concat()),
+        switches: switches::find(graph, &timed),
+        stairs: switches::find_stairs(graph, &timed),
         branches: branches::find(graph, &by_priority).into_iter().map(|margin| branch(graph, margin, x)).collect(),
         families: families::find(graph, terminal, &[written.as_slice(), &rules.all()].concat(), &features)
             .into_iter()

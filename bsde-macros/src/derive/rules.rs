@@ -81,6 +81,7 @@ fn partial(graph: &mut Graph, id: Id, k: usize) -> Id {
             let (slope, always) = (graph.mul(id, logarithm), graph.truth(true));
             finite_at_zero(graph, args[0], always, slope)
         }
+        (Op::Share, _) => graph.intern(Op::Steepness, [args[1], args[2]]),
         (Op::Apply(function), _) => slope(graph, function, args[0], id),
         (Op::Fold(Fold::Product, var), _) => other_factors(graph, var, args[0]),
         _ => one,
@@ -130,7 +131,7 @@ fn slope(graph: &mut Graph, function: Function, a: Id, value: Id) -> Id {
             let is_negative = graph.compare(Op::Less, a, zero);
             graph.select(is_negative, minus_one, one)
         }
-        Function::Sign => graph.number(0.0),
+        Function::Sign | Function::Floor | Function::Ceil => graph.number(0.0),
         Function::Logistic => {
             let rest = graph.sub(one, value);
             graph.mul(value, rest)

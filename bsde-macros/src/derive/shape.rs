@@ -24,10 +24,10 @@ pub fn dependence(graph: &Graph, formulas: &[Id], variable: Uses, derivative: Id
 /// Whether the formula or its gradient by `variable` may jump.
 pub fn has_kink(graph: &Graph, root: Id, variable: Uses) -> bool {
     graph.reachable(&[root]).into_iter().filter(|&id| graph.uses(id, variable)).any(|id| match graph.op(id) {
-        Op::Max | Op::Min | Op::Clamp | Op::Rem | Op::Less | Op::LessEqual | Op::Equal => true,
-        Op::Apply(Function::Abs | Function::Sign) | Op::Fold(Fold::Max | Fold::Min, _) => true,
+        Op::Max | Op::Min | Op::Clamp | Op::Locate(_) => true,
+        Op::Apply(Function::Abs) | Op::Fold(Fold::Max | Fold::Min, _) => true,
         Op::Apply(Function::Sqrt) | Op::Pow => may_be_cone(graph, graph.args(id)[0], variable),
-        _ => false,
+        op => op.is_discontinuous(),
     })
 }
 
@@ -35,8 +35,7 @@ pub fn has_kink(graph: &Graph, root: Id, variable: Uses) -> bool {
 pub fn may_jump(graph: &Graph, root: Id) -> bool {
     use Function::{Atan, Exp, Logistic, NormalCdf, Tanh};
     let parts: Vec<Id> = graph.reachable(&[root]).into_iter().filter(|&id| graph.uses(id, Uses::X)).collect();
-    let is_step =
-        |&id: &Id| matches!(graph.op(id), Op::Less | Op::LessEqual | Op::Equal | Op::Rem | Op::Apply(Function::Sign));
+    let is_step = |&id: &Id| graph.op(id).is_discontinuous();
     let may_vanish =
         |id| graph.uses(id, Uses::X) && graph.facts(id).sign != Sign::Positive && *graph.op(id) != Op::Apply(Exp);
     let is_pole = |&id: &Id| graph.matches(id, &Op::Div).is_some_and(|[_, divisor]| may_vanish(divisor));

@@ -1,8 +1,9 @@
-//! The formulas that end a path: `exercise`, `domain` and `boundary`, at every moment and on dates.
+//! The formulas that end a path or pay it, at every moment and on dates.
 
 use super::direction::is_along_an_axis;
 use super::faces::{self, Faces};
 use super::families::family_over;
+use super::jumps::Jump;
 use super::reverse::gradient;
 use crate::check::{Entry, Equation};
 use crate::graph::{Graph, Id, Input, Op, Place, Uses};
@@ -13,6 +14,8 @@ pub struct Stopping {
     pub faces: Vec<FaceFamily>,
     /// The margins of all faces as one vector, if there is a `domain`.
     pub margins: Option<Id>,
+    /// One for each `poisson` block.
+    pub jumps: Vec<Jump>,
 }
 
 /// Each is a number, also where its entry is missing.
@@ -22,6 +25,7 @@ pub struct Rules {
     /// It is one inside the domain and zero outside.
     pub is_inside: Id,
     pub boundary: Id,
+    pub payment: Id,
 }
 
 /// The face whose number is `Input::Member`, among `size` that are written alike.
@@ -35,33 +39,40 @@ pub struct FaceFamily {
 
 /// The entries as they were written.
 pub struct Written {
+    /// All that can act between the dates, with the index of a `poisson` block as a loop.
     pub at_every_moment: Vec<Id>,
-    /// The `exercise`, the `domain` and the `boundary` entries, dated or not.
-    pub by_entry: [Vec<Id>; 3],
+    /// The `exercise` entries, dated or not.
+    pub exercise: Vec<Id>,
+    /// All others, by falling weight for the shape of V.
+    pub others: Vec<Id>,
 }
 
 impl Written {
     pub fn all(&self) -> Vec<Id> {
-        self.by_entry.concat()
+        [&self.exercise[..], &self.others].concat()
     }
 }
 
 pub fn written_rules(equation: &Equation) -> Written {
     let of = |entry| {
-        let dated = equation.dates.iter().filter_map(|dates| dates.entries.get(&entry).copied());
-        equation.get(entry).into_iter().chain(dated).collect()
+        let blocks = equation.dates.iter().chain(&equation.jumps);
+        equation.get(entry).into_iter().chain(blocks.filter_map(move |block| block.entries.get(&entry).copied()))
     };
+    let of_jumps = equation.jumps.iter().flat_map(|jumps| jumps.running.values().copied());
+    let others = [Entry::Domain, Entry::Boundary, Entry::Payment, Entry::State, Entry::Poisson];
     Written {
-        at_every_moment: Entry::DATED.into_iter().filter_map(|entry| equation.get(entry)).collect(),
-        by_entry: Entry::DATED.map(of),
+        at_every_moment: Entry::ENDING.into_iter().filter_map(|entry| equation.get(entry)).chain(of_jumps).collect(),
+        exercise: of(Entry::Exercise).collect(),
+        others: others.into_iter().flat_map(of).collect(),
     }
 }
 
 impl Stopping {
     pub fn of(equation: &mut Equation) -> Option<Self> {
-        let mut written = vec![Entry::DATED.map(|entry| equation.get(entry))];
-        written.extend(equation.dates.iter().map(|dates| Entry::DATED.map(|entry| dates.entries.get(&entry).copied())));
-        if written == [[None; 3]] && !equation.is_stationary {
+        const RULES: [Entry; 4] = [Entry::Exercise, Entry::Domain, Entry::Boundary, Entry::Payment];
+        let mut written = vec![RULES.map(|entry| equation.get(entry))];
+        written.extend(equation.dates.iter().map(|dates| RULES.map(|entry| dates.entries.get(&entry).copied())));
+        if written == [[None; 4]] && !equation.is_stationary && equation.jumps.is_empty() {
             return None;
         }
         let (dim, domain, graph) = (equation[Entry::Dim], equation.get(Entry::Domain), &mut equation.graph);
@@ -72,17 +83,19 @@ impl Stopping {
             rules: written.into_iter().map(|entries| Rules::new(graph, entries)).collect(),
             margins: domain.map(|_| all_margins(graph, &all, &faces)),
             faces,
+            jumps: equation.jumps.iter().map(|block| Jump::new(graph, block, x)).collect(),
         })
     }
 }
 
 impl Rules {
-    fn new(graph: &mut Graph, [exercise, domain, boundary]: [Option<Id>; 3]) -> Self {
+    fn new(graph: &mut Graph, [exercise, domain, boundary, payment]: [Option<Id>; 4]) -> Self {
         let [never, zero, one] = [f64::NEG_INFINITY, 0.0, 1.0].map(|number| graph.number(number));
         Self {
             exercise: exercise.unwrap_or(never),
             is_inside: domain.map_or(one, |domain| graph.select(domain, one, zero)),
             boundary: boundary.unwrap_or(zero),
+            payment: payment.unwrap_or(zero),
         }
     }
 }

@@ -18,10 +18,9 @@ const MOST_TWINS: usize = 2;
 /// The most operands of nested `max`es or `min`s that become one extremum.
 const MOST_OPERANDS: usize = 12;
 
-/// Those of `exercise` come first, then those of g, `domain`, `boundary` and h, and last the twins in logarithms.
+/// Those of `exercise` come first, then those of g, of the other rules and of h, and last the twins in logarithms.
 pub fn find(graph: &mut Graph, written: &Written, terminal: Id, nonlinearity: Option<Id>) -> Vec<Id> {
-    let [exercise, domain, boundary] = &written.by_entry;
-    let roots = [exercise, &[terminal][..], domain, boundary].concat();
+    let roots = [&written.exercise[..], &[terminal], &written.others].concat();
     let mut candidates: Vec<Id> = roots.into_iter().flat_map(|root| of_formula(graph, root)).collect();
     candidates.extend(nonlinearity.into_iter().flat_map(|h| features::within(graph, h, false)));
     let mut seen = HashSet::new();

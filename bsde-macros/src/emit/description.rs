@@ -35,10 +35,13 @@ pub fn methods(item: &Struct, equation: &mut Equation, derived: &Derived) -> Tok
     if !derived.families.is_empty() {
         methods.extend(counts(&mut equation.graph, "members", derived.families.iter().map(|family| family.size)));
     }
-    if !derived.switches.is_empty() {
-        let (statements, _) = statements(&mut equation.graph, &derived.switches, Mode::Point);
+    for (name, visits) in [(quote!(__switches), &derived.switches), (quote!(__stairs), &derived.stairs)] {
+        if visits.is_empty() {
+            continue;
+        }
+        let (statements, _) = statements(&mut equation.graph, visits, Mode::Point);
         methods.extend(quote! {
-            fn __switches(&self, __t: #real, __visit: &mut dyn ::core::ops::FnMut(#real)) { #statements }
+            fn #name(&self, __t: #real, __visit: &mut dyn ::core::ops::FnMut(#real)) { #statements }
         });
     }
     methods

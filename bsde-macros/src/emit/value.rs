@@ -119,6 +119,11 @@ impl Emitter<'_> {
             Op::ToReal => quote!(__rt::Constant::real(&#(#a)*)),
             Op::At => self.read(args[0], a[1..].to_vec()),
             Op::Call(path) => self.rust_call(id, rust(path), &a),
+            Op::Locate(_) | Op::Pick | Op::Picks | Op::Row | Op::Share | Op::Steepness => self.of_table(id, &a),
+            Op::Draw(law, number) => {
+                let law = format_ident!("{law:?}");
+                quote!(__call.lots[__packet].draw(__simd, __rt::Law::#law, #number, &[#(#a),*]))
+            }
             Op::Less if on_integers => between(quote!(<)),
             Op::LessEqual if on_integers => between(quote!(<=)),
             Op::Equal if on_integers => between(quote!(==)),
@@ -183,6 +188,31 @@ impl Emitter<'_> {
                     quote!(__rt::get(#name, #offset))
                 }
             }
+        }
+    }
+
+    /// One of the operations that `interpolate` and `lookup` are made of.
+    fn of_table(&self, id: Id, operands: &[TokenStream]) -> TokenStream {
+        let (args, (first, rest)) = (self.graph.args(id), (&operands[0], &operands[1..]));
+        let row = |row: TokenStream| match self.graph.op(args[0]).binds() {
+            &[_, columns] => {
+                let columns = self.count(columns);
+                quote!(__rt::nearest_part(#first, #columns, #row))
+            }
+            _ => quote!(__rt::nearest_row(#first, #row)),
+        };
+        match (self.graph.op(id), rest) {
+            (Op::Locate(_), _) => quote!(__rt::Tabular::locate(#(#rest)*, #first)),
+            (Op::Pick, [place]) => quote!(__rt::Tabular::pick(#place, #first)),
+            (Op::Pick, _) => {
+                let row = row(quote!(__row));
+                quote!(__rt::Tabular::pick_in_row(#(#rest),*, |__row| #row))
+            }
+            (Op::Row, _) if self.graph.kind(args[1]) == Kind::Integer => row(quote!(#(#rest)*)),
+            (Op::Row, _) => row(quote!(#(#rest)* as __rt::Integer)),
+            (Op::Picks, _) => quote!(__rt::Tabular::picks(#(#operands),*)),
+            (Op::Share, _) => quote!(__rt::Tabular::share(#(#operands),*)),
+            _ => quote!(__rt::Tabular::steepness(#(#operands),*)),
         }
     }
 

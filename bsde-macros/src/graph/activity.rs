@@ -1,14 +1,17 @@
 //! The ways by which a derivative passes through the graph.
 
-use super::{Fold, Function, Graph, Id, Kind, Op, Uses, walk};
+use super::{Fold, Graph, Id, Kind, Op, Uses, walk};
 
 /// The operands of `id` through which a derivative by `variable` passes.
 pub fn active_operands(graph: &Graph, id: Id, variable: Uses) -> Vec<Id> {
-    if matches!(graph.op(id), Op::Frozen | Op::Apply(Function::Sign) | Op::Fold(Fold::ArgMax | Fold::ArgMin, _)) {
-        return Vec::new();
-    }
+    let passed = match graph.op(id) {
+        Op::Frozen | Op::Fold(Fold::ArgMax | Fold::ArgMin, _) | Op::Locate(_) | Op::Pick | Op::Steepness => &[],
+        Op::Apply(function) if function.is_flat() => &[],
+        Op::Share => &graph.args(id)[..1],
+        _ => graph.args(id),
+    };
     let is_active = |&arg: &Id| graph.uses(arg, variable) && matches!(graph.kind(arg), Kind::Real | Kind::Array);
-    graph.args(id).iter().copied().filter(is_active).collect()
+    passed.iter().copied().filter(is_active).collect()
 }
 
 /// The calls into the user's Rust that a derivative of `root` by `variable` would have to pass through.

@@ -29,9 +29,11 @@ impl Uses {
     pub const LOOP: Self = Self(1 << 9);
     pub const BRANCH: Self = Self(1 << 10);
     pub const CALL_ON_X: Self = Self(1 << 11);
+    pub const DRAW: Self = Self(1 << 12);
     pub const SOLUTION: Self = Self::Y.with(Self::Z).with(Self::GRAD);
     /// What differs from one sample to the next.
-    pub const SAMPLE: Self = Self::X.with(Self::SOLUTION).with(Self::input(Input::Weights)).with(Self::OUTPUT);
+    pub const SAMPLE: Self =
+        Self::X.with(Self::SOLUTION).with(Self::input(Input::Weights)).with(Self::OUTPUT).with(Self::DRAW);
     /// What is not known when a problem is validated.
     pub const STATE: Self = Self::SAMPLE.with(Self::TIME).with(Self::input(Input::Width));
 
@@ -101,6 +103,7 @@ impl Graph {
             Op::Array(Place::Output(_), _) => Uses::OUTPUT,
             Op::Array(..) | Op::Fold(..) => Uses::LOOP,
             Op::Select => Uses::BRANCH,
+            Op::Draw(..) => Uses::DRAW,
             Op::Call(_) if node.args[1..].iter().any(|&arg| self.uses(arg, Uses::X)) => Uses::CALL_ON_X,
             _ => Uses::NOTHING,
         }
@@ -111,7 +114,8 @@ impl Graph {
             Op::Integer(_) | Op::RustInteger(_) | Op::Length(_) | Op::Index(_) => Kind::Integer,
             Op::Input(Input::Member) => Kind::Integer,
             Op::Truth(_) | Op::Less | Op::LessEqual | Op::Equal | Op::Not | Op::And | Op::Or => Kind::Truth,
-            Op::RustArray(_) | Op::Array(..) => Kind::Array,
+            Op::Picks => Kind::Truth,
+            Op::RustArray(_) | Op::Array(..) | Op::Row => Kind::Array,
             Op::Input(_) if !node.args.is_empty() => Kind::Array,
             Op::Write(_) | Op::Require(..) | Op::Visit(_) => Kind::Effect,
             Op::Neg | Op::Add | Op::Sub | Op::Mul | Op::Div | Op::Rem | Op::Pow | Op::Max | Op::Min => {

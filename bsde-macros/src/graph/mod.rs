@@ -11,6 +11,7 @@ mod integers;
 mod logic;
 mod loops;
 mod node;
+mod tables;
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -20,7 +21,8 @@ pub use activity::{active_operands, opaque_calls};
 use facts::Facts;
 pub use facts::{Kind, Sign, Uses};
 pub use formula::Printer;
-pub use node::{Fold, Function, Id, Input, Node, Op, Output, Place, RustId, Var};
+pub use node::{Between, Fold, Function, Id, Input, Law, Node, Op, Output, Place, RustId, Var};
+pub use tables::Values;
 
 /// An expression of the user's Rust, valid in a method of the struct.
 pub struct Rust {

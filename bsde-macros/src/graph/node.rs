@@ -66,6 +66,21 @@ pub enum Op {
     /// `[a, b, c]`: a·b + c.
     MulAdd,
     Apply(Function),
+    /// `[nodes, argument]`: the *place* of the argument in a table. It is the number of the last node that is not past
+    /// the argument, as a real, and −1 before the first.
+    Locate(Between),
+    /// `[values, places…]`, where the values are the same at every sample. A place out of range counts as the nearest.
+    Pick,
+    /// `[place, index, last index]`, all reals: whether `Pick` would take the value with that index.
+    Picks,
+    /// `[matrix, row]`: one row of a matrix that is the same at every sample, by an integer or by a place.
+    Row,
+    /// `[argument, left, right]`: how far the argument lies from one node to the next, or zero if they are the same.
+    Share,
+    /// `[left, right]`: the derivative of that by its argument.
+    Steepness,
+    /// `[indices…]`: the draw with this number among those of its `poisson` block, at these values of the indices.
+    Draw(Law, usize),
     /// Its operand, through which no derivative passes.
     Frozen,
     Less,
@@ -90,6 +105,14 @@ pub enum Op {
 }
 
 impl Op {
+    /// Whether its value jumps at some values of its operands, as that of a comparison does.
+    pub fn is_discontinuous(&self) -> bool {
+        match self {
+            Self::Apply(function) => function.is_flat(),
+            _ => matches!(self, Self::Less | Self::LessEqual | Self::Equal | Self::Rem | Self::Locate(Between::Step)),
+        }
+    }
+
     /// The indices that the operation runs over, outermost first.
     pub fn binds(&self) -> &[Var] {
         match self {
@@ -97,6 +120,33 @@ impl Op {
             Self::Array(_, vars) | Self::Write(vars) | Self::Require(_, vars) | Self::Visit(vars) => vars,
             _ => &[],
         }
+    }
+}
+
+/// What a table does between its nodes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Between {
+    Line,
+    Step,
+}
+
+/// The distribution of a draw.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Law {
+    Normal,
+    Uniform,
+    Exponential,
+}
+
+impl Law {
+    pub const ALL: [Self; 3] = [Self::Normal, Self::Uniform, Self::Exponential];
+
+    pub fn name(self) -> &'static str {
+        ["normal", "uniform", "exponential"][self as usize]
+    }
+
+    pub fn named(name: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|law| law.name() == name)
     }
 }
 
@@ -111,7 +161,7 @@ pub enum Input {
     Weights,
     /// How soft an extremum is.
     Width,
-    /// The number of a family's member, of a face or of a date, which is an integer.
+    /// The number of a family's member, of a face, of a date or of a source of jumps, which is an integer.
     Member,
 }
 
@@ -145,7 +195,7 @@ pub enum Output {
     Value,
     ByY,
     ByZ,
-    /// The derivative by x or by grad.
+    /// The derivative by x or by grad, or the state after a jump.
     Gradient,
 }
 
@@ -165,11 +215,13 @@ pub enum Function {
     Sign,
     Logistic,
     NormalCdf,
+    Floor,
+    Ceil,
 }
 
 impl Function {
     /// Each under its name in the language, which is also its name in the runtime.
-    pub const ALL: [(Self, &str); 14] = [
+    pub const ALL: [(Self, &str); 16] = [
         (Self::Exp, "exp"),
         (Self::Ln, "ln"),
         (Self::Sqrt, "sqrt"),
@@ -184,7 +236,14 @@ impl Function {
         (Self::Sign, "sign"),
         (Self::Logistic, "logistic"),
         (Self::NormalCdf, "normal_cdf"),
+        (Self::Floor, "floor"),
+        (Self::Ceil, "ceil"),
     ];
+
+    /// Whether it is constant between its jumps.
+    pub fn is_flat(self) -> bool {
+        matches!(self, Self::Sign | Self::Floor | Self::Ceil)
+    }
 
     pub fn name(self) -> &'static str {
         Self::ALL[self as usize].1

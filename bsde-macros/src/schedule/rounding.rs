@@ -5,7 +5,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use crate::graph::{Fold, Function, Graph, Id, Op, Sign};
+use crate::graph::{Between, Fold, Function, Graph, Id, Op, Sign};
 
 /// How much of a node's written value its users rely on.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -44,6 +44,7 @@ fn own_need(graph: &Graph, id: Id, position: usize) -> Need {
         (Op::Apply(Function::Sqrt | Function::Ln | Function::Sign), _) | (Op::Pow, 0) | (Op::Div, 1) => Need::Sign,
         // A negative base has a power only if the exponent is whole, and nothing is known of a Rust function.
         (Op::Pow | Op::Rem | Op::Call(_), _) => Need::EveryBit,
+        (Op::Apply(Function::Floor | Function::Ceil) | Op::Locate(Between::Step), _) => Need::EveryBit,
         // The other comparisons pick the derivative at a kink, where that of either side is right.
         _ if graph.is_written_comparison(id) => {
             let is_against_zero = graph.is_zero(graph.args(id)[1 - position]);

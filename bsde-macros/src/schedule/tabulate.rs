@@ -77,8 +77,8 @@ fn shared_by_loops(nest: &Nest<'_>, roots: &[Id]) -> BTreeSet<Id> {
     for id in graph.reachable(roots).into_iter().rev().filter(|&id| !graph.is_closed(id)) {
         let Some(mut own) = passes.remove(&id) else { continue };
         let is_costly = match graph.op(id) {
-            Op::Apply(function) => !matches!(function, Function::Abs | Function::Sign),
-            op => matches!(op, Op::Pow | Op::Call(_) | Op::Fold(..)),
+            Op::Apply(function) => *function != Function::Abs && !function.is_flat(),
+            op => matches!(op, Op::Pow | Op::Call(_) | Op::Fold(..) | Op::Locate(_) | Op::Draw(..)),
         };
         if own.len() > 1 && is_costly && graph.indices(id).len() == 1 && can_store(graph, id) {
             chosen.insert(id);

@@ -5,6 +5,8 @@
 
 use proc_macro2::{Delimiter, Group, Ident, Spacing, Span, TokenStream, TokenTree};
 
+use super::Occasion;
+
 pub struct Cursor {
     tokens: Vec<TokenTree>,
     pub position: usize,
@@ -113,9 +115,14 @@ impl Cursor {
         }
     }
 
-    /// Whether the word `at` comes next, and is not the name in `at = …`.
-    pub fn sees_at_block(&mut self) -> bool {
-        self.sees_word("at") && !self.sees_statement()
+    /// The kind of block whose word comes next, unless that is a name, as in `at = …`.
+    pub fn sees_event_block(&mut self) -> Option<Occasion> {
+        Occasion::ALL.into_iter().find(|occasion| self.sees_word(occasion.word())).filter(|_| !self.sees_statement())
+    }
+
+    /// Whether a statement or a block begins here.
+    pub fn sees_new_line(&mut self) -> bool {
+        self.sees_statement() || self.sees_event_block().is_some()
     }
 
     /// Whether `let`, `name =` or `name[…] =` comes next.

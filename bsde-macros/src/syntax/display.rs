@@ -83,15 +83,16 @@ impl Display for Binder {
 }
 
 impl Block {
-    /// One line for each statement. Those inside an `at` block are indented under its head.
+    /// One line for each statement. Those inside an `at` or `poisson` block are indented under its head.
     pub fn lines(&self) -> Vec<String> {
         let line = |(position, statement): (usize, &Statement)| match (
-            statement.within.map(|within| &self.at_blocks[within]),
+            statement.within.map(|within| &self.event_blocks[within]),
             &statement.value,
         ) {
             (None, _) => statement.to_string(),
-            (Some(at), Some(date)) if at.statements.start == position => {
-                format!("at {date}{}:", at.binder.as_ref().map(|binder| format!(" {binder}")).unwrap_or_default())
+            (Some(event), Some(value)) if event.statements.start == position => {
+                let binder = event.binder.as_ref().map(|binder| format!(" {binder}")).unwrap_or_default();
+                format!("{} {value}{binder}:", statement.name)
             }
             _ => format!("    {statement}"),
         };

@@ -1,22 +1,22 @@
-//! Entries, `let`s and `at` blocks. After a mistake, parsing goes on at the next one.
+//! Entries, `let`s, and `at` and `poisson` blocks. After a mistake, parsing goes on at the next one.
 
 use proc_macro2::{Delimiter, Group, Ident, TokenTree};
 
-use super::{AtBlock, Binder, Block, Expr, Statement, cursor::Cursor, expression::Parser};
+use super::{Binder, Block, EventBlock, Expr, Occasion, Statement, cursor::Cursor, expression::Parser};
 use crate::diagnostics::Diagnostics;
 
-/// Adds the statements to `block`. They stand `within` that `at` block, or else among the entries.
+/// Adds the statements to `block`. They stand `within` that event block, or else among the entries.
 pub fn parse_all(cursor: &mut Cursor, block: &mut Block, within: Option<usize>, diagnostics: &mut Diagnostics) {
     loop {
         cursor.skip_attributes();
         if cursor.is_empty() {
             return;
         }
-        if cursor.sees_at_block() && within.is_some() {
-            diagnostics.add(cursor.span(), "an `at` block cannot stand inside another: move it out");
-            skip_at_block(cursor);
-        } else if cursor.sees_at_block() {
-            parse_at_block(cursor, block, diagnostics);
+        if let Some(occasion) = cursor.sees_event_block().filter(|_| within.is_some()) {
+            diagnostics.add(cursor.span(), format!("{} cannot stand inside another: move it out", occasion.a_block()));
+            skip_event_block(cursor);
+        } else if let Some(occasion) = cursor.sees_event_block() {
+            parse_event_block(cursor, occasion, block, diagnostics);
         } else if !cursor.eat(";") {
             let statement = parse(cursor, within, diagnostics);
             if statement.as_ref().is_none_or(|statement| statement.value.is_none()) {
@@ -27,36 +27,48 @@ pub fn parse_all(cursor: &mut Cursor, block: &mut Block, within: Option<usize>, 
     }
 }
 
-fn parse_at_block(cursor: &mut Cursor, block: &mut Block, diagnostics: &mut Diagnostics) {
+fn parse_event_block(cursor: &mut Cursor, occasion: Occasion, block: &mut Block, diagnostics: &mut Diagnostics) {
     let Some(name) = cursor.name() else { return };
-    let Some((date, binder, body)) = at_head(cursor, &name, diagnostics) else { return skip_at_block(cursor) };
-    let (head, within) = (block.statements.len(), Some(block.at_blocks.len()));
-    block.statements.push(Statement { is_let: false, name, indices: Vec::new(), value: Some(date), within });
+    let Some((value, binder, body)) = head(cursor, occasion, &name, diagnostics) else {
+        return skip_event_block(cursor);
+    };
+    let (first, within) = (block.statements.len(), Some(block.event_blocks.len()));
+    block.statements.push(Statement { is_let: false, name, indices: Vec::new(), value: Some(value), within });
     parse_all(&mut Cursor::inside(&body), block, within, diagnostics);
-    block.at_blocks.push(AtBlock { statements: head..block.statements.len(), binder });
+    block.event_blocks.push(EventBlock { occasion, statements: first..block.statements.len(), binder });
 }
 
-/// The date, its index if it has one, and the braces.
-fn at_head(cursor: &mut Cursor, at: &Ident, diagnostics: &mut Diagnostics) -> Option<(Expr, Option<Binder>, Group)> {
-    const USAGE: &str = "write `at 0.5 { … }` for one date, or `at dates[n] for n { … }` for several";
+/// The date or the intensity, its index if it has one, and the braces.
+fn head(
+    cursor: &mut Cursor,
+    occasion: Occasion,
+    word: &Ident,
+    diagnostics: &mut Diagnostics,
+) -> Option<(Expr, Option<Binder>, Group)> {
+    let (needed, usage) = match occasion {
+        Occasion::Date => ("date", "write `at 0.5 { … }` for one date, or `at dates[n] for n { … }` for several"),
+        Occasion::Jump => {
+            ("intensity", "write `poisson 0.1 { … }` for one source, or `poisson rate[j] for j { … }` for several")
+        }
+    };
     if matches!(cursor.peek(), Some(TokenTree::Group(group)) if group.delimiter() == Delimiter::Brace) {
-        return diagnostics.report(at, format!("this `at` block has no date: {USAGE}"));
+        return diagnostics.report(word, format!("this `{word}` block has no {needed}: {usage}"));
     }
     let mut parser = Parser::new(diagnostics);
-    let date = parser.expression(cursor)?;
+    let value = parser.expression(cursor)?;
     let binder = if cursor.eat_word("for") { Some(parser.binder(cursor)?) } else { None };
     match cursor.group(Delimiter::Brace) {
-        Some(body) => Some((date, binder, body)),
-        None => diagnostics.report(cursor.span(), format!("expected `{{` here: {USAGE}")),
+        Some(body) => Some((value, binder, body)),
+        None => diagnostics.report(cursor.span(), format!("expected `{{` here: {usage}")),
     }
 }
 
-/// Passes over the rest of an `at` block that has a mistake in its head.
-fn skip_at_block(cursor: &mut Cursor) {
+/// Passes over the rest of a block that has a mistake in its head.
+fn skip_event_block(cursor: &mut Cursor) {
     while !cursor.eat(";") && !cursor.is_empty() {
         if cursor.group(Delimiter::Brace).is_none() {
             cursor.advance();
-        } else if cursor.sees_statement() || cursor.sees_at_block() {
+        } else if cursor.sees_new_line() {
             return;
         }
     }
@@ -83,9 +95,9 @@ fn parse(cursor: &mut Cursor, within: Option<usize>, diagnostics: &mut Diagnosti
             return Some(value);
         }
         let comma = cursor.eat(",");
-        if comma || cursor.sees_statement() || cursor.sees_at_block() {
+        if comma || cursor.sees_new_line() {
             parser.diagnostics.add(cursor.previous_span(), format!("end the line of `{name}` with `;`"));
-            return (cursor.is_empty() || cursor.sees_statement() || cursor.sees_at_block()).then_some(value);
+            return (cursor.is_empty() || cursor.sees_new_line()).then_some(value);
         }
         parser.unexpected(cursor, &value)
     });

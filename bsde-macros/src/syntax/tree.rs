@@ -11,12 +11,34 @@ pub struct Statement {
     pub indices: Vec<Ident>,
     /// `None` after a syntax error, which has been reported.
     pub value: Option<Expr>,
-    /// The number of the `at` block that it belongs to.
+    /// The number of the `at` or `poisson` block that it belongs to.
     pub within: Option<usize>,
 }
 
-/// `at date for index { … }`. Its head counts as a statement named `at`, whose value is the date.
-pub struct AtBlock {
+/// When the entries of a block act.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Occasion {
+    Date,
+    Jump,
+}
+
+impl Occasion {
+    pub const ALL: [Self; 2] = [Self::Date, Self::Jump];
+
+    pub fn word(self) -> &'static str {
+        ["at", "poisson"][self as usize]
+    }
+
+    /// What a message calls its block.
+    pub fn a_block(self) -> &'static str {
+        ["an `at` block", "a `poisson` block"][self as usize]
+    }
+}
+
+/// `at date for index { … }` or `poisson intensity for index { … }`. Its head counts as a statement with the name of
+/// that word, whose value is the date or the intensity.
+pub struct EventBlock {
+    pub occasion: Occasion,
     /// The positions of the head and of the statements inside, among those of the whole block.
     pub statements: std::ops::Range<usize>,
     pub binder: Option<Binder>,
@@ -149,6 +171,12 @@ impl Expr {
 
     pub fn is_part_of(&self, whole: &Self) -> bool {
         std::ptr::eq(self, whole) || whole.form.children().iter().any(|child| self.is_part_of(child))
+    }
+
+    /// Whether `is_wanted` holds for the name of any function that it calls.
+    pub fn calls(&self, is_wanted: fn(&Ident) -> bool) -> bool {
+        matches!(&self.form, Form::Call(name, _) if is_wanted(name))
+            || self.form.children().iter().any(|child| child.calls(is_wanted))
     }
 
     pub fn mentions(&self, name: &Ident) -> bool {

@@ -50,6 +50,22 @@ impl<'a> Evaluator<'a> {
         rows.iter().filter(|row| row[1] == index).map(|row| row[0]).sum()
     }
 
+    /// The elements of an array without writes, row by row.
+    fn numbers(&mut self, array: Id) -> Vec<f64> {
+        self.rows(self.graph.op(array).binds(), self.graph.args(array)).iter().map(|row| row[0]).collect()
+    }
+
+    fn pick(&mut self, array: Id, places: &[Id]) -> f64 {
+        if let Some([matrix, row]) = self.graph.matches(array, &Op::Row) {
+            return self.pick(matrix, &[row, places[0]]);
+        }
+        let offset = self.graph.op(array).binds().iter().zip(places).fold(0.0, |offset, (&var, &place)| {
+            let count = self.value(self.graph.range(var)[1]);
+            offset * count + self.value(place).clamp(0.0, count - 1.0)
+        });
+        self.numbers(array)[offset as usize]
+    }
+
     fn fold(&mut self, fold: Fold, var: Var, args: &[Id]) -> f64 {
         let rows = self.rows(&[var], args);
         let terms = rows.iter().map(|row| row[0]);
@@ -72,10 +88,16 @@ impl<'a> Evaluator<'a> {
         let (op, args) = (self.graph.op(id), self.graph.args(id));
         let a: Vec<f64> = match *op {
             Op::Fold(fold, var) => return self.fold(fold, var, args),
+            Op::At if args.len() == 3 => return self.pick(args[0], &args[1..]),
             Op::At => {
                 let index = self.value(args[1]);
                 return self.element(args[0], index);
             }
+            Op::Locate(_) => {
+                let argument = self.value(args[1]);
+                return self.numbers(args[0]).iter().filter(|&&node| node <= argument).count() as f64 - 1.0;
+            }
+            Op::Pick => return self.pick(args[0], &args[1..]),
             _ => args.iter().map(|&arg| self.value(arg)).collect(),
         };
         match *op {
@@ -99,6 +121,11 @@ impl<'a> Evaluator<'a> {
             Op::Less => (a[0] < a[1]).into(),
             Op::LessEqual => (a[0] <= a[1]).into(),
             Op::Equal => (a[0] == a[1]).into(),
+            Op::Picks => (a[0].clamp(0.0, a[2]) == a[1]).into(),
+            Op::Share if a[1] == a[2] => 0.0,
+            Op::Share => (a[0] - a[1]) / (a[2] - a[1]),
+            Op::Steepness if a[0] == a[1] => 0.0,
+            Op::Steepness => 1.0 / (a[1] - a[0]),
             Op::Not => 1.0 - a[0],
             Op::Select => a[2 - a[0] as usize],
             Op::Apply(function) => apply(function, a[0]),
@@ -121,6 +148,8 @@ fn apply(function: Function, a: f64) -> f64 {
         Function::Atan => a.atan(),
         Function::Abs => a.abs(),
         Function::Logistic => 1.0 / (1.0 + (-a).exp()),
+        Function::Floor => a.floor(),
+        Function::Ceil => a.ceil(),
         Function::Sign | Function::NormalCdf => panic!("random blocks hold no {function:?}"),
     }
 }

@@ -6,7 +6,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 pub const DIM: usize = 3;
 
 /// `#` is a subexpression, `@` one under the new index `%i`.
-const FORMS: [&str; 27] = [
+const FORMS: [&str; 34] = [
     "(# + #)",
     "(# - #)",
     "(# * #)",
@@ -34,6 +34,13 @@ const FORMS: [&str; 27] = [
     "sum(if %i > 0 { x[%i - 1] * @ } else { @ } for %i)",
     "sum(sin(@) for %i)",
     "norm(1.1 + (@)^2 for %i)",
+    "interpolate(#, [-0.83, 0.11, 0.57], [0.4, -1.2, 0.9])",
+    "interpolate(#, [-0.43, 0.91], [x[0] * x[2], sin(x[1])])",
+    "interpolate(#, #, [-0.37, 0.41], [-0.91, 0.13, 0.83], [[1, -2, 0.5], [0.3, 0.8, -1]])",
+    "interpolate(0.25, #, [0, 1], [-0.61, 0.53], [[1, -2], [0.3, 0.8]])",
+    "interpolate(#, #, [-0.47, 0.59], [-0.31, 0.73], [[x[0], 2], [x[1]^2, x[2]]])",
+    "(# * lookup(#, [-1, 0.171], [x[1], 2]))",
+    "(# * floor(# + 0.0173) + ceil(# + 0.0173))",
 ];
 
 pub struct Writer(pub Xoshiro256PlusPlus);

@@ -20,6 +20,13 @@ const EVERY_RULE: &str =
     boundary = s * t ; exercise = max ( x [ 0 ] , x [ 1 ] , 0 ) ; terminal = s ; at 0.5 { exercise = s ; }
     at a [ k ] for k { let w [ i ] = x [ i ] * k ; domain = w [ 0 ] != a [ k ] ; boundary = norm ( w ) ; }
     at T * ( k + 1 ) / n for k in 0 .. n { exercise = if k % 2 == 0 { prod ( x ) } else { x [ k % dim ] } ; }";
+const EVERY_EVENT: &str =
+    "pub struct P { a : Vec < f64 > , c : Vec < Vec < f64 > > } dim = 2 ; horizon = 1 ; start = 0 ; terminal = 0 ;
+    diffusion [ i ] = interpolate ( t , x [ i ] , a , [ 1 , 2 ] , c ) * lookup ( ceil ( t ) , c [ i ] , a ) ;
+    nonlinearity = interpolate ( y , t , [ 0 , 1 ] , [ T ] , [ [ x [ 0 ] ] , [ y ] ] ) ;
+    at a [ k ] for k { payment = floor ( x [ 0 ] ) * k ; state = [ x [ 1 ] , lookup ( t , [ k ] , [ 1 ] ) ] ; }
+    poisson a [ j ] * x [ j ] for j { let s = normal ( ) ; state [ i ] = if i == j { x [ i ] + s } else { x [ i ] } ; }
+    poisson 2 { let w [ i ] = uniform ( ) ; payment = sum ( exponential ( ) for k in 0 .. 3 ) ; state = norm ( w ) ; }";
 
 /// The messages for a block, having checked that it gives code whenever it gives none.
 fn messages(tokens: TokenStream) -> Vec<String> {
@@ -37,6 +44,11 @@ fn mutated_blocks_never_panic() {
 #[test]
 fn mutated_rules_for_stopping_never_panic() {
     mutate(EVERY_RULE);
+}
+
+#[test]
+fn mutated_dates_jumps_and_tables_never_panic() {
+    mutate(EVERY_EVENT);
 }
 
 fn mutate(block: &str) {

@@ -3,9 +3,9 @@
 use crate::Error;
 use crate::lanes::{Group, PACKETS, Packet};
 use crate::paths::{
-    Calendar, Motion, OwnControl, Place, Purpose, Push, Stream, Stride, Visitor, Walk, WalkBuffers, Walker,
+    Calendar, JumpLaw, Motion, OwnControl, Place, Purpose, Push, Stream, Stride, Visitor, Walk, WalkBuffers, Walker,
 };
-use crate::problem::Formulas;
+use crate::problem::{Formulas, Points};
 
 /// The groups of paths and their steps. A jump that none of them crosses has little effect on the value.
 const GROUPS: usize = 4;
@@ -23,12 +23,23 @@ pub(super) fn has_jumping_diffusion(formulas: &mut Formulas<'_>) -> bool {
     let (timeline, stream) = (&Calendar::even(setup.horizon).timeline(STEPS), Stream::new(0).purpose(Purpose::Check));
     let mut weights = Packet::zeros(PACKETS * setup.noise);
     stream.purpose(Purpose::Perturbation).fill_normals(setup.isa, 1.0, &mut weights);
-    let (mut bisector, mut buffers) =
-        (Bisector { control: OwnControl::default(), weights, has_found: false }, WalkBuffers::new(setup));
+    let (mut bisector, mut buffers) = (
+        Bisector {
+            control: OwnControl::default(),
+            weights,
+            jumps: None,
+            dates_passed: 0,
+            after: Vec::new(),
+            has_found: false,
+        },
+        WalkBuffers::new(setup),
+    );
     formulas.tolerate_failures(true);
     let has_failed = (0..GROUPS).any(|group| {
         let walk = Walk { timeline, noise: &stream.at(group), motion: &Motion::EULER, until: STEPS };
         let mut walkers = [Walker::new(Packet::repeated(&setup.start, PACKETS), 0)];
+        let jumps = JumpLaw::own(setup, stream.at(group));
+        (bisector.jumps, bisector.dates_passed) = (jumps.map(|law| JumpLaw { is_hastened: true, ..law }), 0);
         walk.run(formulas, &mut buffers, &mut walkers, &mut bisector).is_err()
     });
     formulas.tolerate_failures(false);
@@ -39,10 +50,35 @@ struct Bisector {
     control: OwnControl,
     /// σ is judged by its product with this random vector.
     weights: Vec<Packet>,
+    jumps: Option<JumpLaw>,
+    /// Each date acts at the first moment that is not before it, and leaves the paths at `after`.
+    dates_passed: usize,
+    after: Vec<Packet>,
     has_found: bool,
 }
 
 impl Visitor for Bisector {
+    fn jump_law(&self) -> Option<JumpLaw> {
+        self.jumps
+    }
+
+    fn state_after_date(&self) -> &[Packet] {
+        &self.after
+    }
+
+    fn arrive(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>) -> Result<(), Error> {
+        let (dates, mut after) = (formulas.setup.stopping.iter().flat_map(|stopping| &stopping.dates), Vec::new());
+        self.after.clear();
+        for date in dates.skip(self.dates_passed).take_while(|date| date.t <= place.points.t) {
+            formulas.ruling(Points { t: date.t, ..place.points.moved_to(&self.after) }, 0.0, Some(date), &mut after)?;
+            if !after.is_empty() {
+                std::mem::swap(&mut self.after, &mut after);
+            }
+            self.dates_passed += 1;
+        }
+        Ok(())
+    }
+
     fn steer(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>, push: Push<'_>) -> Result<(), Error> {
         self.control.steer(formulas, place, push)
     }
@@ -57,7 +93,7 @@ impl Bisector {
     /// and less of that, and a jump keeps its size.
     fn crosses_a_jump(&self, formulas: &mut Formulas<'_>, stride: &Stride<'_>) -> bool {
         let (isa, dim) = (formulas.setup.isa, formulas.setup.dim);
-        let mut step = stride.to.to_vec();
+        let mut step = stride.diffused.to_vec();
         isa.add_scaled(&mut step, -1.0, stride.from);
         let mut sigma_at = |share: Group| {
             let (mut x, mut product) = (stride.from.clone(), Packet::zeros(step.len()));

@@ -67,6 +67,18 @@ impl<S: Simd> Real<S> {
         Self(self.0.abs())
     }
 
+    /// The largest whole number that is not above it.
+    #[inline(always)]
+    pub fn floor(self) -> Self {
+        Self(self.0.floor())
+    }
+
+    /// The least whole number that is not below it.
+    #[inline(always)]
+    pub fn ceil(self) -> Self {
+        Self(self.0.ceil())
+    }
+
     /// The larger number, or NaN if either is: a broken formula must not hide behind a `max`.
     #[inline(always)]
     pub fn max(self, other: Self) -> Self {

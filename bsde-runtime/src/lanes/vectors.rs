@@ -93,12 +93,17 @@ impl Isa {
     /// Copies the vectors of those samples for which `mask` is not zero.
     pub(crate) fn copy_where(self, out: &mut [Packet], mask: &Group, from: &[Packet]) {
         let width = out.len() / PACKETS;
-        dispatch!(self, simd => for (packet, mask) in mask.0.iter().enumerate() {
+        for (packet, mask) in mask.0.iter().enumerate().filter(|(_, mask)| **mask != Packet::ZERO) {
+            self.copy_lanes(&mut out[packet * width..][..width], mask, &from[packet * width..]);
+        }
+    }
+
+    /// The same for one packet, as far as both vectors go.
+    pub(crate) fn copy_lanes(self, out: &mut [Packet], mask: &Packet, from: &[Packet]) {
+        dispatch!(self, simd => {
             let is_kept = Real::load(simd, mask).equals(Real::splat(simd, 0.0));
-            if !is_kept.all() {
-                for (out, from) in out[packet * width..][..width].iter_mut().zip(&from[packet * width..]) {
-                    *out = is_kept.select(Real::load(simd, out), Real::load(simd, from)).packet();
-                }
+            for (out, from) in out.iter_mut().zip(from) {
+                *out = is_kept.select(Real::load(simd, out), Real::load(simd, from)).packet();
             }
         });
     }

@@ -8,10 +8,11 @@ use std::cell::RefCell;
 use super::noise::Noise;
 use super::normals::Stream;
 use super::profile::Profile;
-use super::sobol::{SOBOL_COORDINATES, SobolGroup, to_normals};
+use super::sobol::{SOBOL_COORDINATES, SobolGroup};
 use super::timeline::Timeline;
 use crate::lanes::{Group, Isa, PACKETS, Packet, dispatch};
 use crate::numerics::dense::norm;
+use crate::numerics::quantile::to_normals;
 use crate::problem::Setup;
 
 /// Where one group of paths gets its noise.

@@ -9,9 +9,10 @@
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
+use super::jumps::Leap;
 use super::normals::{Purpose, Stream};
 use super::step::Moved;
-use crate::lanes::{GROUP, Group, LANES, PACKETS, Packet, Real, dispatch};
+use crate::lanes::{GROUP, Group, Isa, LANES, PACKETS, Packet, Real, dispatch};
 use crate::problem::{Formulas, Points};
 
 /// A face is out of reach if the logarithm of the chance to cross it is below minus this.
@@ -33,6 +34,17 @@ pub(crate) struct Exits {
     pub share: Group,
     /// Where they have left, as `[packet][dim]`. It means something only if any has.
     pub points: Vec<Packet>,
+    /// One for each of those paths that has left by a jump, and so without warning.
+    pub has_jumped: Group,
+}
+
+impl Exits {
+    /// Adds the paths that were still inside, and have then jumped out.
+    pub(super) fn add_jumps(&mut self, isa: Isa, leap: &Leap) {
+        self.has_jumped = leap.has_left * (Group::ONE - self.has_left);
+        self.has_left += self.has_jumped;
+        isa.copy_where(&mut self.points, &self.has_jumped, &leap.landed);
+    }
 }
 
 /// The first face that each path has crossed, with the deviation of its margin over the step.
@@ -62,7 +74,7 @@ impl Watch {
     /// its shortened step, and goes on as a copy of one that has not.
     pub fn cut(&mut self, formulas: &mut Formulas<'_>, from: Points<'_>, until: f64, moved: &mut Moved, lots: Stream) {
         let (setup, dt) = (formulas.setup, until - from.t);
-        (self.exits.has_left, self.exits.share) = (Group::ZERO, Group::ONE);
+        (self.exits.has_left, self.exits.has_jumped, self.exits.share) = (Group::ZERO, Group::ZERO, Group::ONE);
         for vector in self.vectors.iter_mut().chain([&mut self.bulge, &mut self.exits.points]) {
             vector.resize(from.x.len(), Packet::ZERO);
         }

@@ -28,6 +28,7 @@ pub(crate) enum Purpose {
     Scramble,
     Pilot,
     Exit,
+    Jump,
 }
 
 /// The address of a sequence of random numbers.
@@ -67,7 +68,7 @@ impl Stream {
 
     /// A number in [0, 1).
     pub fn uniform(self) -> f64 {
-        (self.0 >> 11) as f64 / (1u64 << 53) as f64
+        to_uniform(self.0)
     }
 
     /// Independent normals with mean zero.
@@ -85,6 +86,12 @@ impl Stream {
             }
         });
     }
+}
+
+/// A number in [0, 1) from random bits.
+#[inline]
+pub(super) fn to_uniform(bits: u64) -> f64 {
+    (bits >> 11) as f64 / (1u64 << 53) as f64
 }
 
 /// Pairs of packets that stay in the first cache between the stages.

@@ -1,6 +1,7 @@
 //! The times of a walk: the problem's dates, and steps between them.
 
-/// A stretch between two dates gets at least one in this many of the steps, so that halving refines it too.
+/// A stretch between two dates gets at least one in this many of the steps, so that halving refines it too. With more
+/// dates than that, it gets one in their number.
 const LEAST_SHARE: usize = 8;
 
 /// One time of a timeline.
@@ -68,11 +69,12 @@ impl Calendar {
 
     fn stretches(&self, steps: usize) -> impl Iterator<Item = Stretch> {
         let ends = self.dates.iter().copied().chain([Moment::new(self.horizon, 0.0)]);
+        let least = steps.div_ceil(LEAST_SHARE.max(self.dates.len()));
         ends.scan(0.0, move |reached, end| {
             let to = self.progress(end.t);
             let from = std::mem::replace(reached, to);
             let fair_share = ((to - from) * steps as f64).round() as usize;
-            Some(Stretch { from, to, steps: fair_share.max(steps.div_ceil(LEAST_SHARE)), end })
+            Some(Stretch { from, to, steps: fair_share.max(least), end })
         })
     }
 

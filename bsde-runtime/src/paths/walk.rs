@@ -1,6 +1,7 @@
 //! The one loop that moves paths. What is done along the way is up to a visitor.
 
 use super::exits::{Exits, Watch};
+use super::jumps::{Clocks, Interval, JumpLaw, Jumper, Leap};
 use super::motion::Motion;
 use super::noise::Noise;
 use super::normals::{Purpose, Stream};
@@ -64,6 +65,8 @@ pub(crate) struct Stride<'a> {
     pub dt: f64,
     pub from: &'a mut Vec<Packet>,
     pub to: &'a [Packet],
+    /// Where the diffusion has taken the paths, before any jump.
+    pub diffused: &'a [Packet],
     /// The noise σΔW with any tilt, and what it has really added to the paths, which is empty if that is the same.
     /// Both mean something only to a visitor that `hedges`.
     pub noise: &'a mut Vec<Packet>,
@@ -83,8 +86,8 @@ impl Stride<'_> {
 }
 
 /// Steers a walk and looks at it. For each step of each grid, the walk calls `arrive`, at a date `cross`, then
-/// `steer`, under a domain `exit`, and `leave`, with no call for another grid in between. At the end it calls `arrive`
-/// once more.
+/// `steer`, under a domain `exit`, with jumps `leap`, and `leave`, with no call for another grid in between. At the end
+/// it calls `arrive` once more.
 pub(crate) trait Visitor {
     /// Whether it reads the noise of each `Stride`.
     fn hedges(&self) -> bool {
@@ -99,6 +102,21 @@ pub(crate) trait Visitor {
     /// The stream that decides which paths leave the domain, if they are to be kept inside it.
     fn exit_lots(&self) -> Option<Stream> {
         None
+    }
+
+    /// How the paths jump, if they are to.
+    fn jump_law(&self) -> Option<JumpLaw> {
+        None
+    }
+
+    /// Where the paths go on from after the last `arrive`, or nothing if they stay.
+    fn state_after_date(&self) -> &[Packet] {
+        &[]
+    }
+
+    /// The paths have made the jumps of the step that ends at the `moment`.
+    fn leap(&mut self, _formulas: &mut Formulas<'_>, _moment: usize, _leap: &Leap) -> Result<(), Error> {
+        Ok(())
     }
 
     /// Whether all paths have ended, so that the walk can stop short. It then calls nothing more.
@@ -145,6 +163,9 @@ impl Visitor for OwnControl {
 pub(crate) struct WalkBuffers {
     stepper: Stepper,
     watch: Watch,
+    jumper: Jumper,
+    /// One for each grid, if the paths jump.
+    clocks: Vec<Clocks>,
     /// For each grid, the Brownian increment since its last moment.
     increments: Vec<Vec<Packet>>,
     /// The increment of the present step after a tilt, which is empty if there is none.
@@ -155,7 +176,15 @@ pub(crate) struct WalkBuffers {
 impl WalkBuffers {
     pub fn new(setup: &Setup) -> Self {
         let (stepper, watch) = (Stepper::new(setup), Watch::default());
-        Self { stepper, watch, increments: Vec::new(), tilted: Vec::new(), shift: Vec::new() }
+        Self {
+            stepper,
+            watch,
+            jumper: Jumper::default(),
+            clocks: Vec::new(),
+            increments: Vec::new(),
+            tilted: Vec::new(),
+            shift: Vec::new(),
+        }
     }
 }
 
@@ -189,6 +218,10 @@ impl Walk<'_> {
             .increments
             .resize_with(walkers.len().max(buffers.increments.len()), || Packet::zeros(PACKETS * setup.noise));
         buffers.increments[1..walkers.len()].iter_mut().for_each(|increment| increment.fill(Packet::ZERO));
+        if let Some(law) = visitor.jump_law() {
+            buffers.clocks.clear();
+            buffers.clocks.resize(walkers.len(), Clocks::new(law.stream.at(walkers[0].moment)));
+        }
         for step in walkers[0].moment..self.until {
             if visitor.has_finished() {
                 return Ok(());
@@ -229,12 +262,15 @@ impl Walk<'_> {
         Leg { grid, end }: Leg,
         visitor: &mut dyn Visitor,
     ) -> Result<(), Error> {
-        let WalkBuffers { stepper, watch, increments, tilted, shift } = buffers;
+        let WalkBuffers { stepper, watch, jumper, clocks, increments, tilted, shift } = buffers;
         let Walker { x, moment, weights, lost } = walker;
         let (beginning, until) = (self.timeline.moments[*moment], self.timeline.moments[end].before());
         let (t, dt) = (beginning.after(), until - beginning.after());
+        visitor.arrive(formulas, Place { points: Points { x, t: beginning.before() }, moment: *moment, grid })?;
+        if let after @ [_, ..] = visitor.state_after_date() {
+            x.copy_from_slice(after);
+        }
         let place = Place { points: Points { x, t }, moment: *moment, grid };
-        visitor.arrive(formulas, Place { points: Points { x, t: beginning.before() }, ..place })?;
         if beginning.margin > 0.0 {
             visitor.cross(formulas, place)?;
         }
@@ -247,12 +283,37 @@ impl Walk<'_> {
         stepper.advance(formulas, motion, place.points, forcing, lost)?;
         if let Some(lots) = lots {
             watch.cut(formulas, place.points, until, &mut stepper.moved, lots.at(*moment).at(grid));
+        }
+        let law = visitor.jump_law();
+        if let Some(law) = &law {
+            let step = Interval { until, dt, grid, is_watched: lots.is_some() };
+            jumper.run(formulas, (law, &mut clocks[grid]), step, &mut stepper.moved.next, lost)?;
+            watch.exits.add_jumps(formulas.setup.isa, &jumper.leap);
+        }
+        if lots.is_some() {
             visitor.exit(formulas, place, until, &watch.exits)?;
         }
+        if law.is_some() {
+            visitor.leap(formulas, end, &jumper.leap)?;
+        }
         let (Moved { next, noise, martingale }, weights) = (&mut stepper.moved, &*weights);
+        let diffused = if law.is_some() { &jumper.leap.before } else { &*next };
         visitor.leave(
             formulas,
-            Stride { moment: *moment, grid, t, dt, from: x, to: next, noise, martingale, shift, weights, motion },
+            Stride {
+                moment: *moment,
+                grid,
+                t,
+                dt,
+                from: x,
+                to: next,
+                diffused,
+                noise,
+                martingale,
+                shift,
+                weights,
+                motion,
+            },
         );
         std::mem::swap(x, next);
         *moment = end;

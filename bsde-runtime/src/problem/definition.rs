@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::defaults::by_default;
+use super::draws::Draws;
 use super::kernels::Kernels;
 use crate::numerics::dense::central_differences;
 
@@ -155,8 +156,8 @@ pub trait Problem: Sync {
         0.0
     }
 
-    /// The dates on which `exercise_on` and `boundary_on` apply, from 0 to T. They may be in any order, and equal ones
-    /// act in the order given. There are none by default.
+    /// The dates, from 0 to T, on which the four methods below apply. They may be in any order, and equal ones act in
+    /// the order given. There are none by default.
     fn dates(&self) -> Vec<f64> {
         Vec::new()
     }
@@ -170,6 +171,31 @@ pub trait Problem: Sync {
     /// V on the `date` with that index in `dates`, if a path at `x` ends there. By default none does.
     fn boundary_on(&self, _date: usize, _x: &[f64]) -> Option<f64> {
         None
+    }
+
+    /// What a path that does not end on the `date` is paid there, whether or not the holder then stops. Zero by default.
+    fn payment_on(&self, _date: usize, _x: &[f64]) -> f64 {
+        by_default(0.0)
+    }
+
+    /// Where a path at `x` goes on from after the `date`. By default it stays.
+    fn state_on(&self, _date: usize, x: &[f64], out: &mut [f64]) {
+        out.copy_from_slice(by_default(x));
+    }
+
+    /// The number of independent sources of jumps. There are none by default.
+    fn jump_sources(&self) -> usize {
+        0
+    }
+
+    /// The rate at which one `source` makes a path at `x` jump. It must not be negative.
+    fn jump_intensity(&self, _source: usize, _x: &[f64], _t: f64) -> f64 {
+        0.0
+    }
+
+    /// Moves `x` by one jump of the `source`, and returns what that pays. All that is random in it must come from `draws`.
+    fn apply_jump(&self, _source: usize, _x: &mut [f64], _t: f64, _draws: &mut Draws) -> f64 {
+        0.0
     }
 
     /// The vectorised formulas that `pde!` emits. Without them the solver calls the methods above.
@@ -216,6 +242,11 @@ macro_rules! problem_through_pointer {
                 dates() -> Vec<f64>;
                 exercise_on(date: usize, x: &[f64]) -> f64;
                 boundary_on(date: usize, x: &[f64]) -> Option<f64>;
+                payment_on(date: usize, x: &[f64]) -> f64;
+                state_on(date: usize, x: &[f64], out: &mut [f64]);
+                jump_sources() -> usize;
+                jump_intensity(source: usize, x: &[f64], t: f64) -> f64;
+                apply_jump(source: usize, x: &mut [f64], t: f64, draws: &mut Draws) -> f64;
                 __kernels() -> Option<&dyn Kernels>;
             }
         }

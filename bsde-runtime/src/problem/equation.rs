@@ -20,6 +20,8 @@ pub(crate) struct Formulas<'a> {
     pub context: Context,
     /// A vector on the far side of the correlation.
     correlated: Vec<Packet>,
+    /// The state that a date makes of the points.
+    pub(super) moved: Vec<Packet>,
     tolerates_failures: bool,
 }
 
@@ -48,6 +50,7 @@ impl<'a> Equation<'a> {
             kernels: self.problem().__kernels().unwrap_or(&self.pointwise),
             context: Context::new(self.setup.isa),
             correlated: Vec::new(),
+            moved: Vec::new(),
             tolerates_failures: false,
         }
     }

@@ -3,6 +3,7 @@
 //! Every slice has the shape `[packet][component]`, and all slices of one call hold the same number of
 //! packets: between 1 and 32, and usually 4 or more. Outputs are overwritten.
 
+pub use super::draws::Lots;
 use crate::Error;
 use crate::lanes::{Isa, Packet};
 
@@ -15,12 +16,14 @@ pub struct Context {
     pub packets: Vec<Packet>,
     /// The same, for numbers that do not depend on the sample.
     pub numbers: Vec<f64>,
+    /// What a kernel has made of a jump, until that is applied to the paths.
+    pub(crate) landing: Vec<Packet>,
 }
 
 impl Context {
     /// One with no scratch space yet.
     pub fn new(isa: Isa) -> Self {
-        Self { isa, packets: Vec::new(), numbers: Vec::new() }
+        Self { isa, packets: Vec::new(), numbers: Vec::new(), landing: Vec::new() }
     }
 }
 
@@ -201,7 +204,7 @@ pub struct Partials<'a> {
     pub grad: &'a mut [Packet],
 }
 
-/// The ways in which the paths of a problem can end before its horizon.
+/// What can happen to the paths of a problem beside their diffusion: early ends, dates and jumps.
 #[derive(Clone, Debug, Default)]
 pub struct Endings {
     /// The problem has no time, and no g.
@@ -210,12 +213,37 @@ pub struct Endings {
     pub is_autonomous: bool,
     /// The holder may stop at every moment.
     pub has_exercise: bool,
-    /// The holder may stop on some date.
-    pub has_dated_exercise: bool,
     /// For each face of the domain, whether its margin is known to read at most one coordinate.
     pub faces_along_axes: Vec<bool>,
     /// The dates as the user gave them. Equal ones act in this order.
     pub dates: Vec<f64>,
+    /// What acts on each of them.
+    pub acts: Vec<Acts>,
+    /// For each block of jumps, the number of its sources.
+    pub sources: Vec<usize>,
+}
+
+/// Which entries a date has.
+#[derive(Clone, Copy, Debug)]
+#[expect(missing_docs, reason = "the fields are the entries of an `at` block")]
+pub struct Acts {
+    pub exercise: bool,
+    pub domain: bool,
+    pub payment: bool,
+    pub state: bool,
+}
+
+/// At most one jump for each sample, from the sources of one block.
+#[derive(Clone, Copy, Debug)]
+pub struct Jumps<'a> {
+    /// The number of the block.
+    pub block: usize,
+    /// The time.
+    pub t: f64,
+    /// For each sample, the number of its source in the block, or a negative number if it does not jump.
+    pub sources: &'a [Packet],
+    /// One for each packet.
+    pub lots: &'a [Lots],
 }
 
 /// A formula that says where paths end, or what they pay there.
@@ -227,6 +255,8 @@ pub enum Rule {
     IsInside,
     /// V outside the domain.
     Boundary,
+    /// What a date pays to the paths inside its domain.
+    Payment,
 }
 
 /// The formulas of one problem. `t` is the time as the user wrote it, and σ is without its correlation.
@@ -251,6 +281,9 @@ pub trait Kernels: Sync {
     /// `abs` in b, σ or h. One under an index counts once for each value. Their number and order do not depend on `t`.
     fn switches(&self, t: f64, visit: &mut dyn FnMut(f64));
 
+    /// The same for each whole number that changes with t alone: a place in a table, `floor` or `ceil`.
+    fn stairs(&self, _t: f64, _visit: &mut dyn FnMut(f64)) {}
+
     /// The number of members in an entry of `Structure::families`.
     fn members(&self, _family: usize) -> usize {
         0
@@ -259,11 +292,20 @@ pub trait Kernels: Sync {
     /// The gradient by x of a coefficient whose adjoint is `Adjoint::Symbolic`. Only σ needs the vector `w`.
     fn adjoint(&self, _context: &mut Context, _of: Coefficient, _at: States<'_>, _w: &[Packet], _out: &mut [Packet]) {}
 
-    /// How paths can end early, or `None` if all run to a finite horizon.
+    /// It is `None` if all paths only diffuse, up to a finite horizon.
     fn endings(&self) -> Option<Endings>;
 
     /// A rule of the `date` with that place in `Endings::dates`, or else one that holds at every moment.
     fn rule(&self, context: &mut Context, of: Rule, date: Option<usize>, at: Points<'_>, out: &mut [Packet]);
+
+    /// x just after a `date` that has a `state`.
+    fn state(&self, context: &mut Context, date: usize, at: Points<'_>, out: &mut [Packet]);
+
+    /// The intensities of all sources in one `block` of jumps.
+    fn intensities(&self, context: &mut Context, block: usize, at: Points<'_>, out: &mut [Packet]);
+
+    /// Moves `x` where it jumps, and adds what the jumps pay to `payments`.
+    fn jump(&self, context: &mut Context, jumps: Jumps<'_>, x: &mut [Packet], payments: &mut [Packet]);
 
     /// The margins of all faces of the domain, which are positive inside. One that x has no say in may be infinite.
     fn margins(&self, context: &mut Context, at: Points<'_>, out: &mut [Packet]);

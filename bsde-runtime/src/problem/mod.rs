@@ -4,10 +4,12 @@ mod adjoint;
 mod correlation;
 mod defaults;
 mod definition;
+mod draws;
 pub mod generated;
 pub(crate) mod kernels;
 
 mod equation;
+mod nodes;
 mod noise_matrix;
 mod pointwise;
 mod rules;
@@ -15,8 +17,10 @@ mod setup;
 mod stopping;
 
 pub use definition::{Diffusion, Problem, State};
+pub use draws::Draws;
 pub(crate) use equation::{Equation, Formulas};
 pub(crate) use kernels::Points;
+pub(crate) use nodes::scanned_times;
 pub(crate) use noise_matrix::NoiseMatrix;
 pub(crate) use rules::Ruling;
 pub(crate) use setup::Setup;
@@ -40,6 +44,7 @@ pub(crate) mod tests {
             correlation: None,
             structure: Structure::UNKNOWN,
             stopping: None,
+            nodes: Vec::new(),
             vectorised: false,
             isa: Isa::best(),
         }

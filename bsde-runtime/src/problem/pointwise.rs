@@ -1,11 +1,14 @@
 //! Block kernels for a problem written by hand: its pointwise methods, called for one sample after another.
 
 use super::defaults::is_overridden;
-use super::kernels::{Context, Endings, Kernels, Partials, Points, Rule, Scalar, States, Structure};
-use super::{Diffusion, Problem, State};
+use super::kernels::{Acts, Context, Endings, Jumps, Kernels, Partials, Points, Rule, Scalar, States, Structure};
+use super::{Diffusion, Draws, Problem, State};
 use crate::Error;
 use crate::lanes::{LANES, Packet};
 use crate::numerics::dense::{dot, norm};
+
+/// Up to this many sources of jumps are a block each, and so get a hedge of their own. More share one.
+const MOST_BLOCKS: usize = 4;
 
 pub(super) struct Pointwise<'a>(pub &'a dyn Problem);
 
@@ -35,6 +38,28 @@ fn for_each_sample<const I: usize, const O: usize>(
 impl Pointwise<'_> {
     fn packets(&self, x: &[Packet]) -> usize {
         x.len() / self.0.dim()
+    }
+
+    /// The number of sources in each block of jumps. The first source of a block has the block's own number.
+    fn blocks(&self) -> Vec<usize> {
+        match self.0.jump_sources() {
+            sources @ ..=MOST_BLOCKS => vec![1; sources],
+            sources => vec![sources],
+        }
+    }
+
+    fn acts(&self, date: usize, start: &[f64]) -> Acts {
+        let moves = || {
+            let mut state = vec![0.0; start.len()];
+            self.0.state_on(date, start, &mut state);
+            state != start
+        };
+        Acts {
+            exercise: is_overridden(|| self.0.exercise_on(date, start) != f64::NEG_INFINITY),
+            domain: true,
+            payment: is_overridden(|| self.0.payment_on(date, start) != 0.0),
+            state: is_overridden(moves),
+        }
     }
 
     fn multiply(&self, x: &[Packet], t: f64, vector: &[Packet], out: &mut [Packet], transposed: bool) {
@@ -93,12 +118,12 @@ impl Kernels for Pointwise<'_> {
             is_stationary: problem.horizon() == f64::INFINITY,
             is_autonomous: problem.horizon() == f64::INFINITY,
             has_exercise: is_overridden(|| problem.exercise(&start, 0.0) != f64::NEG_INFINITY),
-            has_dated_exercise: (0..dates.len())
-                .any(|date| is_overridden(|| problem.exercise_on(date, &start) != f64::NEG_INFINITY)),
+            acts: (0..dates.len()).map(|date| self.acts(date, &start)).collect(),
+            sources: self.blocks(),
             faces_along_axes: vec![false; problem.faces()],
             dates,
         };
-        let has_none = endings.dates.is_empty() && endings.faces_along_axes.is_empty();
+        let has_none = endings.dates.is_empty() && endings.faces_along_axes.is_empty() && endings.sources.is_empty();
         (endings.is_stationary || endings.has_exercise || !has_none).then_some(endings)
     }
 
@@ -110,8 +135,32 @@ impl Kernels for Pointwise<'_> {
                 (Rule::IsInside, _) => f64::from(date.and_then(|date| self.0.boundary_on(date, x)).is_none()),
                 (Rule::Boundary, None) => self.0.boundary(x, at.t),
                 (Rule::Boundary, Some(date)) => self.0.boundary_on(date, x).unwrap_or(0.0),
+                (Rule::Payment, _) => date.map_or(0.0, |date| self.0.payment_on(date, x)),
             };
         });
+    }
+
+    fn state(&self, _: &mut Context, date: usize, at: Points<'_>, out: &mut [Packet]) {
+        for_each_sample(self.packets(at.x), [at.x], [out], |[x], [out]| self.0.state_on(date, x, out));
+    }
+
+    fn intensities(&self, _: &mut Context, block: usize, at: Points<'_>, out: &mut [Packet]) {
+        for_each_sample(self.packets(at.x), [at.x], [out], |[x], [out]| {
+            out.iter_mut()
+                .zip(block..)
+                .for_each(|(intensity, source)| *intensity = self.0.jump_intensity(source, x, at.t));
+        });
+    }
+
+    fn jump(&self, _: &mut Context, jumps: Jumps<'_>, x: &mut [Packet], payments: &mut [Packet]) {
+        let dim = self.0.dim();
+        for (sample, source) in Packet::numbers(jumps.sources).enumerate().filter(|&(_, source)| source >= 0.0) {
+            let (packet, lane, mut point) =
+                (sample / LANES, sample % LANES, Vec::from_iter(Packet::sample(x, dim, sample)));
+            let draws = &mut Draws::of_lane(jumps.lots[packet], lane);
+            payments[packet].0[lane] += self.0.apply_jump(jumps.block + source as usize, &mut point, jumps.t, draws);
+            x[packet * dim..].iter_mut().zip(point).for_each(|(packet, number)| packet.0[lane] = number);
+        }
     }
 
     fn margins(&self, _: &mut Context, at: Points<'_>, out: &mut [Packet]) {

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::correlation::Correlation;
 use super::kernels::{Adjoint, Coefficient, Dependence, Kernels, Structure};
+use super::nodes::node_times;
 use super::pointwise::Pointwise;
 use super::{Diffusion, Problem, Stopping};
 use crate::Error;
@@ -23,8 +24,10 @@ pub(crate) struct Setup {
     pub form: Diffusion,
     pub correlation: Option<Correlation>,
     pub structure: Structure,
-    /// It is `None` if every path runs to a finite horizon.
+    /// It is `None` if all paths only diffuse, up to a finite horizon.
     pub stopping: Option<Arc<Stopping>>,
+    /// The rising times at which a table in t reaches a node.
+    pub nodes: Vec<f64>,
     /// Whether the problem brings its own kernels.
     pub vectorised: bool,
     pub isa: Isa,
@@ -76,11 +79,12 @@ impl Setup {
         }
         let stopping = endings.map(|endings| Stopping::new(endings, horizon).map(Arc::new)).transpose()?;
         let correlation = problem.correlation().map(|matrix| Correlation::factor(&matrix, noise)).transpose()?;
-        Ok(Self {
+        let setup = Self {
             dim,
             noise,
             horizon: if is_stationary { 1.0 } else { horizon },
             stopping,
+            nodes: Vec::new(),
             start,
             spread,
             form,
@@ -88,7 +92,8 @@ impl Setup {
             structure: kernels.structure(),
             vectorised: problem.__kernels().is_some(),
             isa,
-        })
+        };
+        Ok(Self { nodes: node_times(&setup, kernels)?, ..setup })
     }
 
     /// Converts between the solver's time, which ends at g, and the user's. It is its own inverse.
@@ -108,6 +113,15 @@ impl Setup {
     /// Whether paths can leave a domain at any moment.
     pub fn has_domain(&self) -> bool {
         self.stopping.as_ref().is_some_and(|stopping| stopping.has_domain())
+    }
+
+    /// For each block of jumps, the number of its sources.
+    pub fn sources(&self) -> &[usize] {
+        self.stopping.as_ref().map_or(&[], |stopping| &stopping.sources)
+    }
+
+    pub fn has_jumps(&self) -> bool {
+        self.sources().iter().any(|&sources| sources > 0)
     }
 
     pub fn has_spread(&self) -> bool {

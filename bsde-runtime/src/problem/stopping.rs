@@ -1,6 +1,6 @@
-//! What is read once of the ways in which paths end early: exercise, a domain, and dates.
+//! What is read once of all that stops or interrupts the diffusion: exercise, a domain, dates and jumps.
 
-use super::kernels::Endings;
+use super::kernels::{Acts, Endings};
 use crate::Error;
 
 /// Times that are closer than this share of the horizon differ by rounding, and count as one.
@@ -8,6 +8,8 @@ pub(crate) const SAME_TIME: f64 = 1e-12;
 /// Each date takes at least one step of every path, and one slice of the model.
 const MOST_DATES: usize = 20_000;
 const MOST_FACES: usize = 4_000_000;
+/// The intensity of each source is computed at each step.
+const MOST_SOURCES: usize = 1_000_000;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Stopping {
@@ -21,6 +23,10 @@ pub(crate) struct Stopping {
     pub faces_along_axes: Vec<bool>,
     /// They rise, and may include zero and the horizon.
     pub dates: Vec<Date>,
+    /// The entries of each of the user's dates.
+    pub acts: Vec<Acts>,
+    /// For each block of jumps, the number of its sources.
+    pub sources: Vec<usize>,
 }
 
 /// One time on which something happens.
@@ -34,18 +40,26 @@ pub(crate) struct Date {
 impl Stopping {
     /// `horizon` is as the user gave it.
     pub fn new(endings: Endings, horizon: f64) -> Result<Self, Error> {
-        let Endings { is_stationary, is_autonomous, has_exercise, has_dated_exercise, faces_along_axes, dates } =
-            endings;
+        let Endings { is_stationary, is_autonomous, has_exercise, faces_along_axes, dates, acts, sources } = endings;
         if is_stationary && !dates.is_empty() {
             return Err(Error::problem("a stationary problem has no `dates`: remove them, or give a finite `horizon`"));
+        }
+        let count = sources.iter().fold(0, |count: usize, &more| count.saturating_add(more));
+        if count > MOST_SOURCES {
+            return Err(Error::problem(format!(
+                "it has {count} sources of jumps, but may have at most {MOST_SOURCES}: join some into one `poisson` \
+                 source that draws which of them acts"
+            )));
         }
         Ok(Self {
             is_stationary,
             is_autonomous,
             is_american: has_exercise,
-            has_exercise: has_exercise || has_dated_exercise,
+            has_exercise: has_exercise || acts.iter().any(|acts| acts.exercise),
             faces_along_axes,
             dates: merged(&dates, horizon)?,
+            acts,
+            sources,
         })
     }
 
@@ -62,6 +76,11 @@ impl Stopping {
 
     pub fn has_domain(&self) -> bool {
         self.faces() > 0
+    }
+
+    /// Whether V just after the date is another function of x than V just before it, for a path that goes on.
+    pub fn pays_or_moves(&self, date: &Date) -> bool {
+        date.events.iter().any(|&event| self.acts[event].payment || self.acts[event].state)
     }
 
     /// The date at time `t`, up to rounding.

@@ -6,11 +6,11 @@ use super::answer::Answer;
 use super::fates::{EndReason, Fates, PathEnd};
 use crate::Error;
 use crate::lanes::{GROUP, Packet};
-use crate::model::{Blend, Feedback, Ito, Jet, Model};
+use crate::model::{Blend, Feedback, Ito, Jet, Model, Ruled};
 use crate::numerics::blocks::try_reduce;
 use crate::paths::{
-    Calendar, Exits, Motion, OwnControl, Place, Purpose, Push, Steering, Stream, Timeline, Together, Visitor, Walk,
-    WalkBuffers, Walker,
+    Calendar, Exits, JumpLaw, Motion, OwnControl, Place, Purpose, Push, Steering, Stream, Timeline, Together, Visitor,
+    Walk, WalkBuffers, Walker,
 };
 use crate::problem::{Equation, Formulas, Points};
 use crate::stopping::{Exit, date_of};
@@ -21,7 +21,7 @@ const LIFETIMES: usize = 10;
 /// A group of paths at one grid time.
 pub(crate) struct Visit<'v, 'a> {
     pub formulas: &'v mut Formulas<'a>,
-    /// V and ∇V there, for a path that goes on.
+    /// V and ∇V there, just before any date, for a path that goes on.
     pub jet: &'v mut Jet,
     pub ito: &'v mut Ito,
     pub model: Blend<'v>,
@@ -55,6 +55,9 @@ struct Observing<'a, F> {
     model: &'a Model,
     timeline: &'a Timeline,
     exit_lots: Option<Stream>,
+    jumps: Option<JumpLaw>,
+    /// Where the paths go on from after a date that moves them.
+    after: Vec<Packet>,
     fates: Fates,
     steering: Box<dyn Steering + 'a>,
     jet: Jet,
@@ -65,22 +68,35 @@ struct Observing<'a, F> {
 
 impl<F: FnMut(Visit<'_, '_>) -> Result<(), Error>> Visitor for Observing<'_, F> {
     fn arrive(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>) -> Result<(), Error> {
-        let Self { jet, ito, count, visit, fates, .. } = self;
+        let Self { jet, ito, count, visit, fates, after, .. } = self;
         let (setup, model, x) = (formulas.setup, self.model.at(self.timeline.time(place.moment)), place.points.x);
-        jet.evaluate(formulas, model, x)?;
-        if setup.stopping.is_some() {
-            jet.y = jet.y.max(&model.parts()[0].1.floor());
-            let ruling =
-                formulas.ruling_anywhere(Points { x, t: model.t }, date_of(setup, self.timeline, place.moment))?;
-            let end = |reason| move |_| PathEnd { t: setup.convert_time(model.t), index: place.moment, reason };
-            fates.end(setup.isa, &ruling.stops(&jet.y), (x, &ruling.exercise), end(EndReason::Exercise));
-            fates.end(setup.isa, &ruling.is_out, (x, &ruling.boundary), end(EndReason::Boundary));
+        let (at, date) = (Points { x, t: model.t }, date_of(setup, self.timeline, place.moment));
+        let Some(stopping) = &setup.stopping else {
+            jet.evaluate(formulas, model, x)?;
+            return visit(Visit { formulas, jet, ito, model, x, step: place.moment, count: *count, fates });
+        };
+        let ruling = formulas.ruling_anywhere(at, date, after)?;
+        jet.evaluate(formulas, model, at.moved_to(after).x)?;
+        jet.y = jet.y.max(&model.parts()[0].1.floor());
+        let end = |reason| move |_| PathEnd { t: setup.convert_time(model.t), index: place.moment, reason };
+        fates.end(setup.isa, &ruling.stops(&jet.y), (x, &ruling.exercise), end(EndReason::Exercise));
+        fates.end(setup.isa, &ruling.is_out, (x, &ruling.boundary), end(EndReason::Boundary));
+        if date.is_some_and(|date| stopping.pays_or_moves(date)) {
+            Ruled { value: jet.y, gradient: jet.grad, .. } = Ruled::at(formulas, self.model, at, true)?;
         }
         visit(Visit { formulas, jet, ito, model, x, step: place.moment, count: *count, fates })
     }
 
     fn exit_lots(&self) -> Option<Stream> {
         self.exit_lots
+    }
+
+    fn jump_law(&self) -> Option<JumpLaw> {
+        self.jumps
+    }
+
+    fn state_after_date(&self) -> &[Packet] {
+        &self.after
     }
 
     fn exit(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>, until: f64, exits: &Exits) -> Result<(), Error> {
@@ -140,7 +156,20 @@ impl Answer {
             let visit = |at: Visit<'_, '_>| visit(state, at);
             let (jet, ito, fates) = (Jet::default(), Ito::default(), Fates::default());
             let exit_lots = setup.has_domain().then(|| stream.purpose(Purpose::Exit));
-            let mut visitor = Observing { model, timeline, exit_lots, fates, steering, jet, ito, count, visit };
+            let jumps = JumpLaw::own(setup, stream);
+            let mut visitor = Observing {
+                model,
+                timeline,
+                exit_lots,
+                jumps,
+                after: Vec::new(),
+                fates,
+                steering,
+                jet,
+                ito,
+                count,
+                visit,
+            };
             let walk = Walk { timeline, noise: &stream, motion, until: timeline.steps() };
             let (mut walkers, formulas) = ([Walker::scattered(setup, stream)], &mut equation.formulas());
             // Paths that begin outside the domain end there, whatever the formulas make of them.

@@ -21,6 +21,8 @@ pub(super) struct Account {
     pub total: Group,
     /// The same without the hedge, plus each offer to stop. Two grids that agree in it have no bias between them.
     pub unhedged: Group,
+    /// The sum of `Passage::jump_signature`, in which they must agree too.
+    pub jump_signature: Group,
     /// One holder for each grid, who may stop only at the moments of that grid, and then `OFFBEAT`.
     holders: [Holder; GRIDS + 1],
     /// The most that stopping has offered, and the negative payments that its rule assumes away.
@@ -46,6 +48,7 @@ impl Account {
         weight: Group::ONE,
         total: Group::ZERO,
         unhedged: Group::ZERO,
+        jump_signature: Group::ZERO,
         holders: [Holder { holds: Group::ONE, banked: Group::ZERO }; GRIDS + 1],
         best_offer: Group::splat(f64::NEG_INFINITY),
         shortfall: Group::ZERO,
@@ -179,9 +182,11 @@ impl Ledger for Accounts {
         account.log_ratio += account.weight.select(&passage.omitted_log_ratio, &Group::ZERO);
         account.reweigh(passage.ratio, passage.value);
         let (held, flow) = (account.held_weight(), account.weight * passage.carry.flow);
-        account.hedge_square += held * held * passage.hedge * passage.hedge;
+        let hedge = passage.hedge + passage.jump_hedge;
+        account.hedge_square += held * held * hedge * hedge;
+        account.jump_signature += passage.jump_signature;
         account.pay(flow);
-        account.total = account.total - account.weight * passage.hedge;
+        account.total = account.total - account.weight * hedge;
         account.weight = account.weight * passage.carry.discount;
         account.end(&passage.exit.has_left, &passage.exit.payoff);
     }
@@ -193,7 +198,11 @@ impl Ledger for Accounts {
             if self.has_exercise {
                 self.offer(&arrival);
             }
-            self.grids[place.grid].end(&ruling.is_out, &ruling.boundary);
+            let account = &mut self.grids[place.grid];
+            account.end(&ruling.is_out, &ruling.boundary);
+            if !ruling.payment.is_zero() {
+                account.pay(account.weight * ruling.payment);
+            }
         }
         let account = &mut self.grids[place.grid];
         if arrival.is_last {
@@ -203,7 +212,7 @@ impl Ledger for Accounts {
             self.snapshots.push(Snapshot {
                 moment: place.moment,
                 slice: arrival.slice_number,
-                x: place.points.x.to_vec(),
+                x: arrival.after.to_vec(),
                 weight,
                 total,
             });

@@ -12,9 +12,9 @@ use super::times::date_of;
 use crate::Error;
 use crate::estimate::{Budget, Coverage, Distrust, ErrorBar, Lever, SCRAMBLES, Source, Terms};
 use crate::lanes::{Group, PACKETS, Packet};
-use crate::model::Jet;
+use crate::model::{Jet, Model};
 use crate::numerics::blocks::concatenate;
-use crate::problem::{Points, Ruling};
+use crate::problem::{Formulas, Points, Ruling};
 
 /// A finding voids the bar if it is over this share of the value's size.
 const MATERIAL: f64 = 1e-3;
@@ -60,22 +60,27 @@ pub(crate) struct Appraisal {
     pub z_error: f64,
 }
 
+/// What the rules of time zero make of the start, and the model's value of going on from there.
+pub(crate) fn at_start(formulas: &mut Formulas<'_>, model: &Model) -> Result<(Ruling, f64), Error> {
+    let (setup, mut after, mut jet) = (formulas.setup, Vec::new(), Jet::default());
+    let at = Points { x: &Packet::repeated(&setup.start, PACKETS), t: 0.0 };
+    let ruling = formulas.ruling(at, 0.0, date_of(setup, &model.timeline, 0), &mut after)?;
+    jet.evaluate_value(formulas, model.slice_at(0, 0.0), at.moved_to(&after).x).map(|()| (ruling, jet.y[0]))
+}
+
 impl Estimate {
     /// Walks the first `groups`, and probes h on them.
     pub fn survey(sampler: &Sampler<'_>, groups: usize, is_rough: bool) -> Result<Self, Error> {
-        let (setup, stopping, timeline) = (sampler.ground.setup(), sampler.ground.stopping, &sampler.design.timeline);
-        let (formulas, at) =
-            (&mut sampler.ground.equation.formulas(), Points { x: &Packet::repeated(&setup.start, PACKETS), t: 0.0 });
-        let start = formulas.ruling(at, 0.0, date_of(setup, timeline, 0))?;
-        let mut jet = Jet::default();
-        jet.evaluate_value(formulas, sampler.model.slice_at(0, 0.0), at.x)?;
+        let (setup, stopping) = (sampler.ground.setup(), sampler.ground.stopping);
+        let formulas = &mut sampler.ground.equation.formulas();
+        let (start, going_on) = at_start(formulas, sampler.model)?;
         let first_look = |sum: &mut f64, tools: &mut Tools<'_>, group| {
             sampler
                 .walk(tools, group, 0)
                 .map(|walked| *sum += walked.accounts.lower(0, 0).mean() / CENTRING_GROUPS as f64)
         };
         let centre = match sampler.model.slices[0].placement {
-            Some(_) => jet.y[0],
+            Some(_) => going_on,
             None => sampler.fold(0..CENTRING_GROUPS, || 0.0, first_look, |a, b| a + b)?,
         };
         let mut estimate = Self {

@@ -6,6 +6,7 @@
 
 use super::fitted::{Fitted, SAMPLED_GROUPS, SAMPLED_TIMES, Sample, cap_on_z, report};
 use super::increments::Expander;
+use super::jump_hedge::{Destination, JumpHedger, Jumped};
 use super::lead::steering;
 use super::plan::{Ground, Plan};
 use super::rates::{Exit, Rates};
@@ -17,7 +18,7 @@ use crate::lanes::{Group, Isa, Packet};
 use crate::model::{Blend, Chart, Charted, Jet, Model, Placement, Slice, Space, Tangent};
 use crate::numerics::blocks::{PerThread, concatenate, try_reduce};
 use crate::paths::{
-    Checkpoints, Exits, Place, Purpose, Push, Steering, Stream, Stride, Timeline, Visitor, WalkBuffers,
+    Checkpoints, Exits, JumpLaw, Leap, Place, Purpose, Push, Steering, Stream, Stride, Timeline, Visitor, WalkBuffers,
 };
 use crate::problem::kernels::Dependence;
 use crate::problem::{Formulas, Points};
@@ -57,6 +58,9 @@ struct Worker<'a> {
     tangent: Tangent,
     charted: Charted,
     expander: Expander,
+    hedger: JumpHedger,
+    /// Where a date leaves the paths.
+    after: Vec<Packet>,
 }
 
 /// What all groups share at one step.
@@ -85,8 +89,8 @@ pub(crate) fn fit_backward(
     let (setup, timeline) = (ground.setup(), &ground.stops.timeline(plan.steps));
     let (space, pairs, count) = (&plan.layout.space(setup.dim), &plan.layout.pairs(), timeline.steps());
     let ([fitted, held_out], formulas) = (plan.groups(), &mut ground.equation.formulas());
-    let track = |group| Track::new(Trail::new(ground, formulas, plan.stream.purpose(Purpose::Fit).at(group)));
-    let mut tracks: Vec<Track> = (0..fitted + held_out).map(track).collect();
+    let track = |group| Trail::new(ground, formulas, plan.stream.purpose(Purpose::Fit).at(group)).map(Track::new);
+    let mut tracks: Vec<Track> = (0..fitted + held_out).map(track).collect::<Result<_, _>>()?;
     let (mut regression, workers) = (SliceFit::new(setup, fitted, held_out), PerThread::new());
     let new_worker = || Worker::new(ground, timeline, steering(setup, guide, plan.lead));
     let each_track = |tracks: &mut [Track],
@@ -160,6 +164,8 @@ impl<'a> Worker<'a> {
             tangent: Tangent::new(ground.setup()),
             charted: Charted::default(),
             expander: Expander::default(),
+            hedger: JumpHedger::default(),
+            after: Vec::new(),
         }
     }
 
@@ -173,28 +179,31 @@ impl<'a> Worker<'a> {
 
     /// Takes the step and sets its equations. Returns the least that any path is paid in it, or at its end.
     fn write_rows(&mut self, stage: Stage<'_>, track: &mut Track) -> Result<f64, Error> {
-        let Self { formulas, mover, steering, charted, expander, .. } = self;
+        let Self { formulas, mover, steering, charted, expander, hedger, after, .. } = self;
         let (setup, stream, Stage { step, timeline, .. }) = (formulas.setup, track.trail.stream, stage);
         let mut steered = Steered::new(mover.ground, &mut **steering, stream);
         let x = track.trail.at(formulas, mover, &mut steered, stage.checkpoints, step)?.to_vec();
         track.exit = Exit::NONE;
-        let mut recorder = Recorder { steered, stage, chart: &mut charted.chart, expander, track };
+        let mut recorder =
+            Recorder { steered, stage, chart: &mut charted.chart, expander, hedger, jumped: Jumped::default(), track };
         let end = mover.take_step(formulas, (x.clone(), step), stream, &mut recorder)?;
+        let jumped = recorder.jumped;
 
         let (arrival, is_last) = (timeline.moments[step + 1], step + 1 == timeline.steps());
         let date = date_of(setup, timeline, step + 1);
-        let ruling = formulas.ruling(Points { x: &end, t: arrival.t }, arrival.margin, date)?;
+        let ruling = formulas.ruling(Points { x: &end, t: arrival.t }, arrival.margin, date, after)?;
         if is_last {
-            formulas.terminal(&end, arrival.t, &mut track.value.0, None)?;
+            formulas.terminal(if after.is_empty() { &end } else { after }, arrival.t, &mut track.value.0, None)?;
             track.worth = track.value;
         }
         let held = ruling.if_held(&track.worth);
         let stops = ruling.stops(&track.value.max(&stage.later.floor()));
         track.earned = track.exit.has_left.select(&track.exit.payoff, &stops.select(&ruling.exercise, &held));
-        let paid = track
-            .exit
-            .has_left
-            .select(&track.exit.payoff, &if is_last { ruling.before(&track.value) } else { ruling.boundary });
+        track.earned += jumped.paid - jumped.hedge;
+        let paid = track.exit.has_left.select(
+            &track.exit.payoff,
+            &if is_last { ruling.before(&track.value) } else { ruling.if_held(&Group::ZERO) },
+        );
 
         // The rates that were taken at a stop belong to its other side.
         track.end_rates = (arrival.margin == 0.0 && !is_last).then_some(track.rates);
@@ -206,7 +215,7 @@ impl<'a> Worker<'a> {
         track.rows.target = track.target(stage, self.formulas.setup.isa);
         track.forgotten = (track.exit.has_left + stops + ruling.is_out).select(&Group::ZERO, &track.forgotten);
         let source = Rates::unsteered_source(&self.tangent, &self.jet) + self.tangent.h.abs() * ROUNDING;
-        Ok(paid.numbers().chain(source.numbers()).fold(0.0, f64::min))
+        Ok(paid.numbers().chain(source.numbers()).fold(jumped.least_payment, f64::min))
     }
 
     /// Moves the track to the beginning of the step, under the `slice` that was fitted there. Of each residual, the
@@ -242,6 +251,8 @@ struct Recorder<'a, 's> {
     stage: Stage<'a>,
     chart: &'a mut Chart,
     expander: &'a mut Expander,
+    hedger: &'a mut JumpHedger,
+    jumped: Jumped,
     track: &'a mut Track,
 }
 
@@ -252,6 +263,17 @@ impl Visitor for Recorder<'_, '_> {
 
     fn exit_lots(&self) -> Option<Stream> {
         self.steered.exit_lots()
+    }
+
+    fn jump_law(&self) -> Option<JumpLaw> {
+        self.steered.jump_law().map(|law| JumpLaw { casts_shadows: true, ..law })
+    }
+
+    fn leap(&mut self, formulas: &mut Formulas<'_>, moment: usize, leap: &Leap) -> Result<(), Error> {
+        let Stage { timeline, space, later, .. } = self.stage;
+        let blend = Blend::single(space, later, timeline.time(moment));
+        let destination = Destination::new(formulas.setup, timeline, moment, blend);
+        self.hedger.account(formulas, leap, &self.track.exit, Some(destination)).map(|jumped| self.jumped = jumped)
     }
 
     fn steer(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>, push: Push<'_>) -> Result<(), Error> {

@@ -1,13 +1,14 @@
 //! Walks paths under a finished model, and tells a ledger what each step has earned and hedged.
 
 use super::increments::{Expander, Increments};
+use super::jump_hedge::{Destination, JumpHedger, Jumped};
 use super::lead::{Lead, Leader};
 use super::rates::{Carry, Exit, Rates};
 use super::times::{GRIDS, date_of};
 use crate::Error;
 use crate::lanes::{GROUP, Group, Packet};
 use crate::model::{Jet, Model, Slice, Tangent};
-use crate::paths::{Exits, Place, Push, Stream, Stride, Timeline, Visitor};
+use crate::paths::{Exits, JumpLaw, JumpScouts, Leap, Place, Push, Stream, Stride, Timeline, Visitor};
 use crate::problem::{Formulas, Points, Ruling, Setup};
 
 /// One step of one grid.
@@ -15,7 +16,11 @@ use crate::problem::{Formulas, Points, Ruling, Setup};
 pub(super) struct Passage {
     /// The model's value of going on, at the beginning of the step.
     pub value: Group,
+    /// That of the diffusion, and that of the jumps.
     pub hedge: Group,
+    pub jump_hedge: Group,
+    /// As `Leap::signature`.
+    pub jump_signature: Group,
     pub carry: Carry,
     pub exit: Exit,
     pub dt: f64,
@@ -31,7 +36,9 @@ pub(super) struct Arrival<'a> {
     /// The number of the coarsest grid that has this moment.
     pub coarsest_grid: usize,
     pub ruling: &'a Ruling,
-    /// The model's value of going on. At the horizon it is g.
+    /// Where the paths go on from, after any date.
+    pub after: &'a [Packet],
+    /// The model's value of going on from there. At the horizon it is g.
     pub jet: &'a Jet,
     pub slice: &'a Slice,
     pub slice_number: usize,
@@ -70,6 +77,14 @@ pub(crate) enum Tilt {
     Weighted(Lead, usize),
     /// Nothing makes up for it. The journey only keeps the logarithm of each path's likelihood ratio.
     Scouting(Lead),
+    /// The same with unusual jumps, in place of a drift.
+    ScoutingJumps(JumpScouts),
+}
+
+impl Tilt {
+    pub fn is_scouting(self) -> bool {
+        matches!(self, Self::Scouting(_) | Self::ScoutingJumps(_))
+    }
 }
 
 /// The multiple of a lead that one scout of a group follows.
@@ -81,6 +96,7 @@ pub(super) fn scout_share(path: usize) -> f64 {
 #[derive(Default)]
 struct Pending {
     step: Option<Passage>,
+    paid_by_jumps: Group,
     rates: Rates,
     shift: Vec<Packet>,
     weights: Option<Group>,
@@ -97,6 +113,10 @@ pub(super) struct Luggage {
     exit: Exit,
     /// Under `Tilt::Scouting`, the logarithm of the present step's likelihood ratio.
     log_ratio: Group,
+    hedger: JumpHedger,
+    jumped: Option<Jumped>,
+    /// Where the paths go on from after a date that moves them.
+    after: Vec<Packet>,
 }
 
 impl Luggage {
@@ -110,6 +130,9 @@ impl Luggage {
             pending: Default::default(),
             exit: Exit::NONE,
             log_ratio: Group::ZERO,
+            hedger: JumpHedger::default(),
+            jumped: None,
+            after: Vec::new(),
         }
     }
 
@@ -127,6 +150,7 @@ pub(super) struct Journey<'a, L> {
     pub pairs: &'a [[usize; 2]],
     pub tilt: Tilt,
     pub lots: Option<Stream>,
+    pub jumps: Option<JumpLaw>,
     pub luggage: &'a mut Luggage,
     pub ledger: &'a mut L,
 }
@@ -154,6 +178,15 @@ impl<L: Ledger> Visitor for Journey<'_, L> {
         self.lots
     }
 
+    fn jump_law(&self) -> Option<JumpLaw> {
+        let scouts = if let Tilt::ScoutingJumps(scouts) = self.tilt { Some(scouts) } else { None };
+        self.jumps.map(|law| JumpLaw { casts_shadows: self.hedges(), scouts, ..law })
+    }
+
+    fn state_after_date(&self) -> &[Packet] {
+        &self.luggage.after
+    }
+
     fn has_finished(&self) -> bool {
         self.ledger.has_finished()
     }
@@ -161,22 +194,28 @@ impl<L: Ledger> Visitor for Journey<'_, L> {
     fn arrive(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>) -> Result<(), Error> {
         let (setup, moment) = (formulas.setup, self.timeline.moments[place.moment]);
         let (slice, is_last) = (self.slice_of(setup, place.moment), self.is_last(setup, place.moment));
-        let Luggage { jet, tangent, pending, .. } = &mut *self.luggage;
-        tangent.of_model(formulas, self.model.slice_at(slice, place.points.t), place.points.x, jet)?;
+        let Luggage { jet, tangent, pending, after, .. } = &mut *self.luggage;
         let (date, pending) = (date_of(setup, self.timeline, place.moment), &mut pending[place.grid]);
+        let ruling = &formulas.ruling(Points { t: moment.t, ..place.points }, moment.margin, date, after)?;
+        let (blend, onward) = (self.model.slice_at(slice, place.points.t), place.points.moved_to(after).x);
+        jet.evaluate(formulas, blend, onward)?;
+        tangent.of_jet(formulas, blend, place.points.x, jet)?;
         if let Some(mut passage) = pending.step.take() {
             // The model holds V after a date, which is not what h saw on the way there.
-            let is_beyond = date.is_some() && setup.is_nonlinear();
+            let is_beyond = date.is_some() && setup.is_nonlinear() || !after.is_empty() && !pending.shift.is_empty();
             let end = if is_beyond { pending.rates } else { Rates::new(setup.isa, tangent, jet, &pending.shift) };
             passage.carry = pending.rates.carry(setup.isa, &end, passage.dt, &passage.exit);
+            if self.jumps.is_some() {
+                passage.carry.flow += passage.carry.discount * pending.paid_by_jumps;
+            }
             self.ledger.pass(place.grid, &passage);
         }
-        let ruling = &formulas.ruling(Points { t: moment.t, ..place.points }, moment.margin, date)?;
-        let (slice_number, slice) = (slice, &self.model.slices[slice]);
-        self.ledger.arrive(
-            formulas,
-            Arrival { place, coarsest_grid: moment.coarsest_grid, ruling, jet, slice, slice_number, is_last },
-        )
+        if !after.is_empty() {
+            tangent.of_jet(formulas, blend, onward, jet)?;
+        }
+        let (slice_number, slice, coarsest_grid) = (slice, &self.model.slices[slice], moment.coarsest_grid);
+        let arrival = Arrival { place, coarsest_grid, ruling, after: onward, jet, slice, slice_number, is_last };
+        self.ledger.arrive(formulas, arrival)
     }
 
     fn cross(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>) -> Result<(), Error> {
@@ -194,7 +233,7 @@ impl<L: Ledger> Visitor for Journey<'_, L> {
         tangent.hand_over_pull(push.shift);
         (*exit, *log_ratio) = (Exit::NONE, Group::ZERO);
         match self.tilt {
-            Tilt::None => {}
+            Tilt::None | Tilt::ScoutingJumps(_) => {}
             Tilt::Weighted(lead, defensive) => push.tilt(isa, leader.drift(formulas, lead, place.points)?, defensive),
             Tilt::Scouting(lead) => {
                 let drift = leader.drift(formulas, lead, place.points)?;
@@ -210,9 +249,16 @@ impl<L: Ledger> Visitor for Journey<'_, L> {
         Exit::new(formulas, exits, [place.points.t, until]).map(|exit| self.luggage.exit = exit)
     }
 
+    fn leap(&mut self, formulas: &mut Formulas<'_>, moment: usize, leap: &Leap) -> Result<(), Error> {
+        let blend = self.model.slice_at(self.slice_of(formulas.setup, moment), self.timeline.time(moment));
+        let destination = self.hedges().then(|| Destination::new(formulas.setup, self.timeline, moment, blend));
+        let Luggage { hedger, exit, jumped, .. } = &mut *self.luggage;
+        hedger.account(formulas, leap, exit, destination).map(|account| *jumped = Some(account))
+    }
+
     fn leave(&mut self, formulas: &mut Formulas<'_>, stride: Stride<'_>) {
         let (isa, is_hedged) = (formulas.setup.isa, self.hedges());
-        let Luggage { jet, expander, increments, pending, exit, log_ratio, .. } = &mut *self.luggage;
+        let Luggage { jet, expander, increments, pending, exit, log_ratio, jumped, .. } = &mut *self.luggage;
         let (pending, charted, mut hedge) = (&mut pending[stride.grid], &mut jet.evaluator.charted, Group::ZERO);
         if is_hedged {
             let own = charted.twists.iter().map(|&(pair, _)| pair).filter(|_| self.pairs.is_empty());
@@ -228,7 +274,7 @@ impl<L: Ledger> Visitor for Journey<'_, L> {
             self.ledger.expand(increments);
         }
         let ratio = match self.tilt {
-            Tilt::None | Tilt::Scouting(_) => Group::ONE,
+            Tilt::None | Tilt::Scouting(_) | Tilt::ScoutingJumps(_) => Group::ONE,
             Tilt::Weighted(..) => {
                 let weights = stride.weights.values(isa);
                 weights.ratio(pending.weights.replace(weights).unwrap_or(Group::ONE))
@@ -237,14 +283,26 @@ impl<L: Ledger> Visitor for Journey<'_, L> {
         pending.shift.clone_from(stride.shift);
         stride.motion.carry_shift(isa, &mut pending.shift, [stride.from, stride.to]);
         let carry = Carry { discount: Group::ONE, flow: Group::ZERO };
-        pending.step = Some(Passage {
+        let mut passage = Passage {
             value: jet.y,
             hedge,
+            jump_hedge: Group::ZERO,
+            jump_signature: Group::ZERO,
             carry,
             exit: *exit,
             dt: stride.dt,
             ratio,
             omitted_log_ratio: *log_ratio,
-        });
+        };
+        if let Some(jumped) = jumped.take() {
+            // The step's own discount depends on the jumps, and a hedge under it would not have the mean zero.
+            passage.jump_hedge = jumped.hedge * isa.exp(pending.rates.growth * stride.dt);
+            (passage.jump_signature, pending.paid_by_jumps) = (jumped.signature, jumped.paid);
+            match self.tilt {
+                Tilt::ScoutingJumps(_) => passage.omitted_log_ratio += jumped.log_ratio,
+                _ => passage.ratio = passage.ratio * isa.exp(jumped.log_ratio),
+            }
+        }
+        pending.step = Some(passage);
     }
 }

@@ -6,7 +6,7 @@ use super::plan::Ground;
 use crate::Error;
 use crate::lanes::{PACKETS, Packet};
 use crate::model::Model;
-use crate::paths::{Calendar, Purpose, Stream, Walk, WalkBuffers, Walker};
+use crate::paths::{Calendar, JumpLaw, Purpose, Stream, Walk, WalkBuffers, Walker};
 
 /// The lifetime must lie between the inverse of this and this, and take at most `MOST_STEPS` stable steps.
 const LONGEST: f64 = 1e12;
@@ -28,8 +28,8 @@ pub(super) fn endless(cap: impl std::fmt::Display) -> Error {
     ))
 }
 
-/// The mean time at which the paths have their weight, with h linearised at the `model`. `rate` is the fastest rate of
-/// the drift.
+/// The mean time at which the paths have their weight, with h linearised at the `model`. `rate` is the fastest rate that
+/// the steps must follow.
 pub(crate) fn lifetime(ground: Ground<'_>, model: &Model, rate: f64) -> Result<f64, Error> {
     let mut longest_step = 0.5 / rate;
     for _ in 0..=RETRIES {
@@ -64,6 +64,7 @@ fn follow(ground: Ground<'_>, model: &Model, step: &mut f64, longest_step: f64) 
                 pairs: &[],
                 tilt: Tilt::None,
                 lots: ground.exit_lots(noise),
+                jumps: JumpLaw::own(setup, noise).map(|law| JumpLaw { span: 0.0, ..law }),
                 luggage,
                 ledger,
             };

@@ -1,4 +1,5 @@
-//! Problems whose paths can end early: by exercise, at the edge of a domain or on a date, and stationary problems.
+//! Problems whose paths can end early: by exercise, at the edge of a domain or on a date. Stationary problems,
+//! and those with payments, changes of state and jumps, are solved here too.
 //!
 //! Their model is a sum of splines and of products of splines in a chart, and it holds the value of going on.
 //! `backward` or `stationary` fits it, `sampler` walks fresh paths under it, and `appraisal` makes a value and an error
@@ -13,6 +14,7 @@ mod fitted;
 mod growth;
 mod increments;
 mod journey;
+mod jump_hedge;
 mod layout;
 mod lead;
 mod lifetime;
@@ -29,7 +31,7 @@ mod times;
 mod trail;
 mod widths;
 
-pub(crate) use appraisal::{Appraisal, Estimate};
+pub(crate) use appraisal::{Appraisal, Estimate, at_start};
 pub(crate) use backward::fit_backward;
 pub(crate) use fitted::{Fitted, unfitted};
 pub(crate) use growth::grow;

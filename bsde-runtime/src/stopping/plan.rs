@@ -17,6 +17,8 @@ pub(crate) struct Ground<'a> {
     pub stopping: &'a Stopping,
     pub motion: &'a Motion,
     pub stops: &'a Stops,
+    /// The total intensity of the jumps at the start.
+    pub intensity: f64,
     pub deadline: Deadline,
 }
 

@@ -61,28 +61,39 @@ pub(crate) struct Exit {
     pub payoff: Group,
     /// One where the holder has stopped just before the boundary.
     pub is_exercised: Group,
+    /// One where a jump has ended the path.
+    pub has_jumped: Group,
 }
 
 impl Exit {
-    pub const NONE: Self =
-        Self { has_left: Group::ZERO, share: Group::ONE, payoff: Group::ZERO, is_exercised: Group::ZERO };
+    pub const NONE: Self = Self {
+        has_left: Group::ZERO,
+        share: Group::ONE,
+        payoff: Group::ZERO,
+        is_exercised: Group::ZERO,
+        has_jumped: Group::ZERO,
+    };
 
-    /// The step runs over `times`. A holder who may stop at any moment can do so just before the boundary.
+    /// The step runs over `times`. A holder who may stop at any moment can do so just before the boundary, but
+    /// does not see a jump coming.
     pub fn new(formulas: &mut Formulas<'_>, exits: &Exits, times: [f64; 2]) -> Result<Self, Error> {
-        let Exits { has_left, share, ref points } = *exits;
+        let Exits { has_left, share, ref points, has_jumped } = *exits;
         let Some(stopping) = formulas.setup.stopping.as_ref().filter(|_| !has_left.is_zero()) else {
             return Ok(Self::NONE);
         };
         let mut payoffs_at = |t: f64| {
             let at = Points { x: points, t };
             let boundary = formulas.boundary(None, at, &has_left)?;
-            let best =
-                if stopping.is_american { boundary.max(&formulas.exercise(None, at, &has_left)?) } else { boundary };
+            let best = if stopping.is_american {
+                boundary.max(&formulas.exercise(None, at, &(has_left - has_jumped))?)
+            } else {
+                boundary
+            };
             Ok::<_, Error>([boundary, best])
         };
         let early = payoffs_at(times[0])?;
         let late = if stopping.is_autonomous { early } else { payoffs_at(times[1])? };
         let [boundary, payoff] = [0, 1].map(|k| early[k] + (late[k] - early[k]) * share);
-        Ok(Self { has_left, share, payoff, is_exercised: payoff.exceeds(&boundary) })
+        Ok(Self { has_left, share, payoff, is_exercised: payoff.exceeds(&boundary), has_jumped })
     }
 }

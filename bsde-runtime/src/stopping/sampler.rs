@@ -9,7 +9,9 @@ use crate::estimate::SCRAMBLES;
 use crate::lanes::{Group, PACKETS, Packet};
 use crate::model::Model;
 use crate::numerics::blocks::{PerThread, try_reduce};
-use crate::paths::{Bridge, BridgeSource, Noise, Purpose, SobolGroup, Stream, Timeline, Walk, WalkBuffers, Walker};
+use crate::paths::{
+    Bridge, BridgeSource, JumpLaw, Noise, Purpose, SobolGroup, Stream, Timeline, Walk, WalkBuffers, Walker,
+};
 use crate::problem::Formulas;
 
 /// The paths of a stationary problem may last this many lifetimes.
@@ -120,10 +122,12 @@ impl<'a> Sampler<'a> {
             accounts.wanted = (0..snapshots).rev().map(moment).collect();
             accounts.wanted.dedup();
             walkers.iter_mut().for_each(|walker| walker.moment = 0);
-            // Scouts that were tilted for ever might never end.
-            let tilt = if matches!(tilt, Tilt::Scouting(_)) && steps > 0 { Tilt::None } else { *tilt };
+            // Scouts that were tilted for ever might never end, and nor might the weights of hastened jumps.
+            let jumps = JumpLaw::own(setup, stream).map(|law| JumpLaw { is_hastened: steps == 0, ..law });
+            let tilt = if tilt.is_scouting() && steps > 0 { Tilt::None } else { *tilt };
             let lots = ground.exit_lots(stream);
-            let mut journey = Journey { model, timeline, pairs: &[], tilt, lots, luggage, ledger: &mut accounts };
+            let mut journey =
+                Journey { model, timeline, pairs: &[], tilt, lots, jumps, luggage, ledger: &mut accounts };
             Walk { timeline, noise, motion: ground.motion, until: timeline.steps() }.run(
                 formulas,
                 buffers,

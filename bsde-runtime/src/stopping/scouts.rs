@@ -9,7 +9,7 @@ use crate::lanes::{GROUP, PACKETS, Packet};
 use crate::model::Reduction;
 use crate::numerics::blocks::concatenate;
 use crate::numerics::statistics::Range;
-use crate::paths::Purpose;
+use crate::paths::{JumpScouts, Oddity, Purpose};
 use crate::problem::Points;
 
 /// The middle scout of a group is tilted by this many standard deviations, and the others by a half to three halves of
@@ -43,13 +43,25 @@ fn slopes(sampler: &Sampler<'_>) -> Vec<Slope> {
     faces.into_iter().take(MOST_OF_A_KIND).map(Slope::Face).chain(features.chain(coordinates).map(Slope::Of)).collect()
 }
 
+/// Each way up and down the `slopes`, and each oddity of the jumps.
+fn tilts(sampler: &Sampler<'_>) -> Vec<Tilt> {
+    let both_ways = |slope| [STRENGTH, -STRENGTH].map(|strength| Tilt::Scouting(Lead::Along { slope, strength }));
+    let oddities = |block| Oddity::ALL.map(|oddity| Tilt::ScoutingJumps(JumpScouts { block, oddity }));
+    let blocks = 0..sampler.ground.setup().sources().len();
+    slopes(sampler).into_iter().flat_map(both_ways).chain(blocks.flat_map(oddities)).collect()
+}
+
+/// The drift that one scout has followed, if any.
+fn lead_of(tilt: Tilt, path: usize) -> Option<Lead> {
+    let Tilt::Scouting(Lead::Along { slope, strength }) = tilt else { return None };
+    Some(Lead::Along { slope, strength: strength * scout_share(path) })
+}
+
 /// `range` is that of the fresh paths' totals, and `centre` their mean.
 pub(super) fn scout(sampler: &Sampler<'_>, range: Range, centre: f64) -> Result<Scouted, Error> {
-    let slopes = slopes(sampler);
-    let add = |(finds, steps): &mut (Vec<(Find, Lead)>, usize), tools: &mut _, index: usize| {
-        let (slope, strength) = (slopes[index / 2], if index.is_multiple_of(2) { STRENGTH } else { -STRENGTH });
-        let (tilt, stream) =
-            (Tilt::Scouting(Lead::Along { slope, strength }), sampler.design.stream.purpose(Purpose::Pilot));
+    let tilts = tilts(sampler);
+    let add = |(finds, steps): &mut (Vec<(Find, Option<Lead>)>, usize), tools: &mut _, index: usize| {
+        let (tilt, stream) = (tilts[index], sampler.design.stream.purpose(Purpose::Pilot));
         let design = Design { tilt, stream, grids: 1, is_sobol: false, ..sampler.design.clone() };
         let walked = Sampler::new(sampler.ground, sampler.model, &design).walk_as_far_as_possible(tools, index)?;
         let (account, lost) = (&walked.accounts.grids[0], &walked.walkers[0].lost);
@@ -59,18 +71,15 @@ pub(super) fn scout(sampler: &Sampler<'_>, range: Range, centre: f64) -> Result<
             let is_lost = lost[path] != 0.0 || !totals[path].is_finite();
             let total = if is_lost { range.low - centre.abs() } else { totals[path] };
             let find = Find::new(total, libm::log(GENEROSITY) + account.log_ratio[path]);
-            finds.extend(
-                (range.distance(total) > 0.0)
-                    .then(|| (find, Lead::Along { slope, strength: strength * scout_share(path) })),
-            );
+            finds.extend((range.distance(total) > 0.0).then(|| (find, lead_of(tilt, path))));
         }
         *steps += walked.steps;
         Ok(())
     };
     let merge = |a: (Vec<_>, usize), b: (Vec<_>, usize)| (concatenate(a.0, b.0), a.1 + b.1);
-    let (finds, steps) = sampler.fold(0..2 * slopes.len(), || (Vec::new(), 0), add, merge)?;
-    let best_lead =
-        finds.iter().max_by(|a, b| a.0.log_stake(range).total_cmp(&b.0.log_stake(range))).map(|&(_, lead)| lead);
+    let (finds, steps) = sampler.fold(0..tilts.len(), || (Vec::new(), 0), add, merge)?;
+    let led = finds.iter().filter_map(|(find, lead)| Some((find.log_stake(range), (*lead)?)));
+    let best_lead = led.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, lead)| lead);
     Ok(Scouted {
         findings: Findings { centre, finds: finds.into_iter().map(|(find, _)| find).collect() },
         best_lead,

@@ -1,17 +1,20 @@
 //! The axes that a model may have, and the terms that it begins with.
 
+use std::cmp::Ordering;
+
 use super::fitted::unfitted;
 use super::layout::{Axis, Factor, Layout, Term};
 use super::lead::{Lead, steering};
 use super::plan::Ground;
-use super::trail::{Mover, Steered, scattered_start};
+use super::times::date_of;
+use super::trail::{Mover, Steered, pass_date, scattered_start};
 use crate::Error;
 use crate::lanes::{Group, PACKETS, Packet};
 use crate::model::{Direction, Reduction, evaluate_scalar};
 use crate::numerics::dense::dot;
 use crate::numerics::statistics::Moments;
-use crate::paths::{Calendar, Purpose, Stream, WalkBuffers};
-use crate::problem::Formulas;
+use crate::paths::{Purpose, Stream, WalkBuffers};
+use crate::problem::{Formulas, Setup};
 
 /// The widths of a soft extremum, in standard deviations of the hard one over the time that they look ahead. The first
 /// two gave the least gap on Bermudan calls on 2 to 50 assets, and the others are offered to mend a model.
@@ -26,7 +29,7 @@ const STEADIER: f64 = 0.9;
 const MOST_MEMBERS: usize = 24;
 /// The groups of paths that size up the axes, and the times at which they do.
 const PILOT_GROUPS: usize = 2;
-const PILOT_TIMES: usize = 4;
+const PILOT_TIMES: f64 = 4.0;
 
 /// The axes that the formulas offer.
 #[derive(Clone, Debug)]
@@ -46,15 +49,15 @@ struct Profile {
     values: Vec<f64>,
     /// The variance of its noise in a unit of time.
     variance: Moments,
-    /// What each coordinate adds to that.
-    shares: Vec<f64>,
+    /// What each coordinate adds to that, and then the sum of its squared slopes, which decides if it has no noise.
+    shares: Vec<[f64; 2]>,
 }
 
 impl Profile {
     fn new(formulas: &mut Formulas<'_>, reduction: Reduction, points: &[(f64, Vec<Packet>)]) -> Self {
         let (setup, isa) = (formulas.setup, formulas.setup.isa);
         let mut profile =
-            Self { reduction, values: Vec::new(), variance: Moments::default(), shares: vec![0.0; setup.dim] };
+            Self { reduction, values: Vec::new(), variance: Moments::default(), shares: vec![[0.0; 2]; setup.dim] };
         let [mut gradient, mut parts, mut z] =
             [setup.dim, setup.dim, setup.noise].map(|width| Packet::zeros(PACKETS * width));
         for ((t, x), scalar) in points.iter().zip(reduction.hardest().into_iter().cycle()) {
@@ -65,11 +68,13 @@ impl Profile {
             profile.variance = profile.variance.merge(Moments::of(isa.dot(&z, &z).numbers()));
             formulas.variances(x, *t, &mut parts);
             (0..2).for_each(|_| isa.multiply_by(&mut parts, &gradient));
-            profile
-                .shares
-                .iter_mut()
-                .zip(Packet::component_sums(&parts, setup.dim))
-                .for_each(|(share, added)| *share += added);
+            let noisy = Packet::component_sums(&parts, setup.dim);
+            isa.product(&mut parts, 1.0, &gradient, &gradient);
+            for ((share, noisy), steep) in
+                profile.shares.iter_mut().zip(noisy).zip(Packet::component_sums(&parts, setup.dim))
+            {
+                *share = [share[0] + noisy, share[1] + steep];
+            }
         }
         profile
     }
@@ -93,36 +98,39 @@ impl Profile {
         self.variance.variance().sqrt() / self.variance.mean
     }
 
-    fn axes(&self, is_extremum: bool) -> Vec<Axis> {
+    fn axes(&self, setup: &Setup) -> Vec<Axis> {
+        // A function that only dates and jumps move has no noise, and is sized up by its spread.
+        let variances = [self.variance.mean, Moments::of(self.values.iter().copied()).variance() / setup.horizon];
         let (reduction, deviation) =
-            (self.reduction, Some(self.variance.mean.sqrt()).filter(|size| size.is_normal()).unwrap_or(1.0));
+            (self.reduction, variances.into_iter().find(|size| size.is_normal()).map_or(1.0, f64::sqrt));
         let soft = |(softness, is_narrow): (f64, bool)| Axis::Soft { reduction, rate: softness * deviation, is_narrow };
-        if is_extremum { WIDTHS.map(soft).to_vec() } else { vec![Axis::Plain(reduction)] }
+        if reduction.is_extremum(setup) { WIDTHS.map(soft).to_vec() } else { vec![Axis::Plain(reduction)] }
     }
 }
 
 /// A few groups of the paths of a fit at a few times, each with its time.
 fn pilot(ground: Ground<'_>, steps: usize, lead: Option<Lead>) -> Result<Vec<(f64, Vec<Packet>)>, Error> {
     let (setup, formulas, guide) = (ground.setup(), &mut ground.equation.formulas(), unfitted(ground.setup()));
-    let timeline = &Calendar::even(setup.horizon).timeline(steps.next_multiple_of(PILOT_TIMES));
+    let timeline = &ground.stops.timeline(steps);
     let (mut mover, mut steering) =
         (Mover { ground, timeline, buffers: WalkBuffers::new(setup) }, steering(setup, &guide, lead));
     let mut points = Vec::new();
     for stream in (0..PILOT_GROUPS).map(|group| Stream::new(0).purpose(Purpose::Pilot).at(group)) {
         let (mut x, mut visitor) =
-            (scattered_start(ground, formulas, stream), Steered::new(ground, &mut *steering, stream));
+            (scattered_start(ground, formulas, stream)?, Steered::new(ground, &mut *steering, stream));
         for step in 0..timeline.steps() {
             x = mover.take_step(formulas, (x, step), stream, &mut visitor)?;
-            points.extend(
-                (step + 1).is_multiple_of(timeline.steps() / PILOT_TIMES).then(|| (timeline.time(step), x.clone())),
-            );
+            pass_date(formulas, &mut x, date_of(setup, timeline, step + 1))?;
+            let [was, is] =
+                [step, step + 1].map(|moment| (timeline.time(moment) / setup.horizon * PILOT_TIMES).floor());
+            points.extend((is > was).then(|| (timeline.time(step), x.clone())));
         }
     }
     Ok(points)
 }
 
 impl Pool {
-    /// `steps` must be enough for the paths to be stable.
+    /// `steps` are those of the coarsest grid, and must be enough for the paths to be stable.
     pub fn find(ground: Ground<'_>, steps: usize, lead: Option<Lead>) -> Result<Self, Error> {
         let (setup, formulas, points) = (ground.setup(), &mut ground.equation.formulas(), pilot(ground, steps, lead)?);
         let offered = (0..setup.structure.features.len()).map(Reduction::Feature);
@@ -141,19 +149,19 @@ impl Pool {
         let family = |family: usize| {
             let members = (0..formulas.kernels.members(family).min(MOST_MEMBERS))
                 .map(|index| Reduction::Member { family, index });
-            members
-                .map(|member| Profile::new(formulas, member, &points).axes(member.is_extremum(setup)).swap_remove(0))
-                .collect()
+            members.map(|member| Profile::new(formulas, member, &points).axes(setup).swap_remove(0)).collect()
         };
         let families = (0..setup.structure.families.len()).map(family).collect();
         let shares = profiles.first().map_or(&[][..], |first| &first.shares);
         let mut geometric = vec![false; setup.dim];
         ground.motion.geometric.iter().for_each(|&i| geometric[i] = setup.start[i].is_normal());
         Ok(Self {
-            features: profiles.iter().map(|profile| profile.axes(profile.reduction.is_extremum(setup))).collect(),
+            features: profiles.iter().map(|profile| profile.axes(setup)).collect(),
             families,
             geometric,
-            other_coordinate: (0..shares.len()).min_by(|&a, &b| shares[a].total_cmp(&shares[b])).unwrap_or(0),
+            other_coordinate: (0..shares.len())
+                .min_by(|&a, &b| shares[a].partial_cmp(&shares[b]).unwrap_or(Ordering::Equal))
+                .unwrap_or(0),
         })
     }
 

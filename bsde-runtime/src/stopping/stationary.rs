@@ -14,7 +14,7 @@ use crate::Error;
 use crate::lanes::{Group, Packet};
 use crate::model::{Model, Slice};
 use crate::numerics::blocks::{PerThread, concatenate, try_reduce};
-use crate::paths::{Purpose, Stream, Timeline, Walk, WalkBuffers, Walker};
+use crate::paths::{JumpLaw, Purpose, Stream, Timeline, Walk, WalkBuffers, Walker};
 use crate::problem::Formulas;
 use crate::schemes::Step;
 
@@ -84,9 +84,9 @@ impl Diary {
         let (mut worth, mut is_nonnegative, mut entries) =
             (self.last_value, true, self.entries.iter_mut().rev().peekable());
         for (step, (passage, [stops, exercise])) in self.passages.iter().zip(&self.decisions).enumerate().rev() {
-            let Passage { value, hedge, carry, exit, ratio, .. } = *passage;
+            let Passage { value, hedge, jump_hedge, carry, exit, ratio, .. } = *passage;
             let earned = exit.has_left.select(&exit.payoff, &stops.select(exercise, &worth));
-            let residual = (carry.flow + carry.discount * earned - hedge - value) * ratio;
+            let residual = (carry.flow + carry.discount * earned - hedge - jump_hedge - value) * ratio;
             let target = value + residual + hedge;
             worth = value + residual;
             is_nonnegative &=
@@ -132,12 +132,12 @@ impl Round<'_> {
     fn walk(&self, worker: &mut Worker<'_>, stream: Stream, keeps_points: bool) -> Result<(Vec<Entry>, bool), Error> {
         let (Self { ground, model, timeline, pairs, tilt }, Worker { formulas, buffers, luggage }) = (*self, worker);
         let mut diary = Diary { wanted: sampled_steps(timeline.steps(), stream), keeps_points, ..Diary::default() };
-        let mut walkers = [Walker::new(scattered_start(ground, formulas, stream), 0)];
+        let mut walkers = [Walker::new(scattered_start(ground, formulas, stream)?, 0)];
         luggage.clear();
         for noise in (0..WINDOW).map(|lifetime| stream.at(lifetime)) {
             ground.deadline.check()?;
-            let mut journey =
-                Journey { model, timeline, pairs, tilt, lots: ground.exit_lots(noise), luggage, ledger: &mut diary };
+            let (lots, jumps) = (ground.exit_lots(noise), JumpLaw::own(ground.setup(), noise));
+            let mut journey = Journey { model, timeline, pairs, tilt, lots, jumps, luggage, ledger: &mut diary };
             walkers[0].moment = 0;
             Walk { timeline, noise: &noise, motion: ground.motion, until: timeline.steps() }.run(
                 formulas,

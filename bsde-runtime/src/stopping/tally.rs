@@ -99,7 +99,8 @@ impl Tally {
             let size = lower.abs().mean();
             self.have_grids_differed = self.have_grids_differed
                 || differ(&walkers[0].x, &walkers[GRIDS - 1].x, 0.0)
-                || differ(&fine.unhedged.0, &coarse.unhedged.0, size);
+                || differ(&fine.unhedged.0, &coarse.unhedged.0, size)
+                || differ(&fine.jump_signature.0, &coarse.jump_signature.0, 0.0);
         }
         add_to(&mut self.cautious, shift);
         self.plain = self.plain.merge(Moments::of_group(&lower, GROUP));

@@ -7,19 +7,26 @@ use super::times::date_of;
 use crate::Error;
 use crate::lanes::{GROUP, Group, PACKETS, Packet};
 use crate::paths::{
-    Checkpoints, Place, Purpose, Push, Steering, Stream, Timeline, Visitor, Walk, WalkBuffers, Walker, replace_ended,
+    Checkpoints, JumpLaw, Place, Purpose, Push, Steering, Stream, Timeline, Visitor, Walk, WalkBuffers, Walker,
+    jump_at_once, replace_ended,
 };
-use crate::problem::{Formulas, Points};
+use crate::problem::{Date, Formulas, Points};
 
 /// The paths begin as far from the start as this share of the horizon would take them.
 const SCATTER: f64 = 0.02;
+/// One path in the first number begins with a jump, and one in the second with another.
+const JUMPS_AT_START: [usize; 2] = [4, 16];
 /// Up to this many bytes of paths, storing them all is faster than making them twice.
 const STORED_WHOLE: f64 = (128 << 20) as f64;
 /// Walking the paths once more costs little beside the chart, so they take no more than this beyond the least.
 const AMPLE: f64 = (512 << 20) as f64;
 
-/// A group of points around the start, inside the domain. A single point would tell only V and z there.
-pub(super) fn scattered_start(ground: Ground<'_>, formulas: &mut Formulas<'_>, stream: Stream) -> Vec<Packet> {
+/// A group of points around the start, inside the domain and after any date there. A single point would tell only V and z there.
+pub(super) fn scattered_start(
+    ground: Ground<'_>,
+    formulas: &mut Formulas<'_>,
+    stream: Stream,
+) -> Result<Vec<Packet>, Error> {
     let (setup, isa) = (formulas.setup, formulas.setup.isa);
     let (start, mut x) = (Packet::repeated(&setup.start, PACKETS), Walker::scattered(setup, stream).x);
     let [mut increment, mut noise] = [setup.noise, setup.dim].map(|width| Packet::zeros(PACKETS * width));
@@ -34,9 +41,30 @@ pub(super) fn scattered_start(ground: Ground<'_>, formulas: &mut Formulas<'_>, s
             .for_each(|noise| noise.0 = noise.0.map(|noise| noise.clamp(-limit, limit)));
     }
     isa.add_scaled(&mut x, 1.0, &noise);
-    let is_outside = formulas.is_outside(Points { x: &x, t: 0.0 }, &mut noise);
-    replace_ended(&mut x, &is_outside, &start);
-    x
+    let mut keep_inside = |formulas: &mut Formulas<'_>, x: &mut [Packet]| {
+        let is_outside = formulas.is_outside(Points { x, t: 0.0 }, &mut noise);
+        replace_ended(x, &is_outside, &start);
+    };
+    keep_inside(formulas, &mut x);
+    pass_date(formulas, &mut x, ground.stopping.date_at(0.0, setup.horizon))?;
+    for period in JUMPS_AT_START.into_iter().filter(|_| setup.has_jumps()) {
+        jump_at_once(formulas, &mut x, period, stream.purpose(Purpose::Start).at(period))?;
+        keep_inside(formulas, &mut x);
+    }
+    Ok(x)
+}
+
+/// Moves the paths of a fit to just after a date. One that ends there goes on as a copy of another.
+pub(super) fn pass_date(formulas: &mut Formulas<'_>, x: &mut Vec<Packet>, date: Option<&Date>) -> Result<(), Error> {
+    let (Some(Date { t, .. }), mut after) = (date, Vec::new()) else { return Ok(()) };
+    let is_out = formulas.ruling(Points { x, t: *t }, 0.0, date, &mut after)?.is_out;
+    if !after.is_empty() {
+        *x = after;
+    }
+    if !(Group::ONE - is_out).is_zero() {
+        replace_ended(x, &is_out, &[]);
+    }
+    Ok(())
 }
 
 /// Takes the steps of a fit's paths, one at a time.
@@ -67,18 +95,23 @@ impl Mover<'_> {
 pub(super) struct Steered<'a, 's> {
     pub steering: &'a mut (dyn Steering + 's),
     pub lots: Option<Stream>,
+    jumps: Option<JumpLaw>,
 }
 
 impl<'a, 's> Steered<'a, 's> {
     pub fn new(ground: Ground<'_>, steering: &'a mut (dyn Steering + 's), group: Stream) -> Self {
         steering.begin(group);
-        Self { steering, lots: ground.exit_lots(group) }
+        Self { steering, lots: ground.exit_lots(group), jumps: JumpLaw::own(ground.setup(), group) }
     }
 }
 
 impl Visitor for Steered<'_, '_> {
     fn exit_lots(&self) -> Option<Stream> {
         self.lots
+    }
+
+    fn jump_law(&self) -> Option<JumpLaw> {
+        self.jumps
     }
 
     fn steer(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>, push: Push<'_>) -> Result<(), Error> {
@@ -94,8 +127,8 @@ pub(super) struct Trail {
 }
 
 impl Trail {
-    pub fn new(ground: Ground<'_>, formulas: &mut Formulas<'_>, stream: Stream) -> Self {
-        Self { stream, kept: vec![(scattered_start(ground, formulas, stream), 0)] }
+    pub fn new(ground: Ground<'_>, formulas: &mut Formulas<'_>, stream: Stream) -> Result<Self, Error> {
+        Ok(Self { stream, kept: vec![(scattered_start(ground, formulas, stream)?, 0)] })
     }
 
     /// The paths at the moment that was last asked for.
@@ -119,12 +152,7 @@ impl Trail {
                 self.kept.push((x.clone(), step));
             }
             let mut x = mover.take_step(formulas, (x, step), self.stream, visitor)?;
-            if let Some(date) = date_of(formulas.setup, mover.timeline, step + 1) {
-                let is_out = formulas.ruling(Points { x: &x, t: date.t }, 0.0, Some(date))?.is_out;
-                if !is_out.is_zero() && !(Group::ONE - is_out).is_zero() {
-                    replace_ended(&mut x, &is_out, &[]);
-                }
-            }
+            pass_date(formulas, &mut x, date_of(formulas.setup, mover.timeline, step + 1))?;
             self.kept.push((x, step + 1));
         }
         Ok(self.present())

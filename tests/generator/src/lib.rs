@@ -10,7 +10,7 @@ mod families;
 use bsde_runtime::Problem;
 
 use draw::Draw;
-use families::{FAMILIES, Family, STOPPED_FAMILIES};
+use families::{EVENTFUL_FAMILIES, FAMILIES, Family, STOPPED_FAMILIES};
 
 /// A problem and its true value.
 pub struct Generated {
@@ -30,6 +30,11 @@ pub fn generate(seed: u64) -> Generated {
 /// The same for the families with an obstacle or a domain.
 pub fn generate_stopped(seed: u64) -> Generated {
     generate_from(&STOPPED_FAMILIES, seed)
+}
+
+/// The same for the families with dates, jumps and tables.
+pub fn generate_eventful(seed: u64) -> Generated {
+    generate_from(&EVENTFUL_FAMILIES, seed)
 }
 
 fn generate_from(families: &[Family], seed: u64) -> Generated {

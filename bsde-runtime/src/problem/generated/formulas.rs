@@ -2,10 +2,12 @@
 
 use std::cell::Cell;
 
+use super::jumps::apply_jumps;
 use super::{Budget, Diffusion, Verdict};
 use crate::lanes::{Packet, Simd, dispatch};
 use crate::problem::kernels::{
-    Coefficient, Context, Dependence, Endings, Feature, Kernels, Partials, Points, Rule, Scalar, States, Structure,
+    Acts, Coefficient, Context, Dependence, Endings, Feature, Jumps, Kernels, Lots, Partials, Points, Rule, Scalar,
+    States, Structure,
 };
 
 /// What the macro knows of a problem without its fields.
@@ -23,11 +25,11 @@ pub struct Outline {
     pub slow_traces: &'static [usize],
     /// The crate that holds the block is compiled without optimisation.
     pub unoptimised: bool,
-    /// It is `None` if every path runs to a finite horizon.
+    /// It is `None` if all paths only diffuse, up to a finite horizon.
     pub stopping: Option<StoppingOutline>,
 }
 
-/// What the macro knows of the ways in which paths end early.
+/// What the macro knows of early ends, dates and jumps.
 #[derive(Debug)]
 pub struct StoppingOutline {
     /// As in `Endings`.
@@ -38,8 +40,11 @@ pub struct StoppingOutline {
     pub has_exercise: bool,
     /// For each family of faces, whether each of its margins reads at most one coordinate.
     pub faces_along_axes: &'static [bool],
-    /// For each `at` block, whether it has `exercise`.
-    pub dated_exercise: &'static [bool],
+    /// The entries of each `at` block.
+    pub at_blocks: &'static [Acts],
+    /// For each `poisson` block, whether a jump changes only one coordinate. `__jump` then gives the new value in
+    /// `gradient` and the number of the coordinate in `by_y`.
+    pub poisson_blocks: &'static [bool],
 }
 
 impl Outline {
@@ -53,6 +58,10 @@ impl Outline {
         unoptimised: false,
         stopping: None,
     };
+
+    const fn has_jumps(&self) -> bool {
+        matches!(&self.stopping, Some(stopping) if !stopping.poisson_blocks.is_empty())
+    }
 }
 
 /// The argument of `Kernels::parameters`.
@@ -65,7 +74,7 @@ pub struct Call<'a> {
     pub count: usize,
     /// This counts through g, the features and the families. In `__branch` it is the number of the branch, and in
     /// `__adjoint` that of the coefficient. In `__face` it is a family of faces, and in `__rule` it counts through the
-    /// rules of every moment and then those of each `at` block.
+    /// rules of every moment and then those of each `at` block. In `__state`, `__intensities` and `__jump` it is a block.
     pub function: usize,
     pub member: i64,
     pub width: f64,
@@ -76,10 +85,11 @@ pub struct Call<'a> {
     pub grad: &'a [Packet],
     /// What σ or a Hessian is applied to.
     pub weights: &'a [Packet],
+    pub lots: &'a [Lots],
     pub out: &'a mut [Packet],
     pub by_y: &'a mut [Packet],
     pub by_z: &'a mut [Packet],
-    /// The derivative by x or by grad.
+    /// The derivative by x or by grad, or the state after a jump.
     pub gradient: &'a mut [Packet],
     pub packets: &'a mut Vec<Packet>,
     pub numbers: &'a mut Vec<f64>,
@@ -87,7 +97,7 @@ pub struct Call<'a> {
 
 impl<'a> Call<'a> {
     /// `out` has this many components.
-    fn new(context: &'a mut Context, x: &'a [Packet], out: &'a mut [Packet], components: i64) -> Self {
+    pub(super) fn new(context: &'a mut Context, x: &'a [Packet], out: &'a mut [Packet], components: i64) -> Self {
         Self {
             count: out.len() / components as usize,
             function: 0,
@@ -99,6 +109,7 @@ impl<'a> Call<'a> {
             z: &[],
             grad: &[],
             weights: &[],
+            lots: &[],
             out,
             by_y: &mut [],
             by_z: &mut [],
@@ -170,6 +181,9 @@ pub trait Formulas: Sync {
     /// Visits the functions of t whose signs decide branches, as `Kernels::switches` does.
     fn __switches(&self, _t: f64, _visit: &mut dyn FnMut(f64)) {}
 
+    /// The same for `Kernels::stairs`.
+    fn __stairs(&self, _t: f64, _visit: &mut dyn FnMut(f64)) {}
+
     /// The number of members in a family, which is negative for some empty ones.
     fn __members(&self, _family: usize) -> i64 {
         0
@@ -188,7 +202,12 @@ pub trait Formulas: Sync {
         0
     }
 
-    kernels!(__rule __margins __face);
+    /// The same for the sources of a `poisson` block.
+    fn __sources(&self, _block: usize) -> i64 {
+        0
+    }
+
+    kernels!(__rule __margins __face __state __intensities __jump);
     kernels!(__drift __control __diffuse __diffuse_transposed __variances __nonlinearity __partials __adjoint);
     kernels!(__value __hard_value __gradient __second_along __second_trace __branch);
 }
@@ -221,6 +240,10 @@ impl<F: Formulas> Kernels for F {
         self.__switches(t, visit);
     }
 
+    fn stairs(&self, t: f64, visit: &mut dyn FnMut(f64)) {
+        self.__stairs(t, visit);
+    }
+
     fn members(&self, family: usize) -> usize {
         self.__members(family).max(0) as usize
     }
@@ -235,28 +258,61 @@ impl<F: Formulas> Kernels for F {
     }
 
     fn endings(&self) -> Option<Endings> {
-        let StoppingOutline { is_stationary, is_autonomous, has_exercise, faces_along_axes, dated_exercise } =
+        let StoppingOutline { is_stationary, is_autonomous, has_exercise, faces_along_axes, at_blocks, poisson_blocks } =
             F::__OUTLINE.stopping?;
         let mut dates = Vec::new();
         self.__dates(&mut |date| dates.push(date));
         let family = |(family, &is_along): (usize, &bool)| std::iter::repeat_n(is_along, self.__faces(family) as usize);
+        let acts = |(block, &acts): (usize, &Acts)| std::iter::repeat_n(acts, self.__date_count(block).max(0) as usize);
         Some(Endings {
             is_stationary,
             is_autonomous,
             has_exercise,
-            has_dated_exercise: dated_exercise.iter().enumerate().any(|(at, &has)| has && self.__date_count(at) > 0),
             faces_along_axes: faces_along_axes.iter().enumerate().flat_map(family).collect(),
             dates,
+            acts: at_blocks.iter().enumerate().flat_map(acts).collect(),
+            sources: (0..poisson_blocks.len()).map(|block| self.__sources(block).max(0) as usize).collect(),
         })
     }
 
     fn rule(&self, context: &mut Context, of: Rule, date: Option<usize>, at: Points<'_>, out: &mut [Packet]) {
         if const { F::__OUTLINE.stopping.is_some() } {
-            let blocks = F::__OUTLINE.stopping.map_or(0, |stopping| stopping.dated_exercise.len());
-            let located = date.map(|date| locate(date, (0..blocks).map(|block| self.__date_count(block))));
+            let located = date.map(|date| block_of_date(self, date));
             let (rules, member) = located.map_or((0, 0), |(block, member)| (block + 1, member));
-            let function = 3 * rules + of as usize;
+            let function = 4 * rules + of as usize;
             run!(self.__rule, context, Call { function, member, t: at.t, ..Call::new(context, at.x, out, 1) });
+        }
+    }
+
+    fn state(&self, context: &mut Context, date: usize, at: Points<'_>, out: &mut [Packet]) {
+        if const { F::__OUTLINE.stopping.is_some() } {
+            let (function, member) = block_of_date(self, date);
+            run!(
+                self.__state,
+                context,
+                Call { function, member, t: at.t, ..Call::new(context, at.x, out, self.__dim()) }
+            );
+        }
+    }
+
+    fn intensities(&self, context: &mut Context, function: usize, at: Points<'_>, out: &mut [Packet]) {
+        if const { F::__OUTLINE.has_jumps() } {
+            let sources = self.__sources(function);
+            run!(self.__intensities, context, Call { function, t: at.t, ..Call::new(context, at.x, out, sources) });
+        }
+    }
+
+    fn jump(&self, context: &mut Context, jumps: Jumps<'_>, x: &mut [Packet], payments: &mut [Packet]) {
+        if const { F::__OUTLINE.has_jumps() } {
+            let moves_one = F::__OUTLINE.stopping.is_some_and(|stopping| stopping.poisson_blocks[jumps.block]);
+            let isa = context.isa;
+            apply_jumps(
+                context,
+                jumps,
+                moves_one,
+                [x, payments],
+                &|call| dispatch!(isa, simd => self.__jump(simd, call)),
+            );
         }
     }
 
@@ -373,9 +429,15 @@ impl<F: Formulas> Kernels for F {
     }
 }
 
+/// The `at` block that has this date, and its place there.
+fn block_of_date<F: Formulas>(formulas: &F, date: usize) -> (usize, i64) {
+    let blocks = F::__OUTLINE.stopping.map_or(0, |stopping| stopping.at_blocks.len());
+    locate(date, (0..blocks).map(|block| formulas.__date_count(block)))
+}
+
 /// The list that holds the item with this `number`, where lists of these `sizes` follow each other, and its place
 /// there.
-fn locate(number: usize, sizes: impl Iterator<Item = i64>) -> (usize, i64) {
+pub(super) fn locate(number: usize, sizes: impl Iterator<Item = i64>) -> (usize, i64) {
     let (mut list, mut place) = (0, number as i64);
     for size in sizes.map(|size| size.max(0)) {
         if place < size {

@@ -62,7 +62,9 @@
 /// matrix; `diffusion[i, k] = …` and `diffusion = [[…], […]]` are full `dim` × `noise` matrices.
 ///
 /// Inside `at 0.5 { … }` or `at (n + 1) / 4 for n in 0..4 { … }`, the entries `exercise`, `domain` and `boundary` hold
-/// only on those dates. `docs/stopping.md` has more.
+/// only on those dates. Such a block may also have a `payment`, and a `state`, which is x just after the date.
+/// `poisson 0.1 { state = x[0] * exp(0.2 * normal()); }` acts at random times, with that intensity; it holds `state` and
+/// `payment`, and may draw `normal()`, `uniform()` and `exponential()`.
 ///
 /// # Expressions
 ///
@@ -70,7 +72,8 @@
 /// | --- | --- |
 /// | fields | `f64`, `usize`, arrays and `Vec`s of `f64` and of those: `rate`, `a[i]`, `c[i][j]`, `c[i, j]` |
 /// | arithmetic | `+ - * / %`, and `^` for powers; real, except in an index or a range |
-/// | functions | `exp ln sqrt sin cos tan tanh sinh cosh atan abs sign logistic normal_cdf max min clamp` |
+/// | functions | `exp ln sqrt sin cos tan tanh sinh cosh atan abs sign floor ceil logistic normal_cdf max min clamp` |
+/// | tables | `interpolate(t, times, rates)`, `interpolate(t, x[0], times, strikes, vols)`, `lookup(t, times, rates)` |
 /// | reductions | `sum prod mean max min`: `sum(x)`, `sum(x[i]^2 for i)`, `… for i in 1..dim`; `dot(x, a)`, `norm(z)` |
 /// | conditions | `if i + 1 < dim && x[i + 1] > 0 { x[i + 1] } else { 0 }` |
 /// | names | `let s = sum(x);` and `let w[i] = x[i]^2 - 1;`, between entries |
@@ -146,6 +149,11 @@ macro_rules! __pointwise_methods {
             dates() -> __rt::Vec<f64>;
             exercise_on(__date: usize, __x: &[f64]) -> f64;
             boundary_on(__date: usize, __x: &[f64]) -> __rt::Option<f64>;
+            payment_on(__date: usize, __x: &[f64]) -> f64;
+            state_on(__date: usize, __x: &[f64], __out: &mut [f64]);
+            jump_sources() -> usize;
+            jump_intensity(__source: usize, __x: &[f64], __t: f64) -> f64;
+            apply_jump(__source: usize, __x: &mut [f64], __t: f64, __draws: &mut $crate::Draws) -> f64;
         }
     };
     ($($name:ident($($argument:ident: $type:ty),*) $(-> $result:ty)?;)+) => {$(

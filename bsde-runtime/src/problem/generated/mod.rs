@@ -5,17 +5,20 @@
 mod folds;
 mod formulas;
 mod integers;
+mod jumps;
 mod macros;
 mod number;
 pub mod pointwise;
 mod storage;
+mod tables;
 mod validation;
 
 pub use std::option::Option;
 pub use std::vec::Vec;
 
 pub use super::Diffusion;
-pub use super::kernels::{Adjoint, Dependence, Feature, Structure};
+pub use super::draws::Law;
+pub use super::kernels::{Acts, Adjoint, Dependence, Feature, Structure};
 pub use crate::lanes::{Mask, Real, Simd};
 pub use bsde_macros::compile;
 pub use folds::{ArgMax, ArgMin, Dot, Max, Min, Product, ProductCurvature, Sum};
@@ -23,4 +26,5 @@ pub use formulas::{Call, Formulas, Outline, StoppingOutline, Visitor};
 pub use integers::{Argument, Constant, Integer, Whole, count, integer_power, nth, quotient, remainder, unsigned};
 pub use number::{Number, by_lane};
 pub use storage::{Cache, cached, carve, columns, get, get_in_row, length, load, offset, row, row_mut};
+pub use tables::{Tabular, nearest_part, nearest_row};
 pub use validation::{Budget, Verdict, failure, rectangular};

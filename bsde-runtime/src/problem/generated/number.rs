@@ -62,7 +62,7 @@ pub trait Number: Copy + Add<Output = Self> + Mul<Output = Self> + Neg<Output = 
     /// Adds to `array[index]`. A guarded term is zero where its index is out of range, and is dropped.
     fn add_to(self, array: &mut [Self::Stored], index: i64);
 
-    declare!(exp ln sqrt sin cos tan tanh sinh cosh atan abs sign logistic normal_cdf);
+    declare!(exp ln sqrt sin cos tan tanh sinh cosh atan abs sign logistic normal_cdf floor ceil);
 
     /// The larger, or NaN if either is.
     #[inline(always)]
@@ -87,7 +87,7 @@ impl Number for f64 {
     type Truth = bool;
     type Stored = f64;
 
-    inherent!(exp() ln() sqrt() sin() cos() tan() tanh() sinh() cosh() atan() abs() powf(exponent));
+    inherent!(exp() ln() sqrt() sin() cos() tan() tanh() sinh() cosh() atan() abs() floor() ceil() powf(exponent));
     define! {
         constant(self, value: f64) -> Self { value }
         select(condition: bool, yes: Self, no: Self) -> Self { if condition { yes } else { no } }
@@ -122,7 +122,7 @@ impl<S: Simd> Number for Real<S> {
     type Stored = Packet;
 
     inherent!(exp() ln() sqrt() sin() cos() tan() tanh() sinh() cosh() atan() abs() sign() logistic() normal_cdf());
-    inherent!(powf(exponent) fast_max(other) fast_min(other) mul_add(factor, term));
+    inherent!(floor() ceil() powf(exponent) fast_max(other) fast_min(other) mul_add(factor, term));
     define! {
         constant(self, value: f64) -> Self { Real::constant(self, value) }
         select(condition: Mask<S>, yes: Self, no: Self) -> Self { condition.select(yes, no) }

@@ -3,10 +3,13 @@
 //! They have no way to return an error, so they panic with the message that `solve` would have returned.
 
 use super::Formulas;
+use super::formulas::locate;
 use crate::lanes::{Isa, LANES, Packet};
 use crate::problem::defaults::by_default;
-use crate::problem::kernels::{Context, Dependence, Endings, Kernels, Partials, Points, Rule, Scalar, States};
-use crate::problem::{Diffusion, State};
+use crate::problem::kernels::{
+    Acts, Context, Dependence, Endings, Jumps, Kernels, Partials, Points, Rule, Scalar, States,
+};
+use crate::problem::{Diffusion, Draws, State};
 
 /// A generated problem that has passed validation.
 pub struct Pointwise<'a> {
@@ -183,6 +186,20 @@ impl<'a> Pointwise<'a> {
         value[0].0[0]
     }
 
+    fn acts(&self, date: usize) -> Acts {
+        let acts = self.endings().acts;
+        check_index("date", date, acts.len());
+        acts[date]
+    }
+
+    /// The block that has this source of jumps, its place there, and the number of sources in that block.
+    fn block_of(&self, source: usize) -> [usize; 3] {
+        let sizes = self.endings().sources;
+        check_index("source", source, sizes.iter().sum());
+        let (block, place) = locate(source, sizes.iter().map(|&size| size as i64));
+        [block, place as usize, sizes[block]]
+    }
+
     fn dated_rule(&mut self, of: Rule, date: usize, x: &[f64]) -> f64 {
         let dates = self.endings().dates;
         check_index("date", date, dates.len());
@@ -222,15 +239,50 @@ impl<'a> Pointwise<'a> {
 
     /// The `exercise` of one date.
     pub fn exercise_on(mut self, date: usize, x: &[f64]) -> f64 {
-        if self.endings().has_dated_exercise {
-            self.dated_rule(Rule::Exercise, date, x)
-        } else {
-            by_default(f64::NEG_INFINITY)
-        }
+        if self.acts(date).exercise { self.dated_rule(Rule::Exercise, date, x) } else { by_default(f64::NEG_INFINITY) }
     }
 
     /// The `boundary` of one date, if `x` is outside its domain.
     pub fn boundary_on(mut self, date: usize, x: &[f64]) -> Option<f64> {
         (self.dated_rule(Rule::IsInside, date, x) == 0.0).then(|| self.dated_rule(Rule::Boundary, date, x))
+    }
+
+    /// The `payment` of one date.
+    pub fn payment_on(mut self, date: usize, x: &[f64]) -> f64 {
+        if self.acts(date).payment { self.dated_rule(Rule::Payment, date, x) } else { by_default(0.0) }
+    }
+
+    /// The `state` of one date.
+    pub fn state_on(mut self, date: usize, x: &[f64], out: &mut [f64]) {
+        let x = &spread_out("x", x, self.dim);
+        if !self.acts(date).state {
+            return first_lane(by_default(x), out);
+        }
+        let (t, mut state) = (self.endings().dates[date], Packet::zeros(self.dim));
+        self.kernels.state(&mut self.context, date, Points { x, t }, &mut state);
+        first_lane(&state, out);
+    }
+
+    /// The number of sources in all `poisson` blocks.
+    pub fn jump_sources(self) -> usize {
+        self.endings().sources.iter().sum()
+    }
+
+    /// The intensity of one of them.
+    pub fn jump_intensity(mut self, source: usize, x: &[f64], t: f64) -> f64 {
+        let [block, place, size] = self.block_of(source);
+        let (x, mut intensities) = (&spread_out("x", x, self.dim), Packet::zeros(size));
+        self.kernels.intensities(&mut self.context, block, Points { x, t }, &mut intensities);
+        intensities[place].0[0]
+    }
+
+    /// One of its jumps.
+    pub fn apply_jump(mut self, source: usize, x: &mut [f64], t: f64, draws: &mut Draws) -> f64 {
+        let ([block, place, _], (lots, lane)) = (self.block_of(source), draws.for_block());
+        let (mut state, mut payment) = (spread_out("x", x, self.dim), [Packet::ZERO]);
+        let jumps = Jumps { block, t, sources: &[Packet::splat(place as f64)], lots: &[lots] };
+        self.kernels.jump(&mut self.context, jumps, &mut state, &mut payment);
+        x.iter_mut().zip(state).for_each(|(x, packet)| *x = packet.0[lane]);
+        payment[0].0[lane]
     }
 }

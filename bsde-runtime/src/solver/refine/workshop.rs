@@ -52,7 +52,9 @@ impl<'a> Workshop<'a> {
         // The longest step of a graded grid is twice the mean.
         let longest = if calendar.graded { 2.0 } else { 1.0 };
         let steps = longest * dynamics.drift_rate.max(dynamics.discount_rate) * setup.horizon;
-        let stable_steps = (steps as usize).clamp(FEWEST_STEPS, MOST_STEPS).next_power_of_two();
+        // With fewer steps than dates, doubling them would change no grid.
+        let stable_steps =
+            (steps as usize).clamp(FEWEST_STEPS, MOST_STEPS).next_power_of_two().max(calendar.dates.len());
         Self {
             run,
             calendar,

@@ -3,28 +3,21 @@
 use super::workshop::Candidate;
 use crate::Error;
 use crate::estimate::Budget;
-use crate::lanes::{PACKETS, Packet};
-use crate::model::Jet;
 use crate::paths::Stepping;
 use crate::problem::{Equation, NoiseMatrix};
 use crate::schemes::{Law, Pass, Step};
 use crate::solver::answer::{Answer, Milestone};
 use crate::solver::{Ending, Solver};
-use crate::stopping::{Ground, unfitted};
+use crate::stopping::{Ground, at_start, unfitted};
 
 /// Its ending and its history are still to be set.
 pub(super) fn answer_of(ground: Ground<'_>, start_noise: &NoiseMatrix, best: &Candidate) -> Result<Answer, Error> {
-    let (Candidate { plan, fitted, standing, .. }, stopping, setup) = (best, ground.stopping, ground.setup());
+    let (Candidate { plan, fitted, standing, .. }, stopping) = (best, ground.stopping);
     let (appraisal, mut model) = (standing.appraisal, fitted.model.clone());
-    let mut jet = Jet::default();
-    jet.evaluate_value(
-        &mut ground.equation.formulas(),
-        model.slice_at(0, 0.0),
-        &Packet::repeated(&setup.start, PACKETS),
-    )?;
+    let (_, fitted_value) = at_start(&mut ground.equation.formulas(), &model)?;
     // The first slice moves to the better value, so that `value_at` agrees with it at the start.
     for slice in &mut model.slices[..if stopping.is_stationary { 2 } else { 1 }] {
-        slice.constant += appraisal.going_on - jet.y[0];
+        slice.constant += appraisal.going_on - fitted_value;
         slice.is_nonnegative &= appraisal.going_on >= 0.0;
     }
     let lifetime_steps = stopping.is_stationary.then(|| ground.stops.step_count(plan.steps));
@@ -33,7 +26,7 @@ pub(super) fn answer_of(ground: Ground<'_>, start_noise: &NoiseMatrix, best: &Ca
     let is_trusted = appraisal.distrust.is_none();
     Ok(Answer {
         value: appraisal.value,
-        fitted_value: best.estimate.ruled_at_start(jet.y[0]),
+        fitted_value: best.estimate.ruled_at_start(fitted_value),
         error: Some(appraisal.bar()),
         z_error: Some(if is_trusted { appraisal.z_error } else { f64::INFINITY }),
         bounds: stopping.has_exercise.then_some(if is_trusted {

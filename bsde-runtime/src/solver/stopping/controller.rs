@@ -52,7 +52,7 @@ pub(in crate::solver) fn solve(
         log::info!("the paths last for a time of about {:.2e}", setup.horizon);
     }
     let equation = &Equation::new(equation.problem(), &setup);
-    let terrain = Terrain::new(equation, stopping, start_noise);
+    let terrain = Terrain::new(equation, stopping, start_noise)?;
     let (mut controller, is_out_of_time) = Controller::new(terrain.workshop(settings, deadline), guess.as_ref())?;
     let ending = match if is_out_of_time { Err(Error::OutOfTime) } else { controller.refine() } {
         Err(Error::OutOfTime) => Ending::TimeLimit,

@@ -23,6 +23,11 @@ const FITTED_RUN: f64 = 8.0;
 const PAIR_OF_RUNS: f64 = 1.0;
 const ITERATED_RUN: f64 = 15.0;
 const BAND_ENTRY: f64 = 20.0;
+/// One source of jumps in one step, and one jump beside what it costs for each coordinate.
+const SOURCE: f64 = 0.5;
+const JUMP: f64 = 10.0;
+/// A value of the model costs this share of its hedge.
+const VALUE_ALONE: f64 = 0.3;
 /// Placing the knots of one axis at one step.
 const KNOTS: f64 = 3e4;
 /// A problem written by hand is called for one point at a time.
@@ -36,7 +41,8 @@ pub(super) fn bare_step(ground: Ground<'_>) -> f64 {
     let matrix = if setup.has_independent_noise() { 0.0 } else { MATRIX_ENTRY * (setup.dim * setup.noise) as f64 };
     let whole_faces = faces.iter().filter(|&&is_along| !is_along).count();
     let formulas = COORDINATE * (setup.dim * (1 + whole_faces)) as f64 + matrix + FACE * faces.len() as f64;
-    STEP + formulas * if setup.vectorised { 1.0 } else { BY_HAND }
+    let jumps = setup.sources().iter().map(|&sources| JUMP + SOURCE * sources as f64).sum::<f64>();
+    STEP + (formulas + jumps) * if setup.vectorised { 1.0 } else { BY_HAND }
 }
 
 fn chart(ground: Ground<'_>, layout: &Layout) -> f64 {
@@ -51,7 +57,19 @@ fn chart(ground: Ground<'_>, layout: &Layout) -> f64 {
 
 /// One step of one hedged path.
 pub(super) fn hedged_step(ground: Ground<'_>, layout: &Layout) -> f64 {
-    bare_step(ground) + chart(ground, layout) + EVALUATED_RUN * layout.runs() as f64
+    let (setup, model) = (ground.setup(), chart(ground, layout) + EVALUATED_RUN * layout.runs() as f64);
+    // The jumps of each block cast two shadows, and the model is taken at those and at up to three points of the path.
+    let values = if setup.has_jumps() { 2.0 * setup.sources().len() as f64 + 2.0 } else { 0.0 };
+    bare_step(ground) + model + values * (VALUE_ALONE * model + jump(ground))
+}
+
+fn jump(ground: Ground<'_>) -> f64 {
+    (JUMP + VALUE_ALONE * ground.setup().dim as f64) * if ground.setup().vectorised { 1.0 } else { BY_HAND }
+}
+
+/// The jumps of one path until the horizon, on one grid.
+pub(super) fn jumps(ground: Ground<'_>) -> f64 {
+    ground.intensity * ground.setup().horizon * (jump(ground) + bare_step(ground))
 }
 
 /// For each sample of one slice.

@@ -5,7 +5,7 @@ use crate::Error;
 use crate::estimate::{Dynamics, SURVEY_GROUPS};
 use crate::lanes::{GROUP, PACKETS, Packet};
 use crate::numerics::Deadline;
-use crate::paths::{Motion, Stepping, Stream};
+use crate::paths::{Motion, Stepping, Stream, intensity_at_start};
 use crate::problem::{Equation, Formulas, NoiseMatrix, Points, Setup, Stopping};
 use crate::solver::Solver;
 use crate::stopping::{Fitted, Ground, Lead, Plan, Pool, SUBSTEPS, Stops, fit_stationary, lifetime, unfitted};
@@ -34,24 +34,34 @@ pub(super) struct Terrain<'a> {
     motion: Motion,
     dynamics: Dynamics,
     stops: Stops,
+    /// The total intensity of the jumps at the start.
+    intensity: f64,
 }
 
 impl<'a> Terrain<'a> {
-    pub fn new(equation: &'a Equation<'a>, stopping: &'a Stopping, start_noise: &NoiseMatrix) -> Self {
+    pub fn new(equation: &'a Equation<'a>, stopping: &'a Stopping, start_noise: &NoiseMatrix) -> Result<Self, Error> {
         let formulas = &mut equation.formulas();
         let motion = Motion::new(formulas, Stepping::Adapted);
         let dynamics = Dynamics::of(formulas, start_noise, &motion);
-        Self { equation, stopping, motion, dynamics, stops: Stops::new(formulas) }
+        let intensity =
+            intensity_at_start(formulas, if stopping.is_stationary { 0.0 } else { equation.setup.horizon })?;
+        Ok(Self { equation, stopping, motion, dynamics, stops: Stops::new(formulas), intensity })
     }
 
     fn ground(&self, deadline: Deadline) -> Ground<'_> {
-        Ground { equation: self.equation, stopping: self.stopping, motion: &self.motion, stops: &self.stops, deadline }
+        let Self { equation, stopping, ref motion, ref stops, intensity, .. } = *self;
+        Ground { equation, stopping, motion, stops, intensity, deadline }
+    }
+
+    /// The rate that the coarsest grid must follow. The hedge of the jumps asks for at most one in a step of the finest.
+    fn rate(&self) -> f64 {
+        self.dynamics.drift_rate.max(self.intensity / SUBSTEPS as f64)
     }
 
     fn stable_steps(&self) -> usize {
         // A lifetime is already as short as the discount makes it.
         let discount_rate = if self.stopping.is_stationary { 0.0 } else { self.dynamics.discount_rate };
-        let steps = self.dynamics.drift_rate.max(discount_rate) * self.equation.setup.horizon;
+        let steps = self.rate().max(discount_rate) * self.equation.setup.horizon;
         steps.clamp(2.0, MOST_STABLE_STEPS).ceil() as usize
     }
 
@@ -70,11 +80,7 @@ impl<'a> Terrain<'a> {
     /// The lifetime under a fit, or else under V = 0.
     fn lifetime(&self, fitted: Option<&Fitted>) -> Result<f64, Error> {
         let zero = &unfitted(self.equation.setup);
-        lifetime(
-            self.ground(Deadline::default()),
-            fitted.map_or(zero, |fitted| &fitted.model),
-            self.dynamics.drift_rate,
-        )
+        lifetime(self.ground(Deadline::default()), fitted.map_or(zero, |fitted| &fitted.model), self.rate())
     }
 }
 
@@ -94,12 +100,12 @@ pub(super) fn find_lifetime(
     stopping: &Stopping,
     start_noise: &NoiseMatrix,
 ) -> Result<(f64, Option<Fitted>), Error> {
-    let (mut measured, mut guess) = (Terrain::new(equation, stopping, start_noise).lifetime(None), None);
+    let (mut measured, mut guess) = (Terrain::new(equation, stopping, start_noise)?.lifetime(None), None);
     let mut horizon = *measured.as_ref().unwrap_or(&1.0);
     for _ in (0..MOST_GUESSES).filter(|_| equation.setup.is_nonlinear()) {
         let setup = Setup { horizon, ..equation.setup.clone() };
         let equation = &Equation::new(equation.problem(), &setup);
-        let terrain = Terrain::new(equation, stopping, start_noise);
+        let terrain = Terrain::new(equation, stopping, start_noise)?;
         let (ground, stable_steps) = (terrain.ground(Deadline::default()), terrain.stable_steps());
         let fitted = first_plan(ground, settings.seed, stable_steps, stable_steps.max(FEWEST_STEPS))
             .and_then(|(_, plan)| fit_stationary(ground, &plan, stable_steps, guess.as_ref(), &mut |_| Ok(())));
@@ -125,7 +131,7 @@ pub(super) fn with_enough_samples(settings: &Solver, plan: Plan) -> Plan {
 
 fn first_plan(ground: Ground<'_>, seed: u64, stable_steps: usize, steps: usize) -> Result<(Pool, Plan), Error> {
     let lead = ground.equation.has_own_control().then_some(Lead::Control);
-    let pool = Pool::find(ground, SUBSTEPS * stable_steps, lead)?;
+    let pool = Pool::find(ground, stable_steps, lead)?;
     let layout = pool.first_layout(ground.setup().dim);
     Ok((pool, Plan { samples: FEWEST_SAMPLES, steps, layout, lead, stream: Stream::new(seed) }))
 }

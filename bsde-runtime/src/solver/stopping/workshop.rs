@@ -130,6 +130,7 @@ impl Workshop<'_> {
         } else {
             cost::bare_step(self.ground)
         };
+        let step = step + cost::jumps(self.ground) / candidate.design.timeline.steps() as f64;
         let grids = if candidate.design.grids > 1 { ALL_GRIDS } else { 1.0 };
         self.spent += step * GROUP as f64 * (grids * (fresh - before[0]) as f64 + (scouts - before[1]) as f64);
         let grids_to_come =

@@ -1,8 +1,10 @@
 //! The families. In each block `v` is the exact solution, and `flow` is ∂v/∂t + Lv, which the source term cancels.
 
 mod coupled;
+mod dates;
 mod degenerate;
 mod domains;
+mod jumps;
 mod kinked;
 mod obstacles;
 mod ridges;
@@ -38,6 +40,18 @@ pub const STOPPED_FAMILIES: [Family; 7] = [
     ("bubble", domains::bubble),
     ("shell", obstacles::shell),
     ("ellipsoid", domains::ellipsoid),
+];
+
+/// Those with dates that pay or move x, with jumps, and with tables.
+pub const EVENTFUL_FAMILIES: [Family; 8] = [
+    ("coupons", dates::coupons),
+    ("shocks", jumps::shocks),
+    ("fixings", dates::fixings),
+    ("losses", jumps::losses),
+    ("surfaces", dates::surfaces),
+    ("overshoot", jumps::overshoot),
+    ("shots", jumps::shots),
+    ("gaps", jumps::gaps),
 ];
 
 fn dot(a: &[f64], b: &[f64]) -> f64 {

@@ -1,0 +1,104 @@
+//! `interpolate` and `lookup`, and what must hold of their nodes.
+
+use super::array::{Array, Length};
+use super::{Checker, Stage};
+use crate::graph::{Between, Function, Id, Op, Uses, Values};
+use crate::syntax::{Expr, Form};
+
+impl Array {
+    fn values(&self) -> Values {
+        Values { array: self.node, row: self.row }
+    }
+}
+
+impl<'a> Checker<'a> {
+    /// The `arguments` are one or two numbers, as many vectors of nodes, and the values.
+    pub(super) fn table(&mut self, expr: &Expr, between: Between, arguments: &'a [Expr]) -> Option<Id> {
+        let rank = arguments.len() / 2;
+        let numbers = self.each(&arguments[..rank], Self::number);
+        let nodes = self.each(&arguments[rank..2 * rank], Self::nodes);
+        let values = if rank == 1 { self.vector(&arguments[2]) } else { self.surface(&arguments[4]) };
+        let (numbers, nodes, values) = (numbers?, nodes?, values?);
+        self.each(values.lengths.iter().zip(&nodes), |checker, (length, nodes)| {
+            checker.require_length(length, &nodes.lengths[0], false, expr)
+        })?;
+        let axis = |(&number, nodes): (&Id, &Array)| (number, nodes.values(), nodes.lengths[0].node);
+        Some(self.graph.tabulated(between, &Vec::from_iter(numbers.iter().zip(&nodes).map(axis)), values.values()))
+    }
+
+    fn nodes(&mut self, expr: &'a Expr) -> Option<Array> {
+        let nodes = self.vector(expr)?;
+        if self.graph.uses(nodes.node, Uses::STATE) {
+            let message = format!(
+                "the nodes of a table are fixed, but `{expr}` is not: give them by fields and numbers, and move what \
+                 varies into the table's argument"
+            );
+            return self.diagnostics.report(expr.site, message);
+        }
+        let (count, name) = (nodes.lengths[0].node, self.statement_name().clone());
+        let is_empty = self.graph.equals_zero(count);
+        let message = format!("the table in `{name}` is empty: give `{expr}` at least one node");
+        self.require(Stage::Lengths, is_empty, message, &[], expr.site)?;
+        let [is_unbounded, falls, index] = self.faults_of_nodes(&nodes);
+        let message =
+            format!("node {{}} of `{expr}` in `{name}` is NaN or infinite: the nodes of a table must be finite");
+        self.require_where_reached(Stage::Indices, is_unbounded, message, &[index], expr.site)?;
+        let message = format!(
+            "node {{}} of `{expr}` in `{name}` is not above the one before it: the nodes of a table must rise, so sort \
+             them and leave out repeats"
+        );
+        self.require_where_reached(Stage::Indices, falls, message, &[index], expr.site).map(|()| nodes)
+    }
+
+    /// Whether a node is not finite, whether it fails to rise, and its index.
+    fn faults_of_nodes(&mut self, nodes: &Array) -> [Id; 3] {
+        let taken: Vec<_> = self.frame.indices.iter().filter_map(|&(_, var)| var).collect();
+        let graph = &mut self.graph;
+        let var = graph.var_below(nodes.lengths[0].node, &taken);
+        let (index, infinity) = (graph.index(var), graph.number(f64::INFINITY));
+        let [node, before] = [index, graph.offset(index, -1)]
+            .map(|index| graph.at(nodes.node, &[nodes.row.as_slice(), &[index]].concat()));
+        let size = graph.apply(Function::Abs, node);
+        let (is_finite, is_above) = (graph.compare(Op::Less, size, infinity), graph.compare(Op::Less, before, node));
+        let is_first = graph.equals_zero(index);
+        let rises = graph.or(is_first, is_above);
+        [graph.not(is_finite), graph.not(rises), index]
+    }
+
+    /// The values of a table in two arguments.
+    fn surface(&mut self, expr: &'a Expr) -> Option<Array> {
+        let matrix = match &expr.form {
+            Form::List(rows) if rows.iter().any(|row| matches!(row.form, Form::List(_))) => self.rows(expr, rows)?,
+            Form::Index(..) => self.vector(expr)?,
+            _ => self.array(expr, 2)?,
+        };
+        if matrix.lengths.len() != 2 {
+            let message = format!(
+                "`{expr}` is {}, but a table in two arguments needs a matrix, with a row for each node of the first",
+                self.shape(&matrix)
+            );
+            return self.diagnostics.report(expr.site, message);
+        }
+        Some(matrix)
+    }
+
+    /// A list of lists.
+    fn rows(&mut self, expr: &Expr, rows: &'a [Expr]) -> Option<Array> {
+        let lists = self.each(rows, |checker, row| match row.form {
+            Form::List(_) => checker.array(row, 1),
+            _ => checker.diagnostics.report(row.site, "each row of this table is a list, as in `[[1, 2], [3, 4]]`"),
+        })?;
+        for list in &lists[1..] {
+            self.require_length(&list.lengths[0], &lists[0].lengths[0], false, expr)?;
+        }
+        let (count, column) = (self.graph.integer(rows.len() as i64), self.graph.op(lists[0].node).binds()[0]);
+        let row = self.graph.var_below(count, &[column]);
+        let elements: Vec<Id> = lists.iter().map(|list| self.graph.at_var(list.node, column)).collect();
+        let element = self.graph.choice_by_index(row, &elements);
+        let lengths = vec![
+            Length { node: count, phrase: "the values have {} rows".into() },
+            Length { node: lists[0].lengths[0].node, phrase: "the rows of the values have length {}".into() },
+        ];
+        Some(Array { node: self.graph.table(&[row, column], element), row: None, lengths, is_variable: false })
+    }
+}

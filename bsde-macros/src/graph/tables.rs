@@ -1,0 +1,86 @@
+//! `interpolate` and `lookup`, in operations that can be differentiated and run on packets.
+
+use super::{Between, Graph, Id, Op, Var};
+
+/// The values of a table: a vector, one row of a matrix, or a whole matrix.
+#[derive(Clone, Copy)]
+pub struct Values {
+    pub array: Id,
+    pub row: Option<Id>,
+}
+
+/// One argument of a table, among its nodes.
+#[derive(Clone, Copy)]
+struct Axis {
+    nodes: Id,
+    count: Id,
+    argument: Id,
+    place: Id,
+}
+
+impl Graph {
+    /// The table at its arguments. Each comes with its nodes and their number.
+    pub fn tabulated(&mut self, between: Between, arguments: &[(Id, Values, Id)], values: Values) -> Id {
+        let axis = |&(argument, nodes, count): &(Id, Values, Id)| {
+            let nodes = self.whole_or_row(nodes);
+            Axis { nodes, count, argument, place: self.intern(Op::Locate(between), [nodes, argument]) }
+        };
+        let axes: Vec<Axis> = arguments.iter().map(axis).collect();
+        self.along(between, &axes, 0, values)
+    }
+
+    fn whole_or_row(&mut self, Values { array, row }: Values) -> Id {
+        row.map_or(array, |row| self.intern(Op::Row, [array, row]))
+    }
+
+    /// The table along the axes from `first` on, at the places of those before it.
+    fn along(&mut self, between: Between, axes: &[Axis], first: usize, values: Values) -> Id {
+        let Some(&Axis { nodes, argument, place, .. }) = axes.get(first).filter(|_| between == Between::Line) else {
+            return self.picked(axes, values);
+        };
+        let (one, mut next) = (self.number(1.0), axes.to_vec());
+        next[first].place = self.add(place, one);
+        let [left, right] = [place, next[first].place].map(|place| self.intern(Op::Pick, [nodes, place]));
+        let share = self.intern(Op::Share, [argument, left, right]);
+        let [low, high] = [axes, &next].map(|axes| self.along(between, axes, first + 1, values));
+        let rise = self.sub(high, low);
+        let risen = self.mul(share, rise);
+        self.add(low, risen)
+    }
+
+    fn picked(&mut self, axes: &[Axis], values: Values) -> Id {
+        if self.varies(values.array) {
+            return self.picked_by_sum(axes, values);
+        }
+        let args = match axes {
+            // A row that all samples share is found once.
+            [row, column] if !self.varies(row.place) => {
+                vec![self.whole_or_row(Values { row: Some(row.place), ..values }), column.place]
+            }
+            _ => [self.whole_or_row(values)].into_iter().chain(axes.iter().map(|axis| axis.place)).collect(),
+        };
+        self.intern(Op::Pick, args)
+    }
+
+    /// Values that differ between the samples are summed under a mask, so that derivatives pass through them.
+    fn picked_by_sum(&mut self, axes: &[Axis], values: Values) -> Id {
+        let parts = axes.iter().map(|axis| axis.place).chain(values.row);
+        let mut taken: Vec<Var> = parts.flat_map(|part| self.indices(part).to_vec()).collect();
+        let outer = taken.len();
+        for axis in axes {
+            taken.push(self.var_below(axis.count, &taken));
+        }
+        let (vars, position) = (&taken[outer..], self.index_all(&taken[outer..]));
+        let mut total = self.at(values.array, &[values.row.as_slice(), &position].concat());
+        for (axis, &var) in axes.iter().zip(vars).rev() {
+            let [index, last] = [self.index(var), self.offset(axis.count, -1)].map(|whole| self.real_from(whole));
+            let is_picked = self.intern(Op::Picks, [axis.place, index, last]);
+            let term = self.masked(is_picked, total);
+            let sum = self.sum(var, term);
+            // An argument that is NaN picks nothing, and must not pass for zero.
+            let nan_or_zero = self.sub(axis.place, axis.place);
+            total = self.add(sum, nan_or_zero);
+        }
+        total
+    }
+}

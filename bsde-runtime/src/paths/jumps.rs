@@ -1,0 +1,280 @@
+//! The jumps of one step, which follow its diffusion.
+//!
+//! With x at rest between them, they are simulated exactly: each path has a clock that runs down at its total intensity,
+//! and is wound up again at each jump. Nested grids share the clocks and the draws, so their jumps differ only as much
+//! as their intensities do. Splitting a step in this way leaves a bias of first order, and none if the two parts commute.
+
+use super::exits::replace_ended;
+use super::intensities::Intensities;
+use super::normals::{Purpose, Stream, to_uniform};
+use super::scouting::JumpScouts;
+use super::shadows::Shadows;
+use crate::Error;
+use crate::lanes::{GROUP, Group, LANES, PACKETS, Packet};
+use crate::problem::kernels::{Jumps, Lots};
+use crate::problem::{Formulas, Points, Setup};
+
+/// How the paths of a walk jump.
+#[derive(Clone, Copy)]
+pub(crate) struct JumpLaw {
+    pub stream: Stream,
+    /// Whether rare jumps are made common, with a likelihood ratio to make up for it.
+    pub is_hastened: bool,
+    /// Whether the visitor hedges the jumps.
+    pub casts_shadows: bool,
+    pub scouts: Option<JumpScouts>,
+    /// The time for which an intensity is taken to last, when it is held against the limit.
+    pub span: f64,
+}
+
+impl JumpLaw {
+    /// The problem's own law for the paths of a `group`, if it has jumps.
+    pub fn own(setup: &Setup, group: Stream) -> Option<Self> {
+        let (stream, span) = (group.purpose(Purpose::Jump), setup.horizon);
+        setup.has_jumps().then_some(Self { stream, is_hastened: false, casts_shadows: false, scouts: None, span })
+    }
+}
+
+/// What the jumps of one step have done to a group of paths.
+#[derive(Default)]
+pub(crate) struct Leap {
+    /// Where the diffusion had left the paths, as `[packet][dim]`.
+    pub before: Vec<Packet>,
+    /// Where the jumps have, which may be outside the domain. It is empty if no path has jumped.
+    pub landed: Vec<Packet>,
+    pub has_left: Group,
+    pub paid: Group,
+    /// The logarithm of the likelihood ratio.
+    pub log_ratio: Group,
+    /// The integral of `Intensities::signature`. Two grids that agree in it have had the same jumps.
+    pub signature: Group,
+    pub shadows: Shadows,
+}
+
+/// The jumps so far of one group of paths on one grid.
+#[derive(Clone)]
+pub(super) struct Clocks {
+    pub stream: Stream,
+    /// The integral of the intensity that is left until the next jump.
+    left: Group,
+    jumps: [usize; GROUP],
+    /// The steps so far.
+    pub steps: u64,
+}
+
+impl Clocks {
+    pub fn new(stream: Stream) -> Self {
+        let mut clocks = Self { stream, left: Group::ZERO, jumps: [0; GROUP], steps: 0 };
+        (0..GROUP).for_each(|path| clocks.wind(path));
+        clocks
+    }
+
+    fn wind(&mut self, path: usize) {
+        self.jumps[path] += 1;
+        self.left[path] = -libm::log(1.0 - to_uniform(self.words(path, 0)[0]));
+    }
+
+    /// Random bits for the coming jump of one path. `part` is zero or one.
+    fn words(&self, path: usize, part: usize) -> [u64; 2] {
+        self.stream.words(2 * (self.jumps[path] * GROUP + path) + part)
+    }
+}
+
+/// The jumps that the paths make next, at most one each.
+pub(super) struct Choice {
+    /// For each path, the block and the source there.
+    pub sources: [Option<(usize, usize)>; GROUP],
+    pub lots: [Lots; PACKETS],
+}
+
+impl Choice {
+    pub fn none(formulas: &Formulas<'_>) -> Self {
+        Self { sources: [None; GROUP], lots: [Lots::new(formulas.setup.isa, [0; LANES]); PACKETS] }
+    }
+
+    pub fn set(&mut self, path: usize, block: usize, source: usize, key: u64) {
+        self.sources[path] = Some((block, source));
+        self.lots[path / LANES].keys[path % LANES] = key;
+    }
+
+    /// Moves `x`, and returns the payments.
+    pub fn apply(&self, formulas: &mut Formulas<'_>, x: &mut [Packet], t: f64) -> Result<Group, Error> {
+        let (setup, mut paid) = (formulas.setup, Group::ZERO);
+        for block in (0..setup.sources().len()).filter(|&block| self.sources.iter().flatten().any(|own| own.0 == block))
+        {
+            let source = |path: usize| self.sources[path].filter(|own| own.0 == block).map_or(-1.0, |own| own.1 as f64);
+            let jumps = Jumps { block, t: setup.convert_time(t), sources: &Group::from_fn(source).0, lots: &self.lots };
+            formulas.kernels.jump(&mut formulas.context, jumps, x, &mut paid.0);
+        }
+        formulas.check("state", t, x, Some(setup.dim))?;
+        formulas.check("payment", t, &paid.0, None).map(|()| paid)
+    }
+}
+
+/// One step, as the jumps see it.
+#[derive(Clone, Copy)]
+pub(super) struct Interval {
+    pub until: f64,
+    pub dt: f64,
+    pub grid: usize,
+    /// Whether a jump out of the domain ends a path.
+    pub is_watched: bool,
+}
+
+impl Interval {
+    /// The time at which the formulas are taken.
+    pub fn middle(&self) -> f64 {
+        self.until - 0.5 * self.dt
+    }
+}
+
+/// Scratch space for one thread.
+#[derive(Default)]
+pub(super) struct Jumper {
+    pub leap: Leap,
+    intensities: Intensities,
+    /// For each block, the factor by which scouts raise its intensity.
+    factors: Vec<Group>,
+    margins: Vec<Packet>,
+}
+
+impl Jumper {
+    /// Lets the paths at `x` jump for the length of a step, and sets `leap`. One that leaves the domain goes on as a
+    /// copy of another, and one that fails stays where it was, and is marked as `lost`.
+    pub fn run(
+        &mut self,
+        formulas: &mut Formulas<'_>,
+        (law, clocks): (&JumpLaw, &mut Clocks),
+        step: Interval,
+        x: &mut [Packet],
+        lost: &mut Group,
+    ) -> Result<(), Error> {
+        let (t, span, mut time_left) = (step.middle(), law.span.max(step.dt), Group::splat(step.dt));
+        self.begin(x);
+        self.leap.shadows.begin(law, clocks, step);
+        loop {
+            *lost = lost.max(&self.intensities.evaluate(formulas, Points { x, t }, law.is_hastened, span)?);
+            let jumps = self.wait(law, clocks, &mut time_left);
+            if jumps.is_zero() {
+                break;
+            }
+            let choice = self.choose(formulas, law, clocks, &jumps);
+            self.leap.paid += choice.apply(formulas, x, t)?;
+            let has_ended = self.hold_back(formulas, step, x, &jumps, lost);
+            self.leap.shadows.follow(formulas, [&self.leap.before, x], &jumps, [&time_left, &has_ended]);
+            time_left = time_left * (Group::ONE - has_ended);
+        }
+        if law.casts_shadows {
+            self.leap.shadows.cast(formulas, (law, clocks), step, (x, &self.leap.before), &mut self.intensities)?;
+        }
+        clocks.steps += 1;
+        if !self.leap.landed.is_empty() {
+            formulas.setup.isa.copy_where(&mut self.leap.landed, &(Group::ONE - self.leap.has_left), x);
+            replace_ended(x, &self.leap.has_left, &self.leap.before);
+        }
+        Ok(())
+    }
+
+    fn begin(&mut self, x: &[Packet]) {
+        let Leap { before, landed, has_left, paid, log_ratio, signature, .. } = &mut self.leap;
+        before.clear();
+        before.extend_from_slice(x);
+        landed.clear();
+        [*has_left, *paid, *log_ratio, *signature] = [Group::ZERO; 4];
+    }
+
+    /// Lets the time pass until each path's next jump, or until none is left. Returns one for each path that jumps.
+    fn wait(&mut self, law: &JumpLaw, clocks: &mut Clocks, time_left: &mut Group) -> Group {
+        let (mut total, mut own_total) = (Group::ZERO, Group::ZERO);
+        self.factors.clear();
+        for (number, block) in self.intensities.blocks.iter().enumerate() {
+            let factor = law.scouts.map_or(Group::ONE, |scouts| scouts.factor(number, &(block.total * law.span)));
+            (total, own_total) = (total + block.total * factor, own_total + block.own_total);
+            self.factors.push(factor);
+        }
+        let jumps = (total * *time_left).exceeds(&clocks.left);
+        let wait = jumps.select(&(clocks.left / total), time_left);
+        self.leap.log_ratio += (total - own_total) * wait;
+        self.leap.signature += self.intensities.signature * wait;
+        (clocks.left, *time_left) = (clocks.left - total * wait, (*time_left - wait).max(&Group::ZERO));
+        jumps
+    }
+
+    /// Draws a source for each path that `jumps`, and winds its clock.
+    fn choose(&mut self, formulas: &Formulas<'_>, law: &JumpLaw, clocks: &mut Clocks, jumps: &Group) -> Choice {
+        let (mut choice, blocks) = (Choice::none(formulas), &self.intensities.blocks);
+        for path in (0..GROUP).filter(|&path| jumps[path] != 0.0) {
+            let ([key, block_bits], source_bits) = (clocks.words(path, 1), clocks.words(path, 0)[1]);
+            let rates = blocks.iter().zip(&self.factors).map(|(block, factor)| block.total[path] * factor[path]);
+            let number = index_at(rates, to_uniform(block_bits));
+            let (source, ratio) = blocks[number].source_at(path, to_uniform(source_bits));
+            let lean =
+                law.scouts.map_or(0.0, |scouts| scouts.lean(number, path, blocks[number].total[path] * law.span));
+            let ratio = ratio / self.factors[number][path];
+            self.leap.log_ratio[path] += if ratio == 1.0 { 0.0 } else { libm::log(ratio) } - 0.5 * lean * lean;
+            choice.set(path, number, source, key);
+            choice.lots[path / LANES].lean.0[path % LANES] = lean;
+            clocks.wind(path);
+        }
+        choice
+    }
+
+    /// Puts the paths that have failed, or jumped out of the domain, back to where they were. Returns which they are.
+    fn hold_back(
+        &mut self,
+        formulas: &mut Formulas<'_>,
+        step: Interval,
+        x: &mut [Packet],
+        jumps: &Group,
+        lost: &mut Group,
+    ) -> Group {
+        let (isa, Leap { before, landed, has_left, .. }) = (formulas.setup.isa, &mut self.leap);
+        landed.resize(x.len(), Packet::ZERO);
+        let mut has_ended = Group::ZERO;
+        if formulas.tolerates_failures() {
+            has_ended = Group::ONE - Group::splat(f64::MAX).exceeds(&isa.dot(x, x));
+            *lost = lost.max(&has_ended);
+        }
+        if step.is_watched {
+            let is_outside = formulas.is_outside(Points { x, t: step.until }, &mut self.margins);
+            let leaves = is_outside * *jumps * (Group::ONE - has_ended);
+            isa.copy_where(landed, &leaves, x);
+            (*has_left, has_ended) = (*has_left + leaves, has_ended + leaves);
+        }
+        isa.copy_where(x, &has_ended, before);
+        has_ended
+    }
+}
+
+/// The index of the rate that holds this `share` of their sum, which is positive.
+fn index_at(rates: impl Iterator<Item = f64> + Clone, share: f64) -> usize {
+    let (mut rest, mut chosen) = (share * rates.clone().sum::<f64>(), 0);
+    for (index, rate) in rates.enumerate().filter(|&(_, rate)| rate > 0.0) {
+        if rest >= 0.0 {
+            (rest, chosen) = (rest - rate, index);
+        }
+    }
+    chosen
+}
+
+/// Makes one path in `period` jump at once, from any block that can act at a random time. However rare its jumps are,
+/// a fit that begins so has samples where they lead.
+pub(crate) fn jump_at_once(
+    formulas: &mut Formulas<'_>,
+    x: &mut [Packet],
+    period: usize,
+    stream: Stream,
+) -> Result<(), Error> {
+    let (mut intensities, mut choice, t) =
+        (Intensities::default(), Choice::none(formulas), stream.uniform() * formulas.setup.horizon);
+    intensities.evaluate(formulas, Points { x, t }, true, 0.0)?;
+    for path in (0..GROUP).step_by(period) {
+        let ([key, block_bits], [source_bits, _]) = (stream.words(2 * path), stream.words(2 * path + 1));
+        let can_act = intensities.blocks.iter().map(|block| f64::from(block.total[path] > 0.0));
+        let number = index_at(can_act, to_uniform(block_bits));
+        if intensities.blocks[number].total[path] > 0.0 {
+            choice.set(path, number, intensities.blocks[number].source_at(path, to_uniform(source_bits)).0, key);
+        }
+    }
+    choice.apply(formulas, x, t).map(drop)
+}
