@@ -25,8 +25,8 @@ pde! {
     terminal = if x[5] > 0.5 { worst } else { 1 };
 }
 
-/// From a plain simulation of 4·10⁹ paths, whose standard error is 4·10⁻⁶.
-pub const REFERENCE: f64 = 0.9;
+/// From a plain simulation of 10⁹ paths, whose standard error is 8·10⁻⁶.
+pub const REFERENCE: f64 = 0.930_94;
 
 /// With a coupon of 3 % each quarter.
 pub fn problem() -> Autocallable {

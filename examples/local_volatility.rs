@@ -16,7 +16,7 @@ pde! {
 }
 
 /// From finite differences.
-pub const REFERENCE: f64 = 9.0;
+pub const REFERENCE: f64 = 9.545_614;
 
 /// A skew that flattens with time.
 pub fn problem() -> LocalVolatility {

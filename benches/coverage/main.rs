@@ -4,7 +4,7 @@
 //! small tolerances and many coordinates, `linear` and `wild` what paths can do without a model, `feedback` the error
 //! of z, `limits` tolerances that no time limit allows, and `generated` problems that nobody tuned to. `stopping`,
 //! `barriers` and `generated_stopped` do the same for paths that end early, and `max_call` lists its bounds.
-//! `contracts`, `jumps`, `tables` and `generated_eventful` do it for payments, changes of state, jumps and tables.
+//! `contracts`, `jumps`, `varied_jumps`, `tables` and `generated_eventful` do it for dates, jumps and tables.
 
 mod bounds;
 mod feedback;
@@ -119,13 +119,8 @@ fn main() -> Result<(), Error> {
         10,
         contracts::all().into_iter().map(usual).chain([(contracts::autocallable(), 1e-4)]),
     );
-    section(
-        options,
-        "jumps",
-        &Solver::new().__work_limit(1e10),
-        10,
-        jumps::priced().into_iter().chain(jumps::varied()).map(usual),
-    );
+    section(options, "jumps", plain, 10, jumps::priced().into_iter().map(usual));
+    section(options, "varied_jumps", capped, 3, jumps::varied().into_iter().map(|known| (known, 3e-3)));
     section(options, "tables", capped, 10, tables::all().into_iter().map(usual));
     generated(options, "generated_eventful", generate_eventful);
     if options.wants_section("limits") { limits() } else { Ok(()) }

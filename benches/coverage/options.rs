@@ -41,6 +41,7 @@ impl Options {
             "generated_stopped",
             "contracts",
             "jumps",
+            "varied_jumps",
             "tables",
             "generated_eventful",
             "limits",

@@ -4,6 +4,7 @@
 //! NumPy, SciPy and QuantLib (`python3` by default). The section `neural` runs only if it is named, and needs
 //! deep-fbsde-nn there.
 
+mod events;
 mod kernels;
 #[path = "../../tests/known/mod.rs"]
 mod known;
@@ -15,13 +16,15 @@ mod timing;
 type Outcome = Result<(), Box<dyn std::error::Error>>;
 type Section = (&'static str, fn() -> Outcome);
 
-const SECTIONS: [Section; 10] = [
+const SECTIONS: [Section; 12] = [
     ("plain", peers::plain),
     ("american", peers::american),
     ("baseline", peers::baseline),
     ("kernels", kernels::kernels),
     ("evaluation", kernels::evaluation),
     ("scaling", scaling::scaling),
+    ("jumps", events::jumps),
+    ("tables", events::tables),
     ("instructions", scaling::instruction_sets),
     ("memory", peers::memory),
     ("rebuild", rebuild::rebuild),

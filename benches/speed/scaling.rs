@@ -8,7 +8,7 @@ use crate::Outcome;
 use crate::timing::least_seconds;
 
 /// The time of the second solve over that of the first.
-fn ratio(solves: [(&Solver, &dyn Problem); 2]) -> f64 {
+pub fn ratio(solves: [(&Solver, &dyn Problem); 2]) -> f64 {
     let [mut first, mut second] =
         solves.map(|(solver, problem)| move || drop(solver.solve(problem).expect("a valid solve")));
     let seconds = least_seconds(5, &mut [&mut first, &mut second]);

@@ -105,7 +105,7 @@ pub fn dividends() -> Known {
 }
 
 pub fn autocallable() -> Known {
-    Known { doubt: 8e-6, ..Known::new("autocallable", autocallable::problem(), autocallable::REFERENCE) }
+    Known { doubt: 1.6e-5, ..Known::new("autocallable", autocallable::problem(), autocallable::REFERENCE) }
 }
 
 pub fn all() -> Vec<Known> {
@@ -113,8 +113,8 @@ pub fn all() -> Vec<Known> {
     let (price, value) = (geometric.price(), payout.value());
     vec![
         dividends(),
-        // From a simulation with the geometric mean as its control variate.
-        Known { doubt: 1e-4, ..Known::new("asian", Asian { fixings: 250 }, 5.782) },
+        // From the convolutions of Carverhill and Clewlow.
+        Known::new("asian", Asian { fixings: 250 }, 5.781_975),
         Known::new("geometric_asian", geometric, price),
         Known::new("cliquet", Cliquet, Cliquet::price()),
         Known::new("american_dividend", AmericanDividend, AmericanDividend::price()),

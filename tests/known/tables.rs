@@ -69,10 +69,7 @@ pub fn by_differences(problem: &dyn Problem, cells: usize) -> f64 {
 
 pub fn all() -> Vec<Known> {
     vec![
-        Known {
-            doubt: 1e-4,
-            ..Known::new("local_volatility", local_volatility::problem(), local_volatility::REFERENCE)
-        },
+        Known::new("local_volatility", local_volatility::problem(), local_volatility::REFERENCE),
         TermStructure::known(3, "three_spells"),
         TermStructure::known(60, "sixty_spells"),
         // It is above zero a third of the time, with the law of twice the size of a normal number.

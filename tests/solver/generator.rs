@@ -1,7 +1,9 @@
 //! The generated problems: each `exact` against its equation, and a few solves against it.
 
-use bsde_generator::{Generated, generate, generate_stopped};
-use bsde_runtime::{Diffusion, Problem, Solver, State};
+use bsde_generator::{Generated, generate, generate_eventful, generate_stopped};
+use bsde_runtime::{Diffusion, Draws, Problem, Solver, State};
+
+use crate::stopping::assert_holds;
 
 /// The columns of σL, where LLᵀ is the correlation.
 fn noise_columns(problem: &dyn Problem, x: &[f64], t: f64) -> Vec<Vec<f64>> {
@@ -84,6 +86,51 @@ fn every_exact_solution_with_rules_solves_its_inequality() {
             let gap = problem.exact(&on_ray(inner), t).unwrap() - problem.boundary(&on_ray(inner), t);
             assert!(gap.abs() <= 1e-9 * value.abs(), "{family}, seed {seed}");
         }
+    }
+}
+
+/// The mean of what the jumps add to V in a unit of time, and its standard error.
+fn jump_term(problem: &dyn Problem, x: &[f64], t: f64) -> [f64; 2] {
+    let (mut draws, count) = (Draws::new(0), 4000 / problem.jump_sources().max(1));
+    let (value, mut mean, mut variance) = (problem.exact(x, t).unwrap(), 0.0, 0.0);
+    for source in 0..problem.jump_sources() {
+        let weight = problem.jump_intensity(source, x, t) / count as f64;
+        for _ in 0..count {
+            let mut x = x.to_vec();
+            let term =
+                weight * (problem.apply_jump(source, &mut x, t, &mut draws) + problem.exact(&x, t).unwrap() - value);
+            (mean, variance) = (mean + term, variance + term * term);
+        }
+    }
+    [mean, f64::sqrt(variance)]
+}
+
+#[test]
+fn every_exact_solution_with_dates_and_jumps_solves_its_equation() {
+    for seed in 0..32 {
+        let Generated { family, problem, value } = generate_eventful(seed);
+        let (mut x, t, instant) = (vec![0.0; problem.dim()], 0.413 * problem.horizon(), 1e-9 * problem.horizon());
+        problem.start(&mut x);
+        let (terms, [jumps, noise]) = (terms(&problem, &x, t), jump_term(&problem, &x, t));
+        let allowed = 1e-3 * terms.iter().map(|term| term.abs()).sum::<f64>() + 4.0 * noise + 1e-7 * value.abs() / t;
+        assert!((terms.iter().sum::<f64>() + jumps).abs() <= allowed, "{family}, seed {seed}: {terms:?}, {jumps}");
+        let after =
+            |x: &[f64], t: f64| if t > problem.horizon() { problem.terminal(x) } else { problem.exact(x, t).unwrap() };
+        for (date, t) in problem.dates().into_iter().enumerate() {
+            let mut state = vec![0.0; x.len()];
+            problem.state_on(date, &x, &mut state);
+            let gap =
+                problem.exact(&x, t - instant).unwrap() - problem.payment_on(date, &x) - after(&state, t + instant);
+            assert!(gap.abs() <= 1e-9 * value.abs(), "{family}, seed {seed}, date {date}");
+        }
+    }
+}
+
+#[test]
+fn the_bar_holds_on_one_problem_of_each_family_with_dates_or_jumps() {
+    for seed in 0..8 {
+        let Generated { problem, value, .. } = generate_eventful(seed);
+        assert_holds(&Solver::new().tolerance(1e-2).seed(seed).__work_limit(1e8).solve(problem).unwrap(), value);
     }
 }
 

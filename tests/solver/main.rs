@@ -7,6 +7,7 @@ mod damaged_files;
 #[cfg(unix)]
 mod destinations;
 mod direct;
+mod events;
 mod feedback;
 mod files;
 mod forms;

@@ -40,7 +40,7 @@ impl Ruled {
         };
         let going_on = |formulas: &mut Formulas<'_>, x: &[Packet]| {
             // No formula of the model need be defined outside the domain.
-            let (is_outside, mut x) = (formulas.is_outside(Points { x, ..at }, &mut Vec::new()), x.to_vec());
+            let (is_outside, mut x) = (formulas.is_outside(Points { x, ..at }), x.to_vec());
             isa.copy_where(&mut x, &is_outside, &Packet::repeated(&setup.start, PACKETS));
             if (at.t - timeline.time(nearest)).abs() <= SAME_TIME * setup.horizon {
                 return of_slice(nearest)(formulas, &x);

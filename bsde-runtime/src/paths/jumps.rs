@@ -44,8 +44,9 @@ pub(crate) struct Leap {
     pub landed: Vec<Packet>,
     pub has_left: Group,
     pub paid: Group,
-    /// The logarithm of the likelihood ratio.
+    /// The logarithms of the likelihood ratios that make up for hastened jumps, and then for those of scouts.
     pub log_ratio: Group,
+    pub scouts_log_ratio: Group,
     /// The integral of `Intensities::signature`. Two grids that agree in it have had the same jumps.
     pub signature: Group,
     pub shadows: Shadows,
@@ -82,29 +83,32 @@ impl Clocks {
 
 /// The jumps that the paths make next, at most one each.
 pub(super) struct Choice {
-    /// For each path, the block and the source there.
-    pub sources: [Option<(usize, usize)>; GROUP],
+    /// For each path, the block or −1, and the source there.
+    blocks: Group,
+    sources: Group,
     pub lots: [Lots; PACKETS],
 }
 
 impl Choice {
     pub fn none(formulas: &Formulas<'_>) -> Self {
-        Self { sources: [None; GROUP], lots: [Lots::new(formulas.setup.isa, [0; LANES]); PACKETS] }
+        let lots = [Lots::new(formulas.setup.isa, [0; LANES]); PACKETS];
+        Self { blocks: Group::splat(-1.0), sources: Group::ZERO, lots }
     }
 
     pub fn set(&mut self, path: usize, block: usize, source: usize, key: u64) {
-        self.sources[path] = Some((block, source));
+        (self.blocks[path], self.sources[path]) = (block as f64, source as f64);
         self.lots[path / LANES].keys[path % LANES] = key;
     }
 
     /// Moves `x`, and returns the payments.
     pub fn apply(&self, formulas: &mut Formulas<'_>, x: &mut [Packet], t: f64) -> Result<Group, Error> {
         let (setup, mut paid) = (formulas.setup, Group::ZERO);
-        for block in (0..setup.sources().len()).filter(|&block| self.sources.iter().flatten().any(|own| own.0 == block))
-        {
-            let source = |path: usize| self.sources[path].filter(|own| own.0 == block).map_or(-1.0, |own| own.1 as f64);
-            let jumps = Jumps { block, t: setup.convert_time(t), sources: &Group::from_fn(source).0, lots: &self.lots };
-            formulas.kernels.jump(&mut formulas.context, jumps, x, &mut paid.0);
+        for block in 0..setup.sources().len() {
+            let sources = (self.blocks - block as f64).select(&Group::splat(-1.0), &self.sources);
+            if !(sources + 1.0).is_zero() {
+                let jumps = Jumps { block, t: setup.convert_time(t), sources: &sources.0, lots: &self.lots };
+                formulas.kernels.jump(&mut formulas.context, jumps, x, &mut paid.0);
+            }
         }
         formulas.check("state", t, x, Some(setup.dim))?;
         formulas.check("payment", t, &paid.0, None).map(|()| paid)
@@ -114,18 +118,13 @@ impl Choice {
 /// One step, as the jumps see it.
 #[derive(Clone, Copy)]
 pub(super) struct Interval {
+    /// The time at which the formulas of the jumps are taken, and that of the domain.
+    pub t: f64,
     pub until: f64,
     pub dt: f64,
     pub grid: usize,
     /// Whether a jump out of the domain ends a path.
     pub is_watched: bool,
-}
-
-impl Interval {
-    /// The time at which the formulas are taken.
-    pub fn middle(&self) -> f64 {
-        self.until - 0.5 * self.dt
-    }
 }
 
 /// Scratch space for one thread.
@@ -135,7 +134,6 @@ pub(super) struct Jumper {
     intensities: Intensities,
     /// For each block, the factor by which scouts raise its intensity.
     factors: Vec<Group>,
-    margins: Vec<Packet>,
 }
 
 impl Jumper {
@@ -149,7 +147,7 @@ impl Jumper {
         x: &mut [Packet],
         lost: &mut Group,
     ) -> Result<(), Error> {
-        let (t, span, mut time_left) = (step.middle(), law.span.max(step.dt), Group::splat(step.dt));
+        let (t, span, mut time_left) = (step.t, law.span.max(step.dt), Group::splat(step.dt));
         self.begin(x);
         self.leap.shadows.begin(law, clocks, step);
         loop {
@@ -176,25 +174,27 @@ impl Jumper {
     }
 
     fn begin(&mut self, x: &[Packet]) {
-        let Leap { before, landed, has_left, paid, log_ratio, signature, .. } = &mut self.leap;
+        let Leap { before, landed, has_left, paid, log_ratio, scouts_log_ratio, signature, .. } = &mut self.leap;
         before.clear();
         before.extend_from_slice(x);
         landed.clear();
-        [*has_left, *paid, *log_ratio, *signature] = [Group::ZERO; 4];
+        [*has_left, *paid, *log_ratio, *scouts_log_ratio, *signature] = [Group::ZERO; 5];
     }
 
     /// Lets the time pass until each path's next jump, or until none is left. Returns one for each path that jumps.
     fn wait(&mut self, law: &JumpLaw, clocks: &mut Clocks, time_left: &mut Group) -> Group {
-        let (mut total, mut own_total) = (Group::ZERO, Group::ZERO);
-        self.factors.clear();
-        for (number, block) in self.intensities.blocks.iter().enumerate() {
-            let factor = law.scouts.map_or(Group::ONE, |scouts| scouts.factor(number, &(block.total * law.span)));
-            (total, own_total) = (total + block.total * factor, own_total + block.own_total);
-            self.factors.push(factor);
+        let (blocks, [mut own, mut hastened]) = (&self.intensities.blocks, [Group::ZERO; 2]);
+        blocks.iter().for_each(|block| (own, hastened) = (own + block.own_total, hastened + block.total));
+        self.factors.resize(blocks.len(), Group::ONE);
+        let mut total = hastened;
+        for (number, (block, factor)) in blocks.iter().zip(&mut self.factors).enumerate() {
+            *factor = law.scouts.map_or(Group::ONE, |scouts| scouts.factor(number, &(block.total * law.span)));
+            total += block.total * (*factor - 1.0);
         }
         let jumps = (total * *time_left).exceeds(&clocks.left);
         let wait = jumps.select(&(clocks.left / total), time_left);
-        self.leap.log_ratio += (total - own_total) * wait;
+        self.leap.log_ratio += (hastened - own) * wait;
+        self.leap.scouts_log_ratio += (total - hastened) * wait;
         self.leap.signature += self.intensities.signature * wait;
         (clocks.left, *time_left) = (clocks.left - total * wait, (*time_left - wait).max(&Group::ZERO));
         jumps
@@ -208,12 +208,15 @@ impl Jumper {
             let rates = blocks.iter().zip(&self.factors).map(|(block, factor)| block.total[path] * factor[path]);
             let number = index_at(rates, to_uniform(block_bits));
             let (source, ratio) = blocks[number].source_at(path, to_uniform(source_bits));
-            let lean =
-                law.scouts.map_or(0.0, |scouts| scouts.lean(number, path, blocks[number].total[path] * law.span));
-            let ratio = ratio / self.factors[number][path];
-            self.leap.log_ratio[path] += if ratio == 1.0 { 0.0 } else { libm::log(ratio) } - 0.5 * lean * lean;
+            if ratio < 1.0 {
+                self.leap.log_ratio[path] += libm::log(ratio);
+            }
+            if let Some(scouts) = law.scouts {
+                let lean = scouts.lean(number, path, blocks[number].total[path] * law.span);
+                self.leap.scouts_log_ratio[path] -= libm::log(self.factors[number][path]) + 0.5 * lean * lean;
+                choice.lots[path / LANES].lean.0[path % LANES] = lean;
+            }
             choice.set(path, number, source, key);
-            choice.lots[path / LANES].lean.0[path % LANES] = lean;
             clocks.wind(path);
         }
         choice
@@ -232,11 +235,11 @@ impl Jumper {
         landed.resize(x.len(), Packet::ZERO);
         let mut has_ended = Group::ZERO;
         if formulas.tolerates_failures() {
-            has_ended = Group::ONE - Group::splat(f64::MAX).exceeds(&isa.dot(x, x));
+            has_ended = has_failed(formulas.setup, x);
             *lost = lost.max(&has_ended);
         }
         if step.is_watched {
-            let is_outside = formulas.is_outside(Points { x, t: step.until }, &mut self.margins);
+            let is_outside = formulas.is_outside(Points { x, t: step.until });
             let leaves = is_outside * *jumps * (Group::ONE - has_ended);
             isa.copy_where(landed, &leaves, x);
             (*has_left, has_ended) = (*has_left + leaves, has_ended + leaves);
@@ -244,6 +247,11 @@ impl Jumper {
         isa.copy_where(x, &has_ended, before);
         has_ended
     }
+}
+
+/// One for each point that is not finite.
+fn has_failed(setup: &Setup, x: &[Packet]) -> Group {
+    Group::ONE - Group::splat(f64::MAX).exceeds(&setup.isa.dot(x, x))
 }
 
 /// The index of the rate that holds this `share` of their sum, which is positive.
@@ -267,6 +275,9 @@ pub(crate) fn jump_at_once(
 ) -> Result<(), Error> {
     let (mut intensities, mut choice, t) =
         (Intensities::default(), Choice::none(formulas), stream.uniform() * formulas.setup.horizon);
+    let (setup, tolerated, before) = (formulas.setup, formulas.tolerates_failures(), x.to_vec());
+    // No true path need be at these points at that time, so one that fails here just stays.
+    formulas.tolerate_failures(true);
     intensities.evaluate(formulas, Points { x, t }, true, 0.0)?;
     for path in (0..GROUP).step_by(period) {
         let ([key, block_bits], [source_bits, _]) = (stream.words(2 * path), stream.words(2 * path + 1));
@@ -276,5 +287,8 @@ pub(crate) fn jump_at_once(
             choice.set(path, number, intensities.blocks[number].source_at(path, to_uniform(source_bits)).0, key);
         }
     }
-    choice.apply(formulas, x, t).map(drop)
+    choice.apply(formulas, x, t)?;
+    formulas.tolerate_failures(tolerated);
+    setup.isa.copy_where(x, &has_failed(setup, x), &before);
+    Ok(())
 }

@@ -37,6 +37,7 @@ pub(crate) use normals::{Purpose, Stream};
 pub(crate) use profile::{Profile, overlaps};
 pub(crate) use recording::Recording;
 pub(crate) use scouting::{JumpScouts, Oddity};
+pub(crate) use shadows::jump_term;
 pub(crate) use sobol::SobolGroup;
 pub(crate) use steering::{Exploring, OwnControl, Push, Steering, Together, Weights};
 pub(crate) use switches::switching_times;

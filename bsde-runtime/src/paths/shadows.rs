@@ -6,7 +6,7 @@
 
 use super::intensities::Intensities;
 use super::jumps::{Choice, Clocks, Interval, JumpLaw};
-use super::normals::{Purpose, to_uniform};
+use super::normals::{Purpose, Stream, to_uniform};
 use crate::Error;
 use crate::lanes::{GROUP, Group, Packet};
 use crate::problem::{Formulas, Points};
@@ -79,7 +79,7 @@ impl Shadows {
         (x, before): (&[Packet], &[Packet]),
         intensities: &mut Intensities,
     ) -> Result<(), Error> {
-        let witness = Points { x: before, t: step.middle() }.moved_to(&self.witness);
+        let witness = Points { x: before, t: step.t }.moved_to(&self.witness);
         if witness.x != x {
             intensities.evaluate(formulas, witness, law.is_hastened, 0.0)?;
         }
@@ -105,4 +105,29 @@ impl Shadows {
         }
         Ok(())
     }
+}
+
+/// The jumps' part of the generator, λ E[f(state) + payment − f(x)], from that many pairs of shadows of each block.
+pub(crate) fn jump_term(
+    formulas: &mut Formulas<'_>,
+    at: Points<'_>,
+    pairs: u64,
+    stream: Stream,
+    mut function: impl FnMut(&mut Formulas<'_>, &[Packet]) -> Result<Group, Error>,
+) -> Result<Group, Error> {
+    let Some(law) = JumpLaw::own(formulas.setup, stream) else { return Ok(Group::ZERO) };
+    let (mut intensities, mut shadows, mut clocks) =
+        (Intensities::default(), Shadows::default(), Clocks::new(law.stream));
+    intensities.evaluate(formulas, at, false, 0.0)?;
+    let (value, mut term) = (function(formulas, at.x)?, Group::ZERO);
+    let step = Interval { t: at.t, until: at.t, dt: 1.0 / pairs as f64, grid: 0, is_watched: false };
+    while clocks.steps < pairs {
+        shadows.begin(&law, &clocks, step);
+        shadows.cast(formulas, (&law, &clocks), step, (at.x, at.x), &mut intensities)?;
+        for shadow in shadows.iter() {
+            term += shadow.weight * (function(formulas, &shadow.x)? + shadow.paid - value);
+        }
+        clocks.steps += 1;
+    }
+    Ok(term)
 }

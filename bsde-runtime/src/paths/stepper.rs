@@ -93,7 +93,7 @@ impl Stepper {
         forcing: Forcing<'_>,
     ) -> Option<Group> {
         let end = forcing.may_leave.then_some(Points { x: &self.moved.next, t: forcing.until })?;
-        let is_outside = Some(formulas.is_outside(end, &mut self.uncorrected)).filter(|any| !any.is_zero())?;
+        let is_outside = Some(formulas.is_outside(end)).filter(|any| !any.is_zero())?;
         self.uncorrected.clone_from(&self.moved.next);
         formulas.setup.isa.copy_where(&mut self.moved.next, &is_outside, x);
         Some(is_outside)

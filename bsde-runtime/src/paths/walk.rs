@@ -286,7 +286,7 @@ impl Walk<'_> {
         }
         let law = visitor.jump_law();
         if let Some(law) = &law {
-            let step = Interval { until, dt, grid, is_watched: lots.is_some() };
+            let step = Interval { t: t + 0.5 * dt, until, dt, grid, is_watched: lots.is_some() };
             jumper.run(formulas, (law, &mut clocks[grid]), step, &mut stepper.moved.next, lost)?;
             watch.exits.add_jumps(formulas.setup.isa, &jumper.leap);
         }

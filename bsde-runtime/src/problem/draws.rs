@@ -36,7 +36,7 @@ pub enum Law {
 pub struct Lots {
     pub(crate) isa: Isa,
     pub(crate) keys: [u64; LANES],
-    /// Each draw is at the same quantile as in turn zero, moved on by this many of its `STRIDES`. So successive turns
+    /// A draw is at the same quantile as in turn zero, moved on by this many of its `STRIDES`. So successive turns
     /// with the same keys are stratified.
     pub(crate) turn: u64,
     /// Whether each draw is at the opposite quantile.
@@ -83,7 +83,11 @@ impl Lots {
             return Packet(quantiles.0.map(|quantile| 2.0 * quantile - 1.0));
         }
         let address = indices.iter().fold(mix(number as u64), |address, &index| mix(address ^ index as u64));
-        let moved = STRIDES[number % STRIDES.len()].wrapping_mul(self.turn);
+        // Draws that shared a stride would stay in step, so those without one of their own are new in each turn.
+        let (address, moved) = match STRIDES.get(number).filter(|_| indices.is_empty()) {
+            Some(stride) => (address, stride.wrapping_mul(self.turn)),
+            None => (mix(address ^ self.turn), 0),
+        };
         let sign = if self.is_mirrored { -1.0 } else { 1.0 };
         let bits = self.keys.map(|key| mix(key ^ address).wrapping_add(moved));
         Packet(bits.map(|bits| sign * (f64::from_bits(2f64.to_bits() | bits >> 12 | 1) - 3.0)))

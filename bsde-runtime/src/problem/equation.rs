@@ -22,6 +22,7 @@ pub(crate) struct Formulas<'a> {
     correlated: Vec<Packet>,
     /// The state that a date makes of the points.
     pub(super) moved: Vec<Packet>,
+    pub(super) margins: Vec<Packet>,
     tolerates_failures: bool,
 }
 
@@ -51,6 +52,7 @@ impl<'a> Equation<'a> {
             context: Context::new(self.setup.isa),
             correlated: Vec::new(),
             moved: Vec::new(),
+            margins: Vec::new(),
             tolerates_failures: false,
         }
     }

@@ -304,7 +304,7 @@ pub trait Kernels: Sync {
     /// The intensities of all sources in one `block` of jumps.
     fn intensities(&self, context: &mut Context, block: usize, at: Points<'_>, out: &mut [Packet]);
 
-    /// Moves `x` where it jumps, and adds what the jumps pay to `payments`.
+    /// Moves at most one group of points `x` where they jump, and adds what the jumps pay to `payments`.
     fn jump(&self, context: &mut Context, jumps: Jumps<'_>, x: &mut [Packet], payments: &mut [Packet]);
 
     /// The margins of all faces of the domain, which are positive inside. One that x has no say in may be infinite.

@@ -118,7 +118,7 @@ impl Formulas<'_> {
         if !self.setup.has_domain() {
             return Ok(());
         }
-        let is_outside = self.is_outside(at, &mut Vec::new());
+        let is_outside = self.is_outside(at);
         self.end(ruling, None, at, is_outside)
     }
 
@@ -207,10 +207,12 @@ impl Formulas<'_> {
         }
     }
 
-    /// One for each point of a group that is outside the domain, and zero for the others. `margins` is scratch space.
-    pub fn is_outside(&mut self, at: Points<'_>, margins: &mut Vec<Packet>) -> Group {
-        self.margins(at, margins);
-        self.setup.isa.has_component_not_above_zero(margins)
+    /// One for each point of a group that is outside the domain, and zero for the others.
+    pub fn is_outside(&mut self, at: Points<'_>) -> Group {
+        let mut margins = std::mem::take(&mut self.margins);
+        self.margins(at, &mut margins);
+        self.margins = margins;
+        self.setup.isa.has_component_not_above_zero(&self.margins)
     }
 
     /// The gradient of one face's margin, with zeros where it is not finite.

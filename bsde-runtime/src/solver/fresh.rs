@@ -26,6 +26,8 @@ pub(crate) struct Visit<'v, 'a> {
     pub ito: &'v mut Ito,
     pub model: Blend<'v>,
     pub x: &'v [Packet],
+    /// Where the paths go on from, after any date.
+    pub onward: &'v [Packet],
     pub step: usize,
     /// How many of the group's paths were asked for.
     pub count: usize,
@@ -73,7 +75,7 @@ impl<F: FnMut(Visit<'_, '_>) -> Result<(), Error>> Visitor for Observing<'_, F> 
         let (at, date) = (Points { x, t: model.t }, date_of(setup, self.timeline, place.moment));
         let Some(stopping) = &setup.stopping else {
             jet.evaluate(formulas, model, x)?;
-            return visit(Visit { formulas, jet, ito, model, x, step: place.moment, count: *count, fates });
+            return visit(Visit { formulas, jet, ito, model, x, onward: x, step: place.moment, count: *count, fates });
         };
         let ruling = formulas.ruling_anywhere(at, date, after)?;
         jet.evaluate(formulas, model, at.moved_to(after).x)?;
@@ -84,7 +86,8 @@ impl<F: FnMut(Visit<'_, '_>) -> Result<(), Error>> Visitor for Observing<'_, F> 
         if date.is_some_and(|date| stopping.pays_or_moves(date)) {
             Ruled { value: jet.y, gradient: jet.grad, .. } = Ruled::at(formulas, self.model, at, true)?;
         }
-        visit(Visit { formulas, jet, ito, model, x, step: place.moment, count: *count, fates })
+        let onward = at.moved_to(after).x;
+        visit(Visit { formulas, jet, ito, model, x, onward, step: place.moment, count: *count, fates })
     }
 
     fn exit_lots(&self) -> Option<Stream> {

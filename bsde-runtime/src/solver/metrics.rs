@@ -3,13 +3,16 @@
 use super::answer::Answer;
 use super::fresh::{FreshPaths, Visit};
 use crate::lanes::{Group, Packet};
-use crate::model::{Blend, Tangent};
+use crate::model::{Model, Ruled, Tangent};
 use crate::numerics::statistics::Moments;
-use crate::problem::{Equation, Points};
+use crate::paths::{Stream, Timeline, jump_term};
+use crate::problem::{Equation, Formulas, Points};
 use crate::stopping::date_of;
 use crate::{Error, Problem, Solution};
 
 const MOST_PATHS: usize = 1_000_000;
+/// The pairs of jumps from each block that give their term of the equation at one point.
+const JUMP_PAIRS: u64 = 32;
 
 /// The error measures of Richter, Sallandt and Nüsken. Those against the truth need the problem's `exact`.
 #[derive(Clone, Debug, PartialEq)]
@@ -63,9 +66,9 @@ impl Answer {
                 sums.errors.push(Moments::of(errors));
             }
             // The start is one point, where the fit says nothing of second derivatives.
-            // V jumps on a date, and the equation holds only until a path ends.
-            if at.step < steps && (at.step > 0 || steps == 1) && date_of(setup, timeline, at.step + 1).is_none() {
-                let residual = pde_residual(self.model.at(timeline.time(at.step + 1)), &mut at)?;
+            if at.step < steps && (at.step > 0 || steps == 1) {
+                let residual = pde_residual(&self.model, timeline, &mut at)?;
+                // The equation holds only until a path ends.
                 let is_whole = going.clone().count() == at.count;
                 let residuals = if is_whole {
                     Moments::of_group(&residual, at.count)
@@ -96,14 +99,28 @@ impl Answer {
     }
 }
 
-/// ∂V/∂t + b·∇V + ½ tr(σσᵀ∇²V) + h.
-fn pde_residual(next: Blend<'_>, at: &mut Visit<'_, '_>) -> Result<Group, Error> {
-    let Visit { formulas, jet, ito, model, x, .. } = at;
-    let (t, mut drift) = (model.t, Packet::zeros(x.len()));
+/// ∂V/∂t + b·∇V + ½ tr(σσᵀ∇²V) + h, with the term of any jumps, from just after one moment to just before the next.
+fn pde_residual(whole: &Model, timeline: &Timeline, at: &mut Visit<'_, '_>) -> Result<Group, Error> {
+    let Visit { formulas, jet, ito, model, onward: x, step, .. } = at;
+    let (setup, next) = (formulas.setup, whole.at(timeline.time(*step + 1)));
+    let (t, mut drift) = (model.t + timeline.moments[*step].margin, Packet::zeros(x.len()));
+    if date_of(setup, timeline, *step).is_some() {
+        jet.evaluate(formulas, *model, x)?;
+    }
     let diffusion = ito.combination((formulas, &mut jet.evaluator), (*model, x), (t, x), (&[], 0.5), true);
     let h = Tangent::new(formulas.setup).slopes.nonlinearity(formulas, Points { x, t }, jet, f64::INFINITY)?;
     formulas.drift(x, t, &mut drift);
+    let ruled = |formulas: &mut Formulas<'_>, x: &[Packet], t: f64| {
+        Ok(Ruled::at(formulas, whole, Points { x, t }, false)?.value)
+    };
     let mut later = Group::ZERO;
-    jet.evaluator.first(formulas, next, x, [&mut later.0, &mut []])?;
-    Ok((later - jet.y) / (next.t - t) + formulas.setup.isa.dot(&drift, &jet.grad) + diffusion + h)
+    match date_of(setup, timeline, *step + 1) {
+        Some(_) => later = ruled(formulas, x, next.t)?,
+        None => jet.evaluator.first(formulas, next, x, [&mut later.0, &mut []])?,
+    }
+    let middle = if setup.is_stationary() { 0.0 } else { 0.5 * (t + next.t) };
+    let jumps = jump_term(formulas, Points { x, t }, JUMP_PAIRS, Stream::new(0).at(*step), |formulas, x| {
+        ruled(formulas, x, middle)
+    })?;
+    Ok((later - jet.y) / (next.t - t) + setup.isa.dot(&drift, &jet.grad) + diffusion + h + jumps)
 }

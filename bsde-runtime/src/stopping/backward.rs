@@ -184,10 +184,18 @@ impl<'a> Worker<'a> {
         let mut steered = Steered::new(mover.ground, &mut **steering, stream);
         let x = track.trail.at(formulas, mover, &mut steered, stage.checkpoints, step)?.to_vec();
         track.exit = Exit::NONE;
-        let mut recorder =
-            Recorder { steered, stage, chart: &mut charted.chart, expander, hedger, jumped: Jumped::default(), track };
+        let mut recorder = Recorder {
+            steered,
+            stage,
+            chart: &mut charted.chart,
+            expander,
+            hedger,
+            jumped: Jumped::default(),
+            least_payment: 0.0,
+            track,
+        };
         let end = mover.take_step(formulas, (x.clone(), step), stream, &mut recorder)?;
-        let jumped = recorder.jumped;
+        let Recorder { jumped, least_payment, .. } = recorder;
 
         let (arrival, is_last) = (timeline.moments[step + 1], step + 1 == timeline.steps());
         let date = date_of(setup, timeline, step + 1);
@@ -215,7 +223,7 @@ impl<'a> Worker<'a> {
         track.rows.target = track.target(stage, self.formulas.setup.isa);
         track.forgotten = (track.exit.has_left + stops + ruling.is_out).select(&Group::ZERO, &track.forgotten);
         let source = Rates::unsteered_source(&self.tangent, &self.jet) + self.tangent.h.abs() * ROUNDING;
-        Ok(paid.numbers().chain(source.numbers()).fold(jumped.least_payment, f64::min))
+        Ok(paid.numbers().chain(source.numbers()).fold(least_payment, f64::min))
     }
 
     /// Moves the track to the beginning of the step, under the `slice` that was fitted there. Of each residual, the
@@ -253,6 +261,8 @@ struct Recorder<'a, 's> {
     expander: &'a mut Expander,
     hedger: &'a mut JumpHedger,
     jumped: Jumped,
+    /// The least that any jump has paid, or might have.
+    least_payment: f64,
     track: &'a mut Track,
 }
 
@@ -271,6 +281,8 @@ impl Visitor for Recorder<'_, '_> {
 
     fn leap(&mut self, formulas: &mut Formulas<'_>, moment: usize, leap: &Leap) -> Result<(), Error> {
         let Stage { timeline, space, later, .. } = self.stage;
+        let payments = leap.shadows.iter().map(|shadow| &shadow.paid).chain([&leap.paid]);
+        self.least_payment = payments.filter(|paid| !paid.is_zero()).flat_map(Group::numbers).fold(0.0, f64::min);
         let blend = Blend::single(space, later, timeline.time(moment));
         let destination = Destination::new(formulas.setup, timeline, moment, blend);
         self.hedger.account(formulas, leap, &self.track.exit, Some(destination)).map(|jumped| self.jumped = jumped)

@@ -13,8 +13,8 @@ const CLEAR_CHANGE: f64 = 4.0;
 /// The factor by which a bias of order √Δt falls when the steps are halved, and the slowest fall that is believed.
 const ROUGH_RATIO: f64 = std::f64::consts::FRAC_1_SQRT_2;
 const SLOWEST_RATIO: f64 = 0.8;
-/// A slow fall is measured on two changes only, so its bound is raised by this factor.
-const SLOW_SAFETY: f64 = 1.25;
+/// A slow fall, or a mix of orders, is measured on two changes only, so its bound is raised by this factor.
+const SAFETY: f64 = 1.25;
 
 /// The multiples of the third between which a kind of bias lies, unless it falls more slowly than Δt.
 #[derive(Clone, Copy)]
@@ -87,12 +87,15 @@ impl Trend {
         };
         let measured = if is_clear && ratio_at(-1.0) > 0.5 { ratio_at(1.0) } else { 0.0 };
         let ratio = measured.min(SLOWEST_RATIO).max(if is_rough { ROUGH_RATIO } else { 0.0 });
-        let slow_share = if ratio > 0.5 { SLOW_SAFETY * ratio * ratio / (1.0 - ratio * ratio) } else { 0.0 };
+        let slow_share = if ratio > 0.5 { SAFETY * ratio * ratio / (1.0 - ratio * ratio) } else { 0.0 };
         let share = ((range.1 - range.0) / 6.0).max(slow_share - (range.0 + range.1) / 6.0);
-        // Two orders may cancel in the whole change, and then only the middle grid shows them.
-        let missed = (self.extrapolated.value() - added).abs() - SIGNIFICANCE * self.extrapolated.standard_error();
+        // Two orders may cancel in the whole change, and then only the middle grid shows them. What it shows is shrunk as
+        // James and Stein do, which leaves little of chance and nearly all of a clear finding.
+        let (missed, noise) = ((self.extrapolated.value() - added).abs(), self.extrapolated.standard_error());
+        let shrunk = if missed > 0.0 { missed - SIGNIFICANCE * noise * noise / missed } else { 0.0 };
         let size = whole.abs() + if ratio > 0.5 { doubt } else { 0.0 };
-        Bias { bound: (share * size).max(missed), significant: (share * (whole.abs() - doubt)).max(missed).max(0.0) }
+        let significant = (share * (whole.abs() - doubt)).max(SAFETY * (missed - SIGNIFICANCE * noise)).max(0.0);
+        Bias { bound: (share * size).max(SAFETY * shrunk), significant }
     }
 }
 

@@ -298,9 +298,9 @@ impl<L: Ledger> Visitor for Journey<'_, L> {
             // The step's own discount depends on the jumps, and a hedge under it would not have the mean zero.
             passage.jump_hedge = jumped.hedge * isa.exp(pending.rates.growth * stride.dt);
             (passage.jump_signature, pending.paid_by_jumps) = (jumped.signature, jumped.paid);
-            match self.tilt {
-                Tilt::ScoutingJumps(_) => passage.omitted_log_ratio += jumped.log_ratio,
-                _ => passage.ratio = passage.ratio * isa.exp(jumped.log_ratio),
+            passage.omitted_log_ratio += jumped.scouts_log_ratio;
+            if !jumped.log_ratio.is_zero() {
+                passage.ratio = passage.ratio * isa.exp(jumped.log_ratio);
             }
         }
         pending.step = Some(passage);

@@ -14,11 +14,10 @@ pub(super) struct Jumped {
     pub paid: Group,
     /// Its mean is zero whatever the model. Both are as of the end of the step.
     pub hedge: Group,
+    /// As in `Leap`.
     pub log_ratio: Group,
-    /// As `Leap::signature`.
+    pub scouts_log_ratio: Group,
     pub signature: Group,
-    /// The least that any jump has paid, or might have.
-    pub least_payment: f64,
 }
 
 /// The model at the end of a step.
@@ -53,11 +52,14 @@ impl JumpHedger {
     ) -> Result<Jumped, Error> {
         let hedge = destination.map(|destination| self.hedge(formulas, leap, destination)).transpose()?;
         let has_left_before = exit.has_left - exit.has_jumped;
-        let [paid, hedge, log_ratio] = [leap.paid, hedge.unwrap_or_default(), leap.log_ratio]
-            .map(|all| has_left_before.select(&Group::ZERO, &all));
-        let payments = leap.shadows.iter().map(|shadow| &shadow.paid).chain([&leap.paid]);
-        let least_payment = payments.flat_map(Group::numbers).fold(0.0, f64::min);
-        Ok(Jumped { paid, hedge, log_ratio, signature: leap.signature, least_payment })
+        let if_inside = |all: &Group| has_left_before.select(&Group::ZERO, all);
+        Ok(Jumped {
+            paid: if_inside(&leap.paid),
+            hedge: if_inside(&hedge.unwrap_or_default()),
+            log_ratio: if_inside(&leap.log_ratio),
+            scouts_log_ratio: if_inside(&leap.scouts_log_ratio),
+            signature: leap.signature,
+        })
     }
 
     fn hedge(

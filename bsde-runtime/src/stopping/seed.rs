@@ -173,17 +173,16 @@ impl Pool {
 
     /// The first feature, in a product with whatever completes it best, and a term for each other feature. Without
     /// any but g, it is a product of few coordinates or a sum over many.
-    pub fn first_layout(&self, dim: usize) -> Layout {
+    pub fn first_layout(&self, setup: &Setup) -> Layout {
+        // Jumps spread the samples over several regions, each of which needs knots.
+        let (dim, main) = (setup.dim, if setup.has_jumps() { 2 * MAIN_INTERVALS } else { MAIN_INTERVALS });
         let coordinate = |i: usize, intervals: usize| (self.coordinate(i), intervals);
-        let own_term =
-            |axes: &Vec<Axis>| axes.iter().cloned().zip([MAIN_INTERVALS, SIDE_INTERVALS]).collect::<Vec<_>>();
+        let own_term = |axes: &Vec<Axis>| axes.iter().cloned().zip([main, SIDE_INTERVALS]).collect::<Vec<_>>();
         let has_only_terminal = self.features.iter().all(|axes| axes[0] == Axis::Plain(Reduction::Terminal));
         let mut terms: Vec<Vec<(Axis, usize)>> = self.features.iter().map(own_term).collect();
         match (dim, &mut terms[..]) {
-            (1, _) => terms = vec![vec![coordinate(0, MAIN_INTERVALS)]],
-            (2, _) if has_only_terminal => {
-                terms = vec![vec![coordinate(0, MAIN_INTERVALS), coordinate(1, PARTNER_INTERVALS)]]
-            }
+            (1, _) => terms = vec![vec![coordinate(0, main)]],
+            (2, _) if has_only_terminal => terms = vec![vec![coordinate(0, main), coordinate(1, PARTNER_INTERVALS)]],
             (_, []) => terms = (0..dim).map(|i| vec![coordinate(i, PARTNER_INTERVALS)]).collect(),
             (2, [only]) if only.len() == 1 => only.push(coordinate(self.other_coordinate, SIDE_INTERVALS)),
             (_, [first, second, ..]) => {

@@ -16,6 +16,8 @@ const GRADING: f64 = 1.5;
 pub(crate) struct Stops {
     moments: Vec<Moment>,
     is_graded: bool,
+    /// How many nested grids a timeline has. One is enough if the steps have no bias.
+    pub grids: usize,
 }
 
 impl Stops {
@@ -29,12 +31,17 @@ impl Stops {
         moments.extend(switching_times(formulas).into_iter().filter(|switch| !is_date(switch.t)));
         moments.sort_by(|a, b| a.t.total_cmp(&b.t));
         moments.push(Moment::new(horizon, 0.0));
-        Self { moments, is_graded: !setup.is_stationary() }
+        Self { moments, is_graded: !setup.is_stationary(), grids: GRIDS }
     }
 
     /// The number of stretches between them.
     pub fn count(&self) -> usize {
         self.moments.len()
+    }
+
+    /// The steps of the finest grid for each of the coarsest.
+    pub fn substeps(&self) -> usize {
+        1 << (self.grids - 1)
     }
 
     /// Each stretch with its beginning and its number of coarse steps. Half of the `steps` go by length and half are
@@ -50,15 +57,15 @@ impl Stops {
 
     /// The number of steps in the finest grid of `timeline(steps)`.
     pub fn step_count(&self, steps: usize) -> usize {
-        self.stretches(steps).map(|(.., steps)| SUBSTEPS * steps).sum()
+        self.stretches(steps).map(|(.., steps)| self.substeps() * steps).sum()
     }
 
     /// All grids, of which the coarsest has about that many `steps`, and at least one in each stretch.
     pub fn timeline(&self, steps: usize) -> Timeline {
         let mut moments = vec![Moment::new(0.0, 0.0)];
         for (from, end, steps) in self.stretches(steps) {
-            for step in 1..SUBSTEPS * steps {
-                let left = 1.0 - step as f64 / (SUBSTEPS * steps) as f64;
+            for step in 1..self.substeps() * steps {
+                let left = 1.0 - step as f64 / (self.substeps() * steps) as f64;
                 let t = end.t - (end.t - from) * if self.is_graded { libm::pow(left, GRADING) } else { left };
                 if moments[moments.len() - 1].after() < t && t < end.before() {
                     moments.push(Moment { t, margin: 0.0, coarsest_grid: step.trailing_zeros() as usize });

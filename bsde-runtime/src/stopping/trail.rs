@@ -41,8 +41,8 @@ pub(super) fn scattered_start(
             .for_each(|noise| noise.0 = noise.0.map(|noise| noise.clamp(-limit, limit)));
     }
     isa.add_scaled(&mut x, 1.0, &noise);
-    let mut keep_inside = |formulas: &mut Formulas<'_>, x: &mut [Packet]| {
-        let is_outside = formulas.is_outside(Points { x, t: 0.0 }, &mut noise);
+    let keep_inside = |formulas: &mut Formulas<'_>, x: &mut [Packet]| {
+        let is_outside = formulas.is_outside(Points { x, t: 0.0 });
         replace_ended(x, &is_outside, &start);
     };
     keep_inside(formulas, &mut x);

@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use super::jumps::apply_jumps;
+use super::jumps::JumpKernel;
 use super::{Budget, Diffusion, Verdict};
 use crate::lanes::{Packet, Simd, dispatch};
 use crate::problem::kernels::{
@@ -305,14 +305,9 @@ impl<F: Formulas> Kernels for F {
     fn jump(&self, context: &mut Context, jumps: Jumps<'_>, x: &mut [Packet], payments: &mut [Packet]) {
         if const { F::__OUTLINE.has_jumps() } {
             let moves_one = F::__OUTLINE.stopping.is_some_and(|stopping| stopping.poisson_blocks[jumps.block]);
-            let isa = context.isa;
-            apply_jumps(
-                context,
-                jumps,
-                moves_one,
-                [x, payments],
-                &|call| dispatch!(isa, simd => self.__jump(simd, call)),
-            );
+            let (isa, has_one_source) = (context.isa, self.__sources(jumps.block) == 1);
+            let run = &|call: Call<'_>| dispatch!(isa, simd => self.__jump(simd, call));
+            JumpKernel { run, moves_one, has_one_source }.apply(context, jumps, x, payments);
         }
     }
 

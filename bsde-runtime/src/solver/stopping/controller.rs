@@ -52,7 +52,7 @@ pub(in crate::solver) fn solve(
         log::info!("the paths last for a time of about {:.2e}", setup.horizon);
     }
     let equation = &Equation::new(equation.problem(), &setup);
-    let terrain = Terrain::new(equation, stopping, start_noise)?;
+    let terrain = Terrain::new(equation, stopping, start_noise)?.on_fewest_grids(settings.seed, deadline);
     let (mut controller, is_out_of_time) = Controller::new(terrain.workshop(settings, deadline), guess.as_ref())?;
     let ending = match if is_out_of_time { Err(Error::OutOfTime) } else { controller.refine() } {
         Err(Error::OutOfTime) => Ending::TimeLimit,
@@ -153,6 +153,8 @@ impl<'a> Controller<'a> {
             best: self.best.standing,
             fit_cost: self.workshop.can_fit(&guess).then(|| self.workshop.trial_cost(&guess).max(self.refused_cost)),
             failures: self.failures,
+            latest_lag: self.target.work_to_finish(&self.latest.standing)
+                / self.target.work_to_finish(&self.best.standing),
             can_try_direct: is_linear && !self.has_tried_direct && self.target.0.z.is_none(),
             can_try_lead: self.leads_tried < 2 && self.best.estimate.best_lead().is_some(),
             work_left: self.work_limit - self.workshop.spent,

@@ -5,10 +5,13 @@ use crate::Error;
 use crate::estimate::{Dynamics, SURVEY_GROUPS};
 use crate::lanes::{GROUP, PACKETS, Packet};
 use crate::numerics::Deadline;
-use crate::paths::{Motion, Stepping, Stream, intensity_at_start};
+use crate::paths::{Motion, Purpose, Stepping, Stream, intensity_at_start};
 use crate::problem::{Equation, Formulas, NoiseMatrix, Points, Setup, Stopping};
 use crate::solver::Solver;
-use crate::stopping::{Fitted, Ground, Lead, Plan, Pool, SUBSTEPS, Stops, fit_stationary, lifetime, unfitted};
+use crate::stopping::{
+    Design, Estimate, Fitted, GRIDS, Ground, Lead, Plan, Pool, SUBSTEPS, Sampler, Stops, Tilt, fit_stationary,
+    lifetime, unfitted,
+};
 
 /// The steps of the first coarsest grid, if nothing is stiff.
 const FEWEST_STEPS: usize = 8;
@@ -48,6 +51,27 @@ impl<'a> Terrain<'a> {
         Ok(Self { equation, stopping, motion, dynamics, stops: Stops::new(formulas), intensity })
     }
 
+    /// Where the stops alone make as many steps as a first fit wants, nested grids would take several times as many.
+    /// They are given up if some paths without a model show that the steps are exact.
+    pub fn on_fewest_grids(mut self, seed: u64, deadline: Deadline) -> Self {
+        let (setup, stopping) = (self.equation.setup, self.stopping);
+        if self.stops.count() < FEWEST_STEPS * SUBSTEPS
+            || setup.is_nonlinear()
+            || stopping.is_american
+            || stopping.has_domain()
+        {
+            return self;
+        }
+        let (timeline, stream) = (self.stops.timeline(1), Stream::new(seed).purpose(Purpose::Check));
+        let design = Design { timeline, grids: GRIDS, tilt: Tilt::None, is_sobol: false, stream };
+        let model = unfitted(setup);
+        let estimate = Estimate::survey(&Sampler::new(self.ground(deadline), &model, &design), SURVEY_GROUPS, false);
+        if estimate.is_ok_and(|estimate| estimate.are_steps_exact()) {
+            self.stops.grids = 1;
+        }
+        self
+    }
+
     fn ground(&self, deadline: Deadline) -> Ground<'_> {
         let Self { equation, stopping, ref motion, ref stops, intensity, .. } = *self;
         Ground { equation, stopping, motion, stops, intensity, deadline }
@@ -55,7 +79,7 @@ impl<'a> Terrain<'a> {
 
     /// The rate that the coarsest grid must follow. The hedge of the jumps asks for at most one in a step of the finest.
     fn rate(&self) -> f64 {
-        self.dynamics.drift_rate.max(self.intensity / SUBSTEPS as f64)
+        self.dynamics.drift_rate.max(self.intensity / self.stops.substeps() as f64)
     }
 
     fn stable_steps(&self) -> usize {
@@ -87,7 +111,8 @@ impl<'a> Terrain<'a> {
 /// It fails if the `domain` has no value at the start.
 pub(super) fn starts_outside(formulas: &mut Formulas<'_>) -> Result<bool, Error> {
     let (start, mut margins) = (&Packet::repeated(&formulas.setup.start, PACKETS), Vec::new());
-    let is_outside = !formulas.is_outside(Points { x: start, t: 0.0 }, &mut margins).is_zero();
+    let is_outside = !formulas.is_outside(Points { x: start, t: 0.0 }).is_zero();
+    formulas.margins(Points { x: start, t: 0.0 }, &mut margins);
     let finite: Vec<Packet> = margins.iter().map(|margin| Packet::splat(margin.0[0].clamp(-1.0, 1.0))).collect();
     formulas.check("domain", 0.0, &finite, None).map(|()| is_outside)
 }
@@ -132,7 +157,7 @@ pub(super) fn with_enough_samples(settings: &Solver, plan: Plan) -> Plan {
 fn first_plan(ground: Ground<'_>, seed: u64, stable_steps: usize, steps: usize) -> Result<(Pool, Plan), Error> {
     let lead = ground.equation.has_own_control().then_some(Lead::Control);
     let pool = Pool::find(ground, stable_steps, lead)?;
-    let layout = pool.first_layout(ground.setup().dim);
+    let layout = pool.first_layout(ground.setup());
     Ok((pool, Plan { samples: FEWEST_SAMPLES, steps, layout, lead, stream: Stream::new(seed) }))
 }
 
@@ -154,7 +179,7 @@ pub(super) fn first_candidate(
     loop {
         let fewest = if samples.is_some() { 1 } else { FEWEST_STEPS };
         let own_steps = workshop.stable_steps.max(fewest).max(ground.stops.count());
-        let steps = settings.steps.map_or(own_steps, |steps| steps.div_ceil(SUBSTEPS));
+        let steps = settings.steps.map_or(own_steps, |steps| steps.div_ceil(ground.stops.substeps()));
         let outcome = first_plan(ground, settings.seed, workshop.stable_steps, steps).and_then(|(pool, plan)| {
             let plan = with_enough_samples(settings, plan);
             Ok((pool, workshop.fit(Plan { samples: samples.unwrap_or(plan.samples), ..plan }, guess)?))

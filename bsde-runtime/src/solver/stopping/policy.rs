@@ -16,6 +16,8 @@ const WORTH_FITTING: f64 = 1.5;
 /// other.
 const AFTER_FAILURE: f64 = 3.0;
 const MOST_FAILURES: usize = 3;
+/// So does the lag of the latest fit behind paths without a hedge, up to this factor: the next must first catch up.
+const LONGEST_LAG: f64 = 10.0;
 /// The steps are refined if their error, or their noise, has this share in what a new fit could lower.
 const STEP_SHARE: f64 = 0.35;
 /// The model is left as it is if its share is below this.
@@ -51,6 +53,8 @@ pub(super) struct Situation {
     pub fit_cost: Option<f64>,
     /// The fits in a row that have gained nothing.
     pub failures: usize,
+    /// How many times as much work the latest fit would need to finish as the best candidate. It may be NaN.
+    pub latest_lag: f64,
     pub can_try_direct: bool,
     pub can_try_lead: bool,
     pub work_left: f64,
@@ -166,7 +170,9 @@ pub(super) fn decide(situation: &Situation) -> (Action, &'static str) {
     } else if situation.can_try_direct && to_finish > 2.0 * survey_cost {
         return (Action::TryDirect, "many paths are still needed");
     }
-    let threshold = WORTH_FITTING * AFTER_FAILURE.powi(failures as i32);
+    let lag =
+        if appraisal.is_sobol && situation.latest_lag > 1.0 { situation.latest_lag.min(LONGEST_LAG) } else { 1.0 };
+    let threshold = WORTH_FITTING * lag.max(AFTER_FAILURE.powi(failures as i32));
     let affordable = fit_cost.filter(|&cost| failures < MOST_FAILURES && cost < work_left);
     if affordable.is_some_and(|cost| to_finish.min(f64::MAX) > threshold * cost) {
         return (
@@ -225,6 +231,7 @@ mod tests {
             best: Standing { appraisal, group_cost: 1.0, is_independent: true, is_decided: false },
             fit_cost: Some(SURVEY_GROUPS as f64),
             failures: 0,
+            latest_lag: 1.0,
             can_try_direct: false,
             can_try_lead: true,
             work_left: 1e9,

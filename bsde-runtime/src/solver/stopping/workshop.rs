@@ -11,11 +11,13 @@ use crate::paths::{Purpose, Stream};
 use crate::solver::Solver;
 use crate::solver::limits::MAX_STEPS;
 use crate::stopping::{
-    Design, Estimate, Fitted, GRIDS, Ground, Plan, Sampler, Tilt, checkpoints, fit_backward, fit_stationary, unfitted,
+    Design, Estimate, Fitted, Ground, Plan, Sampler, Tilt, checkpoints, fit_backward, fit_stationary, unfitted,
 };
 
-/// Walking all grids takes this many steps for each of the finest.
-const ALL_GRIDS: f64 = 1.75;
+/// The steps on that many nested grids, for each of the finest.
+fn steps_on_all(grids: usize) -> f64 {
+    2.0 - 0.5f64.powi(grids as i32 - 1)
+}
 
 /// A model, and what fresh paths have shown.
 #[derive(Clone)]
@@ -54,7 +56,8 @@ impl Workshop<'_> {
     /// The expected work of a fit and its survey.
     pub fn trial_cost(&self, plan: &Plan) -> f64 {
         let steps = (self.ground.stops.step_count(plan.steps) * GROUP * SURVEY_GROUPS) as f64;
-        cost::fit(self.ground, plan) + ALL_GRIDS * steps * cost::hedged_step(self.ground, &plan.layout)
+        cost::fit(self.ground, plan)
+            + steps_on_all(self.ground.stops.grids) * steps * cost::hedged_step(self.ground, &plan.layout)
     }
 
     /// Fits the plan on paths that `guide` steers, and surveys the model.
@@ -85,7 +88,7 @@ impl Workshop<'_> {
         let tilt = plan.lead.map_or(Tilt::None, |lead| Tilt::Weighted(lead, DEFENSIVE_PATHS));
         let design = Design {
             timeline: ground.stops.timeline(plan.steps),
-            grids: GRIDS,
+            grids: ground.stops.grids,
             tilt,
             is_sobol: false,
             stream: plan.stream,
@@ -131,7 +134,7 @@ impl Workshop<'_> {
             cost::bare_step(self.ground)
         };
         let step = step + cost::jumps(self.ground) / candidate.design.timeline.steps() as f64;
-        let grids = if candidate.design.grids > 1 { ALL_GRIDS } else { 1.0 };
+        let grids = steps_on_all(candidate.design.grids);
         self.spent += step * GROUP as f64 * (grids * (fresh - before[0]) as f64 + (scouts - before[1]) as f64);
         let grids_to_come =
             if candidate.estimate.are_steps_exact() && !candidate.standing.is_independent { 1.0 } else { grids };
