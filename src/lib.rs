@@ -15,6 +15,8 @@ mod manual {
     struct Readme;
     #[doc = include_str!("../docs/accuracy.md")]
     struct Accuracy;
+    #[doc = include_str!("../docs/events.md")]
+    struct Events;
     #[doc = include_str!("../docs/files.md")]
     struct Files;
     #[doc = include_str!("../docs/language.md")]

@@ -44,6 +44,7 @@ pub(crate) use scouts::{Coverage, Find, Findings};
 pub(crate) use slopes::{Differentiation, Slope, Slopes};
 pub(crate) use source::{Budget, Distrust, Lever, Source};
 pub(crate) use survey::{Thoroughness, survey};
+pub(crate) use tail::Tail;
 pub(crate) use terms::{Mean, SCRAMBLES, Terms};
 pub(crate) use time_error::{Changes, OnGrids, Order};
 pub(crate) use transform::Transform;

@@ -147,7 +147,6 @@ impl Accounts {
         let (account, payoff) = (&mut self.grids[arrival.place.grid], &arrival.ruling.exercise);
         // Where V cannot be negative, no best rule stops for nothing, so the upper bound need not either.
         let is_offered = arrival.ruling.stops(&arrival.slice.floor());
-        account.has_skipped_offers |= arrival.slice.is_nonnegative;
         if is_offered.is_zero() {
             return;
         }
@@ -203,6 +202,8 @@ impl Ledger for Accounts {
             if !ruling.payment.is_zero() {
                 account.pay(account.weight * ruling.payment);
             }
+            // The offer has allowed for what this moment pays, and has only assumed that later ones take nothing.
+            account.has_skipped_offers |= self.has_exercise && arrival.slice.is_nonnegative;
         }
         let account = &mut self.grids[place.grid];
         if arrival.is_last {

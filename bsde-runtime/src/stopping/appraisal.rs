@@ -213,8 +213,11 @@ impl Estimate {
         // Half of the difference of the two sides' noise moves the middle, so that the bar reaches both ends exactly.
         let lean = 0.5 * (both[1].noise(0.0).total() - both[0].noise(0.0).total());
         let value = self.basis.centre + mean(|terms| terms.mean.value()) + shift + lean;
-        let is_heavy =
-            |terms: &&Terms| terms.tail.is_heavy(terms.paths()) && terms.missing_tail() > MATERIAL * self.size();
+        // Under a model that is nearly exact, the few paths beyond its knots look like a heavy tail by themselves.
+        let is_heavy = |terms: &&Terms| {
+            let tails = [&terms.tail, &tally.whole_tail];
+            tails.iter().all(|tail| tail.is_heavy(terms.paths())) && terms.missing_tail() > MATERIAL * self.size()
+        };
         let unseen = (self.unseen_derivative > MATERIAL * self.size()).then_some(Distrust::UnseenDerivative);
         let variance = tally.plain.variance();
         Appraisal {

@@ -4,7 +4,7 @@ use super::accounts::OFFBEAT;
 use super::bias::{Bias, Range as BiasRange, Trend};
 use super::sampler::Walked;
 use super::times::GRIDS;
-use crate::estimate::{Changes, Mean, OnGrids, Order, Terms};
+use crate::estimate::{Changes, Mean, OnGrids, Order, Tail, Terms};
 use crate::lanes::{GROUP, Group, Packet};
 use crate::numerics::statistics::{Moments, Range};
 
@@ -36,6 +36,8 @@ pub(super) struct Tally {
     /// The totals on each grid, under the same chances to stop.
     pub alike: [Moments; GRIDS],
     pub hedge_square: Moments,
+    /// The sizes of the totals with and without their hedge, added up.
+    pub whole_tail: Tail,
     /// The steps of the finest grid in all groups.
     pub steps: usize,
     /// The sum of `Accounts::exposure`.
@@ -69,6 +71,7 @@ impl Tally {
         Self {
             cautious: self.cautious.continuation(),
             extrapolated: self.extrapolated.continuation(),
+            whole_tail: self.whole_tail.continuation(),
             ..Self::default()
         }
     }
@@ -108,6 +111,8 @@ impl Tally {
             lower.numbers().chain(basis.has_exercise.then(|| fine.upper()).iter().flat_map(Group::numbers)),
         ));
         self.hedge_square = self.hedge_square.merge(Moments::one(fine.hedge_square.mean()));
+        let hedged = if basis.has_exercise { fine.upper() } else { lower };
+        self.whole_tail.add(&((fine.unhedged - basis.centre).abs() + (hedged - basis.centre).abs()));
         self.steps += steps;
         self.exposure = [0, 1].map(|k| self.exposure[k] + accounts.exposure[k]);
     }
@@ -124,6 +129,7 @@ impl Tally {
             range: self.range.merge(other.range),
             alike: std::array::from_fn(|grid| self.alike[grid].merge(other.alike[grid])),
             hedge_square: self.hedge_square.merge(other.hedge_square),
+            whole_tail: self.whole_tail.merge(other.whole_tail),
             steps: self.steps + other.steps,
             exposure: [0, 1].map(|k| self.exposure[k] + other.exposure[k]),
             have_grids_differed: self.have_grids_differed || other.have_grids_differed,

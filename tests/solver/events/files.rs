@@ -52,11 +52,3 @@ fn other_events_are_refused() {
     assert_mentions(&refusal(OtherSize), &["`state`"]);
     assert_mentions(&refusal(OtherTable), &["`diffusion`"]);
 }
-
-#[test]
-fn pin() {
-    let solution = solver(3e-2).steps(8).solve(Eventful).unwrap();
-    solution.save(pinned("v2_events.safetensors")).unwrap();
-    let numbers = [vec![solution.value(), solution.error().unwrap()], crate::files::inside(&solution)].concat();
-    std::fs::write(pinned("v2_events.txt"), numbers.iter().map(|n| format!("{n:?}\n")).collect::<String>()).unwrap();
-}

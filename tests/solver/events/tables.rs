@@ -25,7 +25,7 @@ pde! {
     /// A running payment from a table in the time that is left, and one that steps each month.
     struct Accrual { times: Vec<f64>, rates: Vec<f64> }
     dim = 1;  horizon = 1;  start = 0;  diffusion = 1;
-    nonlinearity = interpolate(T - t, times, rates) + floor(12 * t);
+    nonlinearity = interpolate(T - t, times, rates) + floor(12 * t - 0.5);
     at 0.3 { payment = 1; }
     terminal = 0;
 }
@@ -38,5 +38,5 @@ fn the_grids_meet_every_node_in_time() {
 
     let spike = Accrual { times: vec![0.4, 0.4 + 1e-7, 0.4 + 2e-7], rates: vec![0.0, 1e7, 0.0] };
     let solution = solver(1e-6).solve(spike).unwrap();
-    assert!(solution.converged() && (solution.value() - 7.5).abs() < 1e-6, "{solution}");
+    assert!(solution.converged() && (solution.value() - 7.0).abs() < 1e-6, "{solution}");
 }

@@ -82,6 +82,19 @@ fn rare_noise(appraisal: &Appraisal) -> f64 {
     appraisal.budget[Source::Unvisited] + appraisal.budget[Source::Tail]
 }
 
+/// The paths must grow like this power of the factor by which the noise is to fall.
+fn paths_per_gain(appraisal: &Appraisal) -> f64 {
+    if appraisal.is_sobol { 1.6 } else { 2.0 }
+}
+
+/// The groups to add to the `done` ones of Sobol points, if about that many are `wanted`. They come in whole nets, none
+/// smaller than a quarter of the largest.
+fn whole_nets(done: usize, wanted: usize) -> usize {
+    let largest = 1 << done.ilog2();
+    let net = (largest / 4).max(SCRAMBLES);
+    if wanted < SCRAMBLES { 0 } else { wanted.next_multiple_of(net).min(2 * largest - done) }
+}
+
 impl Target {
     pub fn allowed(&self, appraisal: &Appraisal) -> f64 {
         self.0.allowed(appraisal.value)
@@ -108,7 +121,7 @@ impl Target {
         }
         let (rare, common) = (rare_noise(appraisal), (appraisal.noise() - rare_noise(appraisal)).max(0.0));
         let root = (common + (common * common + 4.0 * room * rare).sqrt()) / (2.0 * room);
-        root.powf(if appraisal.is_sobol { 1.6 } else { 2.0 })
+        root.powf(paths_per_gain(appraisal))
     }
 
     /// A forecast of the work that is still needed under this model.
@@ -124,7 +137,9 @@ impl Target {
     pub fn prefers(&self, new: &Standing, old: &Standing, work: f64, margin: f64) -> bool {
         let [new_work, old_work] = [new, old].map(|standing| self.work_to_finish(standing));
         let reachable = |Standing { appraisal, group_cost, .. }: &Standing| {
-            appraisal.bias() + appraisal.noise() / (1.0 + work / (group_cost * appraisal.groups as f64)).sqrt()
+            let (factor, rare) = (1.0 + work / (group_cost * appraisal.groups as f64), rare_noise(appraisal));
+            let common = (appraisal.noise() - rare).max(0.0);
+            appraisal.bias() + common / factor.powf(1.0 / paths_per_gain(appraisal)) + rare / factor
         };
         match [new, old].map(|standing| standing.appraisal.distrust.is_some()) {
             [false, true] => true,
@@ -188,8 +203,7 @@ pub(super) fn decide(situation: &Situation) -> (Action, &'static str) {
     let done = appraisal.groups as f64;
     let wanted = done * (target.growth(appraisal).clamp(*GROWTH.start(), *GROWTH.end()) - 1.0);
     let groups = wanted.min(done.max(BATCH_WORK / best.group_cost)).min(work_left / best.group_cost) as usize;
-    // Sobol points come in whole sets, which double.
-    let groups = if appraisal.is_sobol { if groups < SCRAMBLES { 0 } else { appraisal.groups } } else { groups };
+    let groups = if appraisal.is_sobol { whole_nets(appraisal.groups, groups) } else { groups };
     if groups > 0 && !is_futile {
         return (Action::AddGroups(groups), "the noise is too large");
     }
