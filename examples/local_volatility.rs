@@ -4,7 +4,12 @@ use bsde_runtime::pde;
 
 pde! {
     /// `vols[i][j]` belongs to `times[i]` and `strikes[j]`, and `rates[i]` holds from `times[i]` on.
-    pub struct LocalVolatility { pub times: Vec<f64>, pub rates: Vec<f64>, pub strikes: Vec<f64>, pub vols: Vec<Vec<f64>> }
+    pub struct LocalVolatility {
+        pub times: Vec<f64>,
+        pub rates: Vec<f64>,
+        pub strikes: Vec<f64>,
+        pub vols: Vec<Vec<f64>>,
+    }
     dim = 1;
     horizon = 1;
     start = 100;

@@ -61,7 +61,7 @@ pub fn tables() -> Outcome {
         });
         let (seconds, solver) = (least_seconds(50, &mut [&mut first, &mut second]), one_round());
         println!(
-            "a surface for {assets} assets: {:.1} ns a value; through a Rust call σ takes {:.1} times as long, and a solve {:.1}",
+            "{assets} assets: {:.1} ns a value; through a Rust call σ takes {:.1} times as long, and a solve {:.1}",
             1e9 * seconds[0] / (CALLS * 32 * assets) as f64,
             seconds[1] / seconds[0],
             ratio([(&solver, &table), (&solver, &call)])

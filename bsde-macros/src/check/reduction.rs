@@ -34,10 +34,6 @@ fn find_occurrences<'a>(
         }
         _ => {}
     }
-    let takes_vectors = |k: usize| {
-        matches!(&expr.form, Form::Call(name, arguments)
-        if name == "dot" || (name == "interpolate" || name == "lookup") && k >= arguments.len() / 2 || arguments.len() == 1 && REDUCTIONS.iter().any(|reduction| name == reduction))
-    };
     let children = expr.form.children();
     let guards = match &expr.form {
         Form::If(parts) => tests_index(index, &parts[0]),
@@ -45,7 +41,17 @@ fn find_occurrences<'a>(
         _ => false,
     };
     for (k, child) in children.into_iter().enumerate() {
-        find_occurrences(index, child, is_guarded || guards && k > 0, takes_vectors(k), found);
+        find_occurrences(index, child, is_guarded || guards && k > 0, takes_vector(expr, k), found);
+    }
+}
+
+/// Whether `expr` is a call whose argument at this `place` is a vector.
+fn takes_vector(expr: &Expr, place: usize) -> bool {
+    let Form::Call(name, arguments) = &expr.form else { return false };
+    match name.to_string().as_str() {
+        "dot" => true,
+        "interpolate" | "lookup" => place >= arguments.len() / 2,
+        name => arguments.len() == 1 && REDUCTIONS.contains(&name),
     }
 }
 
@@ -63,7 +69,7 @@ impl<'a> Checker<'a> {
         self.common_length(index, occurrences, given)
     }
 
-    /// The same for the index of an `at` or `poisson` block, in all its `formulas`. Only those arrays count that `is_outer`.
+    /// The same for the index of an `at` or `poisson` block, in all its `formulas`. An array counts if it `is_outer`.
     pub(super) fn length_of_event_index(
         &mut self,
         index: &Ident,

@@ -67,7 +67,10 @@ fn of_dates(graph: &mut Graph, blocks: &[Events]) -> TokenStream {
     let states = blocks.iter().map(|block| Some(vec![(Output::Value, *block.entries.get(&Entry::State)?)]));
     let state = method("state", &by_function(graph, states));
     let count = counts(graph, "date_count", blocks.iter().map(|block| block.count));
-    quote!(fn __dates(&self, __visit: &mut dyn ::core::ops::FnMut(::core::primitive::f64)) { #({ #visits })* } #state #count)
+    quote! {
+        fn __dates(&self, __visit: &mut dyn ::core::ops::FnMut(::core::primitive::f64)) { #({ #visits })* }
+        #state #count
+    }
 }
 
 fn of_jumps(graph: &mut Graph, blocks: &[Events], stopping: &Stopping) -> TokenStream {

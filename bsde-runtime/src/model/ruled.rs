@@ -106,7 +106,7 @@ impl Ruled {
     }
 }
 
-/// Writes the gradient of a `function` that may jump or end nearby. Each slope is that of the side on which it is least.
+/// Writes the gradient of a `function` that may jump or end nearby. Each slope is that of its flatter side.
 fn differentiate(setup: &Setup, x: &[Packet], function: &mut dyn FnMut(&[Packet]) -> Group, out: &mut [Packet]) {
     let typical = setup.isa.dot(x, x).map(|square| if square > 0.0 { (square / setup.dim as f64).sqrt() } else { 1.0 });
     let (value, mut moved) = (function(x), x.to_vec());

@@ -73,8 +73,8 @@ impl Intensities {
             let (size, intensity) = (block.own.len() / PACKETS, block.own[place / LANES].0[place % LANES]);
             let source = if size > 1 { format!("source {} in ", place / LANES % size) } else { String::new() };
             Some(format!(
-                "the intensity of {source}`poisson` block {number} is {intensity} at t = {t}, but it must be finite and not \
-                 negative: correct it, or guard it, as in `poisson max(…, 0)`"
+                "the intensity of {source}`poisson` block {number} is {intensity} at t = {t}, but it must be finite \
+                 and not negative: correct it, or guard it, as in `poisson max(…, 0)`"
             ))
         };
         Error::problem(self.blocks.iter().enumerate().find_map(unusable).unwrap_or_else(|| {

@@ -1,17 +1,18 @@
 //! The jumps of one step, which follow its diffusion.
 //!
-//! With x at rest between them, they are simulated exactly: each path has a clock that runs down at its total intensity,
-//! and is wound up again at each jump. Nested grids share the clocks and the draws, so their jumps differ only as much
-//! as their intensities do. Splitting a step in this way leaves a bias of first order, and none if the two parts commute.
+//! With x at rest between them, they are simulated exactly: each path has a clock that runs down at its total
+//! intensity, and is wound up again at each jump. Nested grids share the clocks and the draws, so their jumps differ
+//! only as much as their intensities do. Splitting a step in this way leaves a bias of first order, and none if the two
+//! parts commute.
 
+use super::choice::{Choice, has_failed, index_at};
 use super::exits::replace_ended;
 use super::intensities::Intensities;
 use super::normals::{Purpose, Stream, to_uniform};
 use super::scouting::JumpScouts;
 use super::shadows::Shadows;
 use crate::Error;
-use crate::lanes::{GROUP, Group, LANES, PACKETS, Packet};
-use crate::problem::kernels::{Jumps, Lots};
+use crate::lanes::{GROUP, Group, LANES, Packet};
 use crate::problem::{Formulas, Points, Setup};
 
 /// How the paths of a walk jump.
@@ -78,40 +79,6 @@ impl Clocks {
     /// Random bits for the coming jump of one path. `part` is zero or one.
     fn words(&self, path: usize, part: usize) -> [u64; 2] {
         self.stream.words(2 * (self.jumps[path] * GROUP + path) + part)
-    }
-}
-
-/// The jumps that the paths make next, at most one each.
-pub(super) struct Choice {
-    /// For each path, the block or −1, and the source there.
-    blocks: Group,
-    sources: Group,
-    pub lots: [Lots; PACKETS],
-}
-
-impl Choice {
-    pub fn none(formulas: &Formulas<'_>) -> Self {
-        let lots = [Lots::new(formulas.setup.isa, [0; LANES]); PACKETS];
-        Self { blocks: Group::splat(-1.0), sources: Group::ZERO, lots }
-    }
-
-    pub fn set(&mut self, path: usize, block: usize, source: usize, key: u64) {
-        (self.blocks[path], self.sources[path]) = (block as f64, source as f64);
-        self.lots[path / LANES].keys[path % LANES] = key;
-    }
-
-    /// Moves `x`, and returns the payments.
-    pub fn apply(&self, formulas: &mut Formulas<'_>, x: &mut [Packet], t: f64) -> Result<Group, Error> {
-        let (setup, mut paid) = (formulas.setup, Group::ZERO);
-        for block in 0..setup.sources().len() {
-            let sources = (self.blocks - block as f64).select(&Group::splat(-1.0), &self.sources);
-            if !(sources + 1.0).is_zero() {
-                let jumps = Jumps { block, t: setup.convert_time(t), sources: &sources.0, lots: &self.lots };
-                formulas.kernels.jump(&mut formulas.context, jumps, x, &mut paid.0);
-            }
-        }
-        formulas.check("state", t, x, Some(setup.dim))?;
-        formulas.check("payment", t, &paid.0, None).map(|()| paid)
     }
 }
 
@@ -247,48 +214,4 @@ impl Jumper {
         isa.copy_where(x, &has_ended, before);
         has_ended
     }
-}
-
-/// One for each point that is not finite.
-fn has_failed(setup: &Setup, x: &[Packet]) -> Group {
-    Group::ONE - Group::splat(f64::MAX).exceeds(&setup.isa.dot(x, x))
-}
-
-/// The index of the rate that holds this `share` of their sum, which is positive.
-fn index_at(rates: impl Iterator<Item = f64> + Clone, share: f64) -> usize {
-    let (mut rest, mut chosen) = (share * rates.clone().sum::<f64>(), 0);
-    for (index, rate) in rates.enumerate().filter(|&(_, rate)| rate > 0.0) {
-        if rest >= 0.0 {
-            (rest, chosen) = (rest - rate, index);
-        }
-    }
-    chosen
-}
-
-/// Makes one path in `period` jump at once, from any block that can act at a random time. However rare its jumps are,
-/// a fit that begins so has samples where they lead.
-pub(crate) fn jump_at_once(
-    formulas: &mut Formulas<'_>,
-    x: &mut [Packet],
-    period: usize,
-    stream: Stream,
-) -> Result<(), Error> {
-    let (mut intensities, mut choice, t) =
-        (Intensities::default(), Choice::none(formulas), stream.uniform() * formulas.setup.horizon);
-    let (setup, tolerated, before) = (formulas.setup, formulas.tolerates_failures(), x.to_vec());
-    // No true path need be at these points at that time, so one that fails here just stays.
-    formulas.tolerate_failures(true);
-    intensities.evaluate(formulas, Points { x, t }, true, 0.0)?;
-    for path in (0..GROUP).step_by(period) {
-        let ([key, block_bits], [source_bits, _]) = (stream.words(2 * path), stream.words(2 * path + 1));
-        let can_act = intensities.blocks.iter().map(|block| f64::from(block.total[path] > 0.0));
-        let number = index_at(can_act, to_uniform(block_bits));
-        if intensities.blocks[number].total[path] > 0.0 {
-            choice.set(path, number, intensities.blocks[number].source_at(path, to_uniform(source_bits)).0, key);
-        }
-    }
-    choice.apply(formulas, x, t)?;
-    formulas.tolerate_failures(tolerated);
-    setup.isa.copy_where(x, &has_failed(setup, x), &before);
-    Ok(())
 }

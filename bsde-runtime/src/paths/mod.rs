@@ -3,6 +3,7 @@
 mod adapted;
 mod bridge;
 mod checkpoints;
+mod choice;
 mod ensemble;
 mod exits;
 mod form;
@@ -26,11 +27,12 @@ mod walk;
 
 pub(crate) use bridge::{Bridge, BridgeSource};
 pub(crate) use checkpoints::Checkpoints;
+pub(crate) use choice::jump_at_once;
 pub(crate) use ensemble::{PathBlock, Process};
 pub(crate) use exits::{Exits, replace_ended};
 pub(crate) use form::Form;
 pub(crate) use intensities::intensity_at_start;
-pub(crate) use jumps::{JumpLaw, Leap, jump_at_once};
+pub(crate) use jumps::{JumpLaw, Leap};
 pub(crate) use motion::{Motion, Stepping};
 pub(crate) use noise::{Mirrored, Noise, RedrawnAlong, RedrawnDuring};
 pub(crate) use normals::{Purpose, Stream};

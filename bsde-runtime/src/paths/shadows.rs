@@ -2,10 +2,11 @@
 //!
 //! The compensator of f is ∫ λ E[f(state) + payment − f(x)] ds over the step. It is taken at the *witness*, which is
 //! the state at one random time, with one source from each block and a mirrored pair of draws. Along a path these
-//! choices are stratified from step to step. They are independent of the path itself, which is all that the bounds need.
+//! choices are stratified from step to step. The bounds only need them to be independent of the path.
 
+use super::choice::Choice;
 use super::intensities::Intensities;
-use super::jumps::{Choice, Clocks, Interval, JumpLaw};
+use super::jumps::{Clocks, Interval, JumpLaw};
 use super::normals::{Purpose, Stream, to_uniform};
 use crate::Error;
 use crate::lanes::{GROUP, Group, Packet};

@@ -173,7 +173,7 @@ pub trait Problem: Sync {
         None
     }
 
-    /// What a path that does not end on the `date` is paid there, whether or not the holder then stops. Zero by default.
+    /// What a path that does not end on the `date` is paid there, even if the holder then stops. Zero by default.
     fn payment_on(&self, _date: usize, _x: &[f64]) -> f64 {
         by_default(0.0)
     }
@@ -193,7 +193,7 @@ pub trait Problem: Sync {
         0.0
     }
 
-    /// Moves `x` by one jump of the `source`, and returns what that pays. All that is random in it must come from `draws`.
+    /// Moves `x` by one jump of the `source`, and returns what that pays. Its random numbers must come from `draws`.
     fn apply_jump(&self, _source: usize, _x: &mut [f64], _t: f64, _draws: &mut Draws) -> f64 {
         0.0
     }

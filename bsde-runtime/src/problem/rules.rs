@@ -1,4 +1,4 @@
-//! The rules that end, pay or move paths at a moment, as the engine calls them: in the solver's time, and with results checked.
+//! The rules that end, pay or move paths at a moment, in the solver's time and with results checked.
 
 use super::kernels::{Acts, Points, Rule};
 use super::{Date, Formulas, Stopping};

@@ -65,8 +65,9 @@ impl Solver {
     }
 
     fn refuse_settings_of_one_pass(&self) -> Result<(), Error> {
-        const REMEDY: &str = "it belongs to the one-pass schemes on tensor trains, which cannot take `exercise`, `domain`, \
-                              `at`, `poisson` or an infinite `horizon`; remove it, and set a `tolerance`, or `samples` and `steps`";
+        const REMEDY: &str = "it belongs to the one-pass schemes on tensor trains, which cannot take `exercise`, \
+                              `domain`, `at`, `poisson` or an infinite `horizon`; remove it, and set a `tolerance`, or \
+                              `samples` and `steps`";
         match (self.scheme, self.degree, self.rank) {
             (Some(scheme), ..) => Err(Error::setting("scheme", scheme, REMEDY)),
             (_, Some(degree), _) => Err(Error::setting("degree", degree, REMEDY)),

@@ -89,7 +89,7 @@ impl Trend {
         let ratio = measured.min(SLOWEST_RATIO).max(if is_rough { ROUGH_RATIO } else { 0.0 });
         let slow_share = if ratio > 0.5 { SAFETY * ratio * ratio / (1.0 - ratio * ratio) } else { 0.0 };
         let share = ((range.1 - range.0) / 6.0).max(slow_share - (range.0 + range.1) / 6.0);
-        // Two orders may cancel in the whole change, and then only the middle grid shows them. What it shows is shrunk as
+        // Two orders may cancel in the whole change, and then only the middle grid shows them. That is shrunk as
         // James and Stein do, which leaves little of chance and nearly all of a clear finding.
         let (missed, noise) = ((self.extrapolated.value() - added).abs(), self.extrapolated.standard_error());
         let shrunk = if missed > 0.0 { missed - SIGNIFICANCE * noise * noise / missed } else { 0.0 };

@@ -28,8 +28,8 @@ pub(super) fn endless(cap: impl std::fmt::Display) -> Error {
     ))
 }
 
-/// The mean time at which the paths have their weight, with h linearised at the `model`. `rate` is the fastest rate that
-/// the steps must follow.
+/// The mean time at which the paths have their weight, with h linearised at the `model`. `rate` is the fastest rate
+/// that the steps must follow.
 pub(crate) fn lifetime(ground: Ground<'_>, model: &Model, rate: f64) -> Result<f64, Error> {
     let mut longest_step = 0.5 / rate;
     for _ in 0..=RETRIES {

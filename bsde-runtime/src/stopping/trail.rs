@@ -21,7 +21,8 @@ const STORED_WHOLE: f64 = (128 << 20) as f64;
 /// Walking the paths once more costs little beside the chart, so they take no more than this beyond the least.
 const AMPLE: f64 = (512 << 20) as f64;
 
-/// A group of points around the start, inside the domain and after any date there. A single point would tell only V and z there.
+/// A group of points around the start, inside the domain and after any date there. A single point would tell only V
+/// and z.
 pub(super) fn scattered_start(
     ground: Ground<'_>,
     formulas: &mut Formulas<'_>,

@@ -63,8 +63,8 @@
 ///
 /// Inside `at 0.5 { … }` or `at (n + 1) / 4 for n in 0..4 { … }`, the entries `exercise`, `domain` and `boundary` hold
 /// only on those dates. Such a block may also have a `payment`, and a `state`, which is x just after the date.
-/// `poisson 0.1 { state = x[0] * exp(0.2 * normal()); }` acts at random times, with that intensity; it holds `state` and
-/// `payment`, and may draw `normal()`, `uniform()` and `exponential()`.
+/// `poisson 0.1 { state = x[0] * exp(0.2 * normal()); }` acts at random times, with that intensity. It holds `state`
+/// and `payment`, and may draw `normal()`, `uniform()` and `exponential()`.
 ///
 /// # Expressions
 ///

@@ -2,6 +2,7 @@
 //!
 //! Generated code names nothing but this module, so that it is indifferent to the user's imports.
 
+mod compiled;
 mod folds;
 mod formulas;
 mod integers;

@@ -3,7 +3,7 @@
 //! They have no way to return an error, so they panic with the message that `solve` would have returned.
 
 use super::Formulas;
-use super::formulas::locate;
+use super::compiled::locate;
 use crate::lanes::{Isa, LANES, Packet};
 use crate::problem::defaults::by_default;
 use crate::problem::kernels::{

@@ -199,9 +199,7 @@ impl<'a> Controller<'a> {
 
     /// Returns whether the rival is clearly better.
     fn adopt_if_better(&mut self, rival: Candidate) -> bool {
-        // Sobol points gain on random ones as they grow, so those two are compared over all the work that is left.
-        let (spent, are_alike) = (self.workshop.spent, rival.is_hedged == self.best.is_hedged);
-        let work = (self.work_limit - spent).min(if are_alike { spent } else { f64::INFINITY }).max(0.0);
+        let work = self.workshop.spent.min(self.work_limit - self.workshop.spent).max(0.0);
         let prefers = |margin: f64| self.target.prefers(&rival.standing, &self.best.standing, work, margin);
         let has_gained = prefers(GAIN);
         if prefers(1.0) {

@@ -77,7 +77,7 @@ impl<'a> Terrain<'a> {
         Ground { equation, stopping, motion, stops, intensity, deadline }
     }
 
-    /// The rate that the coarsest grid must follow. The hedge of the jumps asks for at most one in a step of the finest.
+    /// The rate that the coarsest grid must follow. The hedge wants at most one jump in a step of the finest.
     fn rate(&self) -> f64 {
         self.dynamics.drift_rate.max(self.intensity / self.stops.substeps() as f64)
     }

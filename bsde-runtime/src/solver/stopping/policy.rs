@@ -82,11 +82,6 @@ fn rare_noise(appraisal: &Appraisal) -> f64 {
     appraisal.budget[Source::Unvisited] + appraisal.budget[Source::Tail]
 }
 
-/// The paths must grow like this power of the factor by which the noise is to fall.
-fn paths_per_gain(appraisal: &Appraisal) -> f64 {
-    if appraisal.is_sobol { 1.6 } else { 2.0 }
-}
-
 /// The groups to add to the `done` ones of Sobol points, if about that many are `wanted`. They come in whole nets, none
 /// smaller than a quarter of the largest.
 fn whole_nets(done: usize, wanted: usize) -> usize {
@@ -121,7 +116,7 @@ impl Target {
         }
         let (rare, common) = (rare_noise(appraisal), (appraisal.noise() - rare_noise(appraisal)).max(0.0));
         let root = (common + (common * common + 4.0 * room * rare).sqrt()) / (2.0 * room);
-        root.powf(paths_per_gain(appraisal))
+        root.powf(if appraisal.is_sobol { 1.6 } else { 2.0 })
     }
 
     /// A forecast of the work that is still needed under this model.
@@ -139,7 +134,7 @@ impl Target {
         let reachable = |Standing { appraisal, group_cost, .. }: &Standing| {
             let (factor, rare) = (1.0 + work / (group_cost * appraisal.groups as f64), rare_noise(appraisal));
             let common = (appraisal.noise() - rare).max(0.0);
-            appraisal.bias() + common / factor.powf(1.0 / paths_per_gain(appraisal)) + rare / factor
+            appraisal.bias() + common / factor.sqrt() + rare / factor
         };
         match [new, old].map(|standing| standing.appraisal.distrust.is_some()) {
             [false, true] => true,
@@ -236,6 +231,12 @@ mod tests {
     use crate::estimate::Budget;
 
     /// A value of one that is wanted to 1e-3, after a survey that cost as much as a new fit would.
+    #[test]
+    fn sobol_points_come_in_nets_that_never_straddle_a_power_of_two() {
+        let cases = [(512, 10), (512, 100), (512, 2000), (896, 500), (1024, 300)];
+        assert_eq!(cases.map(|(done, wanted)| whole_nets(done, wanted)), [0, 128, 512, 128, 512]);
+    }
+
     fn situation(parts: &[(Source, f64)]) -> Situation {
         let size = |source| parts.iter().filter(|(own, _)| *own == source).map(|(_, size)| size).sum();
         let appraisal =
