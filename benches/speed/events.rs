@@ -13,7 +13,7 @@ use crate::timing::least_seconds;
 
 /// One fit and one survey, so that every problem gets the same paths and steps.
 fn one_round() -> Solver {
-    Solver::new().samples(2048).steps(32).__work_limit(0.0)
+    Solver::new().tolerance(1e-9).samples(2048).steps(32).__work_limit(0.0)
 }
 
 pub fn jumps() -> Outcome {

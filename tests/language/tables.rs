@@ -7,13 +7,14 @@ pde! {
     struct Tables { times: Vec<f64>, nodes: Vec<f64>, values: Vec<Vec<f64>> }
     dim = 8;  horizon = 1;  start = 0;  diffusion = 1;
     let doubled[i, j] = 2 * values[i][j];
+    let corners = [[x[0], t], [x[0], t]];
     drift = [
         interpolate(x[0], nodes, values[0]),
         lookup(x[0], nodes, values[0]),
         interpolate(t, x[0], times, nodes, values),
         interpolate(x[1], x[0], times, nodes, doubled),
         lookup(x[1], x[0], times, nodes, values),
-        interpolate(x[1], [0, T], [x[0], t]),
+        interpolate(t, x[1], [0, 1], [0, T], corners),
         sum(interpolate(x[0], nodes, doubled[k]) for k) + lookup(t, [0.5], [7]),
         floor(x[0]) + 10 * ceil(x[0]) + 100 * floor(4 * t) + max(x[0], x[1], t) - min(x[0], x[1], t, 0),
     ];
@@ -90,6 +91,7 @@ fn a_faulty_table_is_an_error_that_names_its_field() {
         (with_nodes(&[0.0, 2.0, 2.0]), ["node 2 of `nodes`", "must rise"]),
         (with_nodes(&[0.0, f64::NAN, 2.0]), ["node 1 of `nodes`", "must be finite"]),
         (with_nodes(&[0.0, 1.0]), ["the rows of `values` have length 3", "`nodes` has length 2"]),
+        (Tables { values: vec![vec![0.0; 3], vec![0.0, 0.0, f64::NAN]], ..good.clone() }, ["`values[1][2]`", "NaN"]),
         (with_nodes(&[]), ["is empty", "`nodes`"]),
         (Tables { times: vec![0.0], ..good.clone() }, ["`values` has 2 rows", "`times` has length 1"]),
     ] {

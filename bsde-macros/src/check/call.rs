@@ -31,8 +31,11 @@ impl<'a> Checker<'a> {
                 return self.each(arguments, Self::number).map(|values| self.graph.intern(Op::Clamp, values));
             }
             ("dot", [_, _], _) => return self.vector_reduction(expr, &text, arguments),
-            ("interpolate", [_, _, _] | [_, _, _, _, _], _) => return self.table(expr, Between::Line, arguments),
-            ("lookup", [_, _, _] | [_, _, _, _, _], _) => return self.table(expr, Between::Step, arguments),
+            ("interpolate" | "lookup", [first, _, _] | [first, _, _, _, _], _)
+                if !matches!(first.form, Form::List(_)) =>
+            {
+                return self.table(expr, if text == "lookup" { Between::Step } else { Between::Line }, arguments);
+            }
             ("interpolate" | "lookup", ..) => format!(
                 "a number, its nodes and the values, `{text}(t, times, rates)`, or two numbers, the nodes of each \
                  and a matrix, `{text}(t, x[0], times, strikes, vols)`"

@@ -78,7 +78,7 @@ impl<'a> Checker<'a> {
         }
         if statement.indices.is_empty() {
             return match expr.form {
-                Form::List(_) => self.array(expr, 1).map(|list| (list.node, list.lengths)),
+                Form::List(_) => self.list_or_rows(expr).map(|list| (list.node, list.lengths)),
                 _ => Some((self.number(expr)?, Vec::new())),
             };
         }

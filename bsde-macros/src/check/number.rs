@@ -36,7 +36,10 @@ impl<'a> Checker<'a> {
             Form::Reduction(name, body, binders) => checker.reduction(expr, name, body, binders),
             Form::If(parts) => checker.choice(parts, Self::number),
             Form::List(items) => {
-                let message = format!("a number is expected here, not a list of {}", items.len());
+                let mut message = format!("a number is expected here, not a list of {}", items.len());
+                if matches!(checker.entry_at(checker.frame.statement), Some(Entry::At | Entry::Poisson)) {
+                    message += &format!(": write `{} {expr}[n] for n {{ … }}`", checker.statement_name());
+                }
                 checker.diagnostics.report(expr.site, message)
             }
         })
@@ -86,6 +89,9 @@ impl<'a> Checker<'a> {
         let (name, entry) = (self.statement_name(), self.entry_at(self.frame.statement));
         let advice = match self.frame.indices.last() {
             _ if array.lengths.len() == 2 => format!("`{expr}[i][j]`"),
+            None if matches!(entry, Some(Entry::At | Entry::Poisson)) && !array.is_variable => {
+                format!("`{name} {expr}[n] for n {{ … }}`, to have one for each of its numbers")
+            }
             _ if self.graph.as_integer(array.lengths[0].node) == Some(1) => format!("`{expr}[0]`"),
             Some((index, _)) => format!("`{expr}[{index}]`, or a reduction such as `sum({expr})`"),
             None if entry.is_some_and(|entry| !entry.axes(false).is_empty()) => {

@@ -22,8 +22,27 @@ impl<'a> Checker<'a> {
         self.each(values.lengths.iter().zip(&nodes), |checker, (length, nodes)| {
             checker.require_length(length, &nodes.lengths[0], false, expr)
         })?;
+        self.require_numbers(&values, &arguments[2 * rank])?;
         let axis = |(&number, nodes): (&Id, &Array)| (number, nodes.values(), nodes.lengths[0].node);
         Some(self.graph.tabulated(between, &Vec::from_iter(numbers.iter().zip(&nodes).map(axis)), values.values()))
+    }
+
+    /// A fixed value that is NaN is named here. Any other shows in the entry that it spoils.
+    fn require_numbers(&mut self, values: &Array, expr: &Expr) -> Option<()> {
+        if self.graph.uses(values.node, Uses::STATE | Uses::LOOP) {
+            return Some(());
+        }
+        let mut vars: Vec<_> = self.frame.indices.iter().filter_map(|&(_, var)| var).collect();
+        let outer = vars.len();
+        for length in &values.lengths {
+            vars.push(self.graph.var_below(length.node, &vars));
+        }
+        let position = self.graph.index_all(&vars[outer..]);
+        let value = self.graph.at(values.node, &[values.row.as_slice(), &position].concat());
+        let is_nan = self.differs(value, value);
+        let (brackets, name) = ("[{}]".repeat(position.len()), self.statement_name());
+        let message = format!("`{expr}{brackets}` in `{name}` is NaN: give the table a number at each node");
+        self.require_where_reached(Stage::Indices, is_nan, message, &position, expr.site)
     }
 
     fn nodes(&mut self, expr: &'a Expr) -> Option<Array> {
@@ -68,7 +87,7 @@ impl<'a> Checker<'a> {
     /// The values of a table in two arguments.
     fn surface(&mut self, expr: &'a Expr) -> Option<Array> {
         let matrix = match &expr.form {
-            Form::List(rows) if rows.iter().any(|row| matches!(row.form, Form::List(_))) => self.rows(expr, rows)?,
+            Form::List(_) => self.list_or_rows(expr)?,
             Form::Index(..) => self.vector(expr)?,
             _ => self.array(expr, 2)?,
         };
@@ -82,11 +101,18 @@ impl<'a> Checker<'a> {
         Some(matrix)
     }
 
-    /// A list of lists.
+    /// A list as a vector, or a list of lists as a matrix.
+    pub(super) fn list_or_rows(&mut self, expr: &'a Expr) -> Option<Array> {
+        match &expr.form {
+            Form::List(rows) if rows.iter().any(|row| matches!(row.form, Form::List(_))) => self.rows(expr, rows),
+            _ => self.array(expr, 1),
+        }
+    }
+
     fn rows(&mut self, expr: &Expr, rows: &'a [Expr]) -> Option<Array> {
         let lists = self.each(rows, |checker, row| match row.form {
             Form::List(_) => checker.array(row, 1),
-            _ => checker.diagnostics.report(row.site, "each row of this table is a list, as in `[[1, 2], [3, 4]]`"),
+            _ => checker.diagnostics.report(row.site, "each row of a matrix is a list, as in `[[1, 2], [3, 4]]`"),
         })?;
         for list in &lists[1..] {
             self.require_length(&list.lengths[0], &lists[0].lengths[0], false, expr)?;
@@ -96,8 +122,8 @@ impl<'a> Checker<'a> {
         let elements: Vec<Id> = lists.iter().map(|list| self.graph.at_var(list.node, column)).collect();
         let element = self.graph.choice_by_index(row, &elements);
         let lengths = vec![
-            Length { node: count, phrase: "the values have {} rows".into() },
-            Length { node: lists[0].lengths[0].node, phrase: "the rows of the values have length {}".into() },
+            Length { node: count, phrase: "the matrix has {} rows".into() },
+            Length { node: lists[0].lengths[0].node, phrase: "the rows of the matrix have length {}".into() },
         ];
         Some(Array { node: self.graph.table(&[row, column], element), row: None, lengths, is_variable: false })
     }

@@ -34,7 +34,7 @@ pub fn of_kinks(graph: &mut Graph, id: Id) -> Vec<Id> {
         (Op::Clamp, &[value, low, high]) => vec![[value, low], [high, value]],
         (Op::Apply(Function::Abs | Function::Sign), &[a]) => vec![[a, graph.number(0.0)]],
         (Op::Locate(_), &[nodes, argument]) => {
-            let beyond = graph.number(f64::INFINITY);
+            let beyond = graph.number(u32::MAX.into());
             vec![[argument, graph.intern(Op::Pick, [nodes, beyond])]]
         }
         _ => Vec::new(),

@@ -26,7 +26,12 @@ impl Graph {
             Axis { nodes, count, argument, place: self.intern(Op::Locate(between), [nodes, argument]) }
         };
         let axes: Vec<Axis> = arguments.iter().map(axis).collect();
-        self.along(between, &axes, 0, values)
+        let value = self.along(between, &axes, 0, values);
+        axes.iter().fold(value, |value, axis| {
+            // An argument that is NaN must not pass for a place in the table.
+            let nan_or_zero = self.sub(axis.place, axis.place);
+            self.add(value, nan_or_zero)
+        })
     }
 
     fn whole_or_row(&mut self, Values { array, row }: Values) -> Id {
@@ -76,10 +81,7 @@ impl Graph {
             let [index, last] = [self.index(var), self.offset(axis.count, -1)].map(|whole| self.real_from(whole));
             let is_picked = self.intern(Op::Picks, [axis.place, index, last]);
             let term = self.masked(is_picked, total);
-            let sum = self.sum(var, term);
-            // An argument that is NaN picks nothing, and must not pass for zero.
-            let nan_or_zero = self.sub(axis.place, axis.place);
-            total = self.add(sum, nan_or_zero);
+            total = self.sum(var, term);
         }
         total
     }

@@ -111,6 +111,11 @@ fn indices(cursor: &mut Cursor, name: &Ident, diagnostics: &mut Diagnostics) -> 
         loop {
             match inside.name() {
                 Some(index) if inside.is_empty() || inside.eat(",") => indices.push(index),
+                _ if name == "state" => {
+                    let message = "`state` is the whole of x: to change one coordinate, write \
+                                   `state[i] = if i == 1 { … } else { x[i] }`, or list them all";
+                    return diagnostics.report(group.span(), message);
+                }
                 _ => {
                     let message = format!(
                         "only the name of an index may stand here: write `{name}[i] = …`, or list the components, \

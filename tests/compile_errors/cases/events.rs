@@ -54,4 +54,22 @@ bsde_runtime::pde! {
     at 0.5 { poisson 1 { payment = 1; } }
 }
 
+bsde_runtime::pde! {
+    struct OneCoordinate;
+    dim = 2;  horizon = 1;  start = 0;  diffusion = 1;  terminal = 0;
+    at 0.5 { state[1] = x[0]; }
+}
+
+bsde_runtime::pde! {
+    struct WholeField { dates: Vec<f64> }
+    dim = 2;  horizon = 1;  start = 0;  diffusion = 1;  terminal = 0;
+    at dates { payment = 1; }
+}
+
+bsde_runtime::pde! {
+    struct WholeList;
+    dim = 2;  horizon = 1;  start = 0;  diffusion = 1;  terminal = 0;
+    at [0.25, 0.5] { payment = 1; }
+}
+
 fn main() {}

@@ -36,4 +36,10 @@ bsde_runtime::pde! {
     domain = floor(x[0]) < 2;
 }
 
+bsde_runtime::pde! {
+    struct NodesFirst;
+    dim = 2;  horizon = 1;  start = 0;  diffusion = 1;  terminal = 0;
+    drift = interpolate([0, 1], [1, 2], t);
+}
+
 fn main() {}

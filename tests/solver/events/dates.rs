@@ -7,7 +7,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::common::assert_near;
 use crate::known::autocallable::{self, Autocallable};
-use crate::known::contracts::{self, Cliquet, Dividends};
+use crate::known::contracts::{self, Cliquet, Dividends, GeometricAsian};
 use crate::known::options::{black, normal_cdf};
 use crate::stopping::{assert_converges, assert_holds, solver};
 
@@ -16,6 +16,12 @@ fn contracts_converge_to_their_known_values() {
     for known in contracts::all() {
         assert_converges(&known, if known.name == "asian" { 1e-2 } else { 3e-3 });
     }
+}
+
+#[test]
+fn paths_without_a_hedge_leave_the_error_of_z_as_the_model_has_it() {
+    let solution = solver(1e-4).solve(GeometricAsian { fixings: 2 }).unwrap();
+    assert!(solution.converged() && solution.z_error().unwrap() < 0.3, "{solution}");
 }
 
 /// What the note pays on one path, discounted.

@@ -15,7 +15,7 @@ pub trait Tabular: Number {
     /// Its place among the rising `nodes`, or NaN if it is that.
     fn locate(self, nodes: &[f64]) -> Self;
 
-    /// The value at this place, or at the nearest that has one. It is NaN for a place that is.
+    /// The value at this place, or at the nearest that has one. A place that is NaN gives any of them.
     fn pick(self, values: &[f64]) -> Self;
 
     /// The same at the `column` of the row at this place.
@@ -46,12 +46,12 @@ impl Tabular for f64 {
 
     #[inline(always)]
     fn pick(self, values: &[f64]) -> Self {
-        if self.is_nan() { self } else { nearest(values, self as i64).copied().unwrap_or(0.0) }
+        nearest(values, self as i64).copied().unwrap_or(0.0)
     }
 
     #[inline(always)]
     fn pick_in_row<'a>(self, column: Self, row: impl Fn(i64) -> &'a [f64]) -> Self {
-        if self.is_nan() { self } else { column.pick(row(self as i64)) }
+        column.pick(row(self as i64))
     }
 
     #[inline(always)]
@@ -77,12 +77,12 @@ impl<S: Simd> Tabular for Real<S> {
     #[inline(always)]
     fn pick(self, values: &[f64]) -> Self {
         let Some(last) = values.len().checked_sub(1) else { return self.constant(0.0) };
-        let bits = (self.fast_max(self.constant(0.0)).fast_min(self.constant(last as f64)) + TO_BITS).packet();
+        let bits = (self.fast_max(self.constant(0.0)) + TO_BITS).packet();
         let mut picked = Packet::ZERO;
         for lane in 0..LANES {
             picked.0[lane] = values[(bits.0[lane].to_bits() as u32 as usize).min(last)];
         }
-        self.is_nan().select(self, Real::load(self.0.simd, &picked))
+        Real::load(self.0.simd, &picked)
     }
 
     #[inline(always)]

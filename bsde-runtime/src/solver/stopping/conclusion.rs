@@ -28,7 +28,7 @@ pub(super) fn answer_of(ground: Ground<'_>, start_noise: &NoiseMatrix, best: &Ca
         value: appraisal.value,
         fitted_value: best.estimate.ruled_at_start(fitted_value),
         error: Some(appraisal.bar()),
-        z_error: Some(if is_trusted { appraisal.z_error } else { f64::INFINITY }),
+        z_error: Some(if is_trusted { best.z_error } else { f64::INFINITY }),
         bounds: stopping.has_exercise.then_some(if is_trusted {
             appraisal.bounds
         } else {

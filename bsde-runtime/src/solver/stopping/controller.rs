@@ -220,20 +220,23 @@ impl<'a> Controller<'a> {
 
     fn try_direct(&mut self) -> Result<(), Error> {
         self.has_tried_direct = true;
-        let Candidate { plan, fitted, mut design, estimate, .. } = self.best.clone();
+        let Candidate { plan, fitted, mut design, estimate, z_error, .. } = self.best.clone();
         if estimate.are_steps_exact() {
             design = Design { timeline: self.workshop.ground.stops.sparsest(), grids: 1, ..design };
         }
         let rival = self.workshop.survey(plan, fitted, Design { is_sobol: true, ..design }, false)?;
-        self.adopt_if_better(rival);
+        self.adopt_if_better(Candidate { z_error, ..rival });
         Ok(())
     }
 
     fn confirm(&mut self) -> Result<(), Error> {
-        let Candidate { plan, fitted, design, is_hedged, estimate, .. } = self.best.clone();
+        let Candidate { plan, fitted, design, is_hedged, estimate, z_error, .. } = self.best.clone();
         let grids = if estimate.are_steps_exact() { 1 } else { design.grids };
         self.best = self.workshop.survey(plan, fitted, Design { grids, ..design }, is_hedged)?;
         self.best.standing.is_independent = true;
+        if !is_hedged {
+            self.best.z_error = z_error;
+        }
         Ok(())
     }
 

@@ -183,7 +183,8 @@ pub(super) fn decide(situation: &Situation) -> (Action, &'static str) {
     let lag =
         if appraisal.is_sobol && situation.latest_lag > 1.0 { situation.latest_lag.min(LONGEST_LAG) } else { 1.0 };
     let threshold = WORTH_FITTING * lag.max(AFTER_FAILURE.powi(failures as i32));
-    let affordable = fit_cost.filter(|&cost| failures < MOST_FAILURES && cost < work_left);
+    let can_gain = failures < MOST_FAILURES && (appraisal.error() > 0.0 || !target.admits_z(&best));
+    let affordable = fit_cost.filter(|&cost| can_gain && cost < work_left);
     if affordable.is_some_and(|cost| to_finish.min(f64::MAX) > threshold * cost) {
         return (
             Action::Refit,
@@ -202,7 +203,7 @@ pub(super) fn decide(situation: &Situation) -> (Action, &'static str) {
     if groups > 0 && !is_futile {
         return (Action::AddGroups(groups), "the noise is too large");
     }
-    let is_out_of_work = groups == 0 || fit_cost.is_some_and(|cost| cost >= work_left) && failures < MOST_FAILURES;
+    let is_out_of_work = groups == 0 || fit_cost.is_some_and(|cost| cost >= work_left) && can_gain;
     let ending = match () {
         _ if target.admits(&best) && !target.admits_z(&best) => Ending::ZTolerance,
         _ if target.0.absolute == 0.0 && appraisal.value.abs() <= NEAR_ZERO * appraisal.error() => Ending::NearZero,

@@ -27,6 +27,8 @@ pub(super) struct Candidate {
     pub design: Design,
     /// False if the fresh paths go without the model.
     pub is_hedged: bool,
+    /// The error of the model's z. Paths that go without the model cannot tell it, and keep that of a survey before.
+    pub z_error: f64,
     pub estimate: Estimate,
     pub standing: Standing,
 }
@@ -111,7 +113,8 @@ impl Workshop<'_> {
         let groups = if is_hedged { self.survey_groups } else { 8 * self.survey_groups };
         let estimate = Estimate::survey(&sampler, groups, self.is_rough)?;
         drop(sampler);
-        let mut candidate = Candidate { plan, fitted, design, is_hedged, estimate, standing: Standing::default() };
+        let mut candidate =
+            Candidate { plan, fitted, design, is_hedged, z_error: 1.0, estimate, standing: Standing::default() };
         self.take_stock(&mut candidate, [0; 2]);
         log::info!("survey: {}", candidate.standing.appraisal);
         Ok(candidate)
@@ -128,6 +131,9 @@ impl Workshop<'_> {
     /// Appraises the candidate anew, and counts the steps that it has taken since it had taken those `before`.
     fn take_stock(&mut self, candidate: &mut Candidate, before: [usize; 2]) {
         let (appraisal, [fresh, scouts]) = (candidate.estimate.appraise(), candidate.estimate.steps());
+        if candidate.is_hedged {
+            candidate.z_error = appraisal.z_error;
+        }
         let step = if candidate.is_hedged {
             cost::hedged_step(self.ground, &candidate.plan.layout)
         } else {
