@@ -105,6 +105,11 @@ impl Entry {
         Self::names().position(|known| known == name).map(|position| Self::ALL[position].0)
     }
 
+    /// Whether any entry has that name, inside the blocks or outside.
+    pub fn exists(name: &str) -> bool {
+        Self::ALL.iter().any(|&(_, known, _)| known == name)
+    }
+
     /// The entry that a paper's symbol, another library's word or a slip of the hand stands for.
     pub fn meant_by(name: &str) -> Option<Self> {
         Some(match name {

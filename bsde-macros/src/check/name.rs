@@ -147,7 +147,7 @@ impl<'a> Checker<'a> {
     fn unknown<T>(&mut self, name: &Ident, in_index: bool) -> Option<T> {
         let (text, block) = (name.to_string(), self.block);
         let defined = block.statements.iter().find(|statement| statement.name == text);
-        if defined.is_some_and(|statement| !statement.is_let) && Entry::named(&text).is_none() {
+        if defined.is_some_and(|statement| !statement.is_let) && !Entry::exists(&text) {
             // It was meant as a `let`, and has been reported as no entry.
             return None;
         }
@@ -173,7 +173,7 @@ impl<'a> Checker<'a> {
             ("d", ..) => "the dimension is `dim`".into(),
             ("u" | "v", ..) => "the solution's value is `y`".into(),
             ("e", ..) => "write `exp(…)`".into(),
-            _ if Entry::named(&text).is_some() => "to share an entry's formula, name it with `let`".into(),
+            _ if Entry::exists(&text) => "to share an entry's formula, name it with `let`".into(),
             _ if is_function(&text) => format!("call the function, as in `{text}(…)`"),
             _ if in_index || ["i", "j", "k"].contains(&text.as_str()) => return self.unbound_index(name),
             _ => format!("add a field `{text}: f64` to the struct, or a line `let {text} = …;`"),

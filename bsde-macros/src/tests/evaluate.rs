@@ -50,9 +50,11 @@ impl<'a> Evaluator<'a> {
         rows.iter().filter(|row| row[1] == index).map(|row| row[0]).sum()
     }
 
-    /// The elements of an array without writes, row by row.
+    /// The elements of an array, row by row. Only a vector has writes.
     fn numbers(&mut self, array: Id) -> Vec<f64> {
-        self.rows(self.graph.op(array).binds(), self.graph.args(array)).iter().map(|row| row[0]).collect()
+        let args = self.graph.args(array);
+        let rows = self.rows(self.graph.op(array).binds(), &args[..1]);
+        rows.iter().map(|row| if args.len() == 1 { row[0] } else { self.element(array, row[1]) }).collect()
     }
 
     fn pick(&mut self, array: Id, places: &[Id]) -> f64 {
