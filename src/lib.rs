@@ -21,6 +21,8 @@ mod manual {
     struct Files;
     #[doc = include_str!("../docs/language.md")]
     struct Language;
+    #[doc = include_str!("../docs/sensitivities.md")]
+    struct Sensitivities;
     #[doc = include_str!("../docs/settings.md")]
     struct Settings;
     #[doc = include_str!("../docs/stopping.md")]

@@ -5,8 +5,10 @@
 //! of z, `limits` tolerances that no time limit allows, and `generated` problems that nobody tuned to. `stopping`,
 //! `barriers` and `generated_stopped` do the same for paths that end early, and `max_call` lists its bounds.
 //! `contracts`, `jumps`, `varied_jumps`, `tables` and `generated_eventful` do it for dates, jumps and tables.
+//! `gradients`, `greeks` and `generated_derivatives` try the bars of what a solution is asked after its solve.
 
 mod bounds;
+mod derivatives;
 mod feedback;
 #[path = "../../tests/known/mod.rs"]
 mod known;
@@ -123,5 +125,6 @@ fn main() -> Result<(), Error> {
     section(options, "varied_jumps", capped, 3, jumps::varied().into_iter().map(|known| (known, 3e-3)));
     section(options, "tables", capped, 10, tables::all().into_iter().map(usual));
     generated(options, "generated_eventful", generate_eventful);
+    derivatives::run(options)?;
     if options.wants_section("limits") { limits() } else { Ok(()) }
 }

@@ -8,6 +8,7 @@ use clap::{Command, arg, value_parser};
 pub struct Options {
     sections: Vec<String>,
     problems: Vec<String>,
+    kinds: Vec<String>,
     pub seeds: Option<Range<u64>>,
     pub tolerance: Option<f64>,
     pub z_tolerance: Option<f64>,
@@ -44,12 +45,16 @@ impl Options {
             "varied_jumps",
             "tables",
             "generated_eventful",
+            "gradients",
+            "greeks",
+            "generated_derivatives",
             "limits",
         ];
         let flags = Command::new("coverage")
             .about("Holds error bars against known answers.")
             .arg(arg!([SECTION] ... "What to run [default: all]").value_parser(sections))
             .arg(arg!(--only <NAMES> "Problems or families, separated by commas").value_delimiter(','))
+            .arg(arg!(--kinds <NAMES> "Kinds of derivative, separated by commas").value_delimiter(','))
             .arg(arg!(--seeds <RANGE> "Seeds of the solver and of the generator, as 0..500").value_parser(parse_range))
             .arg(arg!(--tolerance <RELATIVE> "Replaces each problem's own").value_parser(value_parser!(f64)))
             .arg(arg!(--"z-tolerance" <RELATIVE> "For the error of z").value_parser(value_parser!(f64)))
@@ -65,6 +70,7 @@ impl Options {
         Self {
             sections: list("SECTION"),
             problems: list("only"),
+            kinds: list("kinds"),
             seeds: flags.get_one("seeds").cloned(),
             tolerance: flags.get_one("tolerance").copied(),
             z_tolerance: flags.get_one("z-tolerance").copied(),
@@ -75,6 +81,10 @@ impl Options {
 
     pub fn wants_section(&self, name: &str) -> bool {
         self.sections.is_empty() || self.sections.iter().any(|wanted| wanted == name)
+    }
+
+    pub fn wants_kind(&self, name: &str) -> bool {
+        self.kinds.is_empty() || self.kinds.iter().any(|wanted| wanted == name)
     }
 
     pub fn wants_problem(&self, name: &str) -> bool {

@@ -5,7 +5,6 @@ use std::time::Instant;
 use bsde_runtime::Solver;
 
 use crate::known::Known;
-use crate::known::gradients::{known_gradient, relative_distance};
 use crate::options::Options;
 
 /// A solve that ends in an `Error` counts as one with an infinite bar.
@@ -20,7 +19,6 @@ pub struct Run {
     miss: f64,
     /// The error that the tolerance allows.
     allowed: f64,
-    gradient_error: Option<f64>,
 }
 
 impl Run {
@@ -31,7 +29,6 @@ impl Run {
         let result = solver.solve(&known.problem);
         let (seconds, solution) = (began.elapsed().as_secs_f64(), result.as_ref().ok());
         let value = solution.map_or(0.0, |solution| solution.value());
-        let gradients = known_gradient(known.name).zip(solution.and_then(|solution| solution.gradient().ok()));
         let run = Self {
             name: known.name,
             seconds,
@@ -41,7 +38,6 @@ impl Run {
             distance: (value - known.reference).abs(),
             miss: known.miss(value),
             allowed: tolerance * known.reference.abs(),
-            gradient_error: gradients.map(|(truth, got)| relative_distance(&got, &truth)),
         };
         if options.lists_runs {
             let ending = result.map_or_else(|error| error.to_string(), |solution| format!("{:?}", solution.ending()));
@@ -69,7 +65,7 @@ pub fn print_header(section: &str) {
         "mean"
     );
     println!(
-        "{:20}{:>6} runs converged rightly  held infinite  error/tol error/bar bar/error    median  longest      work  worst error/bar, gradient",
+        "{:20}{:>6} runs converged rightly  held infinite  error/tol error/bar bar/error    median  longest      work  worst error/bar",
         "", "tol"
     );
 }
@@ -86,9 +82,8 @@ pub fn print_row(name: &str, tolerance: &str, runs: &[Run]) {
         figures.sort_by(f64::total_cmp);
         figures[figures.len() / 2]
     };
-    let gradient = runs.iter().filter_map(|run| run.gradient_error).reduce(f64::max);
     println!(
-        "{name:20}{tolerance:>6}{:5}{:10}{:8}{:6}{:9}{:11.2}{:10.2}{:10.1}{:10.3}{:9.2}{:10.2e}{:7.2}{:>10}",
+        "{name:20}{tolerance:>6}{:5}{:10}{:8}{:6}{:9}{:11.2}{:10.2}{:10.1}{:10.3}{:9.2}{:10.2e}{:7.2}",
         runs.len(),
         count(|run| run.converged),
         count(|run| run.converged && run.miss <= run.allowed),
@@ -101,6 +96,5 @@ pub fn print_row(name: &str, tolerance: &str, runs: &[Run]) {
         worst(|run| run.seconds),
         runs.iter().map(|run| run.work).sum::<f64>() / runs.len() as f64,
         worst(|run| run.miss / run.bar),
-        gradient.map(|error| format!("{:.2} %", 100.0 * error)).unwrap_or_default()
     );
 }

@@ -32,6 +32,7 @@
 
 #[cfg(feature = "__bench")]
 mod bench;
+mod derivative;
 mod diagnosis;
 mod error;
 mod estimate;
@@ -57,7 +58,7 @@ pub use reports::plot;
 pub use reports::{Study, StudyRow, StudyTable};
 pub use schemes::{Scheme, Step};
 pub use solver::{
-    EndReason, Ending, Metrics, Observer, PathEnd, PathPoint, Paths, Solution, Solver, check_derivatives,
+    EndReason, Ending, Estimate, Metrics, Observer, PathEnd, PathPoint, Paths, Solution, Solver, check_derivatives,
 };
 
 /// Tensor trains on their own: fitting a function to samples, with or without directional derivatives.

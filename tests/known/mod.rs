@@ -55,6 +55,7 @@ pub mod contracts;
 pub mod coupled;
 pub mod feedback;
 pub mod gradients;
+pub mod greeks;
 mod grids;
 pub mod jumps;
 pub mod linear;

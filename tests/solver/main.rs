@@ -4,6 +4,7 @@ mod bad_input;
 mod by_hand;
 mod common;
 mod damaged_files;
+mod derivatives;
 #[cfg(unix)]
 mod destinations;
 mod direct;

@@ -88,7 +88,7 @@ impl Entry {
             "payoff" => Self::Exercise,
             "coupon" | "pay" | "cash" | "cashflow" => Self::Payment,
             "x" | "jump" | "reset" | "update" => Self::State,
-            _ => match nearest(name, ["payment", "state"].into_iter()).filter(|_| Self::named(name).is_none()) {
+            _ => match nearest(name, ["payment", "state"]).filter(|_| Self::named(name).is_none()) {
                 Some("payment") => Self::Payment,
                 Some(_) => Self::State,
                 None => return Self::meant_by(name),

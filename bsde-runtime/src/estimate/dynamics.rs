@@ -55,6 +55,11 @@ impl Dynamics {
         }
     }
 
+    /// Those of a neighbouring problem. Only the rate enters a total, and the grids must be shifted alike.
+    pub fn moved_to(self, formulas: &mut Formulas<'_>) -> Self {
+        Self { constant_rate: constant_rate(formulas), ..self }
+    }
+
     pub fn order(&self, is_hedged: bool) -> Order {
         if self.is_second_order[usize::from(!is_hedged)] { Order::Second } else { Order::First }
     }

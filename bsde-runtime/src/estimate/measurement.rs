@@ -33,14 +33,10 @@ pub(crate) struct Measurement {
     pub has_levels: bool,
     /// The curvature of h in z that the Cole–Hopf transform takes care of.
     pub curvature: f64,
-    /// The model's |z|·√T at the start.
-    pub start_slope: f64,
     /// The variance that the hedge takes out of a path.
     pub hedge_square: f64,
     /// The number of time steps in the coarsest of the three grids.
     pub steps: usize,
-    /// What extrapolation changes in the mean on the finest grid.
-    pub finest_bias: f64,
     /// The part of the time step's error that is statistically significant, so that more paths will not lower it.
     pub significant_time_error: f64,
     /// The variance of one extrapolated path.

@@ -1,34 +1,46 @@
-//! The derivative of an unhedged path's total by its start, for a linear h.
+//! The derivative of a path's total by its start.
 //!
 //! The adjoint carries ∇g back along the path, so all coordinates together cost a few walks (Giles and Glasserman).
-//! It follows each coordinate's own growth exactly, and the rest by Euler's rule. It is right only if g and the
-//! coefficients are continuous.
+//! It is right only if g and the coefficients are continuous.
+
+use std::ops::Range;
 
 use super::onlooker::Onlooker;
+use super::pullback::{Pullback, Record, grow};
 use super::residuals::Residuals;
 use super::route::Route;
 use super::sampler::{GRIDS, Sampler, Tools};
-use super::time_error::Order;
 use crate::Error;
-use crate::lanes::{Group, Packet, Real, dispatch};
-use crate::model::{Jet, Rates, Tangent};
+use crate::lanes::{GROUP, Group, PACKETS, Packet};
+use crate::numerics::blocks::concatenate;
 use crate::paths::{Form, Motion, Place, Push, Visitor};
-use crate::problem::kernels::{Adjoint, Coefficient, States};
+use crate::problem::kernels::Adjoint;
 use crate::problem::{Formulas, Points, Setup};
 
 /// Whether the pathwise derivative is that of V, and has a finite variance. At a square root it may not.
 pub(crate) fn is_differentiable(setup: &Setup, motion: &Motion) -> bool {
     let has_adjoints = !setup.structure.adjoints.contains(&Adjoint::Unknown);
     let is_tame = motion.forms.iter().all(|form| matches!(form, Form::Plain | Form::Geometric));
-    !setup.is_nonlinear() && setup.structure.continuous && has_adjoints && is_tame
+    setup.structure.continuous && has_adjoints && is_tame
 }
 
-/// One step of one grid.
-struct Record {
-    t: f64,
-    dt: f64,
-    x: Vec<Packet>,
-    increment: Vec<Packet>,
+/// How the paths are differentiated.
+#[derive(Clone, Copy)]
+pub(crate) struct Differentiation {
+    /// Whether one step is exact. No coordinate then acts on another or on the discount.
+    pub is_exact: bool,
+    /// Whether the likelihood ratio's estimate is mixed in, which takes a hedge and independent noise.
+    pub mixes: bool,
+    /// Whether each gradient is multiplied by σᵀ at the start.
+    pub gives_z: bool,
+}
+
+/// The gradients of one group of paths.
+pub(crate) struct Gradients {
+    /// Their mean on each grid, from the finest.
+    pub means: Vec<Vec<f64>>,
+    /// The largest distance of one path's from that mean, on the finest grid.
+    pub farthest: f64,
 }
 
 /// Looks on while the totals are collected, and keeps the steps of each grid.
@@ -47,97 +59,87 @@ impl Onlooker for Tape {
     ) -> Result<(), Error> {
         residuals.steer(formulas, place, push.reborrow())?;
         if let Some(records) = self.grids.get_mut(place.grid) {
-            let Points { x, t } = place.points;
-            records.push(Record { t, dt: push.dt, x: x.to_vec(), increment: push.increment().to_vec() });
+            let (Points { x, t }, account) = (place.points, &residuals.accounts[place.grid]);
+            records.push(Record {
+                t,
+                dt: push.dt,
+                x: x.to_vec(),
+                increment: push.increment().to_vec(),
+                fitted: residuals.jet.y,
+                fitted_gradient: if residuals.hedges() { residuals.jet.grad.clone() } else { Vec::new() },
+                total: account.total,
+                discount: account.discount,
+            });
         }
         Ok(())
     }
 }
 
-/// The gradients of one group's totals as `[packet][dim]`, on a route of one grid or extrapolated over three.
-/// If one step `is_exact`, no coordinate acts on another or on the discount, and only its own growth counts.
-pub(super) fn differentiate<'a>(
-    sampler: &Sampler<'a>,
-    tools: &mut Tools<'a>,
-    route: &Route,
-    group: usize,
-    is_exact: bool,
-) -> Result<Vec<Packet>, Error> {
-    let setup = sampler.equation.setup;
-    let grids = (0..if is_exact { 0 } else { GRIDS }).map(|_| Vec::new()).collect();
-    let mut tape = Tape { grids };
-    let walkers = sampler.watch(tools, route, group, &sampler.start, &mut tape)?;
-    let Tools { mover, residuals } = tools;
-    let (formulas, mut sum, mut jet) = (&mut mover.formulas, Packet::zeros(sampler.start.len()), Jet::default());
-    for (grid, walker) in walkers.iter().enumerate() {
-        jet.grad.resize(sum.len(), Packet::ZERO);
-        formulas.terminal(&walker.x, setup.horizon, &mut jet.y.0, Some(&mut jet.grad))?;
-        let mut weight = walker.weights.values(setup.isa);
-        if is_exact {
-            grow(setup, sampler.motion, [&sampler.start, &walker.x], setup.horizon, &mut jet.grad);
-            weight = weight * residuals.accounts[grid].discount;
-        } else {
-            let mut end = &walker.x;
-            for record in tape.grids[grid].iter().rev() {
-                grow(setup, sampler.motion, [&record.x, end], record.dt, &mut jet.grad);
-                carry_back(formulas, sampler.motion, record, &mut jet, &mut residuals.tangent)?;
-                end = &record.x;
-            }
-        }
-        let share = if walkers.len() == 1 { 1.0 } else { Order::First.weights()[grid] };
-        setup.isa.add_weighted(&mut sum, &(weight * share).0, &jet.grad);
+impl<'a> Sampler<'a> {
+    /// The bytes that a thread needs in order to keep the steps of one group.
+    pub fn tape_bytes(&self) -> f64 {
+        let Setup { dim, noise, .. } = *self.equation.setup;
+        (0..GRIDS).map(|grid| self.grid_cost(grid)).sum::<f64>() * (8 * GROUP * (2 * dim + noise)) as f64
     }
-    formulas.check("terminal_gradient", 0.0, &sum, Some(setup.dim)).map(|()| sum)
-}
 
-/// Multiplies each component by its coordinate's own growth over a step.
-fn grow(setup: &Setup, motion: &Motion, [from, to]: [&[Packet]; 2], dt: f64, gradient: &mut [Packet]) {
-    dispatch!(setup.isa, simd => for (i, (&form, &rate)) in motion.forms.iter().zip(&motion.rates).enumerate() {
-        let factor = Real::splat(simd, if form == Form::Geometric { 1.0 } else { libm::exp(rate * dt) });
-        for index in (i..gradient.len()).step_by(setup.dim) {
-            let growth = if form == Form::Geometric { Real::load(simd, &to[index]) / Real::load(simd, &from[index]) } else { factor };
-            gradient[index] = (Real::load(simd, &gradient[index]) * growth).packet();
-        }
-    });
-}
+    /// Walks these `groups` there and back. Paths with a hedge must not be tilted, and those without one need a
+    /// linear h.
+    pub fn gradients(&self, groups: Range<usize>, how: Differentiation) -> Result<Vec<Gradients>, Error> {
+        let Differentiation { is_exact, gives_z, .. } = how;
+        let (setup, route) = (self.equation.setup, self.route(&Self::grids(is_exact), self.design.stream));
+        let width = if gives_z { setup.noise } else { setup.dim };
+        let add = |tools: &mut Tools<'a>, group: usize, all: &mut Vec<Gradients>| {
+            let mut by_grid = self.differentiate(tools, &route, group, how)?;
+            for gradients in by_grid.iter_mut().filter(|_| gives_z) {
+                let mut z = Packet::zeros(PACKETS * width);
+                tools.mover.formulas.diffuse_transposed(&self.start, 0.0, gradients, &mut z);
+                *gradients = z;
+            }
+            let mean = |gradients: &Vec<Packet>| {
+                Packet::component_sums(gradients, width).iter().map(|sum| sum / GROUP as f64).collect()
+            };
+            let means: Vec<Vec<f64>> = by_grid.iter().map(mean).collect();
+            setup.isa.add_row(&mut by_grid[0], &Group::splat(-1.0), &means[0]);
+            let farthest = setup.isa.dot(&by_grid[0], &by_grid[0]).numbers().fold(0.0, f64::max).sqrt();
+            all.push(Gradients { means, farthest });
+            Ok(())
+        };
+        self.fold(groups, Vec::new, add, concatenate)
+    }
 
-/// Takes what a path has still to collect, and its gradient, back over a step whose own growth is already in `jet`.
-fn carry_back(
-    formulas: &mut Formulas<'_>,
-    motion: &Motion,
-    Record { t, dt, x, increment }: &Record,
-    jet: &mut Jet,
-    tangent: &mut Tangent,
-) -> Result<(), Error> {
-    let (isa, at, dt) = (formulas.setup.isa, Points { x, t: *t }, *dt);
-    tangent.linearise(formulas, at, jet, f64::INFINITY)?;
-    let Rates { velocity, mut force } = Rates::at(formulas, at, jet, tangent)?;
-    isa.add_weighted(&mut force, &(tangent.dy * -1.0).0, &jet.grad);
-    isa.scale(&mut force, dt);
-    let (mut noise, mut damped) = (Packet::zeros(x.len()), jet.grad.clone());
-    formulas.diffuse(x, *t, increment, &mut noise);
-    // The Euler terms hold each coordinate's own growth once more. A lognormal step has Itô's correction too.
-    let coordinates = motion.forms.iter().zip(&motion.rates).cycle().take(x.len());
-    dispatch!(isa, simd => for (index, (&form, &rate)) in coordinates.enumerate() {
-        let slope = Real::load(simd, &jet.grad[index]);
-        let mut own = slope * (rate * dt);
-        if form == Form::Geometric {
-            let (per_x, noise) = (1.0 / Real::load(simd, &x[index]), Real::load(simd, &noise[index]));
-            let corrected = slope * (1.0 - noise * per_x);
-            own = (slope * Real::load(simd, &velocity[index]) * dt + corrected * noise) * per_x;
-            damped[index] = corrected.packet();
+    /// The gradients of one group's totals on each grid of the route, as `[packet][dim]`.
+    fn differentiate(
+        &self,
+        tools: &mut Tools<'a>,
+        route: &Route,
+        group: usize,
+        Differentiation { is_exact, mixes, .. }: Differentiation,
+    ) -> Result<Vec<Vec<Packet>>, Error> {
+        let setup = self.equation.setup;
+        let mut tape = Tape { grids: (0..if is_exact { 0 } else { GRIDS }).map(|_| Vec::new()).collect() };
+        let walkers = self.watch(tools, route, group, &self.start, &mut tape)?;
+        let (formulas, accounts) = (&mut tools.mover.formulas, &tools.residuals.accounts);
+        let mut pullback = Pullback::new(setup, self.motion, self.design.is_hedged.then_some(self.model), mixes);
+        let mut by_grid = Vec::new();
+        for (grid, walker) in walkers.iter().enumerate() {
+            let (mut weight, ahead) = (walker.weights.values(setup.isa), &mut pullback.ahead);
+            ahead.grad.resize(self.start.len(), Packet::ZERO);
+            formulas.terminal(&walker.x, setup.horizon, &mut ahead.y.0, Some(&mut ahead.grad))?;
+            if is_exact {
+                grow(setup, self.motion, [&self.start, &walker.x], setup.horizon, &mut ahead.grad);
+                weight = weight * accounts[grid].discount;
+            } else {
+                let mut end = &walker.x;
+                for record in tape.grids[grid].iter().rev() {
+                    pullback.carry_back(formulas, record, end, &accounts[grid].total)?;
+                    end = &record.x;
+                }
+            }
+            let mut gradients = std::mem::take(&mut pullback.ahead.grad);
+            setup.isa.weigh(&mut gradients, &weight);
+            formulas.check("terminal_gradient", 0.0, &gradients, Some(setup.dim))?;
+            by_grid.push(gradients);
         }
-        force[index] = (Real::load(simd, &force[index]) - own).packet();
-    });
-    formulas.add_adjoint(
-        Coefficient::Diffusion,
-        States { x, t: *t, y: &[], z: &[], grad: &damped },
-        increment,
-        &mut force,
-    )?;
-    let growth: Group = isa.exp(tangent.dy * dt);
-    isa.add_scaled(&mut jet.grad, 1.0, &force);
-    isa.weigh(&mut jet.grad, &growth);
-    jet.y = growth * jet.y + (tangent.intercept - tangent.dy * jet.y) * dt;
-    Ok(())
+        Ok(by_grid)
+    }
 }

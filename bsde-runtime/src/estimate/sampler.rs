@@ -237,15 +237,6 @@ impl<'a> Sampler<'a> {
         Ok(x)
     }
 
-    /// The model's own V and |z|·√T at x₀.
-    pub(super) fn fitted_at_start(&self, tools: &mut Tools<'_>) -> Result<[f64; 2], Error> {
-        let (setup, formulas, jet) = (self.equation.setup, &mut tools.mover.formulas, &mut tools.residuals.jet);
-        let mut z = Packet::zeros(PACKETS * setup.noise);
-        jet.evaluate(formulas, self.model.at(0.0), &self.start)?;
-        formulas.diffuse_transposed(&self.start, 0.0, &jet.grad, &mut z);
-        Ok([jet.y[0], (setup.isa.dot(&z, &z)[0] * setup.horizon).sqrt()])
-    }
-
     /// The model's own value at a group of starting points.
     pub(super) fn fitted(&self, tools: &mut Tools<'_>, start: &[Packet]) -> Result<Group, Error> {
         tools.residuals.jet.evaluate_value(&mut tools.mover.formulas, self.model.at(0.0), start)?;

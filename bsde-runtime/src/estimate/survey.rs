@@ -97,7 +97,7 @@ pub(crate) fn survey(sampler: &Sampler<'_>, thoroughness: Thoroughness) -> Resul
     }
     let totals = || samples.iter().map(|sample| &sample.totals);
 
-    let [fitted, start_slope] = sampler.map(1, |tools, _| sampler.fitted_at_start(tools))?[0];
+    let fitted = sampler.map(1, |tools, _| sampler.fitted(tools, &sampler.start))?[0][0];
     let mean_of = |figure: fn(&Totals) -> f64| Moments::of(totals().map(figure)).mean;
     let value_size = (fitted + finest.mean).abs().max(mean_of(|totals| totals.terminal_size));
     let costs: Vec<f64> = (0..grids).map(|grid| sampler.grid_cost(grid)).collect();
@@ -117,7 +117,6 @@ pub(crate) fn survey(sampler: &Sampler<'_>, thoroughness: Thoroughness) -> Resul
     })?;
     let surveyed = Surveyed {
         fitted,
-        start_slope,
         value_size,
         transform,
         remainder: remainder.bounds,

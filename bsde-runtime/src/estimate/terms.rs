@@ -10,7 +10,7 @@ use crate::numerics::statistics::Moments;
 /// The number of independent scrambles. Each has its own part of the points, so more would be less accurate.
 pub(crate) const SCRAMBLES: usize = 16;
 /// Student's quantile for that many at 97 %. It is wider than 95 % asks, since a solve stops when a spread looks small.
-const SCRAMBLES_QUANTILE: f64 = 2.4;
+pub(crate) const SCRAMBLES_QUANTILE: f64 = 2.4;
 /// All scrambles can agree by chance, as they often do for a digital payoff: each then misses the same sliver of the
 /// space. So this many terms are taken to lie on the wrong side of a jump.
 const MISSED_TERMS: f64 = 3.0;

@@ -33,7 +33,7 @@ pub(crate) enum Order {
 
 impl Order {
     /// The weights of the fine, the middle and the coarse grid that cancel the powers from this one up to the second.
-    pub(super) fn weights(self) -> [f64; 3] {
+    pub fn weights(self) -> [f64; 3] {
         match self {
             Self::First => [8.0 / 3.0, -2.0, 1.0 / 3.0],
             Self::Second => [4.0 / 3.0, -1.0 / 3.0, 0.0],

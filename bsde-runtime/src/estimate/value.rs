@@ -35,8 +35,6 @@ const BLOWN_UP: f64 = 1e6;
 pub(super) struct Surveyed {
     /// The model's own value, which the paths correct.
     pub fitted: f64,
-    /// The model's |z|·√T at the start.
-    pub start_slope: f64,
     pub value_size: f64,
     pub transform: Transform,
     /// How far the remainder may lower and raise the value, and the variance on the finest grid at that time.
@@ -229,10 +227,8 @@ impl Estimate {
             is_sobol: self.design.is_sobol(),
             has_levels: !surveyed.hierarchy.links.is_empty(),
             curvature: surveyed.transform.curvature,
-            start_slope: surveyed.start_slope,
             hedge_square: surveyed.hedge_square,
             steps: self.design.steps,
-            finest_bias: self.slope() * (tally.values.mean.value() - tally.finest.mean).abs(),
             significant_time_error: self.slope()
                 * tally.changes.significant_bias(surveyed.dynamics.has_jumping_diffusion)
                 + self.unresolved(correction),

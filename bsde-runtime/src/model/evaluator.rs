@@ -45,7 +45,7 @@ impl Evaluator {
         self.charted.add_first(formulas, blend, x, [value, gradient]);
         self.blend_quadratics(isa, blend);
         if let Some(quadratic) = quadratic(&self.quadratic, &blend) {
-            quadratic.add_first(isa, &setup.start, x, [value, gradient], &mut self.scratch);
+            quadratic.add_first(isa, &setup.anchor, x, [value, gradient], &mut self.scratch);
         }
 
         self.blend_additive(blend);
@@ -55,7 +55,7 @@ impl Evaluator {
         for (weight, slice) in blend.parts().iter().filter(|(_, slice)| !slice.tilt.is_empty()) {
             dispatch!(isa, simd => for (packet, value) in value.iter_mut().enumerate() {
                 let mut sum = Real::load(simd, value);
-                for (i, (tilt, start)) in slice.tilt.iter().zip(&setup.start).enumerate() {
+                for (i, (tilt, start)) in slice.tilt.iter().zip(&setup.anchor).enumerate() {
                     let (index, tilt) = (packet * setup.dim + i, weight * tilt);
                     sum += (Real::load(simd, &x[index]) - *start) * tilt;
                     if let Some(slope) = gradient.get_mut(index) {

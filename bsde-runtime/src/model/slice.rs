@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::reduction::{Direction, Reduction};
 use crate::lanes::Group;
 use crate::paths::{Moment, Timeline};
-use crate::problem::Setup;
+use crate::problem::{SAME_TIME, Setup};
 use crate::train::{Domain, Patch, Quadratic, Spline, Surface};
 
 /// What the slices of one model share.
@@ -165,6 +165,20 @@ impl Model {
         let terminal = Slice::terminal(&self.space);
         let zero = Slice::zero(&self.space);
         Self { space: self.space.clone(), timeline: Timeline { moments }, slices: vec![zero.clone(), zero, terminal] }
+    }
+
+    /// The same slices, at the times that a rising function makes of theirs.
+    pub fn retimed(&self, new_time: impl Fn(f64) -> f64) -> Self {
+        let moments = self.timeline.moments.iter().map(|moment| Moment { t: new_time(moment.t), ..*moment }).collect();
+        Self { timeline: Timeline { moments }, ..self.clone() }
+    }
+
+    /// One slice for each moment of another timeline: the one in force at the time that `own_time` makes of it.
+    pub fn resampled(&self, timeline: &Timeline, own_time: impl Fn(f64) -> f64) -> Self {
+        let rounding = SAME_TIME * self.timeline.time(self.timeline.steps());
+        let in_force = |moment: &Moment| &self.slices[self.timeline.locate(own_time(moment.t) + rounding).0];
+        let slices = timeline.moments[..timeline.steps()].iter().map(in_force).chain(self.slices.last());
+        Self { space: self.space.clone(), timeline: timeline.clone(), slices: slices.cloned().collect() }
     }
 
     /// One slice at its own time, or at any other.

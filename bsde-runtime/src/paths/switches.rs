@@ -25,7 +25,8 @@ pub(crate) fn switching_times(formulas: &Formulas<'_>) -> Vec<Moment> {
     by_gap.truncate(MOST_SWITCHES);
     let kept = by_gap.into_iter().map(|(_, t)| t).chain(formulas.setup.nodes.iter().copied()).collect();
     // The margin is wider than the rounding of a root, also after the conversion to forward time.
-    distinct_inside(kept, horizon).into_iter().map(|t| Moment::new(t, 8.0 * f64::EPSILON * horizon)).collect()
+    let margin = 8.0 * f64::EPSILON * formulas.setup.latest_time();
+    distinct_inside(kept, horizon).into_iter().map(|t| Moment::new(t, margin)).collect()
 }
 
 /// The `times` in rising order, without those that are an end or each other but for rounding.

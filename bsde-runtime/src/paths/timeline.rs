@@ -40,6 +40,9 @@ pub(crate) struct Calendar {
     pub graded: bool,
     /// The moments that every timeline meets, rising and strictly between zero and the horizon.
     pub dates: Vec<Moment>,
+    /// The calendar whose stretches decide the numbers of steps, if that is another. Its paths then share their noise
+    /// with those of this one.
+    pub pattern: Option<Box<Calendar>>,
 }
 
 /// The part of the time between two neighbouring dates. `from` and `to` are on the scale of `Calendar::progress`.
@@ -53,7 +56,13 @@ struct Stretch {
 impl Calendar {
     /// Equal steps, and no dates.
     pub fn even(horizon: f64) -> Self {
-        Self { horizon, graded: false, dates: Vec::new() }
+        Self { horizon, graded: false, dates: Vec::new(), pattern: None }
+    }
+
+    /// The calendar of a neighbouring problem, with the same steps between its `dates` if it has as many.
+    pub fn moved_to(&self, horizon: f64, dates: Vec<Moment>) -> Self {
+        let pattern = (dates.len() == self.dates.len()).then(|| Box::new(self.clone()));
+        Self { horizon, graded: self.graded, dates, pattern }
     }
 
     /// The share of the steps that have passed at time `t`.
@@ -70,10 +79,12 @@ impl Calendar {
     fn stretches(&self, steps: usize) -> impl Iterator<Item = Stretch> {
         let ends = self.dates.iter().copied().chain([Moment::new(self.horizon, 0.0)]);
         let least = steps.div_ceil(LEAST_SHARE.max(self.dates.len()));
-        ends.scan(0.0, move |reached, end| {
-            let to = self.progress(end.t);
-            let from = std::mem::replace(reached, to);
-            let fair_share = ((to - from) * steps as f64).round() as usize;
+        let pattern = self.pattern.as_deref().unwrap_or(self);
+        let pattern_ends = pattern.dates.iter().map(|date| date.t).chain([pattern.horizon]);
+        ends.zip(pattern_ends).scan([0.0; 2], move |reached, (end, pattern_end)| {
+            let [to, pattern_to] = [self.progress(end.t), self.progress(pattern_end / pattern.horizon * self.horizon)];
+            let [from, pattern_from] = std::mem::replace(reached, [to, pattern_to]);
+            let fair_share = ((pattern_to - pattern_from) * steps as f64).round() as usize;
             Some(Stretch { from, to, steps: fair_share.max(least), end })
         })
     }
@@ -174,7 +185,7 @@ mod tests {
     #[test]
     fn every_grid_meets_the_dates_and_halving_refines_a_short_stretch() {
         let dates = [0.503, 0.504].map(|t| Moment::new(t, 1e-15)).to_vec();
-        let calendar = Calendar { horizon: 1.0, graded: true, dates };
+        let calendar = Calendar { graded: true, dates, ..Calendar::even(1.0) };
         let coarsest = times_of_grid(&calendar.nested(8, 3, 0.7), 2);
         assert!(coarsest.contains(&0.503) && coarsest.contains(&0.504) && coarsest.is_sorted());
         for (steps, inside) in [(8, 0), (16, 1), (64, 7)] {
@@ -182,6 +193,14 @@ mod tests {
             assert_eq!(timeline.steps(), calendar.step_count(steps));
             assert_eq!(timeline.moments.iter().filter(|moment| moment.t > 0.503 && moment.t < 0.504).count(), inside);
         }
+    }
+
+    #[test]
+    fn a_moved_calendar_keeps_the_steps_between_its_dates() {
+        let date = vec![Moment::new(0.5, 1e-15)];
+        let own = Calendar { dates: date.clone(), ..Calendar::even(1.0) };
+        let timeline = own.moved_to(2.0, date).timeline(8);
+        assert_eq!([timeline.time(4), timeline.time(8)], [0.5, 2.0]);
     }
 
     #[test]

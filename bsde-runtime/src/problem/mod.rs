@@ -39,6 +39,8 @@ pub(crate) mod tests {
             noise: dim,
             horizon,
             start: vec![0.0; dim],
+            anchor: vec![0.0; dim],
+            late_span: None,
             spread: vec![0.0; dim],
             form: Diffusion::Diagonal,
             correlation: None,

@@ -20,6 +20,10 @@ pub(crate) struct Setup {
     /// A stationary problem has the typical lifetime of its paths here, or one until that is known.
     pub horizon: f64,
     pub start: Vec<f64>,
+    /// The point about which a model is expanded. It differs from `start` only under a model of another solve.
+    pub anchor: Vec<f64>,
+    /// The user's times at which the paths begin and end, if they begin after zero.
+    pub late_span: Option<[f64; 2]>,
     pub spread: Vec<f64>,
     pub form: Diffusion,
     pub correlation: Option<Correlation>,
@@ -85,6 +89,8 @@ impl Setup {
             horizon: if is_stationary { 1.0 } else { horizon },
             stopping,
             nodes: Vec::new(),
+            anchor: start.clone(),
+            late_span: None,
             start,
             spread,
             form,
@@ -96,9 +102,30 @@ impl Setup {
         Ok(Self { nodes: node_times(&setup, kernels)?, ..setup })
     }
 
-    /// Converts between the solver's time, which ends at g, and the user's. It is its own inverse.
+    /// The same problem from the point `x` at the solver's time `t`, which becomes time zero.
+    pub fn restarted(&self, x: &[f64], t: f64) -> Self {
+        Self {
+            horizon: self.horizon - t,
+            start: x.to_vec(),
+            late_span: (t > 0.0).then_some([t, self.horizon]),
+            stopping: self.stopping.as_ref().map(|stopping| Arc::new(stopping.restarted(t, self.horizon))),
+            nodes: self.nodes.iter().filter(|&&node| node > t).map(|node| node - t).collect(),
+            ..self.clone()
+        }
+    }
+
+    /// The user's time for the solver's, which ends at g. Unless the problem is `restarted`, it is its own inverse.
     pub fn convert_time(&self, t: f64) -> f64 {
-        if self.structure.forward_time { self.horizon - t } else { t }
+        match self.late_span {
+            _ if self.structure.forward_time => self.horizon - t,
+            Some([beginning, end]) => end.min(beginning + t),
+            None => t,
+        }
+    }
+
+    /// The largest time that the formulas see, which sets the rounding of all times.
+    pub fn latest_time(&self) -> f64 {
+        self.late_span.map_or(self.horizon, |[_, end]| end)
     }
 
     /// Whether the equation is nonlinear, so that a tangent of h leaves a remainder.

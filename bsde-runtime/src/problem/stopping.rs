@@ -63,6 +63,14 @@ impl Stopping {
         })
     }
 
+    /// With the dates from `t` on, counted from there.
+    pub fn restarted(&self, t: f64, horizon: f64) -> Self {
+        let rounding = SAME_TIME * horizon;
+        let later = self.dates.iter().filter(|date| date.t >= t - rounding);
+        let moved = |date: &Date| Date { t: if date.t <= t + rounding { 0.0 } else { date.t - t }, ..date.clone() };
+        Self { dates: later.map(moved).collect(), ..self.clone() }
+    }
+
     pub fn check_face_count(faces: usize) -> Result<(), Error> {
         if faces <= MOST_FACES {
             return Ok(());

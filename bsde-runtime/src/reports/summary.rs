@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::description::describe;
-use crate::{Ending, Solution};
+use crate::{Ending, Estimate, Solution};
 
 /// The value to the digit after the first that the error changes.
 pub(super) fn with_error(value: f64, error: f64) -> String {
@@ -23,6 +23,12 @@ fn significant(value: f64, digits: usize) -> String {
         0.0 => "0".to_owned(),
         size @ 1e-3..1e7 => format!("{value:.*}", (digits as f64 - 1.0 - size.log10().floor()).max(0.0) as usize),
         _ => format!("{value:.*e}", digits - 1),
+    }
+}
+
+impl fmt::Display for Estimate {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(&with_error(self.value(), self.error()))
     }
 }
 

@@ -16,7 +16,7 @@ use crate::train::Domain;
 type Observe<'o> = dyn FnMut(&Step) -> Result<(), Error> + 'o;
 
 /// A finished backward pass.
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub(crate) struct Pass {
     pub model: Model,
     /// By rising index.

@@ -123,7 +123,7 @@ impl Backward<'_> {
             observations.regressors.push(offset);
             observations.responses.push(misfit);
         })?;
-        let centre: Vec<f64> = setup.start.iter().zip(&origin).map(|(start, origin)| start - origin).collect();
+        let centre: Vec<f64> = setup.anchor.iter().zip(&origin).map(|(start, origin)| start - origin).collect();
         let Some(mut quadratic) = moments.and_then(|moments| moments.quadratic(&centre)) else {
             return Err(self.diverged(stage.t, "its gradients overflowed; use more `steps`"));
         };

@@ -1,9 +1,11 @@
 //! A solution without its problem's type, so that all that it does is compiled once.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use super::ending::Ending;
 use super::extent::Extent;
+use super::recipe::Recipe;
+use super::settings::Solver;
 use crate::lanes::{GROUP, Group, LANES, PACKETS, Packet};
 use crate::model::{Evaluator, Model, Ruled, Slice};
 use crate::numerics::dense::{dot, norm};
@@ -20,10 +22,11 @@ pub(crate) struct Answer {
     pub law: Law,
     /// For each grid time; measured when it is first asked for.
     pub region: OnceLock<Vec<Extent>>,
-    /// V, σᵀ∇V and ∇V at the start.
+    /// V at the start.
     pub value: f64,
-    pub z: Vec<f64>,
-    pub gradient: Vec<f64>,
+    /// The slope there as the model has it, and as fresh paths make it when it is first asked for.
+    pub fitted_slope: Slope,
+    pub slope: OnceLock<Slope>,
     /// Whether the paths determine all of that gradient.
     pub covers_all_directions: bool,
     /// V at the start as the backward pass left it.
@@ -35,6 +38,19 @@ pub(crate) struct Answer {
     pub ending: Ending,
     /// The best estimate after each decision of the refinement. It is empty if there was none.
     pub history: Vec<Milestone>,
+    /// Those of the solve. A file keeps only the tolerances and the seed.
+    pub settings: Solver,
+    /// How the last estimate was made. One pass with fixed settings has none, and nor has a file.
+    pub recipe: Option<Arc<Recipe>>,
+}
+
+/// σᵀ∇V and ∇V at the start.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Slope {
+    pub z: Vec<f64>,
+    pub gradient: Vec<f64>,
+    /// The bound on the error of the gradient, or of z if the paths do not determine the gradient.
+    pub error: Option<f64>,
 }
 
 /// The value and its error bar, after so much work.
@@ -61,24 +77,24 @@ impl Answer {
         covers_all_directions: bool,
         Pass { model, steps, law }: Pass,
     ) -> Result<Self, Error> {
-        let setup = equation.setup.clone();
-        let (z, gradient, error, ending) = (Vec::new(), Vec::new(), None, Ending::NoTolerance);
         let mut answer = Self {
-            setup,
+            setup: equation.setup.clone(),
             model,
             steps,
             law,
             region: OnceLock::new(),
             value: 0.0,
-            z,
-            gradient,
+            fitted_slope: Slope::default(),
+            slope: OnceLock::new(),
             covers_all_directions,
             fitted_value: 0.0,
-            error,
+            error: None,
             z_error: None,
             bounds: None,
-            ending,
+            ending: Ending::NoTolerance,
             history: Vec::new(),
+            settings: Solver::new(),
+            recipe: None,
         };
         answer.read_start(equation.problem())?;
         Ok(Self { fitted_value: answer.value, ..answer })
@@ -86,24 +102,26 @@ impl Answer {
 
     fn read_start(&mut self, problem: &dyn Problem) -> Result<(), Error> {
         let at_start = |quantity| self.evaluate(problem, ("start", &self.setup.start), 0.0, quantity);
-        (self.value, self.z, self.gradient) =
-            (at_start(Quantity::Value)?[0], at_start(Quantity::Z)?, at_start(Quantity::Gradient)?);
+        let slope = Slope { z: at_start(Quantity::Z)?, gradient: at_start(Quantity::Gradient)?, error: None };
+        (self.value, self.fitted_slope) = (at_start(Quantity::Value)?[0], slope);
         Ok(())
     }
 
-    /// Moves the first slice to a better value, and adds a tilt to it unless that is empty. A slice so far off that its
-    /// rounding would exceed the value's `error` gives way to its tangent plane.
-    pub fn correct(&mut self, problem: &dyn Problem, [value, error]: [f64; 2], tilt: &[f64]) -> Result<(), Error> {
+    /// Moves the first slice to a better value. A slice so far off that its rounding would exceed the value's `error`
+    /// gives way to its tangent plane.
+    pub fn correct(&mut self, problem: &dyn Problem, [value, error]: [f64; 2]) -> Result<(), Error> {
         if 4.0 * f64::EPSILON * self.value.abs() > error {
-            let (terminal, tilt) = (Slice::terminal(&self.model.space), self.gradient.clone());
+            let (terminal, tilt) = (Slice::terminal(&self.model.space), self.fitted_slope.gradient.clone());
             self.model.slices[0] = Slice { constant: value, terminal: 0.0, tilt, ..terminal };
         } else {
             self.model.slices[0].constant += value - self.value;
         }
-        if !tilt.is_empty() {
-            self.model.slices[0].add_tilt(tilt);
-        }
         self.read_start(problem)
+    }
+
+    /// The work that the refinement counted.
+    pub fn work(&self) -> f64 {
+        self.history.last().map_or(0.0, |milestone| milestone.work)
     }
 
     /// The solver's time for the user's `t`.
@@ -122,6 +140,16 @@ impl Answer {
     pub fn at_point(&self, problem: &dyn Problem, x: &[f64], t: f64, quantity: Quantity) -> Result<Vec<f64>, Error> {
         Error::check_numbers("x", x, self.setup.dim)?;
         self.evaluate(problem, ("x", x), self.solver_time(t)?, quantity)
+    }
+
+    /// It is g, under the rules of the last moment, and needs no fit.
+    pub fn value_at_horizon(&self, problem: &dyn Problem, x: &[f64]) -> Result<f64, Error> {
+        let (equation, t) = (Equation::new(problem, &self.setup), self.setup.horizon);
+        if self.setup.stopping.is_none() {
+            return Ok(self.evaluate(problem, ("x", x), t, Quantity::Value)?[0]);
+        }
+        let at = Points { x: &Packet::repeated(x, PACKETS), t };
+        Ok(Ruled::at(&mut equation.formulas(), &self.model, at, false)?.value[0])
     }
 
     pub fn at_points(
@@ -271,8 +299,8 @@ mod tests {
         let mut answer = Solver::new().steps(2).samples(256).solve(Line).unwrap().answer;
         answer.model.slices[0].constant = 1e40;
         answer.read_start(&Line).unwrap();
-        answer.correct(&Line, [3.0, 1e-3], &[]).unwrap();
+        answer.correct(&Line, [3.0, 1e-3]).unwrap();
         assert_eq!(answer.value, 3.0);
-        assert!((answer.gradient[0] - 3.0).abs() < 1e-3, "{:?}", answer.gradient);
+        assert!((answer.fitted_slope.gradient[0] - 3.0).abs() < 1e-3, "{:?}", answer.fitted_slope);
     }
 }

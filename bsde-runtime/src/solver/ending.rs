@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use crate::Error;
 use crate::estimate::Distrust;
 
 /// Why a solve ended. It prints as a sentence that says what to do next.
@@ -30,6 +31,21 @@ pub enum Ending {
     UnseenDerivative,
     /// The value is good, but no model within the cap on work brings `z_error` within `z_tolerance`.
     ZTolerance,
+}
+
+impl Ending {
+    /// The ending that the clock or an observer has caused. Any other error stays one.
+    pub(super) fn of_interruption(error: Error) -> Result<Self, Error> {
+        match error {
+            Error::OutOfTime => Ok(Self::TimeLimit),
+            Error::Stopped => Ok(Self::Stopped),
+            other => Err(other),
+        }
+    }
+
+    pub(super) fn is_interruption(self) -> bool {
+        matches!(self, Self::TimeLimit | Self::Stopped)
+    }
 }
 
 impl From<Distrust> for Ending {

@@ -45,6 +45,23 @@ impl Solver {
         self.tolerance.is_some() || self.absolute_tolerance.is_some()
     }
 
+    /// The settings of the calls that follow a solve. They choose their own models, and always have a tolerance.
+    pub(super) fn for_inquiries(&self) -> Self {
+        let Self { absolute_tolerance, seed, threads, time_limit, work_limit, memory_limit, isa, .. } = *self;
+        Self {
+            tolerance: if self.has_value_tolerance() { self.tolerance } else { Some(QUICK_TOLERANCE) },
+            absolute_tolerance,
+            seed,
+            threads,
+            time_limit,
+            work_limit,
+            memory_limit,
+            observers: self.observers.clone(),
+            isa,
+            ..Self::default()
+        }
+    }
+
     pub(super) fn aim(&self) -> Tolerance {
         let is_only_z = self.has_tolerance() && !self.has_value_tolerance();
         Tolerance {
@@ -67,9 +84,7 @@ impl Solver {
     pub(super) fn final_ending(&self, stopped: Ending, distrust: Option<Distrust>, is_met: bool) -> Ending {
         match distrust {
             Some(distrust) => distrust.into(),
-            None if !self.has_tolerance() && !matches!(stopped, Ending::TimeLimit | Ending::Stopped) => {
-                Ending::NoTolerance
-            }
+            None if !self.has_tolerance() && !stopped.is_interruption() => Ending::NoTolerance,
             None if self.has_tolerance() && stopped != Ending::Stopped && is_met => Ending::Converged,
             None => stopped,
         }

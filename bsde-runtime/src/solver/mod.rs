@@ -6,10 +6,13 @@ mod ending;
 mod extent;
 mod fates;
 mod fresh;
+mod inquiry;
 mod limits;
+mod manner;
 mod metrics;
 mod observer;
 mod pool;
+mod recipe;
 mod refine;
 mod region;
 mod run;
@@ -23,11 +26,12 @@ mod tolerance;
 
 #[cfg(feature = "plots")]
 pub(crate) use answer::Quantity;
-pub(crate) use answer::{Answer, Milestone};
+pub(crate) use answer::{Answer, Milestone, Slope};
 pub use check::check_derivatives;
 pub use ending::Ending;
 pub use fates::{EndReason, PathEnd};
 pub(crate) use fresh::{Course, FreshPaths, Visit};
+pub use inquiry::Estimate;
 pub(crate) use limits::MAX_STEPS;
 pub use metrics::Metrics;
 pub use observer::Observer;

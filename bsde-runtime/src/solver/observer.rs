@@ -10,6 +10,8 @@ use crate::{Error, Step};
 ///
 /// A closure `|step: &Step| -> ControlFlow<()>` is an observer. It is called from the solver's threads, one
 /// call at a time. To read an observer's state afterwards, pass an `Arc` of it.
+///
+/// A solution keeps its solver's observers, and tells them of each later call that walks fresh paths, as of a solve.
 pub trait Observer: Send + Sync {
     /// A time step has been fitted.
     fn step(&self, _step: &Step) -> ControlFlow<()> {
@@ -21,7 +23,7 @@ pub trait Observer: Send + Sync {
         ControlFlow::Continue(())
     }
 
-    /// The solve has ended, well or not.
+    /// The solve, or a later call, has ended, well or not.
     fn finished(&self) {}
 }
 
@@ -54,6 +56,10 @@ impl Solver {
     /// The same for an estimate.
     pub(super) fn observe_estimate(&self, value: f64, error: f64) -> Result<(), Error> {
         self.tell(|observer| observer.estimate(value, error))
+    }
+
+    pub(super) fn observe_end(&self) {
+        self.observers.iter().for_each(|observer| observer.finished());
     }
 
     fn tell(&self, news: impl Fn(&dyn Observer) -> ControlFlow<()>) -> Result<(), Error> {

@@ -37,23 +37,33 @@ fn default_threads(running: &Running) -> usize {
     (2 * cores / running.among).clamp(1, threads)
 }
 
-/// Runs `work` in a new pool, and blocks the calling thread meanwhile.
-pub(super) fn in_own_pool<T: Send>(
-    threads: Option<usize>,
-    work: impl FnOnce() -> Result<T, Error> + Send,
-) -> Result<T, Error> {
-    let running = Running::new();
-    let threads = threads.unwrap_or_else(|| default_threads(&running));
-    let not_started = |error: &dyn std::fmt::Display| {
-        Error::setting("threads", threads, format!("they could not be started: {error}"))
-    };
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().map_err(|error| not_started(&error))?;
-    if rayon::current_thread_index().is_none() {
-        return pool.install(work);
+pub(super) struct Pool {
+    threads: rayon::ThreadPool,
+    _running: Running,
+}
+
+fn not_started(threads: usize, error: &dyn std::fmt::Display) -> Error {
+    Error::setting("threads", threads, format!("they could not be started: {error}"))
+}
+
+impl Pool {
+    pub fn new(threads: Option<usize>) -> Result<Self, Error> {
+        let running = Running::new();
+        let count = threads.unwrap_or_else(|| default_threads(&running));
+        let threads = rayon::ThreadPoolBuilder::new().num_threads(count).build();
+        Ok(Self { threads: threads.map_err(|error| not_started(count, &error))?, _running: running })
     }
-    // A thread of another pool would run that pool's jobs while it waits, so a plain thread waits in its place.
-    std::thread::scope(|scope| {
-        let waiter = std::thread::Builder::new().spawn_scoped(scope, || pool.install(work));
-        waiter.map_err(|error| not_started(&error))?.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-    })
+
+    /// Runs `work` in the pool, and blocks the calling thread meanwhile.
+    pub fn run<T: Send>(&self, work: impl FnOnce() -> Result<T, Error> + Send) -> Result<T, Error> {
+        if rayon::current_thread_index().is_none() {
+            return self.threads.install(work);
+        }
+        // A thread of another pool would run that pool's jobs while it waits, so a plain thread waits in its place.
+        std::thread::scope(|scope| {
+            let waiter = std::thread::Builder::new().spawn_scoped(scope, || self.threads.install(work));
+            let waiter = waiter.map_err(|error| not_started(self.threads.current_num_threads(), &error))?;
+            waiter.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        })
+    }
 }

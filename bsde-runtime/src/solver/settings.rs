@@ -20,14 +20,16 @@ pub struct Solver {
     pub(super) rank: Option<Rank>,
     pub(super) scheme: Option<Scheme>,
     pub(super) sparse: bool,
-    pub(super) tolerance: Option<f64>,
-    pub(super) absolute_tolerance: Option<f64>,
+    pub(crate) tolerance: Option<f64>,
+    pub(crate) absolute_tolerance: Option<f64>,
     pub(super) z_tolerance: Option<f64>,
     pub(super) error_bar: bool,
     pub(crate) seed: u64,
     pub(super) threads: Option<usize>,
     pub(super) time_limit: Option<Duration>,
     pub(super) work_limit: Option<f64>,
+    /// If it is set, only a model is wanted, and the solve ends once the model's error is within this.
+    pub(super) model_goal: Option<f64>,
     pub(super) memory_limit: Option<usize>,
     pub(super) observers: Vec<Arc<dyn Observer>>,
     pub(super) isa: Option<Isa>,
@@ -117,6 +119,7 @@ impl Solver {
 
     /// Ends a solve that takes longer. One that refines returns its best value so far, with an honest error bar;
     /// a pass with fixed settings has none yet, and returns [`Error::OutOfTime`](crate::Error::OutOfTime).
+    /// Each later call of the solution that walks fresh paths has the limit afresh.
     pub fn time_limit(self, limit: Duration) -> Self {
         Self { time_limit: Some(limit), ..self }
     }

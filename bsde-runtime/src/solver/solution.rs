@@ -1,7 +1,8 @@
 //! What a solve returns.
 
-use super::answer::{Answer, Quantity};
+use super::answer::{Answer, Quantity, Slope};
 use super::ending::Ending;
+use super::inquiry::corrected_slope;
 use crate::{Error, ErrorBar, Problem, Step};
 
 /// V and ∇V as functions of x and t. They are fitted where the paths went, and mean nothing far from there.
@@ -11,6 +12,8 @@ use crate::{Error, ErrorBar, Problem, Step};
 pub struct Solution<P> {
     pub(crate) problem: P,
     pub(crate) answer: Answer,
+    /// Lets the methods that ask nothing of `P` walk fresh paths.
+    as_problem: fn(&P) -> &dyn Problem,
 }
 
 impl<P> Solution<P> {
@@ -65,17 +68,28 @@ impl<P> Solution<P> {
         self.answer.fitted_value
     }
 
-    /// σᵀ∇V at the start, with `noise` components.
-    pub fn z(&self) -> Vec<f64> {
-        self.answer.z.clone()
+    pub(crate) fn slope(&self) -> &Slope {
+        self.answer.slope.get_or_init(|| corrected_slope(&self.answer, (self.as_problem)(&self.problem)))
     }
 
-    /// ∇V at the start.
+    /// σᵀ∇V at the start, with `noise` components. It is found together with [`gradient`](Self::gradient).
+    pub fn z(&self) -> Vec<f64> {
+        self.slope().z.clone()
+    }
+
+    /// ∇V at the start. If the value has an error bar, fresh paths measure it when it is first asked for.
     ///
     /// # Errors
     /// If the paths do not leave x₀ in every direction, so that they tell only [`z`](Self::z).
     pub fn gradient(&self) -> Result<Vec<f64>, Error> {
-        if self.answer.covers_all_directions { Ok(self.answer.gradient.clone()) } else { Err(Error::UnknownGradient) }
+        if self.answer.covers_all_directions { Ok(self.slope().gradient.clone()) } else { Err(Error::UnknownGradient) }
+    }
+
+    /// A 95 % bound on the norm of the error of [`gradient`](Self::gradient), or of [`z`](Self::z) where the paths
+    /// tell only that. It is infinite where no bound can be trusted. It is `None` where [`error`](Self::error) is, and
+    /// for a file that was saved without it.
+    pub fn gradient_error(&self) -> Option<f64> {
+        self.slope().error
     }
 
     /// How the fit of each time step went, by rising index.
@@ -93,7 +107,7 @@ impl<P> Solution<P> {
     /// The work that the refinement counted, for benchmarks.
     #[doc(hidden)]
     pub fn __work(&self) -> f64 {
-        self.answer.history.last().map_or(0.0, |milestone| milestone.work)
+        self.answer.work()
     }
 
     /// The problem that was solved.
@@ -103,7 +117,25 @@ impl<P> Solution<P> {
 }
 
 impl<P: Problem> Solution<P> {
+    pub(crate) fn new(problem: P, answer: Answer) -> Self {
+        Self { problem, answer, as_problem: |problem| problem }
+    }
+
+    /// Puts a `part` of the corrected slope in place of the model's `results` for any of the `points` that is the start.
+    fn corrected(&self, mut results: Vec<f64>, points: &[f64], t: f64, part: fn(&Slope) -> &[f64]) -> Vec<f64> {
+        let setup = &self.answer.setup;
+        let width = part(&self.answer.fitted_slope).len();
+        for (x, result) in points.chunks(setup.dim).zip(results.chunks_mut(width)) {
+            if t == setup.convert_time(0.0) && x == setup.start {
+                result.copy_from_slice(part(self.slope()));
+            }
+        }
+        results
+    }
+
     /// V(x, t), for any t in [0, T]. Between grid times it is interpolated.
+    ///
+    /// It has no error bar; [`estimate_at`](Self::estimate_at) gives one.
     ///
     /// It is the `boundary` outside the `domain`, and never less than the `exercise`. On a date it is V just before
     /// that date. A stationary problem takes t = 0.
@@ -123,12 +155,14 @@ impl<P: Problem> Solution<P> {
         Ok(self.answer.at_point(&self.problem, x, t, Quantity::Stops)?[0] != 0.0)
     }
 
-    /// ∇V(x, t). In directions that the paths never take, it is a guess.
+    /// ∇V(x, t). In directions that the paths never take, it is a guess. At the start it is
+    /// [`gradient`](Self::gradient).
     ///
     /// # Errors
     /// As [`value_at`](Self::value_at).
     pub fn gradient_at(&self, x: &[f64], t: f64) -> Result<Vec<f64>, Error> {
-        self.answer.at_point(&self.problem, x, t, Quantity::Gradient)
+        let fitted = self.answer.at_point(&self.problem, x, t, Quantity::Gradient)?;
+        Ok(self.corrected(fitted, x, t, |slope| &slope.gradient))
     }
 
     /// σᵀ∇V(x, t).
@@ -136,7 +170,8 @@ impl<P: Problem> Solution<P> {
     /// # Errors
     /// As [`value_at`](Self::value_at).
     pub fn z_at(&self, x: &[f64], t: f64) -> Result<Vec<f64>, Error> {
-        self.answer.at_point(&self.problem, x, t, Quantity::Z)
+        let fitted = self.answer.at_point(&self.problem, x, t, Quantity::Z)?;
+        Ok(self.corrected(fitted, x, t, |slope| &slope.z))
     }
 
     /// vᵀ∇²V(x, t) v, for the direction v. Second derivatives of a fit are rough, and miss the kinks of g.
@@ -168,7 +203,8 @@ impl<P: Problem> Solution<P> {
     /// # Errors
     /// As [`value_at`](Self::value_at).
     pub fn gradients_at(&self, points: &[f64], t: f64) -> Result<Vec<f64>, Error> {
-        self.answer.at_points(&self.problem, points, t, Quantity::Gradient)
+        let fitted = self.answer.at_points(&self.problem, points, t, Quantity::Gradient)?;
+        Ok(self.corrected(fitted, points, t, |slope| &slope.gradient))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::answer::Answer;
 use super::check::{check_directions, check_equation};
-use super::pool::in_own_pool;
+use super::pool::Pool;
 use super::refine::refine;
 use super::run::Run;
 use super::settings::Solver;
@@ -20,7 +20,7 @@ impl Solver {
     /// If a setting or the problem is invalid, a formula gives a NaN or an infinity, or the fit diverges.
     pub fn solve<P: Problem>(&self, problem: P) -> Result<Solution<P>, Error> {
         let answer = self.run(&problem)?;
-        Ok(Solution { problem, answer })
+        Ok(Solution::new(problem, answer))
     }
 
     /// This is not generic, so that the engine is compiled once, in this crate.
@@ -30,26 +30,35 @@ impl Solver {
         let setup = Setup::read(problem, self.isa.unwrap_or_else(Isa::best))?;
         explain_slowness(problem);
         self.check_scheme(&setup)?;
-        let answer = in_own_pool(self.threads, || {
-            let equation = &Equation::new(problem, &setup);
-            if setup.structure.hand_written_derivatives {
-                check_equation(equation)?;
-            }
-            if let Some(stopping) = &setup.stopping {
-                return super::stopping::solve(self, equation, stopping, deadline);
-            }
+        let answer = Pool::new(self.threads).and_then(|pool| {
+            pool.run(|| {
+                let equation = &Equation::new(problem, &setup);
+                if setup.structure.hand_written_derivatives {
+                    check_equation(equation)?;
+                }
+                self.solve_equation(equation, deadline)
+            })
+        });
+        self.observe_end();
+        answer
+    }
+
+    /// It runs in the calling thread's pool.
+    pub(super) fn solve_equation(&self, equation: &Equation<'_>, deadline: Deadline) -> Result<Answer, Error> {
+        let answer = if let Some(stopping) = &equation.setup.stopping {
+            super::stopping::solve(self, equation, stopping, deadline)?
+        } else {
             let start_noise = &NoiseMatrix::at_start(&mut equation.formulas())?;
             let run = Run { settings: self, equation, start_noise, deadline };
             match run.fixed_plan() {
                 Some(plan) if !self.error_bar => {
                     check_directions(equation)?;
-                    Answer::new(equation, start_noise.covers_all_directions, run.pass(&plan, None)?)
+                    Answer::new(equation, start_noise.covers_all_directions, run.pass(&plan, None)?)?
                 }
-                _ => refine(run),
+                _ => refine(run)?,
             }
-        });
-        self.observers.iter().for_each(|observer| observer.finished());
-        answer
+        };
+        Ok(Answer { settings: self.clone(), ..answer })
     }
 
     fn check_scheme(&self, setup: &Setup) -> Result<(), Error> {

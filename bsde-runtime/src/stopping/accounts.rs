@@ -138,6 +138,11 @@ impl Accounts {
         }
     }
 
+    /// Applies the rules of time zero to each path, as those of any other moment.
+    pub fn ruled_from_start(self) -> Self {
+        Self { has_left_start: [true; GRIDS], ..self }
+    }
+
     /// The total of the holder on the `grid` who may stop at the moments of the grid `dates`.
     pub fn lower(&self, grid: usize, dates: usize) -> Group {
         self.grids[grid].lower(if self.is_american { dates } else { 0 })

@@ -173,8 +173,13 @@ impl Estimate {
         self.scouted.best_lead
     }
 
+    /// The standard deviation of what a path earns without a hedge.
+    pub fn deviation(&self) -> f64 {
+        (self.tally.plain.variance() + self.tally.hedge_square.mean).sqrt()
+    }
+
     /// The size of the value, even where that is a difference of larger terms.
-    fn size(&self) -> f64 {
+    pub fn size(&self) -> f64 {
         self.tally.plain.mean.abs() + self.tally.hedge_square.mean.sqrt()
     }
 

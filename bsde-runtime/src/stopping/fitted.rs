@@ -17,6 +17,7 @@ use crate::schemes::Step;
 pub(super) const SAMPLED_GROUPS: usize = 64;
 pub(super) const SAMPLED_TIMES: usize = 5;
 
+#[derive(Debug)]
 pub(crate) struct Fitted {
     pub model: Model,
     /// By rising index.
@@ -26,6 +27,7 @@ pub(crate) struct Fitted {
 }
 
 /// Some groups of points at one time, each with what its paths went on to earn less their hedge.
+#[derive(Debug)]
 pub(super) struct Sample {
     pub outlook: Outlook,
     pub groups: Vec<(Vec<Packet>, Group)>,
@@ -36,6 +38,13 @@ pub(super) struct Refit {
     pub slice: Slice,
     pub rows: Vec<Rows>,
     pub loss: f64,
+}
+
+impl Fitted {
+    /// A model that comes without the samples of its fit.
+    pub fn given(model: Model) -> Self {
+        Self { model, steps: Vec::new(), samples: Vec::new() }
+    }
 }
 
 impl Sample {

@@ -18,6 +18,7 @@ mod jump_hedge;
 mod layout;
 mod lead;
 mod lifetime;
+mod outcomes;
 mod plan;
 mod rates;
 mod remainder;

@@ -104,10 +104,21 @@ impl<'a> Sampler<'a> {
 
     /// Walks one group, and takes that many `snapshots` of it in each pass over the timeline.
     pub(super) fn walk(&self, tools: &mut Tools<'_>, group: usize, snapshots: usize) -> Result<Walked, Error> {
+        let start = Packet::repeated(&self.ground.setup().start, PACKETS);
+        self.walk_from(tools, (start, Accounts::new(self.ground.stopping, self.design.grids)), group, snapshots)
+    }
+
+    /// The same from any points, with new `accounts`.
+    pub(super) fn walk_from(
+        &self,
+        tools: &mut Tools<'_>,
+        (start, mut accounts): (Vec<Packet>, Accounts),
+        group: usize,
+        snapshots: usize,
+    ) -> Result<Walked, Error> {
         let (Self { ground, model, design, .. }, Tools { formulas, buffers, luggage, bridge }) = (self, tools);
         let (setup, Design { timeline, grids, tilt, .. }) = (ground.setup(), design);
-        let mut walkers = vec![Walker::new(Packet::repeated(&setup.start, PACKETS), 0); *grids];
-        let (mut accounts, mut steps) = (Accounts::new(ground.stopping, *grids), 0);
+        let (mut walkers, mut steps) = (vec![Walker::new(start, 0); *grids], 0);
         luggage.clear();
         for stream in (0..MOST_LIFETIMES).map(|lifetime| design.stream.at(group).at(lifetime)) {
             let mut noise: &dyn Noise = &stream;

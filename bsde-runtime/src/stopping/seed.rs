@@ -154,7 +154,7 @@ impl Pool {
         let families = (0..setup.structure.families.len()).map(family).collect();
         let shares = profiles.first().map_or(&[][..], |first| &first.shares);
         let mut geometric = vec![false; setup.dim];
-        ground.motion.geometric.iter().for_each(|&i| geometric[i] = setup.start[i].is_normal());
+        ground.motion.geometric.iter().for_each(|&i| geometric[i] = setup.anchor[i].is_normal());
         Ok(Self {
             features: profiles.iter().map(|profile| profile.axes(setup)).collect(),
             families,

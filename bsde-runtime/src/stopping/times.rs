@@ -15,6 +15,8 @@ const GRADING: f64 = 1.5;
 #[derive(Clone, Debug)]
 pub(crate) struct Stops {
     moments: Vec<Moment>,
+    /// For each stretch, the share of the horizon by which it gets its steps.
+    lengths: Vec<f64>,
     is_graded: bool,
     /// How many nested grids a timeline has. One is enough if the steps have no bias.
     pub grids: usize,
@@ -31,7 +33,14 @@ impl Stops {
         moments.extend(switching_times(formulas).into_iter().filter(|switch| !is_date(switch.t)));
         moments.sort_by(|a, b| a.t.total_cmp(&b.t));
         moments.push(Moment::new(horizon, 0.0));
-        Self { moments, is_graded: !setup.is_stationary(), grids: GRIDS }
+        let beginnings = [0.0].into_iter().chain(moments.iter().map(|moment| moment.t));
+        let lengths = beginnings.zip(&moments).map(|(from, end)| (end.t - from) / horizon).collect();
+        Self { moments, lengths, is_graded: !setup.is_stationary(), grids: GRIDS }
+    }
+
+    /// Gives each stretch the steps of its counterpart in `pattern`, if it has one, so that paths share their noise.
+    pub fn like(self, pattern: &Self) -> Self {
+        if self.count() == pattern.count() { Self { lengths: pattern.lengths.clone(), ..self } } else { self }
     }
 
     /// The number of stretches between them.
@@ -47,10 +56,9 @@ impl Stops {
     /// Each stretch with its beginning and its number of coarse steps. Half of the `steps` go by length and half are
     /// shared equally, so that more steps refine a short stretch too.
     fn stretches(&self, steps: usize) -> impl Iterator<Item = (f64, Moment, usize)> {
-        let horizon = self.moments[self.count() - 1].t;
         let beginnings = [0.0].into_iter().chain(self.moments.iter().map(|moment| moment.t));
-        beginnings.zip(&self.moments).map(move |(from, &end)| {
-            let share = 0.5 * ((end.t - from) / horizon + 1.0 / self.count() as f64);
+        beginnings.zip(&self.moments).zip(&self.lengths).map(move |((from, &end), length)| {
+            let share = 0.5 * (length + 1.0 / self.count() as f64);
             (from, end, ((steps as f64 * share).round() as usize).max(1))
         })
     }

@@ -14,14 +14,19 @@ pub struct Draw {
     pub size: f64,
     /// The final time.
     pub horizon: f64,
+    /// The vectors take these in turn, and are moved by that share of their range.
+    nudges: Vec<f64>,
+    vectors: usize,
 }
 
 impl Draw {
-    pub fn new(seed: u64) -> Self {
-        let mut draw = Self { bits: Xoshiro256PlusPlus::seed_from_u64(seed), length: 1.0, size: 1.0, horizon: 1.0 };
+    /// The first of the `nudges` also lengthens the horizon.
+    pub fn new(seed: u64, nudges: &[f64]) -> Self {
+        let bits = Xoshiro256PlusPlus::seed_from_u64(seed);
+        let mut draw = Self { bits, length: 1.0, size: 1.0, horizon: 1.0, nudges: nudges.to_vec(), vectors: 0 };
         draw.length = draw.log_uniform(1e-2..1e2);
         draw.size = draw.log_uniform(1e-3..1e3);
-        draw.horizon = draw.log_uniform(0.05..20.0);
+        draw.horizon = draw.log_uniform(0.05..20.0) * (1.0 + nudges[0]);
         draw
     }
 
@@ -46,7 +51,10 @@ impl Draw {
 
     /// Uniform numbers, each times `unit`.
     pub fn vector(&mut self, len: usize, range: Range<f64>, unit: f64) -> Vec<f64> {
-        (0..len).map(|_| unit * self.uniform(range.clone())).collect()
+        self.vectors += 1;
+        let nudge = self.nudges[self.vectors % self.nudges.len()] * (range.end - range.start);
+        let sign = |index: usize| if index.count_ones().is_multiple_of(2) { 1.0 } else { -1.0 };
+        (0..len).map(|index| unit * (self.uniform(range.clone()) + nudge * sign(index))).collect()
     }
 
     /// A starting point within one length of the origin in each coordinate.

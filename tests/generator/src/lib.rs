@@ -20,6 +20,24 @@ pub struct Generated {
     pub problem: Box<dyn Problem + Send>,
     /// V at the start.
     pub value: f64,
+    seed: u64,
+    draw_problem: fn(&mut Draw) -> Box<dyn Problem + Send>,
+}
+
+impl Generated {
+    fn new(seed: u64, (family, draw_problem): Family, nudges: &[f64]) -> Self {
+        let problem = draw_problem(&mut Draw::new(seed, nudges));
+        let mut start = vec![0.0; problem.dim()];
+        problem.start(&mut start);
+        let value = problem.exact(&start, 0.0).expect("every family has an `exact` entry");
+        Self { family, problem, value, seed, draw_problem }
+    }
+
+    /// The same problem with its start, its horizon and its vectors moved smoothly. Each of the `nudges`, of which
+    /// there must be at least one, moves some of them by that share of their range.
+    pub fn nudged(&self, nudges: &[f64]) -> Self {
+        Self::new(self.seed, (self.family, self.draw_problem), nudges)
+    }
 }
 
 /// The problem of this seed. Consecutive seeds go through the families in turn.
@@ -37,11 +55,11 @@ pub fn generate_eventful(seed: u64) -> Generated {
     generate_from(&EVENTFUL_FAMILIES, seed)
 }
 
+/// The same for all families together.
+pub fn generate_any(seed: u64) -> Generated {
+    generate_from(&[&FAMILIES[..], &STOPPED_FAMILIES, &EVENTFUL_FAMILIES].concat(), seed)
+}
+
 fn generate_from(families: &[Family], seed: u64) -> Generated {
-    let (family, draw_problem) = families[(seed % families.len() as u64) as usize];
-    let problem = draw_problem(&mut Draw::new(seed));
-    let mut start = vec![0.0; problem.dim()];
-    problem.start(&mut start);
-    let value = problem.exact(&start, 0.0).expect("every family has an `exact` entry");
-    Generated { family, problem, value }
+    Generated::new(seed, families[(seed % families.len() as u64) as usize], &[0.0])
 }

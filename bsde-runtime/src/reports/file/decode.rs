@@ -8,8 +8,8 @@ use crate::model::{Model, Reduction};
 use crate::paths::Stepping;
 use crate::problem::Setup;
 use crate::schemes::Law;
-use crate::solver::{Answer, MAX_STEPS, Milestone};
-use crate::{ErrorBar, Step};
+use crate::solver::{Answer, MAX_STEPS, Milestone, Slope};
+use crate::{ErrorBar, Solver, Step};
 
 pub(super) fn decode(archive: &Archive, setup: Setup, reductions: Vec<Reduction>) -> Result<Answer, Fault> {
     let parts = archive.reals("error", None)?;
@@ -26,8 +26,19 @@ pub(super) fn decode(archive: &Archive, setup: Setup, reductions: Vec<Reduction>
         [sampling, time_step, linearisation] => Some(ErrorBar { sampling, time_step, linearisation, exercise }),
         ref other => require(other.is_empty(), "error").map(|()| None)?,
     };
-    let z_error = archive.reals("z_error", None)?;
-    require(z_error.len() <= 1 && z_error.iter().all(|&error| error >= 0.0), "z_error")?;
+    let optional = |name: &str, is_valid: fn(f64) -> bool| {
+        let numbers = archive.reals(name, None)?;
+        require(numbers.len() <= 1 && numbers.iter().copied().all(is_valid), name).map(|()| numbers.first().copied())
+    };
+    let (is_bound, is_tolerance) = (|error| error >= 0.0, |tolerance: f64| tolerance > 0.0 && tolerance.is_finite());
+    let mut settings = Solver::new();
+    settings.tolerance = optional("tolerance", is_tolerance)?;
+    settings.absolute_tolerance = optional("absolute_tolerance", is_tolerance)?;
+    let slope = Slope {
+        z: archive.finite("z", setup.noise)?,
+        gradient: archive.finite("gradient", setup.dim)?,
+        error: optional("gradient_error", is_bound)?,
+    };
     let stepping = match archive.count("paths.heun")? {
         0 => Stepping::Euler,
         1 => Stepping::Heun,
@@ -38,8 +49,8 @@ pub(super) fn decode(archive: &Archive, setup: Setup, reductions: Vec<Reduction>
     Ok(Answer {
         value: archive.finite("value", 1)?[0],
         fitted_value: archive.finite("fitted_value", 1)?[0],
-        z: archive.finite("z", setup.noise)?,
-        gradient: archive.finite("gradient", setup.dim)?,
+        fitted_slope: slope.clone(),
+        slope: slope.into(),
         covers_all_directions: archive.count("gradient_is_known")? != 0,
         ending: *ENDINGS.get(archive.count("ending")?).ok_or_else(|| Fault::damaged("`ending` is unknown"))?,
         law: Law {
@@ -53,10 +64,12 @@ pub(super) fn decode(archive: &Archive, setup: Setup, reductions: Vec<Reduction>
         steps: decode_steps(archive, &setup, &model)?,
         region: Default::default(),
         error,
-        z_error: z_error.first().copied(),
+        z_error: optional("z_error", is_bound)?,
         bounds: bounds.try_into().ok(),
         model,
         setup,
+        settings,
+        recipe: None,
     })
 }
 

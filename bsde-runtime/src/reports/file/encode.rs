@@ -4,15 +4,18 @@ use super::archive::Archive;
 use super::endings::ENDINGS;
 use crate::Step;
 use crate::model::{Model, Slice, Space};
-use crate::solver::Answer;
+use crate::solver::{Answer, Slope};
 use crate::train::Surface;
 
-pub(super) fn encode(answer: &Answer) -> Archive {
+pub(super) fn encode(answer: &Answer, slope: &Slope) -> Archive {
     let mut archive = Archive::default();
     archive.put_reals("value", &[], [answer.value]);
     archive.put_reals("fitted_value", &[], [answer.fitted_value]);
-    archive.put_reals("z", &[], answer.z.iter().copied());
-    archive.put_reals("gradient", &[], answer.gradient.iter().copied());
+    archive.put_reals("z", &[], slope.z.iter().copied());
+    archive.put_reals("gradient", &[], slope.gradient.iter().copied());
+    archive.put_reals("gradient_error", &[], slope.error);
+    archive.put_reals("tolerance", &[], answer.settings.tolerance);
+    archive.put_reals("absolute_tolerance", &[], answer.settings.absolute_tolerance);
     archive.put_reals(
         "error",
         &[],

@@ -18,17 +18,18 @@ use archive::{Archive, Fault};
 use super::atomic;
 use crate::lanes::Isa;
 use crate::problem::{Equation, Setup};
-use crate::solver::Answer;
+use crate::solver::{Answer, Slope};
 use crate::{Error, Problem, Solution};
 
 impl<P: Problem> Solution<P> {
     /// Writes the solution as a safetensors file, which every later release can load. The old file stays whole
-    /// until the new one is on the disk.
+    /// until the new one is on the disk. The file holds the [`gradient`](Self::gradient), which is measured first if
+    /// nothing has asked for it yet.
     ///
     /// # Errors
     /// If the file cannot be written.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
-        save(&self.answer, &self.problem, path.as_ref())
+        save(&self.answer, self.slope(), &self.problem, path.as_ref())
     }
 
     /// Reads a solution of this problem. It gives the same bits as the one that was saved.
@@ -37,12 +38,12 @@ impl<P: Problem> Solution<P> {
     /// [`Error::File`] if the file is cut short, altered, of a newer format, or belongs to another problem or other
     /// parameter values; [`Error::Io`] if it cannot be read.
     pub fn load(path: impl AsRef<Path>, problem: P) -> Result<Self, Error> {
-        Ok(Self { answer: load(path.as_ref(), &problem)?, problem })
+        load(path.as_ref(), &problem).map(|answer| Self::new(problem, answer))
     }
 }
 
-fn save(answer: &Answer, problem: &dyn Problem, path: &Path) -> Result<(), Error> {
-    let mut archive = encode::encode(answer);
+fn save(answer: &Answer, slope: &Slope, problem: &dyn Problem, path: &Path) -> Result<(), Error> {
+    let mut archive = encode::encode(answer, slope);
     fingerprint::record(&mut archive, answer, &Equation::new(problem, &answer.setup));
     atomic::write(path, |file| archive.write(file))
 }

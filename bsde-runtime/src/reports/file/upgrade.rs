@@ -3,7 +3,10 @@
 use super::archive::{Archive, Fault};
 
 /// The arrays that count as empty where a file lacks them.
-const OPTIONAL_REALS: [&str; 10] = [
+const OPTIONAL_REALS: [&str; 13] = [
+    "gradient_error",
+    "tolerance",
+    "absolute_tolerance",
     "error.exercise",
     "bounds",
     "product.shears",

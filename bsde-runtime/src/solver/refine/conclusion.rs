@@ -1,15 +1,16 @@
-//! Turns the best model of a refinement into its answer: the ending, the error of z and the corrected gradient.
+//! Turns the best model of a refinement into its answer: the ending, the error of z and the recipe.
 
 use std::sync::Arc;
 
 use super::candidate::Candidate;
 use super::feedback::final_z_error;
-use super::gradient::gradient_correction;
 use super::target::Target;
+use super::variant::Method;
 use super::workshop::Workshop;
 use crate::Error;
 use crate::solver::answer::{Answer, Milestone};
 use crate::solver::ending::Ending;
+use crate::solver::recipe::{self, Recipe};
 
 /// `ending` is why the refinement has stopped.
 pub(super) fn conclude(
@@ -19,18 +20,15 @@ pub(super) fn conclude(
     (ending, mut history): (Ending, Vec<Milestone>),
 ) -> Result<Answer, Error> {
     let (run, measured) = (workshop.run, best.measured());
-    let is_interrupted = matches!(ending, Ending::TimeLimit | Ending::Stopped);
+    let is_interrupted = ending.is_interruption();
     let ending = run.settings.final_ending(ending, measured.distrust, target.is_met(&best.standing));
     log::info!("end as {ending:?}: {measured}");
     let z_error = final_z_error(&mut workshop, best, is_interrupted)?;
     let mut answer =
         Answer::new(run.equation, run.start_noise.covers_all_directions, Arc::unwrap_or_clone(best.pass.clone()))?;
-    let tilt = if is_interrupted || measured.distrust.is_some() {
-        None
-    } else {
-        gradient_correction(&mut workshop, best, &answer, target.allowed(measured), z_error)
-    };
-    answer.correct(run.equation.problem(), [measured.value, measured.budget.total()], &tilt.unwrap_or_default())?;
+    answer.correct(run.equation.problem(), [measured.value, measured.budget.total()])?;
     history.push(Milestone { work: workshop.spent, value: measured.value, error: measured.error() });
-    Ok(Answer { error: Some(measured.bar()), z_error: Some(z_error), ending, history, ..answer })
+    let (method, traits) = Method::of(&workshop, best);
+    let recipe = Some(Arc::new(Recipe { traits, method: recipe::Method::Diffusion(Box::new(method)) }));
+    Ok(Answer { error: Some(measured.bar()), z_error: Some(z_error), ending, history, recipe, ..answer })
 }

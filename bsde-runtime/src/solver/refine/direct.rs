@@ -27,7 +27,7 @@ const THOROUGH_SHARE: f64 = 0.02;
 const HOPEFUL_POWER: f64 = 1.25;
 const MOST_THOROUGH_GROUPS: usize = 512;
 /// The steps of the coarsest of the three grids, if they only have to confirm that one step is exact.
-const EXACT_STEPS: usize = 1;
+pub(super) const EXACT_STEPS: usize = 1;
 /// A payoff with a larger kurtosis than this is rare or wild, and a tilt is tried. A call at the money has about 6.
 const WILD_KURTOSIS: f64 = 15.0;
 /// The most rounds of the cross-entropy method. They end sooner once the shift moves less than this, squared.
@@ -110,7 +110,7 @@ pub(super) fn direct_candidate(
 }
 
 /// Sobol paths with no hedge and no aim, on the fewest steps that will do.
-pub(super) fn plain_design(workshop: &mut Workshop<'_>, hedged: &Candidate) -> Result<Design, Error> {
+fn plain_design(workshop: &mut Workshop<'_>, hedged: &Candidate) -> Result<Design, Error> {
     let (Candidate { plan, pass, estimate, .. }, steps) = (hedged, workshop.stable_steps);
     let stream = estimate.design.stream.purpose(Purpose::Pilot);
     let design = Design {

@@ -1,5 +1,7 @@
 //! The first model: the cheapest that the settings allow, on steps short enough to be stable.
 
+use std::sync::Arc;
+
 use super::candidate::Candidate;
 use super::moves::{FEWEST_SAMPLES, with_enough_samples};
 use super::reshape::first_ansatz;
@@ -9,7 +11,7 @@ use crate::estimate::{Design, Measurement, Thoroughness, Tilt};
 use crate::numerics::Deadline;
 use crate::paths::{Calendar, Purpose, Stream};
 use crate::regression::{Form, Patience};
-use crate::schemes::{Ansatz, Plan};
+use crate::schemes::{Ansatz, Pass, Plan};
 use crate::solver::run::Run;
 use crate::solver::settings::Solver;
 
@@ -76,6 +78,12 @@ pub(super) fn first_candidate(workshop: &mut Workshop<'_>) -> Result<Candidate, 
         log::info!("start again on four times the steps, because the first fit is lost: {}", describe(&outcome));
         (earlier, steps) = (outcome.ok(), 4 * steps);
     }
+}
+
+/// The survey of a model that an earlier solve has fitted. Its plan only stands for its cost.
+pub(super) fn given_candidate(workshop: &mut Workshop<'_>, pass: Pass) -> Result<Candidate, Error> {
+    let steps = workshop.stable_steps;
+    workshop.survey(first_plan(workshop, steps), Arc::new(pass), first_design(&workshop.run, steps))
 }
 
 /// Shorter steps have not helped. If the drift itself takes the paths to infinity, none will.

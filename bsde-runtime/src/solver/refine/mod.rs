@@ -13,13 +13,14 @@ mod cost;
 mod direct;
 mod feedback;
 mod first;
-mod gradient;
 mod moves;
 mod policy;
 mod reshape;
 mod suspicion;
 mod target;
 mod trials;
+mod variant;
 mod workshop;
 
-pub(super) use controller::refine;
+pub(super) use controller::{refine, resume};
+pub(super) use variant::{Method, Variant};

@@ -15,6 +15,7 @@ use crate::model::Model;
 use crate::paths::{Calendar, Motion, Stepping, switching_times};
 use crate::schemes::{Pass, Plan};
 use crate::solver::run::Run;
+use crate::solver::settings::Solver;
 
 /// The steps of the coarsest grid, if nothing is stiff. Fewer leave too large a bias to extrapolate.
 pub(super) const FEWEST_STEPS: usize = 8;
@@ -23,6 +24,11 @@ pub(super) const MOST_STEPS: usize = 4096;
 /// A thread may keep whole paths in this share of the limit on memory, up to that many bytes.
 const SCRATCH_SHARE: f64 = 0.02;
 const MOST_SCRATCH_BYTES: f64 = (32 << 20) as f64;
+
+/// The memory that one thread may take for whole paths.
+pub(super) fn scratch_bytes(settings: &Solver) -> f64 {
+    MOST_SCRATCH_BYTES.min(SCRATCH_SHARE * settings.memory() as f64)
+}
 
 #[derive(Clone)]
 pub(super) struct Workshop<'a> {
@@ -46,7 +52,7 @@ impl<'a> Workshop<'a> {
     pub fn new(run: Run<'a>) -> Self {
         let setup = run.equation.setup;
         let dates = switching_times(&run.equation.formulas());
-        let calendar = Calendar { horizon: setup.horizon, graded: !setup.structure.smooth_terminal, dates };
+        let calendar = Calendar { graded: !setup.structure.smooth_terminal, dates, ..Calendar::even(setup.horizon) };
         let motion = Arc::new(Motion::new(&mut run.equation.formulas(), Stepping::Adapted));
         let dynamics = Dynamics::of(&mut run.equation.formulas(), run.start_noise, &motion);
         // The longest step of a graded grid is twice the mean.
@@ -88,17 +94,13 @@ impl<'a> Workshop<'a> {
     pub fn sample<T>(&mut self, plan: &Plan, pass: &Pass, design: &Design, work: impl FnOnce(&Sampler<'_>) -> T) -> T {
         let unhedged = (!design.is_hedged).then(|| pass.model.without_fit());
         let (Self { calendar, motion, dynamics, .. }, Run { equation, deadline, .. }) = (&*self, self.run);
-        let ground = Ground { equation, calendar, motion, dynamics, deadline, scratch_bytes: self.scratch_bytes() };
+        let ground =
+            Ground { equation, calendar, motion, dynamics, deadline, scratch_bytes: scratch_bytes(self.run.settings) };
         let sampler = Sampler::new(ground, unhedged.as_ref().unwrap_or(&pass.model), design);
         let (result, steps) = (work(&sampler), sampler.path_steps());
         drop(sampler);
         self.spent += steps * self.step_cost(plan, pass, design);
         result
-    }
-
-    /// The memory that one thread may take for whole paths.
-    pub fn scratch_bytes(&self) -> f64 {
-        MOST_SCRATCH_BYTES.min(SCRATCH_SHARE * self.run.settings.memory() as f64)
     }
 
     /// The work of one fresh path over one step.
@@ -151,12 +153,18 @@ impl<'a> Workshop<'a> {
         Ok(Diagnosis::new(formulas, (&plan.ansatz, &pass.model), clues, &misfit))
     }
 
-    /// Fits the plan on paths that `guide` steers, and surveys the model.
-    pub fn fit(&mut self, plan: Plan, guide: Option<&Model>, design: Design) -> Result<Candidate, Error> {
-        self.spent += cost::fit(self.run.equation.setup, &plan);
-        let pass = self.run.pass(&plan, guide)?;
+    /// Fits the plan on paths that `guide` steers.
+    pub fn pass(&mut self, plan: &Plan, guide: Option<&Model>) -> Result<Arc<Pass>, Error> {
+        self.spent += cost::fit(self.run.equation.setup, plan);
+        let pass = self.run.pass(plan, guide)?;
         self.finished_passes += 1;
-        self.survey(plan, Arc::new(pass), design)
+        Ok(Arc::new(pass))
+    }
+
+    /// The same, and surveys the model.
+    pub fn fit(&mut self, plan: Plan, guide: Option<&Model>, design: Design) -> Result<Candidate, Error> {
+        let pass = self.pass(&plan, guide)?;
+        self.survey(plan, pass, design)
     }
 
     /// Fits the plan. If that fails or `is_poor`, it is fitted again with h linearised, and the better fit counts.

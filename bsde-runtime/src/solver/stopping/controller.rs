@@ -3,14 +3,19 @@
 use std::sync::Arc;
 
 use super::conclusion::{answer_of, answer_outside};
-use super::outset::{FEWEST_SAMPLES, Terrain, find_lifetime, first_candidate, starts_outside, with_enough_samples};
+use super::outset::{
+    FEWEST_SAMPLES, Terrain, find_lifetime, first_candidate, given_candidate, starts_outside, with_enough_samples,
+};
 use super::policy::{Action, Remedy, Situation, Target, decide};
+use super::variant::Method;
 use super::workshop::{Candidate, Workshop};
 use crate::Error;
-use crate::estimate::SURVEY_GROUPS;
+use crate::estimate::{Lever, SURVEY_GROUPS};
 use crate::numerics::Deadline;
 use crate::problem::{Equation, NoiseMatrix, Stopping};
 use crate::solver::answer::{Answer, Milestone};
+use crate::solver::manner::{Resumed, Task};
+use crate::solver::recipe::{self, Recipe};
 use crate::solver::{Ending, Solver};
 use crate::stopping::{Design, Fitted, Ground, Plan, Pool, grow};
 
@@ -32,6 +37,8 @@ struct Controller<'a> {
     refused_cost: f64,
     has_tried_direct: bool,
     leads_tried: usize,
+    /// Whether the model is given, and no other may be fitted.
+    keeps_model: bool,
     history: Vec<Milestone>,
 }
 
@@ -54,12 +61,40 @@ pub(in crate::solver) fn solve(
     let equation = &Equation::new(equation.problem(), &setup);
     let terrain = Terrain::new(equation, stopping, start_noise)?.on_fewest_grids(settings.seed, deadline);
     let (mut controller, is_out_of_time) = Controller::new(terrain.workshop(settings, deadline), guess.as_ref())?;
-    let ending = match if is_out_of_time { Err(Error::OutOfTime) } else { controller.refine() } {
-        Err(Error::OutOfTime) => Ending::TimeLimit,
-        Err(Error::Stopped) => Ending::Stopped,
-        outcome => outcome?,
-    };
+    let ending =
+        if is_out_of_time { Ending::TimeLimit } else { controller.refine().or_else(Ending::of_interruption)? };
     controller.conclude(start_noise, ending)
+}
+
+/// An estimate under the model of an `earlier` solve from its time `t` on, within an `allowance` of work. It ends at
+/// once if the model is too poor for that, and is `None` if the model cannot serve at all.
+pub(in crate::solver) fn resume(
+    Task { settings, equation, deadline }: Task<'_>,
+    stopping: &Stopping,
+    (earlier, t): (&Answer, f64),
+    allowance: f64,
+) -> Result<Option<Resumed>, Error> {
+    let formulas = &mut equation.formulas();
+    if earlier.is_unfitted() || starts_outside(formulas)? {
+        return Ok(None);
+    }
+    let terrain = Terrain::new(equation, stopping, &NoiseMatrix::at_start(formulas)?)?;
+    let terrain = terrain.on_fewest_grids(settings.seed, deadline);
+    let (mut workshop, timeline) = (terrain.workshop(settings, deadline), &earlier.model.timeline);
+    let steps = earlier.law.lifetime_steps.unwrap_or(timeline.steps() - timeline.locate(t).0);
+    let Some((pool, mut first)) = given_candidate(&mut workshop, &earlier.model, t, steps)? else { return Ok(None) };
+    first.standing.is_independent = true;
+    let mut controller =
+        Controller { keeps_model: true, ..Controller::starting_with(workshop, pool, first, allowance) };
+    let is_too_poor = controller.target.work_to_finish(&controller.best.standing) > allowance;
+    let ending = if is_too_poor && !controller.situation().can_try_direct {
+        Ending::Stalled
+    } else {
+        controller.refine().or_else(Ending::of_interruption)?
+    };
+    let standing = controller.best.standing;
+    let is_final = controller.target.is_met(&standing) || ending.is_interruption();
+    Ok(Some(Resumed { value: standing.appraisal.value, error: standing.appraisal.error(), is_final }))
 }
 
 impl<'a> Controller<'a> {
@@ -78,10 +113,14 @@ impl<'a> Controller<'a> {
             (outcome, _) => (outcome?, false),
         };
         first.standing.is_independent = !is_out_of_time && !first.estimate.are_steps_exact();
-        let controller = Self {
+        Ok((Self::starting_with(workshop, pool, first, settings.allowance()), is_out_of_time))
+    }
+
+    fn starting_with(workshop: Workshop<'a>, pool: Pool, first: Candidate, allowance: f64) -> Self {
+        Self {
             pool,
-            target: Target(settings.aim()),
-            work_limit: workshop.spent + settings.allowance(),
+            target: Target(workshop.settings.aim()),
+            work_limit: workshop.spent + allowance,
             workshop,
             latest: first.clone(),
             best: first,
@@ -89,9 +128,9 @@ impl<'a> Controller<'a> {
             refused_cost: 0.0,
             has_tried_direct: false,
             leads_tried: 0,
+            keeps_model: false,
             history: Vec::new(),
-        };
-        Ok((controller, is_out_of_time))
+        }
     }
 
     fn refine(&mut self) -> Result<Ending, Error> {
@@ -99,6 +138,9 @@ impl<'a> Controller<'a> {
             let (appraisal, spent) = (self.best.standing.appraisal, self.workshop.spent);
             self.history.push(Milestone { work: spent, value: appraisal.value, error: appraisal.error() });
             self.workshop.settings.observe_estimate(appraisal.value, appraisal.error())?;
+            if self.workshop.settings.model_goal.is_some_and(|goal| appraisal.budget.under(Lever::Model) <= goal) {
+                return Ok(Ending::Stalled);
+            }
             let (action, reason) = decide(&self.situation());
             log::info!("{action} at work {spent:.1e}, because {reason}: {appraisal}");
             let outcome = match action {
@@ -151,12 +193,13 @@ impl<'a> Controller<'a> {
         Situation {
             target: self.target,
             best: self.best.standing,
-            fit_cost: self.workshop.can_fit(&guess).then(|| self.workshop.trial_cost(&guess).max(self.refused_cost)),
+            fit_cost: (!self.keeps_model && self.workshop.can_fit(&guess))
+                .then(|| self.workshop.trial_cost(&guess).max(self.refused_cost)),
             failures: self.failures,
             latest_lag: self.target.work_to_finish(&self.latest.standing)
                 / self.target.work_to_finish(&self.best.standing),
             can_try_direct: is_linear && !self.has_tried_direct && self.target.0.z.is_none(),
-            can_try_lead: self.leads_tried < 2 && self.best.estimate.best_lead().is_some(),
+            can_try_lead: !self.keeps_model && self.leads_tried < 2 && self.best.estimate.best_lead().is_some(),
             work_left: self.work_limit - self.workshop.spent,
         }
     }
@@ -241,11 +284,13 @@ impl<'a> Controller<'a> {
     }
 
     fn conclude(self, start_noise: &NoiseMatrix, ending: Ending) -> Result<Answer, Error> {
+        let (method, traits) = Method::of(&self.workshop, &self.best);
+        let recipe = Some(Arc::new(Recipe { traits, method: recipe::Method::Stopping(Box::new(method)) }));
         let (Workshop { ground, settings, spent, .. }, standing) = (self.workshop, self.best.standing);
         let ending = settings.final_ending(ending, standing.appraisal.distrust, self.target.is_met(&standing));
         log::info!("end as {ending:?}: {}", standing.appraisal);
         let mut history = self.history;
         history.push(Milestone { work: spent, value: standing.appraisal.value, error: standing.appraisal.error() });
-        Ok(Answer { ending, history, ..answer_of(ground, start_noise, &self.best)? })
+        Ok(Answer { ending, history, recipe, ..answer_of(ground, start_noise, &self.best)? })
     }
 }

@@ -7,6 +7,9 @@ mod controller;
 mod cost;
 mod outset;
 mod policy;
+mod variant;
 mod workshop;
 
-pub(super) use controller::solve;
+pub(super) use controller::{resume, solve};
+pub(super) use outset::starts_outside;
+pub(super) use variant::{Method, Variant, value_outside};

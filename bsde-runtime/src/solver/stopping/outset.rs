@@ -1,9 +1,12 @@
 //! What comes before the refinement: the lifetime of a stationary problem, and the first model.
 
+use std::sync::Arc;
+
 use super::workshop::{Candidate, Workshop};
 use crate::Error;
 use crate::estimate::{Dynamics, SURVEY_GROUPS};
 use crate::lanes::{GROUP, PACKETS, Packet};
+use crate::model::Model;
 use crate::numerics::Deadline;
 use crate::paths::{Motion, Purpose, Stepping, Stream, intensity_at_start};
 use crate::problem::{Equation, Formulas, NoiseMatrix, Points, Setup, Stopping};
@@ -109,7 +112,7 @@ impl<'a> Terrain<'a> {
 }
 
 /// It fails if the `domain` has no value at the start.
-pub(super) fn starts_outside(formulas: &mut Formulas<'_>) -> Result<bool, Error> {
+pub(in crate::solver) fn starts_outside(formulas: &mut Formulas<'_>) -> Result<bool, Error> {
     let (start, mut margins) = (&Packet::repeated(&formulas.setup.start, PACKETS), Vec::new());
     let is_outside = !formulas.is_outside(Points { x: start, t: 0.0 }).is_zero();
     formulas.margins(Points { x: start, t: 0.0 }, &mut margins);
@@ -166,6 +169,23 @@ fn steps_for_lifetime(ground: Ground<'_>, candidate: &Candidate) -> usize {
     let needed = STEPS_PER_LIFETIME * ground.setup().horizon / candidate.estimate.lifetime();
     let is_unknown = ground.stopping.has_domain() && !ground.stopping.is_stationary;
     if is_unknown { needed.clamp(0.0, MOST_STEPS_FOR_EXITS) as usize } else { 0 }
+}
+
+/// The survey of a `model` that an earlier solve has fitted, from its time `t` on. That had that many `steps` left. The
+/// result is `None` if those are too few to show the bias of the exits.
+pub(super) fn given_candidate(
+    workshop: &mut Workshop<'_>,
+    model: &Model,
+    t: f64,
+    steps: usize,
+) -> Result<Option<(Pool, Candidate)>, Error> {
+    let ground = workshop.ground;
+    let steps = steps.div_ceil(ground.stops.substeps()).max(workshop.stable_steps).max(FEWEST_STEPS);
+    let (pool, plan) = first_plan(ground, workshop.settings.seed, workshop.stable_steps, steps)?;
+    let timeline = ground.stops.timeline(steps);
+    let model = if ground.stopping.is_stationary { model.clone() } else { model.resampled(&timeline, |own| t + own) };
+    let candidate = workshop.survey_hedged(plan, Arc::new(Fitted::given(model)))?;
+    Ok((2 * steps >= steps_for_lifetime(ground, &candidate)).then_some((pool, candidate)))
 }
 
 /// The first model and its survey. What fails is tried again on shorter steps. A hasty one has that many `samples`.

@@ -15,7 +15,7 @@ use crate::stopping::{
 };
 
 /// The steps on that many nested grids, for each of the finest.
-fn steps_on_all(grids: usize) -> f64 {
+pub(super) fn steps_on_all(grids: usize) -> f64 {
     2.0 - 0.5f64.powi(grids as i32 - 1)
 }
 
@@ -62,10 +62,10 @@ impl Workshop<'_> {
             + steps_on_all(self.ground.stops.grids) * steps * cost::hedged_step(self.ground, &plan.layout)
     }
 
-    /// Fits the plan on paths that `guide` steers, and surveys the model.
-    pub fn fit(&mut self, plan: Plan, guide: Option<&Fitted>) -> Result<Candidate, Error> {
+    /// Fits the plan on paths that `guide` steers.
+    pub fn pass(&mut self, plan: &Plan, guide: Option<&Fitted>) -> Result<Arc<Fitted>, Error> {
         let (ground, limit) = (self.ground, self.settings.memory());
-        let checkpoints = checkpoints(ground, &plan, limit).map_err(|needed| {
+        let checkpoints = checkpoints(ground, plan, limit).map_err(|needed| {
             let (steps, dim) = (ground.stops.step_count(plan.steps), ground.setup().dim);
             Error::Memory {
                 request: format!("{} `samples` over {steps} `steps` in {dim} dimensions", plan.samples),
@@ -75,18 +75,30 @@ impl Workshop<'_> {
         })?;
         let mut observe = |step: &_| self.settings.observe_step(step);
         log::info!("fit {} on {} samples and {} steps", plan.layout, plan.samples, ground.stops.step_count(plan.steps));
-        self.spent += cost::fit(ground, &plan);
+        self.spent += cost::fit(ground, plan);
         let fitted = if ground.stopping.is_stationary {
-            fit_stationary(ground, &plan, self.stable_steps, guide, &mut observe)?
+            fit_stationary(ground, plan, self.stable_steps, guide, &mut observe)?
         } else {
             fit_backward(
                 ground,
-                &plan,
+                plan,
                 checkpoints,
                 guide.map_or(&unfitted(ground.setup()), |guide| &guide.model),
                 &mut observe,
             )?
         };
+        Ok(Arc::new(fitted))
+    }
+
+    /// The same, and surveys the model.
+    pub fn fit(&mut self, plan: Plan, guide: Option<&Fitted>) -> Result<Candidate, Error> {
+        let fitted = self.pass(&plan, guide)?;
+        self.survey_hedged(plan, fitted)
+    }
+
+    /// Surveys a model that has a slice for each step of the plan.
+    pub fn survey_hedged(&mut self, plan: Plan, fitted: Arc<Fitted>) -> Result<Candidate, Error> {
+        let ground = self.ground;
         let tilt = plan.lead.map_or(Tilt::None, |lead| Tilt::Weighted(lead, DEFENSIVE_PATHS));
         let design = Design {
             timeline: ground.stops.timeline(plan.steps),
@@ -95,7 +107,7 @@ impl Workshop<'_> {
             is_sobol: false,
             stream: plan.stream,
         };
-        self.survey(plan, Arc::new(fitted), design, true)
+        self.survey(plan, fitted, design, true)
     }
 
     /// A first estimate, on paths that no other has. It counts as not independent, since it may decide a choice.

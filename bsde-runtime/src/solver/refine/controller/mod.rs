@@ -11,8 +11,7 @@ use super::conclusion::conclude;
 use super::cost;
 use super::direct;
 use super::feedback::with_z_error;
-use super::first::{first_candidate, hasty_candidate};
-use super::gradient;
+use super::first::{first_candidate, given_candidate, hasty_candidate};
 use super::moves::{Move, Moves};
 use super::policy::{Action, Situation, decide};
 use super::suspicion::Suspicion;
@@ -21,16 +20,16 @@ use super::trials::Trials;
 use super::workshop::Workshop;
 use crate::Error;
 use crate::estimate::Distrust;
+use crate::schemes::Pass;
 use crate::solver::answer::{Answer, Milestone};
 use crate::solver::ending::Ending;
+use crate::solver::manner::Resumed;
 use crate::solver::run::Run;
 
 /// Up to this work goes into a rough model even if the value does not need it, so that V is good as a function too.
 /// That ends once failed trials have cost as much as this many first models.
 const MOST_SPARE_WORK: f64 = 1.3e8;
 const SPARE_FAILURES: f64 = 1.5;
-/// It may also take this share of the work that the gradient would need with the present model.
-const GRADIENT_SHARE: f64 = 0.7;
 /// A hedge that leaves less than this share of the variance has the shape of V.
 const WELL_HEDGED: f64 = 0.02;
 /// A model is rough if a path's residual is over this share of the size of V.
@@ -57,6 +56,8 @@ struct Controller<'a> {
     /// False if the last halving of the steps did not lower the variance, or a model error that was too large.
     halving_was_quieter: bool,
     has_tried_direct: bool,
+    /// Whether the model is given, and no other may be fitted.
+    keeps_model: bool,
     history: Vec<Milestone>,
 }
 
@@ -70,36 +71,62 @@ pub(in crate::solver) fn refine(run: Run<'_>) -> Result<Answer, Error> {
         (outcome, _) => (outcome?, false),
     };
     first.standing.is_independent = !is_out_of_time;
-    let trusts_zero = run.equation.setup.structure.smooth_terminal;
-    let mut controller = Controller {
-        target: Target { tolerance: settings.aim(), trusts_zero },
-        work_limit: workshop.spent + settings.allowance(),
-        first_cost: workshop.trial_cost(&first.plan, first.measured().steps),
-        workshop,
-        current: first.clone(),
-        best: first,
-        predecessors: Vec::new(),
-        trials: Trials::default(),
-        suspicion: Suspicion::default(),
-        halving_was_quieter: true,
-        has_tried_direct: false,
-        history: Vec::new(),
-    };
-    controller.take_stock();
-    let ending = match if is_out_of_time { Err(Error::OutOfTime) } else { controller.refine() } {
-        Err(Error::OutOfTime) => Ending::TimeLimit,
-        Err(Error::Stopped) => Ending::Stopped,
-        outcome => outcome?,
-    };
+    let mut controller = Controller::new(workshop, first, settings.allowance());
+    let ending = if is_out_of_time { Ending::TimeLimit } else { controller.refine_until_stopped()? };
     let Controller { workshop, best, target, history, .. } = controller;
     conclude(workshop, &best, target, (ending, history))
 }
 
-impl Controller<'_> {
+/// An estimate under the model of an earlier solve, within an `allowance` of work. It ends at once if the model is too
+/// poor for that.
+pub(in crate::solver) fn resume(run: Run<'_>, pass: Pass, allowance: f64) -> Result<Resumed, Error> {
+    let mut workshop = Workshop::new(run);
+    let mut first = given_candidate(&mut workshop, pass)?;
+    first.standing.is_independent = true;
+    let mut controller = Controller { keeps_model: true, ..Controller::new(workshop, first, allowance) };
+    let (target, standing) = (controller.target, controller.current.standing);
+    let is_too_poor = target.is_blocked_by_model(&standing.measured)
+        || standing.work_to_reach(target.allowed(&standing.measured)) > allowance;
+    let ending =
+        if is_too_poor && !controller.may_go_direct() { Ending::Stalled } else { controller.refine_until_stopped()? };
+    let measured = controller.best.measured();
+    let is_final = target.is_met(&controller.best.standing) || ending.is_interruption();
+    Ok(Resumed { value: measured.value, error: measured.error(), is_final })
+}
+
+impl<'a> Controller<'a> {
+    fn new(workshop: Workshop<'a>, first: Candidate, allowance: f64) -> Self {
+        let run = workshop.run;
+        let mut controller = Self {
+            target: Target { tolerance: run.settings.aim(), trusts_zero: run.equation.setup.structure.smooth_terminal },
+            work_limit: workshop.spent + allowance,
+            first_cost: workshop.trial_cost(&first.plan, first.measured().steps),
+            workshop,
+            current: first.clone(),
+            best: first,
+            predecessors: Vec::new(),
+            trials: Trials::default(),
+            suspicion: Suspicion::default(),
+            halving_was_quieter: true,
+            has_tried_direct: false,
+            keeps_model: false,
+            history: Vec::new(),
+        };
+        controller.take_stock();
+        controller
+    }
+
+    fn refine_until_stopped(&mut self) -> Result<Ending, Error> {
+        self.refine().or_else(Ending::of_interruption)
+    }
+
     fn refine(&mut self) -> Result<Ending, Error> {
         loop {
             let best = self.best.measured();
             self.workshop.run.settings.observe_estimate(best.value, best.error())?;
+            if self.workshop.run.settings.model_goal.is_some_and(|goal| best.model_error() <= goal) {
+                return Ok(Ending::Stalled);
+            }
             if self.target.tolerance.z.is_some() && self.current.standing.z_error.is_none() {
                 self.current = with_z_error(&mut self.workshop, self.current.clone())?;
                 self.take_stock();
@@ -145,8 +172,7 @@ impl Controller<'_> {
     fn spare_work(&self) -> f64 {
         let measured = self.current.measured();
         let is_rough = measured.model_variance.sqrt() > ROUGH * measured.value_size;
-        let of_gradient = gradient::forecast(&self.workshop, &self.current, self.target.allowed(measured));
-        let most = (GRADIENT_SHARE * of_gradient).max(if is_rough { MOST_SPARE_WORK } else { 0.0 });
+        let most = if is_rough { MOST_SPARE_WORK } else { 0.0 };
         // Paths that cannot be trusted cannot judge a model either.
         if self.trials.wasted > SPARE_FAILURES * self.first_cost || measured.distrust.is_some() {
             return 0.0;
@@ -227,7 +253,7 @@ impl Controller<'_> {
     /// The move that is to be tried next, if one is still open.
     fn next_move(&self) -> Option<Choice> {
         let (run, moves, measured) = (&self.workshop.run, self.moves(), self.current.measured());
-        if !measured.is_hedged {
+        if !measured.is_hedged || self.keeps_model {
             return None;
         }
         let is_blocked =

@@ -1,0 +1,22 @@
+//! Derivatives of a value from fresh paths, and their error bars. It knows nothing of how paths are walked.
+//!
+//! `scale` finds the distance over which the value changes, and a `stencil` makes a difference quotient of paths with
+//! common noise. The `tally` sums such quotients, `reading` makes a value and a bar of it, and `policy` says what to
+//! refine.
+
+mod figure;
+mod policy;
+mod reading;
+mod scale;
+mod stencil;
+mod tally;
+
+pub(crate) use policy::{Action, Narrowing, Situation, decide};
+pub(crate) use reading::{Allowance, Foreknowledge, Grids, Reading};
+pub(crate) use scale::{Scale, Search};
+pub(crate) use stencil::{Node, Stencil};
+pub(crate) use tally::{BATCHES, Quotients, Tally};
+
+pub(crate) fn tune(name: &str, default: f64) -> f64 {
+    std::env::var(name).ok().and_then(|text| text.parse().ok()).unwrap_or(default)
+}

@@ -1,0 +1,279 @@
+//! What to refine next in a derivative, as a pure function of what has been measured.
+//!
+//! The aim is pursued within a *usual* work, which is a small multiple of the solve's. Past that, work goes on only
+//! toward a looser aim, and only if that is within reach.
+
+use super::reading::Reading;
+use super::tally::BATCHES;
+
+/// The looser aim is this many times the aim: just under 1 % for a tolerance of 1e-3.
+const LOOSER: f64 = 3.2;
+/// A derivative that cannot be told from zero aims at these shares of its typical size, for each unit of the two aims.
+const SHARES_FOR_ZERO: [f64; 2] = [0.3, 1.0];
+/// A bias gets a remedy once its significant part has this share of the goal, and the remedy aims at the second.
+const BIAS_SHARES: [f64; 2] = [0.5, 0.25];
+/// One remedy narrows the width, or lowers the model's error, by at most these factors.
+const MOST_NARROWING: f64 = 16.0;
+const MOST_REMODELLING: f64 = 30.0;
+/// The share of its bias that halving the steps, or a better model, is expected to leave.
+const LEFT_BY_REMEDY: f64 = 0.4;
+/// A remedy must bring the error that can be reached down to this share.
+const CLEAR_GAIN: f64 = 0.85;
+/// The paths aim at this share of what the biases leave, and are pointless at the second share of those.
+const NOISE_SHARE: f64 = 0.9;
+const BESIDE_BIAS: f64 = 0.3;
+/// One round multiplies the paths by a factor in this range.
+const GROWTH: [f64; 2] = [1.25, 4.0];
+/// An aim that is out of reach still gets this share of the cap on work.
+const SHARE_IF_OUT_OF_REACH: f64 = 0.03;
+
+/// The powers of the width with which its error falls, and with which the noise rises, as it is narrowed.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Narrowing {
+    pub error_order: f64,
+    pub noise_order: f64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Situation<'r> {
+    pub reading: &'r Reading,
+    /// The error to reach, relative to the derivative's own size.
+    pub aim: f64,
+    pub groups: usize,
+    pub is_sobol: bool,
+    /// All costs are in units of work.
+    pub spent: f64,
+    pub usual_work: f64,
+    pub most_work: f64,
+    pub group_cost: f64,
+    /// The cost of beginning anew, before any path.
+    pub restart_cost: f64,
+    /// It is `None` if the width must stay.
+    pub narrowing: Option<Narrowing>,
+    /// The cost of a better model, and that of trying another way to differentiate, if there is one.
+    pub model_cost: Option<f64>,
+    pub rival_cost: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Action {
+    Stop,
+    TryRival,
+    /// Divide the width, or the model's error, by this factor.
+    Narrow(f64),
+    Remodel(f64),
+    HalveSteps,
+    AddGroups(usize),
+}
+
+/// What a remedy is expected to leave: the bias, and the factors on the noise and on the cost of the paths.
+#[derive(Clone, Copy)]
+struct Prospect {
+    bias: f64,
+    noise_factor: f64,
+    cost_factor: f64,
+    cost: f64,
+}
+
+pub(crate) fn decide(situation: &Situation<'_>) -> Action {
+    let (reading, [strict, loose]) = (situation.reading, situation.allowed());
+    if reading.error() <= strict || reading.error().is_infinite() {
+        return Action::Stop;
+    }
+    let usual = situation.usual_work.min(situation.most_work);
+    let is_rival_due = |cost: f64| {
+        let reachable = situation.reachable(usual);
+        situation.spent + cost <= situation.most_work
+            && reachable > if situation.spent + 2.0 * cost <= usual { strict } else { loose }
+    };
+    if situation.rival_cost.is_some_and(is_rival_due) {
+        return Action::TryRival;
+    }
+    let within_usual_work = || situation.remedy(strict, usual).or_else(|| situation.paths(strict, usual));
+    if reading.error() <= loose {
+        return within_usual_work().unwrap_or(Action::Stop);
+    }
+    // A remedy that the looser aim needs comes first, since it throws the paths away.
+    let prospects =
+        situation.remedies(loose).into_iter().map(|(_, prospect)| situation.after(prospect, situation.most_work));
+    let is_within_reach = prospects.fold(situation.reachable(situation.most_work), f64::min) <= loose;
+    let limit =
+        if is_within_reach { situation.most_work } else { usual.max(SHARE_IF_OUT_OF_REACH * situation.most_work) };
+    situation
+        .remedy(loose, limit)
+        .or_else(within_usual_work)
+        .or_else(|| situation.paths(loose, limit))
+        .unwrap_or(Action::Stop)
+}
+
+impl Situation<'_> {
+    fn is_zero(&self) -> bool {
+        self.reading.size() <= self.reading.error()
+    }
+
+    /// The errors that the aim and the looser aim allow.
+    fn allowed(&self) -> [f64; 2] {
+        let Reading { model, fixed, typical, .. } = self.reading;
+        let allowed = |aim: f64, share: f64| match aim * self.reading.size() {
+            // No remedy is worth its cost for the mere allowances of a zero.
+            relative if self.is_zero() => relative.max(aim * share * typical) + model.significant + fixed,
+            relative => relative,
+        };
+        [allowed(self.aim, SHARES_FOR_ZERO[0]), allowed(LOOSER * self.aim, SHARES_FOR_ZERO[1])]
+    }
+
+    /// The power of the accuracy with which the paths grow.
+    fn power(&self) -> f64 {
+        if self.is_sobol { 1.5 } else { 2.0 }
+    }
+
+    /// The noise of paths that cost that much `work` in all.
+    fn noise_for(&self, work: f64) -> f64 {
+        let noise = self.reading.error() - self.reading.bias();
+        noise * (self.groups as f64 * self.group_cost / work).powf(1.0 / self.power())
+    }
+
+    /// The error that more paths would leave within a `limit` on all work.
+    pub fn reachable(&self, limit: f64) -> f64 {
+        self.reading.bias() + self.noise_for(self.groups as f64 * self.group_cost + (limit - self.spent).max(0.0))
+    }
+
+    /// The same after a remedy, which is of no use if it leaves too little for a first reading.
+    fn after(&self, Prospect { bias, noise_factor, cost_factor, cost }: Prospect, limit: f64) -> f64 {
+        let work = (limit - self.spent - cost) / cost_factor;
+        if work < (2 * BATCHES) as f64 * self.group_cost {
+            f64::INFINITY
+        } else {
+            bias + noise_factor * self.noise_for(work)
+        }
+    }
+
+    /// The remedies for the biases that are over their share of this error.
+    fn remedies(&self, allowed: f64) -> Vec<(Action, Prospect)> {
+        let (Reading { width, time, model, .. }, [share, wanted]) =
+            (self.reading, BIAS_SHARES.map(|share| share * allowed));
+        let is_blocked = self.reading.bias() > NOISE_SHARE * allowed;
+        let is_due = |bias: f64| bias > if is_blocked { wanted } else { share };
+        let leaving = |own: f64, left: f64| Prospect {
+            bias: self.reading.bias() - own * (1.0 - left),
+            noise_factor: 1.0,
+            cost_factor: 1.0,
+            cost: self.restart_cost,
+        };
+        let mut remedies = Vec::new();
+        if let Some(Narrowing { error_order, noise_order }) = self.narrowing.filter(|_| is_due(width.significant)) {
+            let enough = (width.bound / wanted).powf(1.0 / error_order).min(MOST_NARROWING);
+            remedies.extend([1.0, 0.67, 0.33].map(|power| enough.powf(power)).map(|factor| {
+                let prospect = leaving(width.significant, factor.powf(-error_order));
+                (Action::Narrow(factor), Prospect { noise_factor: factor.powf(noise_order), ..prospect })
+            }));
+        }
+        if is_due(time.significant) {
+            let prospect = leaving(time.significant, LEFT_BY_REMEDY);
+            remedies
+                .push((Action::HalveSteps, Prospect { cost_factor: 2.0, cost: 2.0 * self.restart_cost, ..prospect }));
+        }
+        if let Some(cost) = self.model_cost.filter(|_| is_due(model.significant) && !self.is_zero()) {
+            let prospect = Prospect { cost: cost + self.restart_cost, ..leaving(model.significant, LEFT_BY_REMEDY) };
+            remedies.push((Action::Remodel((model.significant / wanted).clamp(2.0, MOST_REMODELLING)), prospect));
+        }
+        remedies
+    }
+
+    /// The remedy that leaves the least error within the `limit`, if that is clearly less than paths alone would.
+    fn remedy(&self, allowed: f64, limit: f64) -> Option<Action> {
+        let without = self.reachable(limit);
+        if self.reachable(limit.min(self.spent + 2.0 * self.restart_cost).max(self.usual_work)) <= allowed {
+            return None;
+        }
+        let outcomes =
+            self.remedies(allowed).into_iter().map(|(action, prospect)| (self.after(prospect, limit), action));
+        outcomes
+            .filter(|&(error, _)| error < CLEAR_GAIN * without)
+            .min_by(|a, b| a.0.total_cmp(&b.0))
+            .map(|(_, action)| action)
+    }
+
+    /// More paths toward this error, within the `limit` on work. Sobol points come in whole powers of two.
+    fn paths(&self, allowed: f64, limit: f64) -> Option<Action> {
+        let (done, bias) = (self.groups as f64, self.reading.bias());
+        let room = (NOISE_SHARE * (allowed - bias)).max(if bias < allowed { 0.1 } else { BESIDE_BIAS } * bias);
+        let wanted = ((self.reading.error() - bias) / room).powf(self.power());
+        let most = 1.0 + (limit - self.spent) / (self.group_cost * done);
+        let growth = wanted.clamp(GROWTH[0], GROWTH[1]);
+        let growth =
+            if self.is_sobol { growth.log2().ceil().min(most.log2().floor()).exp2() } else { growth.min(most) };
+        let is_worthwhile = wanted > 1.0 && most >= GROWTH[0] && growth > 1.0;
+        is_worthwhile.then(|| Action::AddGroups((((growth - 1.0) * done).ceil() as usize).next_multiple_of(BATCHES)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::derivative::reading::Bias;
+
+    fn noisy(value: f64, sampling: f64) -> Reading {
+        Reading { values: vec![value], sampling, typical: 1.0, ..Reading::default() }
+    }
+
+    /// After that much work, where each group costs one.
+    fn situation(reading: &Reading, spent: f64) -> Situation<'_> {
+        Situation {
+            reading,
+            aim: 3e-3,
+            groups: spent as usize,
+            is_sobol: false,
+            spent,
+            usual_work: 1000.0,
+            most_work: 1e5,
+            group_cost: 1.0,
+            restart_cost: 10.0,
+            narrowing: Some(Narrowing { error_order: 2.0, noise_order: 1.5 }),
+            model_cost: Some(500.0),
+            rival_cost: None,
+        }
+    }
+
+    fn action(reading: &Reading, spent: f64) -> Action {
+        decide(&situation(reading, spent))
+    }
+
+    #[test]
+    fn the_aim_is_pursued_within_the_usual_work_and_the_looser_one_beyond_it() {
+        assert_eq!(action(&noisy(1.0, 2e-3), 32.0), Action::Stop);
+        assert_eq!(action(&noisy(1.0, 8e-3), 32.0), Action::AddGroups(96));
+        assert_eq!(action(&noisy(1.0, 8e-3), 1024.0), Action::Stop);
+        assert_eq!(action(&noisy(1.0, 2e-2), 1024.0), Action::AddGroups(3072));
+        assert_eq!(action(&noisy(1.0, 0.5), 4096.0), Action::Stop);
+    }
+
+    #[test]
+    fn a_zero_ends_at_a_share_of_its_typical_size() {
+        assert_eq!(action(&noisy(1e-4, 5e-4), 32.0), Action::Stop);
+        assert_eq!(action(&noisy(1e-4, 5e-3), 1024.0), Action::Stop);
+    }
+
+    #[test]
+    fn each_significant_bias_gets_its_own_remedy() {
+        let (bias, base) = (Bias { bound: 0.02, significant: 0.02 }, noisy(1.0, 2e-3));
+        assert!(matches!(action(&Reading { width: bias, ..base.clone() }, 32.0), Action::Narrow(_)));
+        assert_eq!(action(&Reading { time: bias, ..base.clone() }, 32.0), Action::HalveSteps);
+        assert!(matches!(action(&Reading { model: bias, ..base.clone() }, 32.0), Action::Remodel(_)));
+        let by_chance = Bias { significant: 0.0, ..bias };
+        assert!(matches!(action(&Reading { time: by_chance, ..base }, 32.0), Action::AddGroups(_)));
+    }
+
+    #[test]
+    fn the_width_stays_where_a_narrower_one_would_drown_in_noise() {
+        let reading = Reading { width: Bias { bound: 0.02, significant: 0.02 }, ..noisy(1.0, 0.5) };
+        assert!(matches!(action(&reading, 32.0), Action::AddGroups(_)));
+    }
+
+    #[test]
+    fn another_way_is_tried_only_if_this_one_will_fall_short() {
+        let with_rival =
+            |sampling| decide(&Situation { rival_cost: Some(100.0), ..situation(&noisy(1.0, sampling), 32.0) });
+        assert_eq!([with_rival(8e-3), with_rival(0.1)], [Action::AddGroups(96), Action::TryRival]);
+    }
+}

@@ -1,0 +1,132 @@
+//! Finds the distance in a parameter over which the value changes its shape. The width of a difference is a share of it.
+//!
+//! The search climbs from a tiny step, until the paths' totals have changed by a good part of their own deviation, or
+//! the value departs from a parabola. The mean *absolute* change is linear in the step even where single paths jump.
+
+use crate::Error;
+use crate::lanes::Group;
+use crate::numerics::statistics::Moments;
+
+/// Each step of the climb is this many times the one before.
+const CLIMB: f64 = 4.0;
+/// The climb ends once the totals change by this share of their deviation.
+const NOTICEABLE: f64 = 0.04;
+/// It also ends once the cubic term has this share of the paths' slopes, by that many standard errors.
+const CUBIC_SHARE: f64 = 0.03;
+const SIGNIFICANCE: f64 = 3.0;
+/// A first step that is too long falls by this factor, at most that many times.
+const DESCENT: f64 = 32.0;
+const MOST_DESCENTS: usize = 6;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Scale {
+    pub length: f64,
+    /// The mean size of a path's derivative. It is zero if no path has changed.
+    pub slope: f64,
+}
+
+/// The limits of a search.
+#[derive(Clone, Copy)]
+pub(crate) struct Search {
+    pub first_step: f64,
+    pub longest_step: f64,
+    /// The length for a parameter that changes nothing.
+    pub idle_length: f64,
+    /// The standard deviation of a path's total without a hedge.
+    pub deviation: f64,
+}
+
+/// The difference quotients of some paths over one step, which may be negative.
+struct Secant {
+    step: f64,
+    slopes: Vec<f64>,
+    size: f64,
+}
+
+/// The length over which the cubic term would matter, if that shows in three secants of rising length.
+fn cubic_length([short, middle, long]: &[Secant; 3]) -> Option<f64> {
+    let divided = |path: usize, a: &Secant, b: &Secant| (b.slopes[path] - a.slopes[path]) / (b.step - a.step);
+    let factor = long.step * long.step / (long.step - short.step);
+    let term = |path: usize| factor * (divided(path, middle, long) - divided(path, short, middle));
+    let (cubic, size) = (Moments::of((0..long.slopes.len()).map(term)), long.size.max(middle.size));
+    let is_material = cubic.mean.abs() > CUBIC_SHARE * size + SIGNIFICANCE * cubic.standard_error();
+    is_material.then(|| long.step.abs() * (size / (6.0 * cubic.mean.abs())).sqrt().max(0.5))
+}
+
+impl Search {
+    /// `changes` gives what a step of either sign does to the totals of some paths, or `None` if it is not valid. The
+    /// result is `None` if no step is.
+    pub fn run(
+        self,
+        mut changes: impl FnMut(f64) -> Result<Option<Vec<Group>>, Error>,
+    ) -> Result<Option<Scale>, Error> {
+        let mut secant = |step: f64| {
+            for side in [step, -step] {
+                if let Some(changes) = changes(side)? {
+                    let slopes: Vec<f64> =
+                        changes.iter().flat_map(Group::numbers).map(|change| change / side).collect();
+                    let size = Moments::of(slopes.iter().map(|slope| slope.abs())).mean;
+                    return Ok(Some(Secant { step: side, slopes, size }));
+                }
+            }
+            Ok::<_, Error>(None)
+        };
+        let is_noticeable = |secant: &Secant| secant.size * secant.step.abs() > NOTICEABLE * self.deviation;
+        let mut latest = None;
+        for descent in 0..=MOST_DESCENTS {
+            latest = secant(self.first_step / DESCENT.powi(descent as i32))?.or(latest);
+            if latest.as_ref().is_some_and(|secant| !is_noticeable(secant)) {
+                break;
+            }
+        }
+        let mut secants = Vec::from_iter(latest);
+        while let Some(latest) = secants.last() {
+            let (step, slope) = (latest.step.abs(), latest.size);
+            let length = if let Some(length) = secants.last_chunk().and_then(cubic_length) {
+                length
+            } else if is_noticeable(latest) {
+                f64::INFINITY
+            } else if CLIMB * step > self.longest_step {
+                if slope == 0.0 { self.idle_length } else { CLIMB * self.longest_step }
+            } else if let Some(longer) = secant(CLIMB * step)? {
+                secants.push(longer);
+                continue;
+            } else {
+                CLIMB * CLIMB * step
+            };
+            return Ok(Some(Scale { length: length.min(self.deviation / slope), slope }));
+        }
+        Ok(None)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The length for paths whose totals are this function of the parameter and of a number in (−1, 1).
+    fn length(total: impl Fn(f64, f64) -> f64) -> f64 {
+        let group = |step: f64, index: usize| {
+            let noise = |path: usize| (path * 8 + index) as f64 / 128.0 - 0.996;
+            Group::from_fn(|path| total(step, noise(path)) - total(0.0, noise(path)))
+        };
+        let search = Search { first_step: 1e-3, longest_step: 1e4, idle_length: 1.0, deviation: 0.5 };
+        search.run(|step| Ok(Some((0..8).map(|index| group(step, index)).collect()))).unwrap().unwrap().length
+    }
+
+    #[test]
+    fn the_length_follows_the_units_of_the_parameter_with_or_without_a_jump() {
+        for unit in [1e-4, 1.0, 300.0] {
+            let smooth = length(|step, noise| noise + step / unit) / unit;
+            let jumping = length(|step, noise| f64::from(noise + step / unit > 0.0)) / unit;
+            assert!((0.3..2.0).contains(&smooth) && (0.3..2.0).contains(&jumping), "{unit}: {smooth}, {jumping}");
+        }
+    }
+
+    #[test]
+    fn a_small_ripple_shortens_it_and_an_extremum_does_not() {
+        assert!(length(|step, noise| noise + 0.1 * step + 1e-3 * (100.0 * step).sin()) < 0.1);
+        assert!(length(|step, _| step * step) > 0.2);
+        assert_eq!(length(|_, noise| noise), 1.0);
+    }
+}

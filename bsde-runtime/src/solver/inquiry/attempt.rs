@@ -1,0 +1,142 @@
+//! One way to measure a derivative, and what it has measured.
+
+use std::ops::Range;
+
+use super::call::{Base, Call};
+use crate::Error;
+use crate::derivative::{BATCHES, Foreknowledge, Narrowing, Reading, Tally};
+use crate::solver::manner::Manner;
+
+/// The groups before the first reading.
+pub(super) const FIRST_GROUPS: usize = 2 * BATCHES;
+/// The most work, and the most groups, between two calls of the observers.
+const BATCH_WORK: f64 = 1e8;
+const BATCH_GROUPS: usize = 1024;
+
+/// All that a remedy can change.
+#[derive(Clone)]
+pub(super) struct Approach<'p> {
+    pub base: Base<'p>,
+    pub manner: Manner,
+    /// Whether hedged legs are wrong to first order in the model's error, unless each has a fit of its own.
+    pub fits_are_needed: bool,
+    /// The factor by which the widths are narrower than their scales suggest.
+    pub narrowing: f64,
+}
+
+/// What is known of an instrument before its paths are walked.
+#[derive(Default)]
+pub(super) struct Nature {
+    pub known: Foreknowledge,
+    pub is_sobol: bool,
+    /// It is `None` if the instrument has no width.
+    pub narrowing: Option<Narrowing>,
+}
+
+/// Turns groups of paths into samples of a derivative.
+pub(super) trait Instrument {
+    fn nature(&self) -> &Nature;
+
+    fn walk(&self, call: &mut Call, groups: Range<usize>, tally: &mut Tally) -> Result<(), Error>;
+}
+
+/// Makes the instrument of an approach.
+pub(super) type Prepare<'f, 'p> = dyn FnMut(&mut Call, &Approach<'p>) -> Result<Box<dyn Instrument + 'p>, Error> + 'f;
+
+/// What is made of a derivative.
+#[derive(Clone, Copy)]
+pub(super) enum Report {
+    /// Each component gets its own bar, and the observers hear of the derivative.
+    InParts,
+    /// It gets one bar in norm, and the observers hear of this value and its error.
+    Beside([f64; 2]),
+}
+
+#[derive(Default)]
+pub(super) struct Finding {
+    pub whole: Reading,
+    pub parts: Vec<Reading>,
+}
+
+impl Finding {
+    /// Keeps the values, but no bar.
+    pub fn void(&mut self) {
+        self.parts.iter_mut().chain([&mut self.whole]).for_each(|reading| reading.fixed = f64::INFINITY);
+    }
+}
+
+pub(super) struct Attempt<'p> {
+    pub approach: Approach<'p>,
+    pub instrument: Box<dyn Instrument + 'p>,
+    /// It is that of the last whole batch, even if a later one was cut short.
+    pub finding: Finding,
+    /// The work of making the instrument, and of its paths.
+    pub preparation: f64,
+    walking: f64,
+    tally: Tally,
+    report: Report,
+}
+
+impl<'p> Attempt<'p> {
+    /// Makes the instrument, and takes a first reading.
+    pub fn new(
+        call: &mut Call,
+        prepare: &mut Prepare<'_, 'p>,
+        approach: Approach<'p>,
+        report: Report,
+    ) -> Result<Self, Error> {
+        let before = call.spent;
+        let instrument = prepare(call, &approach)?;
+        let (tally, preparation) = (Tally::new(instrument.nature().known.allowances.len()), call.spent - before);
+        let mut attempt =
+            Self { approach, instrument, finding: Finding::default(), preparation, walking: 0.0, tally, report };
+        attempt.walk(call, FIRST_GROUPS).map(|()| attempt)
+    }
+
+    pub fn groups(&self) -> usize {
+        self.tally.groups
+    }
+
+    pub fn group_cost(&self) -> f64 {
+        self.walking / self.groups() as f64
+    }
+
+    /// Adds that many `groups`, in batches between which the observers have their say.
+    pub fn extend(&mut self, call: &mut Call, groups: usize) -> Result<(), Error> {
+        let batch = ((BATCH_WORK / self.group_cost()) as usize).clamp(1, BATCH_GROUPS).next_multiple_of(BATCHES);
+        for done in (0..groups).step_by(batch) {
+            if done > 0 {
+                self.tell_observers(call)?;
+            }
+            self.walk(call, batch.min(groups - done))?;
+        }
+        Ok(())
+    }
+
+    pub fn tell_observers(&self, call: &Call) -> Result<(), Error> {
+        let [value, error] = match self.report {
+            Report::InParts => [self.finding.whole.headline(), self.finding.whole.error()],
+            Report::Beside(news) => news,
+        };
+        call.settings.observe_estimate(value, error)
+    }
+
+    fn walk(&mut self, call: &mut Call, groups: usize) -> Result<(), Error> {
+        let (tally, before) = (&mut self.tally, call.spent);
+        self.instrument.walk(call, tally.groups..tally.groups + groups, tally)?;
+        tally.groups += groups;
+        self.walking += call.spent - before;
+        let read = |components| Reading::new(tally, components, &self.instrument.nature().known);
+        let whole = read(0..tally.components());
+        if !whole.size().is_finite() {
+            let reason = "the differences between its paths overflowed; scale V down".to_owned();
+            return Err(Error::Diverged { time: self.approach.base.setup.convert_time(0.0), reason });
+        }
+        let parts = (0..tally.components()).filter(|_| matches!(self.report, Report::InParts));
+        self.finding = Finding { whole, parts: parts.map(|part| read(part..part + 1)).collect() };
+        if !self.approach.base.recipe.traits.is_trusted {
+            self.finding.void();
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,135 @@
+//! One call that follows a solve: its settings, its threads, its clock and its work.
+
+use std::sync::Arc;
+
+use crate::derivative::{Narrowing, Stencil};
+use crate::numerics::Deadline;
+use crate::paths::{Purpose, Stream};
+use crate::problem::{Equation, Setup};
+use crate::solver::answer::Answer;
+use crate::solver::manner::{Manner, Task, Way};
+use crate::solver::pool::Pool;
+use crate::solver::recipe::Recipe;
+use crate::solver::settings::Solver;
+use crate::{Error, Problem};
+
+/// A derivative aims at this multiple of the value's relative tolerance, kept within `AIM`.
+const TOLERANCE_FACTOR: f64 = 3.0;
+const AIM: [f64; 2] = [1e-3, 0.1];
+/// A derivative may take this work, which is about twenty seconds of two cores, or that of so many solves.
+const MOST_WORK: f64 = 2e10;
+const MOST_SOLVES: f64 = 4.0;
+/// A total that hardly varies counts as varying by this share of its size.
+const LEAST_DEVIATION: f64 = 0.01;
+
+pub(super) struct Call {
+    pub settings: Solver,
+    pub deadline: Deadline,
+    pub spent: f64,
+    pool: Pool,
+}
+
+/// A solved problem, from whose model and paths those of its neighbours are made.
+#[derive(Clone)]
+pub(super) struct Base<'p> {
+    pub problem: &'p dyn Problem,
+    pub setup: Setup,
+    pub recipe: Arc<Recipe>,
+    pub value: f64,
+    /// The work of its solve.
+    pub work: f64,
+}
+
+impl Call {
+    /// Runs `work` under the settings of an answer, and tells the observers of its end.
+    pub fn make<T>(answer: &Answer, work: impl FnOnce(&mut Self) -> Result<T, Error>) -> Result<T, Error> {
+        let settings = answer.settings.for_inquiries();
+        let (deadline, pool) = (Deadline::after(settings.time_limit), Pool::new(settings.threads)?);
+        let outcome = work(&mut Self { settings, deadline, spent: 0.0, pool });
+        answer.settings.observe_end();
+        outcome
+    }
+
+    /// Runs `work` on the call's threads. Only they may touch a problem's formulas in bulk.
+    pub fn run<T: Send>(
+        &self,
+        problem: &dyn Problem,
+        setup: &Setup,
+        work: impl FnOnce(Task<'_>) -> Result<T, Error> + Send,
+    ) -> Result<T, Error> {
+        let (settings, deadline) = (&self.settings, self.deadline);
+        self.pool.run(|| work(Task { settings, equation: &Equation::new(problem, setup), deadline }))
+    }
+
+    /// Does some short `work` whatever the clock says, so that there is an answer when the time is up.
+    pub fn unhurried<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let deadline = std::mem::take(&mut self.deadline);
+        let result = work(self);
+        self.deadline = deadline;
+        result
+    }
+
+    /// Solves a problem under these `settings`.
+    pub fn solve(&mut self, settings: &Solver, problem: &dyn Problem, setup: &Setup) -> Result<Answer, Error> {
+        let answer = self.run(problem, setup, |task| settings.solve_equation(task.equation, task.deadline))?;
+        self.spent += answer.work();
+        Ok(answer)
+    }
+
+    /// The error that a derivative is to reach, relative to its own size.
+    pub fn aim(&self, base: &Base<'_>) -> f64 {
+        let tolerance = self.settings.aim();
+        let relative = tolerance.relative.max(tolerance.absolute / base.value.abs().max(base.deviation()));
+        (TOLERANCE_FACTOR * relative).clamp(AIM[0], AIM[1])
+    }
+
+    /// The cap on the work of a derivative, if no time limit replaces it.
+    pub fn most_work(&self, base: &Base<'_>) -> f64 {
+        MOST_WORK.max(MOST_SOLVES * base.work).min(self.settings.allowance())
+    }
+
+    /// The manner of the base's own paths, on noise that they have not seen.
+    pub fn plain_manner(&self, base: &Base<'_>) -> Manner {
+        Manner {
+            refinement: 1,
+            is_hedged: base.recipe.traits.is_hedged,
+            is_exact: base.recipe.traits.is_exact,
+            refits: false,
+            audits: false,
+            way: Way::Differences,
+            stream: Stream::new(self.settings.seed).purpose(Purpose::Perturbation),
+        }
+    }
+}
+
+impl<'p> Base<'p> {
+    /// It is `None` for an answer without a recipe.
+    pub fn of(problem: &'p dyn Problem, answer: &Answer) -> Option<Self> {
+        let recipe = answer.recipe.clone()?;
+        Some(Self { problem, setup: answer.setup.clone(), recipe, value: answer.value, work: answer.work() })
+    }
+
+    /// The change in the totals against which another counts as large or small. It is never zero.
+    pub fn deviation(&self) -> f64 {
+        let traits = &self.recipe.traits;
+        Some(traits.deviation.max(LEAST_DEVIATION * traits.size))
+            .filter(|deviation| deviation.is_normal())
+            .unwrap_or(1.0)
+    }
+
+    /// Whether the total of a path in this manner has no jumps as a function of its start or of a parameter.
+    pub fn has_continuous_totals(&self, manner: &Manner) -> bool {
+        !manner.is_hedged && self.setup.stopping.is_none() && self.setup.structure.continuous
+    }
+
+    /// What narrowing a stencil does to its error and its noise.
+    pub fn narrowing(&self, manner: &Manner, stencil: Stencil) -> Narrowing {
+        let smoothness = if self.has_continuous_totals(manner) { 1.5 } else { 0.4 };
+        Narrowing { error_order: stencil.error_order(), noise_order: (f64::from(stencil.order) - smoothness).max(0.0) }
+    }
+
+    /// Whether the value under a model is right only to second order in the model's error.
+    pub fn depends_on_model(&self) -> bool {
+        self.setup.is_nonlinear() || self.setup.stopping.as_ref().is_some_and(|stopping| stopping.has_exercise)
+    }
+}

@@ -1,0 +1,107 @@
+//! The problems that a user's closure makes of its parameters, as neighbours of a solved one.
+
+use super::call::{Base, Call};
+use super::leg::Leg;
+use crate::problem::{Equation, Setup};
+use crate::solver::manner::Manner;
+use crate::solver::recipe::Method;
+use crate::solver::stopping::starts_outside;
+use crate::{Error, Problem};
+
+/// The name under which errors speak of the closure.
+const CLOSURE: &str = "problem_at";
+
+pub(super) type ProblemAt<'f, 'p> = dyn Fn(&[f64]) -> Box<dyn Problem + 'p> + 'f;
+
+/// A neighbour, or why there is none on that side.
+pub(super) type Neighbour<'p> = Result<Leg<'p>, String>;
+
+#[derive(Clone, Copy)]
+pub(super) struct Family<'f, 'p> {
+    pub theta: &'f [f64],
+    pub problem_at: &'f ProblemAt<'f, 'p>,
+}
+
+/// Fails unless the problem has the sizes of the solved one.
+pub(super) fn check_sizes(problem: &dyn Problem, solved: &Setup) -> Result<(), Error> {
+    let sizes = [("dim", problem.dim(), solved.dim), ("noise", problem.noise(), solved.noise)];
+    match sizes.into_iter().find(|(_, own, solved)| own != solved) {
+        Some((name, own, solved)) => Err(Error::argument(
+            CLOSURE,
+            format!(
+                "changes `{name}` from {solved} to {own}: only problems of one size can be compared, so keep it fixed"
+            ),
+        )),
+        None => Ok(()),
+    }
+}
+
+/// The setup of a problem as a neighbour of the base, or why the base's model and paths cannot serve it.
+pub(super) fn setup_beside(base: &Base<'_>, problem: &dyn Problem) -> Result<Setup, String> {
+    let mut setup = Setup::read(problem, base.setup.isa).map_err(|error| error.to_string())?;
+    let kind = |problem: &dyn Problem, setup: &Setup| {
+        let (structure, kernels) = (setup.structure, problem.__kernels());
+        let members: Vec<usize> =
+            (0..structure.families.len()).filter_map(|family| Some(kernels?.members(family))).collect();
+        let rules = setup
+            .stopping
+            .as_ref()
+            .map(|rules| [rules.is_stationary, rules.is_american, rules.has_exercise, rules.has_domain()]);
+        (structure.features, structure.families, members, structure.forward_time, setup.is_nonlinear(), rules)
+    };
+    if kind(problem, &setup) != kind(base.problem, &base.setup) {
+        return Err("it is a problem of another kind, with other entries or other lengths of its fields".to_owned());
+    }
+    setup.anchor.clone_from(&base.setup.anchor);
+    if setup.is_stationary() {
+        setup.horizon = base.setup.horizon;
+    }
+    if setup.has_domain() {
+        let is_outside =
+            starts_outside(&mut Equation::new(problem, &setup).formulas()).map_err(|error| error.to_string())?;
+        if is_outside != matches!(base.recipe.method, Method::Outside) {
+            return Err("its start is on the other side of the edge of the `domain`".to_owned());
+        }
+    }
+    Ok(setup)
+}
+
+impl<'p> Family<'_, 'p> {
+    /// The problem with one `element` of θ moved by `step`, under the base's own model. It has walked one group.
+    pub fn neighbour(
+        &self,
+        call: &mut Call,
+        base: &Base<'_>,
+        (element, step): (usize, f64),
+        manner: Manner,
+    ) -> Result<Neighbour<'p>, Error> {
+        let mut theta = self.theta.to_vec();
+        theta[element] += step;
+        let problem = (self.problem_at)(&theta);
+        check_sizes(&*problem, &base.setup)?;
+        let setup = match setup_beside(base, &*problem) {
+            Ok(setup) => setup,
+            Err(reason) => return Ok(Err(reason)),
+        };
+        let manner = Manner { refits: false, audits: manner.audits && !manner.refits, ..manner };
+        match Leg::new(call, base, problem, setup, manner).and_then(|leg| leg.walk(call, 0..1).map(|_| leg)) {
+            Err(error) if is_fault_of_problem(&error) => Ok(Err(error.to_string())),
+            outcome => outcome.map(Ok),
+        }
+    }
+
+    /// The error for an `element` of θ that cannot be moved either way, for this `reason`.
+    pub fn is_stuck(&self, element: usize, reason: &str) -> Error {
+        let place = if self.theta.len() == 1 { "θ".to_owned() } else { format!("θ[{element}]") };
+        let value = self.theta[element];
+        Error::argument(
+            CLOSURE,
+            format!("gives no valid problem on either side of {place} = {value}, so there is no derivative: {reason}"),
+        )
+    }
+}
+
+/// Whether it says that the problem is invalid, and not that the call has ended.
+pub(super) fn is_fault_of_problem(error: &Error) -> bool {
+    error.is_numerical() || matches!(error, Error::Problem { .. })
+}

@@ -1,0 +1,189 @@
+//! The gradient at the start from fresh paths, and its error bar.
+
+use super::attempt::{Approach, Instrument, Nature, Report};
+use super::call::{Base, Call};
+use super::differences::{MODEL_GROWTH, RARE_GROWTH, ROUNDING, stencil};
+use super::family::is_fault_of_problem;
+use super::leg::Leg;
+use super::pursuit::{Goal, Rival, pursue};
+use super::scales::{SCALE_GROUPS, changes};
+use super::slopes::{Adjoints, Bumps, Frame};
+use crate::derivative::{Allowance, Foreknowledge, Grids, Search, Stencil};
+use crate::estimate::{Order, is_differentiable};
+use crate::lanes::{PACKETS, Packet};
+use crate::numerics::dense::norm;
+use crate::paths::Purpose;
+use crate::problem::{Equation, NoiseMatrix};
+use crate::solver::answer::{Answer, Slope};
+use crate::solver::manner::{Manner, Way};
+use crate::solver::recipe::{Method, Variant};
+use crate::{Error, Problem};
+
+/// Up to this many coordinates, moving the start is cheaper than an adjoint.
+const FEW_COORDINATES: usize = 4;
+/// The search for the scale begins at this share of a unit.
+const FIRST_STEP: f64 = 1.0 / 1024.0;
+/// The starts must stay inside the domain at this multiple of their distance, in that many groups.
+const ROOM: f64 = 1.25;
+const ROOM_GROUPS: usize = 8;
+/// Outside the domain the gradient is a difference of the boundary, which is good to this share.
+const OF_BOUNDARY: f64 = 1e-4;
+
+/// It never fails: where the paths do, it is the model's own slope, with an infinite bar.
+pub(in crate::solver) fn corrected_slope(answer: &Answer, problem: &dyn Problem) -> Slope {
+    let fitted = |error| Slope { error, ..answer.fitted_slope.clone() };
+    let Some(base) = Base::of(problem, answer) else { return fitted(None) };
+    if matches!(base.recipe.method, Method::Outside) {
+        return fitted(Some(OF_BOUNDARY * norm(&answer.fitted_slope.gradient)));
+    } else if !base.recipe.traits.is_trusted {
+        return fitted(Some(f64::INFINITY));
+    }
+    Call::make(answer, |call| measure(call, answer, base)).unwrap_or_else(|error| {
+        log::warn!("no bar holds for the gradient, because its paths have failed: {error}");
+        fitted(Some(f64::INFINITY))
+    })
+}
+
+/// What all instruments of one gradient share.
+struct Survey {
+    frame: Frame,
+    /// The model's slope in that frame.
+    prior: Vec<f64>,
+    /// The distance in units over which V changes its shape.
+    length: f64,
+}
+
+fn measure(call: &mut Call, answer: &Answer, base: Base<'_>) -> Result<Slope, Error> {
+    let (setup, fitted) = (&answer.setup, &answer.fitted_slope);
+    let equation = Equation::new(base.problem, setup);
+    let start_noise = NoiseMatrix::at_start(&mut equation.formulas())?;
+    let frame = Frame::new(&base, &start_noise);
+    if frame.gives_z && norm(&start_noise.scales) == 0.0 {
+        return Ok(Slope { error: Some(0.0), ..fitted.clone() });
+    }
+    let prior = if frame.gives_z { &fitted.z } else { &fitted.gradient }.clone();
+    let length = call.unhurried(|call| find_length(call, &base, &frame, &prior))?;
+    let mut manners = manners(&base, Manner { audits: true, ..call.plain_manner(&base) }, prior.len());
+    let (survey, manner) = (Survey { frame, prior, length }, manners.remove(0));
+    let goal = Goal {
+        // Saving a solution measures its gradient, so not even a time limit lifts the cap.
+        most_work: call.most_work(&base).min(answer.settings.allowance()),
+        report: Report::Beside([answer.value, answer.error.map_or(f64::INFINITY, |bar| bar.total())]),
+        rivals: manners.into_iter().rev().map(|manner| Rival { manner, cost: 0.0 }).collect(),
+    };
+    let approach = Approach { base, manner, fits_are_needed: false, narrowing: 1.0 };
+    let reading = pursue(call, approach, goal, &mut |call, approach| survey.instrument(call, approach))?.whole;
+    let (error, values) = (reading.error(), reading.values);
+    if survey.frame.gives_z {
+        let change: Vec<f64> = values.iter().zip(&fitted.z).map(|(own, fitted)| own - fitted).collect();
+        let gradient = start_noise.gradient_for(&change).iter().zip(&fitted.gradient).map(|(a, b)| a + b).collect();
+        return Ok(Slope { z: values, gradient, error: Some(error) });
+    }
+    let ([x, gradient], mut z) =
+        ([&setup.start, &values].map(|row| Packet::repeated(row, 1)), Packet::zeros(setup.noise));
+    equation.formulas().diffuse_transposed(&x, 0.0, &gradient, &mut z);
+    Ok(Slope { z: Packet::sample(&z, setup.noise, 0).collect(), gradient: values, error: Some(error) })
+}
+
+/// The ways to measure a slope with that many `coordinates`, with the most promising first.
+fn manners(base: &Base<'_>, bumps: Manner, coordinates: usize) -> Vec<Manner> {
+    let setup = &base.setup;
+    let has_adjoint = matches!(&base.recipe.method, Method::Diffusion(method) if method.can_go_untilted())
+        && is_differentiable(setup, &base.recipe.traits.motion);
+    if coordinates <= FEW_COORDINATES || !has_adjoint {
+        return vec![bumps];
+    }
+    let adjoint = Manner { way: Way::Adjoint, is_hedged: bumps.is_hedged || setup.is_nonlinear(), ..bumps };
+    let mixed = Manner { way: Way::Mixed, is_hedged: true, ..bumps };
+    let can_mix = setup.has_independent_noise() && !setup.structure.smooth_terminal;
+    // Only differences can use the Cole–Hopf transform.
+    [Some(adjoint), can_mix.then_some(mixed), setup.has_feedback().then_some(bumps)].into_iter().flatten().collect()
+}
+
+/// The scale of V in units, along the signs of the model's slope. It is at most one.
+fn find_length(call: &mut Call, base: &Base<'_>, frame: &Frame, prior: &[f64]) -> Result<f64, Error> {
+    let leg = Leg::of_base(call, base, call.plain_manner(base))?;
+    let centre = leg.walk(call, 0..SCALE_GROUPS)?;
+    let direction: Vec<f64> = prior.iter().map(|slope| slope.signum() / (prior.len() as f64).sqrt()).collect();
+    let direction = Packet::repeated(&direction, PACKETS);
+    let search = Search { first_step: FIRST_STEP, longest_step: 0.25, idle_length: 1.0, deviation: base.deviation() };
+    let scale = search.run(|step| {
+        if !frame.stays_inside(base, &direction, step) {
+            return Ok(None);
+        }
+        let start = frame.moved(base.problem, &base.setup, &direction, step);
+        match leg.walk_from(call, 0..SCALE_GROUPS, &|_| start.clone()) {
+            Err(error) if is_fault_of_problem(&error) => Ok(None),
+            outcomes => Ok(Some(changes(&outcomes?, &centre))),
+        }
+    })?;
+    log::debug!("the start has {scale:?}");
+    scale.map(|scale| scale.length.min(1.0)).ok_or_else(|| Error::problem("no path can begin beside its `start`"))
+}
+
+impl Survey {
+    fn instrument<'p>(&self, call: &mut Call, approach: &Approach<'p>) -> Result<Box<dyn Instrument + 'p>, Error> {
+        let Approach { base, manner, .. } = approach;
+        let leg = Leg::of_base(call, base, *manner)?;
+        let has_adjoint = match &leg.variant {
+            Variant::Diffusion(variant) if manner.way != Way::Differences => {
+                call.run(base.problem, &base.setup, |task| Ok(variant.can_keep_steps(task)))?
+            }
+            _ => false,
+        };
+        if !has_adjoint {
+            return Ok(Box::new(self.bumps(approach, leg)));
+        }
+        log::info!("measure the gradient by the adjoint of each path: {:?}", manner.way);
+        // The adjoint follows the coupling of the coordinates to first order only, and lacks the transform.
+        let grids = Grids { order: Order::First, ..leg.audit.grids };
+        let known = self.foreknowledge(base, grids, leg.audit.linearisation + leg.audit.transformed, ROUNDING);
+        let nature = Nature { known, is_sobol: leg.audit.is_sobol, narrowing: None };
+        Ok(Box::new(Adjoints { leg, mixes: manner.way == Way::Mixed, gives_z: self.frame.gives_z, nature }))
+    }
+
+    fn bumps<'p>(&self, Approach { base, manner, narrowing, .. }: &Approach<'_>, leg: Leg<'p>) -> Bumps<'p> {
+        let (in_scales, stream) = (stencil(base, manner, 1, 1), manner.stream.purpose(Purpose::Start));
+        let (mut width, first) = (in_scales.width * self.length / narrowing, in_scales.placements()[0]);
+        for signs in (0..ROOM_GROUPS).map(|group| self.frame.signs(&base.setup, stream.at(group))) {
+            while [first, -first]
+                .iter()
+                .any(|&side| !self.frame.stays_inside(base, &signs, ROOM * f64::from(side) * width))
+            {
+                width /= ROOM;
+            }
+        }
+        log::info!("measure the gradient by moving the start {width:.1e} of the paths' spread");
+        let audit = leg.audit;
+        let known = self.foreknowledge(base, audit.grids, audit.linearisation, ROUNDING / width);
+        Bumps {
+            leg,
+            frame: self.frame.clone(),
+            nodes: Stencil { width, ..in_scales }.placed(first),
+            width,
+            signs: (!audit.is_sobol || self.prior.len() > FEW_COORDINATES).then_some(stream),
+            nature: Nature { known, is_sobol: audit.is_sobol, narrowing: Some(base.narrowing(manner, in_scales)) },
+        }
+    }
+
+    /// For a value with this `remainder`, and with that share of `rounding` in its slope by one unit.
+    fn foreknowledge(&self, base: &Base<'_>, grids: Grids, remainder: f64, rounding: f64) -> Foreknowledge {
+        let (traits, units) = (&base.recipe.traits, &self.frame.units);
+        let root = (units.len() as f64).sqrt();
+        let allowance = |(unit, prior): (&f64, &f64)| {
+            // An error of the value changes as fast as V does, and at least as fast as V could in one direction.
+            let least_pace = 1.0 / (self.length * unit * root * root);
+            let pace = (prior.abs() / base.deviation()).max(least_pace);
+            Allowance {
+                model: MODEL_GROWTH * (remainder + traits.gap) * pace,
+                fixed: RARE_GROWTH * traits.unvisited * root * least_pace + rounding * traits.size / unit,
+                typical: base.deviation() / (unit * root),
+            }
+        };
+        Foreknowledge {
+            grids,
+            allowances: units.iter().zip(&self.prior).map(allowance).collect(),
+            prior: self.prior.clone(),
+        }
+    }
+}

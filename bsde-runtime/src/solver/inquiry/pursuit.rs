@@ -1,0 +1,203 @@
+//! The loop that refines a derivative: it reads the tally, asks the policy, logs the decision and carries it out.
+
+use super::attempt::{Approach, Attempt, FIRST_GROUPS, Finding, Prepare, Report};
+use super::call::{Base, Call};
+use crate::Error;
+use crate::derivative::{Action, Situation, decide};
+use crate::solver::manner::Manner;
+use crate::solver::settings::Solver;
+
+/// The usual work of a derivative is this multiple of the solve's, and at least that much.
+const USUAL_MULTIPLE: f64 = 2.0;
+const LEAST_USUAL_WORK: f64 = 2e7;
+/// The width is narrowed at most this often, and the model replaced at most that often.
+const MOST_NARROWINGS: usize = 6;
+const MOST_REMODELLINGS: usize = 2;
+/// A better model is expected to cost this multiple of the solve, and may cost that one.
+const MODEL_COSTS: [f64; 2] = [2.0, 6.0];
+
+/// Another way to walk the paths, and the work of getting ready for it.
+#[derive(Clone, Copy)]
+pub(super) struct Rival {
+    pub manner: Manner,
+    pub cost: f64,
+}
+
+pub(super) struct Goal {
+    /// The cap on its work.
+    pub most_work: f64,
+    pub report: Report,
+    /// They are tried from the last one on, and before any remedy.
+    pub rivals: Vec<Rival>,
+}
+
+struct Pursuit<'c, 'f, 'p> {
+    call: &'c mut Call,
+    prepare: &'c mut Prepare<'f, 'p>,
+    goal: Goal,
+    /// The work of the call when the pursuit began.
+    began: f64,
+    /// The best finding of the attempts that are over.
+    earlier: Option<Finding>,
+    narrowings: usize,
+    remodellings: usize,
+}
+
+/// Refines a derivative from a first `approach`. A failure after the first reading voids its bar.
+pub(super) fn pursue<'p>(
+    call: &mut Call,
+    approach: Approach<'p>,
+    goal: Goal,
+    prepare: &mut Prepare<'_, 'p>,
+) -> Result<Finding, Error> {
+    let began = call.spent;
+    let mut pursuit = Pursuit { call, prepare, goal, began, earlier: None, narrowings: 0, remodellings: 0 };
+    let (outcome, finding) = match pursuit.first_attempt(approach) {
+        Ok(mut attempt) => (pursuit.refine(&mut attempt), Some(attempt.finding)),
+        Err(error) => (Err(error), None),
+    };
+    finding.into_iter().for_each(|finding| pursuit.set_aside(finding));
+    match (outcome, pursuit.earlier) {
+        (Ok(()) | Err(Error::OutOfTime | Error::Stopped), Some(finding)) => Ok(finding),
+        (Err(error), Some(mut finding)) if error.is_numerical() => {
+            log::warn!("no bar holds for the derivative, because further paths have failed: {error}");
+            finding.void();
+            Ok(finding)
+        }
+        (outcome, _) => Err(outcome.err().unwrap_or(Error::Stopped)),
+    }
+}
+
+impl<'p> Pursuit<'_, '_, 'p> {
+    fn begin(&mut self, approach: Approach<'p>) -> Result<Attempt<'p>, Error> {
+        Attempt::new(self.call, self.prepare, approach, self.goal.report)
+    }
+
+    /// A reading that fits no model is made whatever the clock says, so that there is one when the time is up.
+    fn first_attempt(&mut self, approach: Approach<'p>) -> Result<Attempt<'p>, Error> {
+        let (prepare, report) = (&mut *self.prepare, self.goal.report);
+        if !approach.manner.refits {
+            return self.call.unhurried(|call| Attempt::new(call, prepare, approach, report));
+        } else if self.call.settings.time_limit.is_some() {
+            let hasty =
+                Approach { manner: Manner { refits: false, audits: false, ..approach.manner }, ..approach.clone() };
+            let mut finding = self.call.unhurried(|call| Attempt::new(call, prepare, hasty, report))?.finding;
+            finding.void();
+            self.earlier = Some(finding);
+        }
+        self.begin(approach)
+    }
+
+    fn situation<'a>(&self, attempt: &'a Attempt<'_>) -> Situation<'a> {
+        let base = &attempt.approach.base;
+        Situation {
+            reading: &attempt.finding.whole,
+            aim: self.call.aim(base),
+            groups: attempt.groups(),
+            is_sobol: attempt.instrument.nature().is_sobol,
+            spent: self.call.spent - self.began,
+            usual_work: (crate::derivative::tune("USUAL", USUAL_MULTIPLE) * base.work).max(LEAST_USUAL_WORK),
+            most_work: self.goal.most_work,
+            group_cost: attempt.group_cost(),
+            restart_cost: attempt.preparation,
+            narrowing: attempt.instrument.nature().narrowing.filter(|_| self.narrowings < MOST_NARROWINGS),
+            model_cost: (self.remodellings < MOST_REMODELLINGS).then_some(MODEL_COSTS[0] * base.work),
+            rival_cost: self.goal.rivals.last().map(|rival| rival.cost + FIRST_GROUPS as f64 * attempt.group_cost()),
+        }
+    }
+
+    fn refine(&mut self, attempt: &mut Attempt<'p>) -> Result<(), Error> {
+        loop {
+            attempt.tell_observers(self.call)?;
+            let situation @ Situation { reading, spent, usual_work, groups, .. } = self.situation(attempt);
+            let (action, mut next) = (decide(&situation), attempt.approach.clone());
+            log::info!("{action:?} at work {spent:.1e} of a usual {usual_work:.1e}: {reading} on {groups} groups");
+            match action {
+                Action::Stop => return Ok(()),
+                Action::AddGroups(more) => {
+                    attempt.extend(self.call, more)?;
+                    continue;
+                }
+                Action::TryRival => {
+                    self.try_rival(attempt)?;
+                    continue;
+                }
+                Action::Narrow(factor) => {
+                    (self.narrowings, next.narrowing) = (self.narrowings + 1, next.narrowing * factor)
+                }
+                Action::HalveSteps => next.manner.refinement *= 2,
+                Action::Remodel(factor) if !self.remodel(&mut next, factor)? => continue,
+                Action::Remodel(_) => {}
+            }
+            // The paths that asked for a remedy must not judge it.
+            next.manner.stream = next.manner.stream.at(groups);
+            let former = std::mem::replace(attempt, self.begin(next)?);
+            self.set_aside(former.finding);
+        }
+    }
+
+    /// Goes on with whichever of the two is expected to end with the smaller error.
+    fn try_rival(&mut self, attempt: &mut Attempt<'p>) -> Result<(), Error> {
+        let Some(Rival { manner, .. }) = self.goal.rivals.pop() else { return Ok(()) };
+        let own = attempt.approach.manner;
+        let manner = Manner { refinement: own.refinement, stream: own.stream, ..manner };
+        let mut rival = match self.begin(Approach { manner, ..attempt.approach.clone() }) {
+            Err(error) if error.is_numerical() => return Ok(()),
+            rival => rival?,
+        };
+        let [own_error, rival_error] = [&*attempt, &rival].map(|one| {
+            let situation = self.situation(one);
+            situation.reachable(situation.spent + situation.usual_work)
+        });
+        log::info!(
+            "another way would reach {rival_error:.1e} where this one reaches {own_error:.1e}: {}",
+            rival.finding.whole
+        );
+        if rival_error < own_error {
+            std::mem::swap(attempt, &mut rival);
+        }
+        Ok(())
+    }
+
+    /// Keeps the better of this finding and the earlier one. The latter must not have been refuted.
+    fn set_aside(&mut self, latest: Finding) {
+        let is_better = |earlier: &Finding| {
+            let (old, new) = (&earlier.whole, &latest.whole);
+            let distance: f64 = old.values.iter().zip(&new.values).map(|(old, new)| (old - new).powi(2)).sum();
+            old.error() < new.error() && distance.sqrt() <= old.error() + new.error() && new.error().is_finite()
+        };
+        self.earlier = self.earlier.take().filter(is_better).or(Some(latest));
+    }
+
+    /// Brings in a hedge, or else solves for a model whose error is smaller by this factor. Returns whether it has.
+    fn remodel(
+        &mut self,
+        Approach { base, manner, fits_are_needed, .. }: &mut Approach<'p>,
+        factor: f64,
+    ) -> Result<bool, Error> {
+        self.goal.rivals.clear();
+        if !manner.is_hedged {
+            (manner.is_hedged, manner.is_exact, manner.refits) = (true, false, *fits_are_needed);
+            return Ok(true);
+        }
+        let model_error = |base: &Base<'_>| base.recipe.traits.linearisation + base.recipe.traits.gap;
+        let goal = (model_error(base) / factor).max(f64::MIN_POSITIVE);
+        let settings = Solver {
+            tolerance: None,
+            absolute_tolerance: Some(goal),
+            model_goal: Some(goal),
+            work_limit: Some((MODEL_COSTS[1] * base.work).max(LEAST_USUAL_WORK)),
+            ..self.call.settings.clone()
+        };
+        let answer = self.call.solve(&settings, base.problem, &base.setup)?;
+        let is_better = |new: &Base<'_>| new.recipe.traits.is_trusted && model_error(new) < model_error(base);
+        let Some(better) = Base::of(base.problem, &answer).filter(is_better) else {
+            self.remodellings = MOST_REMODELLINGS;
+            return Ok(false);
+        };
+        self.remodellings += 1;
+        manner.is_exact &= better.recipe.traits.is_exact;
+        *base = Base { work: base.work, ..better };
+        Ok(true)
+    }
+}

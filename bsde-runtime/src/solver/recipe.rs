@@ -1,0 +1,65 @@
+//! How a solve made its last estimate, so that neighbouring problems and starts can be walked in the same way.
+
+use std::ops::Range;
+
+use super::manner::{Audit, Manner, Task, Traits};
+use super::{refine, stopping};
+use crate::Error;
+use crate::estimate::{Outcome, Starts};
+
+#[derive(Debug)]
+pub(crate) struct Recipe {
+    pub(super) traits: Traits,
+    pub(super) method: Method,
+}
+
+#[derive(Debug)]
+pub(super) enum Method {
+    Diffusion(Box<refine::Method>),
+    Stopping(Box<stopping::Method>),
+    /// The start is outside the domain.
+    Outside,
+}
+
+/// One problem, ready to be walked.
+pub(super) enum Variant {
+    Diffusion(Box<refine::Variant>),
+    Stopping(Box<stopping::Variant>),
+    /// The boundary's value at the start.
+    Outside(f64),
+}
+
+impl Recipe {
+    pub(super) fn variant(&self, task: Task<'_>, manner: Manner) -> Result<(Variant, Audit), Error> {
+        Ok(match &self.method {
+            Method::Diffusion(method) => {
+                let (variant, audit) = method.variant(task, manner)?;
+                (Variant::Diffusion(Box::new(variant)), audit)
+            }
+            Method::Stopping(method) => {
+                let (variant, audit) = method.variant(task, manner)?;
+                (Variant::Stopping(Box::new(variant)), audit)
+            }
+            Method::Outside => (Variant::Outside(stopping::value_outside(task.equation)?), Audit::default()),
+        })
+    }
+}
+
+impl Variant {
+    /// Walks these `groups`, and also returns the work of that.
+    pub fn outcomes(
+        &self,
+        task: Task<'_>,
+        groups: Range<usize>,
+        starts: &Starts<'_>,
+    ) -> Result<(Vec<Outcome>, f64), Error> {
+        match self {
+            Self::Diffusion(variant) => variant.outcomes(task, groups, starts),
+            Self::Stopping(variant) => variant.outcomes(task, groups, starts),
+            Self::Outside(value) => {
+                let outcome = Outcome::of_grids(&[crate::lanes::Group::splat(*value)]);
+                Ok((vec![outcome; groups.len()], groups.len() as f64))
+            }
+        }
+    }
+}

@@ -1,0 +1,228 @@
+//! The paths of a solve's last estimate, for a neighbouring problem or from other starts.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::candidate::Candidate;
+use super::cost;
+use super::direct::{EXACT_STEPS, is_exact};
+use super::workshop::{FEWEST_STEPS, Workshop, scratch_bytes};
+use crate::Error;
+use crate::derivative::Grids;
+use crate::estimate::{
+    Design, Differentiation, Draw, Dynamics, Gradients, Ground, Lever, Outcome, Sampler, Source, Starts, Thoroughness,
+    steps_are_exact,
+};
+use crate::model::Model;
+use crate::paths::{Calendar, Motion, Stepping, switching_times};
+use crate::problem::NoiseMatrix;
+use crate::schemes::{Pass, Plan};
+use crate::solver::manner::{Audit, Manner, Task, Traits, Way};
+use crate::solver::run::Run;
+
+/// Without a hedge the value can afford very fine grids, and a derivative begins on grids this much coarser.
+const UNHEDGED_COARSENING: usize = 4;
+/// A thread may keep the steps of an adjoint in this share of the limit on memory.
+const TAPE_SHARE: f64 = 0.04;
+/// An adjoint costs this many walks: without a hedge, and with one.
+const ADJOINT_COSTS: [f64; 2] = [4.0, 5.0];
+
+/// What the last estimate of a solve was made of.
+#[derive(Debug)]
+pub(in crate::solver) struct Method {
+    plan: Plan,
+    pass: Arc<Pass>,
+    design: Design,
+    calendar: Calendar,
+    dynamics: Dynamics,
+    stable_steps: usize,
+    /// The work of one path over one step: under `design`, and under a hedge.
+    step_costs: [f64; 2],
+}
+
+pub(in crate::solver) struct Variant {
+    pass: Arc<Pass>,
+    /// The model of paths without a hedge.
+    blank: Option<Model>,
+    design: Design,
+    calendar: Calendar,
+    motion: Arc<Motion>,
+    dynamics: Dynamics,
+    is_exact: bool,
+    curvature: f64,
+    step_cost: f64,
+}
+
+impl Method {
+    pub(super) fn of(workshop: &Workshop<'_>, best: &Candidate) -> (Self, Traits) {
+        let (Candidate { plan, pass, estimate, .. }, measured) = (best, best.measured());
+        let hedged = Design::hedged(workshop.stable_steps, estimate.design.stream);
+        let method = Self {
+            plan: plan.clone(),
+            pass: pass.clone(),
+            design: estimate.design.clone(),
+            calendar: workshop.calendar.clone(),
+            dynamics: workshop.dynamics,
+            stable_steps: workshop.stable_steps,
+            step_costs: [&estimate.design, &hedged].map(|design| workshop.step_cost(plan, pass, design)),
+        };
+        let traits = Traits {
+            deviation: (measured.hedge_square + measured.model_variance).sqrt(),
+            size: measured.value_size,
+            linearisation: measured.model_error() + measured.budget[Source::UnseenDerivative],
+            gap: 0.0,
+            unvisited: measured.budget[Source::Unvisited],
+            is_trusted: measured.distrust.is_none(),
+            is_hedged: measured.is_hedged,
+            is_exact: !measured.is_hedged && is_exact(&estimate.design),
+            motion: workshop.motion.clone(),
+            fit_cost: cost::fit(workshop.run.equation.setup, plan),
+        };
+        (method, traits)
+    }
+
+    fn design(&self, manner: Manner) -> Design {
+        let own = &self.design;
+        let design = match (manner.is_hedged, own.is_hedged) {
+            (true, is_hedged) => {
+                let hedged = Design::hedged(if is_hedged { own.steps } else { self.stable_steps }, own.stream);
+                // Paths that must all be tilted have no adjoint.
+                if manner.way != Way::Differences {
+                    hedged
+                } else {
+                    Design { tilt: own.tilt.clone(), defensive: own.defensive, ..hedged }
+                }
+            }
+            _ if manner.is_exact => own.clone(),
+            _ if is_exact(own) => Design { steps: self.stable_steps, ..own.clone() },
+            _ if self.dynamics.shifts_grids || own.absorbs => own.clone(),
+            _ => {
+                Design { steps: (own.steps / UNHEDGED_COARSENING).max(self.stable_steps).min(own.steps), ..own.clone() }
+            }
+        };
+        Design { steps: design.steps * manner.refinement, fewest_steps: None, stream: manner.stream, ..design }
+    }
+
+    /// Whether its paths stay finite without their tilt.
+    pub fn can_go_untilted(&self) -> bool {
+        self.design.defensive > 0 || !self.design.tilt.is_control()
+    }
+
+    pub fn variant(&self, task: Task<'_>, manner: Manner) -> Result<(Variant, Audit), Error> {
+        let (setup, formulas) = (task.equation.setup, &mut task.equation.formulas());
+        let (design, stretch) = (self.design(manner), setup.horizon / self.calendar.horizon);
+        let mut pass = self.pass.clone();
+        if stretch != 1.0 {
+            let model = pass.model.retimed(|t| if t == self.calendar.horizon { setup.horizon } else { t * stretch });
+            pass = Arc::new(Pass { model, steps: pass.steps.clone(), law: pass.law });
+        }
+        let mut variant = Variant {
+            blank: (!design.is_hedged).then(|| pass.model.without_fit()),
+            pass,
+            calendar: self.calendar.moved_to(setup.horizon, switching_times(formulas)),
+            motion: Arc::new(Motion::new(formulas, Stepping::Adapted)),
+            dynamics: self.dynamics.moved_to(formulas),
+            is_exact: manner.is_exact && !design.is_hedged,
+            curvature: 0.0,
+            step_cost: self.step_costs[usize::from(design.is_hedged)],
+            design,
+        };
+        let grids =
+            Grids { order: self.dynamics.order(manner.is_hedged), is_rough: self.dynamics.has_jumping_diffusion };
+        let mut audit = Audit { is_sobol: variant.design.is_sobol(), grids, ..Audit::default() };
+        if manner.audits && variant.is_exact {
+            let design = Design {
+                steps: FEWEST_STEPS / 4,
+                fewest_steps: Some(EXACT_STEPS),
+                points: Draw::PseudoRandom,
+                ..variant.design.clone()
+            };
+            audit.has_inexact_steps = !steps_are_exact(&variant.sampler(task, &design))?;
+        }
+        if manner.refits || manner.audits && setup.is_nonlinear() {
+            self.refit_and_audit(task, manner, &mut variant, &mut audit)?;
+        }
+        Ok((variant, audit))
+    }
+
+    fn refit_and_audit(
+        &self,
+        task: Task<'_>,
+        manner: Manner,
+        variant: &mut Variant,
+        audit: &mut Audit,
+    ) -> Result<(), Error> {
+        let Task { settings, equation, deadline } = task;
+        let start_noise = &NoiseMatrix::at_start(&mut equation.formulas())?;
+        let mut workshop = Workshop {
+            run: Run { settings, equation, start_noise, deadline },
+            calendar: variant.calendar.clone(),
+            motion: variant.motion.clone(),
+            dynamics: variant.dynamics,
+            stable_steps: self.stable_steps,
+            thoroughness: Thoroughness::Full,
+            clues: None,
+            spent: 0.0,
+            finished_passes: 0,
+        };
+        let dates = if self.plan.calendar.dates.is_empty() { Vec::new() } else { variant.calendar.dates.clone() };
+        let plan = Plan {
+            calendar: self.plan.calendar.moved_to(equation.setup.horizon, dates),
+            motion: if self.plan.motion.stepping == Stepping::Adapted { &variant.motion } else { &self.plan.motion }
+                .clone(),
+            ..self.plan.clone()
+        };
+        if manner.refits {
+            variant.pass = workshop.pass(&plan, self.pass.law.guided.then_some(&variant.pass.model))?;
+        }
+        if manner.audits && equation.setup.is_nonlinear() {
+            let design = Design { stream: variant.design.stream.child(u64::MAX), ..variant.design.clone() };
+            let measured = *workshop.survey(plan, variant.pass.clone(), design)?.measured();
+            let bound = measured.model_error()
+                + measured.budget.under(Lever::Nothing)
+                + (measured.value - measured.worth).abs();
+            audit.linearisation = if measured.distrust.is_some() { f64::INFINITY } else { bound };
+            (variant.curvature, audit.curvature) = (measured.curvature, measured.curvature);
+            audit.transformed = 0.5 * measured.curvature.abs() * measured.model_variance;
+        }
+        audit.work = workshop.spent;
+        Ok(())
+    }
+}
+
+impl Variant {
+    fn sampler<'s>(&'s self, Task { settings, equation, deadline }: Task<'s>, design: &'s Design) -> Sampler<'s> {
+        let (Self { calendar, motion, dynamics, .. }, scratch_bytes) = (self, scratch_bytes(settings));
+        let ground = Ground { equation, calendar, motion, dynamics, deadline, scratch_bytes };
+        Sampler::new(ground, self.blank.as_ref().unwrap_or(&self.pass.model), design)
+    }
+
+    pub fn outcomes(
+        &self,
+        task: Task<'_>,
+        groups: Range<usize>,
+        starts: &Starts<'_>,
+    ) -> Result<(Vec<Outcome>, f64), Error> {
+        let sampler = self.sampler(task, &self.design);
+        let outcomes = sampler.outcomes(groups, starts, self.is_exact, self.curvature)?;
+        Ok((outcomes, sampler.path_steps() * self.step_cost))
+    }
+
+    /// Whether a thread has the memory to keep a group's steps for its adjoint.
+    pub fn can_keep_steps(&self, task: Task<'_>) -> bool {
+        self.is_exact || self.sampler(task, &self.design).tape_bytes() <= TAPE_SHARE * task.settings.memory() as f64
+    }
+
+    /// The pathwise gradients of these `groups`, and the work that they take.
+    pub fn gradients(
+        &self,
+        task: Task<'_>,
+        groups: Range<usize>,
+        [mixes, gives_z]: [bool; 2],
+    ) -> Result<(Vec<Gradients>, f64), Error> {
+        let sampler = self.sampler(task, &self.design);
+        let gradients = sampler.gradients(groups, Differentiation { is_exact: self.is_exact, mixes, gives_z })?;
+        let walks = if self.is_exact { 1.0 } else { ADJOINT_COSTS[usize::from(self.design.is_hedged)] };
+        Ok((gradients, walks * sampler.path_steps() * self.step_cost))
+    }
+}
