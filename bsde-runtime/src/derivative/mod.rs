@@ -13,10 +13,6 @@ mod tally;
 
 pub(crate) use policy::{Action, Narrowing, Situation, decide};
 pub(crate) use reading::{Allowance, Foreknowledge, Grids, Reading};
-pub(crate) use scale::{Scale, Search};
+pub(crate) use scale::{Scale, Search, Trial};
 pub(crate) use stencil::{Node, Stencil};
 pub(crate) use tally::{BATCHES, Quotients, Tally};
-
-pub(crate) fn tune(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|text| text.parse().ok()).unwrap_or(default)
-}

@@ -20,8 +20,9 @@ const ROUGH_RATIO: f64 = std::f64::consts::FRAC_1_SQRT_2;
 const SLOWEST_RATIO: f64 = 0.8;
 /// A slow fall, or a mix of orders, is measured on two changes only, so its bound is raised by this factor.
 const SAFETY: f64 = 1.25;
-/// The sample is taken to lack this many paths like its most extreme one.
-const MISSED_PATHS: f64 = 2.0;
+/// The sample is taken to lack this many paths like its most extreme one, or like one that meets a jump. All scrambles
+/// of Sobol points can agree by chance on either edge of a difference.
+const MISSED_PATHS: f64 = 4.0;
 
 /// What is known beforehand of the bias of the time step.
 #[derive(Clone, Copy, Debug, Default)]
@@ -37,6 +38,8 @@ pub(crate) struct Allowance {
     /// The error that a better model would lower, and the one that nothing does.
     pub model: f64,
     pub fixed: f64,
+    /// What one path would add to its quotient if it met a jump, which none of them may have done.
+    pub jump: f64,
     /// The size that a derivative of this kind has unless its paths cancel.
     pub typical: f64,
 }
@@ -188,7 +191,7 @@ impl Reading {
         let under = |(added, of_steps): (Figure, Bias)| {
             let whole = value.plus(1.0, &added);
             let (whole, bar) = if prior.is_empty() { (whole.clone(), whole.norm().bar()) } else { shrunk(whole) };
-            let sampling = bar.hypot(MISSED_PATHS * tally.largest_move(components.clone()));
+            let sampling = bar.hypot(MISSED_PATHS * tally.largest_move(components.clone(), in_norm(|own| own.jump)));
             Self {
                 values: mirror.reflect(whole).mean(),
                 sampling,

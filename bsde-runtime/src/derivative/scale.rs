@@ -17,6 +17,8 @@ const SIGNIFICANCE: f64 = 3.0;
 /// A first step that is too long falls by this factor, at most that many times.
 const DESCENT: f64 = 32.0;
 const MOST_DESCENTS: usize = 6;
+/// A width is too large if it shows an error of this share of the paths' quotients.
+const TOLERATED_SHARE: f64 = 3e-3;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Scale {
@@ -100,9 +102,33 @@ impl Search {
     }
 }
 
+/// What a stencil makes of each of a few paths.
+pub(crate) struct Trial {
+    pub quotients: Vec<Group>,
+    /// Its own measure of the error of its width.
+    pub errors: Vec<Group>,
+}
+
+impl Trial {
+    /// Whether its own measure, or the same stencil at `half` the width, shows that V has a shorter scale. A ripple
+    /// that the nodes are too far apart to follow shows only in the latter, which is Lepski's test.
+    pub fn is_too_wide(&self, half: &Self) -> bool {
+        let size = Moments::of(self.quotients.iter().flat_map(Group::numbers).map(f64::abs)).mean;
+        let is_material = |errors: &[Group]| {
+            let errors = Moments::of(errors.iter().flat_map(Group::numbers));
+            errors.mean.abs() > TOLERATED_SHARE * size + SIGNIFICANCE * errors.standard_error()
+        };
+        let changes = Vec::from_iter(self.quotients.iter().zip(&half.quotients).map(|(wide, narrow)| *wide - *narrow));
+        is_material(&changes) || is_material(&self.errors)
+    }
+}
+
 #[cfg(test)]
 mod tests {
+    use std::f64::consts::PI;
+
     use super::*;
+    use crate::derivative::{Node, Stencil};
 
     /// The length for paths whose totals are this function of the parameter and of a number in (−1, 1).
     fn length(total: impl Fn(f64, f64) -> f64) -> f64 {
@@ -121,6 +147,21 @@ mod tests {
             let jumping = length(|step, noise| f64::from(noise + step / unit > 0.0)) / unit;
             assert!((0.3..2.0).contains(&smooth) && (0.3..2.0).contains(&jumping), "{unit}: {smooth}, {jumping}");
         }
+    }
+
+    #[test]
+    fn a_ripple_that_vanishes_at_all_nodes_shows_at_half_the_width() {
+        let trial = |width: f64| {
+            let nodes = Stencil { order: 1, nodes: 5, width }.placed(-2);
+            let value =
+                |node: &Node| width * f64::from(node.offset) + 0.1 * (PI * width * f64::from(node.offset)).sin();
+            let sum = |weight: fn(&Node) -> f64| {
+                vec![Group::splat(nodes.iter().map(|node| weight(node) * value(node)).sum())]
+            };
+            Trial { quotients: sum(|node| node.weight), errors: sum(|node| node.weight_in_error) }
+        };
+        assert!(trial(1.0).errors[0].mean().abs() < 1e-12 && trial(1.0).is_too_wide(&trial(0.5)));
+        assert!(!trial(0.1).is_too_wide(&trial(0.05)));
     }
 
     #[test]

@@ -1,9 +1,9 @@
 //! Finite differences on equally spaced nodes, each with a measure of the error that its width leaves.
 
-/// The change from the rule of the next lower order counts as the error, with these shares. Five nodes or more leave
+/// The change from the rule of the next lower order counts as the error, with these shares. Five centred nodes leave
 /// far less than that if V is smooth, and a kink makes it large enough to narrow them. Three are compared with a
-/// one-sided rule, whose error is larger by the ratio of the scale to the width.
-const SHARE_FOR_MANY_NODES: f64 = 0.3;
+/// one-sided rule, whose error is larger by the ratio of the scale to the width. Other rules count all of it.
+const SHARE_FOR_FIVE_NODES: f64 = 0.3;
 const SHARE_FOR_THREE_NODES: f64 = 0.15;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -48,7 +48,7 @@ impl Stencil {
         let share = match self.nodes {
             2 => 0.0,
             3 => SHARE_FOR_THREE_NODES,
-            _ if is_centred => super::tune("SHARE", SHARE_FOR_MANY_NODES),
+            5 if is_centred => SHARE_FOR_FIVE_NODES,
             _ => 1.0,
         };
         let node = |&offset: &i32| {

@@ -84,9 +84,9 @@ impl Tally {
         self.sums[component][channel as usize].map(|sum| sum * BATCHES as f64 / self.groups as f64)
     }
 
-    /// The most that one path has moved the mean of these components.
-    pub(super) fn largest_move(&self, components: std::ops::Range<usize>) -> f64 {
+    /// The most that one path has moved the mean of these components, or that one at an `unseen` distance would.
+    pub(super) fn largest_move(&self, components: std::ops::Range<usize>, unseen: f64) -> f64 {
         let of_components = crate::numerics::dense::norm(&self.farthest[components]);
-        self.farthest_in_norm.unwrap_or(of_components) / (self.groups * GROUP) as f64
+        self.farthest_in_norm.unwrap_or(of_components).max(unseen) / (self.groups * GROUP) as f64
     }
 }

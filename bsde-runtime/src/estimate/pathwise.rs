@@ -29,8 +29,6 @@ pub(crate) fn is_differentiable(setup: &Setup, motion: &Motion) -> bool {
 pub(crate) struct Differentiation {
     /// Whether one step is exact. No coordinate then acts on another or on the discount.
     pub is_exact: bool,
-    /// Whether the likelihood ratio's estimate is mixed in, which takes a hedge and independent noise.
-    pub mixes: bool,
     /// Whether each gradient is multiplied by σᵀ at the start.
     pub gives_z: bool,
 }
@@ -85,11 +83,11 @@ impl<'a> Sampler<'a> {
     /// Walks these `groups` there and back. Paths with a hedge must not be tilted, and those without one need a
     /// linear h.
     pub fn gradients(&self, groups: Range<usize>, how: Differentiation) -> Result<Vec<Gradients>, Error> {
-        let Differentiation { is_exact, gives_z, .. } = how;
+        let Differentiation { is_exact, gives_z } = how;
         let (setup, route) = (self.equation.setup, self.route(&Self::grids(is_exact), self.design.stream));
         let width = if gives_z { setup.noise } else { setup.dim };
         let add = |tools: &mut Tools<'a>, group: usize, all: &mut Vec<Gradients>| {
-            let mut by_grid = self.differentiate(tools, &route, group, how)?;
+            let mut by_grid = self.differentiate(tools, &route, group, is_exact)?;
             for gradients in by_grid.iter_mut().filter(|_| gives_z) {
                 let mut z = Packet::zeros(PACKETS * width);
                 tools.mover.formulas.diffuse_transposed(&self.start, 0.0, gradients, &mut z);
@@ -113,13 +111,13 @@ impl<'a> Sampler<'a> {
         tools: &mut Tools<'a>,
         route: &Route,
         group: usize,
-        Differentiation { is_exact, mixes, .. }: Differentiation,
+        is_exact: bool,
     ) -> Result<Vec<Vec<Packet>>, Error> {
         let setup = self.equation.setup;
         let mut tape = Tape { grids: (0..if is_exact { 0 } else { GRIDS }).map(|_| Vec::new()).collect() };
         let walkers = self.watch(tools, route, group, &self.start, &mut tape)?;
         let (formulas, accounts) = (&mut tools.mover.formulas, &tools.residuals.accounts);
-        let mut pullback = Pullback::new(setup, self.motion, self.design.is_hedged.then_some(self.model), mixes);
+        let mut pullback = Pullback::new(setup, self.motion, self.design.is_hedged.then_some(self.model));
         let mut by_grid = Vec::new();
         for (grid, walker) in walkers.iter().enumerate() {
             let (mut weight, ahead) = (walker.weights.values(setup.isa), &mut pullback.ahead);

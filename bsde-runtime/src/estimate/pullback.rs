@@ -33,8 +33,6 @@ pub(super) struct Record {
 pub(super) struct Pullback<'a> {
     motion: &'a Motion,
     model: Option<&'a Model>,
-    /// Whether the likelihood ratio's estimate is mixed in, which takes a model and independent noise.
-    mixes: bool,
     /// What each path has still to collect, and the gradient of that.
     pub ahead: Jet,
     jet: Jet,
@@ -53,8 +51,8 @@ pub(super) fn grow(setup: &Setup, motion: &Motion, [from, to]: [&[Packet]; 2], d
 }
 
 impl<'a> Pullback<'a> {
-    pub fn new(setup: &Setup, motion: &'a Motion, model: Option<&'a Model>, mixes: bool) -> Self {
-        Self { motion, model, mixes, ahead: Jet::default(), jet: Jet::default(), tangent: Tangent::new(setup) }
+    pub fn new(setup: &Setup, motion: &'a Motion, model: Option<&'a Model>) -> Self {
+        Self { motion, model, ahead: Jet::default(), jet: Jet::default(), tangent: Tangent::new(setup) }
     }
 
     /// Takes `ahead` back over a step that has led to `end`. `final_total` is that of the whole path.
@@ -75,9 +73,6 @@ impl<'a> Pullback<'a> {
             Some(model) => {
                 self.subtract_hedge(formulas, model, record, &noise)?;
                 self.ahead.y = record.fitted + (*final_total - record.total).ratio(record.discount);
-                if self.mixes {
-                    self.mix_in_likelihood_ratio(formulas, record);
-                }
                 self.rates_under_model(formulas, model.at(t), record)?
             }
             None => self.linear_rates(formulas, at)?,
@@ -128,22 +123,6 @@ impl<'a> Pullback<'a> {
         formulas.add_adjoint(Coefficient::Diffusion, states, increment, &mut hedge)?;
         formulas.setup.isa.add_scaled(&mut self.ahead.grad, -1.0, &hedge);
         Ok(())
-    }
-
-    /// What a path earns beyond the model, times σ⁻ᵀΔW / Δt, is another estimate of the model's error in the gradient.
-    /// Each moment gets an equal share of it, as in the formula of Bismut, Elworthy and Li, so that the rough gradient
-    /// near a kink of g has little weight at the start.
-    fn mix_in_likelihood_ratio(&mut self, formulas: &mut Formulas<'_>, record: &Record) {
-        let (setup, mut sigma) = (formulas.setup, Packet::zeros(record.x.len()));
-        formulas.diffuse(&record.x, record.t, &vec![Packet::splat(1.0); sigma.len()], &mut sigma);
-        let share = (record.dt / (setup.horizon - record.t)).min(1.0);
-        let surprise = (self.ahead.y - record.fitted) / record.dt;
-        dispatch!(setup.isa, simd => for (index, gradient) in self.ahead.grad.iter_mut().enumerate() {
-            let (own, sigma) = (Real::load(simd, gradient), Real::load(simd, &sigma[index]));
-            let weight = Real::load(simd, &record.increment[index]) / sigma;
-            let other = Real::load(simd, &surprise.0[index / setup.dim]) * weight + Real::load(simd, &record.fitted_gradient[index]);
-            *gradient = sigma.equals(sigma.constant(0.0)).select(own, own + (other - own) * share).packet();
-        });
     }
 
     /// Half of the change in the model's gradient from x − v to x + v. It is zero where a formula has no value.

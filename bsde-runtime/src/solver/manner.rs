@@ -33,8 +33,8 @@ pub(super) struct Traits {
 pub(super) enum Way {
     Differences,
     Adjoint,
-    /// The adjoint, mixed with the likelihood ratio's estimate.
-    Mixed,
+    /// The same on coarser grids than the value has.
+    CoarseAdjoint,
 }
 
 /// How the paths of a neighbouring problem differ from those of the solve.

@@ -64,7 +64,9 @@ fn jumps_of_g_exercise_barriers_dates_and_jumps_of_the_paths_have_their_bars() {
     let put = solver(3e-3).solve(Put { market: [36.0, 0.2, 1.0] }).unwrap();
     assert_gradient(&put, &[derivative(|step| american_put([36.0 + step, 0.2, 1.0]), 1, 0.2)], 0.03);
     let barrier = solver(1e-2).solve(OutsideBarrier { market: [100.0, 0.2, 0.5], moved: 0 }).unwrap();
-    let by = |[a, b]: [f64; 2]| derivative(|step| greeks::outside_barrier([100.0 + a * step, 100.0 + b * step], 0.2, 0.5), 1, 0.2);
+    let by = |[a, b]: [f64; 2]| {
+        derivative(|step| greeks::outside_barrier([100.0 + a * step, 100.0 + b * step], 0.2, 0.5), 1, 0.2)
+    };
     assert_gradient(&barrier, &[by([1.0, 0.0]), by([0.0, 1.0])], 0.1);
     let eventful = solver(3e-3).solve(Eventful::usual()).unwrap();
     assert_gradient(&eventful, &[derivative(|step| Eventful::usual().price(100.0 + step, 0.0), 1, 0.1)], 0.03);
@@ -123,5 +125,8 @@ fn one_pass_has_no_bar_and_a_solve_has_the_same_gradient_however_it_is_asked() {
     copy.save(folder.path().join("solution")).unwrap();
     let loaded = Solution::load(folder.path().join("solution"), Quadratic { dim: 2 }).unwrap();
     assert_eq!(solution.gradients_at(&[0.0, 0.0, 0.5, 0.5], 0.0).unwrap()[2..], of_any_type(&loaded));
-    assert_eq!((solution.z_at(&[0.5; 2], 0.0).unwrap(), solution.gradient_error()), (loaded.z(), loaded.gradient_error()));
+    assert_eq!(
+        (solution.z_at(&[0.5; 2], 0.0).unwrap(), solution.gradient_error()),
+        (loaded.z(), loaded.gradient_error())
+    );
 }

@@ -47,7 +47,8 @@ fn an_observer_stops_each_call_at_its_first_estimate() {
 fn a_time_limit_that_has_passed_leaves_rough_numbers_with_honest_bars() {
     let problem = Reacting { dim: 6, push: 0.5, height: 0.7 };
     let solution = solver(1e-6).time_limit(Duration::ZERO).solve(problem).unwrap();
-    let holds = |estimate: Estimate, truth: f64| assert!((estimate.value() - truth).abs() <= estimate.error(), "{estimate}");
+    let holds =
+        |estimate: Estimate, truth: f64| assert!((estimate.value() - truth).abs() <= estimate.error(), "{estimate}");
     holds(solution.estimate_at(&[0.0; 6], 0.5).unwrap(), problem.exact(&[0.0; 6], 0.5).unwrap());
     holds(solution.sensitivity(0.7, |height| Reacting { height, ..problem }).unwrap(), (truth(&problem) - 2.0) / 0.7);
     assert!(solution.gradient_error().unwrap() > 1e-3);

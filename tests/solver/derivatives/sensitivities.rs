@@ -23,7 +23,11 @@ fn those_of_an_american_put_and_of_a_barrier_are_within_their_bars() {
         let solution = solver(1e-2).solve((contract.problem)(contract.market)).unwrap();
         for greek in GREEKS {
             let may_cancel = greek.name == "gamma" || greek.name == "horizon";
-            assert_tight(contract.estimate(&solution, greek), contract.truth(greek), if may_cancel { 10.0 } else { 0.1 });
+            assert_tight(
+                contract.estimate(&solution, greek),
+                contract.truth(greek),
+                if may_cancel { 10.0 } else { 0.1 },
+            );
         }
     }
 }
@@ -44,7 +48,11 @@ fn a_table_a_date_and_an_intensity_may_move() {
 fn under_a_nonlinear_h_each_neighbour_has_its_own_model() {
     let problem = Reacting { dim: 3, push: 0.5, height: 0.7 };
     let solution = solver(3e-3).solve(problem).unwrap();
-    assert_tight(solution.sensitivity(0.7, |height| Reacting { height, ..problem }), (truth(&problem) - 2.0) / 0.7, 0.03);
+    assert_tight(
+        solution.sensitivity(0.7, |height| Reacting { height, ..problem }),
+        (truth(&problem) - 2.0) / 0.7,
+        0.03,
+    );
     // The source term makes up for any push.
     let idle = solution.sensitivity(0.5, |push| Reacting { push, ..problem }).unwrap();
     assert!(idle.value().abs() <= 1.5 * idle.error() && idle.error() < 0.01, "{idle}");
@@ -87,14 +95,19 @@ fn all_elements_of_a_vector_have_their_own_bars() {
 #[test]
 fn at_the_edge_of_the_valid_problems_the_difference_is_one_sided() {
     let solution = solver(1e-3).solve(Geometric::new(1.0)).unwrap();
-    assert_tight(solution.sensitivity(1.0, Geometric::new), derivative(|step| Geometric::new(1.0 + step).price(), 1, 1e-3), 0.05);
+    assert_tight(
+        solution.sensitivity(1.0, Geometric::new),
+        derivative(|step| Geometric::new(1.0 + step).price(), 1, 1e-3),
+        0.05,
+    );
 }
 
 #[test]
 fn a_field_that_changes_nothing_has_the_derivative_zero_and_a_small_bar() {
     let solution = solver(1e-3).solve(Geometric::new(0.4)).unwrap();
     let problem_at = |unused| Geometric { unused, ..Geometric::new(0.4) };
-    for zero in [solution.sensitivity(1.0, problem_at).unwrap(), solution.second_sensitivity(1.0, problem_at).unwrap()] {
+    for zero in [solution.sensitivity(1.0, problem_at).unwrap(), solution.second_sensitivity(1.0, problem_at).unwrap()]
+    {
         assert!(zero.value().abs() <= zero.error() && zero.error() < 0.01 * solution.value(), "{zero}");
     }
 }
@@ -103,7 +116,11 @@ fn a_field_that_changes_nothing_has_the_derivative_zero_and_a_small_bar() {
 fn the_step_is_found_for_a_parameter_at_zero_in_any_unit() {
     let solution = solver(1e-3).solve(Call { market: [100.0, 0.2, 1.0] }).unwrap();
     for unit in [1e-4, 1.0, 1e5] {
-        assert_tight(solution.sensitivity(0.0, |shift| Call { market: [100.0 + unit * shift, 0.2, 1.0] }), unit * normal_cdf(0.1), 0.01);
+        assert_tight(
+            solution.sensitivity(0.0, |shift| Call { market: [100.0 + unit * shift, 0.2, 1.0] }),
+            unit * normal_cdf(0.1),
+            0.01,
+        );
     }
 }
 
@@ -158,4 +175,27 @@ fn a_parameter_may_bring_in_what_the_solved_problem_lacks() {
     let truth = 0.5 * (1.0 - (-1f64).exp()) - 0.5 * 1f64.cos() * ((-1f64).exp() - (-2f64).exp());
     let solution = bsde_runtime::Solver::new().tolerance(1e-3).solve(ByHand { reaction: 0.0 }).unwrap();
     assert_tight(solution.sensitivity(0.0, |reaction| ByHand { reaction }), truth, 0.03);
+}
+
+/// Few paths cross the strike when the horizon moves, and on some seeds none of the first ones does.
+#[test]
+fn a_jump_that_no_path_has_met_is_in_the_bar() {
+    let (digital, by_horizon) = (&contracts()[1], GREEKS[3]);
+    for seed in 0..12 {
+        let solution = solver(3e-2).seed(seed).solve((digital.problem)(digital.market)).unwrap();
+        assert_tight(digital.estimate(&solution, by_horizon), digital.truth(by_horizon), 3.0);
+    }
+}
+
+pde! {
+    /// The noise is large beside a narrow peak of V in `place`.
+    struct Peaked { place: f64 }
+    dim = 1;  horizon = 1;  start = 0;  diffusion = 1;
+    terminal = 10 * x[0] + 10 * place + 0.01 / (1 + (40 * place)^2);
+}
+
+#[test]
+fn the_width_follows_a_peak_that_is_far_narrower_than_the_scale() {
+    let solution = solver(1e-3).absolute_tolerance(1e-2).solve(Peaked { place: 0.0 }).unwrap();
+    assert_tight(solution.second_sensitivity(0.0, |place| Peaked { place }), -32.0, 0.03);
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::derivative::{Narrowing, Stencil};
+use crate::derivative::{Narrowing, Node, Stencil};
 use crate::numerics::Deadline;
 use crate::paths::{Purpose, Stream};
 use crate::problem::{Equation, Setup};
@@ -18,9 +18,11 @@ const TOLERANCE_FACTOR: f64 = 3.0;
 const AIM: [f64; 2] = [1e-3, 0.1];
 /// A derivative may take this work, which is about twenty seconds of two cores, or that of so many solves.
 const MOST_WORK: f64 = 2e10;
-const MOST_SOLVES: f64 = 4.0;
+const MOST_SOLVES: f64 = 20.0;
 /// A total that hardly varies counts as varying by this share of its size.
 const LEAST_DEVIATION: f64 = 0.01;
+/// A total that jumps is taken to do so by this many deviations, as a digital payoff does.
+const JUMP: f64 = 2.0;
 
 pub(super) struct Call {
     pub settings: Solver,
@@ -120,6 +122,15 @@ impl<'p> Base<'p> {
     /// Whether the total of a path in this manner has no jumps as a function of its start or of a parameter.
     pub fn has_continuous_totals(&self, manner: &Manner) -> bool {
         !manner.is_hedged && self.setup.stopping.is_none() && self.setup.structure.continuous
+    }
+
+    /// What a jump of one path's total between two of the `nodes` would add to its quotient. A hedge spreads a jump
+    /// over all paths that come near it, so that their noise shows it.
+    pub fn jump_in_quotient(&self, manner: &Manner, nodes: &[Node]) -> f64 {
+        if manner.is_hedged || self.has_continuous_totals(manner) {
+            return 0.0;
+        }
+        JUMP * self.deviation() * nodes.iter().map(|node| node.weight.abs()).fold(0.0, f64::max)
     }
 
     /// What narrowing a stencil does to its error and its noise.

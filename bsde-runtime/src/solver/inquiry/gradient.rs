@@ -2,9 +2,10 @@
 
 use super::attempt::{Approach, Instrument, Nature, Report};
 use super::call::{Base, Call};
-use super::differences::{MODEL_GROWTH, RARE_GROWTH, ROUNDING, stencil};
+use super::differences::{MODEL_GROWTH, RARE_GROWTH, ROUNDING};
 use super::family::is_fault_of_problem;
 use super::leg::Leg;
+use super::placement::stencil;
 use super::pursuit::{Goal, Rival, pursue};
 use super::scales::{SCALE_GROUPS, changes};
 use super::slopes::{Adjoints, Bumps, Frame};
@@ -94,10 +95,10 @@ fn manners(base: &Base<'_>, bumps: Manner, coordinates: usize) -> Vec<Manner> {
         return vec![bumps];
     }
     let adjoint = Manner { way: Way::Adjoint, is_hedged: bumps.is_hedged || setup.is_nonlinear(), ..bumps };
-    let mixed = Manner { way: Way::Mixed, is_hedged: true, ..bumps };
-    let can_mix = setup.has_independent_noise() && !setup.structure.smooth_terminal;
+    let coarse = Manner { way: Way::CoarseAdjoint, ..adjoint };
     // Only differences can use the Cole–Hopf transform.
-    [Some(adjoint), can_mix.then_some(mixed), setup.has_feedback().then_some(bumps)].into_iter().flatten().collect()
+    let rivals = [adjoint.is_hedged.then_some(coarse), setup.has_feedback().then_some(bumps)];
+    [adjoint].into_iter().chain(rivals.into_iter().flatten()).collect()
 }
 
 /// The scale of V in units, along the signs of the model's slope. It is at most one.
@@ -134,12 +135,13 @@ impl Survey {
         if !has_adjoint {
             return Ok(Box::new(self.bumps(approach, leg)));
         }
-        log::info!("measure the gradient by the adjoint of each path: {:?}", manner.way);
+        let on_grids = if manner.way == Way::CoarseAdjoint { ", on coarser grids" } else { "" };
+        log::info!("measure the gradient by the adjoint of each path{on_grids}");
         // The adjoint follows the coupling of the coordinates to first order only, and lacks the transform.
         let grids = Grids { order: Order::First, ..leg.audit.grids };
         let known = self.foreknowledge(base, grids, leg.audit.linearisation + leg.audit.transformed, ROUNDING);
         let nature = Nature { known, is_sobol: leg.audit.is_sobol, narrowing: None };
-        Ok(Box::new(Adjoints { leg, mixes: manner.way == Way::Mixed, gives_z: self.frame.gives_z, nature }))
+        Ok(Box::new(Adjoints { leg, gives_z: self.frame.gives_z, nature }))
     }
 
     fn bumps<'p>(&self, Approach { base, manner, narrowing, .. }: &Approach<'_>, leg: Leg<'p>) -> Bumps<'p> {
@@ -155,11 +157,14 @@ impl Survey {
         }
         log::info!("measure the gradient by moving the start {width:.1e} of the paths' spread");
         let audit = leg.audit;
-        let known = self.foreknowledge(base, audit.grids, audit.linearisation, ROUNDING / width);
+        let nodes = Stencil { width, ..in_scales }.placed(first);
+        let mut known = self.foreknowledge(base, audit.grids, audit.linearisation, ROUNDING / width);
+        let jump = base.jump_in_quotient(manner, &nodes);
+        known.allowances.iter_mut().zip(&self.frame.units).for_each(|(allowance, unit)| allowance.jump = jump / unit);
         Bumps {
             leg,
             frame: self.frame.clone(),
-            nodes: Stencil { width, ..in_scales }.placed(first),
+            nodes,
             width,
             signs: (!audit.is_sobol || self.prior.len() > FEW_COORDINATES).then_some(stream),
             nature: Nature { known, is_sobol: audit.is_sobol, narrowing: Some(base.narrowing(manner, in_scales)) },
@@ -177,6 +182,7 @@ impl Survey {
             Allowance {
                 model: MODEL_GROWTH * (remainder + traits.gap) * pace,
                 fixed: RARE_GROWTH * traits.unvisited * root * least_pace + rounding * traits.size / unit,
+                jump: 0.0,
                 typical: base.deviation() / (unit * root),
             }
         };

@@ -9,6 +9,7 @@ mod family;
 mod gradient;
 mod leg;
 mod methods;
+mod placement;
 mod pursuit;
 mod restart;
 mod scales;

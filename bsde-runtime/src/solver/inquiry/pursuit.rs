@@ -96,7 +96,7 @@ impl<'p> Pursuit<'_, '_, 'p> {
             groups: attempt.groups(),
             is_sobol: attempt.instrument.nature().is_sobol,
             spent: self.call.spent - self.began,
-            usual_work: (crate::derivative::tune("USUAL", USUAL_MULTIPLE) * base.work).max(LEAST_USUAL_WORK),
+            usual_work: (USUAL_MULTIPLE * base.work).max(LEAST_USUAL_WORK),
             most_work: self.goal.most_work,
             group_cost: attempt.group_cost(),
             restart_cost: attempt.preparation,

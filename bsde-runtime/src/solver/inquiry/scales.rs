@@ -3,8 +3,9 @@
 use super::call::{Base, Call};
 use super::family::{Family, is_fault_of_problem};
 use super::leg::Leg;
+use super::placement::{place, stencil};
 use crate::Error;
-use crate::derivative::{Scale, Search};
+use crate::derivative::{Scale, Search, Stencil, Trial};
 use crate::estimate::Outcome;
 use crate::lanes::{Group, PACKETS, Packet};
 
@@ -15,6 +16,8 @@ const FIRST_STEP: f64 = 2e-3;
 const LONGEST_STEP: f64 = 1e4;
 /// V is often singular where θ is zero, so θ itself is the longest scale, unless it is below this share of the scale.
 const LEAST_SHARE_OF_SCALE: f64 = 0.03;
+/// A scale is halved at most this often for the sake of its stencil.
+const MOST_HALVINGS: usize = 6;
 /// Two totals are the same if they differ by less than this share of their deviation.
 const SAME: f64 = 1e-9;
 
@@ -33,10 +36,65 @@ pub(super) fn agree(base: &Base<'_>, own: &[Outcome], centre: &[Outcome]) -> boo
     changes(own, centre).iter().all(|change| change.abs().mean() <= SAME * base.deviation())
 }
 
-/// One for each element.
-pub(super) fn find_effects(call: &mut Call, base: &Base<'_>, family: Family<'_, '_>) -> Result<Vec<Effect>, Error> {
-    let centre = Leg::of_base(call, base, call.plain_manner(base))?.walk(call, 0..SCALE_GROUPS)?;
-    (0..family.theta.len()).map(|element| find_effect(call, base, family, element, &centre)).collect()
+/// One for each element, for a derivative of this `order`.
+pub(super) fn find_effects(
+    call: &mut Call,
+    base: &Base<'_>,
+    family: Family<'_, '_>,
+    order: i32,
+) -> Result<Vec<Effect>, Error> {
+    let manner = call.plain_manner(base);
+    let centre = Leg::of_base(call, base, manner)?.walk(call, 0..SCALE_GROUPS)?;
+    let in_scales = stencil(base, &manner, order, family.theta.len());
+    let of_element = |element: usize| {
+        let mut effect = find_effect(call, base, family, element, &centre)?;
+        if in_scales.nodes > 2 && effect.scale.slope > 0.0 {
+            let mut try_length = |length: f64| {
+                try_stencil(
+                    call,
+                    base,
+                    family,
+                    element,
+                    Stencil { width: in_scales.width * length, ..in_scales },
+                    &centre,
+                )
+            };
+            let mut wide = try_length(effect.scale.length)?;
+            for _ in 0..MOST_HALVINGS {
+                let half = try_length(0.5 * effect.scale.length)?;
+                if !wide.is_too_wide(&half) {
+                    break;
+                }
+                (wide, effect.scale.length) = (half, 0.5 * effect.scale.length);
+            }
+        }
+        log::info!("θ[{element}] has {effect:?}");
+        Ok(effect)
+    };
+    (0..family.theta.len()).map(of_element).collect()
+}
+
+/// Walks a few paths at each node, under the base's own model.
+fn try_stencil(
+    call: &mut Call,
+    base: &Base<'_>,
+    family: Family<'_, '_>,
+    element: usize,
+    stencil: Stencil,
+    centre: &[Outcome],
+) -> Result<Trial, Error> {
+    let mut trial = Trial { quotients: vec![Group::ZERO; SCALE_GROUPS], errors: vec![Group::ZERO; SCALE_GROUPS] };
+    let manner = call.plain_manner(base);
+    for (node, leg) in place(call, base, manner, family, element, stencil)? {
+        let own = leg.map(|leg| leg.walk(call, 0..SCALE_GROUPS)).transpose()?;
+        for (group, outcome) in own.as_deref().unwrap_or(centre).iter().enumerate() {
+            // Under the model of another θ the upper bound has a kink in θ, and the lower one has none.
+            let lower = outcome.value - outcome.gap * 0.5;
+            trial.quotients[group] += lower * node.weight;
+            trial.errors[group] += lower * node.weight_in_error;
+        }
+    }
+    Ok(trial)
 }
 
 fn find_effect(
@@ -76,7 +134,5 @@ fn find_effect(
     let start = Packet::repeated(&base.setup.start, PACKETS);
     let moves_only_start = (leg.setup.start != base.setup.start || scale.slope == 0.0)
         && leg.walk_from(call, 0..SCALE_GROUPS, &|_| start.clone()).is_ok_and(|own| agree(base, &own, centre));
-    let effect = Effect { scale, moves_only_start };
-    log::info!("θ[{element}] has {effect:?}");
-    Ok(effect)
+    Ok(Effect { scale, moves_only_start })
 }

@@ -2,10 +2,11 @@
 
 use super::attempt::{Approach, Report};
 use super::call::{Base, Call};
-use super::differences::{Differences, stencil};
+use super::differences::Differences;
 use super::estimate::Estimate;
 use super::family::{Family, ProblemAt, check_sizes, is_fault_of_problem, setup_beside};
 use super::leg::Leg;
+use super::placement::stencil;
 use super::pursuit::{Goal, Rival, pursue};
 use super::scales::{agree, find_effects};
 use crate::problem::Setup;
@@ -34,7 +35,7 @@ pub(super) fn differentiate(
     let family = Family { theta, problem_at: &|theta| problem_at(theta) };
     Call::make(answer, |call| {
         let base = find_base(call, (answer, problem), &*centre)?;
-        let effects = call.unhurried(|call| find_effects(call, &base, family))?;
+        let effects = call.unhurried(|call| find_effects(call, &base, family, order))?;
         let fits_are_needed = base.depends_on_model() && !effects.iter().all(|effect| effect.moves_only_start);
         let plain = call.plain_manner(&base);
         let manner = Manner { refits: plain.is_hedged && fits_are_needed, audits: true, ..plain };

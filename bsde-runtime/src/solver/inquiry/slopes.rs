@@ -156,7 +156,6 @@ impl Instrument for Bumps<'_> {
 /// Each path is differentiated by its adjoint, which gives all coordinates at once.
 pub(super) struct Adjoints<'p> {
     pub leg: Leg<'p>,
-    pub mixes: bool,
     pub gives_z: bool,
     pub nature: Nature,
 }
@@ -167,9 +166,9 @@ impl Instrument for Adjoints<'_> {
     }
 
     fn walk(&self, call: &mut Call, groups: Range<usize>, tally: &mut Tally) -> Result<(), Error> {
-        let (Leg { problem, setup, variant, .. }, how) = (&self.leg, [self.mixes, self.gives_z]);
+        let (Leg { problem, setup, variant, .. }, gives_z) = (&self.leg, self.gives_z);
         let Variant::Diffusion(variant) = variant else { return Err(Error::UnknownGradient) };
-        let (all, work) = call.run(&**problem, setup, |task| variant.gradients(task, groups.clone(), how))?;
+        let (all, work) = call.run(&**problem, setup, |task| variant.gradients(task, groups.clone(), gives_z))?;
         call.spent += work;
         for (group, gradients) in groups.zip(all) {
             tally.note_distance(gradients.farthest);

@@ -20,8 +20,8 @@ use crate::schemes::{Pass, Plan};
 use crate::solver::manner::{Audit, Manner, Task, Traits, Way};
 use crate::solver::run::Run;
 
-/// Without a hedge the value can afford very fine grids, and a derivative begins on grids this much coarser.
-const UNHEDGED_COARSENING: usize = 4;
+/// A derivative has more noise than the value, so it may begin on grids that are this much coarser.
+const COARSENING: usize = 4;
 /// A thread may keep the steps of an adjoint in this share of the limit on memory.
 const TAPE_SHARE: f64 = 0.04;
 /// An adjoint costs this many walks: without a hedge, and with one.
@@ -35,7 +35,9 @@ pub(in crate::solver) struct Method {
     design: Design,
     calendar: Calendar,
     dynamics: Dynamics,
+    /// The fewest steps of the coarsest grid: for a value, and for mere stability.
     stable_steps: usize,
+    least_steps: usize,
     /// The work of one path over one step: under `design`, and under a hedge.
     step_costs: [f64; 2],
 }
@@ -64,6 +66,10 @@ impl Method {
             calendar: workshop.calendar.clone(),
             dynamics: workshop.dynamics,
             stable_steps: workshop.stable_steps,
+            least_steps: workshop
+                .least_stable_steps()
+                .max(workshop.calendar.dates.len())
+                .max(FEWEST_STEPS / COARSENING),
             step_costs: [&estimate.design, &hedged].map(|design| workshop.step_cost(plan, pass, design)),
         };
         let traits = Traits {
@@ -86,19 +92,17 @@ impl Method {
         let design = match (manner.is_hedged, own.is_hedged) {
             (true, is_hedged) => {
                 let hedged = Design::hedged(if is_hedged { own.steps } else { self.stable_steps }, own.stream);
-                // Paths that must all be tilted have no adjoint.
-                if manner.way != Way::Differences {
-                    hedged
-                } else {
-                    Design { tilt: own.tilt.clone(), defensive: own.defensive, ..hedged }
+                // The adjoint is that of untilted paths.
+                match manner.way {
+                    Way::Differences => Design { tilt: own.tilt.clone(), defensive: own.defensive, ..hedged },
+                    Way::Adjoint => hedged,
+                    Way::CoarseAdjoint => Design { steps: (hedged.steps / COARSENING).max(self.least_steps), ..hedged },
                 }
             }
             _ if manner.is_exact => own.clone(),
             _ if is_exact(own) => Design { steps: self.stable_steps, ..own.clone() },
             _ if self.dynamics.shifts_grids || own.absorbs => own.clone(),
-            _ => {
-                Design { steps: (own.steps / UNHEDGED_COARSENING).max(self.stable_steps).min(own.steps), ..own.clone() }
-            }
+            _ => Design { steps: (own.steps / COARSENING).max(self.stable_steps).min(own.steps), ..own.clone() },
         };
         Design { steps: design.steps * manner.refinement, fewest_steps: None, stream: manner.stream, ..design }
     }
@@ -218,10 +222,10 @@ impl Variant {
         &self,
         task: Task<'_>,
         groups: Range<usize>,
-        [mixes, gives_z]: [bool; 2],
+        gives_z: bool,
     ) -> Result<(Vec<Gradients>, f64), Error> {
         let sampler = self.sampler(task, &self.design);
-        let gradients = sampler.gradients(groups, Differentiation { is_exact: self.is_exact, mixes, gives_z })?;
+        let gradients = sampler.gradients(groups, Differentiation { is_exact: self.is_exact, gives_z })?;
         let walks = if self.is_exact { 1.0 } else { ADJOINT_COSTS[usize::from(self.design.is_hedged)] };
         Ok((gradients, walks * sampler.path_steps() * self.step_cost))
     }
