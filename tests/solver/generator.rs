@@ -49,7 +49,7 @@ fn terms(problem: &dyn Problem, x: &[f64], t: f64) -> [f64; 4] {
 #[test]
 fn every_exact_solution_solves_its_equation_and_ends_in_g() {
     for seed in 0..60 {
-        let Generated { family, problem, value } = generate(seed);
+        let Generated { family, problem, value, .. } = generate(seed);
         let mut x = vec![0.0; problem.dim()];
         problem.start(&mut x);
         x.iter_mut().enumerate().for_each(|(i, x)| *x *= 1.0 + 0.2 * (1.0 + i as f64).sin());
@@ -65,7 +65,7 @@ fn every_exact_solution_solves_its_equation_and_ends_in_g() {
 #[test]
 fn every_exact_solution_with_rules_solves_its_inequality() {
     for seed in 0..70 {
-        let Generated { family, problem, value } = generate_stopped(seed);
+        let Generated { family, problem, value, .. } = generate_stopped(seed);
         let (mut start, t) = (vec![0.0; problem.dim()], 0.1 * time_scale(&problem));
         problem.start(&mut start);
         let is_inside = |x: &[f64]| (0..problem.faces()).all(|face| problem.margin(face, x, t) > 0.0);
@@ -108,7 +108,7 @@ fn jump_term(problem: &dyn Problem, x: &[f64], t: f64) -> [f64; 2] {
 #[test]
 fn every_exact_solution_with_dates_and_jumps_solves_its_equation() {
     for seed in 0..32 {
-        let Generated { family, problem, value } = generate_eventful(seed);
+        let Generated { family, problem, value, .. } = generate_eventful(seed);
         let (mut x, t, instant) = (vec![0.0; problem.dim()], 0.413 * problem.horizon(), 1e-9 * problem.horizon());
         problem.start(&mut x);
         let (terms, [jumps, noise]) = (terms(&problem, &x, t), jump_term(&problem, &x, t));
@@ -146,7 +146,7 @@ fn the_dimensions_run_from_one_to_nearly_two_hundred() {
 fn the_bar_holds_on_one_problem_of_each_family() {
     let mut converged = 0;
     for seed in 0..12 {
-        let Generated { family, problem, value } = generate(seed);
+        let Generated { family, problem, value, .. } = generate(seed);
         let solution = Solver::new().tolerance(1e-2).seed(seed).__work_limit(1e8).solve(problem).unwrap();
         let error = solution.error().unwrap();
         assert!(

@@ -30,7 +30,7 @@ pub(super) struct Destination<'a> {
 impl<'a> Destination<'a> {
     /// `blend` is the model at that `moment` of the timeline.
     pub fn new(setup: &'a Setup, timeline: &Timeline, moment: usize, blend: Blend<'a>) -> Self {
-        Self { blend: blend, date: date_of(setup, timeline, moment) }
+        Self { blend, date: date_of(setup, timeline, moment) }
     }
 }
 

@@ -60,6 +60,7 @@ fn under_a_nonlinear_h_each_neighbour_has_its_own_model() {
 
 pde! {
     #[derive(Clone)]
+    #[allow(dead_code, reason = "V must not depend on one field")]
     struct Geometric { vols: Vec<f64>, rho: f64, unused: f64 }
     dim = 8;  horizon = 1;  start = 100;
     diffusion[i] = vols[i] * x[i];

@@ -180,7 +180,7 @@ fn a_start_outside_has_the_boundary_and_one_that_stops_has_the_payoff() {
 #[test]
 fn the_bar_holds_on_one_problem_of_each_family() {
     for seed in 7..14 {
-        let Generated { family, problem, value } = generate_stopped(seed);
+        let Generated { family, problem, value, .. } = generate_stopped(seed);
         let solution = solver(1e-2).seed(seed).solve(problem).unwrap();
         assert!(solution.converged(), "{family}:\n{solution}");
         assert_holds(&solution, value);

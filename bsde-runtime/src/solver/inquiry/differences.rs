@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::attempt::{Approach, Instrument, Nature};
-use super::call::{Base, Call};
+use super::call::Call;
 use super::family::Family;
 use super::leg::Leg;
 use super::placement::{Nodes, TWO_NODES_WIDTH, place, stencil};
