@@ -11,6 +11,7 @@ use std::f64::consts::FRAC_1_SQRT_2;
 
 use super::jumps::Leap;
 use super::normals::{Purpose, Stream};
+use super::rebirth::replace_ended;
 use super::step::Moved;
 use crate::lanes::{GROUP, Group, Isa, LANES, PACKETS, Packet, Real, dispatch};
 use crate::problem::{Formulas, Points};
@@ -259,20 +260,6 @@ impl Bridge {
         let rest = if side * (larger + beyond) <= larger { larger } else { beyond * beyond / larger };
         let share = a / (a + rest);
         if a > 0.0 && share >= 0.0 { share } else { 0.0 }
-    }
-}
-
-/// Makes each path that `has_ended` a copy of the next one in its group that has not, as Fleming and Viot do. So no
-/// formula is called outside the domain, and a fit keeps its samples. If all have ended, they go `back` there.
-pub(crate) fn replace_ended(x: &mut [Packet], has_ended: &Group, back: &[Packet]) {
-    let dim = x.len() / PACKETS;
-    for path in (0..GROUP).filter(|&path| has_ended[path] != 0.0) {
-        let Some(other) = (path..path + GROUP).map(|other| other % GROUP).find(|&other| has_ended[other] == 0.0) else {
-            return x.copy_from_slice(back);
-        };
-        for i in 0..dim {
-            x[path / LANES * dim + i].0[path % LANES] = x[other / LANES * dim + i].0[other % LANES];
-        }
     }
 }
 

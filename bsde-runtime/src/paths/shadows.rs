@@ -5,8 +5,8 @@
 //! choices are stratified from step to step. The bounds only need them to be independent of the path.
 
 use super::choice::Choice;
+use super::clocks::{Clocks, Interval, JumpLaw};
 use super::intensities::Intensities;
-use super::jumps::{Clocks, Interval, JumpLaw};
 use super::normals::{Purpose, Stream, to_uniform};
 use crate::Error;
 use crate::lanes::{GROUP, Group, Packet};

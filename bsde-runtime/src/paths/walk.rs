@@ -1,7 +1,8 @@
 //! The one loop that moves paths. What is done along the way is up to a visitor.
 
+use super::clocks::{Clocks, Interval, JumpLaw};
 use super::exits::{Exits, Watch};
-use super::jumps::{Clocks, Interval, JumpLaw, Jumper, Leap};
+use super::jumps::{Jumper, Leap};
 use super::motion::Motion;
 use super::noise::Noise;
 use super::normals::{Purpose, Stream};

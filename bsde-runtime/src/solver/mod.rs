@@ -10,6 +10,7 @@ mod inquiry;
 mod limits;
 mod manner;
 mod metrics;
+mod news;
 mod observer;
 mod pool;
 mod recipe;

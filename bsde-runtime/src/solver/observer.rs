@@ -3,8 +3,7 @@
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use super::settings::Solver;
-use crate::{Error, Step};
+use crate::Step;
 
 /// Is told how a solve goes, and can stop it. Every method does nothing by default.
 ///
@@ -44,26 +43,6 @@ impl<O: Observer> Observer for Arc<O> {
 
     fn finished(&self) {
         (**self).finished();
-    }
-}
-
-impl Solver {
-    /// Tells the observers of a step. It fails if one of them stops the solve.
-    pub(super) fn observe_step(&self, step: &Step) -> Result<(), Error> {
-        self.tell(|observer| observer.step(step))
-    }
-
-    /// The same for an estimate.
-    pub(super) fn observe_estimate(&self, value: f64, error: f64) -> Result<(), Error> {
-        self.tell(|observer| observer.estimate(value, error))
-    }
-
-    pub(super) fn observe_end(&self) {
-        self.observers.iter().for_each(|observer| observer.finished());
-    }
-
-    fn tell(&self, news: impl Fn(&dyn Observer) -> ControlFlow<()>) -> Result<(), Error> {
-        if self.observers.iter().any(|observer| news(&**observer).is_break()) { Err(Error::Stopped) } else { Ok(()) }
     }
 }
 

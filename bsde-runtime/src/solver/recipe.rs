@@ -3,9 +3,11 @@
 use std::ops::Range;
 
 use super::manner::{Audit, Manner, Task, Traits};
-use super::{refine, stopping};
+use super::refine::{DiffusionMethod, DiffusionVariant};
+use super::stopping::{StoppingMethod, StoppingVariant, value_outside};
 use crate::Error;
 use crate::estimate::{Outcome, Starts};
+use crate::lanes::Group;
 
 #[derive(Debug)]
 pub(crate) struct Recipe {
@@ -15,16 +17,16 @@ pub(crate) struct Recipe {
 
 #[derive(Debug)]
 pub(super) enum Method {
-    Diffusion(Box<refine::Method>),
-    Stopping(Box<stopping::Method>),
+    Diffusion(Box<DiffusionMethod>),
+    Stopping(Box<StoppingMethod>),
     /// The start is outside the domain.
     Outside,
 }
 
 /// One problem, ready to be walked.
 pub(super) enum Variant {
-    Diffusion(Box<refine::Variant>),
-    Stopping(Box<stopping::Variant>),
+    Diffusion(Box<DiffusionVariant>),
+    Stopping(Box<StoppingVariant>),
     /// The boundary's value at the start.
     Outside(f64),
 }
@@ -40,7 +42,7 @@ impl Recipe {
                 let (variant, audit) = method.variant(task, manner)?;
                 (Variant::Stopping(Box::new(variant)), audit)
             }
-            Method::Outside => (Variant::Outside(stopping::value_outside(task.equation)?), Audit::default()),
+            Method::Outside => (Variant::Outside(value_outside(task.equation)?), Audit::default()),
         })
     }
 }
@@ -57,7 +59,7 @@ impl Variant {
             Self::Diffusion(variant) => variant.outcomes(task, groups, starts),
             Self::Stopping(variant) => variant.outcomes(task, groups, starts),
             Self::Outside(value) => {
-                let outcome = Outcome::of_grids(&[crate::lanes::Group::splat(*value)]);
+                let outcome = Outcome::of_grids(&[Group::splat(*value)]);
                 Ok((vec![outcome; groups.len()], groups.len() as f64))
             }
         }

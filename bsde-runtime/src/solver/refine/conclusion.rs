@@ -5,12 +5,12 @@ use std::sync::Arc;
 use super::candidate::Candidate;
 use super::feedback::final_z_error;
 use super::target::Target;
-use super::variant::Method;
+use super::variant::DiffusionMethod;
 use super::workshop::Workshop;
 use crate::Error;
 use crate::solver::answer::{Answer, Milestone};
 use crate::solver::ending::Ending;
-use crate::solver::recipe::{self, Recipe};
+use crate::solver::recipe::{Method, Recipe};
 
 /// `ending` is why the refinement has stopped.
 pub(super) fn conclude(
@@ -28,7 +28,7 @@ pub(super) fn conclude(
         Answer::new(run.equation, run.start_noise.covers_all_directions, Arc::unwrap_or_clone(best.pass.clone()))?;
     answer.correct(run.equation.problem(), [measured.value, measured.budget.total()])?;
     history.push(Milestone { work: workshop.spent, value: measured.value, error: measured.error() });
-    let (method, traits) = Method::of(&workshop, best);
-    let recipe = Some(Arc::new(Recipe { traits, method: recipe::Method::Diffusion(Box::new(method)) }));
+    let (method, traits) = DiffusionMethod::of(&workshop, best);
+    let recipe = Some(Arc::new(Recipe { traits, method: Method::Diffusion(Box::new(method)) }));
     Ok(Answer { error: Some(measured.bar()), z_error: Some(z_error), ending, history, recipe, ..answer })
 }

@@ -23,4 +23,4 @@ mod variant;
 mod workshop;
 
 pub(super) use controller::{refine, resume};
-pub(super) use variant::{Method, Variant};
+pub(super) use variant::{DiffusionMethod, DiffusionVariant};

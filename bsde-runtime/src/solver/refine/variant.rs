@@ -29,7 +29,7 @@ const ADJOINT_COSTS: [f64; 2] = [4.0, 5.0];
 
 /// What the last estimate of a solve was made of.
 #[derive(Debug)]
-pub(in crate::solver) struct Method {
+pub(in crate::solver) struct DiffusionMethod {
     plan: Plan,
     pass: Arc<Pass>,
     design: Design,
@@ -42,7 +42,7 @@ pub(in crate::solver) struct Method {
     step_costs: [f64; 2],
 }
 
-pub(in crate::solver) struct Variant {
+pub(in crate::solver) struct DiffusionVariant {
     pass: Arc<Pass>,
     /// The model of paths without a hedge.
     blank: Option<Model>,
@@ -55,7 +55,7 @@ pub(in crate::solver) struct Variant {
     step_cost: f64,
 }
 
-impl Method {
+impl DiffusionMethod {
     pub(super) fn of(workshop: &Workshop<'_>, best: &Candidate) -> (Self, Traits) {
         let (Candidate { plan, pass, estimate, .. }, measured) = (best, best.measured());
         let hedged = Design::hedged(workshop.stable_steps, estimate.design.stream);
@@ -112,7 +112,7 @@ impl Method {
         self.design.defensive > 0 || !self.design.tilt.is_control()
     }
 
-    pub fn variant(&self, task: Task<'_>, manner: Manner) -> Result<(Variant, Audit), Error> {
+    pub fn variant(&self, task: Task<'_>, manner: Manner) -> Result<(DiffusionVariant, Audit), Error> {
         let (setup, formulas) = (task.equation.setup, &mut task.equation.formulas());
         let (design, stretch) = (self.design(manner), setup.horizon / self.calendar.horizon);
         let mut pass = self.pass.clone();
@@ -120,7 +120,7 @@ impl Method {
             let model = pass.model.retimed(|t| if t == self.calendar.horizon { setup.horizon } else { t * stretch });
             pass = Arc::new(Pass { model, steps: pass.steps.clone(), law: pass.law });
         }
-        let mut variant = Variant {
+        let mut variant = DiffusionVariant {
             blank: (!design.is_hedged).then(|| pass.model.without_fit()),
             pass,
             calendar: self.calendar.moved_to(setup.horizon, switching_times(formulas)),
@@ -153,7 +153,7 @@ impl Method {
         &self,
         task: Task<'_>,
         manner: Manner,
-        variant: &mut Variant,
+        variant: &mut DiffusionVariant,
         audit: &mut Audit,
     ) -> Result<(), Error> {
         let Task { settings, equation, deadline } = task;
@@ -194,7 +194,7 @@ impl Method {
     }
 }
 
-impl Variant {
+impl DiffusionVariant {
     fn sampler<'s>(&'s self, Task { settings, equation, deadline }: Task<'s>, design: &'s Design) -> Sampler<'s> {
         let (Self { calendar, motion, dynamics, .. }, scratch_bytes) = (self, scratch_bytes(settings));
         let ground = Ground { equation, calendar, motion, dynamics, deadline, scratch_bytes };

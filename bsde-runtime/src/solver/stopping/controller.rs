@@ -7,7 +7,7 @@ use super::outset::{
     FEWEST_SAMPLES, Terrain, find_lifetime, first_candidate, given_candidate, starts_outside, with_enough_samples,
 };
 use super::policy::{Action, Remedy, Situation, Target, decide};
-use super::variant::Method;
+use super::variant::StoppingMethod;
 use super::workshop::{Candidate, Workshop};
 use crate::Error;
 use crate::estimate::{Lever, SURVEY_GROUPS};
@@ -15,7 +15,7 @@ use crate::numerics::Deadline;
 use crate::problem::{Equation, NoiseMatrix, Stopping};
 use crate::solver::answer::{Answer, Milestone};
 use crate::solver::manner::{Resumed, Task};
-use crate::solver::recipe::{self, Recipe};
+use crate::solver::recipe::{Method, Recipe};
 use crate::solver::{Ending, Solver};
 use crate::stopping::{Design, Fitted, Ground, Plan, Pool, grow};
 
@@ -284,8 +284,8 @@ impl<'a> Controller<'a> {
     }
 
     fn conclude(self, start_noise: &NoiseMatrix, ending: Ending) -> Result<Answer, Error> {
-        let (method, traits) = Method::of(&self.workshop, &self.best);
-        let recipe = Some(Arc::new(Recipe { traits, method: recipe::Method::Stopping(Box::new(method)) }));
+        let (method, traits) = StoppingMethod::of(&self.workshop, &self.best);
+        let recipe = Some(Arc::new(Recipe { traits, method: Method::Stopping(Box::new(method)) }));
         let (Workshop { ground, settings, spent, .. }, standing) = (self.workshop, self.best.standing);
         let ending = settings.final_ending(ending, standing.appraisal.distrust, self.target.is_met(&standing));
         log::info!("end as {ending:?}: {}", standing.appraisal);

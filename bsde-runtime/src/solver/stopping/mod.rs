@@ -12,4 +12,4 @@ mod workshop;
 
 pub(super) use controller::{resume, solve};
 pub(super) use outset::starts_outside;
-pub(super) use variant::{Method, Variant, value_outside};
+pub(super) use variant::{StoppingMethod, StoppingVariant, value_outside};

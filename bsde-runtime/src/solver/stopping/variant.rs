@@ -20,7 +20,7 @@ const EXACTNESS_GROUPS: usize = 4;
 
 /// What the last estimate of a solve was made of.
 #[derive(Debug)]
-pub(in crate::solver) struct Method {
+pub(in crate::solver) struct StoppingMethod {
     plan: Plan,
     fitted: Arc<Fitted>,
     design: Design,
@@ -29,7 +29,7 @@ pub(in crate::solver) struct Method {
     is_rough: bool,
 }
 
-pub(in crate::solver) struct Variant {
+pub(in crate::solver) struct StoppingVariant {
     fitted: Arc<Fitted>,
     design: Design,
     motion: Motion,
@@ -45,7 +45,7 @@ pub(in crate::solver) fn value_outside(equation: &Equation<'_>) -> Result<f64, E
     Ok(equation.formulas().ruling_anywhere(at, None, &mut Vec::new())?.boundary[0])
 }
 
-impl Method {
+impl StoppingMethod {
     pub(super) fn of(workshop: &Workshop<'_>, best: &Candidate) -> (Self, Traits) {
         let (Candidate { plan, fitted, design, estimate, .. }, appraisal) = (best, &best.standing.appraisal);
         let method = Self {
@@ -72,7 +72,7 @@ impl Method {
         (method, traits)
     }
 
-    pub fn variant(&self, task: Task<'_>, manner: Manner) -> Result<(Variant, Audit), Error> {
+    pub fn variant(&self, task: Task<'_>, manner: Manner) -> Result<(StoppingVariant, Audit), Error> {
         let (setup, formulas) = (task.equation.setup, &mut task.equation.formulas());
         let mut stops = Stops::new(formulas).like(&self.stops);
         stops.grids = if manner.is_exact { self.stops.grids } else { GRIDS };
@@ -86,7 +86,7 @@ impl Method {
         };
         let grids = Grids { is_rough: self.is_rough, ..Grids::default() };
         let mut audit = Audit { is_sobol: design.is_sobol, grids, ..Audit::default() };
-        let variant = Variant {
+        let variant = StoppingVariant {
             fitted: self.fitted.clone(),
             motion: Motion::new(formulas, Stepping::Adapted),
             intensity: intensity_at_start(formulas, if setup.is_stationary() { 0.0 } else { setup.horizon })?,
@@ -127,7 +127,7 @@ impl Method {
             audit.linearisation = if appraisal.distrust.is_some() { f64::INFINITY } else { bound };
             audit.work += step_cost * (GROUP * (steps[0] + steps[1])) as f64;
         }
-        Ok((Variant { fitted, step_cost, ..variant }, audit))
+        Ok((StoppingVariant { fitted, step_cost, ..variant }, audit))
     }
 
     /// The solve's own model with a slice for each moment of the design, or else none.
@@ -143,7 +143,7 @@ impl Method {
     }
 }
 
-impl Variant {
+impl StoppingVariant {
     fn ground<'g>(&'g self, Task { equation, deadline, .. }: Task<'g>) -> Result<Ground<'g>, Error> {
         let stopping =
             equation.setup.stopping.as_deref().ok_or_else(|| Error::problem("it has no rules for its paths"))?;
