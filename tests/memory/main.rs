@@ -27,22 +27,23 @@ pde! {
 }
 
 /// The most bytes that a solve holds, if it goes on for that much work.
-fn peak(problem: &impl Problem, work: f64) -> usize {
+fn peak(problem: &impl Problem, tolerance: f64, work: f64) -> usize {
     // With the model fixed, all further work goes into fresh paths.
     let solver = Solver::new().samples(1000).steps(8).degree(1).rank(1).threads(2).memory_limit(LIMIT);
     HEAP.reset_peak_usage();
-    let solution = solver.tolerance(1e-4).__work_limit(work).solve(problem).unwrap();
+    let solution = solver.tolerance(tolerance).__work_limit(work).solve(problem).unwrap();
     assert!(solution.__work() > 0.9 * work, "{solution}");
     HEAP.peak_usage()
 }
 
-fn assert_bounded(problem: impl Problem) {
-    let [few, many] = [1e8, 6e8].map(|work| peak(&problem, work));
+/// The `tolerance` must be out of reach, but not so far that the solve gives up.
+fn assert_bounded(problem: impl Problem, tolerance: f64) {
+    let [few, many] = [1e8, 6e8].map(|work| peak(&problem, tolerance, work));
     assert!(many <= LIMIT && many < few + few / 4, "{few} bytes, and then {many}");
 }
 
 #[test]
 fn memory_stays_within_its_limit_and_does_not_grow_with_the_fresh_paths() {
-    assert_bounded(Bond);
-    assert_bounded(Reaction);
+    assert_bounded(Bond, 1e-4);
+    assert_bounded(Reaction, 5e-4);
 }

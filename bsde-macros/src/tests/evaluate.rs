@@ -24,7 +24,7 @@ impl<'a> Evaluator<'a> {
         *self.known.entry(key).or_insert(value)
     }
 
-    /// The values of `parts` at every value of `vars`, each row ending with the innermost index.
+    /// The values of `parts` at every value of `vars`, each row followed by the indices from the innermost on.
     fn rows(&mut self, vars: &[Var], parts: &[Id]) -> Vec<Vec<f64>> {
         let Some((&var, inner)) = vars.split_first() else {
             return vec![parts.iter().map(|&id| self.value(id)).collect()];
@@ -40,21 +40,25 @@ impl<'a> Evaluator<'a> {
     }
 
     pub fn element(&mut self, array: Id, index: f64) -> f64 {
-        let (graph, args) = (self.graph, self.graph.args(array));
-        if let Op::Input(input) = graph.op(array) {
+        if let Op::Input(input) = self.graph.op(array) {
             let vector = if *input == Input::X { self.x } else { self.weights };
             return vector.get(index as i64 as usize).copied().unwrap_or(0.0);
         }
-        let mut rows = self.rows(graph.op(array).binds(), &args[..1]);
-        rows.extend(args[1..].iter().flat_map(|&write| self.rows(graph.op(write).binds(), graph.args(write))));
-        rows.iter().filter(|row| row[1] == index).map(|row| row[0]).sum()
+        self.numbers(array).get(index as i64 as usize).copied().unwrap_or(0.0)
     }
 
-    /// The elements of an array, row by row. Only a vector has writes.
+    /// The elements of an array, row by row, with its writes added.
     fn numbers(&mut self, array: Id) -> Vec<f64> {
-        let args = self.graph.args(array);
-        let rows = self.rows(self.graph.op(array).binds(), &args[..1]);
-        rows.iter().map(|row| if args.len() == 1 { row[0] } else { self.element(array, row[1]) }).collect()
+        let (graph, args) = (self.graph, self.graph.args(array));
+        let vars = graph.op(array).binds();
+        let mut elements = self.rows(vars, &args[..1]);
+        for &write in &args[1..] {
+            for written in self.rows(graph.op(write).binds(), graph.args(write)) {
+                let is_at = |element: &&mut Vec<f64>| element[1..].iter().rev().eq(&written[1..=vars.len()]);
+                elements.iter_mut().filter(is_at).for_each(|element| element[0] += written[0]);
+            }
+        }
+        elements.iter().map(|element| element[0]).collect()
     }
 
     fn pick(&mut self, array: Id, places: &[Id]) -> f64 {

@@ -257,7 +257,7 @@ mod tests {
                     },
                 );
                 assert!(reading.size() <= reading.error() + 1e-12, "power {power}, {order:?}: {reading}");
-                assert!(reading.error() < 1.5, "power {power}, {order:?}: {reading}");
+                assert!(reading.error() < 4.0 * fine, "power {power}, {order:?}: {reading}");
             }
         }
     }

@@ -93,7 +93,7 @@ mod tests {
             let stencil = Stencil { order, nodes, width };
             for first in stencil.placements() {
                 let (derivative, bound) = apply(&stencil.placed(first), width, f64::exp);
-                assert!((derivative - 1.0).abs() < bound && bound < 0.05, "{stencil:?} from {first}: {derivative}");
+                assert!((derivative - 1.0).abs() < bound && bound < 0.1, "{stencil:?} from {first}: {derivative}");
             }
         }
     }

@@ -69,6 +69,8 @@ pub(super) struct Audit {
     /// The curvature of h that the Cole–Hopf transform takes care of, and what it changes in the value.
     pub curvature: f64,
     pub transformed: f64,
+    /// Whether hedged paths have shown that h is so simple that the value needs no model.
+    pub can_go_unhedged: bool,
     /// Whether steps that were taken to be exact are not.
     pub has_inexact_steps: bool,
     pub is_sobol: bool,

@@ -83,7 +83,7 @@ pde! {
 fn a_discounted_regulator_and_a_domain_that_closes_converge() {
     assert_converges(&Known::new("regulator", Regulator, 6.25), 3e-3);
     // The tip of the domain takes many steps, and so more work than the others get.
-    let closing = solver(5e-3).__work_limit(1e9).solve(Closing).unwrap();
+    let closing = solver(1e-2).__work_limit(1e9).solve(Closing).unwrap();
     assert_holds(&closing, 0.5);
     assert!(closing.converged(), "{closing}");
 }

@@ -40,6 +40,8 @@ pub(super) struct Base<'p> {
     pub value: f64,
     /// The work of its solve.
     pub work: f64,
+    /// Whether the paths of its neighbours need a hedge, though its own may have gone without.
+    pub needs_hedge: bool,
 }
 
 impl Call {
@@ -94,8 +96,8 @@ impl Call {
     pub fn plain_manner(&self, base: &Base<'_>) -> Manner {
         Manner {
             refinement: 1,
-            is_hedged: base.recipe.traits.is_hedged,
-            is_exact: base.recipe.traits.is_exact,
+            is_hedged: base.recipe.traits.is_hedged || base.needs_hedge,
+            is_exact: base.recipe.traits.is_exact && !base.needs_hedge,
             refits: false,
             audits: false,
             way: Way::Differences,
@@ -108,7 +110,14 @@ impl<'p> Base<'p> {
     /// It is `None` for an answer without a recipe.
     pub fn of(problem: &'p dyn Problem, answer: &Answer) -> Option<Self> {
         let recipe = answer.recipe.clone()?;
-        Some(Self { problem, setup: answer.setup.clone(), recipe, value: answer.value, work: answer.work() })
+        Some(Self {
+            problem,
+            setup: answer.setup.clone(),
+            recipe,
+            value: answer.value,
+            work: answer.work(),
+            needs_hedge: false,
+        })
     }
 
     /// The change in the totals against which another counts as large or small. It is never zero.

@@ -68,6 +68,19 @@ impl<'p> Differences<'p> {
     }
 }
 
+/// The derivative of the bound on the remainder. Where a term of h changes sign, that bound has a kink, which a centred
+/// rule for a first derivative would miss. So the steepest slope between two neighbouring nodes counts.
+fn change_of_remainder(audits: &[(Node, Audit)], order: i32) -> f64 {
+    if order == 2 {
+        return audits.iter().map(|(node, audit)| node.weight * audit.linearisation).sum::<f64>().abs();
+    }
+    let inverse_width: f64 = audits.iter().map(|(node, _)| node.weight * f64::from(node.offset)).sum();
+    let slope = |((left, at_left), (right, at_right)): (&(Node, Audit), &(Node, Audit))| {
+        (at_right.linearisation - at_left.linearisation).abs() / f64::from(right.offset - left.offset)
+    };
+    inverse_width * audits.iter().zip(&audits[1..]).map(slope).fold(0.0, f64::max)
+}
+
 fn allowance(
     Approach { base, manner, .. }: &Approach<'_>,
     audits: &[(Node, Audit)],
@@ -76,7 +89,6 @@ fn allowance(
 ) -> Allowance {
     let traits = &base.recipe.traits;
     let remainder = audits.iter().map(|(_, audit)| audit.linearisation).fold(0.0, f64::max);
-    let change_of_remainder: f64 = audits.iter().map(|(node, audit)| node.weight * audit.linearisation).sum();
     let growth = MODEL_GROWTH * slope / base.deviation() * (MODEL_GROWTH / length).powi(stencil.order - 1);
     let rounding = ROUNDING * traits.size * audits.iter().map(|(node, _)| node.weight.abs()).sum::<f64>();
     let unmeasured = if stencil.nodes == 2 { TWO_NODES_SAFETY * TWO_NODES_WIDTH * slope } else { 0.0 };
@@ -84,7 +96,7 @@ fn allowance(
     // If no path has changed, yet one might, the scale alone says what a small derivative is.
     let typical_slope = if slope == 0.0 && jump > 0.0 { base.deviation() / length } else { slope };
     Allowance {
-        model: (remainder + traits.gap) * growth + change_of_remainder.abs(),
+        model: (remainder + traits.gap) * growth + change_of_remainder(audits, stencil.order),
         fixed: traits.unvisited * (RARE_GROWTH / length).powi(stencil.order) + rounding + unmeasured,
         jump,
         typical: typical_slope / length.powi(stencil.order - 1),

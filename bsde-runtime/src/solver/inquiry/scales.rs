@@ -8,6 +8,7 @@ use crate::Error;
 use crate::derivative::{Scale, Search, Stencil, Trial};
 use crate::estimate::Outcome;
 use crate::lanes::{Group, PACKETS, Packet};
+use crate::solver::manner::Manner;
 
 /// The groups on which a scale is sought.
 pub(super) const SCALE_GROUPS: usize = 8;
@@ -18,6 +19,8 @@ const LONGEST_STEP: f64 = 1e4;
 const LEAST_SHARE_OF_SCALE: f64 = 0.03;
 /// A scale is halved at most this often for the sake of its stencil.
 const MOST_HALVINGS: usize = 6;
+/// The form of h is tested at this share of the scale from θ.
+const TESTED_SHARE: f64 = 0.1;
 /// Two totals are the same if they differ by less than this share of their deviation.
 const SAME: f64 = 1e-9;
 
@@ -72,6 +75,32 @@ pub(super) fn find_effects(
         Ok(effect)
     };
     (0..family.theta.len()).map(of_element).collect()
+}
+
+/// Whether the solve went without a model, which a neighbour cannot. Paths without a hedge take h at V = 0, so they
+/// are blind to a term such as θy² at θ = 0. The neighbours are put to the test that the solve itself had to pass.
+pub(super) fn brings_in_nonlinearity(
+    call: &mut Call,
+    base: &Base<'_>,
+    family: Family<'_, '_>,
+    effects: &[Effect],
+) -> Result<bool, Error> {
+    let plain = call.plain_manner(base);
+    if plain.is_hedged || !base.setup.is_nonlinear() {
+        return Ok(false);
+    }
+    let hedged = Manner { is_hedged: true, is_exact: false, audits: true, ..plain };
+    for (element, Effect { scale, .. }) in effects.iter().enumerate() {
+        let step = TESTED_SHARE * scale.length;
+        let neighbour = match family.neighbour(call, base, (element, step), hedged)? {
+            Err(_) => family.neighbour(call, base, (element, -step), hedged)?,
+            valid => valid,
+        };
+        if !neighbour.is_ok_and(|leg| leg.audit.can_go_unhedged) {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }
 
 /// Walks a few paths at each node, under the base's own model.

@@ -8,7 +8,7 @@ use super::family::{Family, ProblemAt, check_sizes, is_fault_of_problem, setup_b
 use super::leg::Leg;
 use super::placement::stencil;
 use super::pursuit::{Goal, Rival, pursue};
-use super::scales::{agree, find_effects};
+use super::scales::{agree, brings_in_nonlinearity, find_effects};
 use crate::problem::Setup;
 use crate::solver::answer::Answer;
 use crate::solver::manner::Manner;
@@ -34,8 +34,13 @@ pub(super) fn differentiate(
     check_sizes(&*centre, &answer.setup)?;
     let family = Family { theta, problem_at: &|theta| problem_at(theta) };
     Call::make(answer, |call| {
-        let base = find_base(call, (answer, problem), &*centre)?;
-        let effects = call.unhurried(|call| find_effects(call, &base, family, order))?;
+        let mut base = find_base(call, (answer, problem), &*centre)?;
+        let mut effects = call.unhurried(|call| find_effects(call, &base, family, order))?;
+        if call.unhurried(|call| brings_in_nonlinearity(call, &base, family, &effects))? {
+            log::info!("hedge the paths, because h is nonlinear beside θ");
+            base.needs_hedge = true;
+            effects = call.unhurried(|call| find_effects(call, &base, family, order))?;
+        }
         let fits_are_needed = base.depends_on_model() && !effects.iter().all(|effect| effect.moves_only_start);
         let plain = call.plain_manner(&base);
         let manner = Manner { refits: plain.is_hedged && fits_are_needed, audits: true, ..plain };
@@ -77,13 +82,8 @@ fn find_base<'p>(
         });
         match is_same {
             Ok(true) => {
-                return Ok(Base {
-                    problem: centre,
-                    setup: beside,
-                    recipe: solved.recipe,
-                    value: solved.value,
-                    work: solved.work,
-                });
+                let Base { recipe, value, work, .. } = solved;
+                return Ok(Base { problem: centre, setup: beside, recipe, value, work, needs_hedge: false });
             }
             Err(error) if !is_fault_of_problem(&error) => return Err(error),
             _ => {}

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::candidate::Candidate;
 use super::cost;
-use super::direct::{EXACT_STEPS, is_exact};
+use super::direct::{EXACT_STEPS, is_exact, is_possible};
 use super::workshop::{FEWEST_STEPS, Workshop, scratch_bytes};
 use crate::Error;
 use crate::derivative::Grids;
@@ -187,6 +187,7 @@ impl DiffusionMethod {
                 + (measured.value - measured.worth).abs();
             audit.linearisation = if measured.distrust.is_some() { f64::INFINITY } else { bound };
             (variant.curvature, audit.curvature) = (measured.curvature, measured.curvature);
+            audit.can_go_unhedged = measured.is_hedged && is_possible(equation.setup, &measured);
             audit.transformed = 0.5 * measured.curvature.abs() * measured.model_variance;
         }
         audit.work = workshop.spent;
