@@ -162,7 +162,7 @@ fn generated(table: &mut Table<'_>, solver: &Solver, seed: u64) -> Result<(), Er
     }
     let (solution, seconds) = timed(|| solver.clone().__work_limit(SHORT_WORK).solve(&drawn.problem));
     let (solution, run) = (solution?, &format!("{} seed {seed} d {}", drawn.family, drawn.problem.dim()));
-    let problem_at = |nudge: f64| drawn.nudged(&[nudge]).problem;
+    let problem_at = |nudge: f64| drawn.nudged_problem(&[nudge]);
     let mut add = |kind: &str, work: &dyn Fn() -> Result<Vec<Check>, Error>| {
         if options.wants_kind(kind) {
             table.add(kind, run, seconds, work);
@@ -181,7 +181,7 @@ fn generated(table: &mut Table<'_>, solver: &Solver, seed: u64) -> Result<(), Er
         Ok(vec![Check::of(&solution.second_sensitivity(0.0, problem_at)?, true_derivative(&drawn, 0, 1, 2))])
     });
     add("vector", &|| {
-        let all = solution.sensitivities(&[0.0; NUDGES], |nudges| drawn.nudged(nudges).problem)?;
+        let all = solution.sensitivities(&[0.0; NUDGES], |nudges| drawn.nudged_problem(nudges))?;
         Ok(all.iter().enumerate().map(|(k, one)| Check::of(one, true_derivative(&drawn, k, NUDGES, 1))).collect())
     });
     Ok(())

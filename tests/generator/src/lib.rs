@@ -38,6 +38,11 @@ impl Generated {
     pub fn nudged(&self, nudges: &[f64]) -> Self {
         Self::new(self.seed, (self.family, self.draw_problem), nudges)
     }
+
+    /// The same without its value, since large nudges may make it invalid.
+    pub fn nudged_problem(&self, nudges: &[f64]) -> Box<dyn Problem + Send> {
+        (self.draw_problem)(&mut Draw::new(self.seed, nudges))
+    }
 }
 
 /// The problem of this seed. Consecutive seeds go through the families in turn.

@@ -52,20 +52,18 @@ pub(super) fn find_effects(
     let of_element = |element: usize| {
         let mut effect = find_effect(call, base, family, element, &centre)?;
         if in_scales.nodes > 2 && effect.scale.slope > 0.0 {
+            // Paths that fail at a distant node only show that it is too far.
             let mut try_length = |length: f64| {
-                try_stencil(
-                    call,
-                    base,
-                    family,
-                    element,
-                    Stencil { width: in_scales.width * length, ..in_scales },
-                    &centre,
-                )
+                let stencil = Stencil { width: in_scales.width * length, ..in_scales };
+                match try_stencil(call, base, family, element, stencil, &centre) {
+                    Err(error) if is_fault_of_problem(&error) => Ok(None),
+                    trial => trial.map(Some),
+                }
             };
             let mut wide = try_length(effect.scale.length)?;
             for _ in 0..MOST_HALVINGS {
                 let half = try_length(0.5 * effect.scale.length)?;
-                if !wide.is_too_wide(&half) {
+                if wide.as_ref().zip(half.as_ref()).is_some_and(|(wide, half)| !wide.is_too_wide(half)) {
                     break;
                 }
                 (wide, effect.scale.length) = (half, 0.5 * effect.scale.length);
