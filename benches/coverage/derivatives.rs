@@ -59,9 +59,10 @@ impl Table<'_> {
         });
         for check @ Check { size, bar, error } in checks.unwrap_or_else(failed) {
             if self.options.lists_runs {
-                let (relative, in_bars) = (bar / size, error / bar);
+                let [relative, in_bars, relative_error] = [bar / size, error / bar, error / size];
                 println!(
-                    "{row:26}{run:34} bar/size {relative:<9.2e} error/bar {in_bars:<6.2} {seconds:7.3} s after {solve_seconds:.3} s"
+                    "{row:26}{run:34} bar/size {relative:<9.2e} error/bar {in_bars:<6.2} error/size {relative_error:<8.1e} \
+                     {seconds:7.3} s after {solve_seconds:.3} s"
                 );
             }
             self.rows[place].1.push((check, seconds / solve_seconds));

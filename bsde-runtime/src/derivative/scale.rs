@@ -3,6 +3,7 @@
 //! The search climbs from a tiny step, until the paths' totals have changed by a good part of their own deviation, or
 //! the value departs from a parabola. The mean *absolute* change is linear in the step even where single paths jump.
 
+use super::tally::{Channel, Quotients};
 use crate::Error;
 use crate::lanes::Group;
 use crate::numerics::statistics::Moments;
@@ -104,12 +105,17 @@ impl Search {
 
 /// What a stencil makes of each of a few paths.
 pub(crate) struct Trial {
-    pub quotients: Vec<Group>,
-    /// Its own measure of the error of its width.
-    pub errors: Vec<Group>,
+    quotients: Vec<Group>,
+    /// The stencil's own measure of the error that comes of its width.
+    errors: Vec<Group>,
 }
 
 impl Trial {
+    pub fn of(groups: &[Quotients]) -> Self {
+        let channel = |channel: Channel| groups.iter().map(move |group| group.0[channel as usize]).collect();
+        Self { quotients: channel(Channel::Value), errors: channel(Channel::Width) }
+    }
+
     /// Whether its own measure, or the same stencil at `half` the width, shows that V has a shorter scale. A ripple
     /// that the nodes are too far apart to follow shows only in the latter, which is Lepski's test.
     pub fn is_too_wide(&self, half: &Self) -> bool {

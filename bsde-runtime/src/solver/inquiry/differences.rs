@@ -6,7 +6,7 @@ use super::attempt::{Approach, Instrument, Nature};
 use super::call::Call;
 use super::family::Family;
 use super::leg::Leg;
-use super::placement::{Nodes, TWO_NODES_WIDTH, place, stencil};
+use super::placement::{TWO_NODES_WIDTH, place, stencil};
 use super::scales::Effect;
 use crate::Error;
 use crate::derivative::{Allowance, Node, Quotients, Scale, Stencil, Tally};
@@ -24,7 +24,8 @@ pub(super) const ROUNDING: f64 = 64.0 * f64::EPSILON;
 pub(super) struct Differences<'p> {
     /// The problem at θ itself, if any stencil has a node there.
     centre: Option<Leg<'p>>,
-    elements: Vec<Nodes<'p>>,
+    /// The nodes of each element of θ. One without a leg is the `centre`.
+    elements: Vec<Vec<(Node, Option<Leg<'p>>)>>,
     nature: Nature,
 }
 
@@ -41,8 +42,9 @@ impl<'p> Differences<'p> {
         for (element, Effect { scale, .. }) in effects.iter().enumerate() {
             let stencil = Stencil { width: in_scales.width * scale.length / narrowing, ..in_scales };
             let mut nodes = Vec::new();
-            for (node, leg) in place(call, base, *manner, family, element, stencil)? {
-                nodes.push((node, leg.map(|leg| leg.in_manner(call, base, *manner)).transpose()?));
+            for (node, neighbour) in place(call, base, *manner, family, element, stencil)? {
+                nodes
+                    .push((node, neighbour.map(|neighbour| neighbour.leg.in_manner(call, base, *manner)).transpose()?));
             }
             if differences.centre.is_none() && nodes.iter().any(|(_, leg)| leg.is_none()) {
                 differences.centre = Some(Leg::of_base(call, base, *manner)?);

@@ -2,6 +2,7 @@
 
 use super::call::{Base, Call};
 use super::leg::Leg;
+use crate::estimate::Outcome;
 use crate::problem::{Equation, Setup};
 use crate::solver::manner::Manner;
 use crate::solver::recipe::Method;
@@ -13,8 +14,15 @@ const CLOSURE: &str = "problem_at";
 
 pub(super) type ProblemAt<'f, 'p> = dyn Fn(&[f64]) -> Box<dyn Problem + 'p> + 'f;
 
-/// A neighbour, or why there is none on that side.
-pub(super) type Neighbour<'p> = Result<Leg<'p>, String>;
+/// The number of groups of paths on which a neighbouring problem is tried, and on which the scale of θ is sought.
+pub(super) const TRIAL_GROUPS: usize = 8;
+
+/// A valid problem beside the solved one.
+pub(super) struct Neighbour<'p> {
+    pub leg: Leg<'p>,
+    /// The totals of its first `TRIAL_GROUPS` groups.
+    pub outcomes: Vec<Outcome>,
+}
 
 #[derive(Clone, Copy)]
 pub(super) struct Family<'f, 'p> {
@@ -67,14 +75,15 @@ pub(super) fn setup_beside(base: &Base<'_>, problem: &dyn Problem) -> Result<Set
 }
 
 impl<'p> Family<'_, 'p> {
-    /// The problem with one `element` of θ moved by `step`, under the base's own model. It has walked one group.
+    /// The problem with one `element` of θ moved by `step`, under the base's own model.
+    /// The inner error says why there is none: the problem is invalid, or its paths fail.
     pub fn neighbour(
         &self,
         call: &mut Call,
         base: &Base<'_>,
         (element, step): (usize, f64),
         manner: Manner,
-    ) -> Result<Neighbour<'p>, Error> {
+    ) -> Result<Result<Neighbour<'p>, String>, Error> {
         let mut theta = self.theta.to_vec();
         theta[element] += step;
         let problem = (self.problem_at)(&theta);
@@ -84,7 +93,9 @@ impl<'p> Family<'_, 'p> {
             Err(reason) => return Ok(Err(reason)),
         };
         let manner = Manner { refits: false, audits: manner.audits && !manner.refits, ..manner };
-        match Leg::new(call, base, problem, setup, manner).and_then(|leg| leg.walk(call, 0..1).map(|_| leg)) {
+        let walked = Leg::new(call, base, problem, setup, manner)
+            .and_then(|leg| Ok(Neighbour { outcomes: leg.walk(call, 0..TRIAL_GROUPS)?, leg }));
+        match walked {
             Err(error) if is_fault_of_problem(&error) => Ok(Err(error.to_string())),
             outcome => outcome.map(Ok),
         }

@@ -3,11 +3,12 @@
 use super::attempt::{Approach, Instrument, Nature, Report};
 use super::call::{Base, Call};
 use super::differences::{MODEL_GROWTH, RARE_GROWTH, ROUNDING};
+use super::family::TRIAL_GROUPS;
 use super::family::is_fault_of_problem;
 use super::leg::Leg;
 use super::placement::stencil;
 use super::pursuit::{Goal, Rival, pursue};
-use super::scales::{SCALE_GROUPS, changes};
+use super::scales::changes;
 use super::slopes::{Adjoints, Bumps, Frame};
 use crate::derivative::{Allowance, Foreknowledge, Grids, Search, Stencil};
 use crate::estimate::{Order, is_differentiable};
@@ -104,7 +105,7 @@ fn manners(base: &Base<'_>, bumps: Manner, coordinates: usize) -> Vec<Manner> {
 /// The scale of V in units, along the signs of the model's slope. It is at most one.
 fn find_length(call: &mut Call, base: &Base<'_>, frame: &Frame, prior: &[f64]) -> Result<f64, Error> {
     let leg = Leg::of_base(call, base, call.plain_manner(base))?;
-    let centre = leg.walk(call, 0..SCALE_GROUPS)?;
+    let centre = leg.walk(call, 0..TRIAL_GROUPS)?;
     let direction: Vec<f64> = prior.iter().map(|slope| slope.signum() / (prior.len() as f64).sqrt()).collect();
     let direction = Packet::repeated(&direction, PACKETS);
     let search = Search { first_step: FIRST_STEP, longest_step: 0.25, idle_length: 1.0, deviation: base.deviation() };
@@ -113,7 +114,7 @@ fn find_length(call: &mut Call, base: &Base<'_>, frame: &Frame, prior: &[f64]) -
             return Ok(None);
         }
         let start = frame.moved(base.problem, &base.setup, &direction, step);
-        match leg.walk_from(call, 0..SCALE_GROUPS, &|_| start.clone()) {
+        match leg.walk_from(call, 0..TRIAL_GROUPS, &|_| start.clone()) {
             Err(error) if is_fault_of_problem(&error) => Ok(None),
             outcomes => Ok(Some(changes(&outcomes?, &centre))),
         }

@@ -5,7 +5,6 @@ use std::collections::btree_map::Entry;
 
 use super::call::{Base, Call};
 use super::family::{Family, Neighbour};
-use super::leg::Leg;
 use crate::Error;
 use crate::derivative::{Node, Stencil};
 use crate::solver::manner::Manner;
@@ -22,9 +21,6 @@ const NARROWING: f64 = 1.5;
 const CENTRED_NARROWINGS: i32 = 2;
 const MOST_NARROWINGS: i32 = 40;
 
-/// The nodes of one element. One without a leg is the problem at θ itself.
-pub(super) type Nodes<'p> = Vec<(Node, Option<Leg<'p>>)>;
-
 /// The stencil for a derivative by one of that many `elements`, with its width in scales.
 pub(super) fn stencil(base: &Base<'_>, manner: &Manner, order: i32, elements: usize) -> Stencil {
     // Where the holder may stop at any moment, V has no third derivative at the edge of the region.
@@ -40,6 +36,7 @@ pub(super) fn stencil(base: &Base<'_>, manner: &Manner, order: i32, elements: us
 }
 
 /// Lays a stencil over valid problems: centred if it can be, and else to one side or narrower.
+/// A node without a neighbour is the problem at θ itself.
 pub(super) fn place<'p>(
     call: &mut Call,
     base: &Base<'_>,
@@ -47,11 +44,11 @@ pub(super) fn place<'p>(
     family: Family<'_, 'p>,
     element: usize,
     widest: Stencil,
-) -> Result<Nodes<'p>, Error> {
+) -> Result<Vec<(Node, Option<Neighbour<'p>>)>, Error> {
     let mut reason = String::new();
     for narrowings in 0..MOST_NARROWINGS {
         let stencil = Stencil { width: widest.width / NARROWING.powi(narrowings), ..widest };
-        let mut neighbours: BTreeMap<i32, Neighbour<'p>> = BTreeMap::new();
+        let mut neighbours: BTreeMap<i32, Result<Neighbour<'p>, String>> = BTreeMap::new();
         let placements =
             stencil.placements().into_iter().take(if narrowings < CENTRED_NARROWINGS { 1 } else { usize::MAX });
         'placements: for nodes in placements.map(|first| stencil.placed(first)) {

@@ -1,17 +1,15 @@
 //! What one element of θ does to a problem: how far it must move to matter, and whether it moves only the start.
 
 use super::call::{Base, Call};
-use super::family::{Family, is_fault_of_problem};
+use super::family::{Family, Neighbour, TRIAL_GROUPS};
 use super::leg::Leg;
 use super::placement::{place, stencil};
 use crate::Error;
-use crate::derivative::{Scale, Search, Stencil, Trial};
+use crate::derivative::{Quotients, Scale, Search, Stencil, Trial};
 use crate::estimate::Outcome;
 use crate::lanes::{Group, PACKETS, Packet};
 use crate::solver::manner::Manner;
 
-/// The groups on which a scale is sought.
-pub(super) const SCALE_GROUPS: usize = 8;
 /// The search begins at this share of θ, and ends at that multiple of it, or of one.
 const FIRST_STEP: f64 = 2e-3;
 const LONGEST_STEP: f64 = 1e4;
@@ -39,40 +37,45 @@ pub(super) fn agree(base: &Base<'_>, own: &[Outcome], centre: &[Outcome]) -> boo
     changes(own, centre).iter().all(|change| change.abs().mean() <= SAME * base.deviation())
 }
 
-/// One for each element, for a derivative of this `order`.
-pub(super) fn find_effects(
+/// Finds the effect of each element of θ.
+pub(super) fn find_effects(call: &mut Call, base: &Base<'_>, family: Family<'_, '_>) -> Result<Vec<Effect>, Error> {
+    let centre = walk_centre(call, base)?;
+    (0..family.theta.len()).map(|element| find_effect(call, base, family, element, &centre)).collect()
+}
+
+/// Halves each scale for as long as that changes the derivative of this `order` on a few paths (Lepski's test).
+pub(super) fn shorten_scales(
     call: &mut Call,
     base: &Base<'_>,
     family: Family<'_, '_>,
     order: i32,
-) -> Result<Vec<Effect>, Error> {
-    let manner = call.plain_manner(base);
-    let centre = Leg::of_base(call, base, manner)?.walk(call, 0..SCALE_GROUPS)?;
-    let in_scales = stencil(base, &manner, order, family.theta.len());
-    let of_element = |element: usize| {
-        let mut effect = find_effect(call, base, family, element, &centre)?;
-        if in_scales.nodes > 2 && effect.scale.slope > 0.0 {
-            // Paths that fail at a distant node only show that it is too far.
-            let mut try_length = |length: f64| {
-                let stencil = Stencil { width: in_scales.width * length, ..in_scales };
-                match try_stencil(call, base, family, element, stencil, &centre) {
-                    Err(error) if is_fault_of_problem(&error) => Ok(None),
-                    trial => trial.map(Some),
-                }
-            };
-            let mut wide = try_length(effect.scale.length)?;
-            for _ in 0..MOST_HALVINGS {
-                let half = try_length(0.5 * effect.scale.length)?;
-                if wide.as_ref().zip(half.as_ref()).is_some_and(|(wide, half)| !wide.is_too_wide(half)) {
-                    break;
-                }
-                (wide, effect.scale.length) = (half, 0.5 * effect.scale.length);
+    effects: &mut [Effect],
+) -> Result<(), Error> {
+    let in_scales = stencil(base, &call.plain_manner(base), order, effects.len());
+    if in_scales.nodes <= 2 {
+        return Ok(());
+    }
+    let centre = walk_centre(call, base)?;
+    for (element, Effect { scale, .. }) in effects.iter_mut().enumerate().filter(|(_, effect)| effect.scale.slope > 0.0)
+    {
+        let mut try_length = |length: f64| {
+            try_stencil(call, base, family, element, Stencil { width: in_scales.width * length, ..in_scales }, &centre)
+        };
+        let mut wide = try_length(scale.length)?;
+        for _ in 0..MOST_HALVINGS {
+            let half = try_length(0.5 * scale.length)?;
+            if !wide.is_too_wide(&half) {
+                break;
             }
+            (wide, scale.length) = (half, 0.5 * scale.length);
         }
-        log::info!("θ[{element}] has {effect:?}");
-        Ok(effect)
-    };
-    (0..family.theta.len()).map(of_element).collect()
+    }
+    Ok(())
+}
+
+fn walk_centre(call: &mut Call, base: &Base<'_>) -> Result<Vec<Outcome>, Error> {
+    let manner = call.plain_manner(base);
+    Leg::of_base(call, base, manner)?.walk(call, 0..TRIAL_GROUPS)
 }
 
 /// Whether the solve went without a model, which a neighbour cannot. Paths without a hedge take h at V = 0, so they
@@ -94,7 +97,7 @@ pub(super) fn brings_in_nonlinearity(
             Err(_) => family.neighbour(call, base, (element, -step), hedged)?,
             valid => valid,
         };
-        if !neighbour.is_ok_and(|leg| leg.audit.can_go_unhedged) {
+        if !neighbour.is_ok_and(|neighbour| neighbour.leg.audit.can_go_unhedged) {
             return Ok(true);
         }
     }
@@ -110,18 +113,16 @@ fn try_stencil(
     stencil: Stencil,
     centre: &[Outcome],
 ) -> Result<Trial, Error> {
-    let mut trial = Trial { quotients: vec![Group::ZERO; SCALE_GROUPS], errors: vec![Group::ZERO; SCALE_GROUPS] };
+    let mut quotients = vec![Quotients::default(); TRIAL_GROUPS];
     let manner = call.plain_manner(base);
-    for (node, leg) in place(call, base, manner, family, element, stencil)? {
-        let own = leg.map(|leg| leg.walk(call, 0..SCALE_GROUPS)).transpose()?;
-        for (group, outcome) in own.as_deref().unwrap_or(centre).iter().enumerate() {
+    for (node, neighbour) in place(call, base, manner, family, element, stencil)? {
+        let outcomes = neighbour.as_ref().map_or(centre, |neighbour| &neighbour.outcomes);
+        for (quotients, outcome) in quotients.iter_mut().zip(outcomes) {
             // Under the model of another θ the upper bound has a kink in θ, and the lower one has none.
-            let lower = outcome.value - outcome.gap * 0.5;
-            trial.quotients[group] += lower * node.weight;
-            trial.errors[group] += lower * node.weight_in_error;
+            quotients.add(&node, &Outcome { value: outcome.value - outcome.gap * 0.5, ..*outcome });
         }
     }
-    Ok(trial)
+    Ok(Trial::of(&quotients))
 }
 
 fn find_effect(
@@ -141,13 +142,11 @@ fn find_effect(
     };
     let (mut reason, mut latest) = (String::new(), None);
     let scale = search.run(|step| {
-        match family.neighbour(call, base, (element, step), manner)?.map(|leg| (leg.walk(call, 0..SCALE_GROUPS), leg)) {
-            Ok((Ok(outcomes), leg)) => {
+        match family.neighbour(call, base, (element, step), manner)? {
+            Ok(Neighbour { leg, outcomes }) => {
                 latest = Some((step, leg));
                 return Ok(Some(changes(&outcomes, centre)));
             }
-            Ok((Err(error), _)) if !is_fault_of_problem(&error) => return Err(error),
-            Ok((Err(error), _)) => reason = error.to_string(),
             Err(why) => reason = why,
         }
         Ok(None)
@@ -160,6 +159,6 @@ fn find_effect(
     scale.length = scale.length.min((step * base.setup.horizon / (leg.setup.horizon - base.setup.horizon)).abs());
     let start = Packet::repeated(&base.setup.start, PACKETS);
     let moves_only_start = (leg.setup.start != base.setup.start || scale.slope == 0.0)
-        && leg.walk_from(call, 0..SCALE_GROUPS, &|_| start.clone()).is_ok_and(|own| agree(base, &own, centre));
+        && leg.walk_from(call, 0..TRIAL_GROUPS, &|_| start.clone()).is_ok_and(|own| agree(base, &own, centre));
     Ok(Effect { scale, moves_only_start })
 }
