@@ -6,7 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 SOURCE = Path(__file__).resolve().parent.parent / "bsde-runtime" / "src"
-FOLDERS = ["derivative", "diagnosis", "estimate", "paths", "regression", "solver", "stopping"]
+FOLDERS = ["derivative", "diagnosis", "estimate", "paths", "regression", "solver", "stopping", "team"]
 
 Module = tuple[str, ...]
 

@@ -19,7 +19,11 @@ pde! {
 fn main() -> Result<(), Error> {
     let vols = std::array::from_fn(|i| 0.1 + 0.025 * i as f64);
     let basket = Basket { spots: [100.0; 10], vols, rho: 0.3, rate: 0.04, maturity: 1.0 };
-    let solution = Solver::new().tolerance(1e-3).solve(basket)?;
+    let job = bsde_examples::Job::join()?;
+    let solution = job.share(Solver::new().tolerance(1e-3)).solve(basket)?;
+    if !job.is_root() {
+        return Ok(());
+    }
     println!("{solution}\n");
 
     let deltas = solution.gradient()?;

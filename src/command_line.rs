@@ -10,7 +10,7 @@ use bsde_runtime::{EndReason, Problem, Progress, Scheme, Solution, Solver, plot}
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{ArgMatches, Command, arg, value_parser};
 
-use crate::paper_settings;
+use crate::{Job, paper_settings};
 
 const SCHEMES: [(&str, Scheme); 5] = [
     ("explicit", Scheme::Explicit),
@@ -25,21 +25,35 @@ const SCHEMES: [(&str, Scheme); 5] = [
 pub fn run(name: &'static str, problem: &dyn Problem, tolerance: f64, reference: f64) -> ExitCode {
     let paper = paper_settings().into_iter().find(|(known, _)| *known == name).map(|(_, solver)| solver);
     let flags = command(name, tolerance, paper.is_some()).get_matches();
-    if flags.get_flag("verbose") {
-        log_decisions();
-    }
     let base = match paper.filter(|_| flags.get_flag("paper")) {
         Some(solver) => solver,
         None => Solver::new().tolerance(flags.get_one("tolerance").copied().unwrap_or(tolerance)),
     };
     let folder = flags.get_one::<PathBuf>("plot");
-    match solve(configured(base, &flags), problem, reference, folder.map(|folder| (folder.as_path(), name))) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            eprintln!("error: {error}");
-            ExitCode::FAILURE
-        }
+    let job = match Job::join() {
+        Ok(job) => job,
+        Err(error) => return report(&error),
+    };
+    let solver = job.share(configured(base, &flags));
+    if !job.is_root() {
+        // An error is the same on all ranks, and the root reports it.
+        drop(solver.solve(problem));
+        return ExitCode::SUCCESS;
     }
+    // The progress bar and the log would write over each other.
+    let solver = if flags.get_flag("verbose") {
+        log_decisions();
+        solver
+    } else {
+        solver.observer(Progress::new())
+    };
+    let plots = folder.map(|folder| (folder.as_path(), name));
+    solve(solver, problem, reference, plots).map_or_else(|error| report(&*error), |()| ExitCode::SUCCESS)
+}
+
+fn report(error: &dyn Error) -> ExitCode {
+    eprintln!("error: {error}");
+    ExitCode::FAILURE
 }
 
 /// Reads a time limit from the command line.
@@ -106,9 +120,7 @@ fn configured(solver: Solver, flags: &ArgMatches) -> Solver {
     let solver = set(solver, flags, "degree", Solver::degree);
     let solver = set(solver, flags, "rank", Solver::rank);
     let solver = set(solver, flags, "seed", Solver::seed);
-    let solver = set(solver, flags, "time-limit", Solver::time_limit);
-    // The bar and the log would write over each other.
-    if flags.get_flag("verbose") { solver } else { solver.observer(Progress::new()) }
+    set(solver, flags, "time-limit", Solver::time_limit)
 }
 
 fn solve(

@@ -2,10 +2,16 @@
 
 mod command_line;
 mod drawn;
+mod job;
+#[cfg(feature = "mpi")]
+mod launch;
 mod paper;
 
 pub use command_line::{log_decisions, parse_seconds, run};
 pub use drawn::{drawn_matrix, drawn_vector};
+pub use job::Job;
+#[cfg(feature = "mpi")]
+pub use launch::mpirun;
 pub use paper::paper_settings;
 
 /// Compiles and runs the Rust in the manual.

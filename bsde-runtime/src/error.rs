@@ -89,6 +89,13 @@ pub enum Error {
         /// In bytes.
         limit: usize,
     },
+    /// The ranks of a cluster cannot solve together.
+    #[error("the cluster cannot solve: {reason}")]
+    #[non_exhaustive]
+    Cluster {
+        /// What differs or has failed, and what to change.
+        reason: String,
+    },
     /// The paths do not leave x₀ in every direction, so they do not determine ∇V there.
     #[error(
         "the paths do not leave the start in every direction, so they tell only `z()`, not the whole gradient: \
@@ -194,6 +201,11 @@ impl Error {
 
     pub(crate) fn too_far(name: &'static str) -> Self {
         Self::argument(name, "lies so far from the samples that the fitted function overflows there")
+    }
+
+    #[cfg(feature = "mpi")]
+    pub(crate) fn cluster(reason: impl Into<String>) -> Self {
+        Self::Cluster { reason: reason.into() }
     }
 
     pub(crate) fn problem(reason: impl Into<String>) -> Self {

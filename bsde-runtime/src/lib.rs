@@ -32,6 +32,8 @@
 
 #[cfg(feature = "__bench")]
 mod bench;
+#[cfg(feature = "mpi")]
+mod cluster;
 mod derivative;
 mod diagnosis;
 mod error;
@@ -46,10 +48,16 @@ mod reports;
 mod schemes;
 mod solver;
 mod stopping;
+mod team;
 mod train;
 
+#[cfg(feature = "mpi")]
+pub use cluster::Cluster;
 pub use error::{Error, FileFault};
 pub use estimate::ErrorBar;
+/// The crate whose communicators a [`Cluster`] can take over.
+#[cfg(feature = "mpi")]
+pub use mpi;
 pub use problem::{Diffusion, Draws, Problem, State};
 #[cfg(feature = "progress")]
 pub use reports::Progress;

@@ -3,7 +3,7 @@
 use crate::Error;
 use crate::lanes::Packet;
 use crate::model::{Blend, Direction, Jet, Logarithms, Slice, Space, Tangent};
-use crate::numerics::matrix::{Matrix, by_sample, centre_columns, eigenvectors, product};
+use crate::numerics::matrix::{Matrix, by_sample, centre_columns, column_square, eigenvectors, product};
 use crate::problem::Formulas;
 use crate::problem::kernels::{Coefficient, States};
 
@@ -53,7 +53,7 @@ fn gradients_at(formulas: &mut Formulas<'_>, x: &[Packet]) -> Result<[Vec<Packet
 fn principal(mut points: Matrix, gradients: Matrix, of_logarithms: bool) -> Option<Vec<Direction>> {
     let (dim, root_count) = (points.ncols(), (points.nrows() as f64).sqrt());
     centre_columns(&mut points);
-    let spreads: Vec<f64> = points.col_iter().map(|column| column.norm_l2() / root_count).collect();
+    let spreads: Vec<f64> = (0..dim).map(|i| column_square(&points, i).sqrt() / root_count).collect();
     let scaled = Matrix::from_fn(gradients.nrows(), dim, |sample, i| gradients[(sample, i)] * spreads[i]);
     let is_wide = dim > scaled.nrows();
     let short = if is_wide { scaled.as_ref() } else { scaled.transpose() };
@@ -62,8 +62,9 @@ fn principal(mut points: Matrix, gradients: Matrix, of_logarithms: bool) -> Opti
     let count = (1..dim.min(MOST_DIRECTIONS + 1)).find(is_enough)?;
     let vectors = if is_wide { product(scaled.transpose(), vectors.subcols(0, count)) } else { vectors };
     let direction = |k: usize| {
-        let weight =
-            |i: usize| if spreads[i] > 0.0 { vectors[(i, k)] / (vectors.col(k).norm_l2() * spreads[i]) } else { 0.0 };
+        let weight = |i: usize| {
+            if spreads[i] > 0.0 { vectors[(i, k)] / (column_square(&vectors, k).sqrt() * spreads[i]) } else { 0.0 }
+        };
         Direction { terms: (0..dim).map(|i| (i, weight(i))).collect(), offset: 0.0, of_logarithms }
     };
     Some((0..count).map(direction).collect())

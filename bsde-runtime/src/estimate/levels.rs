@@ -3,6 +3,8 @@
 //! The mean of the extrapolated total X is split as E[X − Gₐ] + E[Gₐ − G_b] + … + E[G_z], for the totals G on ever
 //! coarser grids. Each of those means has paths of its own, as many as its error and its cost call for.
 
+use serde::{Deserialize, Serialize};
+
 use super::design::Design;
 use super::route::Totals;
 use super::sampler::{GRIDS, Sampler};
@@ -90,6 +92,7 @@ impl Level {
 }
 
 /// One group of a survey.
+#[derive(Serialize, Deserialize)]
 pub(super) struct Sample {
     pub totals: Totals,
     /// From the coarsest of the three grids on, the totals of the mirror image in the chords of the next grid.

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
+
 use super::sampler::{GRIDS, Sampler, Tools};
 use super::transform::Transform;
 use crate::Error;
@@ -13,7 +15,7 @@ use crate::numerics::statistics::Moments;
 pub(crate) type Starts<'s> = dyn Fn(usize) -> Vec<Packet> + Sync + 's;
 
 /// One number of each kind for each path of a group. What a problem lacks is zero.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(crate) struct Outcome {
     /// The total on the finest grid. With exercise it is the middle of the two bounds.
     pub value: Group,

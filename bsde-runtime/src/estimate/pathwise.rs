@@ -5,6 +5,8 @@
 
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
+
 use super::onlooker::Onlooker;
 use super::pullback::{Pullback, Record, grow};
 use super::residuals::Residuals;
@@ -34,6 +36,7 @@ pub(crate) struct Differentiation {
 }
 
 /// The gradients of one group of paths.
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Gradients {
     /// Their mean on each grid, from the finest.
     pub means: Vec<Vec<f64>>,

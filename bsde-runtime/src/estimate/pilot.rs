@@ -1,6 +1,8 @@
 //! Short runs of unhedged paths on one grid, which show how to aim them: where to tilt them, and which direction the
 //! first coordinate of the Sobol points should take.
 
+use serde::{Deserialize, Serialize};
+
 use super::design::{DEFENSIVE_PATHS, Tilt};
 use super::onlooker::{Nobody, Onlooker};
 use super::residuals::Residuals;
@@ -70,7 +72,7 @@ impl Onlooker for Recorder {
 
 /// The sums of a run. A path's *mass* is the size of its weighted total, and *claimed* is the part of that for which
 /// the tilted paths answer, and not the defensive ones.
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 struct Sums {
     terms: Terms,
     /// The mass, the claimed mass and its square, and the squared total over the weight.

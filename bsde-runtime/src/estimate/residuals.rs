@@ -1,5 +1,7 @@
 //! The visitor that adds up a model's discounted residuals, on paths that the model's feedback steers.
 
+use serde::{Deserialize, Serialize};
+
 use super::design::Design;
 use super::dynamics::Dynamics;
 use super::tilting::Tilting;
@@ -11,7 +13,7 @@ use crate::problem::kernels::Dependence;
 use crate::problem::{Formulas, Setup};
 
 /// What a group of paths has collected on one grid.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Account {
     /// The weighted residuals of the steps that are closed.
     pub total: Group,
@@ -47,7 +49,7 @@ impl Default for Account {
     }
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 struct OpenStep {
     /// It is zero if no step is open.
     dt: f64,

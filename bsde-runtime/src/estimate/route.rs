@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
+
 use super::design::Draw;
 use super::onlooker::{Nobody, Onlooker, Watched};
 use super::residuals::{Account, Residuals};
@@ -20,6 +22,7 @@ use crate::paths::{BridgeSource, Noise, Purpose, SobolGroup, Stream, Timeline, W
 const LARGEST_TOTAL: f64 = 1e150;
 
 /// What one group of paths has collected by the horizon.
+#[derive(Serialize, Deserialize)]
 pub(super) struct Totals {
     pub on_grids: OnGrids,
     /// On the further grids of its route.

@@ -15,9 +15,10 @@ use crate::Error;
 use crate::lanes::{GROUP, Group, PACKETS, Packet};
 use crate::model::Model;
 use crate::numerics::Deadline;
-use crate::numerics::blocks::{PerThread, concatenate, try_reduce};
+use crate::numerics::blocks::{PerThread, concatenate};
 use crate::paths::{Bridge, Calendar, Motion, Noise, Recording, Stream, Timeline, Visitor, Walk, WalkBuffers, Walker};
 use crate::problem::{Equation, Formulas};
+use crate::team::Portable;
 
 /// The number of grids from which the value is extrapolated.
 pub(super) const GRIDS: usize = 3;
@@ -103,14 +104,15 @@ impl<'a> Sampler<'a> {
     }
 
     /// The steps that all paths have taken so far, on all grids. Without a hedge, the end of a path counts as one.
+    /// It is collective.
     pub fn path_steps(&self) -> f64 {
-        (GROUP * self.walked.load(Ordering::Relaxed)) as f64
+        (GROUP * self.equation.team.combine(self.walked.load(Ordering::Relaxed), |own, other| own + other)) as f64
     }
 
-    /// Runs `work` for each index in parallel, and merges the results in a fixed order. The range must not be empty.
-    pub(super) fn reduce<T: Send>(
+    /// Runs `work` for each index below `count` in parallel, and merges the results in a fixed order.
+    fn reduce<T: Portable>(
         &self,
-        indices: Range<usize>,
+        count: usize,
         work: impl Fn(&mut Tools<'a>, usize) -> Result<T, Error> + Sync,
         merge: impl Fn(T, T) -> T + Sync,
     ) -> Result<T, Error> {
@@ -124,15 +126,15 @@ impl<'a> Sampler<'a> {
             },
             residuals: Residuals::new(setup, self.model, self.design, self.dynamics),
         };
-        let run = |&mut index: &mut usize| {
+        let run = |index: usize| {
             self.deadline.check()?;
             self.tools.with(new_tools, |tools| work(tools, index))
         };
-        try_reduce(&mut indices.collect::<Vec<_>>(), run, merge)
+        self.equation.team.try_reduce_indices(count, run, merge)
     }
 
     /// Adds each group to a sum. Runs of groups share a task, so that short walks are not lost in its overhead.
-    pub(super) fn fold<T: Send>(
+    pub(super) fn fold<T: Portable>(
         &self,
         groups: Range<usize>,
         empty: impl Fn() -> T + Sync,
@@ -148,11 +150,11 @@ impl<'a> Sampler<'a> {
             }
             Ok(sum)
         };
-        self.reduce(0..groups.len().div_ceil(length), task, merge)
+        self.reduce(groups.len().div_ceil(length), task, merge)
     }
 
     /// Runs `work` for each index below `count` in parallel, and lists the results.
-    pub(super) fn map<T: Send>(
+    pub(super) fn map<T: Portable>(
         &self,
         count: usize,
         work: impl Fn(&mut Tools<'a>, usize) -> Result<T, Error> + Sync,
@@ -160,7 +162,7 @@ impl<'a> Sampler<'a> {
         if count == 0 {
             return Ok(Vec::new());
         }
-        self.reduce(0..count, |tools, index| Ok(vec![work(tools, index)?]), concatenate)
+        self.reduce(count, |tools, index| Ok(vec![work(tools, index)?]), concatenate)
     }
 
     /// The group's place in [0, 1). An irrational `stride` spreads any run of groups evenly.

@@ -3,6 +3,8 @@
 //! Each group of a survey is stopped at a step of its own, so that together they cover the timeline. A spike in h
 //! would slip between those, so the steps in spikes are a stratum of their own, with a second snapshot.
 
+use serde::{Deserialize, Serialize};
+
 use super::onlooker::Onlooker;
 use super::residuals::{Account, Residuals};
 use super::route::Totals;
@@ -19,6 +21,7 @@ const SPIKE: f64 = 4.0;
 /// the model's error better, and measure it worse.
 const WINDOWS: usize = 16;
 
+#[derive(Serialize, Deserialize)]
 pub(super) struct Snapshot {
     pub group: usize,
     /// The index of the moment in the group's timeline, and the time just after it.
@@ -118,6 +121,7 @@ impl Onlooker for Photographer {
 }
 
 /// A group's totals, its regular snapshot unless that fell into a spike, and its snapshot of a spike if it has met one.
+#[derive(Serialize, Deserialize)]
 pub(super) struct Shots {
     pub totals: Totals,
     pub regular: Option<Snapshot>,

@@ -3,6 +3,8 @@
 //! If the chance of a term above x falls like x^(−1/k), the variance is finite only for k < ½, and the mean only for
 //! k < 1. A sample then usually lacks its largest terms, so both its mean and its variance come out too small.
 
+use serde::{Deserialize, Serialize};
+
 use crate::lanes::Group;
 use crate::numerics::statistics::from_top;
 
@@ -18,7 +20,7 @@ const CONTINUATION: f64 = 1e3;
 const LARGEST_SHAPE: f64 = 1.5;
 
 /// The largest absolute terms so far.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Tail {
     /// In no order.
     sizes: Vec<f64>,

@@ -1,5 +1,7 @@
 //! The sums over the paths that walk all three grids.
 
+use serde::{Deserialize, Serialize};
+
 use super::levels::Link;
 use super::route::Totals;
 use super::terms::Terms;
@@ -9,7 +11,7 @@ use crate::lanes::GROUP;
 use crate::numerics::statistics::{Moments, Range};
 
 /// The statistics of some groups of paths, on the scale of a `Transform`. Its size does not grow with their number.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Tally {
     /// The extrapolated totals.
     pub values: Terms,

@@ -3,6 +3,8 @@
 //! With Sobol points the groups take the scrambles in turn. Only the scrambles are independent then, so the error
 //! comes from the spread of their means.
 
+use serde::{Deserialize, Serialize};
+
 use super::tail::Tail;
 use crate::lanes::{GROUP, Group};
 use crate::numerics::statistics::Moments;
@@ -16,7 +18,7 @@ pub(crate) const SCRAMBLES_QUANTILE: f64 = 2.4;
 const MISSED_TERMS: f64 = 3.0;
 
 /// A mean, with all that its standard error needs. Its size does not grow with the number of paths.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Mean {
     pub over_paths: Moments,
     /// The paths of a group may share a shifted grid, so only the groups' means are independent.
@@ -88,7 +90,7 @@ impl Noise {
 }
 
 /// Terms that are centred near their mean.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Terms {
     pub mean: Mean,
     squares: Moments,

@@ -1,5 +1,7 @@
 //! Richardson extrapolation over three grids, and a bound on the bias that it leaves.
 
+use serde::{Deserialize, Serialize};
+
 use super::terms::Mean;
 use crate::lanes::{GROUP, Group};
 
@@ -23,7 +25,7 @@ const SHARE_OF_CHANGE: f64 = 0.04;
 const SECOND_ORDER_SHARE_OF_CHANGE: f64 = 0.01;
 
 /// The lowest power of Δt that the bias is expected to have.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Order {
     #[default]
     First,
@@ -42,7 +44,7 @@ impl Order {
 }
 
 /// One number for each path of a group, on each of the three grids.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct OnGrids {
     pub fine: Group,
     pub middle: Group,
@@ -73,7 +75,7 @@ fn size(mean: &Mean, standard_errors: f64) -> f64 {
 }
 
 /// How the totals change from grid to grid.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Changes {
     /// From the coarse grid to the middle one.
     coarser: Mean,

@@ -10,6 +10,8 @@
 //! The steps add a noise of their own. Extrapolation along each path removes the part that is the same on all grids
 //! but for its size. The differences between the grids tell how large the rest is, and that stays in the figure.
 
+use serde::{Deserialize, Serialize};
+
 use super::residuals::Account;
 use super::sampler::{Sampler, Tools};
 use crate::Error;
@@ -28,7 +30,7 @@ pub(crate) struct ZError {
 }
 
 /// The terms of one group, each a mean over its paths.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 struct Terms {
     /// The variance of the finest total, and that of its difference from the next: as they are, and extrapolated.
     variances: [[f64; 2]; 2],

@@ -2,6 +2,8 @@
 
 use std::ops::{Add, AddAssign, Div, Index, IndexMut, Mul, Sub};
 
+use serde::{Deserialize, Serialize};
+
 use super::{LANES, Packet};
 
 /// Packets in a group: enough to hide latencies and the cost of a call, few enough to stay in cache.
@@ -10,7 +12,7 @@ pub(crate) const PACKETS: usize = 4;
 pub(crate) const GROUP: usize = PACKETS * LANES;
 
 /// One number at each sample of a group. Its operators are for work that does not grow with the dimension.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Group(pub [Packet; PACKETS]);
 
 impl Group {

@@ -1,5 +1,7 @@
 //! How numbers lie in memory.
 
+use serde::{Deserialize, Serialize};
+
 use super::Group;
 
 /// Samples in a packet.
@@ -8,7 +10,7 @@ pub const LANES: usize = 8;
 /// One quantity at eight samples: a cache line.
 ///
 /// Vectors at many samples are slices of shape `[packet][component]`.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[repr(C, align(64))]
 pub struct Packet(pub [f64; LANES]);
 

@@ -1,10 +1,12 @@
 //! The functions of x that can be coordinates of a model's chart.
 
+use serde::{Deserialize, Serialize};
+
 use crate::lanes::Packet;
 use crate::problem::kernels::{Feature, Scalar};
 use crate::problem::{Formulas, Setup};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Reduction {
     /// g itself.
     Terminal,

@@ -1,5 +1,7 @@
 //! Symmetric band matrices, which are the Gram matrices of B-splines.
 
+use serde::{Deserialize, Serialize};
+
 use super::dense::dot;
 use crate::lanes::{Isa, dispatch};
 
@@ -7,7 +9,7 @@ use crate::lanes::{Isa, dispatch};
 const SPARE: usize = 3;
 
 /// The lower band. Row i holds the columns from i − `width` to i.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Band {
     size: usize,
     width: usize,

@@ -1,4 +1,4 @@
-//! How samples are split among threads, and the one place where they meet again.
+//! Blocks of samples, which are the tasks of threads and ranks, and common ways to merge their results.
 
 use std::sync::{Mutex, PoisonError};
 
@@ -33,41 +33,26 @@ impl Span {
         moments.fold(Moments::default(), Moments::merge)
     }
 
-    /// Blocks for both kinds of samples. The held-out ones stand in the middle, so that each half of the
-    /// list has the same work whether or not they take part.
+    /// Whether it is one of the fitted blocks, spread evenly over all `fitted` samples, that hold `wanted` of them.
+    pub fn is_among(self, wanted: usize, fitted: usize) -> bool {
+        let chosen_before = |block: usize| (block * wanted.div_ceil(BLOCK)).div_ceil(fitted.div_ceil(BLOCK));
+        !self.held_out && chosen_before(self.first / BLOCK + 1) > chosen_before(self.first / BLOCK)
+    }
+
+    /// Blocks for both kinds of samples, beginning with a fitted one. The held-out ones are spread evenly, so that any
+    /// run of the list has its fair share of work whether or not they take part.
     pub fn split(fitted: usize, held_out: usize) -> Vec<Self> {
         let spans = |total: usize, size: usize, held_out| {
             (0..total).step_by(size).map(move |first| Self { first, count: size.min(total - first), held_out })
         };
-        let mut all: Vec<Self> = spans(fitted, BLOCK, false).collect();
-        let middle = all.len() / 2;
-        all.splice(middle..middle, spans(held_out, BLOCK / 2, true));
+        let position = |span: &Self| match span.held_out {
+            true => (span.first as f64 + 0.5 * span.count as f64) / held_out as f64,
+            false => span.first as f64 / fitted as f64,
+        };
+        let mut all: Vec<Self> = spans(fitted, BLOCK, false).chain(spans(held_out, BLOCK / 2, true)).collect();
+        all.sort_by(|a, b| position(a).total_cmp(&position(b)));
         all
     }
-}
-
-/// Maps the blocks in parallel and merges the results pairwise. The tree of merges depends on the number
-/// of blocks alone, so sums have the same bits on any number of threads. `blocks` must not be empty.
-pub(crate) fn reduce<B: Send, T: Send>(
-    blocks: &mut [B],
-    map: &(impl Fn(&mut B) -> T + Sync),
-    merge: &(impl Fn(T, T) -> T + Sync),
-) -> T {
-    if let [block] = blocks {
-        return map(block);
-    }
-    let (left, right) = blocks.split_at_mut(blocks.len() / 2);
-    let (left, right) = rayon::join(|| reduce(left, map, merge), || reduce(right, map, merge));
-    merge(left, right)
-}
-
-/// `reduce` for work that can fail. The error is that of the first block that has one.
-pub(crate) fn try_reduce<B: Send, T: Send, E: Send>(
-    blocks: &mut [B],
-    map: impl Fn(&mut B) -> Result<T, E> + Sync,
-    merge: impl Fn(T, T) -> T + Sync,
-) -> Result<T, E> {
-    reduce(blocks, &map, &|left, right| Ok(merge(left?, right?)))
 }
 
 /// Merges lists by joining them.

@@ -8,6 +8,8 @@ use faer::linalg::cholesky::llt;
 use faer::linalg::svd::{ComputeSvdVectors, svd, svd_scratch};
 use faer::{Mat, MatMut, MatRef, Par};
 
+use super::plain;
+
 /// From this size on, faer's blocked factorisation repays the cost of calling it.
 const BLOCKED_FROM: usize = 40;
 const KEPT_UP_TO: usize = 512;
@@ -62,7 +64,7 @@ pub(crate) fn solve_symmetric(entry: impl Fn(usize, usize) -> f64, b: &mut [f64]
     thread_local!(static MATRIX: Cell<Vec<f64>> = const { Cell::new(Vec::new()) });
     let (n, mut matrix) = (b.len(), MATRIX.take());
     matrix.resize(n * n, 0.0);
-    if n < BLOCKED_FROM || !solve_definite(&entry, &mut matrix, b) {
+    if n < BLOCKED_FROM || plain::is_adopted() || !solve_definite(&entry, &mut matrix, b) {
         for (i, row) in matrix.chunks_exact_mut(n).enumerate() {
             row[..=i].iter_mut().enumerate().for_each(|(j, cell)| *cell = entry(i, j));
         }
@@ -131,14 +133,19 @@ fn project_out(matrix: &mut [f64], columns: usize, j: usize, mut removed: impl F
 /// The left singular vectors of a tall matrix, as its columns, by falling singular value.
 pub(crate) fn left_singular_vectors(matrix: &[f64], columns: usize) -> Option<Vec<f64>> {
     let rows = matrix.len() / columns;
-    let size = rows.min(columns);
+    let (size, input) = (rows.min(columns), MatRef::from_row_major_slice(matrix, rows, columns));
+    let by_rows = |left: Mat<f64>| (0..matrix.len()).map(|index| left[(index / columns, index % columns)]).collect();
+    if plain::is_adopted() {
+        let gram = plain::product(input, input.transpose());
+        return gram.is_all_finite().then(|| by_rows(plain::eigenvectors(gram.as_ref()).1));
+    }
     let (mut left, mut values, mut right) = (Mat::zeros(rows, size), Diag::zeros(size), Mat::zeros(columns, size));
     // `thin_svd` would read faer's global parallelism, which belongs to the user's program.
     let thin = ComputeSvdVectors::Thin;
     let mut buffer = MemBuffer::new(svd_scratch::<f64>(rows, columns, thin, thin, Par::Seq, Default::default()));
-    let (input, stack) = (MatRef::from_row_major_slice(matrix, rows, columns), MemStack::new(&mut buffer));
+    let stack = MemStack::new(&mut buffer);
     svd(input, values.as_mut(), Some(left.as_mut()), Some(right.as_mut()), Par::Seq, stack, Default::default()).ok()?;
-    Some((0..matrix.len()).map(|index| left[(index / columns, index % columns)]).collect())
+    Some(by_rows(left))
 }
 
 /// Writes the gradient of `function` at `x`, over steps that balance rounding against curvature.

@@ -5,12 +5,18 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::evd::{ComputeEigenvectors, self_adjoint_evd, self_adjoint_evd_scratch};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatRef, Par};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use super::dense::dot;
+use super::plain;
 use crate::lanes::{GROUP, LANES, Packet};
 
 pub(crate) type Matrix = faer::Mat<f64>;
 
 pub(crate) fn product(left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> Matrix {
+    if plain::is_adopted() {
+        return plain::product(left, right);
+    }
     let mut result = Matrix::zeros(left.nrows(), right.ncols());
     // faer's operator would read its global parallelism, which belongs to the user's program.
     matmul(result.as_mut(), Accum::Replace, left, right, 1.0, Par::Seq);
@@ -24,13 +30,21 @@ pub(crate) fn by_sample(groups: &[impl AsRef<[Packet]>], width: usize) -> Matrix
     })
 }
 
+/// Unlike those of faer, this sum and the next have the same bits on every processor.
+pub(crate) fn column_sum(matrix: &Matrix, column: usize) -> f64 {
+    matrix.col_as_slice(column).iter().sum()
+}
+
+pub(crate) fn column_square(matrix: &Matrix, column: usize) -> f64 {
+    dot(matrix.col_as_slice(column), matrix.col_as_slice(column))
+}
+
 /// Subtracts each column's mean from it, and returns the means.
 pub(crate) fn centre_columns(matrix: &mut Matrix) -> Vec<f64> {
     let columns = 0..matrix.ncols();
     let centre = |column: usize| {
-        let entries = matrix.col_as_slice_mut(column);
-        let mean = entries.iter().sum::<f64>() / entries.len() as f64;
-        entries.iter_mut().for_each(|entry| *entry -= mean);
+        let mean = column_sum(matrix, column) / matrix.nrows() as f64;
+        matrix.col_as_slice_mut(column).iter_mut().for_each(|entry| *entry -= mean);
         mean
     };
     columns.map(centre).collect()
@@ -42,6 +56,8 @@ pub(crate) fn eigenvectors(symmetric: MatRef<'_, f64>) -> Option<(Vec<f64>, Matr
     let size = symmetric.nrows();
     if !symmetric.is_all_finite() {
         return None;
+    } else if plain::is_adopted() {
+        return Some(plain::eigenvectors(symmetric));
     }
     let (mut values, mut vectors) = (Diag::zeros(size), Matrix::zeros(size, size));
     let scratch = self_adjoint_evd_scratch::<f64>(size, ComputeEigenvectors::Yes, Par::Seq, Default::default());
@@ -49,4 +65,15 @@ pub(crate) fn eigenvectors(symmetric: MatRef<'_, f64>) -> Option<(Vec<f64>, Matr
     let stack = MemStack::new(&mut buffer);
     self_adjoint_evd(symmetric, values.as_mut(), Some(vectors.as_mut()), Par::Seq, stack, Default::default()).ok()?;
     Some(((0..size).rev().map(|k| values[k]).collect(), vectors.reverse_cols().to_owned()))
+}
+
+/// With `deserialize`, this lets a field say `#[serde(with = "matrix")]`.
+pub(crate) fn serialize<S: Serializer>(matrix: &Matrix, serializer: S) -> Result<S::Ok, S::Error> {
+    let columns = Vec::from_iter((0..matrix.ncols()).map(|column| matrix.col_as_slice(column)));
+    (matrix.nrows(), columns).serialize(serializer)
+}
+
+pub(crate) fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Matrix, D::Error> {
+    let (rows, columns) = <(usize, Vec<Vec<f64>>)>::deserialize(deserializer)?;
+    Ok(Matrix::from_fn(rows, columns.len(), |row, column| columns[column][row]))
 }

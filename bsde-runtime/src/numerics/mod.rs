@@ -6,6 +6,7 @@ pub(crate) mod chebyshev;
 mod deadline;
 pub(crate) mod dense;
 pub(crate) mod matrix;
+pub(crate) mod plain;
 pub(crate) mod quantile;
 pub(crate) mod roots;
 pub(crate) mod statistics;

@@ -1,10 +1,12 @@
 //! Means and variances that can be merged.
 
+use serde::{Deserialize, Serialize};
+
 use super::dense::dot;
 use crate::lanes::{GROUP, Group};
 
 /// The count, mean and spread of some numbers, kept so that a large mean costs no digits.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Moments {
     pub count: f64,
     pub mean: f64,
@@ -59,7 +61,7 @@ impl Moments {
 }
 
 /// The least and the greatest of some numbers.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct Range {
     pub low: f64,
     pub high: f64,

@@ -1,8 +1,10 @@
 //! A direction in the space of Brownian paths.
 
+use serde::{Deserialize, Serialize};
+
 /// A drift of the Brownian motions, given by its mean on each of some equal pieces of the horizon. Within a piece it
 /// has the slope that the neighbours suggest.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Profile {
     horizon: f64,
     noise: usize,

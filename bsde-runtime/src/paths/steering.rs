@@ -3,6 +3,8 @@
 //! A *shift* changes the process, and whoever visits the paths must take its transport out of h. A *tilt* changes
 //! only the measure: by Girsanov's theorem, the paths keep their law if each is weighted by its likelihood ratio.
 
+use serde::{Deserialize, Serialize};
+
 use super::normals::{Purpose, Stream};
 use crate::Error;
 use crate::lanes::{GROUP, Group, Isa, PACKETS, Packet};
@@ -63,7 +65,7 @@ impl Push<'_> {
 }
 
 /// The importance weights of a group of paths.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(crate) struct Weights {
     /// The logarithm of each path's density without the tilt, over its density with it.
     log_ratio: Group,

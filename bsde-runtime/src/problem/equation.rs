@@ -7,9 +7,12 @@ use super::pointwise::Pointwise;
 use super::setup::Setup;
 use crate::Error;
 use crate::lanes::Packet;
+use crate::team::Team;
 
 pub(crate) struct Equation<'a> {
     pub setup: &'a Setup,
+    /// The ranks that share its paths.
+    pub team: Team<'a>,
     pointwise: Pointwise<'a>,
 }
 
@@ -28,7 +31,11 @@ pub(crate) struct Formulas<'a> {
 
 impl<'a> Equation<'a> {
     pub fn new(problem: &'a dyn Problem, setup: &'a Setup) -> Self {
-        Self { setup, pointwise: Pointwise(problem) }
+        Self { setup, team: Team::ALONE, pointwise: Pointwise(problem) }
+    }
+
+    pub fn shared_by(self, team: Team<'a>) -> Self {
+        Self { team, ..self }
     }
 
     pub fn problem(&self) -> &'a dyn Problem {

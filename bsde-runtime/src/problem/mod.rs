@@ -12,6 +12,7 @@ mod equation;
 mod nodes;
 mod noise_matrix;
 mod pointwise;
+pub(crate) mod probes;
 mod rules;
 mod setup;
 mod stopping;

@@ -14,7 +14,7 @@ fn follows(chain: &Chain, block: &SampleBlock) -> bool {
     !block.span.held_out || chain.max_rank.is_some()
 }
 
-fn build_right_stacks(chain: &Chain, samples: &mut Samples, basis: &Basis) {
+fn build_right_stacks(chain: &Chain, samples: &mut Samples<'_>, basis: &Basis) {
     let (isa, dim) = (samples.isa, chain.cores.len());
     let backward: Vec<_> = chain.cores.iter().map(|core| core.flipped().polynomials(basis)).collect();
     let build = |block: &mut SampleBlock, _: &mut Rows| {
@@ -30,11 +30,11 @@ fn build_right_stacks(chain: &Chain, samples: &mut Samples, basis: &Basis) {
             block.cross(isa, &backward[position], Site { coordinate, left: right, right: left });
         }
     };
-    samples.pass(build, |(), ()| ());
+    samples.for_each(build);
 }
 
 /// Fits each core once. `new_samples` says that the stacks of the last sweep are void.
-pub(super) fn sweep(chain: &mut Chain, samples: &mut Samples, common: &mut Common, new_samples: bool) {
+pub(super) fn sweep(chain: &mut Chain, samples: &mut Samples<'_>, common: &mut Common, new_samples: bool) {
     if new_samples {
         build_right_stacks(chain, samples, &common.basis);
     }
@@ -49,7 +49,7 @@ pub(super) fn sweep(chain: &mut Chain, samples: &mut Samples, common: &mut Commo
 }
 
 /// Moves the centre to `position`, and fits it. What the move would hand on is overwritten by the fit.
-fn fit_core(chain: &mut Chain, samples: &mut Samples, common: &mut Common, position: usize) {
+fn fit_core(chain: &mut Chain, samples: &mut Samples<'_>, common: &mut Common, position: usize) {
     let (isa, site) = (samples.isa, chain.site(position));
     let next = (position + 1 < chain.cores.len()).then(|| chain.site(position + 1));
     let passed = position.checked_sub(1).map(|before| {

@@ -19,7 +19,7 @@ impl Terms {
         Additive { size: basis.size, coefficients: self.0.iter().flat_map(|term| polynomial(basis, term)).collect() }
     }
 
-    pub fn sweep(&mut self, samples: &mut Samples, common: &mut Common) {
+    pub fn sweep(&mut self, samples: &mut Samples<'_>, common: &mut Common) {
         let (isa, size, old) = (samples.isa, common.basis.size, self.additive(&common.basis));
         let mut previous = Vec::new();
         for (i, term) in self.0.iter_mut().enumerate() {

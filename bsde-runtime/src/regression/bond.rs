@@ -5,6 +5,7 @@
 //! fits at the rank below, the present one, and the one above.
 
 use rand::RngExt;
+use serde::{Deserialize, Serialize};
 
 use super::block::SampleBlock;
 use super::chain::{Chain, Site};
@@ -13,7 +14,6 @@ use super::normal_equations::LocalFit;
 use super::rows::{Rows, advance};
 use super::samples::{Goal, Samples};
 use crate::lanes::{GROUP, Group};
-use crate::numerics::blocks::concatenate;
 use crate::numerics::dense::left_singular_vectors;
 use crate::numerics::statistics::Moments;
 use crate::train::Core;
@@ -38,17 +38,34 @@ impl Evidence {
         Self { errors: 0.5, share: 0.25 * Self::to_grow(bonds).share }
     }
 
-    /// Compares squared residuals sample by sample, which cancels the noise that they share.
-    fn favours(&self, larger: &[f64], smaller: &[f64], rounding: f64) -> bool {
+    fn favours_larger(&self, Comparison { gain, loss }: Comparison, rounding: f64) -> bool {
+        gain.mean > (self.errors * gain.standard_error()).max(self.share * loss / gain.count).max(rounding)
+    }
+}
+
+/// Two neighbouring ranks on the held-out samples.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+struct Comparison {
+    /// The squared residual of the smaller rank less that of the larger. Sample by sample, their shared noise cancels.
+    gain: Moments,
+    /// The sum of the squared residuals of the smaller rank.
+    loss: f64,
+}
+
+impl Comparison {
+    fn of(smaller: &[f64], larger: &[f64]) -> Self {
         let gain = Moments::of(smaller.iter().zip(larger).map(|(smaller, larger)| smaller - larger));
-        let loss = smaller.iter().sum::<f64>() / gain.count;
-        gain.mean > (self.errors * gain.standard_error()).max(self.share * loss).max(rounding)
+        Self { gain, loss: smaller.iter().sum() }
+    }
+
+    fn merge(self, other: Self) -> Self {
+        Self { gain: self.gain.merge(other.gain), loss: self.loss + other.loss }
     }
 }
 
 /// Moves the centre to `position`, fits it, and chooses the rank of the bond that it crossed.
 /// With no samples held out, the bond grows until it may not.
-pub(super) fn adapt_bond(chain: &mut Chain, samples: &mut Samples, common: &mut Common, position: usize) {
+pub(super) fn adapt_bond(chain: &mut Chain, samples: &mut Samples<'_>, common: &mut Common, position: usize) {
     let (isa, [before, site]) = (samples.isa, [position - 1, position].map(|position| chain.site(position)));
     let Core { left, size, right: rank, .. } = chain.cores[position - 1];
     let right = chain.cores[position].right;
@@ -72,14 +89,13 @@ pub(super) fn adapt_bond(chain: &mut Chain, samples: &mut Samples, common: &mut 
     let lowest = rank - usize::from(may_shrink);
     let solve = |rank: usize| common.solve(&equations, rank * size * right, |k| k / right % size);
     let mut fits: Vec<LocalFit> = (lowest..=widened.right).map(solve).collect();
-    let squares = held_out_squares(samples, common, site, &fits);
-    let (at, bonds, rounding) =
-        (|rank: usize| &squares[rank - lowest][..], (chain.cores.len() - 1) as f64, common.rounding);
+    let comparisons = compare_on_held_out(samples, common, site, &fits);
+    let (bonds, rounding) = ((chain.cores.len() - 1) as f64, common.rounding);
     let chosen = if samples.held_out == 0 {
         widened.right
-    } else if may_grow && Evidence::to_grow(bonds).favours(at(rank + 1), at(rank), rounding) {
+    } else if may_grow && Evidence::to_grow(bonds).favours_larger(comparisons[rank - lowest], rounding) {
         rank + 1
-    } else if may_shrink && !Evidence::to_stay(bonds).favours(at(rank), at(rank - 1), rounding) {
+    } else if may_shrink && !Evidence::to_stay(bonds).favours_larger(comparisons[0], rounding) {
         rank - 1
     } else {
         rank
@@ -93,12 +109,12 @@ pub(super) fn adapt_bond(chain: &mut Chain, samples: &mut Samples, common: &mut 
             let mut indices = (0..widened.right).cycle();
             block.stacks[site.left].retain(|_| indices.next() < Some(chosen));
         };
-        samples.pass(narrow, |(), ()| ());
+        samples.for_each(narrow);
     }
 }
 
 /// The left factor of the product of two cores, joined at rank one, that best fits the residual.
-fn best_new_column(chain: &mut Chain, samples: &mut Samples, common: &Common, position: usize) -> Core {
+fn best_new_column(chain: &mut Chain, samples: &mut Samples<'_>, common: &Common, position: usize) -> Core {
     let (isa, basis) = (samples.isa, &common.basis);
     let [before, site] = [position - 1, position].map(|position| chain.site(position));
     let centre = &chain.cores[position - 1];
@@ -108,7 +124,7 @@ fn best_new_column(chain: &mut Chain, samples: &mut Samples, common: &Common, po
         block.subtract_extras(&common.extras);
         rows.subtract(isa, &centre.entries, &mut block.residual);
     };
-    samples.pass(keep_residual, |(), ()| ());
+    samples.for_each(keep_residual);
 
     // Each factor is a core from its own outer bond to the joint, so the two turns are the same.
     let sides =
@@ -132,12 +148,12 @@ fn best_new_column(chain: &mut Chain, samples: &mut Samples, common: &Common, po
     factor
 }
 
-/// For each fit of the core at `site`, the squared residual of each held-out sample.
-fn held_out_squares(samples: &mut Samples, common: &Common, site: Site, fits: &[LocalFit]) -> Vec<Vec<f64>> {
+/// Compares each fit of the core at `site` with the next one.
+fn compare_on_held_out(samples: &mut Samples<'_>, common: &Common, site: Site, fits: &[LocalFit]) -> Vec<Comparison> {
     let isa = samples.isa;
-    let squares = |block: &mut SampleBlock, rows: &mut Rows| {
+    let compare = |block: &mut SampleBlock, rows: &mut Rows| {
         if !block.span.held_out {
-            return vec![Vec::new(); fits.len()];
+            return vec![Comparison::default(); fits.len() - 1];
         }
         block.write_core_rows(isa, &common.basis, site, rows);
         let of_fit = |fit: &LocalFit| {
@@ -148,7 +164,8 @@ fn held_out_squares(samples: &mut Samples, common: &Common, site: Site, fits: &[
             squares.extend(block.residual.iter().flat_map(Group::numbers).take(block.span.count).map(|r| r * r));
             squares
         };
-        fits.iter().map(of_fit).collect()
+        let squares = Vec::from_iter(fits.iter().map(of_fit));
+        squares.windows(2).map(|pair| Comparison::of(&pair[0], &pair[1])).collect()
     };
-    samples.pass(squares, |left, right| left.into_iter().zip(right).map(|(a, b)| concatenate(a, b)).collect())
+    samples.pass(compare, |left, right| left.into_iter().zip(right).map(|(a, b)| a.merge(b)).collect())
 }

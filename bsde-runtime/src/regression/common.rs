@@ -99,7 +99,7 @@ impl Common {
     }
 
     /// The mean squared residual on held-out samples, once `subtract_surface` has taken the surface out of it.
-    pub fn held_out_loss(&self, samples: &mut Samples, subtract_surface: impl Fn(&mut SampleBlock) + Sync) -> f64 {
+    pub fn held_out_loss(&self, samples: &mut Samples<'_>, subtract_surface: impl Fn(&mut SampleBlock) + Sync) -> f64 {
         let squares = |block: &mut SampleBlock, _: &mut _| {
             if !block.span.held_out {
                 return 0.0;

@@ -1,20 +1,25 @@
 //! Linear regressions with many responses, such as all the components of a gradient.
 
+use serde::{Deserialize, Serialize};
+
 use crate::lanes::{PACKETS, Packet};
 use crate::numerics::blocks::add;
-use crate::numerics::matrix::{Matrix, by_sample, eigenvectors, product};
+use crate::numerics::matrix::{self, Matrix, by_sample, column_sum, eigenvectors, product};
 use crate::train::Quadratic;
 
 /// The ridge on a quadratic's matrix, in units of a coordinate's variance. It holds the directions without noise.
 const QUADRATIC_RIDGE: f64 = 1e-5;
 
 /// Sums over samples of regressors a and responses r.
+#[derive(Serialize, Deserialize)]
 pub(crate) struct CrossMoments {
     count: f64,
     regressors: Vec<f64>,
     responses: Vec<f64>,
     /// Σ aaᵀ and Σ arᵀ.
+    #[serde(with = "matrix")]
     gram: Matrix,
+    #[serde(with = "matrix")]
     cross: Matrix,
 }
 
@@ -22,7 +27,8 @@ impl CrossMoments {
     /// Each entry is one group, as `[packet][component]`. There must be at least one.
     pub fn of(regressors: &[Vec<Packet>], responses: &[Vec<Packet>]) -> Self {
         let [a, r] = [regressors, responses].map(|groups| by_sample(groups, groups[0].len() / PACKETS));
-        let [regressors, responses] = [&a, &r].map(|matrix| matrix.col_iter().map(|column| column.sum()).collect());
+        let [regressors, responses] =
+            [&a, &r].map(|matrix| (0..matrix.ncols()).map(|column| column_sum(matrix, column)).collect());
         let [gram, cross] = [&a, &r].map(|right| product(a.transpose(), right.as_ref()));
         Self { count: a.nrows() as f64, regressors, responses, gram, cross }
     }

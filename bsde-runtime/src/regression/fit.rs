@@ -100,7 +100,7 @@ impl Fit {
     }
 
     /// Fits freshly loaded samples.
-    pub fn run(&mut self, samples: &mut Samples, priors: Vec<Prior>, patience: Patience) -> Outcome {
+    pub fn run(&mut self, samples: &mut Samples<'_>, priors: Vec<Prior>, patience: Patience) -> Outcome {
         let (alone, target) = samples.finish_loading();
         let Self { form, dim, seed, common, parameters, held_out_loss } = self;
         common.signal = common.signal.max(alone.loss_of_constant()).max(1e-12 * target.mean_square()).max(1e-290);

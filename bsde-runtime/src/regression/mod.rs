@@ -28,6 +28,6 @@ pub(crate) use fit::{Fit, Form, Outcome, Patience};
 pub use fitted::TensorTrain;
 pub(crate) use patches::PatchFit;
 pub(crate) use runs::{Arguments, run_count};
-pub(crate) use samples::Samples;
+pub(crate) use samples::{Census, Samples};
 pub(crate) use screening::{Score, Screen};
 pub use standalone::Regression;

@@ -4,6 +4,7 @@
 //! second differences. Each patch's own Gram matrix is banded, and together they are a block Jacobi preconditioner.
 
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use super::block::SampleBlock;
 use super::fit::Outcome;
@@ -43,7 +44,7 @@ struct System {
 
 impl PatchFit {
     /// Fits samples whose targets were loaded less the patches' left sides, and corrects the patches.
-    pub fn run(&mut self, samples: &mut Samples, patches: &mut [Patch]) -> Outcome {
+    pub fn run(&mut self, samples: &mut Samples<'_>, patches: &mut [Patch]) -> Outcome {
         let (alone, target) = samples.finish_loading();
         self.extras.resize(alone.extras, 0.0);
         let weights: usize = patches.iter().map(|patch| patch.weights.len()).sum();
@@ -75,7 +76,7 @@ impl PatchFit {
 }
 
 impl System {
-    fn new(samples: &mut Samples, patches: &[Patch], penalty: f64, extra_norms: Vec<f64>) -> Self {
+    fn new(samples: &mut Samples<'_>, patches: &[Patch], penalty: f64, extra_norms: Vec<f64>) -> Self {
         let isa = samples.isa;
         let merge = |mut left: Vec<Band>, right: Vec<Band>| {
             left.iter_mut().zip(&right).for_each(|(left, right)| left.add(right));
@@ -110,7 +111,7 @@ impl System {
     }
 
     /// Improves `solution`, at which `first` was taken. Returns the number of iterations.
-    fn minimise(&self, samples: &mut Samples, first: Sweep, solution: &mut [f64]) -> usize {
+    fn minimise(&self, samples: &mut Samples<'_>, first: Sweep, solution: &mut [f64]) -> usize {
         let Sweep { projection: mut residual, mut squares } = first;
         let (overfit, rounding) = (solution.len() as f64 / samples.fitted as f64, 1e-13 * squares);
         let mut direction = self.precondition(&residual);
@@ -182,6 +183,7 @@ fn roughness(patch: &Patch, penalty: f64) -> Band {
 }
 
 /// For the residual r of the fitted samples: the product of the transposed rows with r, and |r|².
+#[derive(Serialize, Deserialize)]
 struct Sweep {
     projection: Vec<f64>,
     squares: f64,
@@ -214,7 +216,7 @@ impl SampleBlock {
     }
 }
 
-impl Samples {
+impl Samples<'_> {
     fn sweep(&mut self, unknowns: &[f64], with_target: bool) -> Sweep {
         let isa = self.isa;
         let of_chunk = |chunk: &mut [SampleBlock]| {
@@ -255,7 +257,8 @@ impl Samples {
 mod tests {
     use super::*;
     use crate::lanes::Packet;
-    use crate::regression::{Arguments, Equations};
+    use crate::regression::{Arguments, Census, Equations};
+    use crate::team::Team;
     use crate::train::SplineBasis;
 
     #[test]
@@ -265,8 +268,11 @@ mod tests {
             |axes: &[usize]| Patch::new(axes.to_vec(), vec![SplineBasis::on_knots(vec![-1.0, 0.2, 1.0]); axes.len()]);
         let mut patches = [patch(&[0]), patch(&[0, 1]), patch(&[1, 2, 3])];
         let truth = |u: [f64; 4]| 1e4 + u[0].powi(3) + u[0] * u[1] * u[1] - u[1] * u[2] * u[3].powi(3);
-        let (mut samples, mut fit, mut outcome) =
-            (Samples::new(isa, 3000, 300), PatchFit::default(), Outcome::default());
+        let (mut samples, mut fit, mut outcome) = (
+            Samples::new(isa, Team::ALONE, Census { fitted: 3000, held_out: 300, is_sparse: true }),
+            PatchFit::default(),
+            Outcome::default(),
+        );
         for _ in 0..3 {
             for (index, block) in samples.blocks.iter_mut().enumerate() {
                 for group in 0..block.span.groups() {

@@ -7,8 +7,9 @@ use super::gram::{self, TILE};
 use super::normal_equations::NormalEquations;
 use super::rows::{Rows, Stack};
 use crate::lanes::{Group, Isa};
-use crate::numerics::blocks::{self, PerThread, Span};
+use crate::numerics::blocks::{PerThread, Span};
 use crate::numerics::statistics::Moments;
+use crate::team::{Portable, Share, Team};
 
 /// With this many rows, a Gram matrix is so large that the allocator gives its pages back between two cores.
 const RECYCLED_FROM: usize = 48;
@@ -27,19 +28,33 @@ pub(super) enum Goal {
     ResidualAlone,
 }
 
-pub(crate) struct Samples {
-    pub isa: Isa,
-    pub blocks: Vec<SampleBlock>,
+/// How many samples a regression has on all ranks together, and what kind of rows.
+#[derive(Clone, Copy)]
+pub(crate) struct Census {
     pub fitted: usize,
     pub held_out: usize,
+    /// Only samples with sparse rows can be passed over in chunks.
+    pub is_sparse: bool,
+}
+
+pub(crate) struct Samples<'a> {
+    pub isa: Isa,
+    pub team: Team<'a>,
+    /// This rank's blocks, and their place among all.
+    pub blocks: Vec<SampleBlock>,
+    pub share: Share,
+    pub fitted: usize,
+    pub held_out: usize,
+    /// The number of given functions, the constant included. It is known once the samples are loaded.
+    extras: usize,
     /// The tiles that hold only given functions, which are the same for every core.
     fixed_tiles: Vec<f64>,
     spare_tiles: Mutex<Vec<Vec<f64>>>,
     rows: PerThread<Rows>,
 }
 
-impl Samples {
-    pub fn new(isa: Isa, fitted: usize, held_out: usize) -> Self {
+impl<'a> Samples<'a> {
+    pub fn new(isa: Isa, team: Team<'a>, Census { fitted, held_out, is_sparse }: Census) -> Self {
         let block = |span: Span| SampleBlock {
             span,
             coordinates: Vec::new(),
@@ -50,10 +65,14 @@ impl Samples {
             stacks: Vec::new(),
             spare: Stack::new(),
         };
-        let blocks = Span::split(fitted, held_out).into_iter().map(block).collect();
+        let spans = Span::split(fitted, held_out);
+        let share = team.share(spans.len(), if is_sparse { CHUNK } else { 1 });
         Self {
             isa,
-            blocks,
+            team,
+            blocks: spans[share.own.clone()].iter().copied().map(block).collect(),
+            share,
+            extras: 0,
             fitted,
             held_out,
             fixed_tiles: Vec::new(),
@@ -62,37 +81,41 @@ impl Samples {
         }
     }
 
-    /// The number of given functions, the constant included.
-    pub(super) fn extras(&self) -> usize {
-        self.blocks[0].extra_rows().count()
+    /// Runs `work` on every block, with scratch rows.
+    pub(crate) fn for_each(&mut self, work: impl Fn(&mut SampleBlock, &mut Rows) + Sync) {
+        let rows = &self.rows;
+        self.team.for_each(&self.share, &mut self.blocks, |block| rows.with(Rows::default, |rows| work(block, rows)));
     }
 
-    /// Runs `work` on every block, with scratch rows.
-    pub(super) fn pass<T: Send>(
+    /// The same, and merges the results.
+    pub(super) fn pass<T: Portable>(
         &mut self,
         work: impl Fn(&mut SampleBlock, &mut Rows) -> T + Sync,
         merge: impl Fn(T, T) -> T + Sync,
     ) -> T {
-        let rows = &self.rows;
-        blocks::reduce(&mut self.blocks, &|block| rows.with(Rows::default, |rows| work(block, rows)), &merge)
+        let of_block = |block: &mut SampleBlock| self.rows.with(Rows::default, |rows| work(block, rows));
+        self.team.reduce(&self.share, &mut self.blocks, of_block, merge)
     }
 
-    /// Runs `work` on chunks of consecutive blocks.
-    pub(super) fn pass_over_chunks<T: Send>(
+    /// Runs `work` on chunks of consecutive blocks, and merges the results.
+    pub(super) fn pass_over_chunks<T: Portable>(
         &mut self,
         work: impl Fn(&mut [SampleBlock]) -> T + Sync,
         merge: impl Fn(T, T) -> T + Sync,
     ) -> T {
-        blocks::reduce(&mut self.blocks.chunks_mut(CHUNK).collect::<Vec<_>>(), &|chunk| work(chunk), &merge)
+        let chunks = &mut Vec::from_iter(self.blocks.chunks_mut(CHUNK));
+        self.team.reduce(&self.share.in_chunks(CHUNK), chunks, |chunk| work(chunk), merge)
     }
 
     /// To be called after loading. Returns the regression on the given functions alone, and the target's moments.
     pub(super) fn finish_loading(&mut self) -> (NormalEquations, Moments) {
+        let describe = |block: &SampleBlock| (block.extra_rows().count(), block.span.fitted_moments(&block.target));
+        let blocks = self.team.gather(self.share.own.clone().zip(self.blocks.iter().map(describe)));
+        self.extras = blocks[0].0;
         self.fixed_tiles.clear();
         let alone = self.normal_equations(Goal::Target, |_, rows| rows.reset(0));
         self.fixed_tiles = alone.tiles[..gram::position(alone.extras / TILE * TILE, 0)].to_vec();
-        let groups = self.blocks.iter().map(|block| block.span.fitted_moments(&block.target));
-        (alone, groups.fold(Moments::default(), Moments::merge))
+        (alone, blocks.into_iter().map(|(_, target)| target).fold(Moments::default(), Moments::merge))
     }
 
     /// The normal equations for the rows that `write` makes. It sees the held-out blocks too, which do not count.
@@ -101,7 +124,7 @@ impl Samples {
         goal: Goal,
         write: impl Fn(&mut SampleBlock, &mut Rows) + Sync,
     ) -> NormalEquations {
-        let (isa, extras) = (self.isa, if goal == Goal::ResidualAlone { 0 } else { self.extras() });
+        let (isa, extras) = (self.isa, if goal == Goal::ResidualAlone { 0 } else { self.extras });
         let known = if self.fixed_tiles.is_empty() { 0 } else { extras / TILE * TILE };
         let spare_tiles = std::mem::take(&mut self.spare_tiles);
         let spare = || spare_tiles.lock().unwrap_or_else(PoisonError::into_inner);

@@ -4,7 +4,7 @@
 //! average, however many weights there are, and one wild sample scores nothing.
 
 use crate::numerics::dense::norm;
-use crate::numerics::matrix::{Matrix, centre_columns, eigenvectors, product};
+use crate::numerics::matrix::{Matrix, centre_columns, column_square, column_sum, eigenvectors, product};
 
 /// A score counts by as much as it exceeds this many of its standard errors.
 const SIGNIFICANCE: f64 = 2.0;
@@ -97,7 +97,7 @@ impl Screen {
 fn whitened(mut points: Matrix) -> Matrix {
     centre_columns(&mut points);
     for column in 0..points.ncols() {
-        let norm = points.col(column).norm_l2();
+        let norm = column_square(&points, column).sqrt();
         points.col_as_slice_mut(column).iter_mut().for_each(|x| *x = if norm > 0.0 { *x / norm } else { 0.0 });
     }
     let Some((variances, axes)) = eigenvectors(product(points.transpose(), points.as_ref()).as_ref()) else {
@@ -113,12 +113,13 @@ fn whitened(mut points: Matrix) -> Matrix {
 fn score_quadratic(values: &[f64], white: &Matrix) -> Score {
     let (count, rank) = white.shape();
     let weighted = Matrix::from_fn(count, rank, |row, k| values[row] * white[(row, k)]);
-    let linear: f64 = weighted.col_iter().map(|column| column.sum().powi(2)).sum();
-    let second = 0.5 * product(weighted.transpose(), white.as_ref()).squared_norm_l2();
+    let linear: f64 = (0..rank).map(|column| column_sum(&weighted, column).powi(2)).sum();
+    let moments = product(weighted.transpose(), white.as_ref());
+    let second = 0.5 * (0..rank).map(|column| column_square(&moments, column)).sum::<f64>();
     let own_terms = white
         .row_iter()
         .zip(values)
-        .map(|(point, value)| 0.5 * value * value * (point.squared_norm_l2().powi(2) + rank as f64));
+        .map(|(point, value)| 0.5 * value * value * (point.iter().map(|x| x * x).sum::<f64>().powi(2) + rank as f64));
     let (weights, squares) = ((rank * (rank + 3) / 2) as f64, values.iter().map(|value| value * value).sum::<f64>());
     Score {
         share: (linear + second - own_terms.sum::<f64>()) / count as f64,

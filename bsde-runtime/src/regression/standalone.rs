@@ -3,9 +3,10 @@
 use super::block::Equations;
 use super::fit::{Fit, Form, Patience};
 use super::fitted::TensorTrain;
-use super::samples::Samples;
+use super::samples::{Census, Samples};
 use crate::Error;
 use crate::lanes::{GROUP, Group, Isa, PACKETS, Packet};
+use crate::team::Team;
 use crate::train::{Domain, MAX_DEGREE, MAX_RANK};
 
 /// With adaptive ranks, every sample at this period is held out to judge them.
@@ -146,7 +147,8 @@ impl Regression {
         let (held_out, fitted): (Vec<usize>, Vec<usize>) =
             (0..count).partition(|k| self.adaptive && (k + 1).is_multiple_of(HOLD_OUT_EVERY));
         let outcome = rayon::scope(|_| {
-            let mut samples = Samples::new(Isa::best(), fitted.len(), held_out.len());
+            let census = Census { fitted: fitted.len(), held_out: held_out.len(), is_sparse: false };
+            let mut samples = Samples::new(Isa::best(), Team::ALONE, census);
             for block in &mut samples.blocks {
                 let members =
                     &(if block.span.held_out { &held_out } else { &fitted })[block.span.first..][..block.span.count];

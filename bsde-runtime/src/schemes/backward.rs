@@ -7,10 +7,11 @@ use crate::Error;
 use crate::lanes::Group;
 use crate::model::{Blend, Feedback, Model, Slice, Space};
 use crate::numerics::Deadline;
-use crate::numerics::blocks::{PerThread, concatenate, try_reduce};
+use crate::numerics::blocks::{PerThread, concatenate};
 use crate::paths::{Checkpoints, Exploring, OwnControl, PathBlock, Process, Steering, Stepping, Together};
 use crate::problem::{Equation, NoiseMatrix};
-use crate::regression::{Fit, Form, Outcome, PatchFit, SampleBlock, Samples};
+use crate::regression::{Census, Fit, Form, Outcome, PatchFit, SampleBlock, Samples};
+use crate::team::Portable;
 use crate::train::Domain;
 
 type Observe<'o> = dyn FnMut(&Step) -> Result<(), Error> + 'o;
@@ -45,7 +46,7 @@ pub(super) struct Backward<'a> {
     pub process: Process<'a>,
     pub guide: Option<&'a Model>,
     pub blocks: Vec<Block>,
-    pub samples: Samples,
+    pub samples: Samples<'a>,
     /// The regression on dense rows, and the one on sparse rows. A pass uses one of them.
     pub fit: Fit,
     pub patch_fit: PatchFit,
@@ -67,7 +68,8 @@ pub(crate) fn backward(
     let setup = equation.setup;
     let timeline = &plan.calendar.timeline(plan.steps);
     let process = Process { stream: plan.stream, timeline, motion: &plan.motion, checkpoints, deadline };
-    let samples = Samples::new(setup.isa, plan.samples, plan.held_out());
+    let census = Census { fitted: plan.samples, held_out: plan.held_out(), is_sparse: plan.ansatz.is_sparse() };
+    let samples = Samples::new(setup.isa, equation.team, census);
     let block = |samples: &SampleBlock| Block {
         paths: PathBlock::new(setup, &process, samples.span),
         known: vec![Group::ZERO; samples.span.groups()],
@@ -111,14 +113,15 @@ impl<'a> Backward<'a> {
     }
 
     /// Runs `work` on every block in parallel, and merges the results in a fixed order.
-    pub fn each_block<T: Send>(
+    pub fn each_block<T: Portable>(
         &mut self,
         work: impl Fn(&mut Worker<'a>, &mut Block, &mut SampleBlock) -> Result<T, Error> + Sync,
         merge: impl Fn(T, T) -> T + Sync,
     ) -> Result<T, Error> {
         let (create, workers, deadline) = (self.new_worker(), &self.workers, self.process.deadline);
         let mut pairs: Vec<_> = self.blocks.iter_mut().zip(&mut self.samples.blocks).collect();
-        try_reduce(
+        self.equation.team.try_reduce(
+            &self.samples.share,
             &mut pairs,
             |(block, samples)| {
                 deadline.check().and_then(|()| workers.with(create, |worker| work(worker, block, samples)))

@@ -62,7 +62,7 @@ impl Backward<'_> {
         let write = |worker: &mut Worker<'_>, block: &mut Block, _: &mut SampleBlock| {
             let (span, mut observations) = (block.paths.span, Observations::default());
             let costate = worker.costate.get_or_insert_with(|| Costate::new(setup));
-            block.gradients.resize(if span.held_out || span.first >= samples { 0 } else { span.groups() }, Vec::new());
+            block.gradients.resize(if span.is_among(samples, plan.samples) { span.groups() } else { 0 }, Vec::new());
             for (group, target) in block.gradients.iter_mut().enumerate() {
                 let at = Points { x: &block.paths.group(group).0.x, t: stage.t };
                 costate.carry_back(&mut worker.formulas, stage.later, at)?;
@@ -114,7 +114,8 @@ impl Backward<'_> {
     pub fn correct_quadratic(&mut self, stage: Stage<'_>, guess: &Slice, terms: &mut Terms<'_>) -> Result<(), Error> {
         let setup = self.equation.setup;
         // Moments about a sample keep their digits, however far the paths have drifted.
-        let origin: Vec<f64> = Packet::sample(&self.blocks[0].paths.group(0).0.x, setup.dim, 0).collect();
+        let first_sample = || Vec::from_iter(Packet::sample(&self.blocks[0].paths.group(0).0.x, setup.dim, 0));
+        let origin = self.equation.team.ask_first(first_sample);
         let origins = Packet::repeated(&origin, PACKETS);
         let moments = self.misfit(Blend::single(terms.space, guess, stage.t), |observations, x, jet, target| {
             let [mut offset, mut misfit] = [x, target].map(<[Packet]>::to_vec);

@@ -3,6 +3,8 @@
 //! They determine only V and z there. So V₀ keeps the shape of V₁, and gets a constant and a tilt from the
 //! regression of the targets on the Brownian increments.
 
+use serde::{Deserialize, Serialize};
+
 use super::Step;
 use super::backward::Backward;
 use super::iteration::MOST_ITERATIONS;
@@ -17,6 +19,7 @@ use crate::problem::Points;
 use crate::regression::SampleBlock;
 
 /// Sums over the fitted samples of a residual r.
+#[derive(Serialize, Deserialize)]
 struct Projection {
     fitted: Moments,
     held_out: Moments,

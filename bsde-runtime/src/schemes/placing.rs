@@ -21,11 +21,12 @@ use crate::train::{Domain, Ends, Patch, SplineBasis};
 const KNOT_SAMPLES: usize = 8192;
 
 impl Backward<'_> {
-    /// Each axis at the start of the step, or at its end, on the first fitted samples.
+    /// Each axis at the start of the step, or at its end, on some of the fitted samples.
     fn axis_values(&mut self, space: &Space, placement: &Placement, at_end: bool) -> Result<Vec<Vec<f64>>, Error> {
+        let fitted = self.plan.samples;
         let evaluate = |worker: &mut Worker<'_>, block: &mut Block, _: &mut SampleBlock| {
             let (span, chart, mut groups) = (block.paths.span, &mut worker.scratch.chart, Vec::new());
-            for group in (0..span.groups()).filter(|_| !span.held_out && span.first < KNOT_SAMPLES) {
+            for group in (0..span.groups()).filter(|_| span.is_among(KNOT_SAMPLES, fitted)) {
                 let (frame, end) = block.paths.group(group);
                 chart.place(
                     &mut worker.formulas,

@@ -15,13 +15,14 @@ impl Backward<'_> {
         if self.equation.setup.structure.on_y == Dependence::None {
             return Ok(());
         }
-        let [decay, growth] = self.workers.with(self.new_worker(), |Worker { formulas, jet, tangent, .. }| {
+        let quartiles = |Worker { formulas, jet, tangent, .. }: &mut Worker<'_>| {
             // An explicit scheme does not need the derivative to exist.
             let found = tangent.of_model(formulas, stage.later, self.blocks[0].paths.group(0).1, jet).is_ok();
             let mut rates: Vec<f64> =
                 tangent.dy.numbers().map(|dy| if found { stage.dt() * dy } else { 0.0 }).collect();
             [3 * GROUP / 4, GROUP / 4].map(|rank| from_top(&mut rates, rank))
-        });
+        };
+        let [decay, growth] = self.equation.team.ask_first(|| self.workers.with(self.new_worker(), quartiles));
         let share = stage.method.implicit_share();
         let reason = if share == 0.0 && decay < -2.0 - 1e-9 {
             format!(

@@ -8,6 +8,8 @@
 //!
 //! whose right side is the `known` part.
 
+use serde::{Deserialize, Serialize};
+
 use super::terms::{GroupEquations, RowScratch, Terms};
 use super::{Method, Scheme};
 use crate::Error;
@@ -42,6 +44,7 @@ pub(super) struct Block {
 }
 
 /// What the known part of some blocks was like.
+#[derive(Serialize, Deserialize)]
 pub(super) struct Known {
     /// Each block's cap on |z| at the end of the step.
     pub caps: Vec<f64>,

@@ -7,13 +7,13 @@ use super::fates::{EndReason, Fates, PathEnd};
 use crate::Error;
 use crate::lanes::{GROUP, Packet};
 use crate::model::{Blend, Feedback, Ito, Jet, Model, Ruled};
-use crate::numerics::blocks::try_reduce;
 use crate::paths::{
     Calendar, Exits, JumpLaw, Motion, OwnControl, Place, Purpose, Push, Steering, Stream, Timeline, Together, Visitor,
     Walk, WalkBuffers, Walker,
 };
 use crate::problem::{Equation, Formulas, Points};
 use crate::stopping::{Exit, date_of};
+use crate::team::Team;
 
 /// The paths of a stationary problem are simulated for this many typical lifetimes.
 const LIFETIMES: usize = 10;
@@ -180,7 +180,7 @@ impl Answer {
             walk.run(formulas, &mut WalkBuffers::new(setup), &mut walkers, &mut visitor)
         };
         let mut groups: Vec<_> = (0..paths.count.div_ceil(GROUP)).zip(states).collect();
-        try_reduce(&mut groups, walk_group, |(), ()| ())?;
+        Team::ALONE.try_reduce(&Team::ALONE.share(groups.len(), 1), &mut groups, walk_group, |(), ()| ())?;
         Ok(groups.into_iter().map(|(_, state)| state).collect())
     }
 }

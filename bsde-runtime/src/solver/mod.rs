@@ -2,6 +2,8 @@
 
 mod answer;
 mod check;
+#[cfg(feature = "mpi")]
+mod collective;
 mod ending;
 mod extent;
 mod fates;

@@ -4,17 +4,18 @@ use std::ops::ControlFlow;
 
 use super::observer::Observer;
 use super::settings::Solver;
+use crate::team::Team;
 use crate::{Error, Step};
 
 impl Solver {
-    /// Tells the observers of a step. It fails if one of them stops the solve.
-    pub(super) fn observe_step(&self, step: &Step) -> Result<(), Error> {
-        self.tell(|observer| observer.step(step))
+    /// Tells the observers of a step. It fails if an observer on any rank of the `team` stops the solve.
+    pub(super) fn observe_step(&self, team: Team<'_>, step: &Step) -> Result<(), Error> {
+        team.agree(self.tell(|observer| observer.step(step)))
     }
 
     /// The same for an estimate.
-    pub(super) fn observe_estimate(&self, value: f64, error: f64) -> Result<(), Error> {
-        self.tell(|observer| observer.estimate(value, error))
+    pub(super) fn observe_estimate(&self, team: Team<'_>, value: f64, error: f64) -> Result<(), Error> {
+        team.agree(self.tell(|observer| observer.estimate(value, error)))
     }
 
     pub(super) fn observe_end(&self) {

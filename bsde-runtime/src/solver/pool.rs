@@ -54,6 +54,12 @@ impl Pool {
         Ok(Self { threads: threads.map_err(|error| not_started(count, &error))?, _running: running })
     }
 
+    /// Makes its threads do dense algebra in a way that gives the same bits on every processor.
+    #[cfg(feature = "mpi")]
+    pub fn use_plain_algebra(&self) {
+        self.threads.broadcast(|_| crate::numerics::plain::adopt());
+    }
+
     /// Runs `work` in the pool, and blocks the calling thread meanwhile.
     pub fn run<T: Send>(&self, work: impl FnOnce() -> Result<T, Error> + Send) -> Result<T, Error> {
         if rayon::current_thread_index().is_none() {

@@ -69,7 +69,7 @@ impl Run<'_> {
             );
             Error::Memory { request, needed, limit }
         })?;
-        let mut observe = |step: &_| self.settings.observe_step(step);
+        let mut observe = |step: &_| self.settings.observe_step(self.equation.team, step);
         backward((self.equation, self.start_noise), (plan, checkpoints), guide, (self.deadline, &mut observe))
     }
 }

@@ -33,6 +33,8 @@ pub struct Solver {
     pub(super) memory_limit: Option<usize>,
     pub(super) observers: Vec<Arc<dyn Observer>>,
     pub(super) isa: Option<Isa>,
+    #[cfg(feature = "mpi")]
+    pub(super) seat: Option<crate::cluster::Seat>,
 }
 
 // A solve changes nothing in its solver, so a panic cannot leave one half-changed.

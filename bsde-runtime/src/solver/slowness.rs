@@ -1,4 +1,4 @@
-//! The note on why an unoptimised build is slow, which is the one thing that the library prints by itself.
+//! The note on why an unoptimised build is slow.
 
 use std::io::Write;
 use std::sync::Once;

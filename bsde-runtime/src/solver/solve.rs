@@ -25,22 +25,33 @@ impl Solver {
 
     /// This is not generic, so that the engine is compiled once, in this crate.
     fn run(&self, problem: &dyn Problem) -> Result<Answer, Error> {
+        #[cfg(feature = "mpi")]
+        if let Some(seat) = self.seat {
+            return self.run_on_cluster(seat, problem);
+        }
         let deadline = Deadline::after(self.time_limit);
+        let setup = self.read(problem)?;
+        let answer =
+            Pool::new(self.threads).and_then(|pool| self.run_in(&pool, &Equation::new(problem, &setup), deadline));
+        self.observe_end();
+        answer
+    }
+
+    /// Checks the settings and the problem.
+    pub(super) fn read(&self, problem: &dyn Problem) -> Result<Setup, Error> {
         self.check_settings()?;
         let setup = Setup::read(problem, self.isa.unwrap_or_else(Isa::best))?;
         explain_slowness(problem);
-        self.check_scheme(&setup)?;
-        let answer = Pool::new(self.threads).and_then(|pool| {
-            pool.run(|| {
-                let equation = &Equation::new(problem, &setup);
-                if setup.structure.hand_written_derivatives {
-                    check_equation(equation)?;
-                }
-                self.solve_equation(equation, deadline)
-            })
-        });
-        self.observe_end();
-        answer
+        self.check_scheme(&setup).map(|()| setup)
+    }
+
+    pub(super) fn run_in(&self, pool: &Pool, equation: &Equation<'_>, deadline: Deadline) -> Result<Answer, Error> {
+        pool.run(|| {
+            if equation.setup.structure.hand_written_derivatives {
+                check_equation(equation)?;
+            }
+            self.solve_equation(equation, deadline)
+        })
     }
 
     /// It runs in the calling thread's pool.

@@ -3,6 +3,8 @@
 //! Both are taken less the hedge, which is a martingale. So the mean of the first is a lower bound on the value, and
 //! that of the second is the dual upper bound of Rogers, and of Haugh and Kogan. Both hold however poor the fit is.
 
+use serde::{Deserialize, Serialize};
+
 use super::journey::{Arrival, Ledger, Passage};
 use super::times::GRIDS;
 use crate::Error;
@@ -95,6 +97,7 @@ impl Account {
 }
 
 /// A group of paths at one moment of the finest grid, for the probes of h.
+#[derive(Serialize, Deserialize)]
 pub(super) struct Snapshot {
     pub moment: usize,
     /// The number of the model's slice there.

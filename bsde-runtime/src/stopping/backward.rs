@@ -4,6 +4,8 @@
 //! so far, here less its hedge. That target fades into the fitted value over a short time, as in TD(λ), which keeps
 //! the noise of far steps out of it without piling up the errors of the fit.
 
+use rayon::prelude::*;
+
 use super::fitted::{Fitted, SAMPLED_GROUPS, SAMPLED_TIMES, Sample, cap_on_z, report};
 use super::increments::Expander;
 use super::jump_hedge::{Destination, JumpHedger, Jumped};
@@ -16,7 +18,7 @@ use super::trail::{Mover, Steered, Trail};
 use crate::Error;
 use crate::lanes::{Group, Isa, Packet};
 use crate::model::{Blend, Chart, Charted, Jet, Model, Placement, Slice, Space, Tangent};
-use crate::numerics::blocks::{PerThread, concatenate, try_reduce};
+use crate::numerics::blocks::{PerThread, concatenate};
 use crate::paths::{
     Checkpoints, Exits, JumpLaw, Leap, Place, Purpose, Push, Steering, Stream, Stride, Timeline, Visitor, WalkBuffers,
 };
@@ -89,17 +91,23 @@ pub(crate) fn fit_backward(
     let (setup, timeline) = (ground.setup(), &ground.stops.timeline(plan.steps));
     let (space, pairs, count) = (&plan.layout.space(setup.dim), &plan.layout.pairs(), timeline.steps());
     let ([fitted, held_out], formulas) = (plan.groups(), &mut ground.equation.formulas());
-    let track = |group| Trail::new(ground, formulas, plan.stream.purpose(Purpose::Fit).at(group)).map(Track::new);
-    let mut tracks: Vec<Track> = (0..fitted + held_out).map(track).collect::<Result<_, _>>()?;
-    let (mut regression, workers) = (SliceFit::new(setup, fitted, held_out), PerThread::new());
+    let (team, workers) = (ground.equation.team, PerThread::new());
+    let mut regression = SliceFit::new(setup, team, fitted, held_out);
+    let mut track = |group| Trail::new(ground, formulas, plan.stream.purpose(Purpose::Fit).at(group)).map(Track::new);
+    let blocks = regression.blocks().map(|groups| groups.map(&mut track).collect()).collect();
+    let (mut blocks, share): (Vec<Vec<Track>>, _) = (team.agree(blocks)?, regression.share().clone());
     let new_worker = || Worker::new(ground, timeline, steering(setup, guide, plan.lead));
-    let each_track = |tracks: &mut [Track],
+    let each_track = |blocks: &mut [Vec<Track>],
                       work: &(dyn Fn(&mut Worker<'_>, &mut Track) -> Result<f64, Error> + Sync)| {
-        let of_chunk = |chunk: &mut &mut [Track]| {
+        let of_chunk = |chunk: &mut [Track]| -> Result<Vec<f64>, Error> {
             ground.deadline.check()?;
             workers.with(new_worker, |worker| chunk.iter_mut().map(|track| work(worker, track)).collect())
         };
-        try_reduce(&mut tracks.chunks_mut(CHUNK).collect::<Vec<_>>(), of_chunk, concatenate::<f64>)
+        let of_block = |block: &mut Vec<Track>| {
+            let chunks: Vec<_> = block.par_chunks_mut(CHUNK).map(of_chunk).collect();
+            chunks.into_iter().try_fold(Vec::new(), |all, chunk| Ok(concatenate(all, chunk?)))
+        };
+        team.try_reduce(&share, blocks, of_block, concatenate)
     };
     let needs_model = setup.is_nonlinear() || setup.on_slope() != Dependence::None || plan.lead.is_some();
     let mut slices = vec![Slice::terminal(space)];
@@ -108,8 +116,8 @@ pub(crate) fn fit_backward(
     for (step, outlook) in ground.outlooks(timeline).into_iter().enumerate().rev() {
         let (placement, later) = (&plan.layout.placement(outlook), &slices[slices.len() - 1]);
         let stage = Stage { step, timeline, checkpoints, space, placement, pairs, later, needs_model };
-        let least_payments = each_track(&mut tracks, &|worker, track| worker.write_rows(stage, track))?;
-        let mut rows: Vec<&mut Rows> = tracks.iter_mut().map(|track| &mut track.rows).collect();
+        let least_payments = each_track(&mut blocks, &|worker, track| worker.write_rows(stage, track))?;
+        let mut rows: Vec<&mut Rows> = blocks.iter_mut().flatten().map(|track| &mut track.rows).collect();
         let mut outcome = regression.run(&plan.layout, &mut rows);
         if step + 1 == count || date_of(setup, timeline, step + 1).is_some() {
             // Only now do the residuals show the new kinks, toward which the knots move.
@@ -120,11 +128,13 @@ pub(crate) fn fit_backward(
             (later.is_nonnegative || step + 1 == count) && least_payments.iter().all(|&payment| payment >= 0.0);
         let mut slice = Slice { is_nonnegative, cap: later.cap, ..regression.slice(space, placement.clone()) };
         let memory = libm::exp(-timeline.duration(step) / (MEMORY * setup.horizon));
-        let mut sizes = each_track(&mut tracks, &|worker, track| worker.settle(stage, &slice, memory, track))?;
+        let mut sizes = each_track(&mut blocks, &|worker, track| worker.settle(stage, &slice, memory, track))?;
         slice.cap = cap_on_z(&mut sizes);
         if (0..SAMPLED_TIMES).any(|k| (2 * k + 1) * count / (2 * SAMPLED_TIMES) == step) {
             let sample = |track: &Track| (track.trail.present().to_vec(), track.worth + track.forgotten);
-            samples.push(Sample { outlook, groups: tracks[..fitted.min(SAMPLED_GROUPS)].iter().map(sample).collect() });
+            let tracks = regression.blocks().flatten().zip(blocks.iter().flatten());
+            let kept = tracks.filter(|&(group, _)| group < fitted.min(SAMPLED_GROUPS));
+            samples.push(Sample { outlook, groups: team.gather(kept.map(|(group, track)| (group, sample(track)))) });
         }
         observe(&step_report)?;
         slices.push(slice);

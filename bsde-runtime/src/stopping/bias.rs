@@ -4,6 +4,8 @@
 //! of that third. So a share of the third is added, and the rest of the range goes into the bar. That asks more steps
 //! than Richardson's extrapolation does, and adds far less noise.
 
+use serde::{Deserialize, Serialize};
+
 use crate::estimate::Mean;
 use crate::lanes::Group;
 
@@ -34,7 +36,7 @@ impl Range {
 }
 
 /// The changes to the finest grid: from the middle one, and from the coarsest.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Trend {
     finer: Mean,
     whole: Mean,

@@ -5,7 +5,7 @@
 
 use crate::model::Direction;
 use crate::numerics::dense::{dot, semidefinite_cholesky, solve_factored};
-use crate::numerics::matrix::{Matrix, centre_columns, eigenvectors, product};
+use crate::numerics::matrix::{Matrix, centre_columns, column_square, eigenvectors, product};
 
 const CELLS: usize = 4;
 /// The ridge on the coordinates' correlations. It keeps noise out of directions in which the samples hardly spread.
@@ -26,7 +26,7 @@ pub(super) fn learn(cloud: &Cloud<'_>, rows: std::ops::Range<usize>, of_logarith
     order.sort_by(|&a, &b| cloud.main[a].total_cmp(&cloud.main[b]));
     let cells: Vec<(Matrix, &[usize])> =
         order.chunks(order.len().div_ceil(CELLS)).map(|cell| (own_parts(cloud, cell), cell)).collect();
-    let spread = |i: usize| cells.iter().map(|(points, _)| points.col(i).squared_norm_l2()).sum::<f64>().sqrt();
+    let spread = |i: usize| cells.iter().map(|(points, _)| column_square(points, i)).sum::<f64>().sqrt();
     let scales: Vec<f64> =
         (0..dim).map(|i| Some(1.0 / spread(i)).filter(|scale| scale.is_finite()).unwrap_or(0.0)).collect();
     let mut factor = Vec::new();

@@ -12,6 +12,7 @@ use crate::paths::{Moment, Timeline};
 use crate::problem::Setup;
 use crate::regression::Outcome;
 use crate::schemes::Step;
+use crate::team::Team;
 
 /// A fit keeps that many groups of its samples at each of that many times, to show what its model lacks.
 pub(super) const SAMPLED_GROUPS: usize = 64;
@@ -48,6 +49,7 @@ impl Fitted {
 }
 
 impl Sample {
+    /// All ranks have the sample, so each makes this fit by itself.
     pub fn refit(&self, ground: Ground<'_>, layout: &Layout, outlook: Outlook) -> Refit {
         let (formulas, mut chart) = (&mut ground.equation.formulas(), Chart::default());
         let (space, placement) = (layout.space(ground.setup().dim), layout.placement(outlook));
@@ -56,7 +58,7 @@ impl Sample {
             Rows { increments: Increments::at_rest(&chart.values), target: *worth, residual: Group::ZERO }
         };
         let mut rows: Vec<Rows> = self.groups.iter().map(rows).collect();
-        let mut regression = SliceFit::new(ground.setup(), rows.len(), 0);
+        let mut regression = SliceFit::new(ground.setup(), Team::ALONE, rows.len(), 0);
         let mut all: Vec<&mut Rows> = rows.iter_mut().collect();
         // The first fit shows the second where knots are wanted.
         regression.run(layout, &mut all);

@@ -1,5 +1,7 @@
 //! Drifts of the Brownian motions that take paths where few would go by themselves.
 
+use serde::{Deserialize, Serialize};
+
 use crate::Error;
 use crate::lanes::{Group, PACKETS, Packet};
 use crate::model::{Feedback, Model, Reduction, evaluate_scalar};
@@ -8,7 +10,7 @@ use crate::problem::kernels::Dependence;
 use crate::problem::{Formulas, Points, Setup};
 
 /// A drift v of the Brownian motions.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Lead {
     /// The problem's own `control`.
     Control,
@@ -17,7 +19,7 @@ pub(crate) enum Lead {
     Along { slope: Slope, strength: f64 },
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Slope {
     Of(Reduction),
     /// The margin of one face.

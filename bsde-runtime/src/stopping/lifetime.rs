@@ -50,7 +50,7 @@ fn follow(ground: Ground<'_>, model: &Model, step: &mut f64, longest_step: f64) 
     let mut groups = vec![[Walker::new(Packet::repeated(&setup.start, PACKETS), 0)]; GROUPS];
     let (mut time, mut weight, mut integral, mut moment) = (0.0, 1.0, 0.0, 0.0);
     for stage in 0..MOST_STEPS / STEPS_PER_STAGE {
-        ground.deadline.check()?;
+        ground.equation.team.agree(ground.deadline.check())?;
         let duration = *step * STEPS_PER_STAGE as f64;
         let (timeline, mut survival) = (&Calendar::even(duration).timeline(STEPS_PER_STAGE), 0.0);
         for (group, walkers) in groups.iter_mut().enumerate() {

@@ -15,6 +15,7 @@ mod growth;
 mod increments;
 mod journey;
 mod jump_hedge;
+mod knots;
 mod layout;
 mod lead;
 mod lifetime;

@@ -4,6 +4,8 @@
 //! errors of that size, which by Jensen's inequality errs on the large side. The variance of the totals is the integral
 //! of the squared error of z. Half of it is spread evenly, and half where those later earnings are large.
 
+use serde::{Deserialize, Serialize};
+
 use super::accounts::Snapshot;
 use super::sampler::Sampler;
 use crate::Error;
@@ -21,6 +23,7 @@ const TURNS: usize = 2;
 const UNSEEN_PROBES: usize = 8;
 
 /// A snapshot of paths that have since ended.
+#[derive(Serialize, Deserialize)]
 pub(super) struct Probe {
     pub snapshot: Snapshot,
     /// What they went on to earn beyond the model's value.
@@ -30,7 +33,7 @@ pub(super) struct Probe {
 }
 
 /// How far the remainder may lower the value, and how far it may raise it.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Remainder {
     pub below: f64,
     pub above: f64,

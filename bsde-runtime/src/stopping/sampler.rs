@@ -8,11 +8,12 @@ use crate::Error;
 use crate::estimate::SCRAMBLES;
 use crate::lanes::{Group, PACKETS, Packet};
 use crate::model::Model;
-use crate::numerics::blocks::{PerThread, try_reduce};
+use crate::numerics::blocks::PerThread;
 use crate::paths::{
     Bridge, BridgeSource, JumpLaw, Noise, Purpose, SobolGroup, Stream, Timeline, Walk, WalkBuffers, Walker,
 };
 use crate::problem::Formulas;
+use crate::team::Portable;
 
 /// The paths of a stationary problem may last this many lifetimes.
 const MOST_LIFETIMES: usize = 1000;
@@ -63,7 +64,7 @@ impl<'a> Sampler<'a> {
     }
 
     /// Folds each run of the `items` into a total of its own, in parallel, and merges those in a fixed order.
-    pub(super) fn fold<T: Send>(
+    pub(super) fn fold<T: Portable>(
         &self,
         items: std::ops::Range<usize>,
         empty: impl Fn() -> T + Sync,
@@ -77,7 +78,8 @@ impl<'a> Sampler<'a> {
             luggage: Luggage::new(setup),
             bridge: Bridge::default(),
         };
-        let of_run = |&mut first: &mut usize| {
+        let of_run = |run: usize| {
+            let first = items.start + run * chunk;
             self.tools.with(new_tools, |tools| {
                 let mut total = empty();
                 for item in first..items.end.min(first + chunk) {
@@ -90,7 +92,7 @@ impl<'a> Sampler<'a> {
         if items.is_empty() {
             Ok(empty())
         } else {
-            try_reduce(&mut Vec::from_iter(items.clone().step_by(chunk)), of_run, merge)
+            self.ground.equation.team.try_reduce_indices(items.len().div_ceil(chunk), of_run, merge)
         }
     }
 

@@ -1,40 +1,26 @@
 //! Fits one slice: the function f for which f plus its hedge best predicts what each path is worth a step later.
 
-use rayon::prelude::*;
+use std::ops::Range;
 
 use super::increments::Increments;
-use super::layout::{Layout, Term};
+use super::knots::{KnotSample, Outline, place};
+use super::layout::Layout;
 use crate::lanes::{GROUP, Group};
 use crate::model::{Placement, Slice, Space};
-use crate::numerics::blocks::Span;
-use crate::numerics::dense::dot;
 use crate::numerics::statistics::Moments;
 use crate::problem::Setup;
-use crate::regression::{Equations, Outcome, PatchFit, Samples};
-use crate::train::{Ends, Patch, Shear, SplineBasis};
+use crate::regression::{Census, Equations, Outcome, PatchFit, Samples};
+use crate::team::{Portable, Share, Team};
+use crate::train::{Patch, SplineBasis};
 
 /// Knots are placed on at most this many groups of samples.
 const KNOT_GROUPS: usize = 128;
-/// The samples are sorted into this many bins, to see where the residuals are large.
-const BINS: usize = 40;
-/// This share of the knots follows the residuals.
-const ADAPTIVE_SHARE: f64 = 0.6;
-/// Knots lie at least this many standard deviations of one step apart. The hedge expands a spline to second order,
-/// which fails for a step across several knots.
-const LEAST_GAP: f64 = 0.7;
-/// They also lie at least this share of their whole range apart, which keeps the regression well conditioned.
-const CLOSEST: f64 = 1e-6;
 /// The penalty on a spline's roughness, which keeps it tame where it has few samples.
 const SMOOTHING: f64 = 0.01;
 /// In a stationary problem, the wiggles of one round make the noise of the next, which can grow without end. So the
 /// penalty rises by this much for each unit of noise over signal, up to the second number.
 const NOISY_SMOOTHING: f64 = 100.0;
 const MOST_SMOOTHING: f64 = 1e4;
-/// An axis is sheared against one that explains this share of its variance. A shear turns the knots away from the kinks
-/// and the edges that the axis was chosen for, so it pays only if the samples fill a thin strip.
-const LEAST_SHARED_VARIANCE: f64 = 0.75;
-/// An axis is left out of a product if those before it leave less than this share of its variance.
-const LEAST_OWN_VARIANCE: f64 = 1e-7;
 
 /// The equations of one group of samples.
 #[derive(Clone, Default)]
@@ -46,37 +32,66 @@ pub(super) struct Rows {
 }
 
 /// A regression that is made again and again, each time starting from the last.
-pub(super) struct SliceFit {
-    samples: Samples,
+pub(super) struct SliceFit<'a> {
+    samples: Samples<'a>,
     fit: PatchFit,
     patches: Vec<Patch>,
     is_stationary: bool,
 }
 
-impl SliceFit {
-    /// The rows of the `held_out` groups come after those of the `fitted` ones.
-    pub fn new(setup: &Setup, fitted: usize, held_out: usize) -> Self {
+impl<'a> SliceFit<'a> {
+    /// The `held_out` groups are numbered after the `fitted` ones.
+    pub fn new(setup: &Setup, team: Team<'a>, fitted: usize, held_out: usize) -> Self {
         let mut fit = PatchFit::default();
         fit.smoothing = Some(SMOOTHING);
-        let samples = Samples::new(setup.isa, fitted * GROUP, held_out * GROUP);
-        Self { samples, fit, patches: Vec::new(), is_stationary: setup.is_stationary() }
+        let census = Census { fitted: fitted * GROUP, held_out: held_out * GROUP, is_sparse: true };
+        Self {
+            samples: Samples::new(setup.isa, team, census),
+            fit,
+            patches: Vec::new(),
+            is_stationary: setup.is_stationary(),
+        }
+    }
+
+    /// This rank's place among the blocks of samples.
+    pub fn share(&self) -> &Share {
+        &self.samples.share
+    }
+
+    /// The numbers of the groups in each of this rank's blocks. Rows are always given in this order.
+    pub fn blocks(&self) -> impl Iterator<Item = Range<usize>> {
+        self.samples.blocks.iter().map(|block| {
+            let first = (block.span.first + if block.span.held_out { self.samples.fitted } else { 0 }) / GROUP;
+            first..first + block.span.groups()
+        })
+    }
+
+    /// Lists what `describe` makes of those rows, of all ranks, whose numbers are `wanted`.
+    pub fn gather<T: Portable>(
+        &self,
+        rows: &[&mut Rows],
+        wanted: impl Fn(usize) -> bool,
+        describe: impl Fn(&Rows) -> T,
+    ) -> Vec<T> {
+        let own = self.blocks().flatten().zip(rows).filter(|&(group, _)| wanted(group));
+        self.samples.team.gather(own.map(|(group, rows)| (group, describe(rows))))
     }
 
     /// Fits the rows, and sets their residuals.
     pub fn run(&mut self, layout: &Layout, rows: &mut [&mut Rows]) -> Outcome {
-        let (isa, fitted) = (self.samples.isa, self.samples.fitted / GROUP);
-        self.place_patches(layout, &rows[..fitted]);
+        self.place_patches(layout, rows);
         if self.patches.is_empty() {
             return self.fit_constant(rows);
         }
-        let first_group = |span: Span| span.first / GROUP + if span.held_out { fitted } else { 0 };
-        let (patches, all_rows) = (&self.patches, &*rows);
-        self.samples.blocks.par_iter_mut().for_each(|block| {
-            for (group, rows) in all_rows[first_group(block.span)..][..block.span.groups()].iter().enumerate() {
-                let target =
-                    rows.target - block.load_expansions(isa, group, patches, |patch| rows.increments.expansion(patch));
+        let (Samples { isa, team, share, blocks, .. }, mut rest) = (&mut self.samples, &*rows);
+        let with_rows =
+            blocks.iter_mut().map(|block| (rest.split_off(..block.span.groups()).unwrap_or_default(), block));
+        team.for_each(share, &mut Vec::from_iter(with_rows), |(rows, block)| {
+            for (group, rows) in rows.iter().enumerate() {
+                let expansion = |patch: &Patch| rows.increments.expansion(patch);
+                let target = rows.target - block.load_expansions(*isa, group, &self.patches, expansion);
                 block.load(
-                    isa,
+                    *isa,
                     None,
                     group,
                     Equations { x: &[], alpha: Group::ONE, direction: &[], extras: &[], target },
@@ -85,20 +100,21 @@ impl SliceFit {
         });
         let outcome = self.fit.run(&mut self.samples, &mut self.patches);
         if self.is_stationary {
-            let signal = (targets(rows).variance() - outcome.loss).max(f64::MIN_POSITIVE);
+            let signal = (self.targets(rows).variance() - outcome.loss).max(f64::MIN_POSITIVE);
             self.fit.smoothing = Some((SMOOTHING + NOISY_SMOOTHING * outcome.loss / signal).min(MOST_SMOOTHING));
         }
-        for block in &self.samples.blocks {
-            rows[first_group(block.span)..]
-                .iter_mut()
-                .zip(block.residuals())
-                .for_each(|(rows, residual)| rows.residual = *residual);
-        }
+        let residuals = self.samples.blocks.iter().flat_map(|block| block.residuals());
+        rows.iter_mut().zip(residuals).for_each(|(rows, residual)| rows.residual = *residual);
         outcome
     }
 
+    fn targets(&self, rows: &[&mut Rows]) -> Moments {
+        let groups = self.gather(rows, |_| true, |rows| Moments::of_group(&rows.target, GROUP));
+        groups.into_iter().fold(Moments::default(), Moments::merge)
+    }
+
     fn fit_constant(&mut self, rows: &mut [&mut Rows]) -> Outcome {
-        let target = targets(rows);
+        let target = self.targets(rows);
         rows.iter_mut().for_each(|rows| rows.residual = rows.target - target.mean);
         self.fit.extras = vec![target.mean];
         Outcome { loss: target.variance(), held_out_loss: target.variance(), target, ..Outcome::default() }
@@ -106,11 +122,17 @@ impl SliceFit {
 
     /// The knots follow the samples, so a patch's earlier weights are a fair first guess.
     fn place_patches(&mut self, layout: &Layout, rows: &[&mut Rows]) {
-        let rows: Vec<&Rows> = rows.iter().step_by(rows.len().div_ceil(KNOT_GROUPS)).map(|rows| &**rows).collect();
+        let fitted = self.samples.fitted / GROUP;
+        let is_wanted = |group: usize| group < fitted && group.is_multiple_of(fitted.div_ceil(KNOT_GROUPS));
+        let samples = self.gather(rows, is_wanted, |Rows { increments, residual, .. }| KnotSample {
+            values: increments.values.clone(),
+            changes: increments.changes.clone(),
+            residual: *residual,
+        });
         let emphasis: Vec<f64> =
-            rows.iter().flat_map(|rows| rows.residual.numbers()).map(|residual| residual * residual).collect();
-        let mut patches: Vec<Patch> =
-            layout.terms.par_iter().filter_map(|term| place(layout, term, &rows, &emphasis)).collect();
+            samples.iter().flat_map(|sample| sample.residual.numbers()).map(|residual| residual * residual).collect();
+        let outlines = self.samples.team.map(&layout.terms, |term| place(layout, term, &samples, &emphasis));
+        let mut patches: Vec<Patch> = outlines.into_iter().flatten().map(Outline::into_patch).collect();
         // Terms that have lost axes may coincide, and a slice has one spline in each axis.
         let mut seen = std::collections::BTreeSet::new();
         patches.retain(|patch| seen.insert(patch.axes.clone()));
@@ -136,84 +158,4 @@ impl SliceFit {
         }
         slice
     }
-}
-
-fn targets(rows: &[&mut Rows]) -> Moments {
-    rows.iter().map(|rows| Moments::of_group(&rows.target, GROUP)).fold(Moments::default(), Moments::merge)
-}
-
-/// The patch of a term, without those axes in which the samples have no spread of their own.
-fn place(layout: &Layout, term: &Term, rows: &[&Rows], emphasis: &[f64]) -> Option<Patch> {
-    let (mut axes, mut bases, mut factors) = (Vec::<usize>::new(), Vec::new(), Vec::new());
-    // The sheared variables so far, less their means, and each one's factors on the axes before it.
-    let mut earlier: Vec<(Vec<f64>, Vec<f64>)> = Vec::new();
-    for factor in &term.0 {
-        let mut values: Vec<f64> = rows.iter().flat_map(|rows| rows.increments.values[factor.axis].numbers()).collect();
-        let (mut mean, mut own_factors) = (values.iter().sum::<f64>() / values.len() as f64, vec![0.0; axes.len()]);
-        values.iter_mut().for_each(|value| *value -= mean);
-        let variance = dot(&values, &values);
-        for (place, (other, its_factors)) in earlier.iter().enumerate() {
-            let softened = layout.axes[factor.axis].softened();
-            // Two widths of one extremum differ by a function of the ties alone, which a regression would blur.
-            let is_twin = softened.is_some() && softened == layout.axes[axes[place]].softened() && place == 0;
-            let overlap = if is_twin { 1.0 } else { dot(&values, other) / dot(other, other) };
-            let is_loose = overlap * overlap * dot(other, other) < LEAST_SHARED_VARIANCE * dot(&values, &values);
-            let overlap = if is_loose && !is_twin { 0.0 } else { overlap };
-            values.iter_mut().zip(other).for_each(|(value, other)| *value -= overlap * other);
-            own_factors[place] += overlap;
-            own_factors.iter_mut().zip(its_factors).for_each(|(own, its)| *own -= overlap * its);
-        }
-        let mean_of =
-            |axis: usize| rows.iter().map(|rows| rows.increments.values[axis].mean()).sum::<f64>() / rows.len() as f64;
-        mean -= axes.iter().zip(&own_factors).map(|(&axis, factor)| factor * mean_of(axis)).sum::<f64>();
-        let is_own = dot(&values, &values) > LEAST_OWN_VARIANCE * variance;
-        let change = |rows: &&Rows| {
-            let sheared = axes.iter().zip(&own_factors).map(|(&axis, &factor)| rows.increments.changes[axis] * -factor);
-            sheared.fold(rows.increments.changes[factor.axis], |sum, part| sum + part)
-        };
-        let changes: Vec<f64> = rows.iter().flat_map(|rows| change(rows).numbers().collect::<Vec<_>>()).collect();
-        let uncentred: Vec<f64> = values.iter().map(|value| value + mean).collect();
-        if let Some(knots) = is_own.then(|| knots(&uncentred, &changes, emphasis, factor.intervals)).flatten() {
-            axes.push(factor.axis);
-            bases.push(SplineBasis::on_knots(knots));
-            factors.extend(&own_factors);
-            earlier.push((values, own_factors));
-        }
-    }
-    let shear = Shear(std::array::from_fn(|k| factors.get(k).copied().unwrap_or(0.0)));
-    (!axes.is_empty()).then(|| Patch { shear, ..Patch::new(axes, bases) })
-}
-
-/// Some of the knots follow the spread of the samples, and the others their `emphasis`. `changes` are those of one
-/// step.
-fn knots(values: &[f64], changes: &[f64], emphasis: &[f64], intervals: usize) -> Option<Vec<f64>> {
-    let edges = SplineBasis::knots_on_samples(&mut values.to_vec(), BINS.max(intervals), Ends::Within)?;
-    let bin_of = |value: f64| edges[1..edges.len() - 1].partition_point(|&edge| edge <= value);
-    let [mut masses, mut squares, mut counts] = std::array::from_fn(|_| vec![0.0; edges.len() - 1]);
-    for ((&value, emphasis), change) in values.iter().zip(emphasis).zip(changes) {
-        let bin = bin_of(value);
-        masses[bin] += emphasis;
-        squares[bin] += change * change;
-        counts[bin] += 1.0;
-    }
-    masses.iter_mut().for_each(|mass| *mass = mass.sqrt());
-    let (total, even) = (masses.iter().sum::<f64>(), 1.0 / masses.len() as f64);
-    let adaptive = if total.is_normal() { ADAPTIVE_SHARE } else { 0.0 };
-    let (mut knots, mut reached, intervals) = (vec![edges[0]], 0.0, intervals.min(masses.len()));
-    for (ends, mass) in edges.windows(2).zip(&masses) {
-        let share =
-            intervals as f64 * ((1.0 - adaptive) * even + if adaptive > 0.0 { adaptive * mass / total } else { 0.0 });
-        while knots.len() < intervals && knots.len() as f64 <= reached + share {
-            knots.push(ends[0] + (ends[1] - ends[0]) * (knots.len() as f64 - reached) / share);
-        }
-        reached += share;
-    }
-    let last = edges[masses.len()];
-    let least_gap = |knot: f64| {
-        let variance = squares[bin_of(knot)] / counts[bin_of(knot)];
-        (LEAST_GAP * variance.sqrt()).max(CLOSEST * (last - edges[0]))
-    };
-    knots.dedup_by(|next, kept| (*next - *kept).min(last - *next) < least_gap(*next));
-    knots.push(last);
-    Some(knots)
 }

@@ -4,6 +4,8 @@
 //! iteration, and the noise of the targets falls with the error of the model, as in Gobet and Maire's sequential
 //! method.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use super::fitted::{Fitted, SAMPLED_GROUPS, SAMPLED_TIMES, Sample, report};
 use super::increments::Increments;
 use super::journey::{Arrival, Journey, Ledger, Luggage, Passage, Tilt};
@@ -13,10 +15,11 @@ use super::trail::scattered_start;
 use crate::Error;
 use crate::lanes::{Group, Packet};
 use crate::model::{Model, Slice};
-use crate::numerics::blocks::{PerThread, concatenate, try_reduce};
+use crate::numerics::blocks::PerThread;
 use crate::paths::{JumpLaw, Purpose, Stream, Timeline, Walk, WalkBuffers, Walker};
 use crate::problem::Formulas;
 use crate::schemes::Step;
+use crate::team::{Share, Team};
 
 /// The paths run for this many lifetimes, and give rows in the first `SAMPLED_LIFETIMES`. The model stands in for what
 /// comes after, so a longer run makes each round gain more.
@@ -151,6 +154,27 @@ impl Round<'_> {
     }
 }
 
+/// The entries with these numbers, and whether no payment of their paths was negative. A group of paths whose rows
+/// fall to two ranks is walked by both.
+fn entries_for(
+    team: Team<'_>,
+    share: &Share,
+    rows: &[usize],
+    walk: impl Fn(usize) -> Result<(Vec<Entry>, bool), Error> + Sync,
+) -> Result<(Vec<Entry>, bool), Error> {
+    let mut seen = BTreeSet::new();
+    let groups = rows.iter().map(|row| row / ROWS_PER_PATH).filter(|&group| seen.insert(group));
+    let mut walks = Vec::from_iter(groups.map(|group| (group, Ok((Vec::new(), true)))));
+    team.for_each(share, &mut walks, |(group, outcome)| *outcome = walk(*group));
+    let (mut by_row, mut is_nonnegative) = (BTreeMap::new(), true);
+    for (group, outcome) in walks {
+        let (entries, is_own_nonnegative) = outcome?;
+        by_row.extend((group * ROWS_PER_PATH..).zip(entries));
+        is_nonnegative &= is_own_nonnegative;
+    }
+    Ok((rows.iter().filter_map(|row| by_row.remove(row)).collect(), is_nonnegative))
+}
+
 /// The rounds begin with what an `earlier` fit has found. Without one, the first take as few as `stable_steps`. Those
 /// are cheap, and the edge of the exercise region moves only by about one step's noise in a round.
 pub(crate) fn fit_stationary(
@@ -172,8 +196,9 @@ pub(crate) fn fit_stationary(
     };
     let mut model = Model { slices: vec![first; 2], space, timeline: ground.stops.sparsest() };
     let [fitted, held_out] = plan.groups().map(|groups| (groups * ROWS_PER_SAMPLE).div_ceil(ROWS_PER_PATH));
-    let (mut regression, workers) =
-        (SliceFit::new(setup, fitted * ROWS_PER_PATH, held_out * ROWS_PER_PATH), PerThread::new());
+    let (team, workers) = (ground.equation.team, PerThread::new());
+    let mut regression = SliceFit::new(setup, team, fitted * ROWS_PER_PATH, held_out * ROWS_PER_PATH);
+    let own_rows = Vec::from_iter(regression.blocks().flatten());
     let tilt = plan.lead.map_or(Tilt::None, |lead| Tilt::Weighted(lead, UNLED_PATHS));
     let (mut number, mut full_rounds, mut loss) = (0, 0, f64::INFINITY);
     loop {
@@ -183,17 +208,16 @@ pub(crate) fn fit_stationary(
             buffers: WalkBuffers::new(setup),
             luggage: Luggage::new(setup),
         };
-        let walk = |&mut group: &mut usize| {
+        let walk = |group: usize| {
             let stream = plan.stream.purpose(Purpose::Fit).at(number).at(group);
             let keeps_points = group * ROWS_PER_PATH < SAMPLED_TIMES * SAMPLED_GROUPS;
             workers.with(new_worker, |worker| round.walk(worker, stream, keeps_points))
         };
-        let merge =
-            |left: (Vec<Entry>, bool), right: (Vec<Entry>, bool)| (concatenate(left.0, right.0), left.1 && right.1);
-        let (mut entries, is_nonnegative) = try_reduce(&mut Vec::from_iter(0..fitted + held_out), walk, merge)?;
-        let squares = entries.iter().map(|entry| (entry.rows.residual * entry.rows.residual).mean());
-        let found = squares.sum::<f64>() / entries.len() as f64;
+        let (mut entries, is_nonnegative) = team.agree(entries_for(team, regression.share(), &own_rows, walk))?;
+        let is_nonnegative = team.combine(is_nonnegative, |own, other| own && other);
         let mut rows: Vec<&mut Rows> = entries.iter_mut().map(|entry| &mut entry.rows).collect();
+        let squares = regression.gather(&rows, |_| true, |rows| (rows.residual * rows.residual).mean());
+        let found = squares.iter().sum::<f64>() / squares.len() as f64;
         if number == 0 {
             // This shows the regression how noisy its rows are.
             regression.run(&plan.layout, &mut rows);
@@ -207,8 +231,9 @@ pub(crate) fn fit_stationary(
         full_rounds += usize::from(steps == plan.steps);
         let has_stalled = outcome.loss >= STALL * std::mem::replace(&mut loss, outcome.loss).max(found);
         if full_rounds >= *ROUNDS.end() || full_rounds >= *ROUNDS.start() && has_stalled {
-            let groups = entries.into_iter().filter(|entry| !entry.x.is_empty()).map(|entry| (entry.x, entry.worth));
-            let samples = vec![Sample { outlook, groups: groups.collect() }];
+            let kept = own_rows.into_iter().zip(entries).filter(|(_, entry)| !entry.x.is_empty());
+            let groups = team.gather(kept.map(|(row, entry)| (row, (entry.x, entry.worth))));
+            let samples = vec![Sample { outlook, groups }];
             return Ok(Fitted { model, steps: vec![Step { iterations: number + 1, ..step }], samples });
         }
         (steps, number) = (plan.steps.min(2 * steps), number + 1);

@@ -1,5 +1,7 @@
 //! The sums over groups of fresh paths. Their size does not grow with the number of groups.
 
+use serde::{Deserialize, Serialize};
+
 use super::accounts::OFFBEAT;
 use super::bias::{Bias, Range as BiasRange, Trend};
 use super::sampler::Walked;
@@ -12,14 +14,14 @@ use crate::numerics::statistics::{Moments, Range};
 const ROUNDING: f64 = 1e-10;
 
 /// The terms of both bounds under one correction of the time step, less the centre.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Sides {
     pub lower: Terms,
     /// It is empty without exercise.
     pub upper: Terms,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Tally {
     /// With the cautious correction of `Trend`, and with Richardson's. The latter is empty on a single grid.
     pub cautious: Sides,

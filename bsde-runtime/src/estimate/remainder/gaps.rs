@@ -1,5 +1,7 @@
 //! The gap between h and its tangent along the paths, for errors of a given size in the worst direction.
 
+use serde::{Deserialize, Serialize};
+
 use super::probe::Probe;
 use crate::Error;
 use crate::estimate::sampler::Sampler;
@@ -8,6 +10,7 @@ use crate::lanes::{Group, Isa, PACKETS, Packet};
 use crate::numerics::dense::norm;
 use crate::paths::Purpose;
 use crate::problem::Points;
+use crate::team::Portable;
 
 /// The rounds of the power method, for the worst direction at a point and for the main direction of all points.
 const POWER_ROUNDS: usize = 3;
@@ -17,7 +20,7 @@ const SETTLED: f64 = 0.8;
 const LEAST_WEIGHT: f64 = 1e-3;
 
 /// A size for each side of the tangent.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(in crate::estimate) struct Sides {
     pub below: f64,
     pub above: f64,
@@ -54,6 +57,7 @@ pub(super) struct Errors<'a> {
 }
 
 /// Means of the weighted gap over the paths and the horizon.
+#[derive(Serialize, Deserialize)]
 pub(super) struct Gaps {
     /// For an error in z in a random direction.
     pub at_random: f64,
@@ -71,11 +75,21 @@ pub(in crate::estimate) struct Prober<'s, 'a> {
 
 impl Prober<'_, '_> {
     /// Runs `work` on a probe at each snapshot. It also gets the snapshot's index.
-    pub(super) fn each<T: Send>(&self, work: impl Fn(usize, &mut Probe<'_, '_>) -> T + Sync) -> Result<Vec<T>, Error> {
+    pub(super) fn each<T: Portable>(
+        &self,
+        work: impl Fn(usize, &mut Probe<'_, '_>) -> T + Sync,
+    ) -> Result<Vec<T>, Error> {
+        self.try_each(|index, probe| Ok(work(index, probe)))
+    }
+
+    pub(super) fn try_each<T: Portable>(
+        &self,
+        work: impl Fn(usize, &mut Probe<'_, '_>) -> Result<T, Error> + Sync,
+    ) -> Result<Vec<T>, Error> {
         self.sampler.map(self.snapshots.len(), |tools, index| {
             let Snapshot { x, t, .. } = &self.snapshots[index];
             let stream = self.sampler.design.stream.purpose(Purpose::Perturbation).at(index);
-            Ok(work(index, &mut Probe::new(tools, self.sampler.model, Points { x, t: *t }, stream)?))
+            work(index, &mut Probe::new(tools, self.sampler.model, Points { x, t: *t }, stream)?)
         })
     }
 

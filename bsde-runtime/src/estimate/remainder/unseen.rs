@@ -27,7 +27,7 @@ pub(in crate::estimate) fn unseen_derivative(prober: Prober<'_, '_>, value_size:
     let cost = if has_plain_null_space(setup) { 1 } else { setup.dim.saturating_mul(setup.noise.pow(2)) };
     let snapshots = &prober.snapshots[..(MOST_MULTIPLICATIONS / cost).clamp(1, prober.snapshots.len())];
     let (prober, domain) = (Prober { snapshots, ..prober }, &prober.sampler.model.space.domain);
-    let gaps = prober.each(|index, probe| {
+    let gaps = prober.try_each(|index, probe| {
         let error = probe.gradient_of_typical_size(value_size, &domain.scale);
         let gap_for = |error: &[Packet], probe: &mut Probe<'_, '_>| {
             probe.respond_to_gradient(Group::splat(value_size), error).gap
@@ -42,9 +42,8 @@ pub(in crate::estimate) fn unseen_derivative(prober: Prober<'_, '_>, value_size:
             _ => unanswered[k],
         });
         let weighted = difference * snapshots[index].weight;
-        Ok::<_, Error>(if has_plain_null_space(setup) { weighted.mean() } else { weighted[0] })
+        Ok(if has_plain_null_space(setup) { weighted.mean() } else { weighted[0] })
     })?;
-    let gaps: Vec<f64> = gaps.into_iter().collect::<Result<_, _>>()?;
     Ok(setup.horizon * prober.mean(gaps) / prober.mean(std::iter::repeat(1.0)))
 }
 

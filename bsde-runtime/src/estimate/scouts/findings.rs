@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use crate::numerics::statistics::Range;
 use crate::paths::Profile;
 
@@ -9,7 +11,7 @@ use crate::paths::Profile;
 const RULE_OF_THREE: f64 = 3.0;
 
 /// One scout whose total is outside the range of the survey's.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Find {
     pub total: f64,
     /// The logarithm of a generous estimate of the chance that a fresh path has such a total.

@@ -1,5 +1,7 @@
 //! The walk of one group of scouts.
 
+use serde::{Deserialize, Serialize};
+
 use crate::Error;
 use crate::estimate::residuals::{Account, Residuals};
 use crate::estimate::sampler::{Sampler, Tools};
@@ -24,6 +26,7 @@ pub(super) trait Detour {
 }
 
 /// What a group of scouts comes back with.
+#[derive(Serialize, Deserialize)]
 pub(super) struct Report {
     /// The logarithm of each path's chance as a fresh path, over its chance as a scout.
     pub log_chance: Group,

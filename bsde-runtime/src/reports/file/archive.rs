@@ -19,6 +19,10 @@ const CHECKSUM: &str = "checksum";
 pub(super) struct Fault(pub FileFault, pub String);
 
 impl Fault {
+    pub fn other_problem(difference: String) -> Self {
+        Self(FileFault::OtherProblem, format!("it belongs to another problem: {difference}"))
+    }
+
     pub fn damaged(what: impl std::fmt::Display) -> Self {
         Self(FileFault::Damaged, format!("it is damaged or was altered ({what}); restore it, or solve and save again"))
     }

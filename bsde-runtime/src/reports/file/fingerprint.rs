@@ -3,57 +3,24 @@
 //! Behaviour, not source text: a block that is renamed or reworded still loads its files, and a problem written
 //! by hand is recognised too.
 
-use super::agreement::{agree, condense, other_problem, pattern};
 use super::archive::{Archive, Fault};
 use super::rules;
 use crate::FileFault;
 use crate::lanes::Packet;
 use crate::model::{Reduction, evaluate_scalar};
 use crate::numerics::dense::norm;
-use crate::problem::kernels::{Scalar, States};
+use crate::problem::probes::{ENTRIES, Point, agree};
 use crate::problem::{Equation, Formulas};
 use crate::solver::{Answer, Course, FreshPaths, Visit};
 
 const POINTS: usize = 32;
-const ENTRIES: [&str; 5] = ["drift", "diffusion", "control", "nonlinearity", "terminal"];
-/// The arguments of the formulas. Vectors other than x are fixed patterns, times `slope` for z and grad.
-struct Point {
-    t: f64,
-    y: f64,
-    slope: f64,
-    x: Vec<f64>,
-}
-
-fn splat(numbers: impl Iterator<Item = f64>) -> Vec<Packet> {
-    numbers.map(Packet::splat).collect()
-}
 
 impl Point {
-    fn entries(&self, formulas: &mut Formulas<'_>, index: usize) -> [[f64; 2]; 5] {
-        let (setup, t, phase) = (formulas.setup, formulas.setup.convert_time(self.t), index as f64);
-        let (x, w) = (splat(self.x.iter().copied()), splat(pattern(setup.noise, phase)));
-        let [z, grad] = [setup.noise, setup.dim].map(|len| splat(pattern(len, phase).map(|entry| entry * self.slope)));
-        let [mut drift, mut noise, mut control, mut h, mut g] =
-            [setup.dim, setup.dim, setup.noise, 1, 1].map(Packet::zeros);
-        formulas.drift(&x, self.t, &mut drift);
-        formulas.diffuse(&x, self.t, &w, &mut noise);
-        let Formulas { kernels, context, .. } = formulas;
-        kernels.control(context, &x, t, &mut control);
-        kernels.nonlinearity(
-            context,
-            States { x: &x, t, y: &[Packet::splat(self.y)], z: &z, grad: &grad },
-            &mut h,
-            None,
-        );
-        kernels.scalar(context, Scalar::Terminal, &x, &mut g, None);
-        [drift, noise, control, h, g].map(|vector| condense(vector.iter().map(|entry| entry.0[0])))
-    }
-
     fn reduction(&self, formulas: &mut Formulas<'_>, reduction: Reduction) -> [f64; 2] {
         let mut value = [Packet::ZERO];
         match (reduction, reduction.scalar(0.0)) {
             (_, Some(scalar)) => {
-                evaluate_scalar(formulas, scalar, &splat(self.x.iter().copied()), [&mut value, &mut []])
+                evaluate_scalar(formulas, scalar, &Packet::repeated(&self.x, 1), [&mut value, &mut []])
             }
             (Reduction::Coordinate(i), _) => value[0] = Packet::splat(self.x[i]),
             _ => {}
@@ -136,11 +103,11 @@ pub(super) fn compare(archive: &Archive, equation: &Equation<'_>) -> Result<Vec<
     for (name, now) in [("dim", setup.dim), ("noise", setup.noise)] {
         let saved = archive.count(&format!("problem.{name}"))?;
         if saved != now {
-            return Err(other_problem(format!("its `{name}` is {saved}, not {now}")));
+            return Err(Fault::other_problem(format!("its `{name}` is {saved}, not {now}")));
         }
     }
     if archive.count("problem.forward_time")? != usize::from(setup.structure.forward_time) {
-        return Err(other_problem("one has `initial` and the other `terminal`".into()));
+        return Err(Fault::other_problem("one has `initial` and the other `terminal`".into()));
     }
     compare_parameters(archive, formulas)?;
     for (name, now) in [("horizon", &[setup.horizon][..]), ("start", &setup.start), ("spread", &setup.spread)] {
@@ -148,7 +115,7 @@ pub(super) fn compare(archive: &Archive, equation: &Equation<'_>) -> Result<Vec<
         if let Some((saved, now)) =
             saved.iter().zip(now).find(|(saved, now)| (*saved - *now).abs() > 1e-14 * saved.abs())
         {
-            return Err(other_problem(format!("its `{name}` has {saved} where this one has {now}")));
+            return Err(Fault::other_problem(format!("its `{name}` has {saved} where this one has {now}")));
         }
     }
 
@@ -159,7 +126,7 @@ pub(super) fn compare(archive: &Archive, equation: &Equation<'_>) -> Result<Vec<
     for (entry, name) in ENTRIES.iter().enumerate() {
         let saved: Vec<[f64; 2]> = saved.as_chunks().0.iter().skip(entry).step_by(ENTRIES.len()).copied().collect();
         if !agree(&saved, now.iter().map(|entries| entries[entry])) {
-            return Err(other_problem(format!(
+            return Err(Fault::other_problem(format!(
                 "its `{name}` gives other values, from another formula or other parameter values"
             )));
         }
@@ -210,7 +177,7 @@ fn find_reductions(archive: &Archive, formulas: &mut Formulas<'_>, points: &[Poi
                     && agree(saved, points.iter().map(|point| point.reduction(formulas, feature)))
             };
             let missing = || {
-                other_problem(
+                Fault::other_problem(
                     "its solution is a function of a sum or an extremum that this problem's formulas lack".into(),
                 )
             };

@@ -1,6 +1,5 @@
 //! Solutions as safetensors files. docs/files.md states the format.
 
-mod agreement;
 mod archive;
 mod decode;
 mod decode_model;

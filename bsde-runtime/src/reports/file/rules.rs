@@ -2,13 +2,10 @@
 
 use std::ops::Range;
 
-use super::agreement::{agree, condense, other_problem};
 use super::archive::{Archive, Fault};
 use super::pieces::require;
-use crate::Error;
-use crate::lanes::{GROUP, Group, LANES, PACKETS, Packet};
-use crate::problem::kernels::{Jumps, Lots};
-use crate::problem::{Formulas, Points, Ruling, SAME_TIME, Setup};
+use crate::problem::probes::{PROBED, agree, probe_anywhere};
+use crate::problem::{Formulas, SAME_TIME, Setup};
 
 const KINDS: [&str; 7] = [
     "an infinite `horizon`",
@@ -19,15 +16,6 @@ const KINDS: [&str; 7] = [
     "a `payment` or a `state` on a date",
     "a `poisson` block",
 ];
-const PROBED: [&str; 6] = ["exercise", "domain", "boundary", "payment", "state", "poisson"];
-/// The rules of a date are probed at the points, and this many times as far from the start.
-const REACHES: [f64; 3] = [1.0, 4.0, 16.0];
-/// The jumps of at most this many sources in a block are probed.
-const MOST_SOURCES: usize = 64;
-
-/// What each of the `PROBED` entries gives, condensed.
-type Probe = [[f64; 2]; PROBED.len()];
-
 /// Whether the problem has each of the `KINDS`.
 fn kinds(setup: &Setup) -> [bool; 7] {
     setup.stopping.as_ref().map_or([false; 7], |own| {
@@ -50,75 +38,6 @@ fn arrays(setup: &Setup) -> impl Iterator<Item = (&'static str, Range<usize>)> {
     [("probe.rules", 0..3)].into_iter().chain((pays_or_moves || has_jumps).then_some(("probe.events", 3..PROBED.len())))
 }
 
-/// The `PROBED` rules at each point, and then on each date.
-fn probe(formulas: &mut Formulas<'_>, points: &[(f64, &[f64])]) -> Result<Vec<Probe>, Error> {
-    let (setup, mut probes, mut margins) = (formulas.setup, Vec::new(), Vec::new());
-    let Some(stopping) = &setup.stopping else { return Ok(probes) };
-    for &(t, x) in points {
-        let at = Points { x: &Packet::repeated(x, PACKETS), t };
-        formulas.margins(at, &mut margins);
-        // The least margin does not depend on how the domain is split into faces.
-        let least = margins.iter().map(|margin| margin.0[0]).fold(f64::INFINITY, f64::min);
-        let exercise = if stopping.is_american { formulas.exercise(None, at, &Group::ONE)?[0] } else { 0.0 };
-        let boundary = if stopping.has_domain() { formulas.boundary(None, at, &Group::ONE)?[0] } else { 0.0 };
-        let [exercise, least, boundary] = [exercise, least, boundary].map(|number| vec![number]);
-        let [payments, states, intensities] = probe_jumps(formulas, at);
-        probes.push(condensed([exercise, least, boundary, payments, states, intensities]));
-    }
-    let far = |reach: f64, x: &[f64]| {
-        x.iter().zip(&setup.start).map(|(x, start)| start + reach * (x - start)).collect::<Vec<_>>()
-    };
-    let rows: Vec<f64> =
-        REACHES.iter().flat_map(|&reach| points.iter().flat_map(move |(_, x)| far(reach, x))).collect();
-    let mut x = Packet::zeros(PACKETS * setup.dim);
-    for date in &stopping.dates {
-        let (mut entries, mut after) = (<[Vec<f64>; PROBED.len()]>::default(), Vec::new());
-        for rows in rows.chunks(GROUP * setup.dim) {
-            let mut ruling = Ruling::NONE;
-            Packet::gather(rows, setup.dim, &mut x);
-            let at = Points { x: &x, t: date.t };
-            formulas.add_date(&mut ruling, at, 0.0, Some(date), &mut after)?;
-            let parts =
-                [&ruling.exercise.0, &ruling.is_out.0, &ruling.boundary.0, &ruling.payment.0, at.moved_to(&after).x];
-            entries.iter_mut().zip(parts).for_each(|(numbers, part)| numbers.extend(Packet::numbers(part)));
-        }
-        probes.push(condensed(entries));
-    }
-    Ok(probes)
-}
-
-fn condensed(entries: [Vec<f64>; PROBED.len()]) -> Probe {
-    entries.map(|numbers| condense(numbers.into_iter().map(|number| if number.is_finite() { number } else { 0.0 })))
-}
-
-/// The payments, the states and the intensities of all sources at the first point. In each lane all draws are at one
-/// quantile, so that neither their order nor the generator matters.
-fn probe_jumps(formulas: &mut Formulas<'_>, at: Points<'_>) -> [Vec<f64>; 3] {
-    let (setup, [mut payments, mut states, mut intensities]) = (formulas.setup, <[Vec<f64>; 3]>::default());
-    let quantiles = Some(Packet::from_fn(|lane| (lane as f64 + 0.5) / LANES as f64));
-    let (lots, t) = (&[Lots { quantiles, ..Lots::new(setup.isa, [0; LANES]) }], setup.convert_time(at.t));
-    for (block, &size) in setup.sources().iter().enumerate().filter(|&(_, &size)| size > 0) {
-        let (x, mut rates) = (&at.x[..setup.dim], Packet::zeros(size));
-        formulas.kernels.intensities(&mut formulas.context, block, Points { x, t }, &mut rates);
-        intensities.extend(Packet::sample(&rates, size, 0));
-        for source in (0..size).step_by(size.div_ceil(MOST_SOURCES)).filter(|&source| rates[source].0[0] > 0.0) {
-            let (mut state, mut paid, sources) = (x.to_vec(), [Packet::ZERO], &[Packet::splat(source as f64)]);
-            formulas.kernels.jump(&mut formulas.context, Jumps { block, t, sources, lots }, &mut state, &mut paid);
-            payments.extend(paid[0].0);
-            states.extend(Packet::numbers(&state));
-        }
-    }
-    [payments, states, intensities]
-}
-
-/// The rules need not be finite at the points, which lie off their paths.
-fn probe_anywhere(formulas: &mut Formulas<'_>, points: &[(f64, &[f64])]) -> Vec<Probe> {
-    formulas.tolerate_failures(true);
-    let probes = probe(formulas, points).unwrap_or_default();
-    formulas.tolerate_failures(false);
-    probes
-}
-
 /// `points` are pairs of a time and a position.
 pub(super) fn record(archive: &mut Archive, formulas: &mut Formulas<'_>, points: &[(f64, &[f64])]) {
     let Some(stopping) = &formulas.setup.stopping else { return };
@@ -136,7 +55,7 @@ pub(super) fn compare_kinds(archive: &Archive, setup: &Setup) -> Result<(), Faul
     for (kind, (name, has)) in KINDS.into_iter().zip(kinds(setup)).enumerate() {
         if saved.get(kind).is_some_and(|&had| had != 0) != has {
             let (with, without) = if has { ("this one", "it") } else { ("it", "this one") };
-            return Err(other_problem(format!("{with} has {name}, and {without} has not")));
+            return Err(Fault::other_problem(format!("{with} has {name}, and {without} has not")));
         }
     }
     Ok(())
@@ -155,7 +74,7 @@ pub(super) fn compare(archive: &Archive, formulas: &mut Formulas<'_>, points: &[
     if dates.len() != stopping.dates.len()
         || dates.iter().zip(&stopping.dates).any(|(saved, now)| (saved - now.t).abs() > rounding)
     {
-        return Err(other_problem("its `at` blocks have other dates".into()));
+        return Err(Fault::other_problem("its `at` blocks have other dates".into()));
     }
     let now = probe_anywhere(formulas, points);
     for (key, entries) in arrays(formulas.setup) {
@@ -164,7 +83,7 @@ pub(super) fn compare(archive: &Archive, formulas: &mut Formulas<'_>, points: &[
             let saved: Vec<[f64; 2]> = saved.as_chunks().0.iter().skip(place).step_by(entries.len()).copied().collect();
             if !agree(&saved, now.iter().map(|probes| probes[entry])) {
                 let name = PROBED[entry];
-                return Err(other_problem(format!(
+                return Err(Fault::other_problem(format!(
                     "its `{name}` gives other values, from another formula or other parameter values"
                 )));
             }

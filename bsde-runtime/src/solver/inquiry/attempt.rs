@@ -6,6 +6,7 @@ use super::call::{Base, Call};
 use crate::Error;
 use crate::derivative::{BATCHES, Foreknowledge, Narrowing, Reading, Tally};
 use crate::solver::manner::Manner;
+use crate::team::Team;
 
 /// The groups before the first reading.
 pub(super) const FIRST_GROUPS: usize = 2 * BATCHES;
@@ -118,7 +119,7 @@ impl<'p> Attempt<'p> {
             Report::InParts => [self.finding.whole.headline(), self.finding.whole.error()],
             Report::Beside(news) => news,
         };
-        call.settings.observe_estimate(value, error)
+        call.settings.observe_estimate(Team::ALONE, value, error)
     }
 
     fn walk(&mut self, call: &mut Call, groups: usize) -> Result<(), Error> {

@@ -24,8 +24,10 @@ const COARSE_NOISE: f64 = 20.0;
 const PATIENCE: f64 = 8.0;
 /// The share of the model's error that finer grids are expected to remove, however little the forecast says.
 const LEAST_BLUR: f64 = 0.08;
-/// The most work between two looks at the error, and so between two calls of the observers.
+/// The most work between two looks at the error, and so between two calls of the observers. In a long solve it is this
+/// share of the work so far, so that a batch has paths for the many ranks of a cluster.
 const BATCH_WORK: f64 = 1e8;
+const BATCH_SHARE: f64 = 1.0 / 32.0;
 /// Without a hedge, the grids are made fine enough for a goal up to this many times lower than the present one.
 const LOOKAHEAD: f64 = 30.0;
 /// A solve that would need this many times its cap on work gives up after `GIVE_UP_AFTER` of it.
@@ -307,7 +309,7 @@ impl Situation {
         if !self.can_afford(group_cost) || is_out_of_reach && self.spent > GIVE_UP_AFTER * self.work_limit {
             return because(Action::Stop(Ending::WorkLimit), "the work that is left cannot reach the tolerance");
         }
-        let affordable = (self.work_limit - self.spent).min(BATCH_WORK) / group_cost;
+        let affordable = (self.work_limit - self.spent).min(BATCH_WORK.max(BATCH_SHARE * self.spent)) / group_cost;
         let batch = (self.wanted_groups().min(affordable).ceil() as usize).max(1);
         because(Action::AddGroups(batch), "more paths are the cheapest way to lower the error")
     }

@@ -58,7 +58,7 @@ pub(in crate::solver) fn solve(
         (setup.horizon, guess) = find_lifetime(settings, equation, stopping, start_noise)?;
         log::info!("the paths last for a time of about {:.2e}", setup.horizon);
     }
-    let equation = &Equation::new(equation.problem(), &setup);
+    let equation = &Equation::new(equation.problem(), &setup).shared_by(equation.team);
     let terrain = Terrain::new(equation, stopping, start_noise)?.on_fewest_grids(settings.seed, deadline);
     let (mut controller, is_out_of_time) = Controller::new(terrain.workshop(settings, deadline), guess.as_ref())?;
     let ending =
@@ -137,7 +137,11 @@ impl<'a> Controller<'a> {
         loop {
             let (appraisal, spent) = (self.best.standing.appraisal, self.workshop.spent);
             self.history.push(Milestone { work: spent, value: appraisal.value, error: appraisal.error() });
-            self.workshop.settings.observe_estimate(appraisal.value, appraisal.error())?;
+            self.workshop.settings.observe_estimate(
+                self.workshop.ground.equation.team,
+                appraisal.value,
+                appraisal.error(),
+            )?;
             if self.workshop.settings.model_goal.is_some_and(|goal| appraisal.budget.under(Lever::Model) <= goal) {
                 return Ok(Ending::Stalled);
             }

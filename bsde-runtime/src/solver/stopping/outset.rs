@@ -132,7 +132,7 @@ pub(super) fn find_lifetime(
     let mut horizon = *measured.as_ref().unwrap_or(&1.0);
     for _ in (0..MOST_GUESSES).filter(|_| equation.setup.is_nonlinear()) {
         let setup = Setup { horizon, ..equation.setup.clone() };
-        let equation = &Equation::new(equation.problem(), &setup);
+        let equation = &Equation::new(equation.problem(), &setup).shared_by(equation.team);
         let terrain = Terrain::new(equation, stopping, start_noise)?;
         let (ground, stable_steps) = (terrain.ground(Deadline::default()), terrain.stable_steps());
         let fitted = first_plan(ground, settings.seed, stable_steps, stable_steps.max(FEWEST_STEPS))

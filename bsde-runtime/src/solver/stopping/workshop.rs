@@ -73,7 +73,7 @@ impl Workshop<'_> {
                 limit,
             }
         })?;
-        let mut observe = |step: &_| self.settings.observe_step(step);
+        let mut observe = |step: &_| self.settings.observe_step(self.ground.equation.team, step);
         log::info!("fit {} on {} samples and {} steps", plan.layout, plan.samples, ground.stops.step_count(plan.steps));
         self.spent += cost::fit(ground, plan);
         let fitted = if ground.stopping.is_stationary {

@@ -123,7 +123,7 @@ impl<'a> Controller<'a> {
     fn refine(&mut self) -> Result<Ending, Error> {
         loop {
             let best = self.best.measured();
-            self.workshop.run.settings.observe_estimate(best.value, best.error())?;
+            self.workshop.run.settings.observe_estimate(self.workshop.run.equation.team, best.value, best.error())?;
             if self.workshop.run.settings.model_goal.is_some_and(|goal| best.model_error() <= goal) {
                 return Ok(Ending::Stalled);
             }

@@ -1,27 +1,20 @@
-//! Holds what a problem's formulas give now against what they gave when a file was saved.
-
-use super::archive::Fault;
-use crate::FileFault;
+//! Condenses what a formula gives, and compares two such results.
 
 /// Far above the rounding in which instruction sets and releases differ.
 const TOLERANCE: f64 = 1e-9;
 
-pub(super) fn pattern(len: usize, phase: f64) -> impl Iterator<Item = f64> {
+pub(crate) fn pattern(len: usize, phase: f64) -> impl Iterator<Item = f64> {
     (0..len).map(move |i| libm::sin(phase + (i * i) as f64))
 }
 
 /// Some numbers as one, and the size against which that is compared.
-pub(super) fn condense(numbers: impl Iterator<Item = f64>) -> [f64; 2] {
+pub(crate) fn condense(numbers: impl Iterator<Item = f64>) -> [f64; 2] {
     let terms = numbers.zip(pattern(usize::MAX, 1.0)).map(|(number, weight)| number * (2.0 + weight));
     terms.fold([0.0; 2], |[sum, size], term| [sum + term, size + term.abs()])
 }
 
-pub(super) fn other_problem(difference: String) -> Fault {
-    Fault(FileFault::OtherProblem, format!("it belongs to another problem: {difference}"))
-}
-
 /// Whether results agree, relative to the largest size among them. Those that are not finite agree with each other.
-pub(super) fn agree(saved: &[[f64; 2]], now: impl Iterator<Item = [f64; 2]>) -> bool {
+pub(crate) fn agree(saved: &[[f64; 2]], now: impl Iterator<Item = [f64; 2]>) -> bool {
     let size = saved.iter().map(|[_, size]| *size).filter(|size| size.is_finite()).fold(0.0, f64::max);
     saved.iter().zip(now).all(|([saved, _], [now, _])| {
         (saved - now).abs() <= TOLERANCE * size || !(saved.is_finite() || now.is_finite())

@@ -1,0 +1,42 @@
+//! What the formulas of the diffusion, h and g give at one point.
+
+use super::agreement::{condense, pattern};
+use crate::lanes::Packet;
+use crate::problem::Formulas;
+use crate::problem::kernels::{Scalar, States};
+
+pub(crate) const ENTRIES: [&str; 5] = ["drift", "diffusion", "control", "nonlinearity", "terminal"];
+
+/// The arguments of the formulas. Vectors other than x are fixed patterns, times `slope` for z and grad.
+pub(crate) struct Point {
+    pub t: f64,
+    pub y: f64,
+    pub slope: f64,
+    pub x: Vec<f64>,
+}
+
+fn splat(numbers: impl Iterator<Item = f64>) -> Vec<Packet> {
+    numbers.map(Packet::splat).collect()
+}
+
+impl Point {
+    pub fn entries(&self, formulas: &mut Formulas<'_>, index: usize) -> [[f64; 2]; 5] {
+        let (setup, t, phase) = (formulas.setup, formulas.setup.convert_time(self.t), index as f64);
+        let (x, w) = (splat(self.x.iter().copied()), splat(pattern(setup.noise, phase)));
+        let [z, grad] = [setup.noise, setup.dim].map(|len| splat(pattern(len, phase).map(|entry| entry * self.slope)));
+        let [mut drift, mut noise, mut control, mut h, mut g] =
+            [setup.dim, setup.dim, setup.noise, 1, 1].map(Packet::zeros);
+        formulas.drift(&x, self.t, &mut drift);
+        formulas.diffuse(&x, self.t, &w, &mut noise);
+        let Formulas { kernels, context, .. } = formulas;
+        kernels.control(context, &x, t, &mut control);
+        kernels.nonlinearity(
+            context,
+            States { x: &x, t, y: &[Packet::splat(self.y)], z: &z, grad: &grad },
+            &mut h,
+            None,
+        );
+        kernels.scalar(context, Scalar::Terminal, &x, &mut g, None);
+        [drift, noise, control, h, g].map(|vector| condense(vector.iter().map(|entry| entry.0[0])))
+    }
+}

@@ -1,0 +1,85 @@
+//! What the rules that end, pay and move the paths give at some points.
+
+use super::agreement::condense;
+use crate::Error;
+use crate::lanes::{GROUP, Group, LANES, PACKETS, Packet};
+use crate::problem::kernels::{Jumps, Lots};
+use crate::problem::{Formulas, Points, Ruling};
+
+pub(crate) const PROBED: [&str; 6] = ["exercise", "domain", "boundary", "payment", "state", "poisson"];
+/// The rules of a date are probed at the points, and this many times as far from the start.
+const REACHES: [f64; 3] = [1.0, 4.0, 16.0];
+/// The jumps of at most this many sources in a block are probed.
+const MOST_SOURCES: usize = 64;
+
+/// What each of the `PROBED` entries gives, condensed.
+type Probe = [[f64; 2]; PROBED.len()];
+
+/// The `PROBED` rules at each point, and then on each date.
+fn probe(formulas: &mut Formulas<'_>, points: &[(f64, &[f64])]) -> Result<Vec<Probe>, Error> {
+    let (setup, mut probes, mut margins) = (formulas.setup, Vec::new(), Vec::new());
+    let Some(stopping) = &setup.stopping else { return Ok(probes) };
+    for &(t, x) in points {
+        let at = Points { x: &Packet::repeated(x, PACKETS), t };
+        formulas.margins(at, &mut margins);
+        // The least margin does not depend on how the domain is split into faces.
+        let least = margins.iter().map(|margin| margin.0[0]).fold(f64::INFINITY, f64::min);
+        let exercise = if stopping.is_american { formulas.exercise(None, at, &Group::ONE)?[0] } else { 0.0 };
+        let boundary = if stopping.has_domain() { formulas.boundary(None, at, &Group::ONE)?[0] } else { 0.0 };
+        let [exercise, least, boundary] = [exercise, least, boundary].map(|number| vec![number]);
+        let [payments, states, intensities] = probe_jumps(formulas, at);
+        probes.push(condensed([exercise, least, boundary, payments, states, intensities]));
+    }
+    let far = |reach: f64, x: &[f64]| {
+        x.iter().zip(&setup.start).map(|(x, start)| start + reach * (x - start)).collect::<Vec<_>>()
+    };
+    let rows: Vec<f64> =
+        REACHES.iter().flat_map(|&reach| points.iter().flat_map(move |(_, x)| far(reach, x))).collect();
+    let mut x = Packet::zeros(PACKETS * setup.dim);
+    for date in &stopping.dates {
+        let (mut entries, mut after) = (<[Vec<f64>; PROBED.len()]>::default(), Vec::new());
+        for rows in rows.chunks(GROUP * setup.dim) {
+            let mut ruling = Ruling::NONE;
+            Packet::gather(rows, setup.dim, &mut x);
+            let at = Points { x: &x, t: date.t };
+            formulas.add_date(&mut ruling, at, 0.0, Some(date), &mut after)?;
+            let parts =
+                [&ruling.exercise.0, &ruling.is_out.0, &ruling.boundary.0, &ruling.payment.0, at.moved_to(&after).x];
+            entries.iter_mut().zip(parts).for_each(|(numbers, part)| numbers.extend(Packet::numbers(part)));
+        }
+        probes.push(condensed(entries));
+    }
+    Ok(probes)
+}
+
+fn condensed(entries: [Vec<f64>; PROBED.len()]) -> Probe {
+    entries.map(|numbers| condense(numbers.into_iter().map(|number| if number.is_finite() { number } else { 0.0 })))
+}
+
+/// The payments, the states and the intensities of all sources at the first point. In each lane all draws are at one
+/// quantile, so that neither their order nor the generator matters.
+fn probe_jumps(formulas: &mut Formulas<'_>, at: Points<'_>) -> [Vec<f64>; 3] {
+    let (setup, [mut payments, mut states, mut intensities]) = (formulas.setup, <[Vec<f64>; 3]>::default());
+    let quantiles = Some(Packet::from_fn(|lane| (lane as f64 + 0.5) / LANES as f64));
+    let (lots, t) = (&[Lots { quantiles, ..Lots::new(setup.isa, [0; LANES]) }], setup.convert_time(at.t));
+    for (block, &size) in setup.sources().iter().enumerate().filter(|&(_, &size)| size > 0) {
+        let (x, mut rates) = (&at.x[..setup.dim], Packet::zeros(size));
+        formulas.kernels.intensities(&mut formulas.context, block, Points { x, t }, &mut rates);
+        intensities.extend(Packet::sample(&rates, size, 0));
+        for source in (0..size).step_by(size.div_ceil(MOST_SOURCES)).filter(|&source| rates[source].0[0] > 0.0) {
+            let (mut state, mut paid, sources) = (x.to_vec(), [Packet::ZERO], &[Packet::splat(source as f64)]);
+            formulas.kernels.jump(&mut formulas.context, Jumps { block, t, sources, lots }, &mut state, &mut paid);
+            payments.extend(paid[0].0);
+            states.extend(Packet::numbers(&state));
+        }
+    }
+    [payments, states, intensities]
+}
+
+/// The rules need not be finite at the points, which lie off their paths.
+pub(crate) fn probe_anywhere(formulas: &mut Formulas<'_>, points: &[(f64, &[f64])]) -> Vec<Probe> {
+    formulas.tolerate_failures(true);
+    let probes = probe(formulas, points).unwrap_or_default();
+    formulas.tolerate_failures(false);
+    probes
+}
