@@ -1,4 +1,5 @@
-//! What the formulas suggest that V depends on. It is found by evaluating them, so a problem written by hand has it too.
+//! What the formulas suggest that V depends on. The clues are found by evaluating the formulas, so a problem written by
+//! hand has them too.
 
 use super::coupling::Coupling;
 use super::directions::leading_directions;
@@ -13,6 +14,7 @@ use crate::schemes::Axis;
 /// Two results of a formula are the same if they differ by less than this share of their size.
 const ROUNDING: f64 = 1e-9;
 
+/// The candidates for further terms of a model, and the structure that the formulas show.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Clues {
     /// The members of each family that the macro has found, and the axes of the first model.
@@ -26,7 +28,7 @@ pub(crate) struct Clues {
 }
 
 impl Clues {
-    /// `ends` are groups of paths at the horizon, at least two.
+    /// Probes the formulas around `ends`, which are at least two groups of paths at the horizon.
     pub fn find(formulas: &mut Formulas<'_>, ends: &[&[Packet]]) -> Result<Self, Error> {
         let geometric = geometric_coordinates(formulas, ends[0]);
         // These points lie off the paths, where a formula may not be defined. What is not finite then shows nothing.
@@ -54,15 +56,18 @@ impl Clues {
     }
 }
 
-/// Each path doubles a coordinate of its own, and sees whether that coordinate's noise doubles.
+/// Whether each coordinate's noise is proportional to it. Each path doubles a coordinate of its own, and sees whether
+/// that coordinate's noise doubles.
 fn geometric_coordinates(formulas: &mut Formulas<'_>, x: &[Packet]) -> Vec<bool> {
-    let (setup, t) = (formulas.setup, 0.5 * formulas.setup.horizon);
+    let setup = formulas.setup;
+    let t = 0.5 * formulas.setup.horizon;
     let w = Packet::repeated(&uneven(setup.noise), PACKETS);
     let [mut noise, mut doubled_noise] = [x.len(); 2].map(Packet::zeros);
     formulas.diffuse(x, t, &w, &mut noise);
     let mut geometric = Vec::new();
     for first in (0..setup.dim).step_by(GROUP) {
-        let (own, mut doubled) = (first..setup.dim.min(first + GROUP), x.to_vec());
+        let own = first..setup.dim.min(first + GROUP);
+        let mut doubled = x.to_vec();
         for i in own.clone() {
             let added = Packet::column(x, setup.dim, i) * Group::from_fn(|path| f64::from(first + path == i));
             setup.isa.add_sparse(&mut doubled, setup.dim, &added, &[(i, 1.0)]);
@@ -76,15 +81,17 @@ fn geometric_coordinates(formulas: &mut Formulas<'_>, x: &[Packet]) -> Vec<bool>
     geometric
 }
 
-/// Whether ∇g halfway between two points is the mean of that at the points.
+/// Whether g is quadratic, judged by whether ∇g halfway between the points `a` and `b` is the mean of ∇g at the two.
 fn is_terminal_quadratic(formulas: &mut Formulas<'_>, a: &[Packet], b: &[Packet]) -> Result<bool, Error> {
-    let (isa, horizon, mut middle) = (formulas.setup.isa, formulas.setup.horizon, a.to_vec());
+    let isa = formulas.setup.isa;
+    let horizon = formulas.setup.horizon;
+    let mut middle = a.to_vec();
     isa.add_scaled(&mut middle, 1.0, b);
     isa.scale(&mut middle, 0.5);
-    let [mut gradient, mut bend] = [a.len(); 2].map(Packet::zeros);
+    let [mut gradient, mut second_difference] = [a.len(); 2].map(Packet::zeros);
     for (x, weight) in [(a, 1.0), (&middle, -2.0), (b, 1.0)] {
         formulas.terminal(x, horizon, &mut Group::default().0, Some(&mut gradient))?;
-        isa.add_scaled(&mut bend, weight, &gradient);
+        isa.add_scaled(&mut second_difference, weight, &gradient);
     }
-    Ok(isa.dot(&bend, &bend).sum().sqrt() <= ROUNDING * isa.dot(&gradient, &gradient).sum().sqrt())
+    Ok(isa.dot(&second_difference, &second_difference).sum().sqrt() <= ROUNDING * isa.dot(&gradient, &gradient).sum().sqrt())
 }

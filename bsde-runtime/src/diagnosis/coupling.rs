@@ -6,27 +6,28 @@ use crate::model::{Blend, Costate, Slice, Space};
 use crate::numerics::statistics::from_top;
 use crate::problem::{Formulas, Points};
 
-/// The search costs the square of the dimension, and past this one more than the paths that it serves.
+/// The largest dimension that is searched. The search costs its square, and past it more than the paths that it serves.
 const MOST_COORDINATES: usize = 256;
-/// ∇V is taken this share of the horizon before it, so that b and h have acted on ∇g.
+/// ∇V is taken this share of the horizon before the end, so that b and h have acted on ∇g.
 const LEAD: f64 = 0.1;
-/// A pair counts if its coupling is this share of the strongest one's.
+/// A pair counts if its coupling exceeds this share of the strongest pair's.
 const WEAKEST: f64 = 0.05;
-/// With more such pairs for each coordinate, the coupling is dense.
+/// The coupling is dense if there are more coupled pairs than this for each coordinate.
 const MOST_PAIRS: usize = 2;
 
+/// The pairs of coordinates that interact in V, and an order of the coordinates that suits a tensor train.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Coupling {
     /// The pairs that are coupled, strongest first. It is empty if the coupling is dense.
     pub pairs: Vec<[usize; 2]>,
     /// Whether the search has shown that no coordinate acts on another, by a formula or by its noise.
     pub is_absent: bool,
-    /// All coordinates, with as many of those pairs next to each other as a greedy choice finds.
+    /// All coordinates, with as many coupled pairs next to each other as a greedy choice finds.
     pub order: Vec<usize>,
 }
 
 impl Coupling {
-    /// `x` and `other` are two groups of typical points.
+    /// Searches for coupled pairs at `x` and `other`, which are two groups of typical points.
     pub(super) fn find(formulas: &mut Formulas<'_>, x: &[Packet], other: &[Packet]) -> Result<Self, Error> {
         let dim = formulas.setup.dim;
         let mut pairs = Vec::new();
@@ -42,7 +43,8 @@ impl Coupling {
         }
         let is_dense = pairs.len() > MOST_PAIRS * dim;
         // Among pairs that are all much alike, the user's order is as good as any.
-        let order = chain_up(dim, if 2 * pairs.len() > dim * (dim - 1) * 3 / 4 { &[] } else { &pairs });
+        let most_pairs_are_coupled = 2 * pairs.len() > dim * (dim - 1) * 3 / 4;
+        let order = chain_up(dim, if most_pairs_are_coupled { &[] } else { &pairs });
         let is_absent = dim <= MOST_COORDINATES && pairs.is_empty() && formulas.setup.has_independent_noise();
         Ok(Self { pairs: if is_dense { Vec::new() } else { pairs }, is_absent, order })
     }
@@ -50,16 +52,20 @@ impl Coupling {
 
 /// For each coordinate j, how far each scaled component of ∇V moves when xⱼ is taken from `other`.
 fn effects(formulas: &mut Formulas<'_>, x: &[Packet], other: &[Packet]) -> Result<Vec<Vec<f64>>, Error> {
-    let (setup, space) = (formulas.setup, Space::default());
-    let (isa, dim, terminal, mut costate) = (setup.isa, setup.dim, Slice::terminal(&space), Costate::new(setup));
+    let setup = formulas.setup;
+    let space = Space::default();
+    let isa = setup.isa;
+    let dim = setup.dim;
+    let terminal = Slice::terminal(&space);
+    let mut costate = Costate::new(setup);
     let mut distances = x.to_vec();
     isa.add_scaled(&mut distances, -1.0, other);
-    let spreads = Packet::repeated(&root_mean_squares(&distances, dim), PACKETS);
+    let scales = Packet::repeated(&root_mean_squares(&distances, dim), PACKETS);
     let mut gradient_at = |x: &[Packet]| {
         let at = Points { x, t: (1.0 - LEAD) * setup.horizon };
         costate.carry_back(formulas, Blend::single(&space, &terminal, setup.horizon), at)?;
         let mut gradient = costate.departure.grad.clone();
-        isa.multiply_by(&mut gradient, &spreads);
+        isa.multiply_by(&mut gradient, &scales);
         isa.zero_if_not_finite(&mut gradient);
         Ok::<_, Error>(gradient)
     };

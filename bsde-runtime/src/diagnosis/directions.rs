@@ -7,8 +7,9 @@ use crate::numerics::matrix::{Matrix, by_sample, centre_columns, column_square, 
 use crate::problem::Formulas;
 use crate::problem::kernels::{Coefficient, States};
 
-/// The groups whose gradients are taken, and the most directions that a model can follow.
+/// The number of groups of points at which the gradients are taken.
 const GROUPS: usize = 4;
+/// The most directions that a model can learn.
 const MOST_DIRECTIONS: usize = 8;
 /// The directions must hold all but this share of the squared gradients, which leaves an error of 3 % in z.
 const LEFT_OUT: f64 = 1e-3;
@@ -19,7 +20,8 @@ pub(super) fn leading_directions(
     ends: &[&[Packet]],
     geometric: &[bool],
 ) -> Result<Vec<Direction>, Error> {
-    let (setup, ends) = (formulas.setup, &ends[..GROUPS.min(ends.len())]);
+    let setup = formulas.setup;
+    let ends = &ends[..GROUPS.min(ends.len())];
     let mut gradients = Vec::new();
     for x in ends {
         gradients.extend(gradients_at(formulas, x)?);
@@ -38,23 +40,28 @@ pub(super) fn leading_directions(
     Ok(in_logarithms.into_iter().chain(in_x).min_by_key(Vec::len).unwrap_or_default())
 }
 
-/// ∇g, and the horizon times ∇ₓh around g.
+/// ∇g, and the horizon times ∇ₓh, where h is taken at V = g.
 fn gradients_at(formulas: &mut Formulas<'_>, x: &[Packet]) -> Result<[Vec<Packet>; 2], Error> {
-    let (setup, space, mut jet) = (formulas.setup, Space::default(), Jet::default());
-    let (mut tangent, mut force) = (Tangent::new(setup), Packet::zeros(x.len()));
+    let setup = formulas.setup;
+    let space = Space::default();
+    let mut jet = Jet::default();
+    let mut tangent = Tangent::new(setup);
+    let mut driver_gradient = Packet::zeros(x.len());
     tangent.of_model(formulas, Blend::single(&space, &Slice::terminal(&space), setup.horizon), x, &mut jet)?;
     let states = States { x, t: 0.5 * setup.horizon, y: &jet.y.0, z: &tangent.slopes.z, grad: &tangent.slopes.grad };
-    formulas.add_adjoint(Coefficient::Nonlinearity, states, &[], &mut force)?;
-    setup.isa.scale(&mut force, setup.horizon);
-    Ok([jet.grad, force])
+    formulas.add_adjoint(Coefficient::Nonlinearity, states, &[], &mut driver_gradient)?;
+    setup.isa.scale(&mut driver_gradient, setup.horizon);
+    Ok([jet.grad, driver_gradient])
 }
 
-/// The gradients count in units of each coordinate's spread. `None` unless fewer directions than coordinates will do.
+/// The leading principal components of the gradients, with each coordinate scaled by its standard deviation over the
+/// `points`. Returns `None` unless fewer directions than coordinates, and at most `MOST_DIRECTIONS`, will do.
 fn principal(mut points: Matrix, gradients: Matrix, of_logarithms: bool) -> Option<Vec<Direction>> {
-    let (dim, root_count) = (points.ncols(), (points.nrows() as f64).sqrt());
+    let dim = points.ncols();
+    let root_count = (points.nrows() as f64).sqrt();
     centre_columns(&mut points);
-    let spreads: Vec<f64> = (0..dim).map(|i| column_square(&points, i).sqrt() / root_count).collect();
-    let scaled = Matrix::from_fn(gradients.nrows(), dim, |sample, i| gradients[(sample, i)] * spreads[i]);
+    let deviations: Vec<f64> = (0..dim).map(|i| column_square(&points, i).sqrt() / root_count).collect();
+    let scaled = Matrix::from_fn(gradients.nrows(), dim, |sample, i| gradients[(sample, i)] * deviations[i]);
     let is_wide = dim > scaled.nrows();
     let short = if is_wide { scaled.as_ref() } else { scaled.transpose() };
     let (values, vectors) = eigenvectors(product(short, short.transpose()).as_ref())?;
@@ -63,7 +70,7 @@ fn principal(mut points: Matrix, gradients: Matrix, of_logarithms: bool) -> Opti
     let vectors = if is_wide { product(scaled.transpose(), vectors.subcols(0, count)) } else { vectors };
     let direction = |k: usize| {
         let weight = |i: usize| {
-            if spreads[i] > 0.0 { vectors[(i, k)] / (column_square(&vectors, k).sqrt() * spreads[i]) } else { 0.0 }
+            if deviations[i] > 0.0 { vectors[(i, k)] / (column_square(&vectors, k).sqrt() * deviations[i]) } else { 0.0 }
         };
         Direction { terms: (0..dim).map(|i| (i, weight(i))).collect(), offset: 0.0, of_logarithms }
     };

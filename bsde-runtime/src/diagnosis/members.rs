@@ -6,12 +6,13 @@ use crate::problem::Formulas;
 use crate::problem::kernels::Scalar;
 use crate::schemes::Axis;
 
-/// A family with more members is left out. One that is not linear costs a gradient in all coordinates for each.
+/// A family with more members than this is left out.
 const MOST_MEMBERS: usize = 1024;
+/// A family with more nonlinear members than this is left out, since each costs a gradient in all coordinates.
 const MOST_KERNELS: usize = 32;
 
-/// A member whose gradient is the same at all the points `x` becomes a direction, which needs no kernel. The axes
-/// of the first model are one more family, so that a model which has given them up can get them back.
+/// The axes of each family. A member whose gradient is the same at all the points `x` becomes a direction, which needs
+/// no kernel. The axes of the first model are one more family, so that a model which has dropped them can regain them.
 pub(super) fn families(formulas: &mut Formulas<'_>, x: &[Packet]) -> Vec<Vec<Axis>> {
     let mut families = Vec::new();
     for family in 0..formulas.setup.structure.families.len() {
@@ -42,7 +43,8 @@ pub(super) fn families(formulas: &mut Formulas<'_>, x: &[Packet]) -> Vec<Vec<Axi
 }
 
 fn linear_terms(formulas: &mut Formulas<'_>, scalar: Scalar, x: &[Packet]) -> Option<Vec<(usize, f64)>> {
-    let (dim, mut gradient) = (formulas.setup.dim, Packet::zeros(x.len()));
+    let dim = formulas.setup.dim;
+    let mut gradient = Packet::zeros(x.len());
     evaluate_scalar(formulas, scalar, x, [&mut Group::default().0, &mut gradient]);
     let first = || Packet::sample(&gradient, dim, 0);
     let is_linear = (1..GROUP).all(|sample| Packet::sample(&gradient, dim, sample).eq(first()));

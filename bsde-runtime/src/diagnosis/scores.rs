@@ -14,15 +14,15 @@ use crate::schemes::{Ansatz, Axis};
 
 /// One kind of term is scored on about this many cells in all, since more would each hold too few samples.
 const CELLS: usize = 48;
-/// The cells along one variable are within this range.
+/// The range of the number of cells along one variable.
 const CELLS_PER_VARIABLE: std::ops::RangeInclusive<usize> = 3..=16;
 /// A family or a product with less than this share is left out of its proposal.
 const LEAST_SHARE: f64 = 0.01;
 /// All pairs are scored among this many axes, and all triples among half as many.
 const MOST_PAIRED_AXES: usize = 8;
-/// The score of a quadratic costs the cube of the dimension, and its fit as much at each step.
+/// The largest dimension in which a quadratic is scored. That costs the cube of the dimension, as does each step's fit.
 const MOST_QUADRATIC_DIM: usize = 600;
-/// The softnesses that are tried, as multiples of the first.
+/// The softnesses that are tried for an extremum, as multiples of the one that it starts with.
 const SOFTNESSES: [f64; 6] = [0.125, 0.25, 0.5, 2.0, 4.0, 8.0];
 
 /// Terms to add, and the share of the error that they could explain.
@@ -47,26 +47,33 @@ impl<T> Proposal<T> {
     }
 }
 
-/// Shares of the variance of the error. Those of further terms are shares of what the model's own axes leave.
+/// The share of the variance of a model's error that each kind of term could explain. The shares of further terms are
+/// relative to what the model's own terms leave.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Diagnosis {
+    /// The share that another multiple of g would explain.
     pub own_terminal: f64,
+    /// The share that better splines in the model's own axes would explain.
     pub own_splines: f64,
+    /// The share that a better fit of the model's own products would explain.
     pub own_products: f64,
+    /// Splines in members of the macro's families that the model lacks.
     pub members: Proposal<Axis>,
     /// The model's extrema at the softness that scores best.
     pub softer: Proposal<Axis>,
     /// Products over the model's own axes.
     pub products: Proposal<Vec<usize>>,
-    /// A function of each coordinate; and that with functions of the pairs that are coupled.
+    /// The share of a sum of functions of single coordinates.
     pub coordinates: f64,
+    /// The share of single coordinates and coupled pairs together. It is zero if the pairs add next to nothing.
     pub neighbours: f64,
-    /// It is zero unless cross terms show, since a sum of polynomials has the others for less.
+    /// The share of a quadratic. It is zero unless cross terms show, since a sum of polynomials has the other terms
+    /// for less.
     pub quadratic: f64,
 }
 
 impl Diagnosis {
-    /// The model must have been fitted to the `ansatz`.
+    /// Scores each kind of term on the residuals in `misfit`. The model must have been fitted to the `ansatz`.
     pub fn new(
         formulas: &mut Formulas<'_>,
         (ansatz, model): (&Ansatz, &Model),
@@ -80,8 +87,8 @@ impl Diagnosis {
         let placements =
             misfit.windows.iter().map(|window| placement(window).unwrap_or_else(|| ansatz.hard_placement()));
         let placements: Vec<Placement> = placements.collect();
-        let own = axis_values(formulas, &model.space, &placements, misfit);
-        let mut examination = Examination { formulas, ansatz, misfit, screen, own, placements };
+        let own_axes = axis_values(formulas, &model.space, &placements, misfit);
+        let mut examination = Examination { formulas, ansatz, misfit, screen, own_axes, placements };
         let [own_terminal, own_splines, own_products] = examination.own_terms();
         let [coordinates, pairs, quadratic] = examination.coordinates(&clues.coupling);
         Self {
@@ -102,8 +109,8 @@ impl Diagnosis {
         (self.neighbours.max(self.quadratic) - self.coordinates).max(0.0)
     }
 
-    /// The share of a sum of polynomials of this `degree`, in a model whose own have the degree `present`. What a
-    /// function of one coordinate has beyond a degree is taken to fall like one over it.
+    /// The share of a sum of polynomials of this `degree`, in a model whose polynomials have the degree `present`. The
+    /// part of a function of one coordinate that lies beyond a degree n is taken to fall like 1/n.
     pub fn polynomials(&self, degree: usize, present: usize) -> f64 {
         self.coordinates * (1.0 - present.max(1) as f64 / degree as f64)
     }
@@ -129,19 +136,22 @@ impl fmt::Display for Diagnosis {
     }
 }
 
-/// The errors that the model's own axes leave, and those axes' values.
+/// A diagnosis under way.
 struct Examination<'e, 'a> {
     formulas: &'e mut Formulas<'a>,
     ansatz: &'e Ansatz,
     misfit: &'e Misfit,
+    /// The residuals, from which `own_terms` removes what the model's own terms explain.
     screen: Screen,
-    own: Vec<Vec<f64>>,
-    /// The model's, for each window.
+    /// The values of the model's own axes, as `[axis][sample]`.
+    own_axes: Vec<Vec<f64>>,
+    /// The model's placement in each window.
     placements: Vec<Placement>,
 }
 
 impl Examination<'_, '_> {
-    /// The values of further axes. Their extrema have a width for each window, or else one of their own spread.
+    /// The values of further axes at all samples. Their extrema are smoothed over `widths`, which has one for each
+    /// window, or else over their own standard deviations.
     fn values(&mut self, axes: &[Axis], widths: Option<Vec<f64>>) -> Vec<Vec<f64>> {
         let ansatz = Ansatz { axes: axes.to_vec(), ..Ansatz::plain(Form::Flat) };
         let space = Space { reductions: ansatz.reductions(), ..Space::default() };
@@ -150,27 +160,29 @@ impl Examination<'_, '_> {
             placements.iter_mut().zip(widths).for_each(|(placement, width)| placement.widths.fill(width));
         } else if axes.iter().any(|axis| axis.softness(self.formulas.setup).is_some()) {
             let values = axis_values(self.formulas, &space, &placements, self.misfit);
-            let spreads = values.iter().map(|values| Moments::of(values.iter().copied()).variance().sqrt());
-            placements.iter_mut().for_each(|placement| placement.widths = spreads.clone().collect());
+            let deviations = values.iter().map(|values| Moments::of(values.iter().copied()).variance().sqrt());
+            placements.iter_mut().for_each(|placement| placement.widths = deviations.clone().collect());
         }
         axis_values(self.formulas, &space, &placements, self.misfit)
     }
 
     /// The shares of g, the splines and their products. They are taken out, since they call for no further term.
     fn own_terms(&mut self) -> [f64; 3] {
-        let (ansatz, mut of_terminal) = (self.ansatz, Score::default());
+        let ansatz = self.ansatz;
+        let mut of_terminal = Score::default();
         if ansatz.has_terminal() && ansatz.splines.is_empty() {
             let terminal = self.values(&[Reduction::Terminal.into()], None);
             of_terminal = self.screen.explain(&[&terminal[0]], 1);
         }
-        let of_splines = score(&mut self.screen, &self.own, ansatz.splines.chunks(1));
-        let of_products = score(&mut self.screen, &self.own, ansatz.products.iter().map(|grid| &grid.axes[..]));
+        let of_splines = score(&mut self.screen, &self.own_axes, ansatz.splines.chunks(1));
+        let of_products = score(&mut self.screen, &self.own_axes, ansatz.products.iter().map(|grid| &grid.axes[..]));
         self.screen.normalise();
         [of_terminal, of_splines, of_products].map(Score::significant)
     }
 
     fn members(&mut self, families: &[Vec<Axis>]) -> Proposal<Axis> {
-        let (mut proposal, mut screen) = (Proposal::default(), self.screen.clone());
+        let mut proposal = Proposal::default();
+        let mut screen = self.screen.clone();
         for family in families {
             let new: Vec<Axis> = family.iter().filter(|axis| !self.ansatz.axes.contains(axis)).cloned().collect();
             let each: Vec<[usize; 1]> = (0..new.len()).map(|member| [member]).collect();
@@ -179,11 +191,15 @@ impl Examination<'_, '_> {
         proposal
     }
 
-    /// Two softnesses of one extremum move together, so the second is scored beside the first.
+    /// Proposes the extrema at the softness that scores best. Two softnesses of one extremum are highly correlated, so
+    /// the new one is scored jointly with the old.
     fn softer(&mut self) -> Proposal<Axis> {
-        let (ansatz, setup, mut best) = (self.ansatz, self.formulas.setup, Proposal::default());
+        let ansatz = self.ansatz;
+        let setup = self.formulas.setup;
+        let mut best = Proposal::default();
         for softness in SOFTNESSES {
-            let (mut proposal, mut screen) = (Proposal::default(), self.screen.clone());
+            let mut proposal = Proposal::default();
+            let mut screen = self.screen.clone();
             for (number, first) in ansatz.axes.iter().enumerate().filter(|(_, axis)| axis.softness(setup) == Some(1.0))
             {
                 let &Axis::Formula { reduction, .. } = first else { continue };
@@ -191,7 +207,7 @@ impl Examination<'_, '_> {
                 if !ansatz.axes.contains(&axis[0]) {
                     let width = |placement: &Placement| softness * placement.widths.get(number).unwrap_or(&0.0);
                     let values = self.values(&axis, Some(self.placements.iter().map(width).collect()));
-                    proposal.consider(screen.explain(&[&self.own[number], &values[0]], 5), axis);
+                    proposal.consider(screen.explain(&[&self.own_axes[number], &values[0]], 5), axis);
                 }
             }
             best = if proposal.share > best.share { proposal } else { best };
@@ -200,7 +216,9 @@ impl Examination<'_, '_> {
     }
 
     fn products(&self) -> Proposal<Vec<usize>> {
-        let (axes, mut proposal, mut screen) = (&self.ansatz.splines, Proposal::default(), self.screen.clone());
+        let axes = &self.ansatz.splines;
+        let mut proposal = Proposal::default();
+        let mut screen = self.screen.clone();
         let subsets = |size: u32| {
             let masks = (0..if axes.len() <= MOST_PAIRED_AXES >> (size - 2) { 1u32 << axes.len() } else { 0 })
                 .filter(move |mask| mask.count_ones() == size);
@@ -210,14 +228,15 @@ impl Examination<'_, '_> {
         for subset in
             subsets(2).chain(subsets(3)).filter(|subset| self.ansatz.products.iter().all(|grid| grid.axes != *subset))
         {
-            proposal.consider(score(&mut screen, &self.own, [&subset[..]].into_iter()), [subset]);
+            proposal.consider(score(&mut screen, &self.own_axes, [&subset[..]].into_iter()), [subset]);
         }
         proposal
     }
 
     /// The shares of the single coordinates; of the coupled pairs beyond that; and of a quadratic.
     fn coordinates(&mut self, Coupling { pairs, is_absent, .. }: &Coupling) -> [f64; 3] {
-        let (dim, mut screen) = (self.formulas.setup.dim, self.screen.clone());
+        let dim = self.formulas.setup.dim;
+        let mut screen = self.screen.clone();
         let values = self.values(&(0..dim).map(|i| Reduction::Coordinate(i).into()).collect::<Vec<_>>(), None);
         let has_spline =
             |i: usize| self.ansatz.splines.iter().any(|&axis| self.ansatz.axes[axis].coordinate() == Some(i));
@@ -233,9 +252,10 @@ impl Examination<'_, '_> {
     }
 }
 
-/// Each axis of a chart at all the samples, with one placement for each window.
+/// The values of each axis of a chart at all the samples, with one placement for each window.
 fn axis_values(formulas: &mut Formulas<'_>, space: &Space, placements: &[Placement], misfit: &Misfit) -> Vec<Vec<f64>> {
-    let (mut chart, mut values) = (Chart::default(), vec![Vec::new(); space.reductions.len()]);
+    let mut chart = Chart::default();
+    let mut values = vec![Vec::new(); space.reductions.len()];
     for (window, placement) in misfit.windows.iter().zip(placements) {
         for x in &window.points {
             chart.place(formulas, space, &[(1.0, placement)], x, false);

@@ -7,9 +7,9 @@ use crate::lanes::{Group, Packet};
 use crate::problem::kernels::Scalar;
 use crate::problem::{Formulas, Setup};
 
-/// One coordinate uₖ of the chart. It is a kernel's `scalar`, or else a weighted sum.
+/// One coordinate uₖ of the chart at the current points. It is a kernel's `scalar`, or else the weighted sum `terms`.
 #[derive(Default)]
-struct Axis {
+struct PlacedAxis {
     scalar: Option<Scalar>,
     /// The gradient of the scalar.
     gradient: Vec<Packet>,
@@ -17,12 +17,13 @@ struct Axis {
     of_logarithms: bool,
 }
 
-/// Scratch space for one thread. All methods refer to the points of the last call to `place`.
+/// The chart u(x) and its derivatives, in one thread's scratch space. All methods refer to the points of the last call
+/// to `place`.
 #[derive(Default)]
 pub(crate) struct Chart {
-    /// u.
+    /// The value uₖ of each axis.
     pub values: Vec<Group>,
-    axes: Vec<Axis>,
+    axes: Vec<PlacedAxis>,
     logarithms: Logarithms,
     has_logarithms: bool,
     scratch: [Vec<Packet>; 2],
@@ -30,7 +31,8 @@ pub(crate) struct Chart {
 
 impl Chart {
     /// Evaluates the chart at one packet or one group of points, under the weighted mean of one or two `placements`.
-    /// What a mean width or direction shifts in one slice, it shifts back in the other.
+    /// The mean of two widths or directions shifts u one way for one slice and the opposite way for the other, so
+    /// the errors offset each other in the blend.
     pub fn place(
         &mut self,
         formulas: &mut Formulas<'_>,
@@ -40,7 +42,7 @@ impl Chart {
         with_gradients: bool,
     ) {
         let Setup { isa, dim, .. } = *formulas.setup;
-        self.axes.resize_with(space.reductions.len(), Axis::default);
+        self.axes.resize_with(space.reductions.len(), PlacedAxis::default);
         self.values.resize(space.reductions.len(), Group::ZERO);
         self.has_logarithms = placements[0].1.directions.iter().any(|direction| direction.of_logarithms);
         if self.has_logarithms {
@@ -95,7 +97,8 @@ impl Chart {
 
     /// Writes ∇uₖ·v for each axis.
     pub fn along(&mut self, setup: &Setup, v: &[Packet], out: &mut Vec<Group>) {
-        let (&Setup { isa, dim, .. }, scaled) = (setup, &mut self.scratch[0]);
+        let &Setup { isa, dim, .. } = setup;
+        let scaled = &mut self.scratch[0];
         out.clear();
         if v.is_empty() {
             return out.resize(self.axes.len(), Group::ZERO);
@@ -136,7 +139,7 @@ impl Chart {
 
     /// Σᵢ wᵢ ∂²uₖ/∂xᵢ² for one axis if it is a sum of logarithms, and otherwise zero.
     pub fn bend_of_axis(&mut self, setup: &Setup, axis: usize, w: &[Packet]) -> Group {
-        let Axis { terms, of_logarithms, .. } = &self.axes[axis];
+        let PlacedAxis { terms, of_logarithms, .. } = &self.axes[axis];
         if !of_logarithms || w.is_empty() {
             return Group::ZERO;
         } else if let [(i, weight)] = terms[..] {
@@ -147,7 +150,7 @@ impl Chart {
         setup.isa.sparse_dot(terms, &self.scratch[0], setup.dim)
     }
 
-    /// Leaves the derivatives by the logarithms, times `factor`, in the first scratch vector.
+    /// Leaves the gradient of Σ slopeₖ uₖ by the logarithms, times `factor`, in the first scratch vector.
     fn gather_by_logarithms(&mut self, setup: &Setup, slopes: &[Group], factor: fn(&Logarithms) -> &[Packet]) {
         let [out, sums] = cleared(&mut self.scratch, self.logarithms.value.len());
         for (axis, slope) in self.axes.iter().zip(slopes).filter(|(axis, _)| axis.of_logarithms) {
@@ -163,12 +166,13 @@ impl Chart {
 
     /// Σᵢ wᵢ ∂ᵢuₖ ∂ᵢuₗ for the two `axes`: their covariance, if w holds the variances of independent coordinates.
     pub fn metric(&mut self, setup: &Setup, w: &[Packet], axes: [usize; 2]) -> Group {
-        let (&Setup { isa, dim, .. }, [first, second]) = (setup, axes.map(|axis| &self.axes[axis]));
+        let &Setup { isa, dim, .. } = setup;
+        let [first, second] = axes.map(|axis| &self.axes[axis]);
         if first.scalar.is_some() || second.scalar.is_some() || first.terms.len().max(second.terms.len()) > dim / 4 + 1
         {
             return self.dense_metric(setup, w, axes);
         }
-        let slope = |axis: &Axis, i: usize| {
+        let slope = |axis: &PlacedAxis, i: usize| {
             if axis.of_logarithms { Packet::column(&self.logarithms.slope, dim, i) } else { Group::ONE }
         };
         let mut total = Group::ZERO;
@@ -197,10 +201,11 @@ impl Chart {
     }
 }
 
-impl Axis {
+impl PlacedAxis {
     /// Becomes the weighted mean of directions that have the same coordinates, and returns its offset.
     fn set_to_mean<'a>(&mut self, directions: impl Iterator<Item = (f64, &'a Direction)> + Clone) -> f64 {
-        let (total, mut offset) = (directions.clone().map(|(weight, _)| weight).sum::<f64>(), 0.0);
+        let total = directions.clone().map(|(weight, _)| weight).sum::<f64>();
+        let mut offset = 0.0;
         for (weight, direction) in directions {
             self.terms.resize(direction.terms.len(), (0, 0.0));
             for (own, &(i, coefficient)) in self.terms.iter_mut().zip(&direction.terms) {
@@ -224,7 +229,7 @@ impl Axis {
     }
 }
 
-/// A width of zero marks a slice that does not use the axis.
+/// The weighted mean of an axis' widths. A width of zero marks a slice that does not use the axis, and is left out.
 fn mean_width(placements: &[(f64, &Placement)], axis: usize) -> f64 {
     let using = placements.iter().filter(|(_, placement)| placement.widths[axis] > 0.0);
     let total: f64 = using.clone().map(|(weight, _)| weight).sum();

@@ -7,30 +7,33 @@ use crate::problem::kernels::Scalar;
 use crate::problem::{Diffusion, Formulas, Setup};
 use crate::train::{Curvature, PatchJet, Surface};
 
-/// Under a σ that is not diagonal, the covariances of the axes cost a product with σᵀ for each. Past this many,
+/// The most axes whose covariances are taken if σσᵀ is not diagonal. Each costs a product with σᵀ, and past this many,
 /// more paths are cheaper than the variance that they save.
 const MOST_PROJECTIONS: usize = 24;
 
-/// One step of the paths. The vectors are `[packet][dim]`.
+/// The noise of one step of the paths. The vectors are `[packet][dim]`.
 #[derive(Clone, Copy)]
 pub(super) struct Shock<'a> {
     pub t: f64,
     pub dt: f64,
     /// ξ = σΔW.
     pub noise: &'a [Packet],
-    /// ξᵢ², and that less its mean. Both are empty unless σ is diagonal before its correlation.
+    /// ξᵢ². It is empty unless σ is diagonal before its correlation.
     pub squares: &'a [Packet],
+    /// ξᵢ² less its mean. It is empty whenever `squares` is.
     pub excess: &'a [Packet],
 }
 
-/// Scratch space for one thread. The second derivatives follow `add_first`, at the same points.
+/// Evaluates the terms f(u), in one thread's scratch space. Second derivatives need an earlier call to `add_first` at
+/// the same points.
 #[derive(Default)]
 pub(crate) struct Charted {
     pub chart: Chart,
     /// ∂f/∂uₖ. It is empty if the model has no chart at that time.
     pub slopes: Vec<Group>,
-    /// The splines' ∂²f/∂uₖ², and their mixed derivatives.
+    /// ∂²f/∂uₖ² of the splines and their products, for each axis.
     pub bends: Vec<Group>,
+    /// The mixed derivatives ∂²f/∂uₖ∂uₗ of the products, each with its pair of axes.
     pub twists: Vec<([usize; 2], Group)>,
     patch: PatchJet,
     /// ∇uₖ·v for the latest direction v.
@@ -57,7 +60,8 @@ impl Charted {
         formulas: &mut Formulas<'_>,
         blend: Blend<'_>,
         x: &[Packet],
-        [value, gradient]: [&mut [Packet]; 2],
+        value: &mut [Packet],
+        gradient: &mut [Packet],
     ) {
         let setup = formulas.setup;
         let mut placed = blend.parts().iter().filter_map(|(weight, slice)| Some((*weight, slice.placement.as_ref()?)));
@@ -77,7 +81,8 @@ impl Charted {
 
     /// Adds the splines and their products at `chart.values` to `value`, and sets their derivatives.
     pub fn add_splines(&mut self, setup: &Setup, blend: Blend<'_>, value: &mut [Packet]) {
-        let (isa, packets) = (setup.isa, value.len());
+        let isa = setup.isa;
+        let packets = value.len();
         self.slopes.clear();
         self.bends.clear();
         self.twists.clear();
@@ -115,7 +120,8 @@ impl Charted {
     }
 
     fn add_train(&mut self, setup: &Setup, blend: Blend<'_>, value: &mut [Packet], with_gradient: bool) {
-        let (axes, TrainScratch { points, gradient, space, .. }) = (&blend.space.train_axes, &mut self.train);
+        let axes = &blend.space.train_axes;
+        let TrainScratch { points, gradient, space, .. } = &mut self.train;
         if axes.is_empty() {
             return;
         }
@@ -154,31 +160,33 @@ impl Charted {
             }
         }
         self.chart.along(setup, direction, &mut self.alongs);
-        let bracket = |this: &mut Self, [k, l]: [usize; 2]| {
+        let covariation = |this: &mut Self, [k, l]: [usize; 2]| {
             let along = this.alongs[k] * this.alongs[l];
             if weights.is_empty() { along } else { along + this.chart.metric(setup, weights, [k, l]) }
         };
         if !self.is_train_over_coordinates(blend) {
-            return total + self.of_splines(blend, bracket) + self.of_whole_train(setup, blend, bracket);
+            return total + self.contract_splines(blend, covariation) + self.contract_train(setup, blend, covariation);
         }
         let axes = &blend.space.train_axes;
         let variance =
             |&axis: &usize| if weights.is_empty() { Group::ZERO } else { self.chart.metric(setup, weights, [axis; 2]) };
         Packet::set_columns(&mut self.train.weights, PACKETS, axes.iter().map(variance));
         Packet::set_columns(&mut self.train.direction, PACKETS, axes.iter().map(|&axis| self.alongs[axis]));
-        total + self.of_splines(blend, bracket) + self.of_train_along(setup, blend)
+        total + self.contract_splines(blend, covariation) + self.train_curvature(setup, blend)
     }
 
     /// ξᵀMξ − Δt tr(σσᵀM), for the part M of the Hessian whose trace takes no pass for each Brownian motion.
-    /// `of_scalar` gives the same for an axis' kernel, if it can.
+    /// `of_scalar` gives that expression for the Hessian of an axis' kernel, or `None` if it cannot.
     pub(super) fn separable_fluctuation(
         &mut self,
         formulas: &mut Formulas<'_>,
-        (blend, x): (Blend<'_>, &[Packet]),
+        blend: Blend<'_>,
+        x: &[Packet],
         shock: Shock<'_>,
         of_scalar: impl Fn(&mut Formulas<'_>, Scalar) -> Option<Group>,
     ) -> Group {
-        let (setup, count) = (formulas.setup, self.slopes.len());
+        let setup = formulas.setup;
+        let count = self.slopes.len();
         if count == 0 {
             return Group::ZERO;
         }
@@ -206,54 +214,59 @@ impl Charted {
             formulas.diffuse_transposed(x, shock.t, &self.train.gradient, &mut self.projections[axis]);
         }
         self.chart.along(setup, shock.noise, &mut self.alongs);
-        let bracket = |this: &mut Self, [k, l]: [usize; 2]| match (&this.projections[k][..], &this.projections[l][..]) {
+        let covariation = |this: &mut Self, [k, l]: [usize; 2]| match (&this.projections[k][..], &this.projections[l][..]) {
             _ if k == l && is_plain(&this.chart, k) => this.chart.metric(setup, shock.excess, [k, l]),
             ([], _) | (_, []) => Group::ZERO,
             (first, second) => this.alongs[k] * this.alongs[l] - setup.isa.dot(first, second) * shock.dt,
         };
         if !self.is_train_over_coordinates(blend) {
-            return total + self.of_splines(blend, bracket) + self.of_whole_train(setup, blend, bracket);
+            return total + self.contract_splines(blend, covariation) + self.contract_train(setup, blend, covariation);
         }
-        let diagonal: Vec<Group> = blend.space.train_axes.iter().map(|&axis| bracket(self, [axis; 2])).collect();
+        let diagonal: Vec<Group> = blend.space.train_axes.iter().map(|&axis| covariation(self, [axis; 2])).collect();
         Packet::set_columns(&mut self.train.weights, PACKETS, diagonal.into_iter());
         self.train.direction.clear();
-        total + self.of_splines(blend, bracket) + self.of_train_along(setup, blend)
+        total + self.contract_splines(blend, covariation) + self.train_curvature(setup, blend)
     }
 
-    /// Such a train may be long, and its axes have no covariance under independent noise.
+    /// Whether each axis of the train is a single coordinate. Such a train may be long, and its axes have no
+    /// covariance under independent noise.
     fn is_train_over_coordinates(&self, blend: Blend<'_>) -> bool {
         let axes = &blend.space.train_axes;
         !axes.is_empty() && axes.iter().all(|&axis| self.chart.is_coordinate(axis))
     }
 
-    /// Σ Sₖₗ ∂²f/∂uₖ∂uₗ over the splines and their products, where `bracket` gives Sₖₗ.
-    fn of_splines(&mut self, blend: Blend<'_>, bracket: impl Fn(&mut Self, [usize; 2]) -> Group) -> Group {
+    /// Σ Sₖₗ ∂²f/∂uₖ∂uₗ over the splines and their products, where `covariation` gives Sₖₗ.
+    fn contract_splines(&mut self, blend: Blend<'_>, covariation: impl Fn(&mut Self, [usize; 2]) -> Group) -> Group {
         let mut total = Group::ZERO;
         for axis in 0..self.bends.len() {
             if blend.splines(axis).next().is_some() || self.twists.iter().any(|(axes, _)| axes.contains(&axis)) {
-                total += bracket(self, [axis; 2]) * self.bends[axis];
+                total += covariation(self, [axis; 2]) * self.bends[axis];
             }
         }
         for index in 0..self.twists.len() {
-            total += bracket(self, self.twists[index].0) * self.twists[index].1 * 2.0;
+            total += covariation(self, self.twists[index].0) * self.twists[index].1 * 2.0;
         }
         total
     }
 
-    /// The same over the train.
-    fn of_whole_train(
+    /// Σ Sₖₗ ∂²f/∂uₖ∂uₗ over the train, where `covariation` gives Sₖₗ.
+    fn contract_train(
         &mut self,
         setup: &Setup,
         blend: Blend<'_>,
-        bracket: impl Fn(&mut Self, [usize; 2]) -> Group,
+        covariation: impl Fn(&mut Self, [usize; 2]) -> Group,
     ) -> Group {
         let axes = &blend.space.train_axes;
         let pairs = (0..axes.len()).flat_map(|row| (0..=row).map(move |column| [axes[row], axes[column]]));
-        let lower: Vec<Group> = pairs.map(|pair| bracket(self, pair)).collect();
-        let (mut total, mut own, TrainScratch { points, space, .. }) = (Group::ZERO, Group::ZERO, &mut self.train);
+        let lower: Vec<Group> = pairs.map(|pair| covariation(self, pair)).collect();
+        let mut total = Group::ZERO;
+        let mut own = Group::ZERO;
+        let TrainScratch { points, space, .. } = &mut self.train;
         for (weight, surface, domain) in blend.charted_surfaces() {
             if let Surface::Train(train) = surface {
-                dispatch!(setup.isa, simd => train.contract_hessian(simd, domain, points, &lower, space).store(&mut own.0));
+                dispatch!(setup.isa, simd => {
+                    train.contract_hessian(simd, domain, points, &lower, space).store(&mut own.0);
+                });
                 total += own * weight;
             }
         }
@@ -261,7 +274,7 @@ impl Charted {
     }
 
     /// The train's second derivative for the direction and the weights in its scratch space.
-    fn of_train_along(&mut self, setup: &Setup, blend: Blend<'_>) -> Group {
+    fn train_curvature(&mut self, setup: &Setup, blend: Blend<'_>) -> Group {
         let TrainScratch { points, direction, weights, space, .. } = &mut self.train;
         let mut total = Group::ZERO;
         for (weight, surface, domain) in blend.charted_surfaces() {

@@ -11,22 +11,24 @@ use crate::paths::Stream;
 use crate::problem::kernels::{Coefficient, States};
 use crate::problem::{Formulas, Points, Setup};
 
-/// The model evaluations of one `carry_back` and one `add_diffusion`.
+/// The number of model evaluations in one `carry_back` and one `add_diffusion` together.
 pub(crate) const COSTATE_EVALUATIONS: f64 = 6.0;
 
-/// Scratch space for one thread. The vectors are `[packet][dim]`.
+/// Integrates the costate equation over one step. It holds one thread's scratch space, with vectors as `[packet][dim]`.
 pub(crate) struct Costate {
-    /// The later model, where the characteristics end.
+    /// V and ∇V of the later model, where the characteristics end.
     pub arrival: Jet,
     end: Vec<Packet>,
-    /// V and ∇V where they begin.
+    /// V and ∇V where the characteristics begin.
     pub departure: Jet,
     tangent: Tangent,
 }
 
-/// The right sides of the equations for x and for p.
+/// The right sides of Hamilton's equations for x and for the costate p.
 pub(crate) struct Rates {
+    /// dx/dt = ∇ₚ𝓗.
     pub velocity: Vec<Packet>,
+    /// −dp/dt = ∇ₓ𝓗 + p ∂h/∂y.
     pub force: Vec<Packet>,
 }
 
@@ -37,7 +39,8 @@ impl Costate {
 
     /// Sets `departure.grad` to ∇V at a group of points as it would be without diffusion, from the `later` model.
     pub fn carry_back(&mut self, formulas: &mut Formulas<'_>, later: Blend<'_>, at: Points<'_>) -> Result<(), Error> {
-        let (isa, dt) = (formulas.setup.isa, later.t - at.t);
+        let isa = formulas.setup.isa;
+        let dt = later.t - at.t;
         self.tangent.of_model(formulas, Blend { t: at.t, ..later }, at.x, &mut self.departure)?;
         let guessed_velocity = velocity(formulas, at, &self.tangent)?;
         let predicted = self.arrive(formulas, later, at, &guessed_velocity)?;
@@ -67,8 +70,8 @@ impl Costate {
         Rates::at(formulas, Points { x: &self.end, t: later.t }, &self.arrival, &self.tangent)
     }
 
-    /// After `carry_back` from time `t`, adds what diffusion changes. One antithetic pair of steps measures that, without
-    /// any noise if V is quadratic and σ constant. It leaves `arrival` meaningless.
+    /// After `carry_back` from time `t`, adds what diffusion changes. One antithetic pair of steps measures that,
+    /// without any noise if V is quadratic and σ constant. It leaves `arrival` meaningless.
     pub fn add_diffusion(
         &mut self,
         formulas: &mut Formulas<'_>,
@@ -76,7 +79,9 @@ impl Costate {
         t: f64,
         stream: Stream,
     ) -> Result<(), Error> {
-        let (setup, isa, middle) = (formulas.setup, formulas.setup.isa, 0.5 * (t + later.t));
+        let setup = formulas.setup;
+        let isa = formulas.setup.isa;
+        let middle = 0.5 * (t + later.t);
         let mut increment = Packet::zeros(PACKETS * setup.noise);
         let [mut noise, mut moved, mut half_difference] = [self.end.len(); 3].map(Packet::zeros);
         stream.fill_normals(isa, (later.t - t).sqrt(), &mut increment);
@@ -94,7 +99,7 @@ impl Costate {
     }
 }
 
-/// b plus the drift that h adds.
+/// The velocity of the characteristics: b plus the drift that h adds.
 fn velocity(formulas: &mut Formulas<'_>, at: Points<'_>, tangent: &Tangent) -> Result<Vec<Packet>, Error> {
     let mut velocity = Packet::zeros(at.x.len());
     formulas.drift(at.x, at.t, &mut velocity);
@@ -104,7 +109,7 @@ fn velocity(formulas: &mut Formulas<'_>, at: Points<'_>, tangent: &Tangent) -> R
 }
 
 impl Rates {
-    /// `tangent` is that of h around `jet`.
+    /// The rates at a group of points, where `tangent` is h linearised around `jet`.
     pub fn at(formulas: &mut Formulas<'_>, at: Points<'_>, jet: &Jet, tangent: &Tangent) -> Result<Self, Error> {
         let mut force = Packet::zeros(at.x.len());
         formulas.setup.isa.add_weighted(&mut force, &tangent.dy.0, &jet.grad);

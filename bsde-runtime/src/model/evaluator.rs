@@ -9,21 +9,21 @@ use crate::problem::Formulas;
 use crate::problem::kernels::{Adjoint, Coefficient, Scalar};
 use crate::train::{Additive, Curvature, Quadratic, Surface};
 
-/// Scratch space for one thread.
+/// Evaluates a model and its derivatives. It holds the scratch space of one thread.
 #[derive(Default)]
 pub(crate) struct Evaluator {
     pub charted: Charted,
-    /// Two additive surfaces are blended once, and evaluated as one.
+    /// The blend of two slices' additive surfaces, which is made once and evaluated as one.
     blended: Option<Surface>,
-    /// Its space, while there is nothing to blend.
+    /// The allocation of `blended`, kept while there is nothing to blend.
     spare: Option<Surface>,
-    /// The same for two quadratics.
+    /// The blend of two slices' quadratics.
     quadratic: Quadratic,
     scratch: Vec<Packet>,
 }
 
 impl Evaluator {
-    /// V, and ∇V unless `gradient` is empty.
+    /// Writes V to `value`, and ∇V to `gradient` unless that is empty.
     pub fn first(
         &mut self,
         formulas: &mut Formulas<'_>,
@@ -31,7 +31,8 @@ impl Evaluator {
         x: &[Packet],
         [value, gradient]: [&mut [Packet]; 2],
     ) -> Result<(), Error> {
-        let (setup, isa) = (formulas.setup, formulas.setup.isa);
+        let setup = formulas.setup;
+        let isa = formulas.setup.isa;
         let weight = blend.mean(|slice| slice.terminal);
         if weight == 0.0 {
             value.fill(Packet::ZERO);
@@ -42,7 +43,7 @@ impl Evaluator {
             isa.scale(gradient, weight);
         }
         isa.add_scaled(value, blend.mean(|slice| slice.constant), &Group::ONE.0);
-        self.charted.add_first(formulas, blend, x, [value, gradient]);
+        self.charted.add_first(formulas, blend, x, value, gradient);
         self.blend_quadratics(isa, blend);
         if let Some(quadratic) = quadratic(&self.quadratic, &blend) {
             quadratic.add_first(isa, &setup.anchor, x, [value, gradient], &mut self.scratch);
@@ -56,7 +57,8 @@ impl Evaluator {
             dispatch!(isa, simd => for (packet, value) in value.iter_mut().enumerate() {
                 let mut sum = Real::load(simd, value);
                 for (i, (tilt, start)) in slice.tilt.iter().zip(&setup.anchor).enumerate() {
-                    let (index, tilt) = (packet * setup.dim + i, weight * tilt);
+                    let index = packet * setup.dim + i;
+                    let tilt = weight * tilt;
                     sum += (Real::load(simd, &x[index]) - *start) * tilt;
                     if let Some(slope) = gradient.get_mut(index) {
                         *slope = (Real::load(simd, slope) + tilt).packet();
@@ -96,16 +98,18 @@ impl Evaluator {
     }
 
     /// The second derivative that `curvature` describes, at the group of points of the last call to `first`,
-    /// which must have made the gradient. Unless `whole`, the Hessians of g and of the features count as zero.
+    /// which must have made the gradient. Unless `with_kernels`, the Hessians of g and of the features count as zero.
     pub fn second(
         &mut self,
         formulas: &mut Formulas<'_>,
         blend: Blend<'_>,
         x: &[Packet],
         curvature: Curvature<'_>,
-        whole: bool,
+        with_kernels: bool,
     ) -> Group {
-        let (setup, isa, Curvature { direction, weights }) = (formulas.setup, formulas.setup.isa, curvature);
+        let setup = formulas.setup;
+        let isa = formulas.setup.isa;
+        let Curvature { direction, weights } = curvature;
         let mut of_scalar = |scalar: Scalar| {
             let (mut along, mut trace) = (Group::ZERO, Group::ZERO);
             if !direction.is_empty() {
@@ -119,9 +123,9 @@ impl Evaluator {
             sum
         };
         let terminal = blend.mean(|slice| slice.terminal);
-        let mut total = if whole && terminal != 0.0 { of_scalar(Scalar::Terminal) * terminal } else { Group::ZERO };
+        let mut total = if with_kernels && terminal != 0.0 { of_scalar(Scalar::Terminal) * terminal } else { Group::ZERO };
         total +=
-            self.charted.second(setup, blend, curvature, |scalar| if whole { of_scalar(scalar) } else { Group::ZERO });
+            self.charted.second(setup, blend, curvature, |scalar| if with_kernels { of_scalar(scalar) } else { Group::ZERO });
         if let Some(quadratic) = quadratic(&self.quadratic, &blend) {
             if !direction.is_empty() {
                 total += quadratic.along(isa, direction, &mut self.scratch);
@@ -134,35 +138,37 @@ impl Evaluator {
     }
 
     /// ξᵀMξ − Δt tr(σσᵀM) for the part M of the Hessian whose trace takes no pass for each Brownian motion: the
-    /// terms whose inner function has a diagonal Hessian, and the surface's diagonal. It follows `first`.
+    /// terms whose inner function has a diagonal Hessian, and the surface's diagonal. It must follow `first`.
     pub(super) fn separable_fluctuation(
         &mut self,
         formulas: &mut Formulas<'_>,
-        (blend, x): (Blend<'_>, &[Packet]),
+        blend: Blend<'_>,
+        x: &[Packet],
         shock: Shock<'_>,
     ) -> Group {
-        let (setup, isa) = (formulas.setup, formulas.setup.isa);
+        let setup = formulas.setup;
+        let isa = formulas.setup.isa;
         let of_scalar = |formulas: &mut Formulas<'_>, scalar: Scalar| {
             let Formulas { kernels, context, .. } = formulas;
-            let [mut whole, mut diagonal, mut centred] = [Group::ZERO; 3];
+            let [mut along_noise, mut diagonal, mut centred] = [Group::ZERO; 3];
             if !setup.structure.cheap_hessian {
                 return None;
             }
-            kernels.second_along(context, scalar, x, shock.noise, &mut whole.0);
-            if whole.numbers().all(|second| second == 0.0) {
+            kernels.second_along(context, scalar, x, shock.noise, &mut along_noise.0);
+            if along_noise.numbers().all(|second| second == 0.0) {
                 return Some(Group::ZERO);
             } else if shock.squares.is_empty() {
                 return None;
             }
             kernels.second_trace(context, scalar, x, shock.squares, &mut diagonal.0);
-            let is_diagonal = whole.numbers().zip(diagonal.numbers()).all(|(a, b)| (a - b).abs() <= 1e-9 * b.abs());
+            let is_diagonal = along_noise.numbers().zip(diagonal.numbers()).all(|(a, b)| (a - b).abs() <= 1e-9 * b.abs());
             is_diagonal.then(|| {
                 kernels.second_trace(context, scalar, x, shock.excess, &mut centred.0);
                 centred
             })
         };
         let terminal = blend.mean(|slice| slice.terminal);
-        let mut total = self.charted.separable_fluctuation(formulas, (blend, x), shock, of_scalar);
+        let mut total = self.charted.separable_fluctuation(formulas, blend, x, shock, of_scalar);
         if terminal != 0.0 {
             total += of_scalar(formulas, Scalar::Terminal).unwrap_or_default() * terminal;
         }
@@ -186,7 +192,7 @@ impl Evaluator {
     }
 }
 
-/// The surfaces in x itself.
+/// The surfaces that are functions of x itself, not of the chart, each with its weight.
 fn surfaces<'a>(blended: Option<&'a Surface>, blend: &'a Blend<'_>) -> impl Iterator<Item = (f64, &'a Surface)> {
     let separate = blend.parts().iter().filter(move |_| blended.is_none() && blend.space.train_axes.is_empty());
     blended.map(|surface| (1.0, surface)).into_iter().chain(separate.map(|(weight, slice)| (*weight, &slice.surface)))
@@ -199,7 +205,8 @@ fn quadratic<'a>(blended: &'a Quadratic, blend: &'a Blend<'_>) -> Option<&'a Qua
     }
 }
 
-/// ξᵀPξ − Δt tr(σσᵀP) if σ is the same on all paths, and otherwise the same for the diagonal of P, or zero.
+/// ξᵀPξ − Δt tr(σσᵀP) for the quadratic's matrix P, if σ is the same on all paths. Otherwise only the diagonal of P is
+/// used, or the result is zero if `shock.excess` is empty.
 fn quadratic_fluctuation(
     formulas: &mut Formulas<'_>,
     quadratic: &Quadratic,
@@ -207,7 +214,8 @@ fn quadratic_fluctuation(
     shock: Shock<'_>,
     scratch: &mut Vec<Packet>,
 ) -> Group {
-    let (setup, isa) = (formulas.setup, formulas.setup.isa);
+    let setup = formulas.setup;
+    let isa = formulas.setup.isa;
     let (mut units, mut columns) = (Vec::new(), Packet::zeros(x.len()));
     if setup.structure.adjoints[Coefficient::Diffusion as usize] != Adjoint::Zero {
         formulas.diffuse(x, shock.t, &Packet::repeated(&uneven(setup.noise), PACKETS), &mut columns);

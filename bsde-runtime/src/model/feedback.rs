@@ -6,6 +6,7 @@ use crate::lanes::Packet;
 use crate::paths::Steering;
 use crate::problem::{Formulas, Points, Setup};
 
+/// Steers paths by the drift σ∇z h + ∂h/∂grad, with h linearised around `model`.
 pub(crate) struct Feedback<'a> {
     model: &'a Model,
     jet: Jet,

@@ -11,7 +11,7 @@ pub(crate) struct Jet {
     pub y: Group,
     /// The gradient as `[packet][dim]`. It is empty if only the value was asked for.
     pub grad: Vec<Packet>,
-    /// Keeps what second derivatives at the same points need.
+    /// The evaluator, which keeps what second derivatives at the same points need.
     pub evaluator: Evaluator,
 }
 

@@ -1,14 +1,14 @@
 //! The point x with logarithms in place of its geometric coordinates.
 //!
-//! An Euler step can take such a coordinate below zero. So the logarithm is that of arsinh(x / a), for a small a.
+//! An Euler step can take such a coordinate below zero. So arsinh(x / a), for a small a, stands in for ln x.
 
 use crate::lanes::{Packet, Real, dispatch};
 use crate::problem::Setup;
 
-/// The a of a coordinate, as a share of its start. There the two functions differ by under a millionth.
+/// The a of a coordinate, as a share of its start. At the start, arsinh(x / a) is within a millionth of ln(2x / a).
 const KNEE: f64 = 1e-3;
 
-/// All three are `[packet][dim]`.
+/// The transformed coordinates, with their first and second derivatives by x. Each vector is `[packet][dim]`.
 #[derive(Default)]
 pub(crate) struct Logarithms {
     pub value: Vec<Packet>,
@@ -24,7 +24,7 @@ impl Logarithms {
         }
     }
 
-    /// A coordinate that is `geometric` must not start at zero.
+    /// Transforms the points `x`. A coordinate that is `geometric` must not start at zero.
     pub fn evaluate(&mut self, setup: &Setup, geometric: &[bool], x: &[Packet]) {
         let Self { value, slope, bend } = self;
         [&mut *value, slope, bend].into_iter().for_each(|vector| vector.resize(x.len(), Packet::ZERO));

@@ -1,4 +1,4 @@
-//! The fitted V: one slice for each grid time, and their evaluation.
+//! The fitted V: one `Slice` for each time of the grid, and the evaluation of V and its derivatives.
 
 mod chart;
 mod charted;

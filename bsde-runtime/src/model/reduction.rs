@@ -6,11 +6,12 @@ use crate::lanes::Packet;
 use crate::problem::kernels::{Feature, Scalar};
 use crate::problem::{Formulas, Setup};
 
+/// A scalar function of x that serves as an axis of the chart, and so reduces the dimension.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Reduction {
-    /// g itself.
+    /// The terminal condition g itself.
     Terminal,
-    /// One that the macro found in g or h.
+    /// A feature: a sum, an extremum or a kink that the macro found in g or h.
     Feature(usize),
     /// A member of a family that the macro found.
     Member {
@@ -40,7 +41,7 @@ impl Direction {
 }
 
 impl Reduction {
-    /// Those of the first model: what the macro found, or else g; and in low dimension each coordinate.
+    /// The axes of the first model: the macro's features, or else g; and in low dimension each coordinate.
     pub fn candidates(setup: &Setup) -> Vec<Self> {
         let coordinates = (0..if setup.dim <= 3 { setup.dim } else { 0 }).map(Self::Coordinate);
         match setup.structure.features.len() {
@@ -58,12 +59,12 @@ impl Reduction {
         }
     }
 
-    /// Its kernel at the least width that has a gradient, which for an extremum is that of the term ahead.
+    /// The kernel at the least width that has a gradient. For an extremum, that is the gradient of the leading term.
     pub fn hardest(self) -> Option<Scalar> {
         self.scalar(f64::MIN_POSITIVE.sqrt())
     }
 
-    /// The kernel that computes it. A coordinate or a direction needs none.
+    /// The kernel that computes the axis, with an extremum smoothed over `width`. A coordinate or a direction has none.
     pub fn scalar(self, width: f64) -> Option<Scalar> {
         match self {
             Self::Terminal => Some(Scalar::Terminal),

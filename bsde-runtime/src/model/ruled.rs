@@ -1,4 +1,5 @@
-//! V of a problem whose paths can end early: the model's value of going on, under the rules of each moment.
+//! V of a problem whose paths can end early: the model's continuation value, under the rules (exercise, domain and
+//! payments) of each moment.
 
 use super::evaluator::Evaluator;
 use super::slice::Model;
@@ -6,47 +7,53 @@ use crate::Error;
 use crate::lanes::{Group, PACKETS, Packet};
 use crate::problem::{Formulas, Points, Ruling, SAME_TIME, Setup};
 
-/// The rules are differentiated over this share of each coordinate's size.
+/// The step of the finite differences of the rules, as a share of each coordinate's size.
 const STEP: f64 = 1e-6;
 
-/// V at a group of points.
+/// V at a group of points, with the rules applied.
 pub(crate) struct Ruled {
     pub value: Group,
-    /// As `[packet][dim]`. It is empty if it was not asked for.
+    /// ∇V, as `[packet][dim]`. It is empty if it was not asked for.
     pub gradient: Vec<Packet>,
-    /// One where the holder stops, and one where a domain ends the path instead.
+    /// A mask that is one where the holder exercises.
     pub stops: Group,
+    /// A mask that is one where a domain ends the path and the holder does not exercise.
     pub is_out: Group,
 }
 
-/// Gives the ruling at some points, and where the paths go on from, as `Formulas::ruling` does.
+/// A function that gives the ruling at some points, and where the paths go on from, as `Formulas::ruling` does.
 type Rules<'r> = dyn Fn(&mut Formulas<'_>, &[Packet], &mut Vec<Packet>) -> Result<Ruling, Error> + 'r;
-/// Gives the value of going on from some points.
-type GoingOn<'g> = dyn Fn(&mut Formulas<'_>, &[Packet]) -> Result<Ruled, Error> + 'g;
+/// A function that gives the continuation value at some points.
+type Continuation<'g> = dyn Fn(&mut Formulas<'_>, &[Packet]) -> Result<Ruled, Error> + 'g;
 
 impl Ruled {
-    /// On a date it is V just before that. Between two slices it is linear in time, up to V just before the later one.
+    /// Evaluates V, which on a date is its value just before that date. Between two slices the continuation value is
+    /// linear in time, up to V just before the later one.
     pub fn at(formulas: &mut Formulas<'_>, model: &Model, at: Points<'_>, with_gradient: bool) -> Result<Self, Error> {
-        let (setup, isa, timeline) = (formulas.setup, formulas.setup.isa, &model.timeline);
+        let setup = formulas.setup;
+        let isa = formulas.setup.isa;
+        let timeline = &model.timeline;
         let date_at = |t: f64| setup.stopping.as_ref().and_then(|stopping| stopping.date_at(t, setup.horizon));
         let (step, share) = timeline.locate(at.t);
-        let (nearest, t) = (step + share.round() as usize, timeline.time(step + 1));
+        let nearest = step + share.round() as usize;
+        let t = timeline.time(step + 1);
         let of_slice = |slice: usize| {
-            move |formulas: &mut Formulas<'_>, x: &[Packet]| Self::going_on(formulas, model, slice, x, with_gradient)
+            move |formulas: &mut Formulas<'_>, x: &[Packet]| Self::continuation(formulas, model, slice, x, with_gradient)
         };
         let rules_of_later_date = |formulas: &mut Formulas<'_>, x: &[Packet], after: &mut Vec<Packet>| {
             let mut ruling = Ruling::NONE;
             formulas.add_date(&mut ruling, Points { x, t }, 0.0, date_at(t), after).map(|()| ruling)
         };
-        let going_on = |formulas: &mut Formulas<'_>, x: &[Packet]| {
+        let continuation = |formulas: &mut Formulas<'_>, x: &[Packet]| {
             // No formula of the model need be defined outside the domain.
-            let (is_outside, mut x) = (formulas.is_outside(Points { x, ..at }), x.to_vec());
+            let is_outside = formulas.is_outside(Points { x, ..at });
+            let mut x = x.to_vec();
             isa.copy_where(&mut x, &is_outside, &Packet::repeated(&setup.start, PACKETS));
             if (at.t - timeline.time(nearest)).abs() <= SAME_TIME * setup.horizon {
                 return of_slice(nearest)(formulas, &x);
             }
-            let (mut ruled, later) =
-                (of_slice(step)(formulas, &x)?, Self::under(formulas, &x, &rules_of_later_date, &of_slice(step + 1))?);
+            let mut ruled = of_slice(step)(formulas, &x)?;
+            let later = Self::under_rules(formulas, &x, &rules_of_later_date, &of_slice(step + 1))?;
             ruled.value += (later.value - ruled.value) * share;
             isa.scale(&mut ruled.gradient, 1.0 - share);
             isa.add_scaled(&mut ruled.gradient, share, &later.gradient);
@@ -55,10 +62,10 @@ impl Ruled {
         let rules = |formulas: &mut Formulas<'_>, x: &[Packet], after: &mut Vec<Packet>| {
             formulas.ruling_anywhere(Points { x, ..at }, date_at(at.t), after)
         };
-        Self::under(formulas, at.x, &rules, &going_on)
+        Self::under_rules(formulas, at.x, &rules, &continuation)
     }
 
-    fn going_on(
+    fn continuation(
         formulas: &mut Formulas<'_>,
         model: &Model,
         slice: usize,
@@ -73,16 +80,17 @@ impl Ruled {
         Ok(Self { value: value.max(&floor), gradient, stops: Group::ZERO, is_out: Group::ZERO })
     }
 
-    /// V under the `rules`, whose gradient is taken by differences.
-    fn under(
+    /// V under the `rules`. Their part of the gradient is taken by finite differences.
+    fn under_rules(
         formulas: &mut Formulas<'_>,
         x: &[Packet],
         rules: &Rules<'_>,
-        going_on: &GoingOn<'_>,
+        continuation: &Continuation<'_>,
     ) -> Result<Self, Error> {
-        let (setup, mut after) = (formulas.setup, Vec::new());
+        let setup = formulas.setup;
+        let mut after = Vec::new();
         let ruling = rules(formulas, x, &mut after)?;
-        let Self { value, mut gradient, .. } = going_on(formulas, if after.is_empty() { x } else { &after })?;
+        let Self { value, mut gradient, .. } = continuation(formulas, if after.is_empty() { x } else { &after })?;
         let stops = ruling.stops(&value);
         let is_out = ruling.is_out * (Group::ONE - stops);
         let is_plain = after.is_empty() && ruling.payment.is_zero() && (stops + is_out).is_zero();
@@ -90,8 +98,9 @@ impl Ruled {
             return Ok(Self { value: ruling.before(&value), gradient, stops, is_out });
         }
 
-        // What the same rule pays at other points, with the value of going on along its tangent.
-        let (onward, slope) = (if after.is_empty() { x.to_vec() } else { after }, gradient.clone());
+        // What the same rule pays at other points, with the continuation value linearised.
+        let onward = if after.is_empty() { x.to_vec() } else { after };
+        let slope = gradient.clone();
         let mut worth_at = |moved: &[Packet]| {
             let mut after = Vec::new();
             let Ok(there) = rules(formulas, moved, &mut after) else { return Group::splat(f64::NAN) };
@@ -106,10 +115,12 @@ impl Ruled {
     }
 }
 
-/// Writes the gradient of a `function` that may jump or end nearby. Each slope is that of its flatter side.
+/// Writes the gradient of a `function` that may jump or end nearby. Each component is the smaller in size of the two
+/// one-sided differences.
 fn differentiate(setup: &Setup, x: &[Packet], function: &mut dyn FnMut(&[Packet]) -> Group, out: &mut [Packet]) {
     let typical = setup.isa.dot(x, x).map(|square| if square > 0.0 { (square / setup.dim as f64).sqrt() } else { 1.0 });
-    let (value, mut moved) = (function(x), x.to_vec());
+    let value = function(x);
+    let mut moved = x.to_vec();
     out.fill(Packet::ZERO);
     for i in 0..setup.dim {
         let step = (Packet::column(x, setup.dim, i).abs() + typical * 1e-2) * STEP;

@@ -8,7 +8,7 @@ use crate::paths::{Moment, Timeline};
 use crate::problem::{SAME_TIME, Setup};
 use crate::train::{Domain, Patch, Quadratic, Spline, Surface};
 
-/// What the slices of one model share.
+/// The part of a model that all its slices share: the box of x, and the axes of the chart.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Space {
     /// The box of x that the paths cover.
@@ -22,7 +22,7 @@ pub(crate) struct Space {
 }
 
 impl Space {
-    /// One with no chart, and with a box that no polynomial uses.
+    /// A space with no chart, and with a box that no polynomial uses.
     pub fn plain(dim: usize) -> Self {
         Self { domain: Domain { centre: vec![0.0; dim], scale: vec![1.0; dim] }, ..Self::default() }
     }
@@ -33,30 +33,31 @@ impl Space {
     }
 }
 
-/// What a chart has at one time only.
+/// The parameters of the chart that change from one slice to the next.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Placement {
-    /// How soft each axis is, which counts for an extremum.
+    /// The width over which each axis is smoothed. It matters only for an extremum.
     pub widths: Vec<f64>,
     pub directions: Arc<[Direction]>,
     /// The box of the `Space::train_axes`.
     pub domain: Domain,
 }
 
+/// The fitted V at one time of the grid:
 /// V(x) = constant + terminal · g(x) + Σ splineₖ(uₖ) + Σ products + surface + quadratic(x) + tilt · (x − x₀).
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Slice {
     pub constant: f64,
     pub terminal: f64,
-    /// `None` if no term uses the chart.
+    /// The chart's parameters at this time, or `None` if no term uses the chart.
     pub placement: Option<Placement>,
-    /// One for each axis, if it has a spline and the samples varied in it.
+    /// The spline in each axis, or `None` if the axis has none or the samples did not vary in it.
     pub splines: Vec<Option<Spline>>,
     pub products: Vec<Patch>,
     pub surface: Surface,
-    /// Its centre is x₀.
+    /// The quadratic term, centred at x₀.
     pub quadratic: Option<Arc<Quadratic>>,
-    /// Empty, except at time zero.
+    /// The gradient of a linear term that corrects z at x₀. It is empty except at time zero.
     pub tilt: Vec<f64>,
     /// The largest |z| that may enter h.
     pub cap: f64,
@@ -65,7 +66,7 @@ pub(crate) struct Slice {
 }
 
 impl Slice {
-    /// g itself.
+    /// The slice that equals g.
     pub fn terminal(space: &Space) -> Self {
         Self {
             constant: 0.0,
@@ -118,7 +119,7 @@ impl Slice {
 #[derive(Clone, Copy)]
 pub(crate) struct Blend<'a> {
     pub space: &'a Space,
-    /// In the solver's time.
+    /// The time, as the solver counts it.
     pub t: f64,
     pub(super) parts: [(f64, &'a Slice); 2],
 }
@@ -149,16 +150,17 @@ impl<'a> Blend<'a> {
     }
 }
 
+/// The fitted V at all times.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Model {
     pub space: Space,
     pub timeline: Timeline,
-    /// One for each moment of the timeline.
+    /// The slice at each moment of the timeline.
     pub slices: Vec<Slice>,
 }
 
 impl Model {
-    /// The model that is zero until just before the horizon, and so hedges nothing.
+    /// The model that is zero until just before the horizon, and so gives no control variate.
     pub fn without_fit(&self) -> Self {
         let horizon = self.timeline.time(self.timeline.steps());
         let moments = [0.0, horizon * (1.0 - 1e-9), horizon].map(|t| Moment::new(t, 0.0)).to_vec();
@@ -167,13 +169,13 @@ impl Model {
         Self { space: self.space.clone(), timeline: Timeline { moments }, slices: vec![zero.clone(), zero, terminal] }
     }
 
-    /// The same slices, at the times that a rising function makes of theirs.
+    /// The model with each slice moved from its time t to `new_time(t)`, which must be a rising function.
     pub fn retimed(&self, new_time: impl Fn(f64) -> f64) -> Self {
         let moments = self.timeline.moments.iter().map(|moment| Moment { t: new_time(moment.t), ..*moment }).collect();
         Self { timeline: Timeline { moments }, ..self.clone() }
     }
 
-    /// One slice for each moment of another timeline: the one in force at the time that `own_time` makes of it.
+    /// The model on another timeline. Each moment t gets the slice that is in force here at `own_time(t)`.
     pub fn resampled(&self, timeline: &Timeline, own_time: impl Fn(f64) -> f64) -> Self {
         let rounding = SAME_TIME * self.timeline.time(self.timeline.steps());
         let in_force = |moment: &Moment| &self.slices[self.timeline.locate(own_time(moment.t) + rounding).0];
@@ -181,12 +183,12 @@ impl Model {
         Self { space: self.space.clone(), timeline: timeline.clone(), slices: slices.cloned().collect() }
     }
 
-    /// One slice at its own time, or at any other.
+    /// The slice `index` alone, taken as V at the time `t`, which need not be its own.
     pub fn slice_at(&self, index: usize, t: f64) -> Blend<'_> {
         Blend::single(&self.space, &self.slices[index], t)
     }
 
-    /// Interpolates linearly. `t` is in [0, horizon].
+    /// V at a time `t` in `[0, horizon]`, by linear interpolation between two slices.
     pub fn at(&self, t: f64) -> Blend<'_> {
         let (before, share) = self.timeline.locate(t);
         if (share - share.round()).abs() < 1e-9 {
@@ -195,7 +197,8 @@ impl Model {
         Blend { space: &self.space, t, parts: [(1.0 - share, &self.slices[before]), (share, &self.slices[before + 1])] }
     }
 
-    /// What steers a step from `t`. Where paths can end, V jumps between two slices at a date, so none are blended.
+    /// The V that steers a step from `t`. Where paths can end, V jumps between two slices at a date, so the slices are
+    /// not interpolated.
     pub fn in_force(&self, setup: &Setup, t: f64) -> Blend<'_> {
         if setup.stopping.is_some() { self.slice_at(self.timeline.locate(t).0, t) } else { self.at(t) }
     }

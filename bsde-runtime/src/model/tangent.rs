@@ -1,4 +1,4 @@
-//! The nonlinearity h around a given V, and its linearisation there.
+//! The driver h at a given V, and its linearisation there, which is called its *tangent*.
 
 use super::{Blend, Jet};
 use crate::Error;
@@ -13,14 +13,14 @@ fn vector_if_used(width: usize, dependence: Dependence) -> Vec<Packet> {
     Packet::zeros(if dependence == Dependence::None { 0 } else { PACKETS * width })
 }
 
-/// The slopes at which h is taken.
+/// The arguments z and grad at which h is evaluated.
 ///
 /// At the edge of the samples a few fitted gradients are wild, and an h that grows fast would amplify them from
 /// step to step. So |z| is capped where h is nonlinear in it.
 pub(crate) struct Slopes {
     /// σᵀ∇V, shortened to the cap. It is empty if h uses neither z nor grad.
     pub z: Vec<Packet>,
-    /// ∇V, shortened by the same factor. It is empty if h does not use grad.
+    /// ∇V, multiplied by `shortening`. It is empty if h does not use grad.
     pub grad: Vec<Packet>,
     /// |σᵀ∇V| before the cap. It is zero where h needs no cap.
     pub size: Group,
@@ -66,18 +66,21 @@ impl Slopes {
     }
 }
 
-/// h(V, ∇V) ≈ `intercept` + `dy` · (V − y) + `pull` · ∇V, around the value y of a jet.
+/// The linearised driver h(V, ∇V) ≈ `intercept` + `dy` · (V − y) + `pull` · ∇V, around the value y of a jet.
 pub(crate) struct Tangent {
     pub slopes: Slopes,
+    /// The value of h at the capped slopes.
     pub h: Group,
     pub intercept: Group,
-    /// The partial derivatives of h. A vector is empty if h does not use that argument.
+    /// ∂h/∂y.
     pub dy: Group,
+    /// ∇z h. It is empty if h does not use z.
     pub dz: Vec<Packet>,
+    /// ∂h/∂grad. It is empty if h does not use grad.
     pub dgrad: Vec<Packet>,
     /// σ∇z h + ∂h/∂grad: the drift that h adds. It is empty if h uses neither z nor grad.
     pub pull: Vec<Packet>,
-    /// `pull` · ∇V, for the jet's own gradient.
+    /// The transport term `pull` · ∇V, for the jet's gradient before the cap.
     pub transport: Group,
 }
 

@@ -10,30 +10,32 @@ use crate::lanes::Group;
 use crate::train::Basis;
 
 /// Whether a block takes part in sweeps: held-out ones are needed only to judge ranks.
-fn follows(chain: &Chain, block: &SampleBlock) -> bool {
+fn takes_part(chain: &Chain, block: &SampleBlock) -> bool {
     !block.span.held_out || chain.max_rank.is_some()
 }
 
 fn build_right_stacks(chain: &Chain, samples: &mut Samples<'_>, basis: &Basis) {
-    let (isa, dim) = (samples.isa, chain.cores.len());
+    let isa = samples.isa;
+    let dim = chain.cores.len();
     let backward: Vec<_> = chain.cores.iter().map(|core| core.flipped().polynomials(basis)).collect();
     let build = |block: &mut SampleBlock, _: &mut Rows| {
-        if !follows(chain, block) {
+        if !takes_part(chain, block) {
             return;
         }
         block.stacks.resize(dim + 1, Stack::new());
         block.stacks[0] = block.first_stack();
         block.stacks[dim] = vec![[Group::ONE, Group::ZERO]; block.span.groups()];
         for position in (1..dim).rev() {
-            let (Site { coordinate, left, right }, next) = (chain.site(position), chain.site(position - 1));
+            let Site { coordinate, left, right } = chain.site(position);
+            let next = chain.site(position - 1);
             block.prefetch(next.coordinate, next.left);
-            block.cross(isa, &backward[position], Site { coordinate, left: right, right: left });
+            block.advance_stack(isa, &backward[position], Site { coordinate, left: right, right: left });
         }
     };
     samples.for_each(build);
 }
 
-/// Fits each core once. `new_samples` says that the stacks of the last sweep are void.
+/// Fits each core once. `new_samples` says that the stacks of the last sweep are stale.
 pub(super) fn sweep(chain: &mut Chain, samples: &mut Samples<'_>, common: &mut Common, new_samples: bool) {
     if new_samples {
         build_right_stacks(chain, samples, &common.basis);
@@ -48,18 +50,20 @@ pub(super) fn sweep(chain: &mut Chain, samples: &mut Samples<'_>, common: &mut C
     chain.mirror();
 }
 
-/// Moves the centre to `position`, and fits it. What the move would hand on is overwritten by the fit.
+/// Moves the orthogonality centre to `position`, and fits that core. The fit overwrites it, so the R of its
+/// neighbour's QR is dropped.
 fn fit_core(chain: &mut Chain, samples: &mut Samples<'_>, common: &mut Common, position: usize) {
-    let (isa, site) = (samples.isa, chain.site(position));
+    let isa = samples.isa;
+    let site = chain.site(position);
     let next = (position + 1 < chain.cores.len()).then(|| chain.site(position + 1));
-    let passed = position.checked_sub(1).map(|before| {
+    let left_neighbour = position.checked_sub(1).map(|before| {
         chain.cores[before].orthonormalise();
         (chain.cores[before].polynomials(&common.basis), chain.site(before))
     });
     let equations = samples.normal_equations(Goal::Target, |block, rows| {
-        if follows(chain, block) {
-            if let Some((core, site)) = &passed {
-                block.cross(isa, core, *site);
+        if takes_part(chain, block) {
+            if let Some((core, site)) = &left_neighbour {
+                block.advance_stack(isa, core, *site);
             }
             block.write_core_rows(isa, &common.basis, site, rows);
 

@@ -1,4 +1,4 @@
-//! Fits a sum of one-dimensional functions, one term at a time.
+//! Backfitting: fits a sum of one-dimensional functions, one term at a time.
 
 use super::block::SampleBlock;
 use super::common::Common;
@@ -6,11 +6,11 @@ use super::samples::{Goal, Samples};
 use crate::lanes::Isa;
 use crate::train::{Additive, Basis};
 
-/// For each coordinate, the weights of φ₁, φ₂, …: the constant is fitted apart.
+/// The weights of the basis functions φ₁, φ₂, … for each coordinate. The constant φ₀ is fitted apart.
 #[derive(Clone)]
-pub(super) struct Terms(pub Vec<Vec<f64>>);
+pub(super) struct AdditiveTerms(pub Vec<Vec<f64>>);
 
-impl Terms {
+impl AdditiveTerms {
     pub fn zero(dim: usize, basis: &Basis) -> Self {
         Self(vec![vec![0.0; basis.size - 1]; dim])
     }
@@ -20,7 +20,9 @@ impl Terms {
     }
 
     pub fn sweep(&mut self, samples: &mut Samples<'_>, common: &mut Common) {
-        let (isa, size, old) = (samples.isa, common.basis.size, self.additive(&common.basis));
+        let isa = samples.isa;
+        let size = common.basis.size;
+        let old = self.additive(&common.basis);
         let mut previous = Vec::new();
         for (i, term) in self.0.iter_mut().enumerate() {
             let equations = samples.normal_equations(Goal::Residual, |block, rows| {

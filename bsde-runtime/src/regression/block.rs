@@ -7,7 +7,7 @@ use crate::train::{Argument, Domain, Four, four};
 
 /// The equations α·f(x) + ∇f(x)·Ξ = target of one group of samples.
 pub(crate) struct Equations<'a> {
-    /// `[packet][dim]`.
+    /// The points x, as `[packet][dim]`.
     pub x: &'a [Packet],
     /// α, which is also the left side for the function 1.
     pub alpha: Group,
@@ -18,7 +18,7 @@ pub(crate) struct Equations<'a> {
     pub target: Group,
 }
 
-/// Four neighbouring entries of one row. They multiply only a correction to the weights, so single precision is
+/// Four neighbouring entries of one sparse row. They multiply only a correction to the weights, so single precision is
 /// enough, and it halves the memory that each iteration reads.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Run {
@@ -42,19 +42,20 @@ impl Run {
     }
 }
 
-/// Rows are `[row][group]`, so that one coordinate of the whole block lies together.
+/// The regression's data for one block of samples. Dense rows lie as `[row][group]`, so that one coordinate of the
+/// whole block lies together.
 pub(crate) struct SampleBlock {
     pub span: Span,
-    /// The unit coordinate u, and Ξ in that coordinate.
+    /// Each coordinate u, scaled to the domain's unit box, and the component of Ξ in the same scale.
     pub(super) coordinates: Vec<[Group; 2]>,
     /// The constant's row, which is α, and then those of the other given functions.
     pub(super) extras: Vec<Group>,
     /// The sparse rows of splines and their products, as `[sample][run]`.
     pub(super) runs: Vec<Run>,
     pub(super) target: Vec<Group>,
-    /// What some part of the model leaves of the target.
+    /// The target less some part of the model. Each pass over the samples chooses that part.
     pub(super) residual: Vec<Group>,
-    /// For each of the d + 1 bonds, the partial products from one side.
+    /// The train's partial products at each of its d + 1 bonds, the two ends included, each taken from one side.
     pub(super) stacks: Vec<Stack>,
     pub(super) spare: Stack,
 }
@@ -78,12 +79,13 @@ impl SampleBlock {
         dispatch!(isa, simd => for i in 0..dim {
             let [u, xi] = &mut self.coordinates[i * groups + group];
             domain.unit::<_, PACKETS>(simd, x, i).store(&mut u.0);
-            let along = if direction.is_empty() { Wide::splat(simd, 0.0) } else { Wide::gather(simd, direction, dim, i) };
+            let along =
+                if direction.is_empty() { Wide::splat(simd, 0.0) } else { Wide::gather(simd, direction, dim, i) };
             (along * domain.scale[i] * Wide::load(simd, &mask.0)).store(&mut xi.0);
         });
     }
 
-    /// What the latest fit of patches has left of each target.
+    /// The residual of each sample after the latest `PatchFit`.
     pub fn residuals(&self) -> &[Group] {
         &self.residual
     }

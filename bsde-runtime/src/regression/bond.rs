@@ -1,7 +1,7 @@
-//! Lets one bond grow or shrink by one, as the held-out samples decide.
+//! Rank adaptation: lets the rank of one bond grow or shrink by one, as the held-out samples decide.
 //!
-//! The core on the bond's left is given its singular vectors as columns, and then one more that fits what is
-//! left of the target. The rows of the core on its right are then nested by rank, so one Gram matrix gives the
+//! The core on the bond's left is given its singular vectors as columns, and then one more that fits the
+//! residual. The rows of the core on its right are then nested by rank, so one Gram matrix gives the
 //! fits at the rank below, the present one, and the one above.
 
 use rand::RngExt;
@@ -21,29 +21,33 @@ use crate::train::Core;
 /// With more bonds than this, no one of them can remove much of the loss.
 const FEW_BONDS: f64 = 8.0;
 
-/// What a rank must gain on held-out samples: in standard errors of the gain, and as a share of the loss.
+/// The thresholds that the gain of the larger of two ranks must exceed on the held-out samples.
 struct Evidence {
-    errors: f64,
+    /// The least gain, in units of its standard error.
+    standard_errors: f64,
+    /// The least gain, as a share of the loss.
     share: f64,
 }
 
 impl Evidence {
-    /// The more bonds there are, the more tries chance has.
+    /// The evidence needed to raise a rank. It corrects for multiple testing, since each bond is one more test.
     fn to_grow(bonds: f64) -> Self {
-        Self { errors: (9.0 + 2.0 * libm::log(bonds)).sqrt(), share: 0.02 * (FEW_BONDS / bonds).min(1.0) }
+        Self { standard_errors: (9.0 + 2.0 * libm::log(bonds)).sqrt(), share: 0.02 * (FEW_BONDS / bonds).min(1.0) }
     }
 
-    /// Less than to grow, so that a bond does not flicker.
+    /// The evidence needed to keep a rank. It is less than that to raise one, so that a rank does not oscillate.
     fn to_stay(bonds: f64) -> Self {
-        Self { errors: 0.5, share: 0.25 * Self::to_grow(bonds).share }
+        Self { standard_errors: 0.5, share: 0.25 * Self::to_grow(bonds).share }
     }
 
     fn favours_larger(&self, Comparison { gain, loss }: Comparison, rounding: f64) -> bool {
-        gain.mean > (self.errors * gain.standard_error()).max(self.share * loss / gain.count).max(rounding)
+        let significant = self.standard_errors * gain.standard_error();
+        let worthwhile = self.share * loss / gain.count;
+        gain.mean > significant.max(worthwhile).max(rounding)
     }
 }
 
-/// Two neighbouring ranks on the held-out samples.
+/// A paired comparison of two neighbouring ranks on the held-out samples.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 struct Comparison {
     /// The squared residual of the smaller rank less that of the larger. Sample by sample, their shared noise cancels.
@@ -63,10 +67,11 @@ impl Comparison {
     }
 }
 
-/// Moves the centre to `position`, fits it, and chooses the rank of the bond that it crossed.
-/// With no samples held out, the bond grows until it may not.
+/// Moves the orthogonality centre to `position`, fits that core, and chooses the rank of the bond that it crossed.
+/// With no samples held out, the rank grows whenever it is below its limit.
 pub(super) fn adapt_bond(chain: &mut Chain, samples: &mut Samples<'_>, common: &mut Common, position: usize) {
-    let (isa, [before, site]) = (samples.isa, [position - 1, position].map(|position| chain.site(position)));
+    let isa = samples.isa;
+    let [before, site] = [position - 1, position].map(|position| chain.site(position));
     let Core { left, size, right: rank, .. } = chain.cores[position - 1];
     let right = chain.cores[position].right;
     let may_grow = rank < chain.max_rank.unwrap_or(rank).min(size * left.min(right));
@@ -81,16 +86,17 @@ pub(super) fn adapt_bond(chain: &mut Chain, samples: &mut Samples<'_>, common: &
     });
     widened.orthonormalise();
 
-    let passed = widened.polynomials(&common.basis);
+    let left_core = widened.polynomials(&common.basis);
     let equations = samples.normal_equations(Goal::Target, |block, rows| {
-        block.cross(isa, &passed, before);
+        block.advance_stack(isa, &left_core, before);
         block.write_core_rows(isa, &common.basis, site, rows);
     });
     let lowest = rank - usize::from(may_shrink);
     let solve = |rank: usize| common.solve(&equations, rank * size * right, |k| k / right % size);
     let mut fits: Vec<LocalFit> = (lowest..=widened.right).map(solve).collect();
     let comparisons = compare_on_held_out(samples, common, site, &fits);
-    let (bonds, rounding) = ((chain.cores.len() - 1) as f64, common.rounding);
+    let bonds = (chain.cores.len() - 1) as f64;
+    let rounding = common.rounding;
     let chosen = if samples.held_out == 0 {
         widened.right
     } else if may_grow && Evidence::to_grow(bonds).favours_larger(comparisons[rank - lowest], rounding) {
@@ -113,9 +119,10 @@ pub(super) fn adapt_bond(chain: &mut Chain, samples: &mut Samples<'_>, common: &
     }
 }
 
-/// The left factor of the product of two cores, joined at rank one, that best fits the residual.
+/// Fits a rank-one product of two cores around the bond to the residual, and returns its left factor.
 fn best_new_column(chain: &mut Chain, samples: &mut Samples<'_>, common: &Common, position: usize) -> Core {
-    let (isa, basis) = (samples.isa, &common.basis);
+    let isa = samples.isa;
+    let basis = &common.basis;
     let [before, site] = [position - 1, position].map(|position| chain.site(position));
     let centre = &chain.cores[position - 1];
     let keep_residual = |block: &mut SampleBlock, rows: &mut Rows| {
@@ -126,7 +133,7 @@ fn best_new_column(chain: &mut Chain, samples: &mut Samples<'_>, common: &Common
     };
     samples.for_each(keep_residual);
 
-    // Each factor is a core from its own outer bond to the joint, so the two turns are the same.
+    // Each factor is a core from its own outer bond to the joint, so one loop fits both in turn.
     let sides =
         [(before.coordinate, before.left, centre.left), (site.coordinate, site.right, chain.cores[position].right)];
     let mut factor = Core::from_fn([sides[1].2, basis.size, 1], |_, _, _| chain.random.random_range(-1.0..1.0));

@@ -3,7 +3,7 @@
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::backfit::Terms;
+use super::backfit::AdditiveTerms;
 use super::block::SampleBlock;
 use super::rows::{Rows, Stack, advance};
 use crate::lanes::{Group, Isa, prefetch};
@@ -11,7 +11,8 @@ use crate::numerics::dense::{dot, norm};
 use crate::numerics::statistics::Moments;
 use crate::train::{Basis, Core, PolynomialMatrix, Train};
 
-/// The cores in the order of the next sweep. All but the first are orthonormal toward it.
+/// A train with its cores in the order of the next sweep. The first is the orthogonality centre: all others are
+/// orthonormal toward it.
 ///
 /// A sweep ends by mirroring the chain. That restores this order with no QR, and the stacks that it built
 /// on its left are the ones that the next sweep needs on its right.
@@ -24,7 +25,7 @@ pub(super) struct Chain {
     pub random: Xoshiro256PlusPlus,
 }
 
-/// Where a core of the chain finds its data in a block.
+/// The indices at which a core of the chain finds its coordinate and its two stacks in a `SampleBlock`.
 #[derive(Clone, Copy)]
 pub(super) struct Site {
     pub coordinate: usize,
@@ -34,8 +35,9 @@ pub(super) struct Site {
 
 impl Chain {
     /// The sum of `terms` as a train of rank two, padded to `rank`; at rank one, the product nearest to it.
-    pub fn from_terms(terms: &Terms, target: Moments, rank: usize, adaptive: bool, seed: u64) -> Self {
-        let (dim, size) = (terms.0.len(), terms.0[0].len() + 1);
+    pub fn from_terms(terms: &AdditiveTerms, target: Moments, rank: usize, adaptive: bool, seed: u64) -> Self {
+        let dim = terms.0.len();
+        let size = terms.0[0].len() + 1;
         let first_rank = if adaptive { rank.min(2) } else { rank };
         let bond = |cut: usize| first_rank.min(size.saturating_pow(cut.min(dim - cut).min(32) as u32));
         let length = terms.0.iter().map(|term| dot(term, term)).sum::<f64>().sqrt().max(1e-150);
@@ -90,6 +92,7 @@ impl Chain {
 }
 
 impl SampleBlock {
+    /// The stack (1, α) at the train's first end.
     pub(super) fn first_stack(&self) -> Stack {
         self.alpha().iter().map(|alpha| [Group::ONE, *alpha]).collect()
     }
@@ -101,7 +104,7 @@ impl SampleBlock {
     }
 
     /// Makes the site's right stack from its left one.
-    pub(super) fn cross(&mut self, isa: Isa, core: &PolynomialMatrix, site: Site) {
+    pub(super) fn advance_stack(&mut self, isa: Isa, core: &PolynomialMatrix, site: Site) {
         let mut right = std::mem::take(&mut self.stacks[site.right]);
         advance(isa, core, self.coordinate(site.coordinate), &self.stacks[site.left], &mut right);
         self.stacks[site.right] = right;

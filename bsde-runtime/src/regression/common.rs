@@ -8,13 +8,18 @@ use crate::numerics::statistics::Moments;
 use crate::train::Basis;
 
 /// The least prior variance of a weight of the surface, in units of the target's variance.
-const PRIOR: f64 = 0.1;
+const LEAST_PRIOR_VARIANCE: f64 = 0.1;
+/// A penalty so large that it holds its weight at zero.
+const PINNING_PENALTY: f64 = 1e200;
+/// The number of times that a fit is solved again with reweighted ridges, if `Common::sparse` is set.
+const REWEIGHTINGS: usize = 6;
+
 /// The prior variance of the weight of a given function.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Prior {
-    /// This, for a function that has the target's unit.
+    /// A fixed variance, for a function that has the target's unit, so that its weight is a pure number.
     Ratio(f64),
-    /// The target's own, for a function without a unit.
+    /// The target's variance, for a function without a unit.
     LikeTarget,
 }
 
@@ -22,22 +27,26 @@ pub(crate) enum Prior {
 #[derive(Clone)]
 pub(super) struct Common {
     pub basis: Basis,
+    /// The weights of the constant and of the other given functions.
     pub extras: Vec<f64>,
-    /// For the given functions after the constant.
+    /// The prior of each given function after the constant.
     pub priors: Vec<Prior>,
+    /// The loss of the latest local fit, which estimates the variance of the noise.
     pub loss: f64,
-    /// With more weights than samples the loss falls to nothing, and the last held-out loss is the noise.
+    /// A floor on the variance of the noise. With more weights than samples the loss falls to nothing, so the floor is
+    /// then the last held-out loss.
     pub least_noise: f64,
-    /// The most that a constant alone has left unexplained. Ridges are noise over signal, so units do not matter.
+    /// The variance of the signal: the largest loss that a constant alone has left so far. Ridges are noise over
+    /// signal, so units do not matter.
     pub signal: f64,
     /// The loss that rounding alone leaves in the normal equations.
     pub rounding: f64,
     /// Whether the constant is held at zero.
     pub without_constant: bool,
+    /// Whether basis functions that the data do not support are driven to zero.
     sparse: bool,
-
     /// The mean square of the last local weights.
-    size: f64,
+    weight_variance: f64,
 }
 
 impl Common {
@@ -52,21 +61,21 @@ impl Common {
             rounding: 0.0,
             without_constant: false,
             sparse,
-            size: 0.0,
+            weight_variance: 0.0,
         }
     }
 
     /// Solves for `unknowns` local weights, of which weight k belongs to the basis function `function(k)`.
     pub fn solve(&self, equations: &NormalEquations, unknowns: usize, function: impl Fn(usize) -> usize) -> LocalFit {
-        // The H² norm of a product grows exponentially with its factors, so the weights have a say in their prior,
-        // if there are samples enough to know them.
-        let size = if 2 * unknowns < equations.samples { self.size } else { 0.0 };
+        // The H² norm of a product grows exponentially with its factors, so the last weights may widen the prior
+        // (empirical Bayes), if there are samples enough to know them.
+        let weight_variance = if 2 * unknowns < equations.samples { self.weight_variance } else { 0.0 };
         let noise = self.loss.max(self.least_noise);
-        let ridge = noise / (PRIOR * self.signal).max(size);
+        let ridge = noise / (LEAST_PRIOR_VARIANCE * self.signal).max(weight_variance);
         let extra_penalty = |k: usize| match k {
             0 => {
                 if self.without_constant {
-                    1e200
+                    PINNING_PENALTY
                 } else {
                     0.0
                 }
@@ -76,7 +85,7 @@ impl Common {
         let extra_penalties: Vec<f64> = (0..equations.extras).map(extra_penalty).collect();
         let mut penalties = vec![ridge; unknowns];
         let mut fit = equations.solve(&extra_penalties, &penalties);
-        for _ in 0..if self.sparse { 6 } else { 0 } {
+        for _ in 0..if self.sparse { REWEIGHTINGS } else { 0 } {
             // Each basis function's ridge is the noise over the size of its own weights, which drives those
             // that the data do not support to zero. Sizes of whole slices do not depend on the train's gauge.
             let mut slices = vec![Moments::default(); self.basis.size];
@@ -91,9 +100,9 @@ impl Common {
         fit
     }
 
-    /// Takes over a local fit's shared part, and returns its own.
+    /// Stores a local fit's loss and its weights of the given functions, and returns its local weights.
     pub fn accept(&mut self, fit: LocalFit) -> Vec<f64> {
-        self.size = dot(&fit.weights, &fit.weights) / fit.weights.len().max(1) as f64;
+        self.weight_variance = dot(&fit.weights, &fit.weights) / fit.weights.len().max(1) as f64;
         (self.extras, self.loss) = (fit.extras, fit.loss);
         fit.weights
     }

@@ -7,24 +7,28 @@ use crate::numerics::blocks::add;
 use crate::numerics::matrix::{self, Matrix, by_sample, column_sum, eigenvectors, product};
 use crate::train::Quadratic;
 
-/// The ridge on a quadratic's matrix, in units of a coordinate's variance. It holds the directions without noise.
+/// The ridge on a quadratic's matrix, in units of a coordinate's variance. It regularises the directions in which the
+/// samples do not vary.
 const QUADRATIC_RIDGE: f64 = 1e-5;
 
 /// Sums over samples of regressors a and responses r.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct CrossMoments {
     count: f64,
+    /// Σ a.
     regressors: Vec<f64>,
+    /// Σ r.
     responses: Vec<f64>,
-    /// Σ aaᵀ and Σ arᵀ.
+    /// Σ aaᵀ.
     #[serde(with = "matrix")]
     gram: Matrix,
+    /// Σ arᵀ.
     #[serde(with = "matrix")]
     cross: Matrix,
 }
 
 impl CrossMoments {
-    /// Each entry is one group, as `[packet][component]`. There must be at least one.
+    /// The sums over one or more groups. Each entry of either list is one group, as `[packet][component]`.
     pub fn of(regressors: &[Vec<Packet>], responses: &[Vec<Packet>]) -> Self {
         let [a, r] = [regressors, responses].map(|groups| by_sample(groups, groups[0].len() / PACKETS));
         let [regressors, responses] =
@@ -44,7 +48,7 @@ impl CrossMoments {
         }
     }
 
-    /// The B for which r ≈ Bᵀa, under a ridge of this share of the regressors' total square.
+    /// The B for which r ≈ Bᵀa, by ridge regression. `ridge` is a share of the trace of Σ aaᵀ.
     pub fn coefficients(&self, ridge: f64) -> Matrix {
         let Some((values, vectors)) = eigenvectors(self.gram.as_ref()) else {
             return Matrix::zeros(self.cross.nrows(), self.cross.ncols());
@@ -59,7 +63,8 @@ impl CrossMoments {
     /// Its symmetric P solves the Lyapunov equation CP + PC = B + Bᵀ, for the covariances C of a and B of a with r.
     /// Each coordinate is first scaled to unit variance, so that its unit does not matter.
     pub fn quadratic(&self, centre: &[f64]) -> Option<Quadratic> {
-        let (dim, count) = (centre.len(), self.count);
+        let dim = centre.len();
+        let count = self.count;
         let covariance = |sums: &Matrix, right: &[f64], i: usize, j: usize| {
             (sums[(i, j)] - self.regressors[i] * right[j] / count) / count
         };

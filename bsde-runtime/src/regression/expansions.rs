@@ -5,14 +5,15 @@ use super::runs::run_count;
 use crate::lanes::{GROUP, Group, Isa, dispatch};
 use crate::train::{Four, Local, MOST_AXES, Patch, four, lower_index};
 
-/// u, δ and the lower triangle of S at one group of samples, in the variables of one patch.
+/// The data of a second-order Taylor expansion at one group of samples, in the variables of one patch: the `points` u,
+/// the `changes` δ, and in `squares` the lower triangle of S.
 pub(crate) struct Expansion {
     pub points: [Group; MOST_AXES],
     pub changes: [Group; MOST_AXES],
     pub squares: [Group; 6],
 }
 
-/// What the B-splines of one axis give at one sample.
+/// The B-splines B of one axis at one sample.
 #[derive(Clone, Copy, Default)]
 struct Factor {
     local: Local,
@@ -32,9 +33,11 @@ impl SampleBlock {
         let width: usize = patches.iter().map(|patch| run_count(patch.axes.len())).sum();
         self.runs.resize(self.span.groups() * GROUP * width, Run::default());
         let rows = &mut self.runs[group * GROUP * width..][..GROUP * width];
-        let (mut sums, mut column, mut first_weight) = ([[0.0; 4]; GROUP], 0, 0);
+        let mut sums = [[0.0; 4]; GROUP];
+        let (mut column, mut first_weight) = (0, 0);
         for patch in patches {
-            let (at, count) = (expansion_for(patch), run_count(patch.axes.len()));
+            let at = expansion_for(patch);
+            let count = run_count(patch.axes.len());
             let strides = [1, 2].map(|axis| patch.stride(axis.min(patch.axes.len())));
             dispatch!(isa, simd => {
                 let mut intervals = [[0; GROUP]; MOST_AXES];
@@ -46,19 +49,24 @@ impl SampleBlock {
                 for (sample, (row, sum)) in rows.chunks_exact_mut(width).zip(&mut sums).enumerate() {
                     for (axis, basis) in patch.bases.iter().enumerate() {
                         let local = basis.local(intervals[axis][sample], at.points[axis][sample]);
-                        let (change, half_square) = (at.changes[axis][sample], 0.5 * at.squares[lower_index(axis, axis)][sample]);
-                        factors[axis] = Factor { local, change: four(|k| local.slope[k] * change + local.bend[k] * half_square) };
+                        let change = at.changes[axis][sample];
+                        let half_square = 0.5 * at.squares[lower_index(axis, axis)][sample];
+                        factors[axis] =
+                            Factor { local, change: four(|k| local.slope[k] * change + local.bend[k] * half_square) };
                     }
                     let [a, b, c] = &factors;
                     let [ab, ac, bc] = [at.squares[1][sample], at.squares[3][sample], at.squares[4][sample]];
                     for (index, run) in row[column..][..count].iter_mut().enumerate() {
                         let (j, k) = (index % 4, index / 4 % 4);
-                        let (value_b, slope_b, value_c, slope_c) = (b.local.value[j], b.local.slope[j], c.local.value[k], c.local.slope[k]);
+                        let (value_b, slope_b) = (b.local.value[j], b.local.slope[j]);
+                        let (value_c, slope_c) = (c.local.value[k], c.local.slope[k]);
                         let outer = value_b * value_c;
                         let whole = outer + b.change[j] * value_c + value_b * c.change[k] + slope_b * slope_c * bc;
                         let mixed = slope_b * value_c * ab + value_b * slope_c * ac;
-                        let entries = four(|i| a.local.value[i] * whole + a.change[i] * outer + a.local.slope[i] * mixed);
-                        let offset = a.local.first + (b.local.first + j) * strides[0] + (c.local.first + k) * strides[1];
+                        let entries =
+                            four(|i| a.local.value[i] * whole + a.change[i] * outer + a.local.slope[i] * mixed);
+                        let offset =
+                            a.local.first + (b.local.first + j) * strides[0] + (c.local.first + k) * strides[1];
                         let weights = &patch.weights[offset..][..4];
                         *sum = four(|i| sum[i] + entries[i] * weights[i]);
                         *run = Run::new(first_weight + offset, entries);

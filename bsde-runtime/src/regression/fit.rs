@@ -1,7 +1,7 @@
-//! A model that is fitted again and again, each time starting from where it was.
+//! The regression on dense rows, which is run again and again, each time with a warm start from its last result.
 
 use super::als;
-use super::backfit::Terms;
+use super::backfit::AdditiveTerms;
 use super::chain::Chain;
 use super::common::{Common, Prior};
 use super::samples::Samples;
@@ -11,11 +11,13 @@ use crate::train::{Basis, Surface};
 /// The structure of the surface.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Form {
+    /// No surface: the given functions are the whole model.
     Flat,
+    /// A sum of polynomials, one in each coordinate.
     Additive {
         degree: usize,
     },
-    /// With `adaptive`, `rank` is only the largest.
+    /// A tensor train of polynomials. If it is `adaptive`, `rank` is only the upper limit of its ranks.
     Train {
         degree: usize,
         rank: usize,
@@ -39,13 +41,13 @@ impl Form {
         }
     }
 
-    /// Of the largest core.
+    /// The number of weights in the largest core.
     pub fn unknowns(self, dim: usize) -> usize {
         self.rank(dim).max(1).pow(2) * (self.degree() + 1)
     }
 }
 
-/// When to stop sweeping.
+/// The rule for when to stop sweeping.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Patience {
     /// The loss has stalled if it differs from that of the sweep before, even on other data, by less than this share.
@@ -53,6 +55,7 @@ pub(crate) struct Patience {
     pub most_sweeps: usize,
 }
 
+/// The summary of one regression. Its losses are mean squared residuals.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Outcome {
     pub loss: f64,
@@ -66,10 +69,11 @@ pub(crate) struct Outcome {
 #[derive(Clone)]
 enum Parameters {
     None,
-    Terms(Terms),
+    Terms(AdditiveTerms),
     Chain(Chain),
 }
 
+/// A surface and the weights of the given functions, as they stand between two regressions.
 #[derive(Clone)]
 pub(crate) struct Fit {
     form: Form,
@@ -99,12 +103,12 @@ impl Fit {
         }
     }
 
-    /// Fits freshly loaded samples.
+    /// Fits freshly loaded samples. There is one of the `priors` for each given function after the constant.
     pub fn run(&mut self, samples: &mut Samples<'_>, priors: Vec<Prior>, patience: Patience) -> Outcome {
-        let (alone, target) = samples.finish_loading();
+        let (extras_only, target) = samples.finish_loading();
         let Self { form, dim, seed, common, parameters, held_out_loss } = self;
-        common.signal = common.signal.max(alone.loss_of_constant()).max(1e-12 * target.mean_square()).max(1e-290);
-        let weights = alone.extras + *dim * (form.unknowns(*dim) - form.rank(*dim).max(1).pow(2));
+        common.signal = common.signal.max(extras_only.loss_of_constant()).max(1e-12 * target.mean_square()).max(1e-290);
+        let weights = extras_only.extras + *dim * (form.unknowns(*dim) - form.rank(*dim).max(1).pow(2));
         let undersampled = weights > samples.fitted;
         common.least_noise = if undersampled { *held_out_loss } else { 0.0 };
         common.priors = priors;
@@ -113,21 +117,21 @@ impl Fit {
         if let Parameters::None = parameters {
             // Twice: the first fit finds the loss that scales the ridge of the second.
             for _ in 0..2 {
-                common.accept(common.solve(&alone, 0, |_| 0));
+                common.accept(common.solve(&extras_only, 0, |_| 0));
             }
             *parameters = match *form {
                 Form::Flat => Parameters::None,
-                Form::Additive { .. } => Parameters::Terms(Terms::zero(*dim, &common.basis)),
+                Form::Additive { .. } => Parameters::Terms(AdditiveTerms::zero(*dim, &common.basis)),
                 Form::Train { rank, adaptive, .. } => {
                     // A random train stalls in high dimension; the best sum of one-dimensional functions does not.
-                    let mut terms = Terms::zero(*dim, &common.basis);
+                    let mut terms = AdditiveTerms::zero(*dim, &common.basis);
                     for _ in 0..2 {
                         terms.sweep(samples, common);
                         sweeps += 1;
                     }
                     // A train that stands alone holds its own constant: beside a free one, it would trade
                     // a little of its norm for a rank more at every bond.
-                    common.without_constant = alone.extras == 1;
+                    common.without_constant = extras_only.extras == 1;
                     if common.without_constant {
                         common.signal = common.signal.max(target.mean_square());
                     }
@@ -144,9 +148,8 @@ impl Fit {
             }
             sweeps += 1;
             // Gains far below the held-out loss of the last fit are only overfitting.
-            if (common.loss - before).abs() <= patience.stall * before.max(*held_out_loss) + common.rounding
-                || !common.loss.is_finite()
-            {
+            let negligible_change = patience.stall * before.max(*held_out_loss) + common.rounding;
+            if (common.loss - before).abs() <= negligible_change || !common.loss.is_finite() {
                 break;
             }
         }

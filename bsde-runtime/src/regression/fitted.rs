@@ -1,4 +1,4 @@
-//! What the standalone regression returns.
+//! The fitted tensor train that the standalone regression returns.
 
 use crate::Error;
 use crate::lanes::{Isa, PACKETS, Packet};
@@ -33,29 +33,29 @@ impl TensorTrain {
         self.loss
     }
 
-    /// The same on the samples that were held out, if ranks were adapted.
+    /// The mean squared residual on the held-out samples, if ranks were adapted.
     pub fn held_out_loss(&self) -> Option<f64> {
         self.held_out_loss
     }
 
-    /// f(x).
+    /// The value f(x).
     pub fn value(&self, x: &[f64]) -> Result<f64, Error> {
         self.first(x, &mut [])
     }
 
-    /// ∇f(x).
+    /// The gradient ∇f(x).
     pub fn gradient(&self, x: &[f64]) -> Result<Vec<f64>, Error> {
         let mut gradient = Packet::zeros(self.dim());
         self.first(x, &mut gradient)?;
         Packet::sample(&gradient, self.dim(), 0).map(finite).collect()
     }
 
-    /// Σ ∂²f/∂xᵢ².
+    /// The Laplacian Σ ∂²f/∂xᵢ².
     pub fn laplacian(&self, x: &[f64]) -> Result<f64, Error> {
         self.second(x, Curvature { direction: &[], weights: &vec![Packet::splat(1.0); PACKETS * self.dim()] })
     }
 
-    /// vᵀ∇²f(x) v, for the direction v.
+    /// The second derivative vᵀ∇²f(x) v along the direction v.
     pub fn second_derivative(&self, x: &[f64], direction: &[f64]) -> Result<f64, Error> {
         self.second(x, Curvature { direction: &self.repeated("direction", direction, PACKETS)?, weights: &[] })
     }
@@ -66,7 +66,8 @@ impl TensorTrain {
     }
 
     fn first(&self, x: &[f64], gradient: &mut [Packet]) -> Result<f64, Error> {
-        let (x, mut value) = (self.repeated("x", x, 1)?, [Packet::splat(self.constant)]);
+        let x = self.repeated("x", x, 1)?;
+        let mut value = [Packet::splat(self.constant)];
         self.surface.add_first(Isa::best(), (&self.domain, 1.0), &x, [&mut value, gradient], &mut Vec::new());
         finite(value[0].0[0])
     }

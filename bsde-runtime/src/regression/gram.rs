@@ -1,4 +1,4 @@
-//! The inner products of all pairs of rows: most of the arithmetic of a fit.
+//! The Gram matrix, which holds the inner products of all pairs of rows. It is most of the arithmetic of a fit.
 
 use fearless_simd::SimdBase;
 
@@ -7,14 +7,14 @@ use crate::lanes::{Group, Isa, PACKETS, Real, Simd, dispatch};
 /// The lower triangle is stored in square tiles of this size, row of tiles after row of tiles.
 pub(crate) const TILE: usize = 4;
 
-/// Where the product of rows i ≥ j lies.
+/// The index, among the stored tiles, of the inner product of rows i ≥ j.
 #[inline(always)]
 pub(crate) fn position(i: usize, j: usize) -> usize {
     let (band, column) = (i / TILE, j / TILE);
     (band * (band + 1) / 2 + column) * TILE * TILE + i % TILE * TILE + j % TILE
 }
 
-/// Writes the tiles from the band of row `first` on, but not above the diagonal. All rows are of one length.
+/// Writes the tiles of the lower triangle, from the row of tiles that holds row `first` on. All rows are of one length.
 pub(crate) fn tiles(isa: Isa, rows: &[&[Group]], first: usize, out: &mut Vec<f64>) {
     let bands = rows.len().div_ceil(TILE);
     out.resize(position(bands * TILE, 0) - position(first / TILE * TILE, 0), 0.0);

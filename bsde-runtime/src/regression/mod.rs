@@ -1,5 +1,9 @@
 //! Least squares for α·f + ∇f·Ξ = target, where f is a surface plus a few given functions.
-//! Nothing here knows of time or of the nonlinearity.
+//! Nothing here knows of time or of the driver h.
+//!
+//! The *surface* is a tensor train or a sum of polynomials. The *given functions*, or `extras`, are ordinary
+//! regressors that the caller evaluates, of which the first is the constant. A dense *row* holds one regressor at all
+//! samples of a block, and a sparse row holds all the spline regressors of one sample.
 
 mod als;
 mod backfit;

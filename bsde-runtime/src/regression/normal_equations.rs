@@ -4,16 +4,17 @@ use super::gram::position;
 
 use crate::numerics::dense::{dot, solve_symmetric};
 
-/// Added to the diagonal, relative to it: collinear rows, such as 1 and a constant g, then have a solution.
+/// The share by which the diagonal is raised, so that collinear rows, such as 1 and a constant g, have a solution.
 const JITTER: f64 = 1e-12;
 
-/// The products of the rows of the given functions, of the target, and of the local unknowns, in this order.
+/// The Gram matrix of the rows of the given functions, of the target, and of the local unknowns, in this order.
 pub(super) struct NormalEquations {
     pub tiles: Vec<f64>,
     pub extras: usize,
     pub samples: usize,
 }
 
+/// The solution of one local regression: the weights of the given functions, and those of one core or additive term.
 #[derive(Clone)]
 pub(super) struct LocalFit {
     pub extras: Vec<f64>,
@@ -34,14 +35,16 @@ impl NormalEquations {
 
     /// The loss of the best constant. It is the target's variance only if α is the same for all samples.
     pub fn loss_of_constant(&self) -> f64 {
-        let (target, overlap) = (self.extras, self.product(0, self.extras));
+        let target = self.extras;
+        let overlap = self.product(0, self.extras);
         let explained = if self.product(0, 0) > 0.0 { overlap * (overlap / self.product(0, 0)) } else { 0.0 };
         (self.product(target, target) - explained) / self.samples as f64
     }
 
     /// Fits the given functions and the first `penalties.len()` local unknowns, each with its own ridge.
     pub fn solve(&self, extra_penalties: &[f64], penalties: &[f64]) -> LocalFit {
-        let (target, n) = (self.extras, self.extras + penalties.len());
+        let target = self.extras;
+        let n = self.extras + penalties.len();
         let row = |unknown: usize| unknown + usize::from(unknown >= target);
         let ridges: Vec<f64> = (extra_penalties[..target].iter().chain(penalties).enumerate())
             // The constant comes first, where it needs no jitter.

@@ -1,7 +1,8 @@
 //! Fits a sum of many splines and products of splines, by conjugate gradients on the normal equations.
 //!
 //! The unknown is a correction to the weights that the patches already have, with Eilers and Marx's penalty on its
-//! second differences. Each patch's own Gram matrix is banded, and together they are a block Jacobi preconditioner.
+//! second differences (P-splines). A *patch* is one spline or one product of splines. Each patch's own Gram matrix is
+//! banded, and together they are a block Jacobi preconditioner.
 
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -19,42 +20,45 @@ use crate::train::Patch;
 /// The iteration ends once a step gains less than this share of what fitting the noise gains.
 const STALL: f64 = 0.01;
 const MOST_ITERATIONS: usize = 60;
-/// The penalty is the noise over the correction's size, within this range. One sample weighs about a half.
+/// The range to which the penalty, a ratio of the noise to the correction's size, is clamped. For scale, one sample
+/// weighs about a half.
 const PENALTY: std::ops::RangeInclusive<f64> = 1e-3..=3.0;
-/// This share of the penalty falls on the correction itself, for axes that move together on the samples.
+/// The share of the penalty that falls on the correction itself, for axes that are collinear on the samples.
 const RIDGE: f64 = 1e-3;
 
-/// What carries over from one regression to the next.
+/// The state of the sparse regression that carries over from one fit to the next.
 #[derive(Clone, Default)]
 pub(crate) struct PatchFit {
     /// The weights of the constant and of the other given functions.
     pub extras: Vec<f64>,
+    /// The loss of the previous fit, which estimates the variance of the noise.
     loss: f64,
-    /// If it is set, this penalty falls on the roughness of the patches themselves, and not on that of their change.
+    /// A fixed penalty on the roughness of the patches themselves. If set, it replaces that on their correction.
     pub smoothing: Option<f64>,
 }
 
 /// The normal equations. Their unknowns are the weights of all patches, and then those of the given functions.
 struct System {
     penalties: Vec<Band>,
+    /// The factorised diagonal block of each patch, for the preconditioner.
     factors: Vec<Band>,
     /// The squared norm of each given function's row.
     extra_norms: Vec<f64>,
 }
 
 impl PatchFit {
-    /// Fits samples whose targets were loaded less the patches' left sides, and corrects the patches.
+    /// Adds a fitted correction to the patches. The targets must have been loaded less the patches' present left sides.
     pub fn run(&mut self, samples: &mut Samples<'_>, patches: &mut [Patch]) -> Outcome {
-        let (alone, target) = samples.finish_loading();
-        self.extras.resize(alone.extras, 0.0);
+        let (extras_only, target) = samples.finish_loading();
+        self.extras.resize(extras_only.extras, 0.0);
         let weights: usize = patches.iter().map(|patch| patch.weights.len()).sum();
         let mut solution = [vec![0.0; weights], self.extras.clone()].concat();
         // The constant comes first and alone, since it can be far larger than single precision resolves.
-        let extra_norms = alone.squared_norms();
+        let extra_norms = extras_only.squared_norms();
         if extra_norms[0] > 0.0 {
-            solution[weights] += samples.sweep(&solution, true).projection[weights] / extra_norms[0];
+            solution[weights] += samples.normal_residual(&solution, true).projection[weights] / extra_norms[0];
         }
-        let mut first = samples.sweep(&solution, true);
+        let mut first = samples.normal_residual(&solution, true);
         let noise_share = self.loss * samples.fitted as f64 / first.squares.max(f64::MIN_POSITIVE);
         let penalty = (patches.len() as f64 * noise_share).clamp(*PENALTY.start(), *PENALTY.end());
         let system = System::new(samples, patches, self.smoothing.unwrap_or(penalty), extra_norms);
@@ -110,30 +114,32 @@ impl System {
         out
     }
 
-    /// Improves `solution`, at which `first` was taken. Returns the number of iterations.
-    fn minimise(&self, samples: &mut Samples<'_>, first: Sweep, solution: &mut [f64]) -> usize {
-        let Sweep { projection: mut residual, mut squares } = first;
-        let (overfit, rounding) = (solution.len() as f64 / samples.fitted as f64, 1e-13 * squares);
+    /// Improves `solution` by preconditioned conjugate gradients, where `first` is the residual at its present value.
+    /// Returns the number of iterations.
+    fn minimise(&self, samples: &mut Samples<'_>, first: NormalResidual, solution: &mut [f64]) -> usize {
+        let NormalResidual { projection: mut residual, mut squares } = first;
+        let unknowns_per_sample = solution.len() as f64 / samples.fitted as f64;
+        let rounding = 1e-13 * squares;
         let mut direction = self.precondition(&residual);
-        let mut size = dot(&residual, &direction);
+        let mut squared_norm = dot(&residual, &direction);
         for iteration in 0..MOST_ITERATIONS {
-            let mut image = samples.sweep(&direction, false).projection;
+            let mut image = samples.normal_residual(&direction, false).projection;
             image.iter_mut().for_each(|entry| *entry = -*entry);
             self.add_penalties(&direction, &mut image);
-            let length = size / dot(&direction, &image);
+            let length = squared_norm / dot(&direction, &image);
             if !(length > 0.0 && length.is_finite()) {
                 return iteration;
             }
             solution.iter_mut().zip(&direction).for_each(|(entry, direction)| *entry += length * direction);
             residual.iter_mut().zip(&image).for_each(|(entry, image)| *entry -= length * image);
-            squares -= length * size;
-            if length * size <= STALL * overfit.min(1.0) * squares + rounding {
+            squares -= length * squared_norm;
+            if length * squared_norm <= STALL * unknowns_per_sample.min(1.0) * squares + rounding {
                 return iteration + 1;
             }
             let preconditioned = self.precondition(&residual);
-            let keep = dot(&residual, &preconditioned) / size;
-            direction.iter_mut().zip(&preconditioned).for_each(|(entry, new)| *entry = new + keep * *entry);
-            size *= keep;
+            let beta = dot(&residual, &preconditioned) / squared_norm;
+            direction.iter_mut().zip(&preconditioned).for_each(|(entry, new)| *entry = new + beta * *entry);
+            squared_norm *= beta;
         }
         MOST_ITERATIONS
     }
@@ -170,7 +176,8 @@ fn roughness(patch: &Patch, penalty: f64) -> Band {
     let mut band = zero_band(patch);
     (0..patch.weights.len()).for_each(|index| *band.at(index, index) = RIDGE * penalty);
     for (axis, basis) in patch.bases.iter().enumerate() {
-        let (centres, stride) = (basis.centres(), patch.stride(axis));
+        let centres = basis.centres();
+        let stride = patch.stride(axis);
         for first in 0..patch.weights.len() {
             let Some(&[low, middle, high]) = centres[first / stride % basis.size()..].first_chunk() else { continue };
             let stencil = [high - middle, low - high, middle - low].map(|entry| 2.0 * entry / (high - low));
@@ -182,15 +189,16 @@ fn roughness(patch: &Patch, penalty: f64) -> Band {
     band
 }
 
-/// For the residual r of the fitted samples: the product of the transposed rows with r, and |r|².
+/// The residual Aᵀr of the normal equations, and |r|², for the design matrix A and the fitted samples' residuals r.
 #[derive(Serialize, Deserialize)]
-struct Sweep {
+struct NormalResidual {
     projection: Vec<f64>,
     squares: f64,
 }
 
 impl SampleBlock {
-    /// Sets the residual to the target, or else to zero, less the given functions. Returns the patches' weights.
+    /// Sets the residual to the target (zero unless `with_target`) less the given functions. Returns the part of
+    /// `unknowns` that belongs to the patches.
     fn begin_residual<'w>(&mut self, unknowns: &'w [f64], with_target: bool) -> &'w [f64] {
         let (weights, extras) = unknowns.split_at(unknowns.len() - self.extra_rows().count());
         self.residual.clone_from(&self.target);
@@ -217,22 +225,22 @@ impl SampleBlock {
 }
 
 impl Samples<'_> {
-    fn sweep(&mut self, unknowns: &[f64], with_target: bool) -> Sweep {
+    fn normal_residual(&mut self, unknowns: &[f64], with_target: bool) -> NormalResidual {
         let isa = self.isa;
         let of_chunk = |chunk: &mut [SampleBlock]| {
-            let mut sweep = Sweep { projection: vec![0.0; unknowns.len()], squares: 0.0 };
+            let mut sums = NormalResidual { projection: vec![0.0; unknowns.len()], squares: 0.0 };
             for block in chunk.iter_mut().filter(|block| !block.span.held_out) {
                 let weights = block.begin_residual(unknowns, with_target);
-                dispatch!(isa, _simd => block.finish_residual(weights, Some(&mut sweep.projection)));
-                for (entry, row) in sweep.projection[weights.len()..].iter_mut().zip(block.extra_rows()) {
+                dispatch!(isa, _simd => block.finish_residual(weights, Some(&mut sums.projection)));
+                for (entry, row) in sums.projection[weights.len()..].iter_mut().zip(block.extra_rows()) {
                     *entry +=
                         row.iter().zip(&block.residual).map(|(row, residual)| (*row * *residual).sum()).sum::<f64>();
                 }
-                sweep.squares += block.squared_residual();
+                sums.squares += block.squared_residual();
             }
-            sweep
+            sums
         };
-        self.pass_over_chunks(of_chunk, |a, b| Sweep {
+        self.pass_over_chunks(of_chunk, |a, b| NormalResidual {
             projection: add(a.projection, b.projection),
             squares: a.squares + b.squares,
         })
@@ -268,11 +276,9 @@ mod tests {
             |axes: &[usize]| Patch::new(axes.to_vec(), vec![SplineBasis::on_knots(vec![-1.0, 0.2, 1.0]); axes.len()]);
         let mut patches = [patch(&[0]), patch(&[0, 1]), patch(&[1, 2, 3])];
         let truth = |u: [f64; 4]| 1e4 + u[0].powi(3) + u[0] * u[1] * u[1] - u[1] * u[2] * u[3].powi(3);
-        let (mut samples, mut fit, mut outcome) = (
-            Samples::new(isa, Team::ALONE, Census { fitted: 3000, held_out: 300, is_sparse: true }),
-            PatchFit::default(),
-            Outcome::default(),
-        );
+        let mut samples = Samples::new(isa, Team::ALONE, Census { fitted: 3000, held_out: 300, is_sparse: true });
+        let mut fit = PatchFit::default();
+        let mut outcome = Outcome::default();
         for _ in 0..3 {
             for (index, block) in samples.blocks.iter_mut().enumerate() {
                 for group in 0..block.span.groups() {

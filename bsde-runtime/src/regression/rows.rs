@@ -7,10 +7,10 @@ use crate::lanes::{Group, Isa, PACKETS, Simd, Wide, dispatch};
 use crate::numerics::blocks::BLOCK_GROUPS;
 use crate::train::{Argument, Basis, PolynomialMatrix};
 
-/// (Ψ, Θ) as `[group][rank]`.
+/// The partial products (Ψ, Θ) of the train at one bond, for all samples of a block, as `[group][rank]`.
 pub(crate) type Stack = Vec<[Group; 2]>;
 
-/// One more than a row needs, so that the rows do not all fall into the same cache sets.
+/// The groups from one row to the next: one more than a row needs, so that rows do not all share the same cache sets.
 const STRIDE: usize = BLOCK_GROUPS + 1;
 
 #[inline(always)]
@@ -39,9 +39,11 @@ impl Rows {
         self.data[..self.len].iter().map(move |row| &row[..groups])
     }
 
-    /// Row (a, j, b) of a core: (Θ⁻ₐΨ⁺_b + Ψ⁻ₐΘ⁺_b) φⱼ + Ψ⁻ₐΨ⁺_b φⱼ′Ξ.
+    /// Writes the rows of a core. Row (a, j, b) is (Θ⁻ₐΨ⁺_b + Ψ⁻ₐΘ⁺_b) φⱼ + Ψ⁻ₐΨ⁺_b φⱼ′Ξ.
     pub fn write_core(&mut self, isa: Isa, basis: &Basis, coordinate: &[[Group; 2]], [left, right]: [&Stack; 2]) {
-        let (size, left_rank, right_rank) = (basis.size, left.len() / coordinate.len(), right.len() / coordinate.len());
+        let size = basis.size;
+        let left_rank = left.len() / coordinate.len();
+        let right_rank = right.len() / coordinate.len();
         self.reset(left_rank * size * right_rank);
         self.functions.resize(size - 1, [Group::ZERO; 2]);
         let Self { data, functions, .. } = self;
@@ -65,12 +67,13 @@ impl Rows {
         });
     }
 
-    /// Row j − 1 of an additive term: αφⱼ + φⱼ′Ξ.
+    /// Writes the rows of an additive term. Row j − 1 is αφⱼ + φⱼ′Ξ.
     pub fn write_term(&mut self, isa: Isa, basis: &Basis, coordinate: &[[Group; 2]], alpha: &[Group]) {
         self.reset(basis.size - 1);
         dispatch!(isa, simd => for (g, (point, alpha)) in coordinate.iter().zip(alpha).enumerate() {
             let [u, xi] = load_pair(simd, point);
-            let (u, alpha) = (Argument::new(u), Wide::load(simd, &alpha.0));
+            let u = Argument::new(u);
+            let alpha = Wide::load(simd, &alpha.0);
             for (j, row) in (1..basis.size).zip(&mut self.data) {
                 let [phi, slope] = u.first(basis.function(j));
                 alpha.mul_add(phi, slope * xi).store(&mut row[g].0);

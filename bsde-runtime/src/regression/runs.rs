@@ -7,7 +7,7 @@ use super::block::{Run, SampleBlock};
 use crate::lanes::{GROUP, Group, Isa, dispatch};
 use crate::train::{Local, MOST_AXES, Patch, four};
 
-/// The runs in one row of a patch with that many axes.
+/// The number of runs in one row of a patch with that many axes.
 pub(crate) fn run_count(axes: usize) -> usize {
     1 << (2 * (axes - 1))
 }
@@ -16,8 +16,9 @@ pub(crate) fn run_count(axes: usize) -> usize {
 #[derive(Clone, Copy)]
 pub(crate) struct Arguments<'a> {
     pub alpha: &'a Group,
-    /// u and Ξ, with one entry for each variable.
+    /// u, with one entry for each variable.
     pub points: &'a [Group],
+    /// Ξ, with one entry for each variable.
     pub directions: &'a [Group],
 }
 
@@ -47,7 +48,8 @@ impl SampleBlock {
         let width: usize = patches.iter().map(|patch| run_count(patch.axes.len())).sum();
         self.runs.resize(self.span.groups() * GROUP * width, Run::default());
         let rows = &mut self.runs[group * GROUP * width..][..GROUP * width];
-        let (mut sums, mut column, mut first_weight) = ([[0.0; 4]; GROUP], 0, 0);
+        let mut sums = [[0.0; 4]; GROUP];
+        let (mut column, mut first_weight) = (0, 0);
         for patch in patches {
             let strides = [1, 2].map(|axis| patch.stride(axis.min(patch.axes.len())));
             dispatch!(isa, simd => {
@@ -80,7 +82,7 @@ impl SampleBlock {
         Group::from_fn(|sample| sums[sample].iter().sum())
     }
 
-    /// The rows of the samples that count.
+    /// The sparse row of each sample, without those that only fill up the last group.
     pub(super) fn sparse_rows(&self) -> impl Iterator<Item = &[Run]> {
         let width = self.runs.len() / (self.span.groups() * GROUP);
         (0..self.span.count).map(move |sample| &self.runs[sample * width..][..width])
@@ -91,7 +93,8 @@ impl SampleBlock {
 pub(super) fn row_product(row: &[Run], weights: &[f64]) -> f64 {
     let mut sum = [0.0; 4];
     for run in row {
-        let (entries, weights) = (run.entries(), &weights[run.first as usize..][..4]);
+        let entries = run.entries();
+        let weights = &weights[run.first as usize..][..4];
         sum = four(|k| sum[k] + entries[k] * weights[k]);
     }
     (sum[0] + sum[2]) + (sum[1] + sum[3])
@@ -100,7 +103,8 @@ pub(super) fn row_product(row: &[Run], weights: &[f64]) -> f64 {
 #[inline(always)]
 pub(super) fn add_row(row: &[Run], factor: f64, out: &mut [f64]) {
     for run in row {
-        let (entries, out) = (run.entries(), &mut out[run.first as usize..][..4]);
+        let entries = run.entries();
+        let out = &mut out[run.first as usize..][..4];
         let sums = four(|k| out[k] + factor * entries[k]);
         out.copy_from_slice(&sums);
     }

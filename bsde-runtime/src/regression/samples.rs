@@ -11,37 +11,41 @@ use crate::numerics::blocks::{PerThread, Span};
 use crate::numerics::statistics::Moments;
 use crate::team::{Portable, Share, Team};
 
-/// With this many rows, a Gram matrix is so large that the allocator gives its pages back between two cores.
+/// The number of rows from which Gram matrices are recycled. They are then so large that the allocator would give
+/// their pages back between the fits of two tensor cores.
 const RECYCLED_FROM: usize = 48;
 
-/// The blocks that share one result, where that is too large to make for each. Fewer balance the threads better.
+/// The number of blocks that share one result, where that is too large to make for each. Fewer balance the threads
+/// better.
 const CHUNK: usize = 4;
 
-/// What a local fit is to match.
+/// The response of a local regression, and whether the given functions are among its regressors.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Goal {
-    /// The target, together with the given functions.
+    /// The target is fitted, with the given functions as further regressors.
     Target,
-    /// The blocks' residuals, together with the given functions.
+    /// The blocks' residuals are fitted, with the given functions as further regressors.
     Residual,
-    /// The blocks' residuals, alone.
+    /// The blocks' residuals are fitted, without the given functions.
     ResidualAlone,
 }
 
-/// How many samples a regression has on all ranks together, and what kind of rows.
+/// The numbers of samples that a regression has on all MPI ranks together, and the kind of their rows.
 #[derive(Clone, Copy)]
 pub(crate) struct Census {
     pub fitted: usize,
     pub held_out: usize,
-    /// Only samples with sparse rows can be passed over in chunks.
+    /// Whether the rows are sparse. Only then may `pass_over_chunks` be used.
     pub is_sparse: bool,
 }
 
+/// The samples of one regression, of which each MPI rank holds a share.
 pub(crate) struct Samples<'a> {
     pub isa: Isa,
     pub team: Team<'a>,
-    /// This rank's blocks, and their place among all.
+    /// The blocks that this MPI rank holds.
     pub blocks: Vec<SampleBlock>,
+    /// The place of `blocks` among those of all MPI ranks.
     pub share: Share,
     pub fitted: usize,
     pub held_out: usize,
@@ -87,7 +91,7 @@ impl<'a> Samples<'a> {
         self.team.for_each(&self.share, &mut self.blocks, |block| rows.with(Rows::default, |rows| work(block, rows)));
     }
 
-    /// The same, and merges the results.
+    /// Runs `work` on every block, with scratch rows, and merges the results.
     pub(super) fn pass<T: Portable>(
         &mut self,
         work: impl Fn(&mut SampleBlock, &mut Rows) -> T + Sync,
@@ -107,24 +111,27 @@ impl<'a> Samples<'a> {
         self.team.reduce(&self.share.in_chunks(CHUNK), chunks, |chunk| work(chunk), merge)
     }
 
-    /// To be called after loading. Returns the regression on the given functions alone, and the target's moments.
+    /// Must follow the loading of the blocks. Returns the normal equations of the given functions alone, and the
+    /// target's moments.
     pub(super) fn finish_loading(&mut self) -> (NormalEquations, Moments) {
         let describe = |block: &SampleBlock| (block.extra_rows().count(), block.span.fitted_moments(&block.target));
         let blocks = self.team.gather(self.share.own.clone().zip(self.blocks.iter().map(describe)));
         self.extras = blocks[0].0;
         self.fixed_tiles.clear();
-        let alone = self.normal_equations(Goal::Target, |_, rows| rows.reset(0));
-        self.fixed_tiles = alone.tiles[..gram::position(alone.extras / TILE * TILE, 0)].to_vec();
-        (alone, blocks.into_iter().map(|(_, target)| target).fold(Moments::default(), Moments::merge))
+        let extras_only = self.normal_equations(Goal::Target, |_, rows| rows.reset(0));
+        self.fixed_tiles = extras_only.tiles[..gram::position(extras_only.extras / TILE * TILE, 0)].to_vec();
+        (extras_only, blocks.into_iter().map(|(_, target)| target).fold(Moments::default(), Moments::merge))
     }
 
-    /// The normal equations for the rows that `write` makes. It sees the held-out blocks too, which do not count.
+    /// The normal equations for the rows that `write` makes. `write` is also called on the held-out blocks, whose rows
+    /// do not count.
     pub(super) fn normal_equations(
         &mut self,
         goal: Goal,
         write: impl Fn(&mut SampleBlock, &mut Rows) + Sync,
     ) -> NormalEquations {
-        let (isa, extras) = (self.isa, if goal == Goal::ResidualAlone { 0 } else { self.extras });
+        let isa = self.isa;
+        let extras = if goal == Goal::ResidualAlone { 0 } else { self.extras };
         let known = if self.fixed_tiles.is_empty() { 0 } else { extras / TILE * TILE };
         let spare_tiles = std::mem::take(&mut self.spare_tiles);
         let spare = || spare_tiles.lock().unwrap_or_else(PoisonError::into_inner);
@@ -135,7 +142,8 @@ impl<'a> Samples<'a> {
             }
             let target = if goal == Goal::Target { &block.target[..] } else { &block.residual[..] };
             let all = block.extra_rows().take(extras).chain([target]).chain(rows.iter(block.span.groups()));
-            let (all, mut tiles) = (all.collect::<Vec<_>>(), Vec::new());
+            let all = all.collect::<Vec<_>>();
+            let mut tiles = Vec::new();
             if all.len() >= RECYCLED_FROM {
                 tiles = spare().pop().unwrap_or_default();
             }

@@ -1,4 +1,5 @@
-//! How much of some noisy values a kind of function could explain, without fitting it in earnest.
+//! Screening: estimates the share of some noisy values' variance (R²) that a kind of function could explain, without
+//! a full fit.
 //!
 //! Each score is a U-statistic: it leaves out the product of a sample with itself. So noise alone scores zero on
 //! average, however many weights there are, and one wild sample scores nothing.
@@ -11,46 +12,47 @@ const SIGNIFICANCE: f64 = 2.0;
 /// A principal component with less than this share of the largest one's variance is rounding.
 const LEAST_VARIANCE: f64 = 1e-9;
 
-/// A share of the variance of the values, as an unbiased estimate and the variance of that under pure noise.
+/// An unbiased estimate of the share of the values' variance that some functions explain.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Score {
     share: f64,
-    noise: f64,
+    /// The variance of `share` if the values are pure noise.
+    null_variance: f64,
 }
 
 impl Score {
     pub fn plus(self, other: Self) -> Self {
-        Self { share: self.share + other.share, noise: self.noise + other.noise }
+        Self { share: self.share + other.share, null_variance: self.null_variance + other.null_variance }
     }
 
     /// The share that chance cannot account for.
     pub fn significant(self) -> f64 {
-        (self.share - SIGNIFICANCE * self.noise.sqrt()).clamp(0.0, 1.0)
+        (self.share - SIGNIFICANCE * self.null_variance.sqrt()).clamp(0.0, 1.0)
     }
 }
 
-/// The values, less what has been explained so far. They come in strata of one size, each with functions of its own.
-/// At first each stratum's mean is zero, and all squares sum to one.
+/// The values to be explained, less what has been explained so far. They come in strata of one size, each with
+/// functions of its own. At first each stratum's mean is zero, and all squares sum to one.
 #[derive(Clone)]
 pub(crate) struct Screen {
     values: Vec<f64>,
-    stratum: usize,
+    stratum_size: usize,
 }
 
 impl Screen {
-    /// `None` if the values do not vary, or are not finite.
+    /// Centres and normalises the values. Returns `None` if they do not vary, or are not finite.
     pub fn new(strata: &[&[f64]]) -> Option<Self> {
         let mut values = Vec::new();
         for stratum in strata {
             let mean = stratum.iter().sum::<f64>() / stratum.len() as f64;
             values.extend(stratum.iter().map(|value| value - mean));
         }
-        let mut screen = norm(&values).is_normal().then(|| Self { values, stratum: strata[0].len() })?;
+        let mut screen = norm(&values).is_normal().then(|| Self { values, stratum_size: strata[0].len() })?;
         screen.normalise();
         Some(screen)
     }
 
-    /// From here on, scores are shares of what is left.
+    /// Rescales the values to a norm of one, so that later scores are shares of what is still unexplained.
     pub fn normalise(&mut self) {
         let norm = norm(&self.values).max(f64::MIN_POSITIVE);
         self.values.iter_mut().for_each(|value| *value /= norm);
@@ -59,9 +61,10 @@ impl Screen {
     /// Scores the functions that are linear on each cell of a grid in the `variables`, with that many cells along
     /// each. It then takes out what they explain, so that variables which move together do not count twice.
     pub fn explain(&mut self, variables: &[&[f64]], cells: usize) -> Score {
-        let (mut rows, mut functions): (Vec<usize>, _) = ((0..self.values.len()).collect(), Vec::new());
+        let mut rows: Vec<usize> = (0..self.values.len()).collect();
+        let mut functions = Vec::new();
         let mut variables: Vec<Vec<f64>> = variables.iter().map(|variable| variable.to_vec()).collect();
-        rows.chunks_mut(self.stratum).for_each(|rows| split(rows, &mut variables, cells, &mut functions));
+        rows.chunks_mut(self.stratum_size).for_each(|rows| split(rows, &mut variables, cells, &mut functions));
         let mut score = Score::default();
         let coefficients: Vec<f64> = functions.iter().map(|function| self.coefficient(function, &mut score)).collect();
         let fitted: f64 = coefficients.iter().map(|coefficient| coefficient * coefficient).sum();
@@ -72,12 +75,13 @@ impl Screen {
         score
     }
 
+    /// Returns the values' coefficient along `function`, and adds that function's part to `score`.
     fn coefficient(&self, function: &UnitFunction, score: &mut Score) -> f64 {
         let [mut sum, mut squares, mut fourths] = [0.0; 3];
         for term in function.iter().map(|&(row, value)| self.values[row] * value) {
             (sum, squares, fourths) = (sum + term, squares + term * term, fourths + term.powi(4));
         }
-        *score = score.plus(Score { share: sum * sum - squares, noise: 2.0 * (squares * squares - fourths).max(0.0) });
+        *score = score.plus(Score { share: sum * sum - squares, null_variance: 2.0 * (squares * squares - fourths).max(0.0) });
         sum
     }
 
@@ -85,8 +89,8 @@ impl Screen {
     pub fn quadratic<const N: usize>(screens: [&Self; N], points: impl Iterator<Item = Matrix>) -> [Score; N] {
         let mut scores = [Score::default(); N];
         for (index, white) in points.map(whitened).enumerate() {
-            for (score, Self { values, stratum }) in scores.iter_mut().zip(screens) {
-                *score = score.plus(score_quadratic(&values[index * stratum..][..*stratum], &white));
+            for (score, Self { values, stratum_size }) in scores.iter_mut().zip(screens) {
+                *score = score.plus(score_quadratic(&values[index * stratum_size..][..*stratum_size], &white));
             }
         }
         scores
@@ -103,31 +107,32 @@ fn whitened(mut points: Matrix) -> Matrix {
     let Some((variances, axes)) = eigenvectors(product(points.transpose(), points.as_ref()).as_ref()) else {
         return Matrix::zeros(points.nrows(), 0);
     };
-    let (count, rank) =
-        (points.nrows(), variances.partition_point(|&variance| variance > LEAST_VARIANCE * variances[0]));
+    let count = points.nrows();
+    let rank = variances.partition_point(|&variance| variance > LEAST_VARIANCE * variances[0]);
     let whitening = Matrix::from_fn(axes.nrows(), rank, |i, k| axes[(i, k)] * (count as f64 / variances[k]).sqrt());
     product(points.as_ref(), whitening.as_ref())
 }
 
-/// It takes the rows of `white` to be standard normal.
+/// Scores the Hermite polynomials of degrees one and two in the rows of `white`, which are taken to be standard normal.
 fn score_quadratic(values: &[f64], white: &Matrix) -> Score {
     let (count, rank) = white.shape();
     let weighted = Matrix::from_fn(count, rank, |row, k| values[row] * white[(row, k)]);
     let linear: f64 = (0..rank).map(|column| column_sum(&weighted, column).powi(2)).sum();
     let moments = product(weighted.transpose(), white.as_ref());
     let second = 0.5 * (0..rank).map(|column| column_square(&moments, column)).sum::<f64>();
-    let own_terms = white
+    let diagonal_terms = white
         .row_iter()
         .zip(values)
         .map(|(point, value)| 0.5 * value * value * (point.iter().map(|x| x * x).sum::<f64>().powi(2) + rank as f64));
-    let (weights, squares) = ((rank * (rank + 3) / 2) as f64, values.iter().map(|value| value * value).sum::<f64>());
+    let weights = (rank * (rank + 3) / 2) as f64;
+    let squares = values.iter().map(|value| value * value).sum::<f64>();
     Score {
-        share: (linear + second - own_terms.sum::<f64>()) / count as f64,
-        noise: 2.0 * weights * (squares / count as f64).powi(2),
+        share: (linear + second - diagonal_terms.sum::<f64>()) / count as f64,
+        null_variance: 2.0 * weights * (squares / count as f64).powi(2),
     }
 }
 
-/// The rows on which a function is not zero, with its values there, whose squares sum to one.
+/// A sparse function of norm one: the rows on which it is not zero, with its values there.
 type UnitFunction = Vec<(usize, f64)>;
 
 /// Divides the `rows` at quantiles of the first variable, and each part by the other variables, less their trend in

@@ -11,7 +11,7 @@ use crate::train::{Domain, MAX_DEGREE, MAX_RANK};
 
 /// With adaptive ranks, every sample at this period is held out to judge them.
 const HOLD_OUT_EVERY: usize = 5;
-/// Of one core. Its Gram matrix then takes 0.8 GB.
+/// The most weights that one core may have. Its Gram matrix then takes 0.8 GB.
 const MOST_UNKNOWNS: usize = 10_000;
 
 /// Fits a [`TensorTrain`] to samples of a function, by alternating least squares.
@@ -45,7 +45,7 @@ impl Default for Regression {
 }
 
 impl Regression {
-    /// Degree 3, and ranks that adapt up to 8.
+    /// A regression of degree 3, with ranks that adapt up to 8.
     pub fn new() -> Self {
         Self::default()
     }
@@ -88,7 +88,7 @@ impl Regression {
     /// A weight of one with a direction of zero is a value; a weight of zero is a directional derivative.
     ///
     /// # Errors
-    /// As [`fit`](Self::fit).
+    /// If a setting is out of range, the lengths do not agree, or a number is not finite.
     pub fn fit_directional(
         &self,
         points: &[f64],
@@ -123,7 +123,8 @@ impl Regression {
         directions: Option<&[f64]>,
         (targets_name, targets): (&'static str, &[f64]),
     ) -> Result<TensorTrain, Error> {
-        let (count, fewest) = (targets.len(), if self.adaptive { HOLD_OUT_EVERY } else { 1 });
+        let count = targets.len();
+        let fewest = if self.adaptive { HOLD_OUT_EVERY } else { 1 };
         if count < fewest {
             return Err(Error::argument(
                 targets_name,
@@ -162,7 +163,8 @@ impl Regression {
                     };
                     let [alpha, target] =
                         [weights, targets].map(|numbers| Group::from_fn(|sample| numbers[member(sample)]));
-                    let (x, direction) = (&vectors(points), &directions.map(vectors).unwrap_or_default());
+                    let x = &vectors(points);
+                    let direction = &directions.map(vectors).unwrap_or_default();
                     block.load(
                         Isa::best(),
                         Some(&domain),

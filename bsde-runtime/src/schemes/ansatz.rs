@@ -11,12 +11,13 @@ const MOST_DENSE_WEIGHTS: usize = 128;
 /// One coordinate of the chart.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Axis {
-    /// The softness counts for an extremum. It is the width at time zero, in standard deviations of the hard
-    /// extremum at the horizon.
+    /// A function of x that a `Reduction` names. The softness matters only for an extremum. It is the width of its
+    /// smoothing at time zero, in standard deviations of the hard extremum at the horizon.
     Formula {
         reduction: Reduction,
         softness: f64,
     },
+    /// A direction that is the same at all times.
     Fixed(Direction),
     /// A direction that follows ∇V back in time, from this one at the horizon.
     Learned(Direction),
@@ -36,7 +37,7 @@ impl Axis {
         }
     }
 
-    /// The softness, if it is an extremum.
+    /// The softness, if the axis is an extremum.
     pub fn softness(&self, setup: &Setup) -> Option<f64> {
         match *self {
             Self::Formula { reduction, softness } => reduction.is_extremum(setup).then_some(softness),
@@ -44,17 +45,17 @@ impl Axis {
         }
     }
 
-    /// Whether a kernel computes it, with a gradient in all coordinates.
+    /// Whether one of the problem's kernels computes the axis, with a gradient in all coordinates.
     pub fn is_kernel(&self) -> bool {
         self.direction().is_none() && self.coordinate().is_none()
     }
 
-    /// Whether it is g, or one of the features that the macro has found.
+    /// Whether the axis is g, or one of the features that the macro has found.
     pub fn is_feature(&self) -> bool {
         matches!(self, Self::Formula { reduction: Reduction::Terminal | Reduction::Feature(_), .. })
     }
 
-    /// The coordinate of x that it is a function of, if there is only one.
+    /// The coordinate of x that the axis is a function of, if there is only one.
     pub fn coordinate(&self) -> Option<usize> {
         match self {
             Self::Formula { reduction: Reduction::Coordinate(i), .. } => Some(*i),
@@ -78,26 +79,28 @@ impl Grid {
     }
 }
 
+/// The structure of a model: its axes and its terms, without their weights.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Ansatz {
     /// Whether a multiple of g may be part of the model.
     pub with_terminal: bool,
     pub axes: Vec<Axis>,
-    /// The axes that have a spline, and the intervals of each spline.
+    /// The indices in `axes` of those that have a spline.
     pub splines: Vec<usize>,
+    /// The number of intervals between the knots of each spline.
     pub intervals: usize,
-    /// There are none beside a surface.
+    /// The products of splines. A model with a surface has none.
     pub products: Vec<Grid>,
     pub form: Form,
     /// The axes of a train, in its order. It is empty for a surface in x itself.
     pub train_axes: Vec<usize>,
     pub has_quadratic: bool,
-    /// As `Space::geometric`.
+    /// Whether each coordinate moves like a geometric Brownian motion. It may be empty if no axis takes logarithms.
     pub geometric: Vec<bool>,
 }
 
 impl Ansatz {
-    /// A multiple of g and a surface in x.
+    /// The ansatz with only a multiple of g and a surface in x.
     pub fn plain(form: Form) -> Self {
         Self {
             with_terminal: true,
@@ -112,7 +115,7 @@ impl Ansatz {
         }
     }
 
-    /// Adds those of some distinct axes that are new, and returns the numbers of all of them.
+    /// Adds each of the distinct `axes` that is not yet there, and returns the indices of all of them.
     pub fn add_axes(&mut self, axes: impl IntoIterator<Item = Axis>) -> Vec<usize> {
         let known = self.axes.len();
         let number = |axis: Axis| {
@@ -124,7 +127,7 @@ impl Ansatz {
         axes.into_iter().map(number).collect()
     }
 
-    /// The same, and gives each a spline.
+    /// Adds the `axes` as `add_axes` does, gives each a spline, and returns their indices.
     pub fn add_splines(&mut self, axes: impl IntoIterator<Item = Axis>) -> Vec<usize> {
         let numbers = self.add_axes(axes);
         self.splines.extend(&numbers);
@@ -151,12 +154,12 @@ impl Ansatz {
         splines.chain(self.products.iter().cloned())
     }
 
-    /// The weights of the splines and of their products.
+    /// The number of weights in the splines and their products.
     pub fn spline_weights(&self) -> usize {
         self.splines.len() * (self.intervals + 3) + self.products.iter().map(Grid::weights).sum::<usize>()
     }
 
-    /// The runs of four weights that count at any one point.
+    /// The number of runs of four weights in a sparse row, which are those that count at any one point.
     pub fn runs(&self) -> usize {
         self.splines.len() + self.products.iter().map(|product| run_count(product.axes.len())).sum::<usize>()
     }
@@ -170,7 +173,8 @@ impl Ansatz {
         matches!(self.form, Form::Train { .. })
     }
 
-    /// Whether it couples more axes than one product can, in a problem with `dim`.
+    /// Whether the train has more cores, or the model more products, than one product can have axes. `dim` is the
+    /// problem's dimension.
     pub fn is_large(&self, dim: usize) -> bool {
         let cores = if self.has_train() { self.surface_dim(dim) } else { 0 };
         cores.max(self.products.len()) > MOST_AXES
@@ -180,12 +184,12 @@ impl Ansatz {
         self.with_terminal && !self.is_sparse()
     }
 
-    /// The number of coordinates that the surface has, in a problem with `dim`.
+    /// The number of coordinates that the surface has, in a problem of dimension `dim`.
     pub fn surface_dim(&self, dim: usize) -> usize {
         if self.train_axes.is_empty() { dim } else { self.train_axes.len() }
     }
 
-    /// The numbers of the axes that are learned.
+    /// The indices of the axes that are learned directions.
     pub fn learned(&self) -> Vec<usize> {
         (0..self.axes.len()).filter(|&axis| matches!(self.axes[axis], Axis::Learned(_))).collect()
     }
@@ -199,7 +203,8 @@ impl Ansatz {
         self.has_quadratic && self.axes.is_empty() && self.form == Form::Flat
     }
 
-    /// How often a step fits the gradients and then the values. Each fit sees the other's lag as noise.
+    /// The number of times that a step fits the gradients and then the values. Each of the two fits sees as noise what
+    /// the other has yet to correct.
     pub fn rounds(&self) -> usize {
         if self.uses_gradients() && !self.is_quadratic_alone() { 2 } else { 1 }
     }
@@ -210,7 +215,7 @@ impl Ansatz {
         Placement { widths: vec![0.0; self.axes.len()], directions, ..Placement::default() }
     }
 
-    /// The axes as a model names them.
+    /// The axes in the form in which a model's `Space` stores them.
     pub fn reductions(&self) -> Vec<Reduction> {
         let mut directions = 0..;
         let reduction = |axis: &Axis| match *axis {

@@ -20,21 +20,21 @@ type Observe<'o> = dyn FnMut(&Step) -> Result<(), Error> + 'o;
 #[derive(Clone, Debug)]
 pub(crate) struct Pass {
     pub model: Model,
-    /// By rising index.
+    /// The report on each step, by rising index.
     pub steps: Vec<Step>,
     pub law: Law,
 }
 
-/// The kind of paths that a pass fitted.
+/// The law of the paths that a pass was fitted on, and their number.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Law {
     pub samples: usize,
     pub stepping: Stepping,
-    /// Whether an earlier model steered them.
+    /// Whether an earlier model, the guide, steered the paths.
     pub guided: bool,
-    /// Whether the problem's own control was added to that.
+    /// Whether the problem's own control was added to the guide's drift.
     pub keeps_control: bool,
-    /// For a stationary problem, their steps in one typical lifetime.
+    /// The number of steps in a path's typical lifetime, if the problem is stationary.
     pub lifetime_steps: Option<usize>,
 }
 
@@ -47,12 +47,13 @@ pub(super) struct Backward<'a> {
     pub guide: Option<&'a Model>,
     pub blocks: Vec<Block>,
     pub samples: Samples<'a>,
-    /// The regression on dense rows, and the one on sparse rows. A pass uses one of them.
+    /// The regression on dense rows. A pass uses either this or `patch_fit`.
     pub fit: Fit,
+    /// The regression on sparse rows.
     pub patch_fit: PatchFit,
-    /// Of the latest regression.
+    /// The outcome of the latest regression.
     pub outcome: Outcome,
-    /// The factor by which fits have added to the variance of V.
+    /// The factor by which undersampled fits have so far inflated the variance of V.
     pub inflation: f64,
     pub workers: PerThread<Worker<'a>>,
 }
@@ -96,7 +97,9 @@ pub(crate) fn backward(
 
 impl<'a> Backward<'a> {
     pub fn new_worker(&self) -> impl Fn() -> Worker<'a> + Copy + use<'a> {
-        let (equation, guide, plan) = (self.equation, self.guide, self.plan);
+        let equation = self.equation;
+        let guide = self.guide;
+        let plan = self.plan;
         move || {
             let mut steering: Box<dyn Steering> = Box::new(OwnControl::default());
             if let Some(model) = guide {
@@ -118,7 +121,9 @@ impl<'a> Backward<'a> {
         work: impl Fn(&mut Worker<'a>, &mut Block, &mut SampleBlock) -> Result<T, Error> + Sync,
         merge: impl Fn(T, T) -> T + Sync,
     ) -> Result<T, Error> {
-        let (create, workers, deadline) = (self.new_worker(), &self.workers, self.process.deadline);
+        let create = self.new_worker();
+        let workers = &self.workers;
+        let deadline = self.process.deadline;
         let mut pairs: Vec<_> = self.blocks.iter_mut().zip(&mut self.samples.blocks).collect();
         self.equation.team.try_reduce(
             &self.samples.share,
@@ -135,7 +140,9 @@ impl<'a> Backward<'a> {
     }
 
     fn run(mut self, observe: &mut Observe<'_>) -> Result<Pass, Error> {
-        let (setup, plan, timeline) = (self.equation.setup, self.plan, self.process.timeline);
+        let setup = self.equation.setup;
+        let plan = self.plan;
+        let timeline = self.process.timeline;
         let step_count = timeline.steps();
         let space = self.walk_forward()?;
         let mut terms = Terms {
@@ -148,9 +155,11 @@ impl<'a> Backward<'a> {
             quadratic: None,
         };
         let widths = terms.placement.as_ref().map(|placement| placement.widths.clone()).unwrap_or_default();
-        let (mut slices, mut steps) = (vec![Slice::terminal(&space)], Vec::with_capacity(step_count));
+        let mut slices = vec![Slice::terminal(&space)];
+        let mut steps = Vec::with_capacity(step_count);
         for index in (0..step_count).rev() {
-            let (t, last) = (timeline.moments[index].after(), slices.len() - 1);
+            let t = timeline.moments[index].after();
+            let last = slices.len() - 1;
             let later = Blend::single(&space, &slices[last], timeline.moments[index + 1].before());
             // Where the paths begin, only the gradient term can tell ∇V.
             let method =
@@ -166,7 +175,7 @@ impl<'a> Backward<'a> {
                 self.fit_origin(stage, &mut step)?
             } else {
                 if let Some(placement) = &mut terms.placement {
-                    // Before the horizon an extremum acts softly, over a width that grows like the root of the time left.
+                    // Diffusion smooths an extremum over a width that grows like the root of the time left.
                     placement.widths = widths.iter().map(|width| width * (1.0 - t / setup.horizon).sqrt()).collect();
                 }
                 let slice = self.fit_step(stage, &mut terms, &mut step)?;
@@ -198,7 +207,8 @@ impl<'a> Backward<'a> {
 
     /// Walks the paths to their end, which fixes the box of the polynomials.
     fn walk_forward(&mut self) -> Result<Space, Error> {
-        let (process, plan) = (self.process, self.plan);
+        let process = self.process;
+        let plan = self.plan;
         let walk = |worker: &mut Worker<'_>, block: &mut Block, _: &mut SampleBlock| {
             if plan.scatters {
                 block.paths.scatter(&mut worker.formulas, process.timeline.duration(0));
@@ -211,7 +221,7 @@ impl<'a> Backward<'a> {
         Ok(Space { domain, reductions: plan.ansatz.reductions(), train_axes, geometric })
     }
 
-    /// Moves the paths to step `index` and writes the known part of its targets. Returns the typical cap on |z|.
+    /// Moves the paths to step `index` and writes the known part of its targets. Returns the median cap on |z|.
     fn begin_step(&mut self, stage: Stage<'_>, index: usize) -> Result<f64, Error> {
         let process = self.process;
         let begin = |worker: &mut Worker<'_>, block: &mut Block, _: &mut SampleBlock| {

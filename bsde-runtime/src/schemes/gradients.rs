@@ -1,7 +1,7 @@
 //! Fits the quadratic and the learned directions, to targets for ∇V that `Costate` carries back over the step.
 //!
-//! Both are linear regressions of what a slice leaves of those targets: on x for the quadratic, and for the
-//! directions on the slopes of the slice along them.
+//! Both are linear regressions of the residual, which is that target less a slice's gradient. The regressors are x for
+//! the quadratic, and for the directions the slopes of the slice along them.
 
 use std::sync::Arc;
 
@@ -15,7 +15,8 @@ use crate::paths::Purpose;
 use crate::problem::{Points, Setup};
 use crate::regression::{CrossMoments, SampleBlock};
 
-/// The ridge on a change of the directions, as a share of the slopes' mean square. It holds one that V hardly uses.
+/// The ridge on a change of the directions, as a share of the slopes' mean square. It keeps a direction that V hardly
+/// uses in place.
 const DIRECTION_RIDGE: f64 = 1e-4;
 
 /// Regressors and responses, with one entry for each group.
@@ -26,18 +27,19 @@ struct Observations {
 }
 
 impl Observations {
-    /// Adds what the model in `jet` leaves of `target`, with the slopes along its `learned` axes.
+    /// Adds one group: the model's slopes along its `learned` axes as regressors, and `target` less its gradient as
+    /// responses. `jet` holds the model at that group.
     fn push_for_directions(&mut self, setup: &Setup, learned: &[usize], jet: &Jet, target: &[Packet]) {
         let charted = &jet.evaluator.charted;
         if learned.is_empty() || charted.slopes.is_empty() {
             return;
         }
-        let (mut slopes, mut misfit) = (Vec::new(), target.to_vec());
+        let (mut slopes, mut residual) = (Vec::new(), target.to_vec());
         Packet::set_columns(&mut slopes, PACKETS, learned.iter().map(|&axis| charted.slopes[axis]));
-        setup.isa.add_scaled(&mut misfit, -1.0, &jet.grad);
-        charted.chart.to_own_coordinates(learned[0], &mut misfit);
+        setup.isa.add_scaled(&mut residual, -1.0, &jet.grad);
+        charted.chart.to_own_coordinates(learned[0], &mut residual);
         self.regressors.push(slopes);
-        self.responses.push(misfit);
+        self.responses.push(residual);
     }
 
     fn moments(&self) -> Option<CrossMoments> {
@@ -57,10 +59,14 @@ impl Backward<'_> {
         index: usize,
         terms: &mut Terms<'_>,
     ) -> Result<(), Error> {
-        let (plan, setup, learned) = (self.plan, self.equation.setup, self.plan.ansatz.learned());
-        let (samples, stream) = (plan.gradient_samples(setup), plan.stream.purpose(Purpose::Perturbation).at(index));
+        let plan = self.plan;
+        let setup = self.equation.setup;
+        let learned = self.plan.ansatz.learned();
+        let samples = plan.gradient_samples(setup);
+        let stream = plan.stream.purpose(Purpose::Perturbation).at(index);
         let write = |worker: &mut Worker<'_>, block: &mut Block, _: &mut SampleBlock| {
-            let (span, mut observations) = (block.paths.span, Observations::default());
+            let span = block.paths.span;
+            let mut observations = Observations::default();
             let costate = worker.costate.get_or_insert_with(|| Costate::new(setup));
             block.gradients.resize(if span.is_among(samples, plan.samples) { span.groups() } else { 0 }, Vec::new());
             for (group, target) in block.gradients.iter_mut().enumerate() {
@@ -82,8 +88,9 @@ impl Backward<'_> {
         Ok(())
     }
 
-    /// The moments of what `observe` notes at each group that has a target, with `slice` evaluated there.
-    fn misfit(
+    /// Evaluates `slice` at each group that has a target, and sums what `observe` records there. Its arguments after
+    /// the first are x, the slice's jet and the target.
+    fn residual_moments(
         &mut self,
         slice: Blend<'_>,
         observe: impl Fn(&mut Observations, &[Packet], &Jet, &[Packet]) + Sync,
@@ -100,29 +107,30 @@ impl Backward<'_> {
         self.each_block(of_block, merge)
     }
 
-    /// Turns the learned directions toward what `fitted` leaves of the targets.
+    /// Turns the learned directions by a regression of the targets less the gradient of `fitted`.
     pub fn correct_directions(&mut self, stage: Stage<'_>, fitted: &Slice, terms: &mut Terms<'_>) -> Result<(), Error> {
-        let (setup, learned) = (self.equation.setup, self.plan.ansatz.learned());
-        let moments = self.misfit(Blend::single(terms.space, fitted, stage.t), |observations, _, jet, target| {
+        let setup = self.equation.setup;
+        let learned = self.plan.ansatz.learned();
+        let moments = self.residual_moments(Blend::single(terms.space, fitted, stage.t), |observations, _, jet, target| {
             observations.push_for_directions(setup, &learned, jet, target);
         })?;
         turn_directions(terms, &learned, moments);
         Ok(())
     }
 
-    /// Adds to the quadratic what `guess` leaves of the targets.
+    /// Corrects the quadratic by a regression of the targets less the gradient of `guess`.
     pub fn correct_quadratic(&mut self, stage: Stage<'_>, guess: &Slice, terms: &mut Terms<'_>) -> Result<(), Error> {
         let setup = self.equation.setup;
         // Moments about a sample keep their digits, however far the paths have drifted.
         let first_sample = || Vec::from_iter(Packet::sample(&self.blocks[0].paths.group(0).0.x, setup.dim, 0));
         let origin = self.equation.team.ask_first(first_sample);
         let origins = Packet::repeated(&origin, PACKETS);
-        let moments = self.misfit(Blend::single(terms.space, guess, stage.t), |observations, x, jet, target| {
-            let [mut offset, mut misfit] = [x, target].map(<[Packet]>::to_vec);
+        let moments = self.residual_moments(Blend::single(terms.space, guess, stage.t), |observations, x, jet, target| {
+            let [mut offset, mut residual] = [x, target].map(<[Packet]>::to_vec);
             setup.isa.add_scaled(&mut offset, -1.0, &origins);
-            setup.isa.add_scaled(&mut misfit, -1.0, &jet.grad);
+            setup.isa.add_scaled(&mut residual, -1.0, &jet.grad);
             observations.regressors.push(offset);
-            observations.responses.push(misfit);
+            observations.responses.push(residual);
         })?;
         let centre: Vec<f64> = setup.anchor.iter().zip(&origin).map(|(start, origin)| start - origin).collect();
         let Some(mut quadratic) = moments.and_then(|moments| moments.quadratic(&centre)) else {

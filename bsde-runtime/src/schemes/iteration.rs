@@ -11,6 +11,11 @@ use crate::regression::Outcome;
 use crate::train::Surface;
 
 pub(super) const MOST_ITERATIONS: usize = 40;
+/// A Newton step is halved if it raises the loss by more than this factor. A small rise is legitimate, since the fit
+/// minimises the loss plus a ridge.
+const TOLERATED_RISE: f64 = 1.1;
+/// An iteration that has not settled is still accepted, as not converged, if its `mismatch` is at most this.
+const TOLERATED_MISMATCH: f64 = 20.0;
 
 /// How far the nonlinear residuals at a new iterate are from the linear ones that were fitted, in units of what
 /// sampling leaves anyway. The mean matters most, since it adds up over the steps.
@@ -23,7 +28,7 @@ fn mismatch(residuals: Moments, fitted: Outcome) -> f64 {
 
 impl Backward<'_> {
     fn load(&mut self, stage: Stage<'_>, terms: &Terms<'_>, iterate: Option<Iterate<'_>>) -> Result<Moments, Error> {
-        self.each_block(|worker, block, samples| worker.load((stage, iterate), terms, block, samples), Moments::merge)
+        self.each_block(|worker, block, samples| worker.load(stage, iterate, terms, block, samples), Moments::merge)
     }
 
     /// Fits the equations that are loaded. The outcome goes to `self.outcome`.
@@ -47,9 +52,10 @@ impl Backward<'_> {
         Ok(terms.slice(extras, surface))
     }
 
-    /// Fits one slice. The terms that follow the gradients and those that follow the values take turns.
+    /// Fits one slice, alternating between the terms that are fitted to gradients and those fitted to values.
     pub fn fit_step(&mut self, stage: Stage<'_>, terms: &mut Terms<'_>, step: &mut Step) -> Result<Slice, Error> {
-        let (ansatz, is_last_step) = (&self.plan.ansatz, step.index + 1 == step.steps);
+        let ansatz = &self.plan.ansatz;
+        let is_last_step = step.index + 1 == step.steps;
         let mut slice = stage.later.parts()[0].1.clone();
         let mut rounds = ansatz.rounds();
         if ansatz.uses_gradients() {
@@ -62,11 +68,11 @@ impl Backward<'_> {
                 let guess = Slice { terminal: f64::from(terms.with_terminal) * slice.terminal, ..slice.clone() };
                 self.correct_quadratic(stage, &guess, terms)?;
             }
-            let follows_slopes = round > 0 && !ansatz.learned().is_empty();
-            if follows_slopes {
+            let turns_directions = round > 0 && !ansatz.learned().is_empty();
+            if turns_directions {
                 self.correct_directions(stage, &slice, terms)?;
             }
-            if round == 0 || follows_slopes {
+            if round == 0 || turns_directions {
                 self.place(terms)?;
             }
             slice = self.fit_values(stage, &slice, terms, step)?;
@@ -90,22 +96,25 @@ impl Backward<'_> {
             _ => stage.iterate(guess, 1.0),
         };
         let residuals = self.load(stage, terms, implicit.then_some(around))?;
-        if implicit && !stage.method.is_own() {
-            return self.iterate(stage, terms, (guess.clone(), residuals.mean_square()), step);
+        if stage.method.iterates() {
+            return self.iterate(stage, terms, guess.clone(), residuals.mean_square(), step);
         }
         self.regress(stage, terms, step)
     }
 
-    /// Newton's method or the fixed-point iteration, from a guess at which the equations are already loaded.
+    /// Runs Newton's method or the fixed-point iteration from `current`, at which the equations are already loaded and
+    /// have that `loss`.
     fn iterate(
         &mut self,
         stage: Stage<'_>,
         terms: &mut Terms<'_>,
-        (mut current, mut loss): (Slice, f64),
+        mut current: Slice,
+        mut loss: f64,
         step: &mut Step,
     ) -> Result<Slice, Error> {
         step.iteration_losses.push(loss);
-        let (mut damping, mut distance) = (1.0, f64::INFINITY);
+        let mut damping = 1.0;
+        let mut distance = f64::INFINITY;
         while step.iterations < MOST_ITERATIONS {
             let before = stage.method.is_newton().then(|| self.fit.clone());
             let candidate = self.regress(stage, terms, step)?;
@@ -115,8 +124,8 @@ impl Backward<'_> {
                 Err(Error::NotFinite { .. }) => Moments::one(f64::INFINITY),
                 other => other?,
             };
-            // The loss may rise a little by right: the ridge is no part of it.
-            let rose = residuals.mean_square() > 1.1 * loss.max(fitted.loss) + 1e-14 * fitted.target.mean_square();
+            let rounding = 1e-14 * fitted.target.mean_square();
+            let rose = residuals.mean_square() > TOLERATED_RISE * loss.max(fitted.loss) + rounding;
             if let Some(before) = before.filter(|_| rose) {
                 (self.fit, damping) = (before, 0.5 * damping);
                 step.iteration_losses.push(loss);
@@ -134,7 +143,7 @@ impl Backward<'_> {
             }
         }
         step.converged = false;
-        if distance <= 20.0 { Ok(current) } else { Err(self.no_convergence(stage)) }
+        if distance <= TOLERATED_MISMATCH { Ok(current) } else { Err(self.no_convergence(stage)) }
     }
 
     pub fn no_convergence(&self, stage: Stage<'_>) -> Error {

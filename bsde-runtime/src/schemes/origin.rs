@@ -1,7 +1,7 @@
 //! The first step, where all samples are the one point x₀.
 //!
-//! They determine only V and z there. So V₀ keeps the shape of V₁, and gets a constant and a tilt from the
-//! regression of the targets on the Brownian increments.
+//! They determine only V and z there. So V₀ keeps the shape of V₁, and gets a constant and a linear term (its
+//! `tilt`) from the regression of the targets on the Brownian increments.
 
 use serde::{Deserialize, Serialize};
 
@@ -18,12 +18,15 @@ use crate::numerics::statistics::{Moments, shrink_correction};
 use crate::problem::Points;
 use crate::regression::SampleBlock;
 
-/// Sums over the fitted samples of a residual r.
+/// The regression on the increments needs few steps, since they are nearly orthogonal.
+const MOST_CONJUGATE_GRADIENT_STEPS: usize = 12;
+
+/// The moments of a residual r over the fitted samples and over the held-out ones.
 #[derive(Serialize, Deserialize)]
-struct Projection {
+struct ResidualSums {
     fitted: Moments,
     held_out: Moments,
-    /// The mean of r ΔW.
+    /// The mean of r ΔW over the fitted samples.
     with_increments: Vec<f64>,
 }
 
@@ -31,114 +34,128 @@ impl Backward<'_> {
     pub fn fit_origin(&mut self, stage: Stage<'_>, step: &mut Step) -> Result<Slice, Error> {
         let mut slice = stage.later.parts()[0].1.clone();
         let shape = Blend::single(stage.later.space, &slice, stage.t);
-        let (isa, noise) = (self.equation.setup.isa, self.equation.setup.noise);
+        let isa = self.equation.setup.isa;
+        let noise = self.equation.setup.noise;
         let remove_known_noise = |worker: &mut Worker<'_>, block: &mut Block, _: &mut SampleBlock| {
             let Worker { formulas, jet, ito, .. } = worker;
             jet.evaluate(formulas, shape, &block.paths.group(0).0.x)?;
             for (group, known) in block.known.iter_mut().enumerate() {
                 let (frame, _) = block.paths.group(group);
                 *known = *known - isa.dot(&jet.grad, frame.hedged_direction());
-                if stage.method.is_own() {
+                if stage.method.fits_fluctuation() {
                     let tools = (&mut *formulas, &mut jet.evaluator);
                     *known = *known - ito.fluctuation(tools, (shape, &frame.x), [stage.t, stage.dt()], &frame.noise);
                 }
             }
-            let (frame, mut z) = (block.paths.group(0).0, Packet::zeros(PACKETS * noise));
+            let frame = block.paths.group(0).0;
+            let mut z = Packet::zeros(PACKETS * noise);
             formulas.diffuse_transposed(&frame.x, stage.t, &jet.grad, &mut z);
             Ok((frame.shift.clone(), Packet::sample(&z, noise, 0).collect::<Vec<_>>()))
         };
         let (shift, prior) = self.each_block(remove_known_noise, |first, _| first)?;
 
         let z = self.fit_increments(&prior)?;
-        let Projection { fitted, held_out, .. } = self.project(1.0, 0.0, &z)?;
+        let ResidualSums { fitted, held_out, .. } = self.residual_sums(1.0, 0.0, &z)?;
         step.loss = Moments { mean: 0.0, ..fitted }.mean_square();
         step.held_out_loss = Moments { mean: held_out.mean - fitted.mean, ..held_out }.mean_square();
         if !(step.loss.is_finite() && z.iter().all(|z| z.is_finite())) {
             return Err(self.diverged(stage.t, "its numbers overflowed; use more `steps` or `samples`"));
         }
         slice.add_tilt(&self.start_noise.gradient_for(&z));
-        self.solve_for_value(stage, (fitted.mean, &shift), &mut slice, step)?;
+        self.solve_for_value(stage, fitted.mean, &shift, &mut slice, step)?;
         Ok(slice)
     }
 
-    /// The residual r = share · known − constant − z·ΔW.
-    fn project(&mut self, share: f64, constant: f64, z: &[f64]) -> Result<Projection, Error> {
-        let (setup, process, samples) = (self.equation.setup, self.process, self.plan.samples as f64);
+    /// The sums of the residual r = share · known − constant − z·ΔW.
+    fn residual_sums(&mut self, share: f64, constant: f64, z: &[f64]) -> Result<ResidualSums, Error> {
+        let setup = self.equation.setup;
+        let process = self.process;
+        let samples = self.plan.samples as f64;
         let z = Packet::repeated(z, PACKETS);
-        let project = |_: &mut Worker<'_>, block: &mut Block, _: &mut SampleBlock| {
-            let (span, mut moments) = (block.paths.span, Moments::default());
+        let of_block = |_: &mut Worker<'_>, block: &mut Block, _: &mut SampleBlock| {
+            let span = block.paths.span;
+            let mut moments = Moments::default();
             let (mut increments, mut sums) = (Packet::zeros(z.len()), Packet::zeros(z.len()));
             for (group, &known) in block.known.iter().enumerate() {
                 block.paths.first_increment(setup, &process, group, &mut increments);
-                let (residual, count) =
-                    (known * share - constant - setup.isa.dot(&z, &increments), span.count - group * GROUP);
+                let residual = known * share - constant - setup.isa.dot(&z, &increments);
+                let count = span.count - group * GROUP;
                 moments = moments.merge(Moments::of_group(&residual, count));
                 let counted = Group::from_fn(|sample| if sample < count { residual[sample] / samples } else { 0.0 });
                 setup.isa.add_weighted(&mut sums, &counted.0, &increments);
             }
             let none = Moments::default();
             Ok(if span.held_out {
-                Projection { fitted: none, held_out: moments, with_increments: Vec::new() }
+                ResidualSums { fitted: none, held_out: moments, with_increments: Vec::new() }
             } else {
-                Projection {
+                ResidualSums {
                     fitted: moments,
                     held_out: none,
                     with_increments: Packet::component_sums(&sums, setup.noise),
                 }
             })
         };
-        self.each_block(project, |a, b| Projection {
+        self.each_block(of_block, |a, b| ResidualSums {
             fitted: a.fitted.merge(b.fitted),
             held_out: a.held_out.merge(b.held_out),
             with_increments: add(a.with_increments, b.with_increments),
         })
     }
 
-    /// The slope of the known part in ΔW, by conjugate gradients: the increments are nearly orthogonal.
-    /// It corrects the z of the slice, `prior`.
+    /// Regresses the known part on ΔW, by conjugate gradients. The result is a correction to the slice's z, `prior`,
+    /// after James–Stein shrinkage.
     fn fit_increments(&mut self, prior: &[f64]) -> Result<Vec<f64>, Error> {
-        let (unknowns, samples) = (self.equation.setup.noise, self.plan.samples);
+        let unknowns = self.equation.setup.noise;
+        let samples = self.plan.samples;
         let mut z = vec![0.0; unknowns];
-        if samples < unknowns + unknowns / 4 + 8 {
+        let fewest_samples = unknowns + unknowns / 4 + 8;
+        if samples < fewest_samples {
             return Ok(z);
         }
-        let mean_increment = self.project(0.0, -1.0, &z)?.with_increments;
-        let mean = self.project(1.0, 0.0, &z)?.fitted.mean;
-        let mut gradient = self.project(1.0, mean, &z)?.with_increments;
-        let (mut direction, enough) = (gradient.clone(), 1e-10 * dot(&gradient, &gradient));
-        for _ in 0..12 {
+        let mean_increment = self.residual_sums(0.0, -1.0, &z)?.with_increments;
+        let mean = self.residual_sums(1.0, 0.0, &z)?.fitted.mean;
+        let mut gradient = self.residual_sums(1.0, mean, &z)?.with_increments;
+        let mut direction = gradient.clone();
+        let enough = 1e-10 * dot(&gradient, &gradient);
+        for _ in 0..MOST_CONJUGATE_GRADIENT_STEPS {
             let squared = dot(&gradient, &gradient);
             if squared <= enough {
                 break;
             }
-            let change = self.project(0.0, -dot(&direction, &mean_increment), &direction)?.with_increments;
+            let change = self.residual_sums(0.0, -dot(&direction, &mean_increment), &direction)?.with_increments;
             let length = -squared / dot(&direction, &change);
             z.iter_mut().zip(&direction).for_each(|(z, direction)| *z += length * direction);
             gradient.iter_mut().zip(&change).for_each(|(gradient, change)| *gradient += length * change);
-            let keep = dot(&gradient, &gradient) / squared;
+            let beta = dot(&gradient, &gradient) / squared;
             direction
                 .iter_mut()
                 .zip(&gradient)
-                .for_each(|(direction, gradient)| *direction = gradient + keep * *direction);
+                .for_each(|(direction, gradient)| *direction = gradient + beta * *direction);
         }
-        let left = self.project(1.0, 0.0, &z)?.fitted.variance();
-        let noise = left * unknowns as f64 / ((samples - unknowns - 1) as f64 * self.process.timeline.duration(0));
+        let residual_variance = self.residual_sums(1.0, 0.0, &z)?.fitted.variance();
+        let noise = residual_variance * unknowns as f64 / ((samples - unknowns - 1) as f64 * self.process.timeline.duration(0));
         Ok(shrink_correction(&z, prior, noise))
     }
 
-    /// Moves the slice's constant until V = known + θΔt (h − u·∇V) at x₀.
+    /// Moves the slice's constant until V = known + θΔt (h − u·∇V) at x₀, for the method's implicit share θ and the
+    /// paths' extra drift u, which is `shift`.
     fn solve_for_value(
         &self,
         stage: Stage<'_>,
-        (known, shift): (f64, &[Packet]),
+        known: f64,
+        shift: &[Packet],
         slice: &mut Slice,
         step: &mut Step,
     ) -> Result<(), Error> {
-        let (setup, weight) = (self.equation.setup, stage.method.implicit_share() * stage.dt());
-        let (mut formulas, mut jet, mut tangent) = (self.equation.formulas(), Jet::default(), Tangent::new(setup));
+        let setup = self.equation.setup;
+        let weight = stage.method.implicit_share() * stage.dt();
+        let mut formulas = self.equation.formulas();
+        let mut jet = Jet::default();
+        let mut tangent = Tangent::new(setup);
         let x = Packet::repeated(&setup.start, PACKETS);
         jet.evaluate(&mut formulas, Blend::single(stage.later.space, slice, stage.t), &x)?;
-        let (guess, known) = (jet.y[0], known - weight * setup.isa.dot(shift, &jet.grad)[0]);
+        let guess = jet.y[0];
+        let known = known - weight * setup.isa.dot(shift, &jet.grad)[0];
         step.iterations = 1;
         if weight == 0.0 {
             slice.constant += known - guess;
@@ -155,7 +172,9 @@ impl Backward<'_> {
             tangent.linearise(&mut formulas, at, &jet, f64::INFINITY)?;
             Ok::<_, Error>((y - known - weight * tangent.h[0], 1.0 - weight * tangent.dy[0]))
         };
-        let (mut y, mut damping, (mut residual, mut slope)) = (guess, 1.0, residual_at(guess)?);
+        let mut y = guess;
+        let mut damping = 1.0;
+        let (mut residual, mut slope) = residual_at(guess)?;
         step.iteration_losses.push(step.loss + residual * residual);
         for iteration in 1..=10 * MOST_ITERATIONS {
             let trial = y - damping * residual / slope;

@@ -21,11 +21,13 @@ use crate::train::{Domain, Ends, Patch, SplineBasis};
 const KNOT_SAMPLES: usize = 8192;
 
 impl Backward<'_> {
-    /// Each axis at the start of the step, or at its end, on some of the fitted samples.
+    /// The values of each axis on some of the fitted samples, at the start of the step or, if `at_end`, at its end.
     fn axis_values(&mut self, space: &Space, placement: &Placement, at_end: bool) -> Result<Vec<Vec<f64>>, Error> {
         let fitted = self.plan.samples;
         let evaluate = |worker: &mut Worker<'_>, block: &mut Block, _: &mut SampleBlock| {
-            let (span, chart, mut groups) = (block.paths.span, &mut worker.scratch.chart, Vec::new());
+            let span = block.paths.span;
+            let chart = &mut worker.scratch.chart;
+            let mut groups = Vec::new();
             for group in (0..span.groups()).filter(|_| span.is_among(KNOT_SAMPLES, fitted)) {
                 let (frame, end) = block.paths.group(group);
                 chart.place(
@@ -50,7 +52,8 @@ impl Backward<'_> {
 
     /// The chart at the horizon, with the widths that its extrema are to have at time zero.
     pub fn first_placement(&mut self, space: &Space) -> Result<Option<Placement>, Error> {
-        let (setup, axes) = (self.equation.setup, &self.plan.ansatz.axes);
+        let setup = self.equation.setup;
+        let axes = &self.plan.ansatz.axes;
         if axes.is_empty() {
             return Ok(None);
         }
@@ -113,11 +116,12 @@ fn box_around(space: &Space, values: &[Vec<f64>]) -> Domain {
     Domain::from_extents(&(0..values[0].len().div_ceil(BLOCK)).map(extent).collect::<Vec<_>>())
 }
 
-/// Gives the `learned` axes a mean of zero and no correlation, by Gram and Schmidt's method. Left alone, the drift
+/// Gives the `learned` axes a mean of zero and no correlation, by Gram–Schmidt. Left alone, the drift
 /// could turn them parallel.
 fn decorrelate(space: &Space, learned: &[usize], directions: &mut Arc<[Direction]>, values: &mut [Vec<f64>]) {
     for (position, &axis) in learned.iter().enumerate() {
-        let (directions, mut own) = (Arc::make_mut(directions), std::mem::take(&mut values[axis]));
+        let directions = Arc::make_mut(directions);
+        let mut own = std::mem::take(&mut values[axis]);
         let mean = own.iter().sum::<f64>() / own.len() as f64;
         own.iter_mut().for_each(|value| *value -= mean);
         directions[space.direction_number(axis)].offset -= mean;

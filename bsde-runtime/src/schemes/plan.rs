@@ -12,6 +12,7 @@ use crate::regression::{Form, Patience};
 /// Up to this many bytes of paths, storing them all is faster than making them twice.
 const STORED_WHOLE: f64 = (32 << 20) as f64;
 
+/// The settings of one backward pass. Its *guide*, if it has one, is an earlier model whose feedback steers the paths.
 #[derive(Clone, Debug)]
 pub(crate) struct Plan {
     pub samples: usize,
@@ -22,12 +23,14 @@ pub(crate) struct Plan {
     pub ansatz: Ansatz,
     /// Whether the paths start one step's noise away from x₀, so that the first slice is fitted like any other.
     pub scatters: bool,
+    /// Whether the surface drops the degrees that the samples do not support. It is unrelated to `Ansatz::is_sparse`.
     pub sparse: bool,
-    /// Whether gradients that run away end the pass. They need not if an error bar will show the harm.
+    /// Whether the pass fails once its gradients or its variance run away. It need not if an error bar will show the
+    /// harm.
     pub guarded: bool,
-    /// Whether h is taken along its tangent at z = 0, which gives the value of using no control.
+    /// Whether h is linearised at z = 0, which gives the value of using no control.
     pub uncontrolled: bool,
-    /// Whether some of the paths that a guide steers explore, as `Exploring` describes.
+    /// Whether the paths that a guide steers are a defensive mixture, as `Exploring` describes.
     pub explores: bool,
     /// Whether the problem's own control is added to a guide's drift, instead of being replaced by it.
     pub keeps_control: bool,
@@ -53,14 +56,14 @@ impl Plan {
         self.calendar.step_count(self.steps)
     }
 
-    /// Samples beside the fitted ones: enough to report a loss, and more if they are to judge ranks.
+    /// The number of held-out samples: enough to report a loss, and more if they are to judge ranks.
     pub fn held_out(&self) -> usize {
-        let share = if matches!(self.ansatz.form, Form::Train { adaptive: true, .. }) { 4 } else { 8 };
-        (self.samples / share).max(32)
+        let fitted_per_held_out = if matches!(self.ansatz.form, Form::Train { adaptive: true, .. }) { 4 } else { 8 };
+        (self.samples / fitted_per_held_out).max(32)
     }
 
-    /// The samples that get a target for the gradient. A few for each coordinate determine a quadratic, and more
-    /// only average out what other terms leave.
+    /// The number of samples that get a target for the gradient. A few for each coordinate determine a quadratic, and
+    /// more only average out what other terms leave.
     pub fn gradient_samples(&self, setup: &Setup) -> usize {
         match &self.ansatz {
             ansatz if ansatz.has_quadratic && !ansatz.is_quadratic_alone() => self.samples,
@@ -69,20 +72,24 @@ impl Plan {
         }
     }
 
-    /// The unknowns of the largest dense regression.
+    /// The number of unknowns in the largest dense regression.
     pub fn unknowns(&self, setup: &Setup) -> f64 {
-        let (ansatz, dim) = (&self.ansatz, self.ansatz.surface_dim(setup.dim));
+        let ansatz = &self.ansatz;
+        let dim = self.ansatz.surface_dim(setup.dim);
         (2 + if ansatz.is_sparse() { 0 } else { ansatz.spline_weights() } + ansatz.form.unknowns(dim)) as f64
     }
 
-    /// The bytes that a pass needs at its peak. Floating point, so that no request can overflow it.
+    /// The bytes that a pass needs at its peak. They are counted in floating point, so that no request can overflow.
     pub fn memory(&self, setup: &Setup, guided: bool, checkpoints: Checkpoints) -> f64 {
-        let (ansatz, dim, samples) = (&self.ansatz, setup.dim as f64, self.samples as f64 + self.held_out() as f64);
+        let ansatz = &self.ansatz;
+        let dim = setup.dim as f64;
+        let samples = self.samples as f64 + self.held_out() as f64;
         let rank = ansatz.form.rank(ansatz.surface_dim(setup.dim)) as f64;
         let increments = 1 + usize::from(guided || setup.structure.has_control) + usize::from(self.motion.is_curved());
         let paths = checkpoints.vectors(self.step_count(), increments) as f64 + f64::from(ansatz.uses_gradients());
         let regression = if ansatz.form == Form::Flat { 0.0 } else { 2.0 + 2.0 * rank };
-        let (weights, unknowns) = (ansatz.spline_weights() as f64, self.unknowns(setup));
+        let weights = ansatz.spline_weights() as f64;
+        let unknowns = self.unknowns(setup);
         let rows = if ansatz.is_sparse() { 2.5 * ansatz.runs() as f64 } else { weights };
         let per_sample = dim * (paths + regression + 0.1) + 10.0 + rows + 2.0 * ansatz.axes.len() as f64;
         let matrix = f64::from(ansatz.has_quadratic) * dim * dim;
@@ -104,8 +111,8 @@ impl Plan {
         }
         let needs = |walks| self.memory(setup, guided, Checkpoints::walking(walks, self.step_count()));
         // Guided paths cost more to make again, since each step evaluates a model.
-        let whole = needs(1) - needs(2) <= STORED_WHOLE * if guided { 8.0 } else { 1.0 };
-        let walks = (if whole { 1 } else { 2 })..=self.step_count().ilog2() + 2;
+        let stores_all = needs(1) - needs(2) <= STORED_WHOLE * if guided { 8.0 } else { 1.0 };
+        let walks = (if stores_all { 1 } else { 2 })..=self.step_count().ilog2() + 2;
         match walks.clone().find(|&walks| needs(walks) <= limit as f64) {
             Some(walks) => Ok(Checkpoints::walking(walks, self.step_count())),
             None => Err(walks.map(needs).fold(f64::INFINITY, f64::min)),

@@ -1,24 +1,24 @@
-//! What the fit of one time step tells.
+//! The report on the fit of one time step.
 
 /// How the fit of one time step went.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Step {
-    /// Its place on the time grid. A pass goes from `steps − 1` down to 0.
+    /// The step's index on the time grid. A pass goes from `steps − 1` down to 0.
     pub index: usize,
-    /// The number of steps in its pass.
+    /// The number of steps in the backward pass.
     pub steps: usize,
-    /// Its time, as the problem counts it.
+    /// The step's time, as the problem counts it.
     pub time: f64,
     /// The mean squared residual on the samples that were fitted.
     pub loss: f64,
-    /// The same on samples that were held out. If it is far above `loss`, the model has too few samples.
+    /// The mean squared residual on held-out samples. If it is far above `loss`, the model has too few samples.
     pub held_out_loss: f64,
-    /// Passes over all the cores.
+    /// The number of sweeps, each of which fits all the cores once.
     pub sweeps: usize,
-    /// Regressions: one for an explicit scheme.
+    /// The number of regressions, which is one for an explicit scheme.
     pub iterations: usize,
-    /// For a scheme that iterates: the loss of the nonlinear equations at the first guess and after each iteration.
+    /// The loss of the nonlinear equations at the first guess and after each iteration, if the scheme iterates.
     pub iteration_losses: Vec<f64>,
     /// False if the iteration came close to a solution but did not settle.
     pub converged: bool,
@@ -27,7 +27,7 @@ pub struct Step {
 }
 
 impl Step {
-    /// The only step of a model in that many dimensions, with nothing to tell of its fit.
+    /// A blank report for the only step of a model in `dim` dimensions.
     pub(crate) fn without_fit(time: f64, dim: usize) -> Self {
         Self {
             index: 0,

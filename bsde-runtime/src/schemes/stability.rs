@@ -8,9 +8,15 @@ use crate::numerics::statistics::{Moments, from_top};
 use crate::problem::kernels::Dependence;
 use crate::regression::{Outcome, SampleBlock};
 
+/// A pass fails once undersampled fits have inflated the variance of V by more than this factor.
+const MOST_INFLATION: f64 = 1e3;
+/// A step runs away if its known part, and the gradient's part of that, each have over this many times V's variance.
+const RUNAWAY_FACTOR: f64 = 4.0;
+
 impl Backward<'_> {
-    /// An explicit step multiplies an error in V by 1 + Δt·∂h/∂y, and an implicit one divides it by 1 − Δt·∂h/∂y.
-    /// Fails if, on a quarter of a group of samples, the first is below −1 or the second below zero.
+    /// Fails if the step is unstable in y on a quarter of a group of samples. An explicit step multiplies an error in V
+    /// by 1 + Δt·∂h/∂y, which must not be below −1; an implicit one divides it by 1 − θΔt·∂h/∂y, which must be
+    /// positive. The second test is also made of an explicit step, with θ = 0.1.
     pub fn check_rate(&self, stage: Stage<'_>) -> Result<(), Error> {
         if self.equation.setup.structure.on_y == Dependence::None {
             return Ok(());
@@ -48,7 +54,7 @@ impl Backward<'_> {
         if self.plan.guarded && undersampled {
             self.inflation *= (later.variance() / (1.5 * target.variance() + 1e-3 * target.mean_square())).max(1.0);
         }
-        if self.inflation > 1e3 {
+        if self.inflation > MOST_INFLATION {
             return Err(self.diverged(
                 stage.t,
                 "the samples are too few to hold the model in place; use more `samples`, or a lower `degree` or `rank`",
@@ -60,8 +66,9 @@ impl Backward<'_> {
     /// Fails if the step makes V vary much more over the samples, and the gradient in h is the cause: rough
     /// gradients then make a rougher V, and so on. A source term that is switched on is no such cause.
     pub fn check_runaway(&mut self, stage: Stage<'_>, later: Moments, known: Moments) -> Result<(), Error> {
-        let (setup, calm) = (self.equation.setup, later.variance() + 1e-18 * later.mean_square());
-        if !self.plan.guarded || setup.on_slope() == Dependence::None || known.variance() <= 4.0 * calm {
+        let can_run_away = self.equation.setup.on_slope() != Dependence::None;
+        let most_variance = RUNAWAY_FACTOR * (later.variance() + 1e-18 * later.mean_square());
+        if !self.plan.guarded || !can_run_away || known.variance() <= most_variance {
             return Ok(());
         }
         let transport = |worker: &mut Worker<'_>, block: &mut Block, _: &mut SampleBlock| {
@@ -73,7 +80,7 @@ impl Backward<'_> {
             let groups: Vec<_> = (0..block.known.len()).map(of_group).collect::<Result<_, Error>>()?;
             Ok(block.paths.span.fitted_moments(&groups))
         };
-        if self.each_block(transport, Moments::merge)?.variance() <= 4.0 * calm {
+        if self.each_block(transport, Moments::merge)?.variance() <= most_variance {
             return Ok(());
         }
         let reason = "rough fitted gradients grow from step to step through the nonlinearity; use more `samples` or \

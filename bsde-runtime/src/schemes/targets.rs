@@ -30,26 +30,29 @@ pub(super) struct Worker<'a> {
     pub jet: Jet,
     pub tangent: Tangent,
     pub ito: Ito,
-    /// It is made when it is first needed.
+    /// The scratch space for gradient targets, which is made when it is first needed.
     pub costate: Option<Costate>,
     direction: Vec<Packet>,
     pub scratch: RowScratch,
 }
 
+/// One block of paths, with the targets of the current step.
 pub(super) struct Block {
     pub paths: PathBlock,
+    /// The right side of the step's equation, which does not depend on Vₙ.
     pub known: Vec<Group>,
     /// The targets for ∇V, as `[group][packet][dim]`. It is empty if the block has none.
     pub gradients: Vec<Vec<Packet>>,
 }
 
-/// What the known part of some blocks was like.
+/// Statistics of the known part over some blocks.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Known {
     /// Each block's cap on |z| at the end of the step.
     pub caps: Vec<f64>,
-    /// Of V at the end of the step, and of the known part, over the fitted samples.
+    /// The moments of V at the end of the step, over the fitted samples.
     pub later: Moments,
+    /// The moments of the known part, over the fitted samples.
     pub known: Moments,
 }
 
@@ -63,11 +66,11 @@ impl Known {
     }
 }
 
-/// One step of one method.
+/// One time step, from `t` to `later.t`, and the method that fits it.
 #[derive(Clone, Copy)]
 pub(super) struct Stage<'a> {
     pub method: Method,
-    /// As `Plan::uncontrolled`.
+    /// Whether h is linearised at z = 0, which is done by a cap of zero on |z|.
     pub uncontrolled: bool,
     pub t: f64,
     /// V at the end of the step.
@@ -79,7 +82,7 @@ impl<'a> Stage<'a> {
         self.later.t - self.t
     }
 
-    /// `slice` as V at the start of the step.
+    /// The iterate that takes `slice` as V at the start of the step.
     pub fn iterate(&self, slice: &'a Slice, damping: f64) -> Iterate<'a> {
         Iterate { model: Blend::single(self.later.space, slice, self.t), damping }
     }
@@ -139,7 +142,9 @@ impl<'a> Worker<'a> {
     /// Sets the block's `known` part.
     pub fn write_known(&mut self, stage: Stage<'_>, block: &mut Block) -> Result<Known, Error> {
         let Self { formulas, jet, tangent, ito, .. } = self;
-        let (isa, dt, share) = (formulas.setup.isa, stage.dt(), 1.0 - stage.method.implicit_share());
+        let isa = formulas.setup.isa;
+        let dt = stage.dt();
+        let share = 1.0 - stage.method.implicit_share();
         let backward_ito = stage.method == Method::Scheme(Scheme::BackwardIto);
         let mut later = [Group::ZERO; BLOCK_GROUPS];
         let cap = with_cap(block.known.len(), |group, cap| {
@@ -162,7 +167,8 @@ impl<'a> Worker<'a> {
             let steered = if shifted { isa.dot(&frame.shift, &jet.grad) } else { Group::ZERO };
             block.known[group] = jet.y + (h - steered) * (share * dt);
             if backward_ito {
-                let (tools, place) = ((&mut *formulas, &mut jet.evaluator), (stage.t, &frame.x[..]));
+                let tools = (&mut *formulas, &mut jet.evaluator);
+                let place = (stage.t, &frame.x[..]);
                 let trace = ito.combination(tools, (stage.later, end), place, (&[], dt), true);
                 block.known[group] += trace - isa.dot(&jet.grad, frame.hedged_direction());
             }
@@ -176,20 +182,25 @@ impl<'a> Worker<'a> {
     /// Loads the block's equations. Returns their residuals at the iterate, if there is one and the block is fitted.
     pub fn load(
         &mut self,
-        (stage, iterate): (Stage<'_>, Option<Iterate<'_>>),
+        stage: Stage<'_>,
+        iterate: Option<Iterate<'_>>,
         terms: &Terms<'_>,
         block: &Block,
         samples: &mut SampleBlock,
     ) -> Result<Moments, Error> {
         let Self { formulas, jet, tangent, ito, direction, scratch, .. } = self;
-        let (isa, weight) = (formulas.setup.isa, stage.method.implicit_share() * stage.dt());
+        let isa = formulas.setup.isa;
+        let weight = stage.method.implicit_share() * stage.dt();
         let mut residuals = [Group::ZERO; BLOCK_GROUPS];
         with_cap(block.known.len(), |group, cap| {
             let cap = stage.cap(cap);
             let (frame, _) = block.paths.group(group);
-            let (x, mut alpha, mut target) = (&frame.x[..], Group::ONE, block.known[group]);
+            let x = &frame.x[..];
+            let mut alpha = Group::ONE;
+            let mut target = block.known[group];
             let mut along = if stage.method.is_robust() { frame.hedged_direction() } else { &[] };
-            let (mut size, mut fluctuation) = (Group::ZERO, None);
+            let mut size = Group::ZERO;
+            let mut fluctuation = None;
             if let Some(Iterate { model, damping }) = iterate {
                 let at = Points { x, t: stage.t };
                 jet.evaluate(formulas, model, x)?;
@@ -204,7 +215,7 @@ impl<'a> Worker<'a> {
                 } else {
                     target += tangent.slopes.nonlinearity(formulas, at, jet, cap)? * weight;
                 }
-                if stage.method.is_own() {
+                if stage.method.fits_fluctuation() {
                     let tools = (&mut *formulas, &mut jet.evaluator);
                     fluctuation = Some(ito.fluctuation(tools, (model, x), [stage.t, stage.dt()], &frame.noise));
                 }
@@ -215,7 +226,7 @@ impl<'a> Worker<'a> {
             }
             let equations =
                 GroupEquations { at: Points { x, t: stage.t }, alpha, direction: along, fluctuation, target };
-            terms.load((formulas, scratch), equations, (samples, group))?;
+            terms.load(formulas, scratch, equations, samples, group)?;
             Ok(size)
         })?;
         Ok(samples.span.fitted_moments(&residuals))

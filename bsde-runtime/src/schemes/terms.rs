@@ -9,20 +9,21 @@ use crate::problem::{Formulas, Points};
 use crate::regression::{Arguments, Equations, Prior, SampleBlock};
 use crate::train::{Patch, Quadratic, Surface};
 
-/// Beside splines, g keeps its place while its weight is above this.
+/// In a model with splines, g remains a regressor while the size of its weight is above this.
 const LEAST_TERMINAL: f64 = 0.05;
 
+/// The terms of the slice that is being fitted. They carry over from one step to the next.
 pub(super) struct Terms<'a> {
     pub space: &'a Space,
-    /// If not, the weight of g is zero.
+    /// Whether g is a regressor. If not, its weight is zero.
     pub with_terminal: bool,
     pub has_surface: bool,
-    /// As `Ansatz::is_sparse`.
+    /// Whether the splines are fitted by conjugate gradients on sparse rows.
     pub is_sparse: bool,
     pub placement: Option<Placement>,
     /// The splines and their products, without those in an axis that does not vary over the samples.
     pub patches: Vec<Patch>,
-    /// It is fitted to gradients, and the regression of the values takes it as given.
+    /// The quadratic term. It is fitted to gradients, and the regression of the values takes it as given.
     pub quadratic: Option<Arc<Quadratic>>,
 }
 
@@ -32,8 +33,8 @@ pub(super) struct GroupEquations<'a> {
     pub alpha: Group,
     /// Ξ, which is empty for zero.
     pub direction: &'a [Packet],
-    /// The second-order noise. It is fitted, not subtracted: a rough Hessian would add noise, and that noise a
-    /// rougher Hessian.
+    /// The second-order noise, as a control variate. Its coefficient is fitted, not fixed at one: a rough Hessian would
+    /// add noise, and that noise would make a rougher Hessian.
     pub fluctuation: Option<Group>,
     pub target: Group,
 }
@@ -54,13 +55,16 @@ impl Terms<'_> {
     /// Stores the rows of one group in its block.
     pub fn load(
         &self,
-        (formulas, scratch): (&mut Formulas<'_>, &mut RowScratch),
+        formulas: &mut Formulas<'_>,
+        scratch: &mut RowScratch,
         equations: GroupEquations<'_>,
-        (samples, group): (&mut SampleBlock, usize),
+        samples: &mut SampleBlock,
+        group: usize,
     ) -> Result<(), Error> {
         let GroupEquations { at: Points { mut x, t }, alpha, mut direction, fluctuation, mut target } = equations;
-        let (setup, isa, RowScratch { chart, alongs, rows, gradient, train }) =
-            (formulas.setup, formulas.setup.isa, scratch);
+        let setup = formulas.setup;
+        let isa = formulas.setup.isa;
+        let RowScratch { chart, alongs, rows, gradient, train } = scratch;
         let mut value = Group::ZERO;
         gradient.resize(direction.len(), Packet::ZERO);
         if let Some(quadratic) = &self.quadratic {
@@ -102,10 +106,10 @@ impl Terms<'_> {
         Ok(())
     }
 
-    /// What is expected of the weight of each dense row after the constant's.
+    /// The prior variance of the weight of each dense row after the constant's: g, the B-splines and the fluctuation.
     pub fn priors(&self) -> Vec<Prior> {
         let weights: usize = self.patches.iter().map(|patch| patch.weights.len()).sum();
-        // Beside splines, g must earn its place. If it only cancels against them on the samples, it spoils the
+        // Beside splines, g gets a tight prior. If it only cancels against them on the samples, it spoils the
         // model between the grid times and past the knots.
         let terminal = Prior::Ratio(if weights == 0 { 10.0 } else { 0.01 });
         [terminal]
@@ -121,7 +125,7 @@ impl Terms<'_> {
         weights.zip(&extras[2..]).for_each(|(weight, fitted)| *weight = *fitted);
     }
 
-    /// Whether g has kept its place in this slice. Once it has not, it is left out of all earlier ones:
+    /// Whether g remains a regressor after this slice. Once dropped, it is left out of all earlier ones:
     /// going back in time V only grows less like g, and a trace of g can do much harm where g is steep.
     pub fn keeps_terminal(&self, slice: &Slice) -> bool {
         self.with_terminal && (self.patches.is_empty() || slice.terminal.abs() > LEAST_TERMINAL)
@@ -142,9 +146,10 @@ impl Terms<'_> {
     }
 }
 
-/// One row for each B-spline of a patch with one axis.
+/// Appends one dense row for each B-spline of a patch with one axis.
 fn push_dense_rows(formulas: &Formulas<'_>, spline: &Patch, at: Arguments<'_>, rows: &mut Vec<Group>) {
-    let (basis, first_row) = (&spline.bases[0], rows.len());
+    let basis = &spline.bases[0];
+    let first_row = rows.len();
     let (points, directions) = (&at.points[spline.axes[0]], &at.directions[spline.axes[0]]);
     rows.resize(first_row + basis.size(), Group::ZERO);
     dispatch!(formulas.setup.isa, simd => {
