@@ -1,8 +1,8 @@
 //! Derivatives of a value from fresh paths, and their error bars. It knows nothing of how paths are walked.
 //!
-//! `scale` finds the distance over which the value changes, and a `stencil` makes a difference quotient of paths with
-//! common noise. The `tally` sums such quotients, `reading` makes a value and a bar of it, and `policy` says what to
-//! refine.
+//! `scale` finds the distance over which the value changes, and a `stencil` makes a finite difference of paths on
+//! common random numbers. The `tally` sums such quotients, `reading` makes a value and a bar of them, and `policy` says
+//! what to refine.
 
 mod figure;
 mod policy;

@@ -1,29 +1,40 @@
 //! What to refine next in a derivative, as a pure function of what has been measured.
 //!
-//! The aim is pursued within a *usual* work, which is a small multiple of the solve's. Past that, work goes on only
-//! toward a looser aim, and only if that is within reach.
+//! The *aim* is the relative error to reach. It is pursued within a *usual* work, which is a small multiple of the
+//! solve's. Past that, work goes on only toward a looser aim, and only if that is within reach. A *remedy* lowers a
+//! bias, by a narrower stencil, shorter steps or a better model, and discards the paths so far.
 
 use super::reading::Reading;
 use super::tally::BATCHES;
 
 /// The looser aim is this many times the aim: just under 1 % for a tolerance of 1e-3.
 const LOOSER: f64 = 3.2;
-/// A derivative that cannot be told from zero aims at these shares of its typical size, for each unit of the two aims.
-const SHARES_FOR_ZERO: [f64; 2] = [0.3, 1.0];
-/// A bias gets a remedy once its significant part has this share of the goal, and the remedy aims at the second.
-const BIAS_SHARES: [f64; 2] = [0.5, 0.25];
-/// One remedy narrows the width, or lowers the model's error, by at most these factors.
+/// For a derivative that cannot be told from zero, the aim is relative to this share of its typical size.
+const STRICT_SHARE_FOR_ZERO: f64 = 0.3;
+/// For a derivative that cannot be told from zero, the looser aim is relative to this share of its typical size.
+const LOOSE_SHARE_FOR_ZERO: f64 = 1.0;
+/// A bias gets a remedy once its significant part exceeds this share of the allowed error.
+const TOLERATED_BIAS_SHARE: f64 = 0.5;
+/// A remedy aims to bring its bias down to this share of the allowed error.
+const WANTED_BIAS_SHARE: f64 = 0.25;
+/// One remedy narrows the width by at most this factor.
 const MOST_NARROWING: f64 = 16.0;
+/// One remedy lowers the model's error by at most this factor.
 const MOST_REMODELLING: f64 = 30.0;
 /// The share of its bias that halving the steps, or a better model, is expected to leave.
 const LEFT_BY_REMEDY: f64 = 0.4;
 /// A remedy must bring the error that can be reached down to this share.
 const CLEAR_GAIN: f64 = 0.85;
-/// The paths aim at this share of what the biases leave, and are pointless at the second share of those.
+/// The paths aim at a sampling error of this share of what the biases leave of the allowed error.
 const NOISE_SHARE: f64 = 0.9;
+/// Where the biases alone exceed the allowed error, a sampling error below this share of them is not worth its paths.
 const BESIDE_BIAS: f64 = 0.3;
-/// One round multiplies the paths by a factor in this range.
-const GROWTH: [f64; 2] = [1.25, 4.0];
+/// Where the biases are within the allowed error, the paths aim at no less than this share of them.
+const BESIDE_ALLOWED_BIAS: f64 = 0.1;
+/// One round multiplies the paths by at least this factor.
+const LEAST_GROWTH: f64 = 1.25;
+/// One round multiplies the paths by at most this factor.
+const MOST_GROWTH: f64 = 4.0;
 /// An aim that is out of reach still gets this share of the cap on work.
 const SHARE_IF_OUT_OF_REACH: f64 = 0.03;
 
@@ -34,6 +45,7 @@ pub(crate) struct Narrowing {
     pub noise_order: f64,
 }
 
+/// All that the policy knows of a derivative's refinement. All costs are in units of work.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Situation<'r> {
     pub reading: &'r Reading,
@@ -41,17 +53,18 @@ pub(crate) struct Situation<'r> {
     pub aim: f64,
     pub groups: usize,
     pub is_sobol: bool,
-    /// All costs are in units of work.
+    /// The work that the derivative has taken so far.
     pub spent: f64,
     pub usual_work: f64,
     pub most_work: f64,
     pub group_cost: f64,
     /// The cost of beginning anew, before any path.
     pub restart_cost: f64,
-    /// It is `None` if the width must stay.
+    /// The effect of a narrower stencil, or `None` if the width must stay.
     pub narrowing: Option<Narrowing>,
-    /// The cost of a better model, and that of trying another way to differentiate, if there is one.
+    /// The cost of a better model, if one may still be sought.
     pub model_cost: Option<f64>,
+    /// The cost of trying a *rival*, which is another way to differentiate, if there is one.
     pub rival_cost: Option<f64>,
 }
 
@@ -59,8 +72,9 @@ pub(crate) struct Situation<'r> {
 pub(crate) enum Action {
     Stop,
     TryRival,
-    /// Divide the width, or the model's error, by this factor.
+    /// Divide the stencil's width by this factor.
     Narrow(f64),
+    /// Seek a model whose error is smaller by this factor.
     Remodel(f64),
     HalveSteps,
     AddGroups(usize),
@@ -76,15 +90,17 @@ struct Prospect {
 }
 
 pub(crate) fn decide(situation: &Situation<'_>) -> Action {
-    let (reading, [strict, loose]) = (situation.reading, situation.allowed());
+    let reading = situation.reading;
+    let [strict, loose] = situation.allowed();
     if reading.error() <= strict || reading.error().is_infinite() {
         return Action::Stop;
     }
     let usual = situation.usual_work.min(situation.most_work);
     let is_rival_due = |cost: f64| {
-        let reachable = situation.reachable(usual);
-        situation.spent + cost <= situation.most_work
-            && reachable > if situation.spent + 2.0 * cost <= usual { strict } else { loose }
+        let is_affordable = situation.spent + cost <= situation.most_work;
+        let is_cheap = situation.spent + 2.0 * cost <= usual;
+        let allowed = if is_cheap { strict } else { loose };
+        is_affordable && situation.reachable(usual) > allowed
     };
     if situation.rival_cost.is_some_and(is_rival_due) {
         return Action::TryRival;
@@ -95,7 +111,7 @@ pub(crate) fn decide(situation: &Situation<'_>) -> Action {
     }
     // A remedy that the looser aim needs comes first, since it throws the paths away.
     let prospects =
-        situation.remedies(loose).into_iter().map(|(_, prospect)| situation.after(prospect, situation.most_work));
+        situation.remedies(loose).into_iter().map(|(_, prospect)| situation.reachable_after(prospect, situation.most_work));
     let is_within_reach = prospects.fold(situation.reachable(situation.most_work), f64::min) <= loose;
     let limit =
         if is_within_reach { situation.most_work } else { usual.max(SHARE_IF_OUT_OF_REACH * situation.most_work) };
@@ -115,19 +131,19 @@ impl Situation<'_> {
     fn allowed(&self) -> [f64; 2] {
         let Reading { model, fixed, typical, .. } = self.reading;
         let allowed = |aim: f64, share: f64| match aim * self.reading.size() {
-            // No remedy is worth its cost for the mere allowances of a zero.
+            // A derivative of zero is allowed its model's error and the fixed one, which no remedy would repay.
             relative if self.is_zero() => relative.max(aim * share * typical) + model.significant + fixed,
             relative => relative,
         };
-        [allowed(self.aim, SHARES_FOR_ZERO[0]), allowed(LOOSER * self.aim, SHARES_FOR_ZERO[1])]
+        [allowed(self.aim, STRICT_SHARE_FOR_ZERO), allowed(LOOSER * self.aim, LOOSE_SHARE_FOR_ZERO)]
     }
 
-    /// The power of the accuracy with which the paths grow.
+    /// The power of the accuracy with which the number of paths grows.
     fn power(&self) -> f64 {
         if self.is_sobol { 1.5 } else { 2.0 }
     }
 
-    /// The noise of paths that cost that much `work` in all.
+    /// The sampling error of paths that cost that much `work` in all.
     fn noise_for(&self, work: f64) -> f64 {
         let noise = self.reading.error() - self.reading.bias();
         noise * (self.groups as f64 * self.group_cost / work).powf(1.0 / self.power())
@@ -138,8 +154,9 @@ impl Situation<'_> {
         self.reading.bias() + self.noise_for(self.groups as f64 * self.group_cost + (limit - self.spent).max(0.0))
     }
 
-    /// The same after a remedy, which is of no use if it leaves too little for a first reading.
-    fn after(&self, Prospect { bias, noise_factor, cost_factor, cost }: Prospect, limit: f64) -> f64 {
+    /// The error that more paths would leave after a remedy, within a `limit` on all work. It is infinite if the remedy
+    /// leaves too little work for a first reading.
+    fn reachable_after(&self, Prospect { bias, noise_factor, cost_factor, cost }: Prospect, limit: f64) -> f64 {
         let work = (limit - self.spent - cost) / cost_factor;
         if work < (2 * BATCHES) as f64 * self.group_cost {
             f64::INFINITY
@@ -148,12 +165,13 @@ impl Situation<'_> {
         }
     }
 
-    /// The remedies for the biases that are over their share of this error.
+    /// The remedies for the biases that are over their share of the `allowed` error.
     fn remedies(&self, allowed: f64) -> Vec<(Action, Prospect)> {
-        let (Reading { width, time, model, .. }, [share, wanted]) =
-            (self.reading, BIAS_SHARES.map(|share| share * allowed));
+        let Reading { width, time, model, .. } = self.reading;
+        let tolerated = TOLERATED_BIAS_SHARE * allowed;
+        let wanted = WANTED_BIAS_SHARE * allowed;
         let is_blocked = self.reading.bias() > NOISE_SHARE * allowed;
-        let is_due = |bias: f64| bias > if is_blocked { wanted } else { share };
+        let is_due = |bias: f64| bias > if is_blocked { wanted } else { tolerated };
         let leaving = |own: f64, left: f64| Prospect {
             bias: self.reading.bias() - own * (1.0 - left),
             noise_factor: 1.0,
@@ -187,23 +205,24 @@ impl Situation<'_> {
             return None;
         }
         let outcomes =
-            self.remedies(allowed).into_iter().map(|(action, prospect)| (self.after(prospect, limit), action));
+            self.remedies(allowed).into_iter().map(|(action, prospect)| (self.reachable_after(prospect, limit), action));
         outcomes
             .filter(|&(error, _)| error < CLEAR_GAIN * without)
             .min_by(|a, b| a.0.total_cmp(&b.0))
             .map(|(_, action)| action)
     }
 
-    /// More paths toward this error, within the `limit` on work. Sobol points come in whole powers of two.
+    /// The paths to add toward the `allowed` error, within the `limit` on work. Sobol points come in powers of two.
     fn paths(&self, allowed: f64, limit: f64) -> Option<Action> {
-        let (done, bias) = (self.groups as f64, self.reading.bias());
-        let room = (NOISE_SHARE * (allowed - bias)).max(if bias < allowed { 0.1 } else { BESIDE_BIAS } * bias);
+        let done = self.groups as f64;
+        let bias = self.reading.bias();
+        let room = (NOISE_SHARE * (allowed - bias)).max(if bias < allowed { BESIDE_ALLOWED_BIAS } else { BESIDE_BIAS } * bias);
         let wanted = ((self.reading.error() - bias) / room).powf(self.power());
         let most = 1.0 + (limit - self.spent) / (self.group_cost * done);
-        let growth = wanted.clamp(GROWTH[0], GROWTH[1]);
+        let growth = wanted.clamp(LEAST_GROWTH, MOST_GROWTH);
         let growth =
             if self.is_sobol { growth.log2().ceil().min(most.log2().floor()).exp2() } else { growth.min(most) };
-        let is_worthwhile = wanted > 1.0 && most >= GROWTH[0] && growth > 1.0;
+        let is_worthwhile = wanted > 1.0 && most >= LEAST_GROWTH && growth > 1.0;
         is_worthwhile.then(|| Action::AddGroups((((growth - 1.0) * done).ceil() as usize).next_multiple_of(BATCHES)))
     }
 }
@@ -256,7 +275,8 @@ mod tests {
 
     #[test]
     fn each_significant_bias_gets_its_own_remedy() {
-        let (bias, base) = (Bias { bound: 0.02, significant: 0.02 }, noisy(1.0, 2e-3));
+        let bias = Bias { bound: 0.02, significant: 0.02 };
+        let base = noisy(1.0, 2e-3);
         assert!(matches!(action(&Reading { width: bias, ..base.clone() }, 32.0), Action::Narrow(_)));
         assert_eq!(action(&Reading { time: bias, ..base.clone() }, 32.0), Action::HalveSteps);
         assert!(matches!(action(&Reading { model: bias, ..base.clone() }, 32.0), Action::Remodel(_)));

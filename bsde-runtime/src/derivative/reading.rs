@@ -3,20 +3,24 @@
 use std::fmt;
 use std::ops::Range;
 
-use super::figure::Figure;
+use super::figure::BatchMeans;
 use super::tally::{BATCHES, Channel, Tally};
 use crate::estimate::Order;
 use crate::numerics::dense::{dot, norm};
 
-/// The multiples of a third of the change over the three grids between which a bias lies: that of the paths' steps,
-/// and that of the moments for exercise. They are those of the value.
-const OF_STEPS: [f64; 2] = [0.0, 1.2];
-const OF_DATES: [f64; 2] = [0.35, 1.05];
-/// The shares of Richardson's last correction and of the finer change that count as its error.
+/// The bias of the paths' steps lies between these multiples of a third of the change from the coarsest grid to the
+/// finest. The range is that which `stopping` uses for the value.
+const STEP_BIAS_RANGE: [f64; 2] = [0.0, 1.2];
+/// The bias of the discrete exercise times lies between these multiples of a third of the change from the coarsest set
+/// of times to the finest. The range is that which `stopping` uses for the value.
+const DATE_BIAS_RANGE: [f64; 2] = [0.35, 1.05];
+/// The share of the last correction of Richardson extrapolation that counts as its error.
 const SHARE_OF_CORRECTION: f64 = 0.5;
+/// This share of the finer change guards against two orders that cancel by chance in the last correction.
 const SHARE_OF_CHANGE: f64 = 0.04;
-/// The factor by which a bias of order √Δt falls when the steps are halved, and the slowest fall that is believed.
+/// The factor by which a bias of order √Δt falls when the steps are halved.
 const ROUGH_RATIO: f64 = std::f64::consts::FRAC_1_SQRT_2;
+/// A bias is believed to fall at least by this factor when the steps are halved. A slower fall is taken for noise.
 const SLOWEST_RATIO: f64 = 0.8;
 /// A slow fall, or a mix of orders, is measured on two changes only, so its bound is raised by this factor.
 const SAFETY: f64 = 1.25;
@@ -28,15 +32,16 @@ const MISSED_PATHS: f64 = 4.0;
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Grids {
     pub order: Order,
-    /// Whether it falls like √Δt.
+    /// Whether the bias falls only like √Δt.
     pub is_rough: bool,
 }
 
-/// What the paths cannot show of one component.
+/// The errors and the sizes of one component of a derivative that its paths cannot show.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Allowance {
-    /// The error that a better model would lower, and the one that nothing does.
+    /// The error that a better model would lower.
     pub model: f64,
+    /// The error that no refinement lowers, such as rounding and what unvisited regions may add.
     pub fixed: f64,
     /// What one path would add to its quotient if it met a jump, which none of them may have done.
     pub jump: f64,
@@ -52,8 +57,8 @@ pub(crate) struct Bias {
 }
 
 impl Bias {
-    fn of(figure: &Figure) -> Self {
-        let [lead, rest] = figure.split().map(|part| part.norm());
+    fn of(means: &BatchMeans) -> Self {
+        let [lead, rest] = means.split().map(|part| part.norm());
         Self { bound: lead.likely().hypot(rest.likely()), significant: lead.sure().hypot(rest.sure()) }
     }
 
@@ -66,37 +71,44 @@ impl Bias {
     }
 }
 
-/// Some components of a derivative. All errors are in their norm.
+/// The estimate of some components of a derivative, with each source of its error. All errors are in their norm.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Reading {
     pub values: Vec<f64>,
     pub sampling: f64,
+    /// The truncation error of the finite difference.
     pub width: Bias,
+    /// The bias of the time step and of the discrete exercise times.
     pub time: Bias,
+    /// The error of the model, through the linearisation of h and the duality gap.
     pub model: Bias,
-    /// As in an `Allowance`.
+    /// The error that no refinement lowers.
     pub fixed: f64,
+    /// The size that a derivative of this kind has unless its paths cancel.
     pub typical: f64,
 }
 
 /// The changes of a derivative from the middle grid to the finest, and from the coarsest to the middle one.
 struct Trend {
-    finer: Figure,
-    coarser: Figure,
+    finer: BatchMeans,
+    coarser: BatchMeans,
 }
 
 impl Trend {
-    fn third(&self) -> Figure {
+    /// A third of the change from the coarsest grid to the finest, which is what removes a bias of first order.
+    fn third(&self) -> BatchMeans {
         self.finer.plus(1.0, &self.coarser).times(1.0 / 3.0)
     }
 
-    fn richardson(&self, order: Order) -> Figure {
+    /// What Richardson extrapolation adds to the derivative on the finest grid.
+    fn richardson(&self, order: Order) -> BatchMeans {
         let [fine, _, coarse] = order.weights();
         self.finer.times(fine - 1.0).plus(-coarse, &self.coarser)
     }
 
-    /// What to add for the middle of a `range`, which is far less noisy than Richardson's extrapolation.
-    fn cautious(&self, [low, high]: [f64; 2], is_rough: bool) -> (Figure, Bias) {
+    /// The correction for a bias in the middle of a range of multiples of `third`, and the bias that it may leave. It
+    /// is far less noisy than Richardson extrapolation.
+    fn cautious(&self, [low, high]: [f64; 2], is_rough: bool) -> (BatchMeans, Bias) {
         let added = self.third().times(0.5 * (low + high));
         let missed = self.richardson(Order::First).plus(-1.0, &added).times(SAFETY);
         let bias = Bias::of(&self.third().times(0.5 * (high - low))).max(Bias::of(&missed));
@@ -104,7 +116,8 @@ impl Trend {
         (added, bias)
     }
 
-    fn extrapolated(&self, Grids { order, is_rough }: Grids) -> (Figure, Bias) {
+    /// The correction by Richardson extrapolation, and the bias that it may leave.
+    fn extrapolated(&self, Grids { order, is_rough }: Grids) -> (BatchMeans, Bias) {
         let correction = match order {
             Order::First => self.finer.times(2.0).plus(-1.0, &self.coarser).times(SHARE_OF_CORRECTION),
             Order::Second => self.finer.times(4.0).plus(-1.0, &self.coarser).times(1.0 / 3.0),
@@ -115,8 +128,8 @@ impl Trend {
         (added, bias)
     }
 
-    /// What is left after adding that much, if the bias falls more slowly than Δt.
-    fn slow_fall(&self, added: &Figure, is_rough: bool) -> Bias {
+    /// The bias that is left after the correction `added`, if the bias falls more slowly than Δt.
+    fn slow_fall(&self, added: &BatchMeans, is_rough: bool) -> Bias {
         let (finer, coarser) = (self.finer.norm(), self.coarser.norm());
         let is_slow = finer.sure() > 0.5 * coarser.square.sqrt() && dot(&self.finer.mean(), &self.coarser.mean()) > 0.0;
         if !is_slow && !is_rough {
@@ -128,11 +141,11 @@ impl Trend {
     }
 }
 
-/// The reflection that swaps the direction of a prior guess with the first axis. A bias or a miss of that guess often
-/// lies along it, where it stands out of the noise of one direction.
-struct Mirror(Vec<f64>);
+/// The Householder reflection that swaps the direction of a prior guess with the first axis. A bias or a miss of that
+/// guess often lies along it, where it stands out of the noise of one direction.
+struct Reflection(Vec<f64>);
 
-impl Mirror {
+impl Reflection {
     fn new(prior: &[f64]) -> Self {
         let mut normal = prior.to_vec();
         normal.iter_mut().take(1).for_each(|first| *first += norm(prior).copysign(*first));
@@ -140,24 +153,26 @@ impl Mirror {
         Self(length.map_or(Vec::new(), |length| normal.iter().map(|component| component / length).collect()))
     }
 
-    fn reflect(&self, mut figure: Figure) -> Figure {
+    fn reflect(&self, mut means: BatchMeans) -> BatchMeans {
         for batch in 0..BATCHES {
-            let along: f64 = self.0.iter().zip(&figure.0).map(|(normal, batches)| normal * batches[batch]).sum();
-            self.0.iter().zip(&mut figure.0).for_each(|(normal, batches)| batches[batch] -= 2.0 * along * normal);
+            let along: f64 = self.0.iter().zip(&means.0).map(|(normal, batches)| normal * batches[batch]).sum();
+            self.0.iter().zip(&mut means.0).for_each(|(normal, batches)| batches[batch] -= 2.0 * along * normal);
         }
-        figure
+        means
     }
 }
 
-/// The figure with all but its first component shrunk, if that lowers its sampling error, and the bound on that error.
-fn shrunk(mut figure: Figure) -> (Figure, f64) {
-    let ([lead, rest], plain) = (figure.split().map(|part| part.norm()), figure.norm().bar());
+/// Shrinks all components but the first, after James and Stein, if that lowers the sampling error. Returns the
+/// estimate, and the bound on that error.
+fn shrunk(mut means: BatchMeans) -> (BatchMeans, f64) {
+    let [lead, rest] = means.split().map(|part| part.norm());
+    let plain = means.norm().bar();
     match rest.shrunk().map(|(kept, bar)| (kept, lead.bar().hypot(bar))).filter(|&(_, bar)| bar < plain) {
         Some((kept, bar)) => {
-            figure.0[1..].iter_mut().for_each(|batches| *batches = batches.map(|mean| kept * mean));
-            (figure, bar)
+            means.0[1..].iter_mut().for_each(|batches| *batches = batches.map(|mean| kept * mean));
+            (means, bar)
         }
-        None => (figure, plain),
+        None => (means, plain),
     }
 }
 
@@ -165,35 +180,37 @@ fn shrunk(mut figure: Figure) -> (Figure, f64) {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Foreknowledge {
     pub grids: Grids,
-    /// One for each component.
+    /// The allowance of each component.
     pub allowances: Vec<Allowance>,
     /// A guess of all components, toward whose direction they are shrunk. It is empty if there is none.
     pub prior: Vec<f64>,
 }
 
 impl Reading {
-    /// With a prior, these must be all `components`.
+    /// Reads these `components` from the tally. With a prior, they must be all that it has.
     pub fn new(tally: &Tally, components: Range<usize>, known: &Foreknowledge) -> Self {
-        let (Foreknowledge { grids, allowances, prior }, mirror) = (known, Mirror::new(&known.prior));
-        let figure = |channel| {
-            mirror.reflect(Figure(components.clone().map(|component| tally.means(component, channel)).collect()))
+        let Foreknowledge { grids, allowances, prior } = known;
+        let reflection = Reflection::new(&known.prior);
+        let means = |channel| {
+            reflection.reflect(BatchMeans(components.clone().map(|component| tally.means(component, channel)).collect()))
         };
         let in_norm =
             |part: fn(&Allowance) -> f64| norm(&Vec::from_iter(allowances[components.clone()].iter().map(part)));
         let allowed_for_model = in_norm(|own| own.model);
-        let model = Bias::of(&figure(Channel::Gap).times(0.5))
+        let model = Bias::of(&means(Channel::Gap).times(0.5))
             .plus(Bias { bound: allowed_for_model, significant: allowed_for_model });
-        let steps = Trend { finer: figure(Channel::FinerSteps), coarser: figure(Channel::CoarserSteps) };
-        let dates = Trend { finer: figure(Channel::FinerDates), coarser: figure(Channel::CoarserDates) };
-        let (for_dates, of_dates) = dates.cautious(OF_DATES, false);
-        let (value, width) = (figure(Channel::Value).plus(1.0, &for_dates), Bias::of(&figure(Channel::Width)));
+        let steps = Trend { finer: means(Channel::FinerSteps), coarser: means(Channel::CoarserSteps) };
+        let dates = Trend { finer: means(Channel::FinerDates), coarser: means(Channel::CoarserDates) };
+        let (for_dates, of_dates) = dates.cautious(DATE_BIAS_RANGE, false);
+        let value = means(Channel::Value).plus(1.0, &for_dates);
+        let width = Bias::of(&means(Channel::Width));
         let (fixed, typical) = (in_norm(|own| own.fixed), in_norm(|own| own.typical));
-        let under = |(added, of_steps): (Figure, Bias)| {
+        let reading_with = |(added, of_steps): (BatchMeans, Bias)| {
             let whole = value.plus(1.0, &added);
             let (whole, bar) = if prior.is_empty() { (whole.clone(), whole.norm().bar()) } else { shrunk(whole) };
             let sampling = bar.hypot(MISSED_PATHS * tally.largest_move(components.clone(), in_norm(|own| own.jump)));
             Self {
-                values: mirror.reflect(whole).mean(),
+                values: reflection.reflect(whole).mean(),
                 sampling,
                 width,
                 time: of_steps.plus(of_dates),
@@ -202,8 +219,8 @@ impl Reading {
                 typical,
             }
         };
-        let (cautious, extrapolated) =
-            (under(steps.cautious(OF_STEPS, grids.is_rough)), under(steps.extrapolated(*grids)));
+        let cautious = reading_with(steps.cautious(STEP_BIAS_RANGE, grids.is_rough));
+        let extrapolated = reading_with(steps.extrapolated(*grids));
         if extrapolated.error() < cautious.error() { extrapolated } else { cautious }
     }
 
@@ -221,7 +238,7 @@ impl Reading {
         (self.sampling + self.width.bound + self.time.bound + self.model.bound + self.fixed).min(f64::INFINITY)
     }
 
-    /// The part of it that more paths will not lower.
+    /// The part of the error that more paths will not lower.
     pub fn bias(&self) -> f64 {
         self.width.significant + self.time.significant + self.model.significant + self.fixed
     }
@@ -244,7 +261,8 @@ mod tests {
     fn the_bar_covers_a_bias_of_any_order_from_a_half_on() {
         for power in [0.5, 0.75, 1.0, 1.5, 2.0] {
             for order in [Order::First, Order::Second] {
-                let ([fine, middle, coarse], mut tally) = ([1f64, 2.0, 4.0].map(|dt| dt.powf(power)), Tally::new(1));
+                let [fine, middle, coarse] = [1f64, 2.0, 4.0].map(|dt| dt.powf(power));
+                let mut tally = Tally::new(1);
                 (0..BATCHES).for_each(|group| tally.add_means(group, 0, [fine, fine - middle, middle - coarse]));
                 tally.groups = BATCHES;
                 let reading = Reading::new(

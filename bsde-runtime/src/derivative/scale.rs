@@ -1,4 +1,4 @@
-//! Finds the distance in a parameter over which the value changes its shape. The width of a difference is a share of it.
+//! Finds the distance in a parameter over which the value changes its shape. A stencil's width is a share of it.
 //!
 //! The search climbs from a tiny step, until the paths' totals have changed by a good part of their own deviation, or
 //! the value departs from a parabola. The mean *absolute* change is linear in the step even where single paths jump.
@@ -12,23 +12,27 @@ use crate::numerics::statistics::Moments;
 const CLIMB: f64 = 4.0;
 /// The climb ends once the totals change by this share of their deviation.
 const NOTICEABLE: f64 = 0.04;
-/// It also ends once the cubic term has this share of the paths' slopes, by that many standard errors.
+/// The climb ends early once the cubic term significantly exceeds this share of the paths' slopes.
 const CUBIC_SHARE: f64 = 0.03;
+/// A mean is significant at this many standard errors.
 const SIGNIFICANCE: f64 = 3.0;
-/// A first step that is too long falls by this factor, at most that many times.
+/// A first step that is too long, or not valid, is divided by this factor.
 const DESCENT: f64 = 32.0;
+/// The first step is shortened at most this many times.
 const MOST_DESCENTS: usize = 6;
 /// A width is too large if it shows an error of this share of the paths' quotients.
 const TOLERATED_SHARE: f64 = 3e-3;
 
+/// How fast the value changes with one parameter.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Scale {
+    /// The distance in the parameter over which the value changes its shape.
     pub length: f64,
     /// The mean size of a path's derivative. It is zero if no path has changed.
     pub slope: f64,
 }
 
-/// The limits of a search.
+/// The limits of the search for a parameter's `Scale`.
 #[derive(Clone, Copy)]
 pub(crate) struct Search {
     pub first_step: f64,
@@ -51,14 +55,15 @@ fn cubic_length([short, middle, long]: &[Secant; 3]) -> Option<f64> {
     let divided = |path: usize, a: &Secant, b: &Secant| (b.slopes[path] - a.slopes[path]) / (b.step - a.step);
     let factor = long.step * long.step / (long.step - short.step);
     let term = |path: usize| factor * (divided(path, middle, long) - divided(path, short, middle));
-    let (cubic, size) = (Moments::of((0..long.slopes.len()).map(term)), long.size.max(middle.size));
+    let cubic = Moments::of((0..long.slopes.len()).map(term));
+    let size = long.size.max(middle.size);
     let is_material = cubic.mean.abs() > CUBIC_SHARE * size + SIGNIFICANCE * cubic.standard_error();
     is_material.then(|| long.step.abs() * (size / (6.0 * cubic.mean.abs())).sqrt().max(0.5))
 }
 
 impl Search {
-    /// `changes` gives what a step of either sign does to the totals of some paths, or `None` if it is not valid. The
-    /// result is `None` if no step is.
+    /// Finds the scale, or `None` if no step is valid. `changes` gives what a step of either sign does to the totals of
+    /// some paths, or `None` if that step is not valid.
     pub fn run(
         self,
         mut changes: impl FnMut(f64) -> Result<Option<Vec<Group>>, Error>,
@@ -84,7 +89,8 @@ impl Search {
         }
         let mut secants = Vec::from_iter(latest);
         while let Some(latest) = secants.last() {
-            let (step, slope) = (latest.step.abs(), latest.size);
+            let step = latest.step.abs();
+            let slope = latest.size;
             let length = if let Some(length) = secants.last_chunk().and_then(cubic_length) {
                 length
             } else if is_noticeable(latest) {
@@ -103,10 +109,10 @@ impl Search {
     }
 }
 
-/// What a stencil makes of each of a few paths.
+/// The difference quotients that a stencil gives on a few paths, from which its width is judged.
 pub(crate) struct Trial {
     quotients: Vec<Group>,
-    /// The stencil's own measure of the error that comes of its width.
+    /// The stencil's own estimate of its truncation error.
     errors: Vec<Group>,
 }
 
@@ -116,8 +122,8 @@ impl Trial {
         Self { quotients: channel(Channel::Value), errors: channel(Channel::Width) }
     }
 
-    /// Whether its own measure, or the same stencil at `half` the width, shows that V has a shorter scale. A ripple
-    /// that the nodes are too far apart to follow shows only in the latter, which is Lepski's test.
+    /// Whether the stencil's own error estimate, or the same stencil at `half` the width, shows that V has a shorter
+    /// scale. A ripple that the nodes are too far apart to follow shows only in the latter, which is Lepski's test.
     pub fn is_too_wide(&self, half: &Self) -> bool {
         let size = Moments::of(self.quotients.iter().flat_map(Group::numbers).map(f64::abs)).mean;
         let is_material = |errors: &[Group]| {

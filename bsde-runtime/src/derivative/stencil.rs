@@ -1,31 +1,40 @@
-//! Finite differences on equally spaced nodes, each with a measure of the error that its width leaves.
+//! Finite differences on equally spaced nodes, each with an estimate of its truncation error.
+//!
+//! That estimate is a share of the change from the rule of the next lower order. Rules without a share of their own
+//! count all of the change.
 
-/// The change from the rule of the next lower order counts as the error, with these shares. Five centred nodes leave
-/// far less than that if V is smooth, and a kink makes it large enough to narrow them. Three are compared with a
-/// one-sided rule, whose error is larger by the ratio of the scale to the width. Other rules count all of it.
+/// The share of the change that counts as the error of five centred nodes. They leave far less than that if V is
+/// smooth, and a kink makes it large enough to narrow them.
 const SHARE_FOR_FIVE_NODES: f64 = 0.3;
+/// The share of the change that counts as the error of three nodes. They are compared with a one-sided rule, whose
+/// error is larger by the ratio of the scale to the width.
 const SHARE_FOR_THREE_NODES: f64 = 0.15;
 
+/// One point at which a finite difference evaluates V.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Node {
-    /// Its distance from the point, in widths.
+    /// The node's signed distance from the point of the derivative, in widths.
     pub offset: i32,
-    /// Its weight in the derivative, and in the measure of the error.
+    /// The node's weight in the derivative.
     pub weight: f64,
+    /// The node's weight in the estimate of the truncation error.
     pub weight_in_error: f64,
 }
 
+/// A finite-difference rule, before it is placed around the point.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Stencil {
     /// The order of the derivative, which is one or two.
     pub order: i32,
-    /// Two, or an odd number. Two nodes have no measure of their error.
+    /// The number of nodes, which is two or odd. Two nodes have no estimate of their error.
     pub nodes: i32,
+    /// The distance between neighbouring nodes.
     pub width: f64,
 }
 
 impl Stencil {
-    /// The offsets at which it may begin: first the one that centres it, and last those that make it one-sided.
+    /// The offsets at which the stencil may begin: first the one that centres it, and last those that make it
+    /// one-sided.
     pub fn placements(self) -> Vec<i32> {
         let mut firsts: Vec<i32> = (1 - self.nodes..=0).rev().collect();
         firsts.sort_by_key(|first| (2 * first + self.nodes - 1).abs());
@@ -58,7 +67,7 @@ impl Stencil {
         offsets.iter().map(node).filter(|node| node.weight != 0.0 || node.weight_in_error != 0.0).collect()
     }
 
-    /// The derivative at zero of Lagrange's polynomial for one offset `among` some.
+    /// The weight of one `offset` in the rule on the nodes `among`: the derivative at zero of its Lagrange polynomial.
     fn weight(self, offset: i32, among: &[i32]) -> f64 {
         if !among.contains(&offset) {
             return 0.0;

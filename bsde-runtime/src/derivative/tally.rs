@@ -1,15 +1,17 @@
 //! The sums over groups of paths, for each component of a derivative.
 //!
 //! The groups take some batches in turn, which are the scrambles if the paths have Sobol points. Batches are
-//! independent, so any combination of the sums has its error from their spread.
+//! independent, so any combination of the sums has its standard error from their variance.
 
 use super::stencil::Node;
 use crate::estimate::{Outcome, SCRAMBLES};
 use crate::lanes::{GROUP, Group};
 
+/// The number of independent batches, which the groups take in turn.
 pub(crate) const BATCHES: usize = SCRAMBLES;
 
-/// What is summed: the derivatives of the parts of an `Outcome`, and the measure of the error of the width.
+/// A quantity that is summed: the derivative of one part of an `Outcome`, or the stencil's estimate of its own
+/// truncation error.
 #[derive(Clone, Copy)]
 pub(super) enum Channel {
     Value,
@@ -41,14 +43,15 @@ impl Quotients {
     }
 }
 
+/// The sums of a derivative's quotients over all groups so far.
 pub(crate) struct Tally {
     /// The sums of the groups' means, as `[component][channel][batch]`.
     sums: Vec<[[f64; BATCHES]; CHANNELS]>,
     /// For each component, the largest distance of one path from the mean of its group.
     farthest: Vec<f64>,
-    /// The same in norm, if that is known.
+    /// The largest distance in norm of one path's whole vector from the mean, if that is known.
     farthest_in_norm: Option<f64>,
-    /// It is a multiple of `BATCHES` between two rounds.
+    /// The number of groups so far. It is a multiple of `BATCHES` between two rounds.
     pub groups: usize,
 }
 

@@ -6,13 +6,16 @@
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct ErrorBar {
-    /// From the finite number of paths, with the tails and the regions that they have not reached.
+    /// The Monte Carlo error of a finite number of paths, with the tails and the regions that they have not reached.
     pub sampling: f64,
-    /// From the time step, after extrapolation; with rounding, and with exercise between the times of the grid.
+    /// The bias of the time step that is left after Richardson extrapolation. It includes rounding, and the worth of
+    /// exercise between the times of the grid.
     pub time_step: f64,
-    /// From linearising h around the fitted V, with any optimum of a control that the fit misses. Zero for a linear h.
+    /// The error of linearising the driver h around the fitted V, with any optimum of a control that the fit misses. It
+    /// is zero for a linear h.
     pub linearisation: f64,
-    /// From the rule for early exercise: half the gap between the lower and the upper bound. Zero without `exercise`.
+    /// The error of the rule for early exercise: half the gap between the lower bound and the dual upper bound. It is
+    /// zero without `exercise`.
     pub exercise: f64,
 }
 

@@ -6,11 +6,14 @@ use std::sync::Arc;
 use crate::model::Model;
 use crate::paths::{Profile, Stream};
 
-/// The groups of paths in a survey. They give a normal variance to 3 %, and cost about as much as a small fit.
+/// The number of groups of paths in a survey. They give the variance of normal totals to 3 %, and cost about as much as
+/// a small fit.
 pub(crate) const SURVEY_GROUPS: usize = 64;
-/// This many of a group's 32 paths stay untilted, unless more are known to pay. It keeps every weight below 16.
+/// This many of a group's 32 paths stay untilted, unless more are known to pay. Such a defensive mixture keeps every
+/// likelihood ratio below 16.
 pub(crate) const DEFENSIVE_PATHS: usize = 2;
 
+/// The grids, the random numbers and the variance reduction of one estimate.
 #[derive(Clone, Debug)]
 pub(crate) struct Design {
     /// The number of time steps in the coarsest of the three grids, before dates add theirs.
@@ -18,7 +21,7 @@ pub(crate) struct Design {
     /// Grids down to this many steps may serve as the cheap levels of a multilevel estimate. With `None`, only the
     /// three grids may.
     pub fewest_steps: Option<usize>,
-    /// The groups of its survey.
+    /// The number of groups of paths in the estimate's survey.
     pub survey_groups: usize,
     /// The sampling error for which the levels of Sobol paths are chosen.
     pub goal: f64,
@@ -26,23 +29,25 @@ pub(crate) struct Design {
     /// Whether the fitted model serves as a control variate. Without it, h is taken along its tangent at V = 0.
     pub is_hedged: bool,
     pub tilt: Tilt,
-    /// The number of a group's paths that the tilt spares.
+    /// The number of a group's paths that stay untilted, as the defensive part of the mixture.
     pub defensive: usize,
     pub points: Draw,
-    /// Whether paths may run off to infinity, where they must have nothing to collect. It takes paths without a hedge.
+    /// Whether paths that run off to infinity are absorbed. They must have nothing to collect there, and must be walked
+    /// without a hedge.
     pub absorbs: bool,
 }
 
-/// A drift that is added to the Brownian motions, for importance sampling.
+/// A *tilt* is a drift that is added to the Brownian motions for importance sampling. Girsanov's likelihood ratio makes
+/// up for it.
 #[derive(Clone, Debug)]
 pub(crate) enum Tilt {
     None,
     /// The problem's own `control`.
     Control,
-    /// One that does not depend on where the paths are.
+    /// A deterministic drift, which depends on the time alone.
     Shift(Arc<Profile>),
-    /// σᵀ∇ln V for a fitted V, which would leave no variance if the fit were exact. Where the fit is below `floor` it
-    /// says little of that, and gives way to the problem's own control, or to none.
+    /// The drift σᵀ∇ln V for a fitted V, which would leave no variance if the fit were exact. Where the fit is below
+    /// `floor` it says little of that drift, and gives way to the problem's own control, or to none.
     Model {
         model: Arc<Model>,
         floor: f64,
@@ -63,14 +68,15 @@ impl Tilt {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Draw {
     PseudoRandom,
-    /// Scrambled Sobol points, whose first coordinate may move the paths along a given direction.
+    /// Scrambled Sobol points, through a Brownian bridge. Their first coordinate moves the paths along `lead`, if that
+    /// is given.
     Sobol {
         lead: Option<Arc<Profile>>,
     },
 }
 
 impl Design {
-    /// Pseudo-random paths under the model's hedge.
+    /// The design of untilted pseudo-random paths, with the model as a control variate.
     pub fn hedged(steps: usize, stream: Stream) -> Self {
         Self {
             steps,
@@ -90,7 +96,7 @@ impl Design {
         self.points != Draw::PseudoRandom
     }
 
-    /// The number of grids that are coarser than the three.
+    /// The number of grids, beyond the three, that are coarser and may serve as levels.
     pub fn further_grids(&self) -> usize {
         self.fewest_steps.map_or(0, |fewest| (self.steps / fewest).max(1).ilog2() as usize)
     }

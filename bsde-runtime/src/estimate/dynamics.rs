@@ -10,19 +10,20 @@ use crate::paths::{Calendar, Motion, OwnControl, Purpose, Stream, Walk, WalkBuff
 use crate::problem::kernels::{Adjoint, Coefficient, Dependence};
 use crate::problem::{Formulas, NoiseMatrix, Points, Setup};
 
-/// The rounds of the power method. The rate need only be right to a factor of two.
+/// The number of rounds of the power method. The rate need only be right to a factor of two.
 const POWER_ROUNDS: usize = 8;
-/// σ is compared at this many times the size of x, and at its square.
+/// The growth of σ or b is judged between points at this many times the size of x, and at the square of this factor.
 const FAR: f64 = 1e3;
-/// A coordinate is a clock if its spread does not blur this many steps, which the finest grid has at least.
+/// A coordinate is a *clock* if its standard deviation is less than its travel over one of this many steps, which the
+/// finest grid has at least.
 const CLOCK_STEPS: usize = 32;
 
-/// A rate that is not finite says nothing, and counts as zero.
+/// The properties of b, σ and h that decide how fresh paths are stepped, and what bias their steps have.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Dynamics {
-    /// The spectral radius of the Jacobian of b.
+    /// The spectral radius of the Jacobian of b. One that is not finite says nothing, and counts as zero.
     pub drift_rate: f64,
-    /// |∂h/∂y| around g.
+    /// The size of ∂h/∂y at the start, with V = g. It is zero if h cannot be evaluated there.
     pub discount_rate: f64,
     /// The rate r, if h is r·y with nothing else.
     pub constant_rate: Option<f64>,
@@ -35,8 +36,14 @@ pub(crate) struct Dynamics {
     /// Whether each group of paths shifts its grids, because the formulas vary with t or with a clock among the
     /// coordinates. Fixed grids halve exactly, and suit Sobol points better.
     pub shifts_grids: bool,
-    /// Whether the bias is of second order in Δt: under a hedge, and without one.
-    is_second_order: [bool; 2],
+    is_second_order: SecondOrder,
+}
+
+/// Whether the bias is of second order in Δt, for each kind of path.
+#[derive(Clone, Copy, Debug)]
+struct SecondOrder {
+    hedged: bool,
+    unhedged: bool,
 }
 
 impl Dynamics {
@@ -55,35 +62,39 @@ impl Dynamics {
         }
     }
 
-    /// Those of a neighbouring problem. Only the rate enters a total, and the grids must be shifted alike.
+    /// The dynamics of a neighbouring problem. Only `constant_rate` is read anew, since nothing else enters a total and
+    /// both problems must shift their grids alike.
     pub fn moved_to(self, formulas: &mut Formulas<'_>) -> Self {
         Self { constant_rate: constant_rate(formulas), ..self }
     }
 
     pub fn order(&self, is_hedged: bool) -> Order {
-        if self.is_second_order[usize::from(!is_hedged)] { Order::Second } else { Order::First }
+        let is_second_order = if is_hedged { self.is_second_order.hedged } else { self.is_second_order.unhedged };
+        if is_second_order { Order::Second } else { Order::First }
     }
 }
 
-/// A hedge makes the extrapolation's own noise large, so there the order must be beyond doubt. Without a hedge, the
-/// drift that h adds stays as it is over a step, and so must be constant.
-fn is_second_order(setup: &Setup, motion: &Motion) -> [bool; 2] {
+/// Whether the bias is of second order. A hedge makes the extrapolation's own noise large, so there the order must be
+/// certain. Without a hedge, the drift that h adds is frozen over a step, and so must be constant.
+fn is_second_order(setup: &Setup, motion: &Motion) -> SecondOrder {
     let structure = &setup.structure;
     let is_free_of_x = structure.adjoints[Coefficient::Nonlinearity as usize] == Adjoint::Zero;
     let has_constant_pull = structure.on_z == Dependence::None || is_free_of_x && structure.autonomous;
     let without_hedge = structure.continuous && has_constant_pull && structure.on_grad == Dependence::None;
-    [structure.smooth && motion.roots.is_empty(), without_hedge].map(|holds| holds && motion.has_pure_noise)
+    let with_hedge = structure.smooth && motion.roots.is_empty();
+    SecondOrder { hedged: with_hedge && motion.has_pure_noise, unhedged: without_hedge && motion.has_pure_noise }
 }
 
-/// Whether some coordinate moves far and yet hardly spreads, so that a formula can use it in place of t.
+/// Whether some coordinate moves far with hardly any noise, so that a formula can use it in place of t.
 fn has_clock(formulas: &mut Formulas<'_>, motion: &Motion) -> bool {
     let setup = formulas.setup;
     if !setup.structure.has_drift {
         return false;
     }
-    let (timeline, start) =
-        (&Calendar::even(setup.horizon).timeline(CLOCK_STEPS / 4), Packet::repeated(&setup.start, PACKETS));
-    let (mut drift, mut walkers) = (Packet::zeros(start.len()), [Walker::new(start.clone(), 0)]);
+    let timeline = &Calendar::even(setup.horizon).timeline(CLOCK_STEPS / 4);
+    let start = Packet::repeated(&setup.start, PACKETS);
+    let mut drift = Packet::zeros(start.len());
+    let mut walkers = [Walker::new(start.clone(), 0)];
     formulas.drift(&start, 0.0, &mut drift);
     let walk = Walk { timeline, noise: &Stream::new(0).purpose(Purpose::Check), motion, until: timeline.steps() };
     let is_clock = |walker: &Walker, i: usize| {
@@ -101,7 +112,8 @@ fn outgrows_distance(setup: &Setup, deviations: &[f64], mut size: impl FnMut(&[P
     let mut direction = Packet::zeros(PACKETS * setup.dim);
     Stream::new(0).purpose(Purpose::Check).at(0).fill_normals(setup.isa, 1.0, &mut direction);
     let sizes: Vec<f64> = deviations.iter().zip(&setup.start).map(|(deviation, x)| deviation + x.abs()).collect();
-    let (sizes, mut x) = (Packet::repeated(&sizes, PACKETS), direction.clone());
+    let sizes = Packet::repeated(&sizes, PACKETS);
+    let mut x = direction.clone();
     let [near, far] = [FAR, FAR * FAR].map(|distance| {
         setup.isa.product(&mut x, distance, &direction, &sizes);
         size(&x) / distance
@@ -109,7 +121,7 @@ fn outgrows_distance(setup: &Setup, deviations: &[f64], mut size: impl FnMut(&[P
     near.numbers().zip(far.numbers()).any(|(near, far)| far > 2.0 * near.max(0.0))
 }
 
-/// A steep coordinate does not count, since its own step cannot blow up.
+/// Whether σ grows faster than linearly. A coordinate of the steep form does not count: its own step cannot blow up.
 fn is_superlinear(formulas: &mut Formulas<'_>, motion: &Motion, deviations: &[f64]) -> bool {
     let setup = formulas.setup;
     let [mut w, mut noise] = [setup.noise, setup.dim].map(|width| Packet::zeros(PACKETS * width));
@@ -123,17 +135,20 @@ fn is_superlinear(formulas: &mut Formulas<'_>, motion: &Motion, deviations: &[f6
 }
 
 fn has_explosive_drift(formulas: &mut Formulas<'_>, deviations: &[f64]) -> bool {
-    let (setup, mut drift) = (formulas.setup, Packet::zeros(PACKETS * formulas.setup.dim));
+    let setup = formulas.setup;
+    let mut drift = Packet::zeros(PACKETS * formulas.setup.dim);
     outgrows_distance(setup, deviations, |x| {
         formulas.drift(x, 0.0, &mut drift);
         setup.isa.dot(x, &drift) / setup.isa.dot(x, x).map(f64::sqrt)
     })
 }
 
-/// By the power method on differences of b, over about a hundredth of the distance that the paths go.
+/// The spectral radius of the Jacobian of b, by the power method on finite differences. They span about a hundredth of
+/// the distance that the paths go.
 fn drift_rate(formulas: &mut Formulas<'_>, deviations: &[f64]) -> f64 {
     let setup = formulas.setup;
-    let (isa, x) = (setup.isa, Packet::repeated(&setup.start, PACKETS));
+    let isa = setup.isa;
+    let x = Packet::repeated(&setup.start, PACKETS);
     let [mut moved, mut drift, mut change] = [x.len(); 3].map(Packet::zeros);
     formulas.drift(&x, 0.0, &mut drift);
     Stream::new(0).purpose(Purpose::Check).fill_normals(isa, 1.0, &mut change);
@@ -148,21 +163,25 @@ fn drift_rate(formulas: &mut Formulas<'_>, deviations: &[f64]) -> f64 {
 }
 
 fn constant_rate(formulas: &mut Formulas<'_>) -> Option<f64> {
-    let (setup, structure) = (formulas.setup, formulas.setup.structure);
+    let setup = formulas.setup;
+    let structure = formulas.setup.structure;
     let is_constant = structure.autonomous && structure.adjoints[Coefficient::Nonlinearity as usize] == Adjoint::Zero;
-    if structure.has_nonlinearity && !(is_constant && !setup.is_nonlinear() && setup.on_slope() == Dependence::None) {
+    let is_affine_in_y_alone = is_constant && !setup.is_nonlinear() && setup.on_slope() == Dependence::None;
+    if structure.has_nonlinearity && !is_affine_in_y_alone {
         return None;
     }
-    let (x, mut tangent) = (Packet::repeated(&setup.start, PACKETS), Tangent::new(setup));
+    let x = Packet::repeated(&setup.start, PACKETS);
+    let mut tangent = Tangent::new(setup);
     tangent.linearise(formulas, Points { x: &x, t: 0.0 }, &Jet::default(), f64::INFINITY).ok()?;
     (tangent.intercept[0] == 0.0).then_some(tangent.dy[0])
 }
 
-/// |∂h/∂y| around g, at the starting point.
+/// The size of ∂h/∂y at the starting point, with V = g.
 fn discount_rate(formulas: &mut Formulas<'_>) -> f64 {
     let setup = formulas.setup;
     let space = Space::default();
-    let (terminal, x) = (Slice::terminal(&space), Packet::repeated(&setup.start, PACKETS));
+    let terminal = Slice::terminal(&space);
+    let x = Packet::repeated(&setup.start, PACKETS);
     let mut tangent = Tangent::new(setup);
     let blend = Blend::single(&space, &terminal, setup.horizon);
     let found = tangent.of_model(formulas, blend, &x, &mut Jet::default());

@@ -7,12 +7,13 @@ use crate::paths::{
 };
 use crate::problem::{Formulas, Points};
 
-/// The groups of paths and their steps. A jump that none of them crosses has little effect on the value.
+/// The number of groups of paths that look for a jump. One that none of them crosses has little effect on the value.
 const GROUPS: usize = 4;
+/// The number of time steps that each path takes in search of a jump.
 const STEPS: usize = 16;
-/// A second difference above this share of σ that survives `HALVINGS` of its step is a jump. That of a square root
-/// at zero has fallen below it by then.
+/// A second difference above this share of σ that survives all `HALVINGS` of its step is a jump.
 const LEAST_JUMP: f64 = 1e-3;
+/// A step is bisected this often. By then the second difference of a square root at zero is below `LEAST_JUMP`.
 const HALVINGS: usize = 24;
 
 pub(super) fn has_jumping_diffusion(formulas: &mut Formulas<'_>) -> bool {
@@ -20,20 +21,19 @@ pub(super) fn has_jumping_diffusion(formulas: &mut Formulas<'_>) -> bool {
     if setup.structure.continuous_diffusion {
         return false;
     }
-    let (timeline, stream) = (&Calendar::even(setup.horizon).timeline(STEPS), Stream::new(0).purpose(Purpose::Check));
-    let mut weights = Packet::zeros(PACKETS * setup.noise);
-    stream.purpose(Purpose::Perturbation).fill_normals(setup.isa, 1.0, &mut weights);
-    let (mut bisector, mut buffers) = (
-        Bisector {
+    let timeline = &Calendar::even(setup.horizon).timeline(STEPS);
+    let stream = Stream::new(0).purpose(Purpose::Check);
+    let mut test_vector = Packet::zeros(PACKETS * setup.noise);
+    stream.purpose(Purpose::Perturbation).fill_normals(setup.isa, 1.0, &mut test_vector);
+    let mut bisector = Bisector {
             control: OwnControl::default(),
-            weights,
+            test_vector,
             jumps: None,
             dates_passed: 0,
             after: Vec::new(),
             has_found: false,
-        },
-        WalkBuffers::new(setup),
-    );
+        };
+    let mut buffers = WalkBuffers::new(setup);
     formulas.tolerate_failures(true);
     let has_failed = (0..GROUPS).any(|group| {
         let walk = Walk { timeline, noise: &stream.at(group), motion: &Motion::EULER, until: STEPS };
@@ -46,13 +46,15 @@ pub(super) fn has_jumping_diffusion(formulas: &mut Formulas<'_>) -> bool {
     bisector.has_found || has_failed
 }
 
+/// The visitor that bisects each step of a walk in search of a jump of σ.
 struct Bisector {
     control: OwnControl,
     /// σ is judged by its product with this random vector.
-    weights: Vec<Packet>,
+    test_vector: Vec<Packet>,
     jumps: Option<JumpLaw>,
-    /// Each date acts at the first moment that is not before it, and leaves the paths at `after`.
+    /// The number of dates that have acted. Each acts at the first moment that is not before it.
     dates_passed: usize,
+    /// Where the dates of the present moment have moved the paths. It is empty if they have not.
     after: Vec<Packet>,
     has_found: bool,
 }
@@ -67,7 +69,8 @@ impl Visitor for Bisector {
     }
 
     fn arrive(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>) -> Result<(), Error> {
-        let (dates, mut after) = (formulas.setup.stopping.iter().flat_map(|stopping| &stopping.dates), Vec::new());
+        let dates = formulas.setup.stopping.iter().flat_map(|stopping| &stopping.dates);
+        let mut after = Vec::new();
         self.after.clear();
         for date in dates.skip(self.dates_passed).take_while(|date| date.t <= place.points.t) {
             formulas.ruling(Points { t: date.t, ..place.points.moved_to(&self.after) }, 0.0, Some(date), &mut after)?;
@@ -89,16 +92,18 @@ impl Visitor for Bisector {
 }
 
 impl Bisector {
-    /// Each path keeps the half of its step that has the larger second difference. A smooth part of σ leaves less
-    /// and less of that, and a jump keeps its size.
+    /// Whether σ jumps along the step of any path. Each path keeps the half of its step that has the larger second
+    /// difference. A smooth part of σ leaves less and less of that, and a jump keeps its size.
     fn crosses_a_jump(&self, formulas: &mut Formulas<'_>, stride: &Stride<'_>) -> bool {
-        let (isa, dim) = (formulas.setup.isa, formulas.setup.dim);
+        let isa = formulas.setup.isa;
+        let dim = formulas.setup.dim;
         let mut step = stride.diffused.to_vec();
         isa.add_scaled(&mut step, -1.0, stride.from);
         let mut sigma_at = |share: Group| {
-            let (mut x, mut product) = (stride.from.clone(), Packet::zeros(step.len()));
+            let mut x = stride.from.clone();
+            let mut product = Packet::zeros(step.len());
             isa.add_weighted(&mut x, &share.0, &step);
-            formulas.diffuse(&x, stride.t, &self.weights, &mut product);
+            formulas.diffuse(&x, stride.t, &self.test_vector, &mut product);
             product
         };
         let (mut beginning, mut length) = (Group::ZERO, 1.0);

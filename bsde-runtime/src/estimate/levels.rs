@@ -17,18 +17,20 @@ use crate::paths::Purpose;
 
 /// Levels are used if they are expected to bring the work down to this share.
 const WORTHWHILE: f64 = 0.7;
-/// The power of the number of Sobol points at which an error is expected to go on falling: for totals, and for
-/// their differences between grids, which are rougher.
-const SOBOL_RATES: [f64; 2] = [0.8, 0.6];
+/// The error of a mean of totals is expected to fall like the number of Sobol points to minus this power.
+const SOBOL_TOTAL_RATE: f64 = 0.8;
+/// The power of the number of Sobol points at which the error of a difference between grids falls. It is rougher.
+const SOBOL_DIFFERENCE_RATE: f64 = 0.6;
 /// The factor by which one round of the allocation multiplies the pseudo-random paths of a level.
 const GROWTH: f64 = 1.15;
 
-/// How a level leads to the next.
+/// How a level leads to the next coarser one, whose totals it subtracts from its own.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Link {
     /// The grid of the next level, counted from the finest.
     pub grid: usize,
-    /// Whether the level's own paths are mirrored in the chords of that grid.
+    /// Whether each of the level's own paths is averaged with an antithetic one: its mirror image in the chords of the
+    /// Brownian path on the next level's grid.
     pub is_mirrored: bool,
 }
 
@@ -38,17 +40,17 @@ impl Link {
         own * if self.is_mirrored { 2.0 } else { 1.0 } + next
     }
 
-    /// The work of a path on the three grids with this link.
+    /// The work of a path of the first level, which walks the three grids and has this link.
     pub fn first_cost(self, costs: &[f64]) -> f64 {
         self.cost(costs[0] + costs[1], costs[2] + if self.grid < GRIDS { 0.0 } else { costs[self.grid] })
     }
 }
 
-/// One of the means below the first.
+/// One of the multilevel means after the first, which is that of the three grids.
 #[derive(Clone, Debug)]
 pub(super) struct Level {
     pub grid: usize,
-    /// It is `None` for the coarsest level.
+    /// The link to the next level, or `None` for the coarsest level.
     pub link: Option<Link>,
     pub terms: Terms,
     /// The least and the greatest total on its grid, before the transform.
@@ -63,7 +65,8 @@ impl Level {
 
     /// Adds that many groups, which must be at least one.
     pub fn extend(&mut self, sampler: &Sampler<'_>, transform: Transform, groups: usize) -> Result<(), Error> {
-        let (first, stream) = (self.terms.groups(), sampler.design.stream.purpose(Purpose::Level).at(self.grid));
+        let first = self.terms.groups();
+        let stream = sampler.design.stream.purpose(Purpose::Level).at(self.grid);
         let grids: Vec<usize> = [self.grid].into_iter().chain(self.link.map(|link| link.grid)).collect();
         let is_mirrored = self.link.is_some_and(|link| link.is_mirrored);
         let route = sampler.route(&grids, stream).recorded(is_mirrored);
@@ -91,29 +94,32 @@ impl Level {
     }
 }
 
-/// One group of a survey.
+/// The totals of one group of a survey, from which the levels are chosen.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Sample {
     pub totals: Totals,
-    /// From the coarsest of the three grids on, the totals of the mirror image in the chords of the next grid.
+    /// The totals of the antithetic paths on each grid from grid 2 on, mirrored in the chords of the next grid.
     pub mirrored: Vec<Group>,
 }
 
 /// The levels that a survey recommends.
 #[derive(Clone, Debug)]
 pub(super) struct Hierarchy {
-    /// From the three grids down to the coarsest level. It is empty if levels would not pay.
+    /// The links from the three grids down to the coarsest level. There are none if levels would not pay.
     pub links: Vec<Link>,
     /// The work with these levels over that without, for the same error.
-    pub saving: f64,
+    pub relative_work: f64,
 }
 
 impl Hierarchy {
+    /// Chooses the levels that need the least work. `costs` has the work of one path on each grid.
+    ///
     /// With the best numbers of paths, a power of the work is the sum over the levels of the same power of what each
-    /// would take alone. So the best hierarchy is a shortest path through the grids. `costs` has that of each grid.
+    /// would take alone. So the best hierarchy is a shortest path through the grids.
     pub fn choose(design: &Design, samples: &[Sample], transform: Transform, costs: &[f64]) -> Self {
-        let rates = if design.is_sobol() { SOBOL_RATES } else { [0.5; 2] };
-        let power = 2.0 * rates[1] / (1.0 + 2.0 * rates[1]);
+        let (total_rate, difference_rate) =
+            if design.is_sobol() { (SOBOL_TOTAL_RATE, SOBOL_DIFFERENCE_RATE) } else { (0.5, 0.5) };
+        let power = 2.0 * difference_rate / (1.0 + 2.0 * difference_rate);
         let each = |term: &dyn Fn(&Sample) -> Option<Group>| samples.iter().map(term).collect::<Option<Vec<Group>>>();
         let on_grids: Vec<Vec<Group>> = (0..costs.len())
             .filter_map(|grid| each(&|sample| Some(transform.apply(sample.totals.on_grid(grid)))))
@@ -123,8 +129,9 @@ impl Hierarchy {
             for (index, (sample, &own)) in samples.iter().zip(own).enumerate() {
                 terms.add(sample.totals.scramble, &link.map_or(own, |link| own - on_grids[link.grid][index]));
             }
-            let excess = terms.noise(0.0).total() / if design.goal > 0.0 { design.goal } else { 1.0 };
-            (cost * excess.powf(1.0 / rates[usize::from(link.is_some())])).powf(power)
+            let error_over_goal = terms.noise(0.0).total() / if design.goal > 0.0 { design.goal } else { 1.0 };
+            let rate = if link.is_some() { difference_rate } else { total_rate };
+            (cost * error_over_goal.powf(1.0 / rate)).powf(power)
         };
         // For each grid from the coarsest on, the length of the best way down from it, and its links.
         let mut ways: Vec<(usize, f64, Vec<Link>)> = Vec::new();
@@ -153,15 +160,13 @@ impl Hierarchy {
         }
         let values = each(&|sample| Some(sample.totals.on_grids.map(|totals| transform.apply(totals)).extrapolate()))
             .unwrap_or_default();
-        let (means, single) = (
-            each(&|sample| Some(sample.totals.mirrored?.extrapolate())),
-            length(&values, None, costs[..GRIDS].iter().sum()),
-        );
+        let means = each(&|sample| Some(sample.totals.mirrored?.extrapolate()));
+        let single = length(&values, None, costs[..GRIDS].iter().sum());
         let (best, links) = best_way(&ways, single * WORTHWHILE.powf(power), &|link| {
             let own = if link.is_mirrored { means.as_ref().filter(|_| link.grid == GRIDS - 1)? } else { &values };
             Some(length(own, Some(link), link.first_cost(costs)))
         });
-        Self { saving: if links.is_empty() { 1.0 } else { (best / single).powf(1.0 / power) }, links }
+        Self { relative_work: if links.is_empty() { 1.0 } else { (best / single).powf(1.0 / power) }, links }
     }
 
     pub fn levels(&self) -> Vec<Level> {
@@ -190,11 +195,13 @@ impl Part {
     }
 }
 
-/// The groups to add to each part, so that their errors together fall to the `share` of what they are, or else for
-/// about this `work`. Sobol points come in powers of two, and are hoped to gain in proportion to their number.
+/// The number of groups to add to each part, so that their joint error falls to the `share` of what it is, or else for
+/// about this `work`. Sobol points come in powers of two, and their error is hoped to fall like 1/n.
 pub(super) fn allocate(parts: &[Part], is_sobol: bool, share: f64, work: f64) -> Vec<usize> {
     let squared_error = |parts: &[Part]| parts.iter().map(|part| part.error * part.error).sum::<f64>();
-    let (mut planned, goal, mut left) = (parts.to_vec(), share * share * squared_error(parts), work);
+    let mut planned = parts.to_vec();
+    let goal = share * share * squared_error(parts);
+    let mut left = work;
     loop {
         let merit = |part: &Part| (is_sobol && !part.groups.is_power_of_two(), part.error * part.error / part.work());
         let better =

@@ -14,14 +14,15 @@ const SOBOL_POWER: f64 = 1.6;
 pub(crate) struct Measurement {
     /// The estimate of V(x₀, 0).
     pub value: f64,
-    /// The value less the expected linearisation error. For a control problem it is the worth of the model's control.
+    /// The value before the expected linearisation error is added. For a control problem it is the value of following
+    /// the model's control.
     pub worth: f64,
     /// What the paths add to the model's own value.
     pub correction: f64,
     /// The size of V and of g, against which other numbers count as large or small.
     pub value_size: f64,
     pub budget: Budget,
-    /// Why the budget is no bound on the error, if it is none.
+    /// The reason why the budget does not bound the error, or `None` if it does.
     pub distrust: Option<Distrust>,
     /// The number of groups of paths, on the level that has most.
     pub groups: usize,
@@ -29,26 +30,28 @@ pub(crate) struct Measurement {
     pub effective_groups: f64,
     pub is_hedged: bool,
     pub is_sobol: bool,
-    /// Whether most paths walk coarser grids, so that finer ones cost little.
+    /// Whether the estimate is multilevel: most paths walk coarser grids, so that finer ones cost little.
     pub has_levels: bool,
-    /// The curvature of h in z that the Cole–Hopf transform takes care of.
+    /// The curvature κ of h in z that the Cole–Hopf transform corrects for. It is zero without the transform.
     pub curvature: f64,
-    /// The variance that the hedge takes out of a path.
+    /// The variance that the control variate takes out of a path's total, which is about E ∫ |z̄|² dt.
     pub hedge_square: f64,
     /// The number of time steps in the coarsest of the three grids.
     pub steps: usize,
     /// The part of the time step's error that is statistically significant, so that more paths will not lower it.
     pub significant_time_error: f64,
-    /// The variance of one extrapolated path.
+    /// The variance of one path's total after Richardson extrapolation.
     pub variance: f64,
     /// The variance of one path on the finest grid. It is mostly the model's error, without the coarse grids' noise.
     pub model_variance: f64,
-    /// What `variance` and `model_variance` are expected to be with steps half as long.
+    /// What `variance` is expected to be with steps half as long.
     pub finer_variance: f64,
+    /// What `model_variance` is expected to be with steps half as long.
     pub finer_model_variance: f64,
     /// The relative standard error of `variance`.
     pub variance_uncertainty: f64,
-    /// −1 where h is concave, so that `worth` can only overstate V; +1 where it is convex; and otherwise zero.
+    /// The sign of h's curvature: −1 if h is concave, so that `worth` can only overstate V; +1 if it is convex; and
+    /// otherwise zero.
     pub convexity: f64,
 }
 
@@ -57,7 +60,7 @@ impl Measurement {
         self.budget.bar(self.distrust)
     }
 
-    /// The bound on the error, which is infinite under distrust.
+    /// The bound on the error, which is infinite if `distrust` is set.
     pub fn error(&self) -> f64 {
         self.bar().total()
     }

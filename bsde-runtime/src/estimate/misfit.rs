@@ -9,26 +9,31 @@ use crate::Error;
 use crate::lanes::{GROUP, Group, Packet};
 use crate::paths::{Mirrored, Noise, Purpose, Timeline, Walker};
 
-/// The steps are cut into this many parts, and these parts are the windows.
+/// The steps are cut into this many equal parts, some of which are the windows.
 const PARTS: usize = 8;
+/// The indices of the parts that are sampled as windows.
 const WINDOWS: [usize; 3] = [2, 4, 6];
-/// Longer steps would drown a good model's residual in their own noise.
+/// The timeline has at least this many steps. Longer ones would drown a good model's residual in their own noise.
 const FEWEST_STEPS: usize = 8 * PARTS;
 
+/// The samples of the residual over one window of time.
 pub(crate) struct Window {
-    /// When it begins, and where each group of paths is then, as `[packet][dim]`.
+    /// The time at which the window begins.
     pub t: f64,
+    /// Where each group of paths is at the beginning of the window, as `[packet][dim]`.
     pub points: Vec<Vec<Packet>>,
+    /// Each path's residual over the window, averaged over an antithetic pair.
     pub residuals: Vec<f64>,
 }
 
+/// The model's residual as a function of the state, sampled in a few windows of time.
 pub(crate) struct Misfit {
     pub windows: Vec<Window>,
     /// Where each group ends.
     pub ends: Vec<Vec<Packet>>,
 }
 
-/// Enough to tell a quadratic from chance, in any dimension in which one can be afforded.
+/// The number of groups to walk: enough to tell a quadratic from chance, in any dimension where one can be afforded.
 fn groups(dim: usize) -> usize {
     (dim / 4).clamp(32, 64)
 }
@@ -40,8 +45,8 @@ impl Misfit {
     }
 
     pub fn sample(sampler: &Sampler<'_>) -> Result<Self, Error> {
-        let (setup, timeline) =
-            (sampler.equation.setup, sampler.calendar.timeline(FEWEST_STEPS.max(2 * sampler.design.steps)));
+        let setup = sampler.equation.setup;
+        let timeline = sampler.calendar.timeline(FEWEST_STEPS.max(2 * sampler.design.steps));
         let border = |part: usize| part * timeline.steps() / PARTS;
         let cross = |tools: &mut Tools<'_>, part: usize, x: &[Packet], noise: &dyn Noise| {
             let so_far = Timeline { moments: timeline.moments[..=border(part + 1)].to_vec() };
@@ -53,7 +58,8 @@ impl Misfit {
         };
         let paths = sampler.map(groups(setup.dim), |tools, group| {
             let stream = sampler.design.stream.purpose(Purpose::HeldOut).at(group);
-            let (mut x, mut seen) = (Walker::scattered(setup, stream).x, Vec::<(Vec<Packet>, Group)>::new());
+            let mut x = Walker::scattered(setup, stream).x;
+            let mut seen = Vec::<(Vec<Packet>, Group)>::new();
             for part in 0..PARTS {
                 let (total, end) = cross(tools, part, &x, &stream)?;
                 let start = std::mem::replace(&mut x, end);

@@ -1,8 +1,12 @@
-//! The value on fresh paths, and its error bar.
+//! The value on fresh paths, which the fit has never seen, and its error bar.
 //!
-//! With h linearised around the model V̄, the equation is linear. By the Feynman–Kac formula, V(x₀, 0) − V̄(x₀, 0)
-//! is then the mean of the model's discounted residuals along paths that the linearisation steers. That is one
-//! Newton step on the equation itself, with the model as a control variate. `Source` names the errors that remain.
+//! With the driver h linearised around the model V̄, the equation is linear. By the Feynman–Kac formula, V(x₀, 0) −
+//! V̄(x₀, 0) is then the mean of a path's *total*: the sum of the model's discounted residuals along a path that has
+//! the drift of the linearised h. That is one Newton step on the equation itself, with the model as a control variate,
+//! or *hedge*. Without a hedge, the total is the discounted payoff. `Source` names the errors that remain.
+//!
+//! Each path walks *the three grids*, of 4n, 2n and n steps, on the same noise, for Richardson extrapolation. Grids are
+//! numbered from the finest, which is grid 0.
 
 mod bar;
 mod design;

@@ -1,10 +1,11 @@
-//! Looks on at each step of a walk, while the `Residuals` collect its totals.
+//! A hook into each step of a walk, while the `Residuals` collect its totals.
 
 use super::residuals::Residuals;
 use crate::Error;
 use crate::paths::{Place, Push, Stride, Visitor};
 use crate::problem::Formulas;
 
+/// Records something of a walk at each step, such as the state or the noise.
 pub(super) trait Onlooker {
     /// Whether paths that run off to infinity are absorbed, if the design asks for that.
     const MAY_ABSORB: bool = true;
@@ -21,11 +22,12 @@ pub(super) trait Onlooker {
     }
 }
 
-/// For a walk of which only the totals count.
+/// The onlooker that records nothing, for a walk of which only the totals count.
 pub(super) struct Nobody;
 
 impl Onlooker for Nobody {}
 
+/// The visitor that runs the `residuals` with an `onlooker` beside them.
 pub(super) struct Watched<'w, 'a, O> {
     pub residuals: &'w mut Residuals<'a>,
     pub onlooker: &'w mut O,

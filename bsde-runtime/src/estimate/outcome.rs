@@ -14,21 +14,22 @@ use crate::numerics::statistics::Moments;
 /// Gives the points at which a group of paths begins, by the number of the group.
 pub(crate) type Starts<'s> = dyn Fn(usize) -> Vec<Packet> + Sync + 's;
 
-/// One number of each kind for each path of a group. What a problem lacks is zero.
+/// Each path's estimate of the value, with the measures of its bias, for one group. What a problem lacks is zero.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(crate) struct Outcome {
     /// The total on the finest grid. With exercise it is the middle of the two bounds.
     pub value: Group,
-    /// Its change from the middle grid to the finest, and from the coarsest to the middle one.
+    /// The change in the total from the middle grid to the finest, and from the coarsest to the middle one.
     pub by_steps: [Group; 2],
-    /// The same changes for the moments at which the holder may stop.
+    /// The change in the total as the exercise times are refined: from the middle set to the finest, and from the
+    /// coarsest to the middle one.
     pub by_dates: [Group; 2],
-    /// The upper bound less the lower one.
+    /// The duality gap: the dual upper bound less the lower bound.
     pub gap: Group,
 }
 
 impl Outcome {
-    /// From the totals on the three grids, finest first, or on one that is exact.
+    /// The outcome of the `totals` on the three grids, finest first, or on a single grid that is exact.
     pub fn of_grids(totals: &[Group]) -> Self {
         Self { value: totals[0], by_steps: Self::changes(totals), ..Self::default() }
     }
@@ -47,7 +48,7 @@ impl<'a> Sampler<'a> {
         (if is_exact { GRIDS - 1 } else { 0 }..GRIDS).collect()
     }
 
-    /// Walks these `groups`. `curvature` is that of h in z, for the Cole–Hopf transform.
+    /// Walks these `groups` from their `starts`. `curvature` is the κ of the Cole–Hopf transform, or zero.
     pub fn outcomes(
         &self,
         groups: Range<usize>,
@@ -72,7 +73,8 @@ impl<'a> Sampler<'a> {
     }
 }
 
-/// Changes the totals F so that their plain mean is (1/κ) ln of the mean of exp(κF), and their spread is its error.
+/// Linearises the Cole–Hopf transform, as in the delta method: the plain mean of the new totals is (1/κ) ln of the mean
+/// of exp(κF), and their standard error is the error of that.
 fn linearise_transform(totals: Vec<&mut Group>, curvature: f64) {
     let mean = |term: &dyn Fn(&Group) -> Group| Moments::of(totals.iter().map(|totals| term(totals).mean())).mean;
     let rough = Transform { curvature, centre: mean(&|totals| *totals) };

@@ -1,7 +1,7 @@
-//! The derivative of a path's total by its start.
+//! The pathwise derivative of a path's total with respect to its start.
 //!
-//! The adjoint carries ∇g back along the path, so all coordinates together cost a few walks (Giles and Glasserman).
-//! It is right only if g and the coefficients are continuous.
+//! The adjoint carries ∇g back along the path, so all coordinates together cost a few walks (Giles and Glasserman). It
+//! is right only if g and the coefficients are continuous.
 
 use std::ops::Range;
 
@@ -22,8 +22,8 @@ use crate::problem::{Formulas, Points, Setup};
 /// Whether the pathwise derivative is that of V, and has a finite variance. At a square root it may not.
 pub(crate) fn is_differentiable(setup: &Setup, motion: &Motion) -> bool {
     let has_adjoints = !setup.structure.adjoints.contains(&Adjoint::Unknown);
-    let is_tame = motion.forms.iter().all(|form| matches!(form, Form::Plain | Form::Geometric));
-    setup.structure.continuous && has_adjoints && is_tame
+    let has_smooth_forms = motion.forms.iter().all(|form| matches!(form, Form::Plain | Form::Geometric));
+    setup.structure.continuous && has_adjoints && has_smooth_forms
 }
 
 /// How the paths are differentiated.
@@ -38,15 +38,15 @@ pub(crate) struct Differentiation {
 /// The gradients of one group of paths.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Gradients {
-    /// Their mean on each grid, from the finest.
+    /// The mean gradient on each grid, from the finest.
     pub means: Vec<Vec<f64>>,
-    /// The largest distance of one path's from that mean, on the finest grid.
+    /// The largest distance of one path's gradient from the mean, on the finest grid.
     pub farthest: f64,
 }
 
 /// Looks on while the totals are collected, and keeps the steps of each grid.
 struct Tape {
-    /// It is empty if the steps are not needed.
+    /// The records of each grid's steps. There are none if one step is exact.
     grids: Vec<Vec<Record>>,
 }
 
@@ -60,7 +60,8 @@ impl Onlooker for Tape {
     ) -> Result<(), Error> {
         residuals.steer(formulas, place, push.reborrow())?;
         if let Some(records) = self.grids.get_mut(place.grid) {
-            let (Points { x, t }, account) = (place.points, &residuals.accounts[place.grid]);
+            let Points { x, t } = place.points;
+            let account = &residuals.accounts[place.grid];
             records.push(Record {
                 t,
                 dt: push.dt,
@@ -83,11 +84,12 @@ impl<'a> Sampler<'a> {
         (0..GRIDS).map(|grid| self.grid_cost(grid)).sum::<f64>() * (8 * GROUP * (2 * dim + noise)) as f64
     }
 
-    /// Walks these `groups` there and back. Paths with a hedge must not be tilted, and those without one need a
-    /// linear h.
+    /// Walks these `groups` forward, and their adjoints back. Paths with a hedge must not be tilted, and those without
+    /// one need a linear h.
     pub fn gradients(&self, groups: Range<usize>, how: Differentiation) -> Result<Vec<Gradients>, Error> {
         let Differentiation { is_exact, gives_z } = how;
-        let (setup, route) = (self.equation.setup, self.route(&Self::grids(is_exact), self.design.stream));
+        let setup = self.equation.setup;
+        let route = self.route(&Self::grids(is_exact), self.design.stream);
         let width = if gives_z { setup.noise } else { setup.dim };
         let add = |tools: &mut Tools<'a>, group: usize, all: &mut Vec<Gradients>| {
             let mut by_grid = self.differentiate(tools, &route, group, is_exact)?;
@@ -119,15 +121,17 @@ impl<'a> Sampler<'a> {
         let setup = self.equation.setup;
         let mut tape = Tape { grids: (0..if is_exact { 0 } else { GRIDS }).map(|_| Vec::new()).collect() };
         let walkers = self.watch(tools, route, group, &self.start, &mut tape)?;
-        let (formulas, accounts) = (&mut tools.mover.formulas, &tools.residuals.accounts);
+        let formulas = &mut tools.mover.formulas;
+        let accounts = &tools.residuals.accounts;
         let mut pullback = Pullback::new(setup, self.motion, self.design.is_hedged.then_some(self.model));
         let mut by_grid = Vec::new();
         for (grid, walker) in walkers.iter().enumerate() {
-            let (mut weight, ahead) = (walker.weights.values(setup.isa), &mut pullback.ahead);
+            let mut weight = walker.weights.values(setup.isa);
+            let ahead = &mut pullback.ahead;
             ahead.grad.resize(self.start.len(), Packet::ZERO);
             formulas.terminal(&walker.x, setup.horizon, &mut ahead.y.0, Some(&mut ahead.grad))?;
             if is_exact {
-                grow(setup, self.motion, [&self.start, &walker.x], setup.horizon, &mut ahead.grad);
+                grow(setup, self.motion, &self.start, &walker.x, setup.horizon, &mut ahead.grad);
                 weight = weight * accounts[grid].discount;
             } else {
                 let mut end = &walker.x;

@@ -21,31 +21,36 @@ use crate::problem::Formulas;
 const MOST_PIECES: usize = 8;
 /// At most this many of a group's paths stay untilted, so that a rare payoff still gets a quarter of them.
 const MOST_DEFENSIVE_PATHS: usize = 24;
-/// The groups on which one step is compared with many, and the share of the totals up to which they count as equal.
+/// The number of groups on which the coarsest grid is compared with the finest, to see whether its steps are exact.
 const EXACTNESS_GROUPS: usize = 2;
+/// Results on two grids count as equal if they differ by at most this share of their size.
 const ROUNDING: f64 = 1e-11;
 
-/// What one run has shown.
+/// What one pilot run has shown.
 pub(crate) struct Pilot {
-    /// Its mean, and the sampling error of that.
+    /// The run's estimate of V.
     pub value: f64,
+    /// The sampling error of `value`.
     pub error: f64,
     pub variance: f64,
     pub kurtosis: f64,
     /// The variance that untilted paths would have, as far as these paths tell.
     pub untilted_variance: f64,
-    /// The mean slope of the untilted total in the noise, and its square over the variance.
+    /// The mean gradient of the untilted total with respect to the noise.
     pub slope: Profile,
+    /// The share of the variance that is linear in the noise: the squared norm of `slope`, over `variance`.
     pub linear_share: f64,
-    /// A better shift than the run's own, and the paths that it should spare.
+    /// A better deterministic tilt than the run's own, by one round of the cross-entropy method.
     pub shift: Profile,
+    /// The number of a group's paths that should stay untilted under `shift`.
     pub defensive: usize,
 }
 
 /// Looks on while the totals are collected, and sums each path's increments over the pieces.
 struct Recorder {
-    /// As they were drawn and after the tilt, each as `[piece][packet][noise]`.
+    /// The sums of the Brownian increments as they were drawn, as `[piece][packet][noise]`.
     drawn: Vec<Packet>,
+    /// The sums of the Brownian increments after the tilt, as `[piece][packet][noise]`.
     tilted: Vec<Packet>,
 }
 
@@ -57,7 +62,8 @@ impl Onlooker for Recorder {
         place: Place<'_>,
         mut push: Push<'_>,
     ) -> Result<(), Error> {
-        let (setup, dt) = (formulas.setup, push.dt);
+        let setup = formulas.setup;
+        let dt = push.dt;
         let record = |sums: &mut [Packet], increment: &[Packet]| {
             for (piece, overlap) in overlaps(setup.horizon, sums.len() / increment.len(), place.points.t, dt) {
                 setup.isa.add_scaled(&mut sums[piece * increment.len()..], overlap / dt, increment);
@@ -70,25 +76,30 @@ impl Onlooker for Recorder {
     }
 }
 
-/// The sums of a run. A path's *mass* is the size of its weighted total, and *claimed* is the part of that for which
-/// the tilted paths answer, and not the defensive ones.
+/// The sums over the paths of a run. A path's *mass* is the size of its weighted total. Its *claimed* mass is that
+/// times the responsibility of the mixture's tilted component for the path, as in expectation–maximisation.
 #[derive(Default, Serialize, Deserialize)]
 struct Sums {
     terms: Terms,
-    /// The mass, the claimed mass and its square, and the squared total over the weight.
+    /// Four sums: of the mass, the claimed mass, its square, and the squared total over the likelihood ratio.
     masses: Vec<f64>,
-    /// Of the total times the drawn increments, and of the claimed mass times the tilted ones.
+    /// The sum of the transformed total times the drawn increments, as `[piece][noise]`.
     slope: Vec<f64>,
+    /// The sum of the claimed mass times the tilted increments, as `[piece][noise]`.
     centre: Vec<f64>,
 }
 
 impl Pilot {
     /// Walks `groups` on the `grid`, counted from the finest. `value` is a guess of V, and `curvature` that of h.
     pub fn run(sampler: &Sampler<'_>, grid: usize, groups: usize, [value, curvature]: [f64; 2]) -> Result<Self, Error> {
-        let (setup, design) = (sampler.equation.setup, sampler.design);
-        let (isa, width, route) = (setup.isa, PACKETS * setup.noise, sampler.route(&[grid], design.stream));
+        let setup = sampler.equation.setup;
+        let design = sampler.design;
+        let isa = setup.isa;
+        let width = PACKETS * setup.noise;
+        let route = sampler.route(&[grid], design.stream);
         let pieces = ((design.steps << (GRIDS - 1)) >> grid).clamp(1, MOST_PIECES);
-        let (transform, deviation) = (Transform { curvature, centre: value }, (setup.horizon / pieces as f64).sqrt());
+        let transform = Transform { curvature, centre: value };
+        let deviation = (setup.horizon / pieces as f64).sqrt();
         let weighted_sums = |increments: &mut [Packet], weights: Group| -> Vec<f64> {
             let pieces = increments.chunks_exact_mut(width).flat_map(|piece| {
                 isa.weigh(piece, &(weights / deviation));
@@ -104,7 +115,8 @@ impl Pilot {
                 let mut recorder = Recorder { drawn, tilted };
                 sampler.watch(tools, &route, group, &sampler.start, &mut recorder)?;
                 let account = &tools.residuals.accounts[0];
-                let (term, weight) = (transform.apply(&account.total), account.weights.values(isa));
+                let term = transform.apply(&account.total);
+                let weight = account.weights.values(isa);
                 let mass = account.total.abs();
                 let claimed = mass * (Group::ONE - weight * account.weights.defensive_share());
                 let masses = [mass, claimed, claimed * claimed, (mass * mass).ratio(weight)].map(|mass| mass.sum());
@@ -130,11 +142,14 @@ impl Pilot {
 }
 
 impl Sums {
-    /// The shift is one round of the cross-entropy method, for a mixture of tilted and untilted paths.
+    /// Turns the sums into a `Pilot`. The run's own `shift` is improved by one round of the cross-entropy method, for a
+    /// mixture of tilted and untilted paths.
     fn conclude(self, value: f64, mut shift: Vec<f64>, profile: impl Fn(Vec<f64>) -> Profile) -> Pilot {
-        let (Self { terms, masses, slope, centre }, paths) = (&self, self.terms.paths());
+        let Self { terms, masses, slope, centre } = &self;
+        let paths = self.terms.paths();
         let (mass, claimed, claimed_square, untilted_square) = (masses[0], masses[1], masses[2], masses[3]);
-        let (noise, variance) = (terms.noise(0.0), terms.mean.over_paths.variance());
+        let noise = terms.noise(0.0);
+        let variance = terms.mean.over_paths.variance();
         let value = value + terms.mean.value();
         let slope: Vec<f64> = slope.iter().zip(&shift).map(|(sum, shift)| sum / paths + value * shift).collect();
         if claimed > 0.0 {

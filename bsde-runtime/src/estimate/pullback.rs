@@ -10,26 +10,29 @@ use crate::paths::{Form, Motion};
 use crate::problem::kernels::{Coefficient, States};
 use crate::problem::{Formulas, Points, Setup};
 
-/// The second derivatives of h are differences over this share of a path's surprise. Less would be noisy at a kink.
+/// The second derivatives of h are finite differences over this share of a path's *surprise*, which is the path's own
+/// value and gradient less the model's. A smaller share would be noisy at a kink.
 const SHARE_OF_SURPRISE: f64 = 0.05;
 /// The model's Hessian times a drift is a difference over where that drift leads in this share of a step.
 const SHARE_OF_STEP: f64 = 0.05;
 
-/// One step of one grid, as it began.
+/// What the adjoint needs of one step on one grid. All but the Brownian `increment` belongs to the step's beginning.
 pub(super) struct Record {
     pub t: f64,
     pub dt: f64,
     pub x: Vec<Packet>,
     pub increment: Vec<Packet>,
-    /// The model's V and ∇V. The latter is empty without a hedge.
+    /// The model's V.
     pub fitted: Group,
+    /// The model's ∇V. It is empty without a hedge.
     pub fitted_gradient: Vec<Packet>,
-    /// Those of the paths' account.
+    /// What the paths had collected before the step.
     pub total: Group,
+    /// The discount that the paths had reached before the step.
     pub discount: Group,
 }
 
-/// Scratch space for one group of paths.
+/// The backward sweep of the adjoint method for one group of paths, with its scratch space.
 pub(super) struct Pullback<'a> {
     motion: &'a Motion,
     model: Option<&'a Model>,
@@ -40,11 +43,15 @@ pub(super) struct Pullback<'a> {
 }
 
 /// Multiplies each component by its coordinate's own growth over a step.
-pub(super) fn grow(setup: &Setup, motion: &Motion, [from, to]: [&[Packet]; 2], dt: f64, gradient: &mut [Packet]) {
+pub(super) fn grow(setup: &Setup, motion: &Motion, from: &[Packet], to: &[Packet], dt: f64, gradient: &mut [Packet]) {
     dispatch!(setup.isa, simd => for (i, (&form, &rate)) in motion.forms.iter().zip(&motion.rates).enumerate() {
         let factor = Real::splat(simd, if form == Form::Geometric { 1.0 } else { libm::exp(rate * dt) });
         for index in (i..gradient.len()).step_by(setup.dim) {
-            let growth = if form == Form::Geometric { Real::load(simd, &to[index]) / Real::load(simd, &from[index]) } else { factor };
+            let growth = if form == Form::Geometric {
+                Real::load(simd, &to[index]) / Real::load(simd, &from[index])
+            } else {
+                factor
+            };
             gradient[index] = (Real::load(simd, &gradient[index]) * growth).packet();
         }
     });
@@ -64,10 +71,12 @@ impl<'a> Pullback<'a> {
         final_total: &Group,
     ) -> Result<(), Error> {
         let Record { t, dt, ref x, ref increment, .. } = *record;
-        let (setup, isa, at) = (formulas.setup, formulas.setup.isa, Points { x, t });
+        let setup = formulas.setup;
+        let isa = formulas.setup.isa;
+        let at = Points { x, t };
         let mut noise = Packet::zeros(x.len());
         formulas.diffuse(x, t, increment, &mut noise);
-        grow(setup, self.motion, [x, end], dt, &mut self.ahead.grad);
+        grow(setup, self.motion, x, end, dt, &mut self.ahead.grad);
         self.add_noise_terms(formulas, record, &noise)?;
         let (Rates { velocity, force }, rate) = match self.model {
             Some(model) => {
@@ -77,13 +86,18 @@ impl<'a> Pullback<'a> {
             }
             None => self.linear_rates(formulas, at)?,
         };
-        let (gradient, growth) = (&mut self.ahead.grad, isa.exp(rate * dt));
+        let gradient = &mut self.ahead.grad;
+        let growth = isa.exp(rate * dt);
         // The force holds the discount and each coordinate's own growth once more.
         let mut change = force;
         isa.add_weighted(&mut change, &(rate * -1.0).0, gradient);
         let coordinates = self.motion.forms.iter().zip(&self.motion.rates).cycle().take(x.len());
         dispatch!(isa, simd => for (index, (&form, &rate)) in coordinates.enumerate() {
-            let own_rate = if form == Form::Geometric { Real::load(simd, &velocity[index]) / Real::load(simd, &x[index]) } else { Real::splat(simd, rate) };
+            let own_rate = if form == Form::Geometric {
+                Real::load(simd, &velocity[index]) / Real::load(simd, &x[index])
+            } else {
+                Real::splat(simd, rate)
+            };
             change[index] = (Real::load(simd, &change[index]) - Real::load(simd, &gradient[index]) * own_rate).packet();
         });
         isa.add_scaled(gradient, dt, &change);
@@ -96,11 +110,13 @@ impl<'a> Pullback<'a> {
 
     /// Adds the derivative of σΔW by x, beyond what a lognormal step's own growth holds of it with Itô's correction.
     fn add_noise_terms(&mut self, formulas: &mut Formulas<'_>, record: &Record, noise: &[Packet]) -> Result<(), Error> {
-        let (Record { t, x, increment, .. }, gradient) = (record, &mut self.ahead.grad);
+        let Record { t, x, increment, .. } = record;
+        let gradient = &mut self.ahead.grad;
         let mut damped = gradient.clone();
         dispatch!(formulas.setup.isa, simd => for &i in &self.motion.geometric {
             for index in (i..x.len()).step_by(formulas.setup.dim) {
-                let (slope, share) = (Real::load(simd, &gradient[index]), Real::load(simd, &noise[index]) / Real::load(simd, &x[index]));
+                let slope = Real::load(simd, &gradient[index]);
+                let share = Real::load(simd, &noise[index]) / Real::load(simd, &x[index]);
                 let corrected = slope * (1.0 - share);
                 (damped[index], gradient[index]) = (corrected.packet(), (slope - corrected * share).packet());
             }
@@ -109,7 +125,8 @@ impl<'a> Pullback<'a> {
         formulas.add_adjoint(Coefficient::Diffusion, states, increment, gradient)
     }
 
-    /// Takes out what the model foresees of the gradient's change. That is odd in the noise, so its mean is zero.
+    /// Subtracts a control variate: the change in the gradient that the model foresees. That is odd in the noise, so
+    /// its mean is zero.
     fn subtract_hedge(
         &mut self,
         formulas: &mut Formulas<'_>,
@@ -133,7 +150,8 @@ impl<'a> Pullback<'a> {
         x: &[Packet],
         v: &[Packet],
     ) -> Result<Vec<Packet>, Error> {
-        let (isa, [mut moved, mut difference]) = (formulas.setup.isa, [x.len(); 2].map(Packet::zeros));
+        let isa = formulas.setup.isa;
+        let [mut moved, mut difference] = [x.len(); 2].map(Packet::zeros);
         formulas.tolerate_failures(true);
         let outcome = [1.0, -1.0].into_iter().try_for_each(|side| {
             isa.sum_scaled(&mut moved, x, side, v);
@@ -146,20 +164,22 @@ impl<'a> Pullback<'a> {
         outcome.map(|()| difference)
     }
 
-    /// The rates and ∂h/∂y for a linear h, which can be taken at the paths' own values.
+    /// The right sides of the costate equations, and ∂h/∂y, for a linear h. It can be taken at the paths' own values.
     fn linear_rates(&mut self, formulas: &mut Formulas<'_>, at: Points<'_>) -> Result<(Rates, Group), Error> {
         self.tangent.linearise(formulas, at, &self.ahead, f64::INFINITY)?;
         Ok((Rates::at(formulas, at, &self.ahead, &self.tangent)?, self.tangent.dy))
     }
 
-    /// The same for any h. They are linear in the *surprise*, by which the paths' values differ from the model's.
+    /// The right sides of the costate equations, and ∂h/∂y, for any h. They are linearised around the model, and so are
+    /// linear in the surprise.
     fn rates_under_model(
         &mut self,
         formulas: &mut Formulas<'_>,
         blend: Blend<'_>,
         record: &Record,
     ) -> Result<(Rates, Group), Error> {
-        let (isa, at) = (formulas.setup.isa, Points { x: &record.x, t: record.t });
+        let isa = formulas.setup.isa;
+        let at = Points { x: &record.x, t: record.t };
         if !formulas.setup.is_nonlinear() {
             return self.linear_rates(formulas, at);
         }
@@ -171,13 +191,16 @@ impl<'a> Pullback<'a> {
             self.tangent.of_jet(formulas, blend, at.x, &self.jet)?;
             Rates::at(formulas, at, &self.jet, &self.tangent)
         };
-        let (above, below, mut rates) = (rates_at(SHARE_OF_SURPRISE)?, rates_at(-SHARE_OF_SURPRISE)?, rates_at(0.0)?);
+        let above = rates_at(SHARE_OF_SURPRISE)?;
+        let below = rates_at(-SHARE_OF_SURPRISE)?;
+        let mut rates = rates_at(0.0)?;
         isa.add_scaled(&mut rates.force, 0.5 / SHARE_OF_SURPRISE, &above.force);
         isa.add_scaled(&mut rates.force, -0.5 / SHARE_OF_SURPRISE, &below.force);
         if formulas.setup.has_feedback() {
             // The model's feedback changes with x, and by the symmetry of h's Hessian that adds ∇²V̄ times the drift
             // which the surprise would add.
-            let (mut way, time) = (above.velocity, SHARE_OF_STEP * record.dt);
+            let mut way = above.velocity;
+            let time = SHARE_OF_STEP * record.dt;
             isa.add_scaled(&mut way, -1.0, &below.velocity);
             isa.scale(&mut way, time * 0.5 / SHARE_OF_SURPRISE);
             isa.add_scaled(&mut rates.force, 1.0 / time, &self.half_difference(formulas, blend, at.x, &way)?);

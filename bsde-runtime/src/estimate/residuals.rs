@@ -17,19 +17,21 @@ use crate::problem::{Formulas, Setup};
 pub(super) struct Account {
     /// The weighted residuals of the steps that are closed.
     pub total: Group,
-    /// exp ∫ ∂h/∂y dt.
+    /// The discount D = exp ∫ ∂h/∂y dt.
     pub discount: Group,
+    /// The Girsanov likelihood ratios of the tilt.
     pub weights: Weights,
-    /// The sum of the squares of the first-order hedge, whose mean is that of ∫ |z̄|² dt.
+    /// The sum of the squares of the first-order control variate z̄·ΔW. Its mean is that of ∫ |z̄|² dt.
     pub hedge_square: Group,
     /// The largest Δt·|∂h/∂y| that a typical path has met. It matters only to a hedge.
     pub stiffness: f64,
-    /// Without a hedge, one for each path at whose end both g and h(x, T, 0, 0) are zero.
-    pub is_idle: Group,
+    /// A mask that is 1 for each unhedged path at whose end both g and h(x, T, 0, 0) are zero, and otherwise 0.
+    pub ends_at_zero: Group,
     /// The step whose residual waits for the model's value at its end.
     open: OpenStep,
     /// Without a hedge, the part of ∫ ∂h/∂y dt that is not yet in `discount`.
     deferred_rate: Group,
+    /// The part of ∫ r dt that is not yet in `discount`, where h is r·y with a constant rate r.
     deferred_constant: f64,
 }
 
@@ -41,7 +43,7 @@ impl Default for Account {
             weights: Weights::default(),
             hedge_square: Group::ZERO,
             stiffness: 0.0,
-            is_idle: Group::ZERO,
+            ends_at_zero: Group::ZERO,
             open: OpenStep::default(),
             deferred_rate: Group::ZERO,
             deferred_constant: 0.0,
@@ -51,9 +53,11 @@ impl Default for Account {
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 struct OpenStep {
-    /// It is zero if no step is open.
+    /// The length of the step, or zero if no step is open.
     dt: f64,
+    /// The rate ∂h/∂y at the beginning of the step.
     dy: Group,
+    /// The factor on the residual: the mean discount over the step, times the likelihood ratio.
     weight: Group,
     /// The terms of the residual that belong to the beginning of the step.
     residual: Group,
@@ -71,7 +75,7 @@ pub(super) struct Residuals<'a> {
     /// The rate r, if there is no hedge and h is r·y with nothing else. Then only the horizon has work to do.
     constant_rate: Option<f64>,
     tilting: Tilting,
-    /// One for each grid.
+    /// The account of each grid of the walk.
     pub accounts: Vec<Account>,
     /// For each grid, the extra drift of its open step.
     shifts: Vec<Vec<Packet>>,
@@ -111,16 +115,19 @@ impl<'a> Residuals<'a> {
 
     /// Closes a step by the Feynman–Kac formula alone: h adds its value at V = 0, and the horizon adds g.
     fn arrive_unhedged(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>) -> Result<(), Error> {
-        let (setup, account, Tangent { intercept, dy, .. }) =
-            (formulas.setup, &mut self.accounts[place.grid], &self.tangent);
+        let setup = formulas.setup;
+        let account = &mut self.accounts[place.grid];
+        let Tangent { intercept, dy, .. } = &self.tangent;
         let isa = setup.isa;
         let dt = std::mem::take(&mut account.open.dt);
         if let Some(rate) = self.constant_rate {
             account.deferred_constant += rate * dt;
         } else if dt > 0.0 {
             dispatch!(isa, _simd => {
-                let (open, half) = (&account.open, 0.5 * dt);
-                let (rate, source) = ((open.dy + *dy) * half, (open.residual + *intercept) * half);
+                let open = &account.open;
+                let half = 0.5 * dt;
+                let rate = (open.dy + *dy) * half;
+                let source = (open.residual + *intercept) * half;
                 if !source.is_zero() {
                     let weight = account.weight_now(isa) * mean_growth(rate, isa.exp(rate));
                     account.total += weight * source;
@@ -134,14 +141,14 @@ impl<'a> Residuals<'a> {
             // Where g is zero it adds nothing, even if the discount has overflowed on the way there.
             account.total +=
                 Group::from_fn(|path| if self.jet.y[path] == 0.0 { 0.0 } else { weight[path] * self.jet.y[path] });
-            account.is_idle = Group::from_fn(|path| f64::from(self.jet.y[path] == 0.0 && intercept[path] == 0.0));
+            account.ends_at_zero = Group::from_fn(|path| f64::from(self.jet.y[path] == 0.0 && intercept[path] == 0.0));
         }
         Ok(())
     }
 }
 
 impl Account {
-    /// Brings `discount` up to date, and returns it with the likelihood ratio.
+    /// Brings `discount` up to date, and returns its product with the likelihood ratio.
     fn weight_now(&mut self, isa: Isa) -> Group {
         self.deferred_rate = self.deferred_rate + std::mem::take(&mut self.deferred_constant);
         if !self.deferred_rate.is_zero() {
@@ -167,12 +174,16 @@ impl Visitor for Residuals<'_> {
         if !self.design.is_hedged {
             return self.arrive_unhedged(formulas, place);
         }
-        let (Self { jet, tangent, .. }, isa) = (&*self, formulas.setup.isa);
-        // The shift of the paths has already done the transport that belongs to the old pull.
+        let Self { jet, tangent, .. } = &*self;
+        let isa = formulas.setup.isa;
+        // The step was taken with the drift that h added at its beginning, so only the change in that drift is left.
         let transport = tangent.transport - isa.dot(&self.shifts[place.grid], &jet.grad);
-        let (source, y, dy) = (tangent.intercept + transport, jet.y, tangent.dy);
+        let source = tangent.intercept + transport;
+        let y = jet.y;
+        let dy = tangent.dy;
         let account = &mut self.accounts[place.grid];
-        let (dt, open) = (std::mem::take(&mut account.open.dt), &account.open);
+        let dt = std::mem::take(&mut account.open.dt);
+        let open = &account.open;
         if dt > 0.0 {
             account.total += open.weight * (open.residual + y + source * (0.5 * dt));
             if formulas.setup.structure.on_y != Dependence::None {
@@ -230,7 +241,7 @@ impl Visitor for Residuals<'_> {
     }
 }
 
-/// (eᵃ − 1) / a, the mean of the discount over a step, for the `rate` a and the `growth` eᵃ.
+/// The mean of the discount over a step, (eᵃ − 1) / a, for the `rate` a and the `growth` eᵃ.
 fn mean_growth(rate: Group, growth: Group) -> Group {
     Group::from_fn(|k| if rate[k].abs() < 1e-5 { 1.0 + 0.5 * rate[k] } else { (growth[k] - 1.0) / rate[k] })
 }

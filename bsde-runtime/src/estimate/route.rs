@@ -25,16 +25,16 @@ const LARGEST_TOTAL: f64 = 1e150;
 #[derive(Serialize, Deserialize)]
 pub(super) struct Totals {
     pub on_grids: OnGrids,
-    /// On the further grids of its route.
+    /// The totals on the grids of the route beyond the three.
     pub further: Vec<Group>,
-    /// The transformed totals, averaged with those of the mirror image in the chords of the coarse grid, if that was
-    /// walked.
+    /// The transformed totals, averaged with those of the antithetic paths, if these were walked. They are the mirror
+    /// images in the chords of the coarse grid.
     pub mirrored: Option<OnGrids>,
-    /// That of its Sobol points, if it has any.
+    /// The scramble of the group's Sobol points, if it has any.
     pub scramble: Option<usize>,
     /// The mean of |g| at the end, as untilted paths would have it.
     pub terminal_size: f64,
-    /// The mean square of the first-order hedge on the finest grid, which is near the variance without it.
+    /// The mean of `Account::hedge_square` on the finest grid, which is near the variance without a hedge.
     pub hedge_square: f64,
     /// The largest `Account::stiffness` on the coarsest of the three grids.
     pub stiffness: f64,
@@ -43,7 +43,7 @@ pub(super) struct Totals {
 }
 
 impl Totals {
-    /// By the place of the grid in the route.
+    /// The totals on the grid at this `index` in the route.
     pub fn on_grid(&self, index: usize) -> &Group {
         let OnGrids { fine, middle, coarse, .. } = &self.on_grids;
         if index < GRIDS { [fine, middle, coarse][index] } else { &self.further[index - GRIDS] }
@@ -52,14 +52,14 @@ impl Totals {
 
 /// The grids that some groups walk, and the address of their noise.
 pub(super) struct Route {
-    /// Counted from the finest of the three, and rising.
+    /// The numbers of the grids in rising order, where 0 is the finest.
     grids: Vec<usize>,
     /// The timeline of all groups, unless each shifts its own.
     timeline: Option<Timeline>,
     stream: Stream,
     /// Whether the noise is pseudo-random, whatever the design says.
-    is_plain: bool,
-    /// Whether the noise is kept, so that its mirror images can be walked.
+    is_pseudo_random: bool,
+    /// Whether the noise is kept, so that antithetic paths can be walked on its mirror images.
     is_recorded: bool,
 }
 
@@ -72,17 +72,17 @@ impl Route {
 impl<'a> Sampler<'a> {
     pub(super) fn route(&self, grids: &[usize], stream: Stream) -> Route {
         let timeline = (!self.dynamics.shifts_grids).then(|| self.timeline(0).with_grids(grids));
-        Route { grids: grids.to_vec(), timeline, stream, is_plain: false, is_recorded: false }
+        Route { grids: grids.to_vec(), timeline, stream, is_pseudo_random: false, is_recorded: false }
     }
 
-    /// The three grids and these `further` ones, for the estimate's own paths.
+    /// The route of the estimate's own paths: the three grids, and these `further` ones.
     pub(super) fn main_route(&self, further: impl IntoIterator<Item = usize>) -> Route {
         self.route(&(0..GRIDS).chain(further).collect::<Vec<_>>(), self.design.stream)
     }
 
-    /// The three grids with pseudo-random noise, parts of which can be drawn anew.
-    pub(super) fn plain_route(&self) -> Route {
-        Route { is_plain: true, ..self.main_route([]) }
+    /// The route over the three grids with pseudo-random noise, parts of which can be drawn anew.
+    pub(super) fn pseudo_random_route(&self) -> Route {
+        Route { is_pseudo_random: true, ..self.main_route([]) }
     }
 
     /// Walks one group from `start` along a route. The totals are then in the accounts of the tools' `Residuals`.
@@ -96,7 +96,7 @@ impl<'a> Sampler<'a> {
         self.watch(tools, route, group, start, &mut Nobody).map(drop)
     }
 
-    /// The same, with an `onlooker`. Returns where the paths end.
+    /// Walks one group from `start` along a route, with an `onlooker`. Returns where the paths end.
     pub(super) fn watch(
         &self,
         tools: &mut Tools<'a>,
@@ -107,9 +107,10 @@ impl<'a> Sampler<'a> {
     ) -> Result<Vec<Walker>, Error> {
         let setup = self.equation.setup;
         let Tools { mover: Mover { formulas, buffers, bridge, recordings }, residuals } = tools;
-        let (timeline, stream) = (self.timeline_on(route, group), route.stream.at(group));
+        let timeline = self.timeline_on(route, group);
+        let stream = route.stream.at(group);
         let mut noise: &dyn Noise = match &self.design.points {
-            Draw::Sobol { lead } if !route.is_plain => {
+            Draw::Sobol { lead } if !route.is_pseudo_random => {
                 let scramble = route.stream.purpose(Purpose::Scramble).at(group % SCRAMBLES);
                 let points = SobolGroup { scramble, index: group / SCRAMBLES };
                 bridge.build(setup, &timeline, BridgeSource { points, padding: stream, lead: lead.as_deref() });
@@ -128,7 +129,8 @@ impl<'a> Sampler<'a> {
         self.check_totals(&walkers, residuals).map(|()| walkers)
     }
 
-    /// After a walk on a recorded route, walks these of its `grids` again, mirrored in the chords of the next one.
+    /// Walks the antithetic paths of the last walk, whose route must be recorded. They take these of its `grids`, on
+    /// noise that is mirrored in the chords of the next grid.
     pub(super) fn follow_mirrored(
         &self,
         tools: &mut Tools<'a>,
@@ -146,7 +148,8 @@ impl<'a> Sampler<'a> {
         self.check_totals(&walkers, residuals)
     }
 
-    /// Walks one group from x₀ on a route that begins with the three grids, and its mirror image if that is recorded.
+    /// Walks one group from x₀ on a route that begins with the three grids, and its antithetic paths if the route is
+    /// recorded.
     pub(super) fn main_totals(
         &self,
         tools: &mut Tools<'a>,
@@ -157,7 +160,8 @@ impl<'a> Sampler<'a> {
         let mut totals = self.totals(tools, route, group, &mut Nobody)?;
         if route.is_recorded {
             self.follow_mirrored(tools, route, group, 0..GRIDS - 1)?;
-            let (own, accounts) = (totals.on_grids.map(|totals| transform.apply(totals)), &tools.residuals.accounts);
+            let own = totals.on_grids.map(|totals| transform.apply(totals));
+            let accounts = &tools.residuals.accounts;
             let mean = |own: Group, grid: usize| (own + transform.apply(&accounts[grid].total)) * 0.5;
             totals.mirrored = Some(OnGrids { fine: mean(own.fine, 0), middle: mean(own.middle, 1), ..own });
         }
@@ -170,7 +174,7 @@ impl<'a> Sampler<'a> {
 
     fn check_totals(&self, walkers: &[Walker], residuals: &Residuals<'_>) -> Result<(), Error> {
         let is_sound = |(walker, account): (&Walker, &Account)| {
-            account.total.abs().sum() < LARGEST_TOTAL && (walker.lost * (Group::ONE - account.is_idle)).is_zero()
+            account.total.abs().sum() < LARGEST_TOTAL && (walker.lost * (Group::ONE - account.ends_at_zero)).is_zero()
         };
         if walkers.iter().zip(&residuals.accounts).all(is_sound) {
             return Ok(());
@@ -179,7 +183,8 @@ impl<'a> Sampler<'a> {
         Err(Error::Diverged { time: self.equation.setup.convert_time(0.0), reason: reason.to_owned() })
     }
 
-    /// Whether paths are mirrored, which takes memory for all their noise. A hedge leaves little that is odd in it.
+    /// Whether antithetic paths may be walked, which takes memory for all their noise. Under a hedge they would not
+    /// pay, since little of the total is then odd in the noise.
     pub(super) fn can_mirror(&self) -> bool {
         let bytes = 2.0 * self.grid_cost(0) * (size_of::<Packet>() * PACKETS * self.equation.setup.noise) as f64;
         !self.design.is_hedged && self.design.steps > 1 && bytes <= self.scratch_bytes
@@ -193,10 +198,11 @@ impl<'a> Sampler<'a> {
         group: usize,
         onlooker: &mut impl Onlooker,
     ) -> Result<Totals, Error> {
-        let (setup, walkers) = (self.equation.setup, self.watch(tools, route, group, &self.start, onlooker)?);
+        let setup = self.equation.setup;
+        let walkers = self.watch(tools, route, group, &self.start, onlooker)?;
         let Residuals { accounts, jet, .. } = &tools.residuals;
         let reach = |(walker, account): (&Walker, &Account)| {
-            let counts = Group::ONE - account.is_idle * f64::from(self.design.absorbs);
+            let counts = Group::ONE - account.ends_at_zero * f64::from(self.design.absorbs);
             let mut squares: Vec<f64> = (setup.isa.dot(&walker.x, &walker.x) * counts).numbers().collect();
             let typical = from_top(&mut squares, GROUP / 2).max(dot(&setup.start, &setup.start));
             if typical > 0.0 { (from_top(&mut squares, 0) / typical).sqrt() } else { 0.0 }
@@ -205,7 +211,7 @@ impl<'a> Sampler<'a> {
             on_grids: OnGrids::from_fn(self.order(), |grid| accounts[grid].total),
             further: accounts[GRIDS..].iter().map(|account| account.total).collect(),
             mirrored: None,
-            scramble: self.scramble_of(group).filter(|_| !route.is_plain),
+            scramble: self.scramble_of(group).filter(|_| !route.is_pseudo_random),
             terminal_size: (jet.y.abs() * accounts[0].weights.values(setup.isa)).mean(),
             hedge_square: accounts[0].hedge_square.mean(),
             stiffness: accounts[GRIDS - 1].stiffness,

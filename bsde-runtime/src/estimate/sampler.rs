@@ -22,20 +22,22 @@ use crate::team::Portable;
 
 /// The number of grids from which the value is extrapolated.
 pub(super) const GRIDS: usize = 3;
-/// A warp leaves the steps at the ends at least a hundredth of their length.
+/// A warped grid is shifted by at most this share of a step, so that its end steps keep a hundredth of their length.
 const LONGEST_WARP: f64 = 0.99;
-/// A batch of groups is cut into at least this many tasks, of at most that many groups.
+/// A batch of groups is cut into at least this many tasks, if it has that many groups.
 const FEWEST_TASKS: usize = 32;
+/// A task walks at most this many groups.
 const LONGEST_TASK: usize = 64;
 
-/// The steps that one group takes on a grid, where grid 2 has about `steps`. A shift adds one between two dates.
+/// The number of steps that one group takes on a `grid`, where grid 2 has about `steps`. Shifting the grids adds one
+/// step to each stretch between dates.
 fn steps_on_grid(calendar: &Calendar, dynamics: &Dynamics, steps: usize, grid: usize) -> usize {
     let stretches = calendar.dates.len() + 1;
     ((calendar.step_count(steps) << (GRIDS - 1)) >> grid).max(stretches)
         + stretches * usize::from(dynamics.shifts_grids)
 }
 
-/// The steps that one group takes on the three grids together.
+/// The number of steps that one group takes on the three grids together.
 pub(crate) fn group_steps(calendar: &Calendar, dynamics: &Dynamics, steps: usize) -> usize {
     (0..GRIDS).map(|grid| steps_on_grid(calendar, dynamics, steps, grid)).sum()
 }
@@ -45,7 +47,7 @@ pub(super) struct Mover<'a> {
     pub formulas: Formulas<'a>,
     pub buffers: WalkBuffers,
     pub bridge: Bridge,
-    /// The noise of the last walk, if its route keeps that, and a mirror image of it.
+    /// The noise of the last walk, if its route is recorded, and the antithetic mirror image of that noise.
     pub recordings: [Recording; 2],
 }
 
@@ -67,6 +69,7 @@ pub(crate) struct Ground<'a> {
     pub scratch_bytes: f64,
 }
 
+/// Walks the fresh paths of one `Design` under one model, in parallel.
 pub(crate) struct Sampler<'a> {
     pub(super) equation: &'a Equation<'a>,
     pub(super) model: &'a Model,
@@ -74,12 +77,13 @@ pub(crate) struct Sampler<'a> {
     pub(super) motion: &'a Motion,
     pub(super) dynamics: &'a Dynamics,
     pub(super) design: &'a Design,
-    /// x₀, for a group.
+    /// The start x₀, repeated for each path of a group.
     pub(super) start: Vec<Packet>,
     deadline: Deadline,
     pub(super) scratch_bytes: f64,
     tools: PerThread<Tools<'a>>,
-    walked: AtomicUsize,
+    /// The number of steps that groups have taken on this rank.
+    group_steps_taken: AtomicUsize,
 }
 
 impl<'a> Sampler<'a> {
@@ -87,7 +91,8 @@ impl<'a> Sampler<'a> {
         let Ground { equation, calendar, motion, dynamics, deadline, scratch_bytes } = ground;
         // Only a hedge needs short steps at a kink of g.
         let calendar = Calendar { graded: calendar.graded && design.is_hedged, ..calendar.clone() };
-        let (start, tools) = (Packet::repeated(&equation.setup.start, PACKETS), PerThread::new());
+        let start = Packet::repeated(&equation.setup.start, PACKETS);
+        let tools = PerThread::new();
         Self {
             equation,
             model,
@@ -99,14 +104,14 @@ impl<'a> Sampler<'a> {
             deadline,
             scratch_bytes,
             tools,
-            walked: 0.into(),
+            group_steps_taken: 0.into(),
         }
     }
 
-    /// The steps that all paths have taken so far, on all grids. Without a hedge, the end of a path counts as one.
-    /// It is collective.
+    /// The number of steps that all paths have taken so far, on all grids. Without a hedge, the end of a path counts as
+    /// one. All ranks must call it together.
     pub fn path_steps(&self) -> f64 {
-        (GROUP * self.equation.team.combine(self.walked.load(Ordering::Relaxed), |own, other| own + other)) as f64
+        (GROUP * self.equation.team.combine(self.group_steps_taken.load(Ordering::Relaxed), |own, other| own + other)) as f64
     }
 
     /// Runs `work` for each index below `count` in parallel, and merges the results in a fixed order.
@@ -173,7 +178,8 @@ impl<'a> Sampler<'a> {
     /// The three nested grids of a group.
     pub(super) fn timeline(&self, group: usize) -> Timeline {
         const GOLDEN_RATIO: f64 = 0.618_033_988_749_895;
-        let (steps, place) = (self.design.steps, self.stagger(group, GOLDEN_RATIO));
+        let steps = self.design.steps;
+        let place = self.stagger(group, GOLDEN_RATIO);
         if !self.dynamics.shifts_grids {
             self.calendar.nested(steps, GRIDS, 0.0)
         } else if self.design.is_sobol() {
@@ -219,13 +225,14 @@ impl<'a> Sampler<'a> {
         noise: &'w dyn Noise,
         walkers: &[Walker],
     ) -> Walk<'w> {
-        let (ahead, grids) = (&timeline.moments[walkers[0].moment + 1..], walkers.len());
+        let ahead = &timeline.moments[walkers[0].moment + 1..];
+        let grids = walkers.len();
         let steps: usize = ahead.iter().map(|moment| moment.coarsest_grid.min(grids - 1) + 1).sum();
-        self.walked.fetch_add(steps + grids * self.cost_of_end(), Ordering::Relaxed);
+        self.group_steps_taken.fetch_add(steps + grids * self.cost_of_end(), Ordering::Relaxed);
         Walk { timeline, noise, motion: self.motion, until: timeline.steps() }
     }
 
-    /// Where a group of paths ends on a single grid, from a start with the problem's spread.
+    /// Where a group of paths ends on a single grid, from starts that are scattered by the problem's `spread`.
     pub(super) fn end_of(
         &self,
         tools: &mut Tools<'_>,

@@ -17,19 +17,21 @@ use crate::problem::Formulas;
 
 /// A step is a spike if a derivative of h is this many times larger there than on average.
 const SPIKE: f64 = 4.0;
-/// A snapshot's window has one in this many steps, and ends at any date or with its spike. A shorter one would locate
-/// the model's error better, and measure it worse.
+/// A snapshot's window is at most one of this many equal parts of the steps, and ends at any date or with its spike. A
+/// shorter one would locate the model's error better, and measure it worse.
 const WINDOWS: usize = 16;
 
+/// The state of one group of paths at one moment of the finest grid.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Snapshot {
     pub group: usize,
-    /// The index of the moment in the group's timeline, and the time just after it.
+    /// The index of the moment in the group's timeline.
     pub moment: usize,
+    /// The time just after the moment.
     pub t: f64,
     pub x: Vec<Packet>,
     account: Account,
-    /// The factor with which a residual here enters the total.
+    /// The factor with which a residual here enters the total: the discount times the likelihood ratio.
     pub weight: Group,
     /// The index of the moment up to which the error of the model is much the same as here.
     pub window_end: usize,
@@ -77,9 +79,11 @@ impl Spikes {
         self.0.get(step).is_some_and(|&height| height > 0.0)
     }
 
-    /// The step at this `quantile` of the heights. It stands for as many steps as its chance is small.
+    /// Draws the step at this `quantile`, with probabilities in proportion to the heights. The number of steps that it
+    /// stands for is one over its probability.
     fn draw(&self, quantile: f64) -> Option<Stop> {
-        let (total, mut passed) = (self.0.iter().sum::<f64>(), 0.0);
+        let total = self.0.iter().sum::<f64>();
+        let mut passed = 0.0;
         let moment = self.0.iter().position(|height| {
             passed += height;
             passed > quantile * total
@@ -94,7 +98,7 @@ struct Stop {
     moment: usize,
     /// The number of the group's steps for which the snapshot stands.
     steps_covered: f64,
-    /// The most steps in its window.
+    /// The largest number of steps that the snapshot's window may have.
     window: usize,
 }
 
@@ -139,11 +143,12 @@ pub(super) fn photograph<'a>(
     let steps = timeline.steps();
     let mut walk = |Stop { moment, steps_covered, window }| {
         let mut photographer = Photographer { moment, taken: None, activity: Vec::new() };
-        let totals = sampler.totals(tools, &sampler.plain_route(), group, &mut photographer)?;
+        let totals = sampler.totals(tools, &sampler.pseudo_random_route(), group, &mut photographer)?;
         let share = steps_covered * timeline.duration(moment) / (groups as f64 * sampler.calendar.horizon);
         let farthest = (moment + window.min(steps / WINDOWS).max(1)).min(steps);
         let window_end = (moment + 1..farthest).find(|&end| timeline.moments[end].margin > 0.0).unwrap_or(farthest);
-        let (t, total) = (timeline.moments[moment].after(), totals.on_grids.fine);
+        let t = timeline.moments[moment].after();
+        let total = totals.on_grids.fine;
         let spikes = Spikes::of(&photographer.activity);
         let is_in_spike = spikes.contain(moment);
         let snapshot = photographer.taken.map(|(x, account)| {

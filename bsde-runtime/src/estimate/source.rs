@@ -10,7 +10,7 @@ use super::bar::ErrorBar;
 pub(crate) enum Source {
     /// The standard error of the mean over the fresh paths. `Tally` measures it.
     Sampling,
-    /// What lies past the largest term of that mean, by the shape of the largest ones. `Tail` measures it.
+    /// What terms beyond the largest sampled one would add to the mean, by the Pareto shape. `Tail` measures it.
     Tail,
     /// What scouts find in regions that no fresh path has visited. `Findings` measures it.
     Unvisited,
@@ -30,7 +30,7 @@ pub(crate) enum Source {
     ExerciseDates,
 }
 
-/// What the refinement can change to lower an error.
+/// A *lever* is what the refinement can change to lower an error: more paths, shorter steps or a better model.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Lever {
     Paths,
@@ -91,8 +91,11 @@ impl Source {
 /// Why no finite error bar can be trusted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Distrust {
+    /// The Pareto shape of the largest totals is too heavy for a reliable mean.
     HeavyTails,
+    /// Paths have overflowed or ended very far out, or a superlinear σ has given the totals a heavy tail.
     PathsBlowUp,
+    /// The value depends on a part of ∇V in the null space of σᵀ, of which the paths tell nothing.
     UnseenDerivative,
 }
 
@@ -112,7 +115,7 @@ impl Distrust {
 pub(crate) struct Budget([f64; Source::ALL.len()]);
 
 impl Budget {
-    /// A size that is NaN could not be measured, and so counts as the largest there is.
+    /// Collects the `size` of each source. A NaN could not be measured, and so counts as the largest size there is.
     pub fn from_fn(size: impl Fn(Source) -> f64) -> Self {
         Self(Source::ALL.map(|source| size(source).min(f64::MAX / Source::ALL.len() as f64)))
     }

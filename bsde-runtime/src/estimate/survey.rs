@@ -1,4 +1,4 @@
-//! The first estimate under a model: a pilot run of fresh paths, on which every source of error is sized up.
+//! A *survey* is the first estimate under a model: a pilot run of fresh paths that sizes up every source of error.
 
 use super::levels::{Hierarchy, Sample};
 use super::remainder::{Prober, Remainder, unseen_derivative};
@@ -16,14 +16,15 @@ use crate::numerics::statistics::Moments;
 
 /// Without a hedge, h must be exactly quadratic. This many groups show whether it is.
 const UNHEDGED_AUDIT_GROUPS: usize = 16;
-/// The groups of a hasty survey, and the factor by which its statistical errors are raised.
+/// The number of groups of paths in a hasty survey.
 const HASTY_GROUPS: usize = 8;
+/// A hasty survey has too few paths for its statistical errors to be trusted, so they are raised by this factor.
 const HASTY_INFLATION: f64 = 3.0;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Thoroughness {
     Full,
-    /// For an answer that must be ready before a short time limit.
+    /// A small survey, for an answer that must be ready before a short time limit.
     Hasty,
 }
 
@@ -36,7 +37,8 @@ struct Audit {
 
 impl Audit {
     fn take(sampler: &Sampler<'_>, groups: usize) -> Result<Self, Error> {
-        let (mut audit, mut spikes) = (Self::default(), Vec::new());
+        let mut audit = Self::default();
+        let mut spikes = Vec::new();
         for shot in sampler.map(groups, |tools, group| photograph(sampler, tools, group, groups))? {
             audit.totals.push(shot.totals);
             audit.snapshots.extend(shot.regular);
@@ -51,7 +53,7 @@ fn moments_on_finest_grid<'a>(totals: impl Iterator<Item = &'a Totals>) -> Momen
     totals.map(|totals| Moments::of_group(&totals.on_grids.fine, GROUP)).fold(Moments::default(), Moments::merge)
 }
 
-/// Walks all the grids that could serve as levels, and their mirror images.
+/// Walks all the grids that could serve as levels, and the antithetic paths of each level.
 fn take_samples(sampler: &Sampler<'_>, groups: usize, transform: Transform) -> Result<Vec<Sample>, Error> {
     let grids = GRIDS + sampler.design.further_grids();
     let route = sampler.main_route(GRIDS..grids).recorded(sampler.can_mirror());
@@ -65,8 +67,11 @@ fn take_samples(sampler: &Sampler<'_>, groups: usize, transform: Transform) -> R
     })
 }
 
+/// Walks the first paths of the sampler's design, probes h, chooses the levels and sends the scouts.
 pub(crate) fn survey(sampler: &Sampler<'_>, thoroughness: Thoroughness) -> Result<Estimate, Error> {
-    let (setup, design, is_full) = (sampler.equation.setup, sampler.design, thoroughness == Thoroughness::Full);
+    let setup = sampler.equation.setup;
+    let design = sampler.design;
+    let is_full = thoroughness == Thoroughness::Full;
     let groups = if is_full { design.survey_groups } else { HASTY_GROUPS };
     let audited_groups = if design.is_hedged { groups } else { UNHEDGED_AUDIT_GROUPS };
     let Audit { totals, snapshots } = Audit::take(sampler, if setup.is_nonlinear() { audited_groups } else { 0 })?;
@@ -88,7 +93,7 @@ pub(crate) fn survey(sampler: &Sampler<'_>, thoroughness: Thoroughness) -> Resul
     let totals = || samples.iter().map(|sample| &sample.totals);
     let finest = moments_on_finest_grid(totals());
     if !setup.is_nonlinear() {
-        // No centre was known when the mirror images were averaged, and without a curvature it is only subtracted.
+        // No centre was known when the antithetic pairs were averaged. Without a curvature it is just an offset.
         transform.centre = finest.mean;
         samples
             .iter_mut()
@@ -109,7 +114,7 @@ pub(crate) fn survey(sampler: &Sampler<'_>, thoroughness: Thoroughness) -> Resul
         totals: finest,
         range: tally.range,
         value_size,
-        reversion: sampler.dynamics.drift_rate,
+        reversion_rate: sampler.dynamics.drift_rate,
         contrary_groups: audited_groups / 2,
         tries_all_coordinates: is_full,
         // Under a hedge a scout's total on a coarse grid is mostly the noise of its steps.

@@ -11,7 +11,7 @@ use crate::numerics::statistics::from_top;
 /// The shape is estimated from the √n largest of n terms, but from no more than this many.
 const MOST_TERMS: usize = 1024;
 /// The shape of this many largest terms shows whether a tail that looks heavy ends abruptly, as a digital's does.
-const FEWEST_TERMS: usize = 16;
+const OUTERMOST_TERMS: usize = 16;
 /// Past this shape, Vehtari and others find that no practical number of samples gives a reliable mean.
 const HEAVY_SHAPE: f64 = 0.7;
 /// The tail is continued to events this many times rarer than the sample has seen. Scouts look beyond that.
@@ -22,22 +22,22 @@ const LARGEST_SHAPE: f64 = 1.5;
 /// The largest absolute terms so far.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Tail {
-    /// In no order.
+    /// The sizes of the largest terms, in no order.
     sizes: Vec<f64>,
-    /// Enough terms are at least this large, so no smaller one is kept.
+    /// The threshold below which no term is kept, since enough terms are at least this large.
     least: f64,
 }
 
 impl Tail {
-    /// One that keeps no term.
+    /// A tail that keeps no term.
     pub const IGNORED: Self = Self { sizes: Vec::new(), least: f64::INFINITY };
 
-    /// None yet, to be merged into this one later.
+    /// An empty tail with this one's threshold, to be merged into it later.
     pub fn continuation(&self) -> Self {
         Self { sizes: Vec::new(), least: self.least }
     }
 
-    /// `terms` are centred near their mean.
+    /// Keeps the large ones among these `terms`, which must be centred near their mean.
     pub fn add(&mut self, terms: &Group) {
         let least = self.least;
         if terms.numbers().fold(false, |any, term| any | (term.abs() > least)) {
@@ -72,8 +72,8 @@ impl Tail {
 
     /// The shape among `count` terms, and its standard error.
     fn shape(&self, count: f64) -> (f64, f64) {
-        let (shape, error) = self.hill((count.sqrt() as usize).clamp(FEWEST_TERMS, MOST_TERMS));
-        let (outermost, outermost_error) = self.hill(FEWEST_TERMS);
+        let (shape, error) = self.hill((count.sqrt() as usize).clamp(OUTERMOST_TERMS, MOST_TERMS));
+        let (outermost, outermost_error) = self.hill(OUTERMOST_TERMS);
         let capped = shape.min(outermost + 2.0 * outermost_error).min(LARGEST_SHAPE);
         (capped, if capped < shape { error * capped / shape } else { error })
     }
@@ -86,8 +86,10 @@ impl Tail {
 
     /// What terms beyond the largest of `count` would add to the mean, if the tail keeps its shape.
     pub fn missing_mean(&self, count: f64) -> f64 {
-        // The term of chance s/n is the largest times s^(−k). This is the integral of s^(−k) − 1 over the continuation.
-        let (exponent, span) = (self.shape(count).0 - 1.0, libm::log(CONTINUATION));
+        // The term that is exceeded with probability s/n is the largest times s^(−k). What follows integrates s^(−k) −
+        // 1 from s = 1 / `CONTINUATION` to 1.
+        let exponent = self.shape(count).0 - 1.0;
+        let span = libm::log(CONTINUATION);
         let integral = if exponent == 0.0 { span } else { libm::expm1(exponent * span) / exponent };
         self.sizes.iter().copied().fold(0.0, f64::max) / count * (integral - 1.0).max(0.0)
     }

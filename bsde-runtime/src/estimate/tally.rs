@@ -15,8 +15,8 @@ use crate::numerics::statistics::{Moments, Range};
 pub(super) struct Tally {
     /// The extrapolated totals.
     pub values: Terms,
-    /// What they add to the totals on the grid of the next level, if there is one.
-    pub excess: Terms,
+    /// The extrapolated totals less those on the grid of the next level. It stays empty if there is no such level.
+    pub level_differences: Terms,
     /// The totals on the finest grid.
     pub finest: Moments,
     /// The least and the greatest total on the finest grid, before the transform.
@@ -27,30 +27,30 @@ pub(super) struct Tally {
 }
 
 impl Tally {
-    /// None yet, to be merged into this one later.
+    /// An empty tally for further paths, to be merged into this one later.
     pub fn continuation(&self) -> Self {
-        Self { values: self.values.continuation(), excess: self.excess.continuation(), ..Self::default() }
+        Self { values: self.values.continuation(), level_differences: self.level_differences.continuation(), ..Self::default() }
     }
 
-    /// The next level's grid is counted as `Totals::on_grid` does.
+    /// Adds one group. The `grid` of `next_level` is a place in the group's route, as for `Totals::on_grid`.
     pub fn add(&mut self, transform: Transform, group: &Totals, next_level: Option<Link>) {
         let totals = group.on_grids.map(|totals| transform.apply(totals));
         self.values.add(group.scramble, &totals.extrapolate());
-        let steadiest =
+        let least_noisy =
             group.mirrored.as_ref().filter(|_| next_level.is_some_and(|link| link.is_mirrored)).unwrap_or(&totals);
         if let Some(Link { grid, .. }) = next_level {
-            self.excess.add(group.scramble, &(steadiest.extrapolate() - transform.apply(group.on_grid(grid))));
+            self.level_differences.add(group.scramble, &(least_noisy.extrapolate() - transform.apply(group.on_grid(grid))));
         }
         self.finest = self.finest.merge(Moments::of_group(&totals.fine, GROUP));
         self.range = self.range.merge(Range::of(group.on_grids.fine.numbers()));
-        self.changes.add(group.scramble, steadiest);
+        self.changes.add(group.scramble, least_noisy);
         self.reach = self.reach.max(group.reach);
     }
 
     pub fn merge(self, other: Self) -> Self {
         Self {
             values: self.values.merge(other.values),
-            excess: self.excess.merge(other.excess),
+            level_differences: self.level_differences.merge(other.level_differences),
             finest: self.finest.merge(other.finest),
             range: self.range.merge(other.range),
             changes: self.changes.merge(other.changes),
@@ -60,7 +60,9 @@ impl Tally {
 
     /// The variance on a grid twice as fine as the finest, if the noise of the grids goes on falling as it does.
     pub fn finer_model_variance(&self) -> f64 {
-        let ((noise, fall), finest) = (self.changes.noise(), self.finest.variance());
+        let noise = self.changes.variance_of_finer();
+        let fall = self.changes.variance_fall();
+        let finest = self.finest.variance();
         // What extrapolation removes from each path is the grid's noise too, though it makes smaller changes.
         let smooth_noise = finest - self.values.mean.variance();
         (finest - (noise / fall).max(smooth_noise * (1.0 - 1.0 / fall))).max(finest / fall)
@@ -69,6 +71,6 @@ impl Tally {
     /// What the variance of the extrapolated totals would be with steps half as long.
     pub fn finer_variance(&self) -> f64 {
         let noise_of_extrapolation = (self.values.mean.variance() - self.finest.variance()).max(0.0);
-        self.finer_model_variance() + noise_of_extrapolation / self.changes.noise().1
+        self.finer_model_variance() + noise_of_extrapolation / self.changes.variance_fall()
     }
 }

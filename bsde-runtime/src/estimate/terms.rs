@@ -1,7 +1,7 @@
 //! The terms of a mean over groups of paths, and the error of that mean.
 //!
 //! With Sobol points the groups take the scrambles in turn. Only the scrambles are independent then, so the error
-//! comes from the spread of their means.
+//! comes from the variance of their means.
 
 use serde::{Deserialize, Serialize};
 
@@ -11,7 +11,8 @@ use crate::numerics::statistics::Moments;
 
 /// The number of independent scrambles. Each has its own part of the points, so more would be less accurate.
 pub(crate) const SCRAMBLES: usize = 16;
-/// Student's quantile for that many at 97 %. It is wider than 95 % asks, since a solve stops when a spread looks small.
+/// Student's two-sided 97 % quantile for the means of `SCRAMBLES` scrambles. It is wider than 95 % asks, since a solve
+/// stops when a standard error looks small.
 pub(crate) const SCRAMBLES_QUANTILE: f64 = 2.4;
 /// All scrambles can agree by chance, as they often do for a digital payoff: each then misses the same sliver of the
 /// space. So this many terms are taken to lie on the wrong side of a jump.
@@ -28,7 +29,7 @@ pub(crate) struct Mean {
 }
 
 impl Mean {
-    /// `scramble` is that of the group's points, if they have one.
+    /// Adds the `terms` of one group. `scramble` is that of the group's Sobol points, if it has any.
     pub fn add(&mut self, scramble: Option<usize>, terms: &Group) {
         let moments = Moments::of_group(terms, GROUP);
         self.over_paths = self.over_paths.merge(moments);
@@ -55,12 +56,12 @@ impl Mean {
         self.over_paths.mean
     }
 
-    /// The variance of one path as it would count toward a mean of pseudo-random ones.
+    /// The variance of one term, raised if the terms of a group are correlated.
     pub fn variance(&self) -> f64 {
         self.over_paths.variance().max(self.over_groups.variance() * GROUP as f64)
     }
 
-    /// Each scramble must have the same number of groups.
+    /// The standard error of the mean. With Sobol points, each scramble must have the same number of groups.
     pub fn standard_error(&self) -> f64 {
         match self.scrambles {
             Some(sums) => Moments::of(sums).standard_error() * SCRAMBLES as f64 / self.over_groups.count,
@@ -71,16 +72,16 @@ impl Mean {
 
 /// The sampling error of a mean, in two parts that add up.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Noise {
-    /// What the spread of the sample shows.
+pub(crate) struct SamplingError {
+    /// The half-width of the confidence interval that the sample's own variance gives.
     pub seen: f64,
     /// An allowance for what the sample may lack.
     pub guard: f64,
 }
 
-impl Noise {
-    /// That of the sum of two independent means.
-    pub fn beside(self, other: Self) -> Self {
+impl SamplingError {
+    /// The sampling error of the sum of two independent means.
+    pub fn in_quadrature(self, other: Self) -> Self {
         Self { seen: self.seen.hypot(other.seen), guard: self.guard.hypot(other.guard) }
     }
 
@@ -89,7 +90,7 @@ impl Noise {
     }
 }
 
-/// Terms that are centred near their mean.
+/// The statistics of the terms of a mean, with their tail. The terms must be centred near their mean.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Terms {
     pub mean: Mean,
@@ -98,12 +99,12 @@ pub(crate) struct Terms {
 }
 
 impl Terms {
-    /// None yet, to be merged into these later.
+    /// Empty statistics for further terms, to be merged into these later.
     pub fn continuation(&self) -> Self {
         Self { tail: self.tail.continuation(), ..Self::default() }
     }
 
-    /// None yet, and with no record of the largest ones.
+    /// Empty statistics that keep no record of the largest terms.
     pub fn without_tail() -> Self {
         Self { tail: Tail::IGNORED, ..Self::default() }
     }
@@ -140,17 +141,17 @@ impl Terms {
         1.0 + self.variance_uncertainty().powi(2) * self.paths()
     }
 
-    /// Pseudo-random paths count as having at least this `least_variance`.
-    pub fn noise(&self, least_variance: f64) -> Noise {
+    /// The sampling error of the mean. Pseudo-random terms count as having at least the `least_variance`.
+    pub fn noise(&self, least_variance: f64) -> SamplingError {
         if self.mean.has_scrambles() {
             // Terms with only two values and these moments would be this far apart.
             let jump = (self.squares.mean * (self.kurtosis() + 3.0)).sqrt();
             let seen = SCRAMBLES_QUANTILE * self.mean.standard_error();
-            return Noise { seen, guard: seen.hypot(MISSED_TERMS * jump / self.paths()) - seen };
+            return SamplingError { seen, guard: seen.hypot(MISSED_TERMS * jump / self.paths()) - seen };
         }
         // The standard error is widened for its own uncertainty, to three times its size if one path makes it.
         let seen = 2.0 * (self.mean.variance().max(least_variance) / self.paths()).sqrt();
-        Noise { seen, guard: 2.0 * seen * self.variance_uncertainty().min(1.0) }
+        SamplingError { seen, guard: 2.0 * seen * self.variance_uncertainty().min(1.0) }
     }
 
     /// What terms beyond the largest would add to the mean.

@@ -13,7 +13,7 @@ const LONGEST_TILT: f64 = 1.5;
 /// Scratch space for one thread.
 #[derive(Default)]
 pub(super) struct Tilting {
-    /// As `[packet][noise]`.
+    /// The drift that is added to the Brownian motions, as `[packet][noise]`.
     drift: Vec<Packet>,
     z: Vec<Packet>,
     /// A drift that all paths share.
@@ -29,7 +29,8 @@ impl Tilting {
         at: Points<'_>,
         push: &mut Push<'_>,
     ) -> Result<(), Error> {
-        let (setup, isa) = (formulas.setup, formulas.setup.isa);
+        let setup = formulas.setup;
+        let isa = formulas.setup.isa;
         self.drift.resize(PACKETS * setup.noise, Packet::ZERO);
         match &design.tilt {
             Tilt::None => return Ok(()),

@@ -11,7 +11,7 @@ const ROUGH_RATIO: f64 = std::f64::consts::FRAC_1_SQRT_2;
 const SLOWEST_RATIO: f64 = 0.8;
 /// A mean is significant at this many standard errors.
 const SIGNIFICANCE: f64 = 2.0;
-/// The standard error from a few scrambles is itself uncertain, so it takes this many of those.
+/// A mean of Sobol points is significant at this many standard errors, since that of a few scrambles is uncertain.
 const SOBOL_SIGNIFICANCE: f64 = 3.0;
 /// The measured fall is used if the finer change is this many standard errors from zero.
 const CLEAR_CHANGE: f64 = 4.0;
@@ -21,7 +21,7 @@ const SLOW_SAFETY: f64 = 1.25;
 const SHARE_OF_CORRECTION: f64 = 0.5;
 /// This share of the finer change guards against two orders that cancel by chance in that correction.
 const SHARE_OF_CHANGE: f64 = 0.04;
-/// Where the steps are of second order, this share of the finer change does.
+/// This share of the finer change takes the place of `SHARE_OF_CHANGE` where the steps are of second order.
 const SECOND_ORDER_SHARE_OF_CHANGE: f64 = 0.01;
 
 /// The lowest power of Δt that the bias is expected to have.
@@ -29,7 +29,7 @@ const SECOND_ORDER_SHARE_OF_CHANGE: f64 = 0.01;
 pub(crate) enum Order {
     #[default]
     First,
-    /// Extrapolation then cancels that power alone, which adds far less noise.
+    /// The bias begins with Δt². Extrapolation cancels that power alone, which adds far less noise.
     Second,
 }
 
@@ -53,7 +53,7 @@ pub(crate) struct OnGrids {
 }
 
 impl OnGrids {
-    /// `on_grid` takes the number of a grid, counted from the finest.
+    /// Collects the numbers from `on_grid`, which takes the number of a grid, counted from the finest.
     pub fn from_fn(order: Order, on_grid: impl Fn(usize) -> Group) -> Self {
         Self { fine: on_grid(0), middle: on_grid(1), coarse: on_grid(2), order }
     }
@@ -62,7 +62,7 @@ impl OnGrids {
         Self { fine: function(&self.fine), middle: function(&self.middle), coarse: function(&self.coarse), ..*self }
     }
 
-    /// The weights are taken on the differences, so that equal totals stay as they are.
+    /// The Richardson extrapolation of each path. The weights apply to differences, so that equal totals stay exact.
     pub fn extrapolate(&self) -> Group {
         let [fine, _, coarse] = self.order.weights();
         self.fine + (self.fine - self.middle) * (fine - 1.0) - (self.middle - self.coarse) * coarse
@@ -77,11 +77,12 @@ fn size(mean: &Mean, standard_errors: f64) -> f64 {
 /// How the totals change from grid to grid.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Changes {
-    /// From the coarse grid to the middle one.
+    /// The change from the coarse grid to the middle one.
     coarser: Mean,
-    /// From the middle grid to the fine one.
+    /// The change from the middle grid to the fine one.
     finer: Mean,
-    /// Between the extrapolations from two grids. It vanishes if the bias has just the expected order.
+    /// The difference between the extrapolation from the two finer grids and that from the two coarser ones. It
+    /// vanishes if the bias has just the expected order.
     correction: Mean,
     order: Order,
 }
@@ -105,11 +106,16 @@ impl Changes {
         }
     }
 
-    /// The variance of the finer change, and the factor by which halving the steps lowers such a variance.
-    pub fn noise(&self) -> (f64, f64) {
+    /// The variance of one path's change from the middle grid to the fine one.
+    pub fn variance_of_finer(&self) -> f64 {
+        self.finer.over_paths.variance()
+    }
+
+    /// The factor by which halving the steps lowers the variance of the change between two grids.
+    pub fn variance_fall(&self) -> f64 {
         let [coarser, finer] = [self.coarser, self.finer].map(|change| change.over_paths.variance());
         // No scheme here is of strong order above one, which gives a factor of four.
-        (finer, if coarser > finer { (coarser / finer).min(4.0) } else { 1.0 })
+        if coarser > finer { (coarser / finer).min(4.0) } else { 1.0 }
     }
 
     /// A bound on the bias that extrapolation leaves. `is_rough` says that σ jumps in x.
@@ -118,25 +124,26 @@ impl Changes {
         self.bound(is_rough, if is_rough { -SIGNIFICANCE } else { 0.0 })
     }
 
-    /// The part of that bound that is statistically significant.
+    /// The part of the bound on the bias that is statistically significant.
     pub fn significant_bias(&self, is_rough: bool) -> f64 {
         self.bound(is_rough, if self.finer.has_scrambles() { SOBOL_SIGNIFICANCE } else { SIGNIFICANCE })
     }
 
-    /// The bound, with each mean first shortened by that many standard errors.
+    /// The bound on the bias, with the size of each mean first lowered by that many standard errors.
     fn bound(&self, is_rough: bool, standard_errors: f64) -> f64 {
         let [coarser, finer, correction] =
             [self.coarser, self.finer, self.correction].map(|change| size(&change, standard_errors));
         let measured_ratio = if size(&self.finer, CLEAR_CHANGE) > 0.0 {
             // A slow fall multiplies the bound, so it is significant only as far as it is more than chance itself.
-            let (doubt, sign) = (standard_errors.max(0.0), self.finer.value() * self.coarser.value());
-            (size(&self.finer, doubt) / size(&self.coarser, -doubt)).copysign(sign).min(SLOWEST_RATIO)
+            let margin = standard_errors.max(0.0);
+            let sign = self.finer.value() * self.coarser.value();
+            (size(&self.finer, margin) / size(&self.coarser, -margin)).copysign(sign).min(SLOWEST_RATIO)
         } else {
             0.0
         };
         let ratio = if is_rough { measured_ratio.max(ROUGH_RATIO) } else { measured_ratio };
-        // A bias that falls by the ratio r leaves (4r − 1) / (3 − 3r) times the correction, or r / (1 − r) times that of
-        // second order. So the latter covers a bias of first order too.
+        // A bias that falls by the ratio r leaves (4r − 1) / (3 − 3r) times the correction of first order, or r / (1 −
+        // r) times that of second order. So the latter covers a bias of first order too.
         let (leftover, usual_share, share_of_change) = match self.order {
             Order::First => ((4.0 * ratio - 1.0) / (3.0 - 3.0 * ratio), SHARE_OF_CORRECTION, SHARE_OF_CHANGE),
             Order::Second => (ratio / (1.0 - ratio), 1.0, SECOND_ORDER_SHARE_OF_CHANGE),
@@ -148,7 +155,7 @@ impl Changes {
         share * correction + share_of_change * finer + self.effect_of_shifts().min(added_by_extrapolation)
     }
 
-    /// The standard deviation of the coarser change over the grids' shifts.
+    /// The standard deviation that the random shifts of the grids give to the mean of the coarser change.
     fn effect_of_shifts(&self) -> f64 {
         // Twice what the paths' own noise explains, so that chance alone seldom leaves anything.
         let by_chance = 2.0 * self.coarser.over_paths.variance() / GROUP as f64;
@@ -186,7 +193,8 @@ mod tests {
     #[test]
     fn a_root_that_hides_behind_a_first_order_term_is_covered_only_if_it_is_expected() {
         let totals = totals(Order::First, |dt| dt.sqrt() - dt);
-        let (left, changes) = (totals.extrapolate().mean().abs(), changes(&totals));
+        let left = totals.extrapolate().mean().abs();
+        let changes = changes(&totals);
         assert!(changes.bias(false) < left && left <= changes.bias(true));
     }
 }

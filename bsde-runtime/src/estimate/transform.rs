@@ -7,7 +7,7 @@ use crate::lanes::Group;
 
 /// κF is cut off here, so that the square of its exponential stays finite.
 const LARGEST_EXPONENT: f64 = 100.0;
-/// An extrapolated mean of exp(κF) can be negative by chance, and is then raised to this.
+/// The floor under the mean of exp(κF), since an extrapolated mean can be negative by chance.
 const LEAST_MEAN: f64 = 1e-3;
 
 /// Maps a total to the scale on which means are taken. With no curvature it only subtracts the centre.
@@ -20,7 +20,8 @@ pub(crate) struct Transform {
 
 impl Transform {
     pub fn apply(self, totals: &Group) -> Group {
-        let (kappa, centred) = (self.curvature, *totals - self.centre);
+        let kappa = self.curvature;
+        let centred = *totals - self.centre;
         if kappa == 0.0 { centred } else { centred.map(|x| libm::expm1((kappa * x).min(LARGEST_EXPONENT)) / kappa) }
     }
 
@@ -34,6 +35,7 @@ impl Transform {
         1.0 / (1.0 + self.excess(mean))
     }
 
+    /// The mean of exp(κ(F − centre)) less one, from the `mean` of the transformed totals.
     fn excess(self, mean: f64) -> f64 {
         (self.curvature * mean).max(LEAST_MEAN - 1.0)
     }

@@ -11,24 +11,27 @@ use super::sampler::{GRIDS, Sampler};
 use super::scouts::{Coverage, Findings};
 use super::source::{Budget, Distrust, Source};
 use super::tally::Tally;
-use super::terms::{Noise, Terms};
+use super::terms::{SamplingError, Terms};
 use super::transform::Transform;
 use crate::Error;
 use crate::numerics::statistics::Moments;
 use crate::paths::Profile;
 
-/// A remainder that is this many times larger to one side than to the other is taken to have only that side.
+/// A linearisation error whose bound is this many times larger on one side than on the other counts as one-sided.
 const ONE_SIDED: f64 = 50.0;
-/// The true remainder is typically this share of its bound, and the value moves that far to meet it.
+/// The true linearisation error is typically this share of its bound, and the value is corrected by that much.
 const EXPECTED_SHARE: f64 = 0.35;
-/// It moves by no more than this share of itself, since a large bound says more of the method than of the remainder.
-const LARGEST_MOVE: f64 = 3e-3;
+/// The correction for the linearisation error is at most this share of the value, since a large bound says more of the
+/// method than of the error.
+const LARGEST_CORRECTION: f64 = 3e-3;
 /// An error that rests on a guess voids the bar once it exceeds this share of the value's size. Below that, it is
 /// only counted: a guess would have to be wrong many times over to matter.
 const MATERIAL: f64 = 1e-3;
 /// A path has blown up if it ends this many times as far out as a typical one. By Markov's inequality, a process
 /// whose mean stays put does that less than once in a million.
 const BLOWN_UP: f64 = 1e6;
+/// A few paths make the mean of exp(κF) once its relative sampling error exceeds this.
+const SWAMPED_ERROR: f64 = 0.5;
 
 /// What a survey has measured once and for all.
 #[derive(Clone, Debug)]
@@ -37,8 +40,9 @@ pub(super) struct Surveyed {
     pub fitted: f64,
     pub value_size: f64,
     pub transform: Transform,
-    /// How far the remainder may lower and raise the value, and the variance on the finest grid at that time.
+    /// How far the linearisation error may lower the value, and how far it may raise it.
     pub remainder: Sides,
+    /// The variance of the survey's totals on the finest grid, at which `remainder` was measured.
     pub model_variance: f64,
     /// The mean of `Totals::hedge_square`.
     pub hedge_square: f64,
@@ -54,17 +58,17 @@ pub(super) struct Surveyed {
     pub costs: Vec<f64>,
 }
 
-/// V(x₀, 0) from the paths so far.
+/// The estimate of V(x₀, 0) from the paths so far.
 #[derive(Clone, Debug)]
 pub(crate) struct Estimate {
     pub design: Design,
     surveyed: Surveyed,
     tally: Tally,
-    /// The lower levels. There are none until paths are added to the survey.
+    /// The coarser levels of a multilevel estimate. There are none until paths are added to the survey.
     levels: Vec<Level>,
     /// The terms of an earlier estimate under the same model, of which only the variance still counts.
     earlier: Moments,
-    /// What the scouts of earlier surveys have found that a control may gain.
+    /// What a control may gain at a missed optimum that the scouts of earlier surveys have found.
     sighted_optimum: f64,
     /// Whether a further walk has overflowed, so that the tally lacks the paths that matter most.
     has_overflowed: bool,
@@ -73,8 +77,8 @@ pub(crate) struct Estimate {
 /// One of the independent means that make up the value.
 struct Stratum<'a> {
     terms: &'a Terms,
-    noise: Noise,
-    /// What its paths can have seen of the scouts' finds, if it answers for any.
+    noise: SamplingError,
+    /// What the stratum's paths have seen, or `None` if no part of the scouts' finds counts against it.
     coverage: Option<Coverage>,
     /// The work of one group, in groups that walk the three grids.
     cost: f64,
@@ -98,7 +102,7 @@ impl Estimate {
         self.earlier = earlier.tally.values.mean.over_paths;
     }
 
-    /// Keeps a missed optimum of this size in the bar, though the estimate's own scouts may not come across it.
+    /// Keeps a missed optimum worth this `gain` in the bar, though the estimate's own scouts may not come across it.
     pub fn note_optimum(&mut self, gain: f64) {
         self.sighted_optimum = gain;
     }
@@ -123,7 +127,8 @@ impl Estimate {
             level.extend(sampler, transform, groups)?;
         }
         if added[0] > 0 {
-            let (first, next_level) = (self.tally.values.groups(), hierarchy.links.first().copied());
+            let first = self.tally.values.groups();
+            let next_level = hierarchy.links.first().copied();
             let route = sampler.main_route(next_level.map(|link| link.grid).filter(|&grid| grid >= GRIDS));
             let route = route.recorded(next_level.is_some_and(|link| link.is_mirrored));
             let more = sampler.fold(
@@ -142,16 +147,18 @@ impl Estimate {
     }
 
     fn strata(&self) -> Vec<Stratum<'_>> {
-        let (Self { tally, levels, .. }, costs) = (self, &self.surveyed.costs);
-        let (whole, unit) = (Coverage::whole(tally.range, tally.values.paths()), costs[..GRIDS].iter().sum::<f64>());
+        let Self { tally, levels, .. } = self;
+        let costs = &self.surveyed.costs;
+        let whole = Coverage::whole(tally.range, tally.values.paths());
+        let unit = costs[..GRIDS].iter().sum::<f64>();
         let Some(next) = self.surveyed.hierarchy.links.first().filter(|_| !levels.is_empty()) else {
             let noise = tally.values.noise(self.variance());
             return vec![Stratum { terms: &tally.values, noise, coverage: Some(whole), cost: 1.0 }];
         };
         let first = Stratum {
-            terms: &tally.excess,
-            noise: tally.excess.noise(0.0),
-            coverage: Some(Coverage { answers_for: [0.0, 1.0], ..whole }),
+            terms: &tally.level_differences,
+            noise: tally.level_differences.noise(0.0),
+            coverage: Some(Coverage { base_weight: 0.0, ..whole }),
             cost: next.first_cost(costs) / unit,
         };
         let lower = levels.iter().map(|level @ Level { link, terms, range, .. }| Stratum {
@@ -160,7 +167,8 @@ impl Estimate {
             coverage: link.is_none().then_some(Coverage {
                 range: *range,
                 paths: terms.paths(),
-                answers_for: [1.0, 0.0],
+                base_weight: 1.0,
+                rest_weight: 0.0,
             }),
             cost: level.cost(costs) / unit,
         });
@@ -185,12 +193,12 @@ impl Estimate {
         let squared_error: f64 = parts.iter().map(|part| part.error * part.error).sum();
         let root_of_work: f64 = parts.iter().map(|part| part.error * part.work().sqrt()).sum();
         let groups = Some(root_of_work * root_of_work / squared_error).filter(|groups| groups.is_normal());
-        groups.unwrap_or(parts[0].work()) * if self.levels.is_empty() { self.surveyed.hierarchy.saving } else { 1.0 }
+        groups.unwrap_or(parts[0].work()) * if self.levels.is_empty() { self.surveyed.hierarchy.relative_work } else { 1.0 }
     }
 
     /// The mean of the transformed totals.
     fn mean(&self) -> f64 {
-        let first = if self.levels.is_empty() { &self.tally.values } else { &self.tally.excess };
+        let first = if self.levels.is_empty() { &self.tally.values } else { &self.tally.level_differences };
         first.mean.value() + self.levels.iter().map(|level| level.terms.mean.value()).sum::<f64>()
     }
 
@@ -208,9 +216,9 @@ impl Estimate {
         let Self { surveyed, tally, .. } = self;
         let correction = surveyed.transform.invert(self.mean());
         let worth = surveyed.fitted + correction;
-        let largest_move = LARGEST_MOVE * worth.abs();
+        let largest_correction = LARGEST_CORRECTION * worth.abs();
         let Sides { below, above } = surveyed.remainder;
-        let expected_remainder = (EXPECTED_SHARE * (above - below)).max(-largest_move).min(largest_move);
+        let expected_remainder = (EXPECTED_SHARE * (above - below)).max(-largest_correction).min(largest_correction);
         let strata = self.strata();
         let budget = Budget::from_fn(|source| self.size_of(source, &strata, correction, expected_remainder));
         let squared_slope = self.slope().powi(2);
@@ -231,7 +239,7 @@ impl Estimate {
             steps: self.design.steps,
             significant_time_error: self.slope()
                 * tally.changes.significant_bias(surveyed.dynamics.has_jumping_diffusion)
-                + self.unresolved(correction),
+                + self.stiffness_error(correction),
             variance: self.variance() * squared_slope,
             model_variance: tally.finest.variance(),
             finer_variance: tally.finer_variance() * squared_slope,
@@ -253,15 +261,17 @@ impl Estimate {
     fn size_of(&self, source: Source, strata: &[Stratum<'_>], correction: f64, expected_remainder: f64) -> f64 {
         let Self { surveyed, tally, .. } = self;
         let statistical = surveyed.inflation * self.slope();
-        let noise = strata.iter().map(|stratum| stratum.noise).fold(Noise::default(), Noise::beside);
+        let noises = strata.iter().map(|stratum| stratum.noise);
+        let noise = noises.fold(SamplingError::default(), SamplingError::in_quadrature);
         // The guard, the tail and the scouts all estimate what the sample lacks, so only the largest counts.
-        let (sampling, guard) = (statistical * noise.total(), statistical * noise.guard);
+        let sampling = statistical * noise.total();
+        let guard = statistical * noise.guard;
         let coverages = strata.iter().filter_map(|stratum| stratum.coverage);
         match source {
             Source::Sampling => sampling,
             Source::Tail => {
                 // Once a few paths make the mean of exp(κF), its logarithm may be off by all that they have added.
-                let is_swamped = (surveyed.transform.curvature * sampling).abs() > 0.5;
+                let is_swamped = (surveyed.transform.curvature * sampling).abs() > SWAMPED_ERROR;
                 let swamped = if is_swamped { (correction - surveyed.transform.centre).abs() } else { 0.0 };
                 (self.missing_tail(strata) - guard).max(0.0) + swamped
             }
@@ -270,7 +280,7 @@ impl Estimate {
                 (unvisited - self.missing_tail(strata).max(guard)).max(0.0)
             }
             Source::TimeStep => {
-                statistical * tally.changes.bias(surveyed.dynamics.has_jumping_diffusion) + self.unresolved(correction)
+                statistical * tally.changes.bias(surveyed.dynamics.has_jumping_diffusion) + self.stiffness_error(correction)
             }
             // Each step of the finest grid rounds a few terms of the size of V, and those errors add up at random.
             Source::Rounding => 16.0 * f64::EPSILON * surveyed.value_size * (self.design.steps as f64).sqrt(),
@@ -289,9 +299,9 @@ impl Estimate {
         }
     }
 
-    /// Steps too long for ∂h/∂y are outside the range in which the bias is a series in Δt. All that the paths have
-    /// added is then in doubt.
-    fn unresolved(&self, correction: f64) -> f64 {
+    /// The error of steps that are too long for ∂h/∂y. The bias is then no series in Δt, so that the paths' whole
+    /// `correction` may be wrong.
+    fn stiffness_error(&self, correction: f64) -> f64 {
         if self.surveyed.stiffness > 1.0 { correction.abs() * self.surveyed.stiffness } else { 0.0 }
     }
 
@@ -314,8 +324,10 @@ impl Estimate {
         }
     }
 
+    /// The sign of h's curvature, as for `Measurement::convexity`.
     fn convexity(&self) -> f64 {
-        let (curvature, Sides { below, above }) = (self.surveyed.transform.curvature, self.surveyed.remainder);
+        let curvature = self.surveyed.transform.curvature;
+        let Sides { below, above } = self.surveyed.remainder;
         if curvature == 0.0 {
             f64::from(above > ONE_SIDED * below) - f64::from(below > ONE_SIDED * above)
         } else {

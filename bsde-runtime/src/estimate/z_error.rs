@@ -20,10 +20,12 @@ use crate::numerics::statistics::Moments;
 use crate::paths::{Purpose, Timeline, Walker};
 use crate::problem::kernels::Dependence;
 
+/// The mean square error of the model's z̄ along the paths.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct ZError {
-    /// E ∫ |z − z̄|² dt, raised by one standard error, and E ∫ |z̄|² dt.
+    /// The estimate of E ∫ |z − z̄|² dt, raised by one standard error.
     pub error_square: f64,
+    /// The estimate of E ∫ |z̄|² dt.
     pub model_square: f64,
     /// The share of the variance that shorter steps may remove.
     pub step_noise: f64,
@@ -38,7 +40,7 @@ struct Terms {
 }
 
 impl ZError {
-    /// The sampler's paths must follow the feedback alone.
+    /// Measures the error on that many `groups`. The sampler's paths must follow the model's feedback, with no tilt.
     pub fn measure(sampler: &Sampler<'_>, groups: usize) -> Result<Self, Error> {
         let forks = if sampler.equation.setup.structure.on_y == Dependence::None { 0 } else { groups };
         let terms = sampler.map(groups + forks, |tools, group| {
@@ -52,13 +54,13 @@ impl ZError {
                 [from_start, from_forks].map(|terms| Moments::of(terms.iter().map(|one| one.variances[kind][which])))
             });
             let [variance, of_difference] = [totals, differences].map(|parts| (parts[0].mean + parts[1].mean).abs());
-            let doubt: f64 =
+            let squared_standard_error: f64 =
                 totals.iter().filter(|part| part.count > 1.0).map(|part| part.standard_error().powi(2)).sum();
             // Noise that grows in proportion to the step has the variance of such a difference, and so has noise of
             // order a half. The first kind is gone after extrapolation, which leaves a third or less of the others.
             let step_noise =
                 if of_difference > 0.0 { ([1.0, 0.4][kind] * of_difference / variance).min(1.0) } else { 0.0 };
-            Self { error_square: variance + doubt.sqrt(), model_square, step_noise }
+            Self { error_square: variance + squared_standard_error.sqrt(), model_square, step_noise }
         });
         Ok(if extrapolated.error_square < plain.error_square { extrapolated } else { plain })
     }
@@ -70,9 +72,11 @@ impl ZError {
     }
 }
 
-/// The terms for v(0), or those for the integral at the time `fork`. Each packet goes on from the same eight points.
+/// One group's terms for v(0), or for the integrand at the time `fork`. Each packet goes on from the same eight points,
+/// so that the variance between packets is conditional on the point.
 fn terms_from(sampler: &Sampler<'_>, tools: &mut Tools<'_>, group: usize, fork: Option<f64>) -> Result<Terms, Error> {
-    let (setup, timeline) = (sampler.equation.setup, sampler.timeline(group));
+    let setup = sampler.equation.setup;
+    let timeline = sampler.timeline(group);
     let stream = sampler.design.stream.at(group);
     let on_all_grids = (0..timeline.steps()).filter(|&moment| timeline.moments[moment].coarsest_grid >= 2);
     let mut before: Vec<usize> = on_all_grids.collect();

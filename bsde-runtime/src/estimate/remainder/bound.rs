@@ -14,27 +14,29 @@ const SAFETY: f64 = 1.6;
 /// The mean of exp(κF) is sampled only while κ² times its variance is below this. Paths that a coarse grid has
 /// thrown off show there before they show in F.
 const MOST_TRANSFORMED_VARIANCE: f64 = 30.0;
-/// A bound below this share of the corrected term is rounding, so that it does not matter where the error lies.
+/// h counts as exactly quadratic if the bound after the transform is below this share of |κ| times the variance. That
+/// is rounding, so it does not matter where the error lies.
 const EXACTLY_QUADRATIC: f64 = 1e-6;
 /// If the worst direction gives this many times the gap of a random one, h bends along few directions.
 const FEW_DIRECTIONS: f64 = 3.0;
 /// The transform adds noise, so it is used only if it lowers the bound to this share.
 const WORTH_TRANSFORMING: f64 = 0.5;
 
+/// The linearisation error: the part that the Cole–Hopf transform removes, and bounds on the rest.
 #[derive(Clone, Copy, Debug, Default)]
 pub(in crate::estimate) struct Remainder {
-    /// The curvature in z that the estimate corrects for.
+    /// The curvature κ of h in z that the Cole–Hopf transform corrects for. It is zero without the transform.
     pub curvature: f64,
-    /// How far the rest may lower the value, and how far it may raise it.
+    /// How far the uncorrected error may lower the value, and how far it may raise it.
     pub bounds: Sides,
 }
 
 impl Remainder {
-    /// `totals` are those of the survey's groups, and `finest` their moments on the finest grid.
+    /// Bounds the error from a survey. `totals` are those of its groups, and `finest` their moments on the finest grid.
     pub fn measure(prober: Prober<'_, '_>, totals: &[OnGrids], finest: Moments) -> Result<Self, Error> {
         // A variance below the rounding of the totals cannot show, and a model that has blown up must not look exact.
-        let (setup, variance) =
-            (prober.sampler.equation.setup, finest.variance().max((f64::EPSILON * finest.mean).powi(2)));
+        let setup = prober.sampler.equation.setup;
+        let variance = finest.variance().max((f64::EPSILON * finest.mean).powi(2));
         let mut errors = Errors { z_square: variance / setup.horizon, ..Errors::default() };
         if setup.structure.on_y == Dependence::Nonlinear {
             errors.y_share = predictable_share(prober.sampler, prober.snapshots)?;
@@ -49,15 +51,15 @@ impl Remainder {
             groups.map(|group| Moments::of_group(&group, GROUP)).fold(Moments::default(), Moments::merge)
         };
         let is_mild = kappa * kappa * variance <= 1.0;
-        // The transform belongs to whole paths, while a tilt weighs each step by itself.
+        // The transform applies to whole totals, while under a tilt each step has a likelihood ratio of its own.
         let can_transform = kappa != 0.0
             && is_mild
             && prober.sampler.design.tilt.is_none()
             && kappa * kappa * transformed(OnGrids::extrapolate).variance() <= MOST_TRANSFORMED_VARIANCE;
         if can_transform {
-            let even = Self::bound(prober, Errors { corrected_curvature: kappa, ..errors })?;
-            if even.bounds.larger() <= EXACTLY_QUADRATIC * kappa.abs() * variance {
-                return Ok(even);
+            let without_profile = Self::bound(prober, Errors { corrected_curvature: kappa, ..errors })?;
+            if without_profile.bounds.larger() <= EXACTLY_QUADRATIC * kappa.abs() * variance {
+                return Ok(without_profile);
             }
         }
         let profile = profile(prober.sampler, prober.snapshots, errors.z_square)?;
@@ -78,10 +80,11 @@ impl Remainder {
     }
 
     fn bound(prober: Prober<'_, '_>, errors: Errors<'_>) -> Result<Self, Error> {
-        let (horizon, free) = (prober.sampler.calendar.horizon, prober.gaps(&errors)?);
-        let mut worst = free.at_worst;
-        if worst.larger() > FEW_DIRECTIONS * free.at_random
-            && let Some(direction) = prober.main_direction(&free)
+        let horizon = prober.sampler.calendar.horizon;
+        let unrestricted = prober.gaps(&errors)?;
+        let mut worst = unrestricted.at_worst;
+        if worst.larger() > FEW_DIRECTIONS * unrestricted.at_random
+            && let Some(direction) = prober.main_direction(&unrestricted)
         {
             let share = share_along(prober.sampler, prober.snapshots, &direction, errors.z_square * horizon)?;
             let restriction = Restriction { direction, share };

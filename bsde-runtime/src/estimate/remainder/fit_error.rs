@@ -29,12 +29,13 @@ fn upper_mean(terms: impl IntoIterator<Item = f64>) -> f64 {
 /// For each path of each snapshot, the squared error in z there over `z_square`, its mean along the paths.
 ///
 /// New noise in a window also moves the later residuals, so the changes add up to more than the variance, and are
-/// scaled down. That would wrong a spike, whose change is mostly its own. So its own part is measured too: what two
-/// changes have in common whose later noise is independent.
+/// scaled down. That would understate a spike, whose change arises mostly within its window. So that part is measured
+/// too, as the covariance of two changes whose later noise is independent.
 pub(super) fn profile(sampler: &Sampler<'_>, snapshots: &[Snapshot], z_square: f64) -> Result<Vec<Group>, Error> {
     let rates = sampler.map(snapshots.len(), |tools, index| {
         let snapshot = &snapshots[index];
-        let (timeline, (original, other)) = (sampler.timeline(snapshot.group), streams(sampler, snapshot));
+        let timeline = sampler.timeline(snapshot.group);
+        let (original, other) = streams(sampler, snapshot);
         let mut total_with = |window: Stream, later: Stream| {
             let noise = RedrawnDuring { original: later, other: window, steps: snapshot.moment..snapshot.window_end };
             snapshot.continued(sampler, tools, &noise)
@@ -72,8 +73,10 @@ pub(super) fn share_along(
 ) -> Result<f64, Error> {
     let halved_squares = sampler.map(snapshots.len(), |tools, index| {
         let snapshot = &snapshots[index];
-        let (timeline, (original, other)) = (sampler.timeline(snapshot.group), streams(sampler, snapshot));
-        let (noise, walker) = (RedrawnAlong { original, other, direction }, Walker::new(sampler.start.clone(), 0));
+        let timeline = sampler.timeline(snapshot.group);
+        let (original, other) = streams(sampler, snapshot);
+        let noise = RedrawnAlong { original, other, direction };
+        let walker = Walker::new(sampler.start.clone(), 0);
         tools.residuals.open_accounts(1, &Account::default());
         sampler.walk(&mut tools.mover, &timeline, &noise, &mut [walker], &mut tools.residuals)?;
         let change = snapshot.total - tools.residuals.accounts[0].total;

@@ -12,11 +12,13 @@ use crate::paths::Purpose;
 use crate::problem::Points;
 use crate::team::Portable;
 
-/// The rounds of the power method, for the worst direction at a point and for the main direction of all points.
+/// The number of rounds of the power method for the worst direction at a point. The main direction of all points gets
+/// twice as many.
 const POWER_ROUNDS: usize = 3;
-/// It has settled once a round keeps this share of the direction. It never does if h bends as much up as down.
+/// The power method has settled once the cosine between a direction and its image reaches this. It never does if h
+/// bends as much up as down.
 const SETTLED: f64 = 0.8;
-/// A path whose weight has fallen below this says next to nothing of the error there, and counts as if it had not.
+/// The floor under a path's weight. A path with less says next to nothing of the error where it is.
 const LEAST_WEIGHT: f64 = 1e-3;
 
 /// A size for each side of the tangent.
@@ -47,10 +49,10 @@ pub(super) struct Restriction {
 pub(super) struct Errors<'a> {
     /// The mean over the horizon of the squared weighted error in z.
     pub z_square: f64,
-    /// For each snapshot, the squared error in z over that mean. It is empty for the same error everywhere.
+    /// For each snapshot, the squared error in z over `z_square`. It is empty for the same error everywhere.
     pub profile: &'a [Group],
     pub restriction: Option<&'a Restriction>,
-    /// The share of the square of what a path has still to collect that is its error in y.
+    /// The squared error in y, as a share of the square of what a path has still to collect.
     pub y_share: f64,
     /// The curvature in z that the estimate corrects for, and that is therefore no part of the gap.
     pub corrected_curvature: f64,
@@ -59,11 +61,12 @@ pub(super) struct Errors<'a> {
 /// Means of the weighted gap over the paths and the horizon.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Gaps {
-    /// For an error in z in a random direction.
+    /// The mean gap for an error in z in a random direction.
     pub at_random: f64,
+    /// The mean gap on each side of the tangent, for an error in z in the worst direction.
     pub at_worst: Sides,
     /// For each snapshot, the change in ∇z h that the worst error makes.
-    turns: Vec<Vec<Packet>>,
+    slope_changes: Vec<Vec<Packet>>,
 }
 
 /// Probes h at the snapshots of a survey.
@@ -93,7 +96,7 @@ impl Prober<'_, '_> {
         })
     }
 
-    /// The mean over the horizon of one number for each snapshot.
+    /// The mean over the horizon of `values`, which has one number for each snapshot.
     pub fn mean(&self, values: impl IntoIterator<Item = f64>) -> f64 {
         self.snapshots.iter().zip(values).map(|(snapshot, value)| snapshot.share * value).sum()
     }
@@ -108,12 +111,13 @@ impl Prober<'_, '_> {
     fn secant_curvature(&self, error: impl Fn(usize, &Probe<'_, '_>) -> Vec<Packet> + Sync) -> Result<f64, Error> {
         let isa = self.sampler.equation.setup.isa;
         let means = self.each(|index, probe| {
-            let (weight, error) = (self.snapshots[index].weight, error(index, probe));
+            let weight = self.snapshots[index].weight;
+            let error = error(index, probe);
             let gap = probe.respond(Group::ZERO, &error).gap;
             let square = isa.dot(&error, &error) * weight * weight;
-            let where_answered =
+            let mean_where_defined =
                 |term: Group| Group::from_fn(|k| if gap[k].is_finite() { term[k] } else { 0.0 }).mean();
-            (where_answered(gap * weight), where_answered(square))
+            (mean_where_defined(gap * weight), mean_where_defined(square))
         })?;
         let (gap, square) = (self.mean(means.iter().map(|mean| mean.0)), self.mean(means.iter().map(|mean| mean.1)));
         Ok(if square > 0.0 { 2.0 * gap / square } else { 0.0 })
@@ -124,7 +128,7 @@ impl Prober<'_, '_> {
         self.secant_curvature(|index, probe| probe.random_error(self.error_size(errors, index)))
     }
 
-    /// The curvature of h between the model's z and its opposite, which is what turning the control around meets.
+    /// The secant curvature of h between the model's z and −z, which a reversal of the control would meet.
     pub fn reversal_curvature(&self) -> Result<f64, Error> {
         self.secant_curvature(|_, probe| {
             let mut error = probe.z().to_vec();
@@ -152,28 +156,31 @@ impl Prober<'_, '_> {
         Ok(Gaps {
             at_random,
             at_worst: Sides { below, above },
-            turns: each.into_iter().flat_map(|gaps| gaps.turns).collect(),
+            slope_changes: each.into_iter().flat_map(|gaps| gaps.slope_changes).collect(),
         })
     }
 
     /// The gaps at one snapshot. The power method, on the change in ∇z h, finds the worst direction.
     fn gaps_at(&self, index: usize, probe: &mut Probe<'_, '_>, errors: &Errors<'_>) -> Gaps {
-        let (setup, snapshot) = (self.sampler.equation.setup, &self.snapshots[index]);
-        let (isa, weight, size) = (setup.isa, snapshot.weight, self.error_size(errors, index));
+        let setup = self.sampler.equation.setup;
+        let snapshot = &self.snapshots[index];
+        let isa = setup.isa;
+        let weight = snapshot.weight;
+        let size = self.error_size(errors, index);
         let dy = (snapshot.total - snapshot.collected()).ratio(weight) * errors.y_share.sqrt();
         let corrected_for = weight * size * size * (0.5 * errors.corrected_curvature);
         let random = probe.random_error(size);
         // If h is not defined to any side, the error is as large as its domain, and the gap as large as its terms.
-        let unanswered = probe.size_of_terms(dy, &random);
+        let fallback_gap = probe.size_of_terms(dy, &random);
         let mean_size = |gap: Group| {
-            (Group::from_fn(|k| if gap[k].is_nan() { unanswered[k] } else { gap[k].max(0.0) }) * weight).mean()
+            (Group::from_fn(|k| if gap[k].is_nan() { fallback_gap[k] } else { gap[k].max(0.0) }) * weight).mean()
         };
-        // NaN stands for a path on which h has not answered yet, and `max` passes over it.
+        // NaN stands for a path on which h has had no value yet, and `max` passes over it.
         let (mut lowest, mut highest) = (Group::splat(f64::NAN), Group::splat(f64::NAN));
         // Returns the error in z along a direction, the change in ∇z h that it makes, and the worst gaps so far.
         let mut try_along = |direction: Vec<Packet>| {
             let error = restricted(isa, direction, size, errors.restriction);
-            let mut turn = Packet::zeros(error.len());
+            let mut slope_change = Packet::zeros(error.len());
             for (y_sign, z_sign) in [(1.0, 1.0), (-1.0, -1.0), (1.0, -1.0), (-1.0, 1.0)] {
                 let mut signed = error.clone();
                 isa.scale(&mut signed, z_sign);
@@ -181,29 +188,30 @@ impl Prober<'_, '_> {
                 let gap = response.gap - corrected_for;
                 lowest = Group::from_fn(|k| lowest[k].min(gap[k]));
                 highest = Group::from_fn(|k| highest[k].max(gap[k]));
-                isa.add_scaled(&mut turn, 0.25 * z_sign, &response.turn);
+                isa.add_scaled(&mut slope_change, 0.25 * z_sign, &response.slope_change);
             }
-            isa.add_weighted(&mut turn, &(weight * -errors.corrected_curvature).0, &error);
-            (error, turn, Sides { below: mean_size(lowest * -1.0), above: mean_size(highest) })
+            isa.add_weighted(&mut slope_change, &(weight * -errors.corrected_curvature).0, &error);
+            (error, slope_change, Sides { below: mean_size(lowest * -1.0), above: mean_size(highest) })
         };
-        let (mut error, mut turn, mut at_worst) = try_along(random.clone());
+        let (mut error, mut slope_change, mut at_worst) = try_along(random.clone());
         let at_random = at_worst.below + at_worst.above;
         for _ in 1..if setup.has_feedback() { POWER_ROUNDS } else { 1 } {
             // Where ∇z h did not change, a kink may still be near, so such paths go on from where they were.
-            let is_still = isa.dot(&turn, &turn).map(|square| f64::from(square == 0.0));
-            isa.add_weighted(&mut turn, &is_still.0, &random);
-            (error, turn, at_worst) = try_along(turn);
+            let is_unchanged = isa.dot(&slope_change, &slope_change).map(|square| f64::from(square == 0.0));
+            isa.add_weighted(&mut slope_change, &is_unchanged.0, &random);
+            (error, slope_change, at_worst) = try_along(slope_change);
         }
-        // The gaps of a mixture of both sides cancel. Its sum and its difference with its own image take them apart.
-        let lengths = isa.dot(&turn, &turn).map(f64::sqrt) * size;
-        if setup.has_feedback() && isa.dot(&error, &turn).abs().sum() < SETTLED * lengths.sum() {
+        // In a direction that mixes upward and downward curvature, the gaps cancel. Its sum with its own image, and its
+        // difference from that, separate the two.
+        let lengths = isa.dot(&slope_change, &slope_change).map(f64::sqrt) * size;
+        if setup.has_feedback() && isa.dot(&error, &slope_change).abs().sum() < SETTLED * lengths.sum() {
             for side in [1.0, -1.0] {
                 let mut direction = error.clone();
-                isa.add_weighted(&mut direction, &(size * size * side).ratio(lengths).0, &turn);
+                isa.add_weighted(&mut direction, &(size * size * side).ratio(lengths).0, &slope_change);
                 at_worst = try_along(direction).2;
             }
         }
-        Gaps { at_random, at_worst, turns: vec![turn] }
+        Gaps { at_random, at_worst, slope_changes: vec![slope_change] }
     }
 
     /// The leading principal direction of the changes in ∇z h, as `[packet][noise]`.
@@ -213,8 +221,8 @@ impl Prober<'_, '_> {
         self.sampler.design.stream.purpose(Purpose::Start).fill_normals(setup.isa, 1.0, &mut direction);
         for _ in 0..2 * POWER_ROUNDS {
             let mut image = Packet::zeros(direction.len());
-            for turn in &gaps.turns {
-                setup.isa.add_weighted(&mut image, &setup.isa.dot(turn, &direction).0, turn);
+            for slope_change in &gaps.slope_changes {
+                setup.isa.add_weighted(&mut image, &setup.isa.dot(slope_change, &direction).0, slope_change);
             }
             let sums = Packet::component_sums(&image, setup.noise);
             let length = Some(norm(&sums)).filter(|length| length.is_normal())?;
@@ -224,7 +232,8 @@ impl Prober<'_, '_> {
     }
 }
 
-/// `direction` at the length `size`. Under a restriction, just the allowed share lies along its direction.
+/// Scales `direction` to the length `size`. Under a `restriction`, just the allowed share of its square lies along the
+/// restricted direction.
 fn restricted(isa: Isa, mut direction: Vec<Packet>, size: Group, restriction: Option<&Restriction>) -> Vec<Packet> {
     let Some(Restriction { direction: along, share }) = restriction else {
         isa.set_length(&mut direction, size);

@@ -10,11 +10,12 @@ use crate::problem::{Diffusion, Formulas, Points};
 
 /// The lengths of a dense σ's rows only precondition, so this many random products estimate them well enough.
 const ROW_DRAWS: usize = 16;
-/// The most steps of conjugate gradients. What they leave short is made up by stretching the result.
+/// The largest number of steps of conjugate gradients. What they leave short is made up by stretching the result.
 const MOST_ITERATIONS: usize = 20;
 /// A ridge that keeps directions outside the range of σᵀ finite. Its root is about the weakest noise that counts.
 const RIDGE: f64 = 1e-7;
 
+/// Evaluates h at one group of points, with y and z moved away from the model's.
 pub(super) struct Probe<'p, 'a> {
     pub formulas: &'p mut Formulas<'a>,
     pub at: Points<'p>,
@@ -25,11 +26,12 @@ pub(super) struct Probe<'p, 'a> {
     inverse_lengths: Vec<Packet>,
 }
 
+/// How h responds to an error in y and z.
 pub(super) struct Response {
-    /// h less its tangent. It is NaN where the probe has left the domain of h.
+    /// The value of h less its tangent. It is NaN where the probe has left the domain of h.
     pub gap: Group,
     /// The change in ∇z h, with what goes through grad counted in.
-    pub turn: Vec<Packet>,
+    pub slope_change: Vec<Packet>,
 }
 
 fn map(packets: &[Packet], function: impl Fn(f64) -> f64) -> Vec<Packet> {
@@ -95,8 +97,10 @@ impl<'p, 'a> Probe<'p, 'a> {
 
     /// The length of each row of σ. It is exact for a diagonal σ, and otherwise rough.
     pub fn row_lengths(&mut self) -> Vec<Packet> {
-        let (setup, Points { x, t }) = (self.formulas.setup, self.at);
-        let (mut w, mut noise) = (vec![Packet::splat(1.0); PACKETS * setup.noise], Packet::zeros(x.len()));
+        let setup = self.formulas.setup;
+        let Points { x, t } = self.at;
+        let mut w = vec![Packet::splat(1.0); PACKETS * setup.noise];
+        let mut noise = Packet::zeros(x.len());
         if setup.form == Diffusion::Diagonal {
             self.formulas.kernels.diffuse(&mut self.formulas.context, x, setup.convert_time(t), &w, &mut noise);
             return map(&noise, f64::abs);
@@ -110,7 +114,7 @@ impl<'p, 'a> Probe<'p, 'a> {
         lengths
     }
 
-    /// S⁻²v, for the row lengths S.
+    /// The product S⁻²v, where the diagonal matrix S holds the lengths of σ's rows.
     fn precondition(&self, v: &[Packet]) -> Vec<Packet> {
         let (mut once, mut twice) = (v.to_vec(), v.to_vec());
         self.isa().product(&mut once, 1.0, v, &self.inverse_lengths);
@@ -118,29 +122,31 @@ impl<'p, 'a> Probe<'p, 'a> {
         twice
     }
 
-    /// S⁻²σw.
+    /// The product S⁻²σw, where the diagonal matrix S holds the lengths of σ's rows.
     fn preconditioned_noise(&mut self, w: &[Packet]) -> Vec<Packet> {
         let mut out = Packet::zeros(self.at.x.len());
         self.formulas.diffuse(self.at.x, self.at.t, w, &mut out);
         self.precondition(&out)
     }
 
-    /// σᵀv.
-    pub fn project(&mut self, v: &[Packet]) -> Vec<Packet> {
+    /// The product σᵀv.
+    pub fn diffuse_transposed(&mut self, v: &[Packet]) -> Vec<Packet> {
         let mut out = Packet::zeros(PACKETS * self.formulas.setup.noise);
         self.formulas.diffuse_transposed(self.at.x, self.at.t, v, &mut out);
         out
     }
 
-    /// (σᵀS⁻²σ)⁺ b, by conjugate gradients for each sample. One step is exact for a diagonal σ.
+    /// Solves for (σᵀS⁻²σ)⁺ b by conjugate gradients, for each sample. One step is exact for a diagonal σ.
     fn solve(&mut self, b: &[Packet]) -> Vec<Packet> {
         let isa = self.isa();
-        let (mut solution, mut residual, mut direction) = (Packet::zeros(b.len()), b.to_vec(), b.to_vec());
+        let mut solution = Packet::zeros(b.len());
+        let mut residual = b.to_vec();
+        let mut direction = b.to_vec();
         let first = isa.dot(b, b);
         let mut squared = first;
         for _ in 0..MOST_ITERATIONS {
             let noise = self.preconditioned_noise(&direction);
-            let mut image = self.project(&noise);
+            let mut image = self.diffuse_transposed(&noise);
             isa.add_scaled(&mut image, RIDGE, &direction);
             let length = squared.ratio(isa.dot(&direction, &image));
             isa.add_weighted(&mut solution, &length.0, &direction);
@@ -161,10 +167,11 @@ impl<'p, 'a> Probe<'p, 'a> {
         if self.inverse_lengths.is_empty() {
             return self.respond_to(dy, dz, &[]);
         }
-        let (isa, solved) = (self.isa(), self.solve(dz));
+        let isa = self.isa();
+        let solved = self.solve(dz);
         let mut dgrad = self.preconditioned_noise(&solved);
         // σ may not reach all of `dz`, and the part that it does reach then gets the whole length.
-        let reached = self.project(&dgrad);
+        let reached = self.diffuse_transposed(&dgrad);
         let stretch = isa.dot(dz, dz).ratio(isa.dot(&reached, &reached)).map(|square| square.min(1.0 / RIDGE).sqrt());
         isa.weigh(&mut dgrad, &stretch);
         self.respond_to_gradient(dy, &dgrad)
@@ -172,13 +179,16 @@ impl<'p, 'a> Probe<'p, 'a> {
 
     /// The response to errors in y and grad, for an h that is nonlinear in grad.
     pub fn respond_to_gradient(&mut self, dy: Group, dgrad: &[Packet]) -> Response {
-        let dz = self.project(dgrad);
+        let dz = self.diffuse_transposed(dgrad);
         self.respond_to(dy, &dz, dgrad)
     }
 
     fn respond_to(&mut self, dy: Group, dz: &[Packet], dgrad: &[Packet]) -> Response {
-        let (isa, tangent) = (self.isa(), self.tangent);
-        let (y, mut z, mut grad) = (self.jet.y + dy, tangent.slopes.z.clone(), tangent.slopes.grad.clone());
+        let isa = self.isa();
+        let tangent = self.tangent;
+        let y = self.jet.y + dy;
+        let mut z = tangent.slopes.z.clone();
+        let mut grad = tangent.slopes.grad.clone();
         isa.add_scaled(&mut z, 1.0, dz);
         isa.add_scaled(&mut grad, 1.0, dgrad);
         let (mut h, mut slope_y) = (Group::ZERO, Group::ZERO);
@@ -190,15 +200,15 @@ impl<'p, 'a> Probe<'p, 'a> {
 
         let through_grad = if dgrad.is_empty() { Group::ZERO } else { isa.dot(&tangent.dgrad, dgrad) };
         let gap = h - tangent.h - tangent.dy * dy - isa.dot(&tangent.dz, dz) - through_grad;
-        let mut turn = Packet::zeros(dz.len());
-        isa.sum_scaled(&mut turn, &slope_z, -1.0, &tangent.dz);
+        let mut slope_change = Packet::zeros(dz.len());
+        isa.sum_scaled(&mut slope_change, &slope_z, -1.0, &tangent.dz);
         if !dgrad.is_empty() {
             isa.add_scaled(&mut slope_grad, -1.0, &tangent.dgrad);
-            let projected = self.project(&self.precondition(&slope_grad));
-            isa.add_scaled(&mut turn, 1.0, &self.solve(&projected));
+            let projected = self.diffuse_transposed(&self.precondition(&slope_grad));
+            isa.add_scaled(&mut slope_change, 1.0, &self.solve(&projected));
         }
-        // The turn only guides the search for the worst direction.
-        isa.zero_if_not_finite(&mut turn);
-        Response { gap: gap.map(|gap| if gap.is_finite() { gap } else { f64::NAN }), turn }
+        // The change in ∇z h only guides the search for the worst direction.
+        isa.zero_if_not_finite(&mut slope_change);
+        Response { gap: gap.map(|gap| if gap.is_finite() { gap } else { f64::NAN }), slope_change }
     }
 }

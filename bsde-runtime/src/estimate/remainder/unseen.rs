@@ -26,7 +26,8 @@ pub(in crate::estimate) fn unseen_derivative(prober: Prober<'_, '_>, value_size:
     }
     let cost = if has_plain_null_space(setup) { 1 } else { setup.dim.saturating_mul(setup.noise.pow(2)) };
     let snapshots = &prober.snapshots[..(MOST_MULTIPLICATIONS / cost).clamp(1, prober.snapshots.len())];
-    let (prober, domain) = (Prober { snapshots, ..prober }, &prober.sampler.model.space.domain);
+    let prober = Prober { snapshots, ..prober };
+    let domain = &prober.sampler.model.space.domain;
     let gaps = prober.try_each(|index, probe| {
         let error = probe.gradient_of_typical_size(value_size, &domain.scale);
         let gap_for = |error: &[Packet], probe: &mut Probe<'_, '_>| {
@@ -34,12 +35,12 @@ pub(in crate::estimate) fn unseen_derivative(prober: Prober<'_, '_>, value_size:
         };
         let seen = seen_part(probe, &error)?;
         // Where h fails for only one of the two, the unseen part matters as much as it can.
-        let unanswered = probe.size_of_terms(Group::splat(value_size), &[]);
+        let fallback_gap = probe.size_of_terms(Group::splat(value_size), &[]);
         let (with, without) = (gap_for(&error, probe), gap_for(&seen, probe));
         let difference = Group::from_fn(|k| match (with[k].is_nan(), without[k].is_nan()) {
             (true, true) if error == seen => 0.0,
             (false, false) => (with[k] - without[k]).abs(),
-            _ => unanswered[k],
+            _ => fallback_gap[k],
         });
         let weighted = difference * snapshots[index].weight;
         Ok(if has_plain_null_space(setup) { weighted.mean() } else { weighted[0] })
@@ -61,6 +62,6 @@ fn seen_part(probe: &mut Probe<'_, '_>, error: &[Packet]) -> Result<Vec<Packet>,
     if sigma.covers_all_directions {
         return Ok(error.to_vec());
     }
-    let z: Vec<f64> = Packet::sample(&probe.project(error), setup.noise, 0).collect();
+    let z: Vec<f64> = Packet::sample(&probe.diffuse_transposed(error), setup.noise, 0).collect();
     Ok(Packet::repeated(&sigma.gradient_for(&z), PACKETS))
 }

@@ -14,14 +14,16 @@ use crate::problem::Formulas;
 const WEAK: f64 = 1.4;
 /// Scouts go against the control with up to this many times its strength.
 const MOST_CONTRARY: f64 = 5.0;
-/// Minus the logarithm of the chance at which the first scout of a group is steered again.
+/// A scout returns to the feedback once the logarithm of its likelihood ratio has fallen by this, plus its distance.
 const FIRST_RETURN: f64 = 3.0;
-/// The distance that a scout goes doubles every so many paths. The middle path of a group goes the whole way.
+/// The distance that a scout goes, in the logarithm of its likelihood ratio, doubles every so many paths of a group.
 const PATHS_PER_DOUBLING: f64 = 3.0;
+/// This path of a group goes the whole way that its fixed control leads.
+const MIDDLE_PATH: f64 = 15.0;
 
 /// The feedback of a model whose control is strong.
 pub(super) struct StrongControl {
-    /// The tilt that belongs to a change δz is this times δz.
+    /// The curvature κ of h in z. A change δz in the control tilts the paths by κ·δz.
     curvature: f64,
     /// The number of standard deviations by which the control moves the paths.
     strength: f64,
@@ -30,10 +32,11 @@ pub(super) struct StrongControl {
 }
 
 impl StrongControl {
-    /// `None` if the control is weak.
+    /// Measures the model's feedback at the snapshots. Returns `None` if the control is weak.
     pub fn find(prober: Prober<'_, '_>) -> Result<Option<Self>, Error> {
-        let (setup, curvature, slopes) =
-            (prober.sampler.equation.setup, prober.reversal_curvature()?, prober.slopes()?);
+        let setup = prober.sampler.equation.setup;
+        let curvature = prober.reversal_curvature()?;
+        let slopes = prober.slopes()?;
         let mean_square = prober.mean(slopes.iter().map(|z| setup.isa.dot(z, z).mean()));
         let strength = curvature.abs() * (mean_square * setup.horizon).sqrt();
         let slopes = slopes.into_iter().zip(prober.snapshots.iter().map(|snapshot| snapshot.t)).collect();
@@ -47,7 +50,7 @@ impl StrongControl {
         let is_contrary = group % 2 == 1;
         let multiple = if is_contrary { -MOST_CONTRARY * (group + 1) as f64 / groups as f64 } else { 0.0 };
         let whole_way = 0.5 * (self.strength * (1.0 - multiple)).powi(2);
-        let distance = |path: usize| whole_way * libm::exp2((path as f64 - 15.0) / PATHS_PER_DOUBLING);
+        let distance = |path: usize| whole_way * libm::exp2((path as f64 - MIDDLE_PATH) / PATHS_PER_DOUBLING);
         // An optimum is found by the groups that aim within a standard deviation of it.
         let aims = if is_contrary { 0.5 * MOST_CONTRARY * self.strength } else { 1.0 };
         Contrary {
@@ -55,7 +58,7 @@ impl StrongControl {
             z,
             multiple,
             departure: if group % 4 == 2 { *t } else { 0.0 },
-            least_log_chance: Group::from_fn(|path| -FIRST_RETURN - distance(path)),
+            least_log_ratio: Group::from_fn(|path| -FIRST_RETURN - distance(path)),
             share: aims / (groups * GROUP) as f64,
         }
     }
@@ -67,10 +70,10 @@ pub(super) struct Contrary<'a> {
     curvature: f64,
     z: &'a [Packet],
     multiple: f64,
-    /// The time at which they set out.
+    /// The time at which the scouts leave the feedback.
     departure: f64,
-    /// For each path, the logarithm of the chance at which it is steered again.
-    least_log_chance: Group,
+    /// For each path, the logarithm of the likelihood ratio at which the feedback steers it again.
+    least_log_ratio: Group,
     /// The share of a region's chance for which each path stands.
     pub share: f64,
 }
@@ -78,7 +81,7 @@ pub(super) struct Contrary<'a> {
 impl Detour for Contrary<'_> {
     fn tilt(&mut self, formulas: &mut Formulas<'_>, outlook: Outlook<'_>, out: &mut [Packet]) {
         let has_left = outlook.place.points.t >= self.departure;
-        let is_away = |path: usize| has_left && outlook.log_chance[path] > self.least_log_chance[path];
+        let is_away = |path: usize| has_left && outlook.log_ratio[path] > self.least_log_ratio[path];
         formulas.setup.isa.sum_scaled(out, outlook.z, -self.multiple, self.z);
         formulas.setup.isa.weigh(out, &Group::from_fn(|path| if is_away(path) { -self.curvature } else { 0.0 }));
     }

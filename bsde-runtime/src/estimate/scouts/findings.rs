@@ -16,11 +16,11 @@ pub(crate) struct Find {
     pub total: f64,
     /// The logarithm of a generous estimate of the chance that a fresh path has such a total.
     pub log_chance: f64,
-    /// The size of the curvature of h with which a control would be drawn there. It is zero if none would.
+    /// The size of the curvature κ of h that would draw a control toward the find. It is zero if none would be drawn.
     pub attraction: f64,
-    /// The share of it that shows on the grid of the coarsest level too.
+    /// The share of the find that also shows on the grid of the coarsest level, which is the *base* grid.
     pub base_share: f64,
-    /// The tilt that led there. Only the best find of each group of scouts keeps it.
+    /// The tilt that led to the find. Only the best find of each group of scouts keeps it.
     pub course: Option<Arc<Profile>>,
 }
 
@@ -29,32 +29,36 @@ impl Find {
         Self { total, log_chance, attraction: 0.0, base_share: 0.0, course: None }
     }
 
-    /// The logarithm of what it adds to the mean of paths with totals in `range`.
+    /// The logarithm of the find's *stake*: what it adds to the mean of paths with totals in `range`.
     pub fn log_stake(&self, range: Range) -> f64 {
         self.log_chance + libm::log(range.distance(self.total))
     }
 }
 
-/// What some paths have seen, and for which part of each find they answer.
+/// What the paths of one level have seen, and which part of each find counts against that level.
 #[derive(Clone, Copy)]
 pub(crate) struct Coverage {
-    /// The least and the greatest of their totals.
+    /// The least and the greatest of the paths' totals.
     pub range: Range,
     pub paths: f64,
-    /// The weights of the part that the coarsest level can see, and of the rest.
-    pub answers_for: [f64; 2],
+    /// The weight on the part of a find that the coarsest level can see.
+    pub base_weight: f64,
+    /// The weight on the part of a find that only finer grids show.
+    pub rest_weight: f64,
 }
 
 impl Coverage {
+    /// The coverage of paths against which each find counts in full.
     pub fn whole(range: Range, paths: f64) -> Self {
-        Self { range, paths, answers_for: [1.0; 2] }
+        Self { range, paths, base_weight: 1.0, rest_weight: 1.0 }
     }
 
     fn share(&self, find: &Find) -> f64 {
-        self.answers_for[0] * find.base_share + self.answers_for[1] * (1.0 - find.base_share)
+        self.base_weight * find.base_share + self.rest_weight * (1.0 - find.base_share)
     }
 }
 
+/// All that the scouts of one survey have found.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Findings {
     /// The mean total of the survey.
@@ -87,8 +91,9 @@ impl Findings {
         led.max_by(|a, b| a.log_stake(range).total_cmp(&b.log_stake(range)))?.course.as_ref()
     }
 
-    /// What a control may gain beyond that, by steering there. For h = κ|z|²/2 the value is (1/κ) ln E exp(κF), to
-    /// which a find adds its chance times its exp(κF). Any other h is treated so with the find's own κ.
+    /// What a control may gain by steering to the finds, beyond what `unvisited` counts. For h = κ|z|²/2 the Cole–Hopf
+    /// transform gives the value (1/κ) ln E exp(κF), to whose mean a find adds its chance times its exp(κF). Any other
+    /// h is treated so with the find's own κ.
     pub fn missed_optima(&self, coverage: Coverage) -> f64 {
         let attractive = self.unmatched(coverage).filter(|(find, ..)| find.attraction > 0.0);
         let terms: Vec<(f64, f64)> = attractive

@@ -7,7 +7,7 @@ use crate::lanes::{GROUP, Group, LANES, Packet};
 use crate::problem::kernels::Scalar;
 use crate::problem::{Formulas, Setup};
 
-/// The shallowest ray. The paths of a survey reach about this far by themselves.
+/// The depth of the shallowest ray. The paths of a survey reach about this far by themselves.
 const LEAST_DEPTH: f64 = 2.5;
 
 /// The function whose gradient a ray follows.
@@ -23,38 +23,38 @@ pub(super) enum Heading {
 }
 
 impl Heading {
-    /// Those that the problem's formulas suggest.
+    /// The headings that the problem's formulas suggest: g, each feature and each branch.
     pub fn of_formulas(setup: &Setup) -> impl Iterator<Item = Self> {
         let features = (0..setup.structure.features.len()).map(Self::Feature);
         [Self::Terminal].into_iter().chain(features).chain((0..setup.structure.branches).map(Self::Branch))
     }
 }
 
-/// A group of scouts. Even paths climb and odd ones descend.
+/// A group of scouts that follows one heading. Even paths climb and odd ones descend.
 pub(super) struct Ray {
     heading: Heading,
     /// For each path, the signed depth.
     depths: Group,
     /// The tilt grows toward the horizon at this rate, since a drift that reverts at that rate undoes an early one.
-    growth: f64,
+    ramp_rate: f64,
     gradient: Vec<Packet>,
     /// The integral of the gradient's direction so far. Following it, a ray goes straight into a corner, where the
     /// gradient itself would swing from face to face and waste the depth.
-    course: Vec<Packet>,
+    summed_direction: Vec<Packet>,
 }
 
 impl Ray {
-    /// Each pair of paths goes deeper than the one before by a constant factor, up to `most_depth`.
-    pub fn ladder(heading: Heading, most_depth: f64, growth: f64) -> Self {
+    /// A *ladder* of rays: each pair of paths goes deeper than the one before by a constant factor, up to `most_depth`.
+    pub fn ladder(heading: Heading, most_depth: f64, ramp_rate: f64) -> Self {
         let rung =
             |pair: usize| LEAST_DEPTH * libm::pow(most_depth / LEAST_DEPTH, pair as f64 / (GROUP / 2 - 1) as f64);
-        Self::new(heading, rung, growth)
+        Self::new(heading, rung, ramp_rate)
     }
 
-    /// `depth` gives that of each pair of paths.
-    pub fn new(heading: Heading, depth: impl Fn(usize) -> f64, growth: f64) -> Self {
+    /// Rays whose depths are given by `depth`, from the index of each pair of paths.
+    pub fn new(heading: Heading, depth: impl Fn(usize) -> f64, ramp_rate: f64) -> Self {
         let depths = Group::from_fn(|path| depth(path / 2) * if path % 2 == 0 { 1.0 } else { -1.0 });
-        Self { heading, depths, growth, gradient: Vec::new(), course: Vec::new() }
+        Self { heading, depths, ramp_rate, gradient: Vec::new(), summed_direction: Vec::new() }
     }
 
     /// The share of a region's chance for which each path of a ladder stands. A region is found by the scouts that
@@ -66,11 +66,11 @@ impl Ray {
 
     /// The tilt at time `t` of a ray of depth one.
     fn pace(&self, t: f64, horizon: f64) -> f64 {
-        if self.growth == 0.0 {
+        if self.ramp_rate == 0.0 {
             return horizon.sqrt().recip();
         }
-        let squared_norm = -libm::expm1(-2.0 * self.growth * horizon) / (2.0 * self.growth);
-        libm::exp(self.growth * (t - horizon)) / squared_norm.sqrt()
+        let squared_norm = -libm::expm1(-2.0 * self.ramp_rate * horizon) / (2.0 * self.ramp_rate);
+        libm::exp(self.ramp_rate * (t - horizon)) / squared_norm.sqrt()
     }
 
     fn find_gradient(&mut self, formulas: &mut Formulas<'_>, x: &[Packet], t: f64) {
@@ -96,14 +96,15 @@ impl Ray {
 
 impl Detour for Ray {
     fn tilt(&mut self, formulas: &mut Formulas<'_>, outlook: Outlook<'_>, out: &mut [Packet]) {
-        let (setup, at) = (formulas.setup, outlook.place.points);
+        let setup = formulas.setup;
+        let at = outlook.place.points;
         self.find_gradient(formulas, at.x, at.t);
         formulas.diffuse_transposed(at.x, at.t, &self.gradient, out);
         setup.isa.zero_if_not_finite(out);
         setup.isa.set_length(out, Group::splat(outlook.dt));
-        self.course.resize(out.len(), Packet::ZERO);
-        setup.isa.add_scaled(&mut self.course, 1.0, out);
-        out.copy_from_slice(&self.course);
+        self.summed_direction.resize(out.len(), Packet::ZERO);
+        setup.isa.add_scaled(&mut self.summed_direction, 1.0, out);
+        out.copy_from_slice(&self.summed_direction);
         setup.isa.set_length(out, self.depths * self.pace(at.t + 0.5 * outlook.dt, setup.horizon));
     }
 }

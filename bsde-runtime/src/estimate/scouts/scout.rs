@@ -16,7 +16,7 @@ pub(super) struct Outlook<'a> {
     /// The z at which h is linearised. It is empty if h uses no gradient.
     pub z: &'a [Packet],
     /// The logarithm of each scout's likelihood ratio so far.
-    pub log_chance: Group,
+    pub log_ratio: Group,
 }
 
 /// How a group of scouts leaves the fresh paths.
@@ -28,18 +28,18 @@ pub(super) trait Detour {
 /// What a group of scouts comes back with.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Report {
-    /// The logarithm of each path's chance as a fresh path, over its chance as a scout.
-    pub log_chance: Group,
+    /// The logarithm of each scout's likelihood ratio: its density as a fresh path, over its density as a scout.
+    pub log_ratio: Group,
     /// The totals on each grid, finest first. They are NaN for a scout that has left the domain of a formula.
     pub totals: Vec<Group>,
     /// The total on the finest grid by the Euler rule. It is noisier, but for a quadratic h its exponential times the
-    /// chance does not depend on the model, however wild that is where the scout went.
+    /// likelihood ratio does not depend on the model, however wild that is where the scout went.
     pub euler_total: Group,
     /// The integral of each path's tilt over some equal pieces of the horizon, as `[piece][packet][noise]`.
     courses: Vec<Packet>,
 }
 
-/// A scout's course is remembered on this many pieces of the horizon.
+/// A scout's *course*, which is the tilt that it took, is recorded on this many pieces of the horizon.
 const COURSE_PIECES: usize = 4;
 
 impl Report {
@@ -52,12 +52,13 @@ impl Report {
     }
 }
 
+/// The visitor that tilts a group along its detour, while the `residuals` collect its totals.
 struct Scouts<'s, 'a> {
     residuals: &'s mut Residuals<'a>,
     detour: &'s mut dyn Detour,
     tilt: Vec<Packet>,
     courses: Vec<Packet>,
-    log_chance: Group,
+    log_ratio: Group,
     euler_total: Group,
     /// The factor with which the step that has just been taken enters the total.
     weight: Group,
@@ -86,13 +87,14 @@ impl Visitor for Scouts<'_, '_> {
 
     fn steer(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>, mut push: Push<'_>) -> Result<(), Error> {
         if place.grid == 0 {
-            let (isa, z) = (formulas.setup.isa, &self.residuals.tangent.slopes.z);
-            self.detour.tilt(formulas, Outlook { place, dt: push.dt, z, log_chance: self.log_chance }, &mut self.tilt);
+            let isa = formulas.setup.isa;
+            let z = &self.residuals.tangent.slopes.z;
+            self.detour.tilt(formulas, Outlook { place, dt: push.dt, z, log_ratio: self.log_ratio }, &mut self.tilt);
             isa.zero_if_not_finite(&mut self.tilt);
             for (piece, overlap) in overlaps(formulas.setup.horizon, COURSE_PIECES, place.points.t, push.dt) {
                 isa.add_scaled(&mut self.courses[piece * self.tilt.len()..], overlap, &self.tilt);
             }
-            self.log_chance += push.tilt_unweighted(isa, &self.tilt);
+            self.log_ratio += push.tilt_unweighted(isa, &self.tilt);
         }
         self.residuals.steer(formulas, place, push)
     }
@@ -112,7 +114,8 @@ impl Visitor for Scouts<'_, '_> {
 pub(super) fn send(
     sampler: &Sampler<'_>,
     tools: &mut Tools<'_>,
-    (timeline, grids): (&Timeline, usize),
+    timeline: &Timeline,
+    grids: usize,
     noise: Stream,
     detour: &mut dyn Detour,
 ) -> Result<Report, Error> {
@@ -120,22 +123,23 @@ pub(super) fn send(
     let mut walkers = vec![Walker::new(sampler.start.clone(), 0); grids];
     residuals.open_accounts(grids, &Account::default());
     let [tilt, courses] = [1, COURSE_PIECES].map(|count| Packet::zeros(count * PACKETS * sampler.equation.setup.noise));
-    let [log_chance, euler_total, weight] = [Group::ZERO; 3];
-    let mut scouts = Scouts { residuals, detour, tilt, courses, log_chance, euler_total, weight };
+    let [log_ratio, euler_total, weight] = [Group::ZERO; 3];
+    let mut scouts = Scouts { residuals, detour, tilt, courses, log_ratio, euler_total, weight };
     mover.formulas.tolerate_failures(true);
     let walked = sampler.walk(mover, timeline, &noise, &mut walkers, &mut scouts);
     mover.formulas.tolerate_failures(false);
     walked?;
-    let Scouts { residuals, courses, log_chance, euler_total, .. } = scouts;
+    let Scouts { residuals, courses, log_ratio, euler_total, .. } = scouts;
     let totals =
-        walkers.iter().zip(&residuals.accounts).map(|(Walker { lost, .. }, Account { total, is_idle, .. })| {
+        walkers.iter().zip(&residuals.accounts).map(|(Walker { lost, .. }, Account { total, ends_at_zero, .. })| {
             Group::from_fn(|path| {
-                if lost[path] <= is_idle[path] * f64::from(sampler.design.absorbs) && total[path].is_finite() {
+                let is_kept_or_absorbed = lost[path] <= ends_at_zero[path] * f64::from(sampler.design.absorbs);
+                if is_kept_or_absorbed && total[path].is_finite() {
                     total[path]
                 } else {
                     f64::NAN
                 }
             })
         });
-    Ok(Report { log_chance, totals: totals.collect(), euler_total, courses })
+    Ok(Report { log_ratio, totals: totals.collect(), euler_total, courses })
 }

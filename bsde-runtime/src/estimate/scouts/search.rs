@@ -16,31 +16,36 @@ use crate::paths::{Purpose, Stream};
 
 /// Few scouts go the best way to a region, so they underrate its chance, and it is raised by this factor.
 const SAFETY: f64 = 8.0;
-/// The deepest ray. A chance of exp(−50) leaves nothing of any payoff that a problem is likely to state.
+/// The depth of the deepest ray, in standard deviations. A chance of exp(−50) leaves nothing of any payoff that a
+/// problem is likely to state.
 const DEPTH: f64 = 10.0;
-/// The deepest ray under a feedback control, which pays for a depth only with its square.
+/// The depth of the deepest ray under a feedback control, whose cost grows only with the square of the depth.
 const CONTROLLED_DEPTH: f64 = 20.0;
 /// This many coordinates get a whole ladder of rays. With more, one pair of rays for each picks the most promising.
 const LADDERED_COORDINATES: usize = 3;
 /// If a scout's totals on two grids differ by more than this factor, the steps have not resolved its path.
 const AGREEMENT: f64 = 4.0;
-/// A total may exceed that by the Euler rule by this much, in the exponent of the Cole–Hopf transform.
+/// A scout's total may exceed its total by the Euler rule by this much, in the exponent of the Cole–Hopf transform.
 const EULER_NOISE: f64 = 3.0;
-/// One ladder may underrate a chance by this factor. If that could matter, this many ladders are sent in all.
+/// One ladder of rays may underrate a chance by this factor.
 const LADDER_ERROR: f64 = 1e3;
+/// The ladder with most at stake is sent this many times in all, if its `LADDER_ERROR` could matter.
 const REPEATS: usize = 8;
+/// A stake of up to this many of the survey's standard errors, twice its sampling error, is within the bar anyway.
+const TOLERATED_STAKE: f64 = 4.0;
 /// The curvature of h at the size of a find is probed on this many snapshots.
 const CURVATURE_SNAPSHOTS: usize = 8;
 
 /// What a search starts from.
 pub(in crate::estimate) struct Search<'s, 'a> {
     pub prober: Prober<'s, 'a>,
-    /// The moments and the range of the survey's totals on the finest grid.
+    /// The moments of the survey's totals on the finest grid.
     pub totals: Moments,
+    /// The least and the greatest of the survey's totals on the finest grid.
     pub range: Range,
     pub value_size: f64,
     /// The fastest rate at which the drift reverts.
-    pub reversion: f64,
+    pub reversion_rate: f64,
     /// The number of groups that go against a strong control.
     pub contrary_groups: usize,
     /// Whether there is time to try every coordinate.
@@ -62,16 +67,17 @@ enum Party {
 struct Mission {
     heading: Heading,
     depth: f64,
-    growth: f64,
-    /// The number of such headings for which it stands.
+    ramp_rate: f64,
+    /// The number of similar headings for which the ladder stands, since not every coordinate gets one.
     multiplicity: f64,
 }
 
+/// Sends scouts along rays and against any strong control, and collects what they find.
 pub(in crate::estimate) fn search(search: &Search<'_, '_>) -> Result<Findings, Error> {
     let setup = search.prober.sampler.equation.setup;
     let curvatures = &mut Curvatures::new(search.prober);
-    let bend = curvatures.at(search.value_size / setup.horizon.sqrt())?.larger() * search.value_size;
-    let is_controlled = bend > f64::EPSILON.sqrt();
+    let relative_curvature = curvatures.at(search.value_size / setup.horizon.sqrt())?.larger() * search.value_size;
+    let is_controlled = relative_curvature > f64::EPSILON.sqrt();
     let mut finds = search.along_rays(if is_controlled { CONTROLLED_DEPTH } else { DEPTH }, curvatures)?;
     if is_controlled && let Some(control) = StrongControl::find(search.prober)? {
         finds.extend(search.against(&control, curvatures)?);
@@ -82,12 +88,12 @@ pub(in crate::estimate) fn search(search: &Search<'_, '_>) -> Result<Findings, E
 impl Search<'_, '_> {
     fn along_rays(&self, depth: f64, curvatures: &mut Curvatures<'_, '_>) -> Result<Vec<Find>, Error> {
         let setup = self.prober.sampler.equation.setup;
-        let growths = if self.reversion * setup.horizon > 1.0 { &[0.0, self.reversion][..] } else { &[0.0] };
+        let ramp_rates = if self.reversion_rate * setup.horizon > 1.0 { &[0.0, self.reversion_rate][..] } else { &[0.0] };
         let mut missions = Vec::new();
-        for &growth in growths {
-            let mission = |heading, multiplicity| Mission { heading, depth, growth, multiplicity };
+        for &ramp_rate in ramp_rates {
+            let mission = |heading, multiplicity| Mission { heading, depth, ramp_rate, multiplicity };
             missions.extend(Heading::of_formulas(setup).map(|heading| mission(heading, 1.0)));
-            let (coordinates, multiplicity) = self.promising_coordinates(depth, growth)?;
+            let (coordinates, multiplicity) = self.promising_coordinates(depth, ramp_rate)?;
             missions.extend(coordinates.into_iter().map(|i| mission(Heading::Coordinate(i), multiplicity)));
         }
         let mut finds = self.carry_out(&missions, 0, curvatures)?;
@@ -99,8 +105,7 @@ impl Search<'_, '_> {
                 .unvisited(Coverage::whole(self.range, self.totals.count))
         };
         let greatest = finds.iter().map(stake).enumerate().max_by(|a, b| a.1.total_cmp(&b.1));
-        // A stake of up to twice the survey's sampling error is within what the bar allows for anyway.
-        if let Some((index, _)) = greatest.filter(|&(_, stake)| stake > 4.0 * self.totals.standard_error()) {
+        if let Some((index, _)) = greatest.filter(|&(_, stake)| stake > TOLERATED_STAKE * self.totals.standard_error()) {
             let share = Mission { multiplicity: missions[index].multiplicity / REPEATS as f64, ..missions[index] };
             finds[index].iter_mut().for_each(|find| find.log_chance -= libm::log(REPEATS as f64));
             finds.extend(self.carry_out(&[share; REPEATS - 1], missions.len(), curvatures)?);
@@ -117,8 +122,9 @@ impl Search<'_, '_> {
     ) -> Result<Vec<Vec<Find>>, Error> {
         let sampler = self.prober.sampler;
         let reports = sampler.map(missions.len(), |tools, index| {
-            let (Mission { heading, depth, growth, multiplicity }, group) = (missions[index], first_group + index);
-            let mut ray = Ray::ladder(heading, depth, growth);
+            let Mission { heading, depth, ramp_rate, multiplicity } = missions[index];
+            let group = first_group + index;
+            let mut ray = Ray::ladder(heading, depth, ramp_rate);
             let report = self.send(tools, Party::Rays, group, &mut ray)?;
             Ok((report, ray.shares() * multiplicity))
         })?;
@@ -135,7 +141,7 @@ impl Search<'_, '_> {
         Ok(finds.collect::<Result<Vec<_>, _>>()?.concat())
     }
 
-    /// Scouts walk the two finest grids, and that of the coarsest level.
+    /// Sends one group of scouts on a `detour`. They walk the two finest grids, and that of the coarsest level.
     fn send(
         &self,
         tools: &mut Tools<'_>,
@@ -143,12 +149,13 @@ impl Search<'_, '_> {
         group: usize,
         detour: &mut dyn Detour,
     ) -> Result<Report, Error> {
-        let (sampler, grids) = (self.prober.sampler, [0, 1].into_iter().chain(self.base_grid.filter(|&grid| grid > 1)));
-        let grids: Vec<usize> = grids.collect();
+        let sampler = self.prober.sampler;
+        let grids: Vec<usize> = [0, 1].into_iter().chain(self.base_grid.filter(|&grid| grid > 1)).collect();
         send(
             sampler,
             tools,
-            (&sampler.timeline(group).with_grids(&grids), grids.len()),
+            &sampler.timeline(group).with_grids(&grids),
+            grids.len(),
             self.stream(party, group),
             detour,
         )
@@ -175,16 +182,18 @@ impl Search<'_, '_> {
     }
 
     /// The coordinates along which a deep ray finds most, and the factor by which all coordinates find more.
-    fn promising_coordinates(&self, depth: f64, growth: f64) -> Result<(Vec<usize>, f64), Error> {
-        let (sampler, dim) = (self.prober.sampler, self.prober.sampler.equation.setup.dim);
+    fn promising_coordinates(&self, depth: f64, ramp_rate: f64) -> Result<(Vec<usize>, f64), Error> {
+        let sampler = self.prober.sampler;
+        let dim = self.prober.sampler.equation.setup.dim;
         if dim <= LADDERED_COORDINATES || !self.tries_all_coordinates {
             let count = dim.min(LADDERED_COORDINATES);
             return Ok(((0..count).collect(), dim as f64 / count as f64));
         }
-        let (pairs, timeline) = (GROUP / 2, sampler.calendar.timeline(sampler.design.steps));
+        let pairs = GROUP / 2;
+        let timeline = sampler.calendar.timeline(sampler.design.steps);
         let reports: Vec<Report> = sampler.map(dim.div_ceil(pairs), |tools, group| {
-            let mut rays = Ray::new(Heading::CoordinatesFrom(group * pairs), |_| depth, growth);
-            send(sampler, tools, (&timeline, 1), self.stream(Party::Coordinates, group), &mut rays)
+            let mut rays = Ray::new(Heading::CoordinatesFrom(group * pairs), |_| depth, ramp_rate);
+            send(sampler, tools, &timeline, 1, self.stream(Party::Coordinates, group), &mut rays)
         })?;
         let distance = |i: usize, side: usize| {
             let total = reports[i / pairs].totals[0][2 * (i % pairs) + side];
@@ -205,7 +214,7 @@ impl Search<'_, '_> {
         share: f64,
         curvatures: &mut Curvatures<'_, '_>,
     ) -> Result<Option<Find>, Error> {
-        let log_chance = report.log_chance[path] + libm::log(SAFETY * share);
+        let log_chance = report.log_ratio[path] + libm::log(SAFETY * share);
         let [fine, coarse, base] =
             [0, 1, self.base_grid.unwrap_or(0).min(2)].map(|grid| report.totals[grid][path] - self.totals.mean);
         if fine.is_nan() {
@@ -223,14 +232,14 @@ impl Search<'_, '_> {
         if self.base_grid.is_some() {
             find.base_share = (1.0 - (base / fine - 1.0).abs()).max(0.0);
         }
-        // A wild model biases the totals, which could feign an optimum or hide one. So what all three rules show is
-        // taken to be there, and nothing far beyond the total by the Euler rule.
+        // A wild model biases the totals, which could feign an optimum or hide one. So what both grids and the Euler
+        // rule all show is taken to be there, and nothing far beyond the total by the Euler rule.
         let by_euler = (report.euler_total[path] - self.totals.mean) * fine.signum();
         let agreed = by_euler.min(fine.abs()).min(coarse * fine.signum()).max(0.0);
         let gain = if is_resolved { size.max(agreed) } else { agreed };
         if gain > 0.0 && self.range.distance(self.totals.mean + gain.copysign(fine)) > 0.0 {
-            // The scout has gained that over the distance that its chance implies, which gives the error in z.
-            let distance = (-2.0 * report.log_chance[path]).max(1.0).sqrt();
+            // The scout has gained that over the distance that its likelihood ratio implies: an error in z.
+            let distance = (-2.0 * report.log_ratio[path]).max(1.0).sqrt();
             let sides = curvatures.at(gain / (distance * self.prober.sampler.calendar.horizon.sqrt()))?;
             find.attraction = if fine > 0.0 { sides.above } else { sides.below };
         }
