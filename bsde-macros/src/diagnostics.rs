@@ -34,7 +34,8 @@ pub struct Diagnostics {
 }
 
 impl Diagnostics {
-    /// Always `None`, which callers pass up in silence: what contains a mistake is not a second mistake.
+    /// Records a mistake and returns `None`, which callers pass up in silence: what contains a mistake is not a second
+    /// mistake.
     pub fn report<T>(&mut self, site: impl Into<Site>, message: impl Into<String>) -> Option<T> {
         self.add(site, message);
         None
@@ -44,7 +45,7 @@ impl Diagnostics {
         self.errors.push((site.into(), message.into()));
     }
 
-    /// For a mistake that shows at every use of a name.
+    /// Reports a mistake unless the same message is already recorded, as for one that shows at every use of a name.
     pub fn report_once<T>(&mut self, site: impl Into<Site>, message: String) -> Option<T> {
         if self.messages().any(|known| known == message) { None } else { self.report(site, message) }
     }
@@ -53,7 +54,7 @@ impl Diagnostics {
         self.errors.len()
     }
 
-    /// Forgets all but the first `count`.
+    /// Forgets all but the first `count` errors.
     pub fn truncate(&mut self, count: usize) {
         self.errors.truncate(count);
     }
@@ -71,7 +72,7 @@ impl Diagnostics {
     }
 }
 
-/// The candidate that `name` is most likely a slip for. Of two equally near, one with the same letters wins.
+/// The candidate of which `name` is most likely a misspelling. Of two equally near, one with the same letters wins.
 pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let allowed = (name.chars().count() + 1) / 3;
     let lower = name.to_lowercase();
@@ -86,7 +87,7 @@ fn letters(name: &str) -> Vec<char> {
     letters
 }
 
-/// Insertions, deletions, substitutions and swaps of neighbours each count once.
+/// The edit distance in which an insertion, a deletion, a substitution and a swap of neighbours each count once.
 fn edit_distance(a: &str, b: &str) -> usize {
     let (a, b): (Vec<char>, Vec<char>) = (a.chars().collect(), b.chars().collect());
     let mut table: Vec<Vec<usize>> = (0..=a.len()).map(|i| (i..=i + b.len()).collect()).collect();
@@ -102,7 +103,7 @@ fn edit_distance(a: &str, b: &str) -> usize {
     table[a.len()][b.len()]
 }
 
-/// "`a`, `b` and `c`".
+/// The names as a list for a message: "`a`, `b` and `c`".
 pub fn listing<S: AsRef<str>>(names: impl IntoIterator<Item = S>) -> String {
     let quoted: Vec<String> = names.into_iter().map(|name| format!("`{}`", name.as_ref())).collect();
     match quoted.split_last() {

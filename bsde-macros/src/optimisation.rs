@@ -3,7 +3,7 @@
 //! No `cfg` tells this: `debug_assertions` is set apart from the level. But a macro runs inside the compiler, and can
 //! read its command line.
 
-/// Returns true if the compiler was asked for no optimisation, and false if it was or if that cannot be told.
+/// Returns true if the crate is compiled without optimisation, and false if it is optimised or that cannot be told.
 pub fn is_off() -> bool {
     is_off_in(std::env::args_os().map(|argument| argument.to_string_lossy().into_owned()))
 }

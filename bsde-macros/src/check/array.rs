@@ -8,7 +8,7 @@ use crate::syntax::{Expr, Extent, FieldType, Form, limits};
 #[derive(Clone)]
 pub struct Length {
     pub node: Id,
-    /// Says whose length it is, with `{}` for the number.
+    /// The phrase that states this length in a message, with `{}` for the number.
     pub phrase: String,
 }
 
@@ -18,12 +18,13 @@ pub struct Array {
     /// The index of the row, if this is one row of a matrix.
     pub row: Option<Id>,
     pub lengths: Vec<Length>,
-    /// Whether it is x, z or grad, whose length is never the one at fault.
+    /// Whether the array is x, z or grad, whose length is never the one at fault.
     pub is_variable: bool,
 }
 
 impl<'a> Checker<'a> {
-    /// `rank` is believed only of a Rust constant, whose type the macro cannot see.
+    /// Resolves `expr` to a vector or a matrix. `rank`, the expected number of axes, is used only for a Rust constant,
+    /// whose type the macro cannot see.
     pub(super) fn array(&mut self, expr: &'a Expr, rank: usize) -> Option<Array> {
         if let Some(known) = self.arrays.get(&std::ptr::from_ref(expr)) {
             return known.clone();
@@ -77,7 +78,7 @@ impl<'a> Checker<'a> {
         (array, extents.iter().enumerate().map(length).collect())
     }
 
-    /// A list inside a formula, as a choice by the index.
+    /// Checks a list inside a formula, which becomes a choice among its items by the index.
     fn list(&mut self, expr: &Expr, items: &'a [Expr]) -> Option<Array> {
         if items.is_empty() || items.len() > limits::OPERATIONS {
             let message = format!("a list in a formula has 1 to {} numbers: use a field", limits::OPERATIONS);
@@ -95,7 +96,7 @@ impl<'a> Checker<'a> {
         Some(Array { node: self.graph.table(&[var], element), row: None, lengths, is_variable: false })
     }
 
-    /// A whole vector, or a row `c[i]` of a matrix.
+    /// Resolves `expr` to a whole vector, or to a row `c[i]` of a matrix.
     pub(super) fn vector(&mut self, expr: &'a Expr) -> Option<Array> {
         let (base, indices) = match &expr.form {
             Form::Index(base, indices) => (&**base, indices.as_slice()),
@@ -133,7 +134,8 @@ impl<'a> Checker<'a> {
             let message = format!("`{base}` is {}: {advice}", self.shape(array));
             return self.diagnostics.report(expr.site, message);
         }
-        let (position, array) = (self.each(indices, Self::integer)?, array?);
+        let position = self.each(indices, Self::integer)?;
+        let array = array?;
         for (&index, length) in position.iter().zip(&array.lengths) {
             self.require_in_range(index, length, expr)?;
         }

@@ -5,7 +5,7 @@ use crate::graph::{Id, Op, Uses};
 use crate::syntax::{Expr, Form, Operator};
 
 impl<'a> Checker<'a> {
-    /// `if`, with branches of the kind that `branch` checks.
+    /// Checks an `if`, whose branches are of the kind that `branch` checks.
     pub(super) fn choice(&mut self, parts: &'a [Expr; 3], branch: fn(&mut Self, &'a Expr) -> Option<Id>) -> Option<Id> {
         let condition = self.condition(&parts[0]);
         let opposite = condition.map(|condition| self.graph.not(condition));
@@ -14,7 +14,8 @@ impl<'a> Checker<'a> {
         Some(self.graph.select(condition?, yes?, no?))
     }
 
-    /// A mistaken guard counts as false, so that no index under it is blamed.
+    /// Runs `check` under one more guard. A guard with a mistake counts as false, so that no index under it is
+    /// reported.
     pub(super) fn guarded<T>(&mut self, guard: Option<Id>, check: impl FnOnce(&mut Self) -> T) -> T {
         let guard = guard.unwrap_or_else(|| self.graph.truth(false));
         self.frame.guards.push(guard);
@@ -23,7 +24,7 @@ impl<'a> Checker<'a> {
         checked
     }
 
-    /// Where the expression at hand may be evaluated, as far as can be told without `unknown`.
+    /// The condition under which the expression at hand may be evaluated, as far as can be told without `unknown`.
     pub(super) fn guard(&mut self, unknown: Uses) -> Id {
         let always = self.graph.truth(true);
         self.frame.guards.iter().fold(always, |all, &guard| {
@@ -36,7 +37,8 @@ impl<'a> Checker<'a> {
         self.nested(expr.site, |checker| match &expr.form {
             Form::Not(operand) => checker.condition(operand).map(|operand| checker.graph.not(operand)),
             Form::Binary(operator @ (Operator::And | Operator::Or), left, right) => {
-                let (is_and, left) = (*operator == Operator::And, checker.condition(left));
+                let is_and = *operator == Operator::And;
+                let left = checker.condition(left);
                 let undecided = left.map(|left| if is_and { left } else { checker.graph.not(left) });
                 let right = checker.guarded(undecided, |checker| checker.condition(right))?;
                 Some(if is_and { checker.graph.and(left?, right) } else { checker.graph.or(left?, right) })

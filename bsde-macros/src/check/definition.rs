@@ -3,24 +3,26 @@
 use super::array::Length;
 use super::{Checker, Entry, Stage, outline};
 use crate::diagnostics::Site;
-use crate::graph::{Id, Op, Place, Uses, Var};
+use crate::graph::{Id, Op, Storage, Uses, Var};
 use crate::syntax::{Expr, Form, Statement, limits};
 
 #[derive(Clone)]
 pub struct Definition {
     pub value: Id,
-    /// Of a `let` that is a vector or a matrix.
+    /// The length of each axis, for a `let` that is a vector or a matrix.
     pub lengths: Vec<Length>,
+    /// The variables that the statement mentions, directly or through `let`s.
     pub mentioned: Uses,
 }
 
+/// How far the check of a statement has come. To need one that is only `Begun` is a circular definition.
 pub enum Progress {
     Begun,
     Done(Option<Definition>),
 }
 
 impl<'a> Checker<'a> {
-    /// `dim` or `noise`.
+    /// The value of `dim` or `noise`, as a length.
     pub(super) fn size(&mut self, entry: Entry) -> Option<Length> {
         let site = Site::from(&self.block.item.name);
         self.size_at(entry, site)
@@ -121,7 +123,8 @@ impl<'a> Checker<'a> {
         let rows = if let Form::List(rows) = &expr.form { Some(rows.as_slice()) } else { None };
         let is_nested = rows.is_some_and(|rows| rows.iter().any(|row| matches!(row.form, Form::List(_))));
         let axes = entry.axes(statement.indices.len() >= 2 || is_nested);
-        let (name, written) = (entry.name(), statement.indices.len());
+        let name = entry.name();
+        let written = statement.indices.len();
         if written != axes.len() && (written > 0 || axes.len() == 2 && rows.is_none()) {
             let shape =
                 ["a number, with no index", "a vector, with one index", "a matrix, with two indices"][axes.len()];
@@ -155,10 +158,10 @@ impl<'a> Checker<'a> {
         let writes = self.components(list, lengths, &[])?;
         let vars = self.axis_vars(lengths).into_iter().collect::<Option<_>>()?;
         let zero = self.graph.number(0.0);
-        Some(self.graph.intern(Op::Array(Place::Scratch, vars), [vec![zero], writes].concat()))
+        Some(self.graph.intern(Op::Array(Storage::Scratch, vars), [vec![zero], writes].concat()))
     }
 
-    /// A write for each number of a list, or of a list of lists.
+    /// Returns a write for each number of a list, or of a list of lists.
     fn components(&mut self, expr: &'a Expr, lengths: &[Option<Length>], position: &[Id]) -> Option<Vec<Id>> {
         let Some((length, inner)) = lengths.split_first() else {
             let value = self.number(expr)?;
@@ -173,7 +176,8 @@ impl<'a> Checker<'a> {
             let position = [position, &[checker.graph.integer(k)]].concat();
             checker.components(item, inner, &position)
         });
-        let (length, count) = (length.as_ref()?, self.graph.integer(items.len() as i64));
+        let length = length.as_ref()?;
+        let count = self.graph.integer(items.len() as i64);
         let whole = match (position.is_empty(), inner.is_empty()) {
             (true, true) => format!("`{name}` is a vector with one number for each component"),
             (true, false) => format!("`{name}` is a matrix with one list for each row"),

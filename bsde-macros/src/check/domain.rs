@@ -1,11 +1,11 @@
-//! The entry `domain`, and the conditions that can be watched at every moment.
+//! The entry `domain`, and which conditions can be monitored continuously, as a barrier is.
 
 use super::Checker;
 use crate::graph::{Function, Id, Op, Uses};
 use crate::syntax::{Expr, Form};
 
 impl<'a> Checker<'a> {
-    /// A domain that `is_dated` is only tested, and so may be any condition.
+    /// Checks a `domain`. One in an `at` block (`is_dated`) needs no distance to its edge, so it may be any condition.
     pub(super) fn domain(&mut self, expr: &'a Expr, is_dated: bool) -> Option<Id> {
         let is_condition = match &expr.form {
             Form::Binary(operator, ..) => !operator.is_arithmetic(),

@@ -27,12 +27,13 @@ pub enum Entry {
     Boundary,
     Payment,
     State,
-    /// The date in the head of an `at` block, and the intensity in that of a `poisson` block.
+    /// The date in the head of an `at` block.
     At,
+    /// The intensity in the head of a `poisson` block.
     Poisson,
 }
 
-/// The arguments of the formulas, under the names that are kept for them.
+/// The arguments of the formulas: the reserved name of each, its input, and what a message calls it.
 pub const VARIABLES: [(&str, Input, &str); 5] = [
     ("x", Input::X, "the point"),
     ("t", Input::Time, "the time"),
@@ -42,7 +43,7 @@ pub const VARIABLES: [(&str, Input, &str); 5] = [
 ];
 
 impl Entry {
-    /// Each with its name and a line to show as an example.
+    /// Every entry with its name and a line to show as an example, in the order of the variants.
     const ALL: [(Self, &str, &str); 23] = [
         (Self::Dim, "dim", "dim = 10;"),
         (Self::Noise, "noise", "noise = 1;"),
@@ -71,10 +72,10 @@ impl Entry {
 
     pub const REQUIRED: [Self; 5] = [Self::Dim, Self::Horizon, Self::Start, Self::Diffusion, Self::Terminal];
 
-    /// Those that end paths, at every moment or on dates.
+    /// The entries that end paths, at every moment or on dates.
     pub const ENDING: [Self; 3] = [Self::Exercise, Self::Domain, Self::Boundary];
 
-    /// The head of such a block, and the entries that it may hold.
+    /// The head of an `at` or `poisson` block, and the entries that the block may hold.
     pub fn of_block(occasion: Occasion) -> (Self, &'static [Self]) {
         match occasion {
             Occasion::Date => (Self::At, &[Self::Exercise, Self::Domain, Self::Boundary, Self::Payment, Self::State]),
@@ -82,7 +83,7 @@ impl Entry {
         }
     }
 
-    /// The same as `meant_by`, inside an `at` or `poisson` block.
+    /// The entry that `name` stands for inside an `at` or `poisson` block. It falls back on `meant_by`.
     pub fn meant_in_block(name: &str) -> Option<Self> {
         Some(match name {
             "payoff" => Self::Exercise,
@@ -96,7 +97,7 @@ impl Entry {
         })
     }
 
-    /// Those that may stand outside the blocks.
+    /// The names of the entries that may stand outside `at` and `poisson` blocks.
     pub fn names() -> impl Iterator<Item = &'static str> {
         Self::ALL[..Self::Payment as usize].iter().map(|&(_, name, _)| name)
     }
@@ -110,7 +111,7 @@ impl Entry {
         Self::ALL.iter().any(|&(_, known, _)| known == name)
     }
 
-    /// The entry that a paper's symbol, another library's word or a slip of the hand stands for.
+    /// The entry that a paper's symbol, another library's word or a misspelling stands for.
     pub fn meant_by(name: &str) -> Option<Self> {
         Some(match name {
             "d" | "dimension" | "dimensions" => Self::Dim,
@@ -150,7 +151,7 @@ impl Entry {
         }
     }
 
-    /// The entries that give the length of each axis, when it is written with two indices or with fewer.
+    /// The entries that give the length of each axis of this one. `as_matrix` tells a full σ from a diagonal one.
     pub fn axes(self, as_matrix: bool) -> &'static [Self] {
         match self {
             Self::Diffusion if as_matrix => &[Self::Dim, Self::Noise],

@@ -16,11 +16,11 @@ const MOST_EVENTS: i64 = 1 << 24;
 
 /// A checked `at` or `poisson` block.
 pub struct Events {
-    /// The index, if it has one.
+    /// The block's index, if it has one.
     pub over: Option<Var>,
-    /// Its head and its entries, as formulas in that index.
+    /// The block's head and entries, as formulas in its index.
     pub running: BTreeMap<Entry, Id>,
-    /// The same for the date or the source whose number is `Input::Member`.
+    /// The block's head and entries for the one date or source whose number is `Input::Member`.
     pub entries: BTreeMap<Entry, Id>,
     /// The number of dates or sources, which is negative for some empty ranges.
     pub count: Id,
@@ -30,12 +30,14 @@ pub struct Events {
 pub enum EventIndex {
     /// A loop over all its values, which is `None` if its range is mistaken.
     Running(Ident, Option<Var>),
+    /// The integer for a single date or source, which is computed from `Input::Member`.
     Given(Ident, Id),
 }
 
 impl<'a> Checker<'a> {
     pub(super) fn events(&mut self, block: &'a EventBlock) -> Option<Events> {
-        let (head, is_dated) = (&self.block.statements[block.statements.start].name, block.occasion == Occasion::Date);
+        let head = &self.block.statements[block.statements.start].name;
+        let is_dated = block.occasion == Occasion::Date;
         if is_dated && self.is_stationary {
             let message = "a stationary problem has no dates: remove this `at` block, or give a finite `horizon` and \
                            a `terminal`";
@@ -88,7 +90,8 @@ impl<'a> Checker<'a> {
             [self.graph.integer(0), self.length_of_event_index(&binder.name, formulas, is_outer)?.node]
         };
         let var = self.graph.reserved_var(start, end);
-        let (count, most) = (self.graph.span(var), self.graph.integer(MOST_EVENTS));
+        let count = self.graph.span(var);
+        let most = self.graph.integer(MOST_EVENTS);
         let counted = if block.occasion == Occasion::Date { "dates" } else { "sources" };
         let message = format!("{} has {{}} {counted}: use fewer", block.occasion.a_block());
         let too_many = self.graph.compare(Op::Less, most, count);
@@ -99,7 +102,8 @@ impl<'a> Checker<'a> {
     /// Checks every statement of the block, even after a mistake in one.
     fn event_entries(&mut self, block: &'a EventBlock) -> Option<BTreeMap<Entry, Id>> {
         let defined = self.each(block.statements.clone(), |checker, position| {
-            let (statement, entry) = (&checker.block.statements[position], checker.entry_at(position));
+            let statement = &checker.block.statements[position];
+            let entry = checker.entry_at(position);
             if !statement.is_let && entry.is_none() {
                 return None;
             }
@@ -108,9 +112,10 @@ impl<'a> Checker<'a> {
         Some(defined?.into_iter().flatten().collect())
     }
 
-    /// `normal()` or its like. It is one draw for each value of the indices around it.
+    /// Checks `normal()`, `uniform()` or `exponential()`, which is a new draw for each value of the indices around it.
     pub(super) fn draw(&mut self, expr: &Expr, law: Law, arguments: &[Expr]) -> Option<Id> {
-        let (name, position) = (law.name(), self.frame.statement);
+        let name = law.name();
+        let position = self.frame.statement;
         let block = self.block.statements[position].within.map(|within| &self.block.event_blocks[within]);
         if !block.is_some_and(|block| block.occasion == Occasion::Jump && block.statements.start != position) {
             let message = format!(

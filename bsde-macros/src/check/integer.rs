@@ -13,7 +13,9 @@ impl<'a> Checker<'a> {
             Form::Name(_) | Form::Field(_) | Form::Path(_) => checker.named_integer(expr),
             Form::Negate(operand) => checker.integer(operand).map(|operand| checker.negated(operand)),
             Form::Binary(operator, left, right) if operator.is_arithmetic() => {
-                let (op, left, right) = (arithmetic_op(*operator), checker.integer(left), checker.integer(right));
+                let op = arithmetic_op(*operator);
+                let left = checker.integer(left);
+                let right = checker.integer(right);
                 match op {
                     Op::Div | Op::Rem => checker.require_divisor(right?, expr)?,
                     Op::Pow => checker.require_exponent(right?, expr)?,
@@ -59,7 +61,7 @@ impl<'a> Checker<'a> {
                 Some(self.graph.intern(Op::RustInteger(rust), []))
             }
             Meaning::Let(position, definition) if definition.lengths.is_empty() => {
-                // The `let` is sound as a real, so the mistake, if any, is to use it here.
+                // The `let` is valid as a real, so the mistake, if any, is to use it here.
                 let reported = self.diagnostics.count();
                 let integer = self.definition(position, true, expr.site);
                 self.diagnostics.truncate(reported);

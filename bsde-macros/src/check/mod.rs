@@ -1,4 +1,4 @@
-//! A syntax tree to a checked equation: names resolved, shapes and scopes checked, formulas in the graph.
+//! The checker, which resolves names, checks shapes and scopes, and builds the formulas in the graph.
 
 mod array;
 mod call;
@@ -29,18 +29,19 @@ pub use entry::Entry;
 pub use events::Events;
 use requirement::Stage;
 
-/// A block that means something.
+/// A block that has passed every check, with its formulas in one graph.
 pub struct Equation {
     pub graph: Graph,
-    /// Integers for `dim` and `noise`, `Op::Array`s for vectors and matrices, a truth for `domain`, and reals for the
-    /// rest.
+    /// The formula of each entry: an integer for `dim` and `noise`, an `Op::Array` for a vector or a matrix, a truth
+    /// for `domain`, and a real for the rest.
     entries: BTreeMap<Entry, Id>,
-    /// One for each `at` block, and one for each `poisson` block.
+    /// The checked `at` blocks.
     pub dates: Vec<Events>,
+    /// The checked `poisson` blocks.
     pub jumps: Vec<Events>,
     /// Whether the problem has no time. Its g is then zero.
     pub is_stationary: bool,
-    /// `Op::Require`s, in the order in which to test them.
+    /// The `Op::Require`s that validation tests, in order.
     pub requirements: Vec<Id>,
     /// The fields that formulas use, by their position in the struct.
     pub parameters: BTreeSet<usize>,
@@ -51,13 +52,13 @@ impl Equation {
         self.entries.get(&entry).copied()
     }
 
-    /// g, whichever way time runs.
+    /// The terminal or initial condition g, whichever way time runs.
     pub fn terminal(&self) -> Id {
         self.get(Entry::Initial).unwrap_or_else(|| self[Entry::Terminal])
     }
 }
 
-/// For the required entries and `noise`, which a checked block always has.
+/// Indexing serves the required entries and `noise`, which a checked block always has.
 impl std::ops::Index<Entry> for Equation {
     type Output = Id;
 
@@ -66,7 +67,7 @@ impl std::ops::Index<Entry> for Equation {
     }
 }
 
-/// `None` if any mistake has been reported, here or by the parser.
+/// Checks a block. Returns `None` if any mistake has been reported, here or by the parser.
 pub fn check(block: &Block, diagnostics: &mut Diagnostics) -> Option<Equation> {
     for field in &block.item.fields {
         outline::is_taken(&field.name, "field", diagnostics);
@@ -87,7 +88,7 @@ pub fn check(block: &Block, diagnostics: &mut Diagnostics) -> Option<Equation> {
         frame: Frame::default(),
         recursion: 0,
         requirements: Vec::new(),
-        compared: Vec::new(),
+        reported_mismatches: Vec::new(),
         parameters: BTreeSet::new(),
         calls: Vec::new(),
     };
@@ -122,26 +123,29 @@ pub fn check(block: &Block, diagnostics: &mut Diagnostics) -> Option<Equation> {
     })
 }
 
-/// Methods that return `None` have reported a mistake, or have met one that was reported before.
+/// The state of the check of one block. Methods that return `None` have reported a mistake, or have met one that was
+/// reported before.
 struct Checker<'a> {
     block: &'a Block,
     diagnostics: &'a mut Diagnostics,
     graph: Graph,
+    /// The position among the statements of each entry outside the `at` and `poisson` blocks.
     positions: BTreeMap<Entry, usize>,
     is_stationary: bool,
-    /// The entries of the `at` or `poisson` block at hand, what its index stands for, and its draws so far.
+    /// The position among the statements of each entry of the `at` or `poisson` block being checked.
     event_positions: BTreeMap<Entry, usize>,
     event_index: Option<events::EventIndex>,
+    /// The random draws met so far in the `poisson` block being checked. Their positions here number them.
     draws: Vec<*const Expr>,
-    /// By the statement's position, and by whether it is read as an integer.
+    /// The statements checked so far, keyed by position and by whether the statement is read as an integer.
     definitions: HashMap<(usize, bool), Progress>,
-    /// What each indexed expression has turned out to be. It is looked at twice, and must be blamed only once.
+    /// The array that each indexed expression names. It is looked up twice, and a mistake must be reported only once.
     arrays: HashMap<*const Expr, Option<Array>>,
     frame: Frame,
     recursion: usize,
     requirements: Vec<(Stage, Id)>,
-    /// Lengths that have been compared, so that one wrong field is one error.
-    compared: Vec<(String, Id)>,
+    /// The mismatched lengths that have been reported, so that one wrong field is one error.
+    reported_mismatches: Vec<(String, Id)>,
     parameters: BTreeSet<usize>,
     /// Every call into the user's Rust, with its statement.
     calls: Vec<(Id, usize, &'a Expr)>,

@@ -14,11 +14,11 @@ pub enum Meaning<'a> {
     Index(Var),
     /// The index of an `at` or `poisson` block, as the integer that its kernels are given.
     EventIndex(Id),
-    /// With the position of its statement.
+    /// A `let`, with the position of its statement.
     Let(usize, Definition),
     Field(RustId, &'a FieldType),
     ConstGeneric(RustId),
-    /// Of a type that only the Rust compiler knows.
+    /// A Rust constant, whose type only the Rust compiler knows.
     Constant(RustId),
     Variable(Input),
     Size(Entry),
@@ -27,7 +27,7 @@ pub enum Meaning<'a> {
 }
 
 impl<'a> Checker<'a> {
-    /// For a name, a path or `self.field`. `in_index` only chooses the message for an unknown name.
+    /// Resolves a name, a path or `self.field`. `in_index` only chooses the message for an unknown name.
     pub(super) fn meaning(&mut self, expr: &Expr, in_index: bool) -> Option<Meaning<'a>> {
         match &expr.form {
             Form::Name(name) => self.lookup(name, in_index),
@@ -41,7 +41,8 @@ impl<'a> Checker<'a> {
     }
 
     pub(super) fn rust_path(&mut self, path: &Path) -> RustId {
-        let (receiver, tokens) = (path.on_self.then(|| quote!(self)), &path.tokens);
+        let receiver = path.on_self.then(|| quote!(self));
+        let tokens = &path.tokens;
         self.graph.add_rust(quote!(#receiver #tokens), path.to_string())
     }
 
@@ -76,14 +77,17 @@ impl<'a> Checker<'a> {
             "T" if self.is_stationary => self.has_no_time(name),
             "T" => Some(Meaning::Horizon),
             "PI" => Some(Meaning::Pi),
-            _ if text.contains(char::is_uppercase)
-                && !text.contains(char::is_lowercase)
-                && self.block.statements.iter().all(|statement| statement.name != text) =>
-            {
+            _ if self.is_rust_constant(&text) => {
                 Some(Meaning::Constant(self.graph.add_rust(name.to_token_stream(), text)))
             }
             _ => self.unknown(name, in_index),
         }
+    }
+
+    /// Whether a name is taken for a constant of the user's Rust: it is in upper case, and no statement defines it.
+    fn is_rust_constant(&self, name: &str) -> bool {
+        let is_upper_case = name.contains(char::is_uppercase) && !name.contains(char::is_lowercase);
+        is_upper_case && self.block.statements.iter().all(|statement| statement.name != name)
     }
 
     /// The positions of the earlier `let`s, without those inside another `at` or `poisson` block.
@@ -122,7 +126,7 @@ impl<'a> Checker<'a> {
         Some(Meaning::Field(self.graph.add_rust(quote!(self.#name), format!("self.{name}")), &field.holds))
     }
 
-    /// Notes that the statement uses these variables, through `name`.
+    /// Notes that the statement uses these variables through `name`, and reports one that its entry may not use.
     fn mention(&mut self, variables: Uses, name: &Ident) -> Option<()> {
         self.frame.mentioned = self.frame.mentioned | variables;
         let Some(entry) = self.entry_at(self.frame.statement) else { return Some(()) };
@@ -145,7 +149,8 @@ impl<'a> Checker<'a> {
     }
 
     fn unknown<T>(&mut self, name: &Ident, in_index: bool) -> Option<T> {
-        let (text, block) = (name.to_string(), self.block);
+        let text = name.to_string();
+        let block = self.block;
         let defined = block.statements.iter().find(|statement| statement.name == text);
         if defined.is_some_and(|statement| !statement.is_let) && !Entry::exists(&text) {
             // It was meant as a `let`, and has been reported as no entry.
@@ -183,7 +188,8 @@ impl<'a> Checker<'a> {
 
     fn unbound_index<T>(&mut self, index: &Ident) -> Option<T> {
         let statement = &self.block.statements[self.frame.statement];
-        let (name, entry) = (&statement.name, self.entry_at(self.frame.statement));
+        let name = &statement.name;
+        let entry = self.entry_at(self.frame.statement);
         let reduce = format!("`sum(… for {index})`");
         let advice = match (statement.indices.as_slice(), entry) {
             ([], Some(Entry::At)) => format!("write `at … for {index} in 0..10 {{ … }}`"),

@@ -86,7 +86,8 @@ impl<'a> Checker<'a> {
 
     fn not_a_number(&mut self, expr: &'a Expr) -> Option<Id> {
         let array = self.array(expr, 1)?;
-        let (name, entry) = (self.statement_name(), self.entry_at(self.frame.statement));
+        let name = self.statement_name();
+        let entry = self.entry_at(self.frame.statement);
         let advice = match self.frame.indices.last() {
             _ if array.lengths.len() == 2 => format!("`{expr}[i][j]`"),
             None if matches!(entry, Some(Entry::At | Entry::Poisson)) && !array.is_variable => {

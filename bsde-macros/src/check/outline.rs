@@ -13,7 +13,8 @@ pub fn find_entries(block: &Block, diagnostics: &mut Diagnostics) -> BTreeMap<En
     for (position, statement) in written() {
         let Some(entry) = Entry::named(&statement.name.to_string()) else { continue };
         if *entries.entry(entry).or_insert(position) != position {
-            let (name, example) = (entry.name(), entry.example());
+            let name = entry.name();
+            let example = entry.example();
             diagnostics.add(&statement.name, format!("`{name}` is given twice: keep one line, as in `{example}`"));
         }
     }
@@ -52,13 +53,15 @@ pub fn find_entries(block: &Block, diagnostics: &mut Diagnostics) -> BTreeMap<En
 
 /// The position of each entry of one `at` or `poisson` block, its head included.
 pub fn find_event_entries(block: &Block, event: &EventBlock, diagnostics: &mut Diagnostics) -> BTreeMap<Entry, usize> {
-    let ((head, held), word) = (Entry::of_block(event.occasion), event.occasion.word());
+    let (head, held) = Entry::of_block(event.occasion);
+    let word = event.occasion.word();
     let mut entries = BTreeMap::from([(head, event.statements.start)]);
     for position in event.statements.clone().skip(1).filter(|&position| !block.statements[position].is_let) {
         let name = &block.statements[position].name;
         let text = name.to_string();
         let Some(entry) = Entry::meant_in_block(&text).filter(|entry| held.contains(entry)) else {
-            let (a_block, held) = (event.occasion.a_block(), listing(held.iter().map(|entry| entry.name())));
+            let a_block = event.occasion.a_block();
+            let held = listing(held.iter().map(|entry| entry.name()));
             diagnostics.add(name, format!("{a_block} cannot hold `{name}`: it holds `let`s, and any of {held}"));
             continue;
         };
@@ -121,7 +124,7 @@ fn report_missing(block: &Block, entries: &mut BTreeMap<Entry, usize>, diagnosti
     }
 }
 
-/// Reports a field, `let` or index that would hide an argument of the formulas.
+/// Reports a field, `let` or index that would hide an argument of the formulas, and returns true if it did.
 pub fn is_taken(name: &proc_macro2::Ident, role: &str, diagnostics: &mut Diagnostics) -> bool {
     let taken = VARIABLES.iter().find(|variable| name == variable.0);
     if let Some((_, _, meaning)) = taken {

@@ -13,8 +13,9 @@ struct Occurrence<'a> {
     whole: &'a Expr,
     base: &'a Expr,
     axis: usize,
+    /// The number of axes that `base` is expected to have.
     rank: usize,
-    /// Under a condition on the index, which may keep it within a shorter vector.
+    /// Whether the occurrence is under a condition on the index, which may keep it within a shorter vector.
     is_guarded: bool,
 }
 
@@ -22,13 +23,14 @@ fn find_occurrences<'a>(
     index: &Ident,
     expr: &'a Expr,
     is_guarded: bool,
-    in_call: bool,
+    is_vector_argument: bool,
     found: &mut Vec<Occurrence<'a>>,
 ) {
     match &expr.form {
         Form::Reduction(_, _, binders) if binders.iter().any(|binder| binder.name == *index) => return,
         Form::Index(base, indices) => {
-            let (whole, rank) = (expr, indices.len() + usize::from(in_call));
+            let whole = expr;
+            let rank = indices.len() + usize::from(is_vector_argument);
             let axes = indices.iter().enumerate().filter(|(_, own)| own.is_name(index));
             found.extend(axes.map(|(axis, _)| Occurrence { whole, base, axis, rank, is_guarded }));
         }
@@ -45,12 +47,12 @@ fn find_occurrences<'a>(
     }
 }
 
-/// Whether `expr` is a call whose argument at this `place` is a vector.
-fn takes_vector(expr: &Expr, place: usize) -> bool {
+/// Whether `expr` is a call whose argument at this `position` is a vector.
+fn takes_vector(expr: &Expr, position: usize) -> bool {
     let Form::Call(name, arguments) = &expr.form else { return false };
     match name.to_string().as_str() {
         "dot" => true,
-        "interpolate" | "lookup" => place >= arguments.len() / 2,
+        "interpolate" | "lookup" => position >= arguments.len() / 2,
         name => arguments.len() == 1 && REDUCTIONS.contains(&name),
     }
 }
@@ -69,7 +71,8 @@ impl<'a> Checker<'a> {
         self.common_length(index, occurrences, given)
     }
 
-    /// The same for the index of an `at` or `poisson` block, in all its `formulas`. An array counts if it `is_outer`.
+    /// The length that the index of an `at` or `poisson` block runs over, judging by all the block's `formulas`. Only
+    /// arrays for which `is_outer` holds count.
     pub(super) fn length_of_event_index(
         &mut self,
         index: &Ident,
@@ -106,7 +109,7 @@ impl<'a> Checker<'a> {
         Some(length)
     }
 
-    /// `name(body for …)`.
+    /// Checks a reduction of terms, `name(body for …)`.
     pub(super) fn reduction(&mut self, expr: &Expr, name: &Ident, body: &'a Expr, binders: &'a [Binder]) -> Option<Id> {
         let text = name.to_string();
         if !REDUCTIONS.contains(&text.as_str()) {
@@ -126,7 +129,7 @@ impl<'a> Checker<'a> {
     /// Brings the index into scope, under the guard that its range is not empty.
     fn bind(&mut self, binder: &'a Binder, reduction: &str, expr: &Expr, body: &'a Expr) -> Option<Var> {
         let var = self.range_of(binder, body).and_then(|[start, end]| {
-            // An index of the same range may be reused if nothing inside can tell.
+            // An outer index of the same range is reused, unless a guard, the body or a draw depends on it.
             let draws = expr.calls(|name| Law::named(&name.to_string()).is_some());
             let mentioned =
                 self.frame.indices.iter().filter(|(name, _)| draws || expr.mentions(name) || is_bound_by(expr, name));
@@ -155,7 +158,7 @@ impl<'a> Checker<'a> {
         self.graph.var(start, end, &taken)
     }
 
-    /// `sum(x)` and its like, or `dot(a, b)`.
+    /// Checks a reduction of whole vectors, such as `sum(x)` or `dot(a, b)`.
     pub(super) fn vector_reduction(&mut self, expr: &Expr, name: &str, arguments: &'a [Expr]) -> Option<Id> {
         let mut vectors = self.each(arguments, Self::vector)?;
         vectors.sort_by_key(|vector| !vector.is_variable);
@@ -167,7 +170,8 @@ impl<'a> Checker<'a> {
         let zero = self.graph.integer(0);
         let var = self.fresh_var(zero, length.node, &rows);
         self.require_range(var, name, expr)?;
-        let (index, one) = (self.graph.index(var), self.graph.number(1.0));
+        let index = self.graph.index(var);
+        let one = self.graph.number(1.0);
         let term = vectors.iter().fold(one, |product, Array { node, row, .. }| {
             let element = self.graph.at(*node, &row.iter().copied().chain([index]).collect::<Vec<_>>());
             self.graph.mul(product, element)
@@ -181,7 +185,8 @@ impl<'a> Checker<'a> {
             return Some(());
         }
         let has_terms = self.graph.has_terms(var);
-        let (is_empty, range) = (self.graph.not(has_terms), self.graph.range(var));
+        let is_empty = self.graph.not(has_terms);
+        let range = self.graph.range(var);
         let message = format!("`{expr}` has no terms: its index runs over {{}}..{{}}");
         self.require_where_reached(Stage::Indices, is_empty, message, &range, expr.site)
     }

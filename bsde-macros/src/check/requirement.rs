@@ -6,12 +6,12 @@ use crate::diagnostics::Site;
 use crate::graph::{Id, Op, Uses, Var};
 use crate::syntax::{Expr, Operator};
 
-/// The most that `dim`, `noise` or a range may be.
+/// The largest value of `dim` or `noise`, and the most terms in a range.
 const LONGEST: i64 = 1 << 24;
 /// The most numbers in a matrix that has to be stored.
 const LARGEST_MATRIX: i64 = 1 << 28;
 
-/// Each stage may rely on those before it.
+/// The order in which validation tests the requirements. Each stage may rely on those before it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Stage {
     Sizes,
@@ -20,6 +20,7 @@ pub enum Stage {
 }
 
 impl Checker<'_> {
+    /// Requires `failed` to be false: a compile error if it is known to be true, and otherwise a test in `validate`.
     /// `message` has a `{}` for each of the integer `values`.
     pub(super) fn require(
         &mut self,
@@ -48,7 +49,7 @@ impl Checker<'_> {
         Some(())
     }
 
-    /// The same, but only where the enclosing conditions and ranges let the expression be evaluated.
+    /// Requires `failed` to be false wherever the enclosing conditions and ranges let the expression be evaluated.
     pub(super) fn require_where_reached(
         &mut self,
         stage: Stage,
@@ -68,7 +69,8 @@ impl Checker<'_> {
     }
 
     pub(super) fn require_size(&mut self, entry: Entry, size: Id, site: Site) -> Option<()> {
-        let (is_positive, too_large) = (self.exceeds(size, 0), self.exceeds(size, LONGEST));
+        let is_positive = self.exceeds(size, 0);
+        let too_large = self.exceeds(size, LONGEST);
         let too_small = self.graph.not(is_positive);
         let failed = self.graph.or(too_small, too_large);
         let message = format!("`{}` is {{}}, but must be between 1 and {LONGEST}", entry.name());
@@ -121,10 +123,10 @@ impl Checker<'_> {
         };
         if self.graph.as_truth(failed) == Some(true) {
             let pair = (own.phrase.clone(), wanted.node);
-            if self.compared.contains(&pair) {
+            if self.reported_mismatches.contains(&pair) {
                 return None;
             }
-            self.compared.push(pair);
+            self.reported_mismatches.push(pair);
         }
         if !or_less {
             self.graph.assume_length(own.node, wanted.node);
@@ -189,9 +191,10 @@ impl Checker<'_> {
         self.require_where_reached(Stage::Indices, failed, message, &[index, length.node], expr.site)
     }
 
-    /// Whether the index is too small, and whether it is too large.
+    /// The conditions that the index is too small, and that it is too large.
     fn outside(&mut self, index: Id, length: Id) -> [Id; 2] {
-        let (zero, is_below_end) = (self.graph.integer(0), self.graph.less_when_valid(index, length));
+        let zero = self.graph.integer(0);
+        let is_below_end = self.graph.less_when_valid(index, length);
         let from_end = self.graph.difference(index, length).filter(|_| self.known_size(Entry::Dim) == Some(length));
         let is_negative = match from_end {
             Some(-1..) => self.graph.truth(false),

@@ -2,7 +2,7 @@
 
 use super::array::{Array, Length};
 use super::{Checker, Stage};
-use crate::graph::{Between, Function, Id, Op, Uses, Values};
+use crate::graph::{Between, Function, Id, Op, TableArgument, Uses, Values};
 use crate::syntax::{Expr, Form};
 
 impl Array {
@@ -12,7 +12,8 @@ impl Array {
 }
 
 impl<'a> Checker<'a> {
-    /// The `arguments` are one or two numbers, as many vectors of nodes, and the values.
+    /// Checks `interpolate` or `lookup`. The `arguments` are one or two numbers, as many vectors of nodes, and the
+    /// values.
     pub(super) fn table(&mut self, expr: &Expr, between: Between, arguments: &'a [Expr]) -> Option<Id> {
         let rank = arguments.len() / 2;
         let numbers = self.each(&arguments[..rank], Self::number);
@@ -23,11 +24,15 @@ impl<'a> Checker<'a> {
             checker.require_length(length, &nodes.lengths[0], false, expr)
         })?;
         self.require_numbers(&values, &arguments[2 * rank])?;
-        let axis = |(&number, nodes): (&Id, &Array)| (number, nodes.values(), nodes.lengths[0].node);
+        let axis = |(&argument, nodes): (&Id, &Array)| TableArgument {
+            argument,
+            nodes: nodes.values(),
+            count: nodes.lengths[0].node,
+        };
         Some(self.graph.tabulated(between, &Vec::from_iter(numbers.iter().zip(&nodes).map(axis)), values.values()))
     }
 
-    /// A fixed value that is NaN is named here. Any other shows in the entry that it spoils.
+    /// Requires that no fixed value of a table is NaN. A NaN that is computed shows in the entry that it spoils.
     fn require_numbers(&mut self, values: &Array, expr: &Expr) -> Option<()> {
         if self.graph.uses(values.node, Uses::STATE | Uses::LOOP) {
             return Some(());
@@ -40,7 +45,8 @@ impl<'a> Checker<'a> {
         let position = self.graph.index_all(&vars[outer..]);
         let value = self.graph.at(values.node, &[values.row.as_slice(), &position].concat());
         let is_nan = self.differs(value, value);
-        let (brackets, name) = ("[{}]".repeat(position.len()), self.statement_name());
+        let brackets = "[{}]".repeat(position.len());
+        let name = self.statement_name();
         let message = format!("`{expr}{brackets}` in `{name}` is NaN: give the table a number at each node");
         self.require_where_reached(Stage::Indices, is_nan, message, &position, expr.site)
     }
@@ -54,7 +60,8 @@ impl<'a> Checker<'a> {
             );
             return self.diagnostics.report(expr.site, message);
         }
-        let (count, name) = (nodes.lengths[0].node, self.statement_name().clone());
+        let count = nodes.lengths[0].node;
+        let name = self.statement_name().clone();
         let is_empty = self.graph.equals_zero(count);
         let message = format!("the table in `{name}` is empty: give `{expr}` at least one node");
         self.require(Stage::Lengths, is_empty, message, &[], expr.site)?;
@@ -69,22 +76,24 @@ impl<'a> Checker<'a> {
         self.require_where_reached(Stage::Indices, falls, message, &[index], expr.site).map(|()| nodes)
     }
 
-    /// Whether a node is not finite, whether it fails to rise, and its index.
+    /// The conditions that a node is not finite and that it fails to rise, and then that node's index.
     fn faults_of_nodes(&mut self, nodes: &Array) -> [Id; 3] {
         let taken: Vec<_> = self.frame.indices.iter().filter_map(|&(_, var)| var).collect();
         let graph = &mut self.graph;
         let var = graph.var_below(nodes.lengths[0].node, &taken);
-        let (index, infinity) = (graph.index(var), graph.number(f64::INFINITY));
+        let index = graph.index(var);
+        let infinity = graph.number(f64::INFINITY);
         let [node, before] = [index, graph.offset(index, -1)]
             .map(|index| graph.at(nodes.node, &[nodes.row.as_slice(), &[index]].concat()));
         let size = graph.apply(Function::Abs, node);
-        let (is_finite, is_above) = (graph.compare(Op::Less, size, infinity), graph.compare(Op::Less, before, node));
+        let is_finite = graph.compare(Op::Less, size, infinity);
+        let is_above = graph.compare(Op::Less, before, node);
         let is_first = graph.equals_zero(index);
         let rises = graph.or(is_first, is_above);
         [graph.not(is_finite), graph.not(rises), index]
     }
 
-    /// The values of a table in two arguments.
+    /// Resolves the matrix of values of a table in two arguments.
     fn surface(&mut self, expr: &'a Expr) -> Option<Array> {
         let matrix = match &expr.form {
             Form::List(_) => self.list_or_rows(expr)?,
@@ -101,7 +110,7 @@ impl<'a> Checker<'a> {
         Some(matrix)
     }
 
-    /// A list as a vector, or a list of lists as a matrix.
+    /// Checks a list as a vector, or a list of lists as a matrix.
     pub(super) fn list_or_rows(&mut self, expr: &'a Expr) -> Option<Array> {
         match &expr.form {
             Form::List(rows) if rows.iter().any(|row| matches!(row.form, Form::List(_))) => self.rows(expr, rows),
@@ -117,7 +126,8 @@ impl<'a> Checker<'a> {
         for list in &lists[1..] {
             self.require_length(&list.lengths[0], &lists[0].lengths[0], false, expr)?;
         }
-        let (count, column) = (self.graph.integer(rows.len() as i64), self.graph.op(lists[0].node).binds()[0]);
+        let count = self.graph.integer(rows.len() as i64);
+        let column = self.graph.op(lists[0].node).binds()[0];
         let row = self.graph.var_below(count, &[column]);
         let elements: Vec<Id> = lists.iter().map(|list| self.graph.at_var(list.node, column)).collect();
         let element = self.graph.choice_by_index(row, &elements);

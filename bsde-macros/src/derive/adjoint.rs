@@ -1,4 +1,4 @@
-//! The derivatives of b, σ and h by x, with which the solver carries ∇V back over a step.
+//! The derivatives of b, σ and h by x, with which the adjoint (costate) equation carries ∇V back over a step.
 
 use super::reverse::gradient;
 use crate::graph::{Graph, Id, Input, Op, Uses, opaque_calls};
@@ -24,10 +24,11 @@ impl Adjoint {
         }
     }
 
-    /// That of the product of `vector` with `Input::Grad`.
+    /// The gradient by x of the dot product of `vector` with `Input::Grad`.
     pub fn of_vector(graph: &mut Graph, vector: Id, x: Id) -> Self {
         let grad = graph.intern(Op::Input(Input::Grad), graph.args(x).to_vec());
-        let (var, parts) = (graph.op(vector).binds()[0], graph.args(vector).to_vec());
+        let var = graph.op(vector).binds()[0];
+        let parts = graph.args(vector).to_vec();
         let component = graph.at_var(grad, var);
         let term = graph.mul(parts[0], component);
         let mut product = graph.sum(var, term);

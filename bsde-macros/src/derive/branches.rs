@@ -6,8 +6,9 @@ use super::direction::{Direction, is_along_an_axis};
 use super::margin;
 use crate::graph::{Fold, Graph, Id, Op, Uses};
 
+/// The most margins that are offered to the solver.
 const MOST_BRANCHES: usize = 16;
-/// A shared node is searched under only this many surroundings, since a chain of `let`s can double them at each link.
+/// The most surroundings under which a shared node is searched, since a chain of `let`s can double them at each link.
 const MOST_SURROUNDINGS: usize = 4;
 
 /// Returns margins with no free index and with different directions. Those of earlier formulas come first.
@@ -25,12 +26,12 @@ pub fn find(graph: &mut Graph, formulas: &[Id]) -> Vec<Id> {
     margins
 }
 
-/// What the `if`s around a node ask for it to count.
+/// The conditions that the enclosing `if`s put on a node.
 #[derive(Clone, Copy, PartialEq)]
 struct Surroundings {
-    /// The least of the margins of their conditions, if any has one.
+    /// The least of the conditions' margins, if any has one.
     margin: Option<Id>,
-    /// What they ask of the indices, which may be what keeps a read of x in range.
+    /// The part of the conditions that is on the indices, which may be what keeps a read of x in range.
     index_guard: Id,
 }
 
@@ -45,7 +46,8 @@ impl Surroundings {
         Self { margin, index_guard }
     }
 
-    /// A loop from a `let` may reuse an index that is in use around it, and the two must not be confused.
+    /// The surroundings of the operands of `id`. A loop from a `let` may reuse an index that is in use around it, so
+    /// the outer index is first maximised out.
     fn entering(self, graph: &mut Graph, id: Id) -> Self {
         let mut parts = self.margin.into_iter().chain([self.index_guard]);
         if !parts.any(|part| graph.op(id).binds().iter().any(|&var| graph.mentions(part, var))) {
@@ -76,11 +78,11 @@ fn within(graph: &mut Graph, formula: Id) -> Vec<Id> {
         let opposite = graph.not(condition);
         let sides = [condition, opposite].map(|side| around.under(graph, side));
         if let Some(margin) = margin::of_condition(graph, condition) {
-            let is_left_to_x = graph.and(sides[0].index_guard, sides[1].index_guard);
-            single.push((margin, is_left_to_x));
+            let both_sides_possible = graph.and(sides[0].index_guard, sides[1].index_guard);
+            single.push((margin, both_sides_possible));
             if around.margin.is_some() {
                 // Either side may be the rare one, and going against the margin of one need not lead to the other.
-                nested.extend(sides.iter().filter_map(|side| Some((side.margin?, is_left_to_x))));
+                nested.extend(sides.iter().filter_map(|side| Some((side.margin?, both_sides_possible))));
             }
         }
         pending.extend([(no, sides[1]), (yes, sides[0]), (condition, around)]);

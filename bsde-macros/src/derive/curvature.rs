@@ -18,8 +18,10 @@ use crate::graph::{Fold, Graph, Id, Input, Kind, Op, Uses, Var, active_operands,
 /// The most terms in a gradient. An inner product has their square, so beyond this the trace gives up.
 const MOST_TERMS: usize = 12;
 
+/// One of the vectors of which a gradient is written as a combination.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Basis {
+    /// The direction v, along which a gradient is one number.
     Direction,
     /// The unit vector at this integer.
     Coordinate(Id),
@@ -29,12 +31,12 @@ enum Basis {
 
 type Gradient = BTreeMap<Basis, Id>;
 
-/// vᵀHv, with v as `Input::Weights`.
+/// The second derivative vᵀHv along v, which is `Input::Weights`. H is the Hessian of `root`.
 pub fn second_along(graph: &mut Graph, root: Id, x: Id) -> Id {
     Pass::new(graph, x, false).second(root).expect("along one direction every gradient has a single term")
 }
 
-/// Σ wᵢHᵢᵢ, if it can be had at a small multiple of the function's cost.
+/// The weighted trace Σ wᵢHᵢᵢ of the Hessian, if it can be had at a small multiple of the function's cost.
 pub fn second_trace(graph: &mut Graph, root: Id, x: Id) -> Option<Id> {
     Pass::new(graph, x, true).second(root)
 }
@@ -44,7 +46,7 @@ struct Pass<'a> {
     x: Id,
     weights: Id,
     is_trace: bool,
-    /// `None` where the gradient has no short form.
+    /// The gradient of each node so far, or `None` where it has no short form.
     gradients: HashMap<Id, Option<Gradient>>,
 }
 
@@ -54,6 +56,7 @@ impl<'a> Pass<'a> {
         Self { graph, x, weights, is_trace, gradients: HashMap::new() }
     }
 
+    /// The second-order operator L applied to `root`.
     fn second(&mut self, root: Id) -> Option<Id> {
         let mut seconds = HashMap::new();
         for id in walk(&[root], |id| active_operands(self.graph, id, Uses::X)) {
@@ -63,7 +66,8 @@ impl<'a> Pass<'a> {
                 Op::Array(..) => seconds[&args[0]],
                 Op::At => self.read(args[0], seconds[&args[0]], &args[1..]),
                 Op::Fold(Fold::Product, var) if !self.is_trace => {
-                    let (first, zero) = (self.first(args[0])?.into_values().next(), self.graph.number(0.0));
+                    let first = self.first(args[0])?.into_values().next();
+                    let zero = self.graph.number(0.0);
                     let factor = [args[0], first.unwrap_or(zero), seconds[&args[0]]];
                     self.graph.intern(Op::Fold(Fold::ProductCurvature, var), factor)
                 }
@@ -76,7 +80,8 @@ impl<'a> Pass<'a> {
     }
 
     fn chain_rule(&mut self, id: Id, seconds: &HashMap<Id, Id>) -> Option<Id> {
-        let (mut total, over) = (self.graph.number(0.0), self.graph.op(id).binds().first().copied());
+        let mut total = self.graph.number(0.0);
+        let over = self.graph.op(id).binds().first().copied();
         for edge in edges(self.graph, id, Uses::X) {
             let mut term = self.times(edge.partial, seconds[&edge.operand]);
             // A separable product has no mixed terms on the diagonal, and other reductions are linear.
@@ -103,7 +108,7 @@ impl<'a> Pass<'a> {
         })
     }
 
-    /// The array whose elements are `element` in place of those of `array`, at `position`.
+    /// Reads `position` from an array that has the indices of `array`, but `element` for its elements.
     fn read(&mut self, array: Id, element: Id, position: &[Id]) -> Id {
         let vars = self.graph.op(array).binds().to_vec();
         if vars.is_empty() {
@@ -124,6 +129,7 @@ impl<'a> Pass<'a> {
         }
     }
 
+    /// The gradient of `root`, or `None` if it has no short form.
     fn first(&mut self, root: Id) -> Option<Gradient> {
         let is_leaf =
             |id| self.gradients.contains_key(&id) || self.is_trace && matches!(self.graph.op(id), Op::Fold(..));
@@ -140,7 +146,8 @@ impl<'a> Pass<'a> {
     }
 
     fn first_from_operands(&mut self, id: Id) -> Option<Gradient> {
-        let (args, one) = (self.graph.args(id).to_vec(), self.graph.number(1.0));
+        let args = self.graph.args(id).to_vec();
+        let one = self.graph.number(1.0);
         let only = |basis, coefficient| Some(Gradient::from([(basis, coefficient)]));
         match *self.graph.op(id) {
             _ if active_operands(self.graph, id, Uses::X).is_empty() => Some(Gradient::new()),
@@ -150,7 +157,8 @@ impl<'a> Pass<'a> {
             Op::At => only(Basis::Direction, self.graph.at(self.weights, &args[1..])),
             Op::Fold(..) if self.is_trace => only(Basis::Reduction(id), one),
             _ => {
-                let (mut total, over) = (Gradient::new(), self.graph.op(id).binds().first().copied());
+                let mut total = Gradient::new();
+                let over = self.graph.op(id).binds().first().copied();
                 for Edge { operand, mask, partial } in edges(self.graph, id, Uses::X) {
                     for (basis, coefficient) in self.gradients[&operand].clone()? {
                         let term = self.times(partial, coefficient);
@@ -170,7 +178,8 @@ impl<'a> Pass<'a> {
     }
 
     fn first_of_element(&mut self, array: Id, position: &[Id]) -> Option<Gradient> {
-        let (vars, mut total) = (self.graph.op(array).binds().to_vec(), Gradient::new());
+        let vars = self.graph.op(array).binds().to_vec();
+        let mut total = Gradient::new();
         for (basis, coefficient) in self.gradients[&array].clone()? {
             let basis = match basis {
                 Basis::Coordinate(index) => Basis::Coordinate(self.graph.substitute(index, &vars, position)),
@@ -186,11 +195,13 @@ impl<'a> Pass<'a> {
     fn inner(&mut self, left: &Gradient, right: &Gradient) -> Option<Id> {
         let mut total = self.graph.number(0.0);
         for ((&a, &of_a), (&b, &of_b)) in left.iter().flat_map(|a| right.iter().map(move |b| (a, b))) {
-            let (gram, coefficient) = (self.gram(a.min(b), a.max(b))?, self.times(of_a, of_b));
+            let gram = self.gram(a.min(b), a.max(b))?;
+            let coefficient = self.times(of_a, of_b);
             let mut term = self.times(coefficient, gram);
             // The gradient of a reduction in a branch not taken may be NaN.
             if matches!(a.max(b), Basis::Reduction(_)) && self.graph.uses(coefficient, Uses::BRANCH) {
-                let (is_unused, zero) = (self.graph.equals_zero(coefficient), self.graph.number(0.0));
+                let is_unused = self.graph.equals_zero(coefficient);
+                let zero = self.graph.number(0.0);
                 term = self.graph.select(is_unused, zero, term);
             }
             total = self.graph.add(total, term);
@@ -198,11 +209,12 @@ impl<'a> Pass<'a> {
         Some(total)
     }
 
-    /// ⟨a, b⟩, for a ≤ b.
+    /// The inner product ⟨a, b⟩ of two basis vectors, for a ≤ b.
     fn gram(&mut self, a: Basis, b: Basis) -> Option<Id> {
         match (a, b) {
             (Basis::Coordinate(i), Basis::Coordinate(j)) => {
-                let (is_same, weight) = (self.graph.compare(Op::Equal, i, j), self.graph.at(self.weights, &[i]));
+                let is_same = self.graph.compare(Op::Equal, i, j);
+                let weight = self.graph.at(self.weights, &[i]);
                 Some(self.graph.masked(is_same, weight))
             }
             (other, Basis::Reduction(open)) | (Basis::Reduction(open), other) if !self.graph.is_closed(open) => {
@@ -210,7 +222,8 @@ impl<'a> Pass<'a> {
             }
             (Basis::Coordinate(i), Basis::Reduction(reduction)) => {
                 let dense = gradient(self.graph, reduction, self.x);
-                let (weight, slope) = (self.graph.at(self.weights, &[i]), self.graph.at(dense, &[i]));
+                let weight = self.graph.at(self.weights, &[i]);
+                let slope = self.graph.at(dense, &[i]);
                 Some(self.graph.mul(weight, slope))
             }
             (Basis::Reduction(a), Basis::Reduction(b)) => {
@@ -225,7 +238,7 @@ impl<'a> Pass<'a> {
         }
     }
 
-    /// ⟨other, ∇open⟩ for a reduction inside another, as in a quadratic form.
+    /// The inner product ⟨other, ∇open⟩, where `open` is a reduction inside another, as in a quadratic form.
     fn gram_by_terms(&mut self, other: Basis, open: Id) -> Option<Id> {
         let var = self.graph.op(open).binds()[0];
         match other {

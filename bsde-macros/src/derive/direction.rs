@@ -4,14 +4,15 @@ use std::collections::BTreeMap;
 
 use crate::graph::{Graph, Id, Kind, Op, Uses, walk};
 
-/// Two functions that differ only by a shift and a scale, of either sign, have equal directions.
+/// A function of x up to a shift and a scale of either sign, so that equal values have parallel gradients.
 #[derive(PartialEq)]
 pub struct Direction(Vec<(Id, f64)>);
 
 impl Direction {
-    /// Writes the function as a weighted sum of terms in x, with a first weight of 1. It is `None` if they cancel.
+    /// Writes the function as a weighted sum of terms in x, with a first weight of 1. Returns `None` if they cancel.
     pub fn of(graph: &Graph, function: Id) -> Option<Self> {
-        let (mut pending, mut terms) = (BTreeMap::from([(unscaled(graph, function), 1.0)]), Vec::new());
+        let mut pending = BTreeMap::from([(unscaled(graph, function), 1.0)]);
+        let mut terms = Vec::new();
         // Users come before their operands, so each node has its whole weight when its turn comes.
         while let Some((id, weight)) = pending.pop_last() {
             if weight == 0.0 || !graph.uses(id, Uses::X) {

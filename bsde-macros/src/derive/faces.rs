@@ -1,13 +1,14 @@
 //! A domain as the intersection of faces, each with a margin that is positive inside.
 //!
-//! The solver finds the chance that a path has crossed each face between two of its steps. A margin that is the least
-//! of several would show only the nearest, so extrema and absolute values are split into one face for each term.
+//! The solver finds the Brownian-bridge probability that a path has crossed each face between two of its steps. A
+//! margin that is the least of several would show only the nearest, so extrema and absolute values are split into one
+//! face for each term.
 
 use super::families::family_over;
 use crate::graph::{Fold, Function, Graph, Id, Op, Uses, Var};
 
-/// Margins are split through at most this many operations, which bounds the number of kernels at 64 for each
-/// comparison. One that stays whole still gives an error of first order in the step.
+/// The most operations through which a margin is split, which bounds the number of kernels at 64 for each comparison. A
+/// margin that stays whole still gives an error of first order in the step.
 const SPLIT_DEPTH: usize = 6;
 
 /// One face, or one for each value of an index.
@@ -36,7 +37,8 @@ pub fn of_condition(graph: &mut Graph, condition: Id, outcome: bool) -> Vec<Face
     }
 }
 
-/// A part that is free of x only switches the other's faces off. Any other union is one face with a kink.
+/// The faces of a union of two sets. A part that is free of x only switches the other's faces off. Any other union is
+/// one face with a kink.
 fn of_union(graph: &mut Graph, mut parts: [Id; 2], outcome: bool) -> Vec<Faces> {
     parts.sort_by_key(|&part| graph.uses(part, Uses::X));
     let faces = match graph.uses(parts[0], Uses::X) {
@@ -47,7 +49,7 @@ fn of_union(graph: &mut Graph, mut parts: [Id; 2], outcome: bool) -> Vec<Faces> 
     mapped(graph, faces, |graph, margin| graph.binary(Op::Max, other, margin))
 }
 
-/// One margin for the whole condition. It is infinite where x has no say.
+/// A single margin for the whole condition. It is infinite where the outcome does not depend on x.
 fn whole_margin(graph: &mut Graph, condition: Id, outcome: bool) -> Id {
     let args = graph.args(condition).to_vec();
     if !graph.uses(condition, Uses::X) {
@@ -74,7 +76,8 @@ fn comparison(graph: &mut Graph, condition: Id, outcome: bool) -> (Id, bool) {
     (graph.sub(high, low), (*graph.op(condition) == Op::LessEqual) == outcome)
 }
 
-/// A point on the edge of a closed domain is inside, which matters if no noise takes it across.
+/// Raises the margin just above zero on the edge of a closed domain. A point there is inside, which matters if no noise
+/// takes it across.
 fn closed_if(graph: &mut Graph, includes_edge: bool, margin: Id) -> Id {
     let least = graph.number(if includes_edge { f64::MIN_POSITIVE } else { 0.0 });
     graph.add(margin, least)
@@ -84,7 +87,7 @@ fn mapped(graph: &mut Graph, faces: Vec<Faces>, map: impl Fn(&mut Graph, Id) -> 
     faces.into_iter().map(|one| Faces { margin: map(graph, one.margin), ..one }).collect()
 }
 
-/// Terms whose `extremum` is the formula.
+/// Splits the formula into terms of which it is the maximum or the minimum, as `extremum` says.
 fn split(graph: &mut Graph, formula: Id, extremum: Fold, depth: usize) -> Vec<Faces> {
     let whole = vec![Faces { margin: formula, over: None }];
     if depth == 0 || !graph.uses(formula, Uses::X) {

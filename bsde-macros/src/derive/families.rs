@@ -6,10 +6,10 @@
 use std::collections::HashSet;
 
 use super::direction::{is_along_an_axis, unscaled};
-use super::features::{essence, is_function_of_x, is_total, kink_argument};
+use super::features::{key_up_to_scale, is_function_of_x, is_defined_everywhere, kink_argument};
 use crate::graph::{Fold, Function, Graph, Id, Input, Kind, Op, Uses, Var};
 
-/// Each family adds four kernels for the user's crate to compile.
+/// The most families of one problem. Each adds four kernels for the user's crate to compile.
 const MOST_FAMILIES: usize = 6;
 
 pub struct Family {
@@ -21,26 +21,28 @@ pub struct Family {
 
 /// Returns the families of g and then those of the `others`. None is among the `features`.
 pub fn find(graph: &mut Graph, terminal: Id, others: &[Id], features: &[Id]) -> Vec<Family> {
-    let mut formulas = indexed(graph, terminal);
-    formulas.extend(single(graph, terminal));
-    formulas.extend(others.iter().flat_map(|&other| indexed(graph, other)));
-    let mut seen: HashSet<[Id; 2]> = features.iter().map(|&feature| essence(graph, feature)).collect();
+    let mut formulas = indexed_candidates(graph, terminal);
+    formulas.extend(unindexed_candidates(graph, terminal));
+    formulas.extend(others.iter().flat_map(|&other| indexed_candidates(graph, other)));
+    let mut seen: HashSet<[Id; 2]> = features.iter().map(|&feature| key_up_to_scale(graph, feature)).collect();
     let mut families: Vec<Family> = formulas.into_iter().filter_map(|formula| family_of(graph, formula)).collect();
-    families.retain(|family| seen.insert(essence(graph, family.member)));
+    families.retain(|family| seen.insert(key_up_to_scale(graph, family.member)));
     families.truncate(MOST_FAMILIES);
     families
 }
 
 /// Visits the nodes that use x, outermost first. `visit` returns what it has found there, and whether to look deeper.
 fn search(graph: &mut Graph, root: Id, visit: impl Fn(&mut Graph, Id) -> (Option<Id>, bool)) -> Vec<Id> {
-    let (mut found, mut seen, mut pending) = (Vec::new(), HashSet::new(), vec![(root, false)]);
+    let mut found = Vec::new();
+    let mut seen = HashSet::new();
+    let mut pending = vec![(root, false)];
     while let Some((id, in_branch)) = pending.pop() {
         if !graph.uses(id, Uses::X) || !seen.insert((id, in_branch)) {
             continue;
         }
         let (formula, looks_deeper) = visit(graph, id);
         // The solver evaluates a member everywhere, also where the `if` that protects it fails.
-        found.extend(formula.filter(|&formula| !in_branch || is_total(graph, formula)));
+        found.extend(formula.filter(|&formula| !in_branch || is_defined_everywhere(graph, formula)));
         if looks_deeper {
             let is_choice = *graph.op(id) == Op::Select;
             let operands = graph.args(id).iter().enumerate().rev();
@@ -51,7 +53,7 @@ fn search(graph: &mut Graph, root: Id, visit: impl Fn(&mut Graph, Id) -> (Option
 }
 
 /// The reductions and the weighted sums of coordinates that have one free index.
-fn indexed(graph: &mut Graph, root: Id) -> Vec<Id> {
+fn indexed_candidates(graph: &mut Graph, root: Id) -> Vec<Id> {
     search(graph, root, |graph, id| {
         let is_candidate = graph.kind(id) == Kind::Real
             && graph.indices(id).len() == 1
@@ -66,7 +68,7 @@ fn indexed(graph: &mut Graph, root: Id) -> Vec<Id> {
     })
 }
 
-/// Whether it is made of coordinates and reductions by adding them and by scaling with what is free of x.
+/// Whether `root` is made of coordinates and reductions by adding them and by scaling with what is free of x.
 fn is_weighted_sum(graph: &Graph, root: Id) -> bool {
     let is_term = |id| matches!(graph.op(id), Op::At | Op::Fold(..));
     let parts = crate::graph::walk(&[root], |id| if is_term(id) { Vec::new() } else { graph.moving_args(id) });
@@ -79,9 +81,9 @@ fn is_weighted_sum(graph: &Graph, root: Id) -> bool {
     })
 }
 
-/// The reductions at any depth, the arguments of kinks between them, and the maximum that a sum of exponentials
-/// softens.
-fn single(graph: &mut Graph, root: Id) -> Vec<Id> {
+/// The candidates without an index: the reductions at any depth, the arguments of kinks between them, and the maximum
+/// that a sum of exponentials softens.
+fn unindexed_candidates(graph: &mut Graph, root: Id) -> Vec<Id> {
     let kinks = search(graph, root, |graph, id| (kink_argument(graph, id), true));
     let maxima = search(graph, root, |graph, id| match (graph.op(id).clone(), graph.args(id)) {
         (Op::Fold(Fold::Sum, var), &[term]) => {
@@ -96,14 +98,15 @@ fn single(graph: &mut Graph, root: Id) -> Vec<Id> {
     all
 }
 
-/// Whether x enters only through a single reduction inside it, whose splines then span its own.
+/// Whether x enters `root` only through one inner reduction, so that splines in that reduction already cover `root`.
 pub(super) fn is_function_of_one_reduction(graph: &Graph, root: Id) -> bool {
     let is_read = |id| graph.uses(id, Uses::X) && matches!(graph.op(id), Op::At | Op::Fold(..));
     let parts = crate::graph::walk(&[root], |id| if is_read(id) { Vec::new() } else { graph.args(id).to_vec() });
     !is_read(root) && parts.into_iter().filter(|&id| is_read(id)).count() == 1
 }
 
-/// `None` if the index cannot be replaced, because the range of an inner loop depends on it.
+/// The family of a formula with at most one index. Returns `None` if the index cannot be replaced, because the range of
+/// an inner loop depends on it.
 fn family_of(graph: &mut Graph, formula: Id) -> Option<Family> {
     let &[var] = graph.indices(formula) else { return Some(Family { member: formula, size: graph.integer(1) }) };
     family_over(graph, formula, var)

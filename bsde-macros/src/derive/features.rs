@@ -1,17 +1,19 @@
-//! The numbers through which g and h see x, for the solver to add to its model.
+//! *Features*: the scalar functions through which g and h depend on x, such as a basket's sum or the argument of a
+//! kink. The solver adds splines in them to its regression basis.
 
 use std::collections::HashSet;
 
 use crate::graph::{Fold, Function, Graph, Id, Input, Kind, Op, Sign, Uses};
 
+/// The most features of a problem with no early ends, dates or jumps.
 const MOST_FEATURES: usize = 4;
 
-/// Those of g and then those of h, each in the order of writing.
+/// Returns the features of g and then those of h, each in the order of writing.
 pub fn find(graph: &mut Graph, terminal: Id, nonlinearity: Option<Id>) -> Vec<Id> {
     let mut candidates = within(graph, terminal, true);
     candidates.extend(nonlinearity.into_iter().flat_map(|h| within(graph, h, false)));
     let mut seen = HashSet::new();
-    candidates.retain(|&candidate| seen.insert(essence(graph, candidate)));
+    candidates.retain(|&candidate| seen.insert(key_up_to_scale(graph, candidate)));
     candidates.truncate(MOST_FEATURES);
     candidates
 }
@@ -20,7 +22,7 @@ pub fn find(graph: &mut Graph, terminal: Id, nonlinearity: Option<Id>) -> Vec<Id
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct Part {
     pub id: Id,
-    /// Whether it stands in a branch of an `if`.
+    /// Whether the part stands in a branch of an `if`.
     in_branch: bool,
 }
 
@@ -28,7 +30,7 @@ impl Part {
     /// Whether a formula that is found here can be a feature. The solver evaluates those everywhere, also where the
     /// `if` that protects one fails.
     pub fn admits(self, graph: &mut Graph, formula: Id) -> bool {
-        is_function_of_x(graph, formula) && (!self.in_branch || is_total(graph, formula))
+        is_function_of_x(graph, formula) && (!self.in_branch || is_defined_everywhere(graph, formula))
     }
 
     pub fn is_reduction(self, graph: &mut Graph) -> bool {
@@ -42,7 +44,9 @@ pub(super) fn search(
     root: Id,
     mut visit: impl FnMut(&mut Graph, Part, &mut Vec<Id>) -> Vec<Id>,
 ) -> Vec<Id> {
-    let (mut found, mut seen, mut pending) = (Vec::new(), HashSet::new(), vec![Part { id: root, in_branch: false }]);
+    let mut found = Vec::new();
+    let mut seen = HashSet::new();
+    let mut pending = vec![Part { id: root, in_branch: false }];
     while let Some(part) = pending.pop() {
         if graph.uses(part.id, Uses::X) && seen.insert(part) {
             let is_choice = *graph.op(part.id) == Op::Select;
@@ -53,6 +57,7 @@ pub(super) fn search(
     found
 }
 
+/// The features of `root`: its outermost reductions and, if `with_kinks`, the arguments of kinks without one.
 pub(super) fn within(graph: &mut Graph, root: Id, with_kinks: bool) -> Vec<Id> {
     search(graph, root, |graph, part, found| {
         if part.is_reduction(graph) {
@@ -65,8 +70,8 @@ pub(super) fn within(graph: &mut Graph, root: Id, with_kinks: bool) -> Vec<Id> {
     })
 }
 
-/// Whether it is a number at every x.
-pub(super) fn is_total(graph: &mut Graph, root: Id) -> bool {
+/// Whether `root` is known to be defined at every x, with no root, logarithm, divisor or empty extremum that can fail.
+pub(super) fn is_defined_everywhere(graph: &mut Graph, root: Id) -> bool {
     graph.reachable(&[root]).into_iter().all(|id| {
         let sign = |k: usize| graph.facts(graph.args(id)[k]).sign;
         match *graph.op(id) {
@@ -92,6 +97,7 @@ fn reduces_x(graph: &Graph, root: Id) -> bool {
     parts.into_iter().any(|id| matches!(graph.op(id), Op::Fold(..)) && graph.uses(id, Uses::X))
 }
 
+/// The quantity in which the operation `id` has a kink or a jump, such as a − b for `max(a, b)`.
 pub(super) fn kink_argument(graph: &mut Graph, id: Id) -> Option<Id> {
     match (graph.op(id), graph.args(id)) {
         (Op::Max | Op::Min | Op::Less | Op::LessEqual | Op::Equal, &[a, b]) => {
@@ -103,8 +109,8 @@ pub(super) fn kink_argument(graph: &mut Graph, id: Id) -> Option<Id> {
     }
 }
 
-/// The same for features that differ by a shift or a scale, since they span the same splines.
-pub(super) fn essence(graph: &Graph, mut id: Id) -> [Id; 2] {
+/// A key that is equal for features that differ only by a shift or a scale, since they span the same splines.
+pub(super) fn key_up_to_scale(graph: &Graph, mut id: Id) -> [Id; 2] {
     loop {
         let moving = graph.moving_args(id);
         match (graph.op(id), moving.as_slice()) {
@@ -115,10 +121,13 @@ pub(super) fn essence(graph: &Graph, mut id: Id) -> [Id; 2] {
     }
 }
 
-/// For a maximum m of terms f, m + w ln Σ exp((f − m) / w); for a minimum, the same with −w.
+/// The log-sum-exp form of an extremum, with w as `Input::Width`.
+///
+/// For a maximum m of terms f it is m + w ln Σ exp((f − m) / w), and for a minimum the same with −w.
 pub fn softened(graph: &mut Graph, feature: Id) -> Option<Id> {
     let &Op::Fold(extremum @ (Fold::Max | Fold::Min), _) = graph.op(feature) else { return None };
-    let (mut vars, mut term) = (Vec::new(), feature);
+    let mut vars = Vec::new();
+    let mut term = feature;
     while let Op::Fold(fold, var) = *graph.op(term)
         && fold == extremum
         && !vars.contains(&var)

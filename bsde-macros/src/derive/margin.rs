@@ -4,7 +4,8 @@ use std::collections::HashMap;
 
 use crate::graph::{Function, Graph, Id, Op, Uses, walk};
 
-/// Returns the margin of a condition, leaving out the comparisons that a step in x cannot be aimed at.
+/// Returns the margin of a condition. It leaves out the comparisons that a step in x cannot be aimed at: those that
+/// are free of x, or use y, z, grad or a Rust call on x.
 pub fn of_condition(graph: &mut Graph, condition: Id) -> Option<Id> {
     let is_compound = |id| matches!(graph.op(id), Op::Not | Op::And | Op::Or);
     let parts = walk(&[condition], |id| if is_compound(id) { graph.args(id).to_vec() } else { Vec::new() });
@@ -34,6 +35,7 @@ pub fn of_kinks(graph: &mut Graph, id: Id) -> Vec<Id> {
         (Op::Clamp, &[value, low, high]) => vec![[value, low], [high, value]],
         (Op::Apply(Function::Abs | Function::Sign), &[a]) => vec![[a, graph.number(0.0)]],
         (Op::Locate(_), &[nodes, argument]) => {
+            // A place out of range picks the last node.
             let beyond = graph.number(u32::MAX.into());
             vec![[argument, graph.intern(Op::Pick, [nodes, beyond])]]
         }

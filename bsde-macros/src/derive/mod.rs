@@ -1,4 +1,4 @@
-//! A checked equation to all the formulas that the solver needs of it.
+//! The pass that derives all that the solver needs from a checked equation: derivatives, features and structure.
 
 mod adjoint;
 mod branches;
@@ -17,42 +17,51 @@ mod stopping_features;
 mod switches;
 
 use crate::check::{Entry, Equation};
-use crate::graph::{Function, Graph, Id, Input, Op, Place, Uses};
+use crate::graph::{Function, Graph, Id, Input, Op, Storage, Uses};
 
 pub use adjoint::Adjoint;
 pub use jumps::Landing;
 pub use shape::Dependence;
 pub use stopping::Stopping;
 
+/// The formulas that the solver needs beyond the entries, and what their form tells it.
 pub struct Derived {
-    /// σw and σᵀv.
+    /// The product σw, with w as `Input::Weights`.
     pub diffuse: Id,
+    /// The product σᵀv, with v as `Input::Weights`.
     pub diffuse_transposed: Id,
     /// The diagonal of σσᵀ.
     pub variances: Id,
+    /// The driver h, which is zero if the block has none.
     pub nonlinearity: Id,
-    /// By y, z and grad.
+    /// The partial derivatives of h by y, z and grad.
     pub partials: [Partial; 3],
-    /// g, and then its features and those of h.
+    /// The terminal condition g, and then the features.
     pub scalars: Vec<Scalar>,
+    /// Whether g is known to have no kink or jump.
     pub smooth_terminal: bool,
+    /// Whether σ is known not to jump in x.
     pub continuous_diffusion: bool,
-    /// Whether none of g, h, b and σ jumps in x, whether none has a kink, and whether none uses t.
+    /// Whether none of g, h, b and σ jumps in x.
     pub continuous: bool,
+    /// Whether none of g, h, b and σ has a kink or a jump, in x or in V and its gradient.
     pub smooth: bool,
+    /// Whether none of h, b and σ uses t.
     pub autonomous: bool,
     /// An `Op::Visit` of each function of t whose sign decides a branch.
     pub switches: Vec<Id>,
-    /// The same for each whole number that changes with t.
+    /// An `Op::Visit` of each whole-valued step function of t: a place in a table, `floor` or `ceil`.
     pub stairs: Vec<Id>,
     pub branches: Vec<Branch>,
     pub families: Vec<Family>,
-    /// Those of b·grad, of σw·grad and of h.
+    /// The gradients by x of b·grad, of σw·grad and of h.
     pub adjoints: [Adjoint; 3],
-    /// It is `None` if every path runs to a finite horizon, with no date and no jump.
+    /// The rules for early ends, dates and jumps, or `None` if every path runs to a finite horizon with no date or
+    /// jump.
     pub stopping: Option<Stopping>,
 }
 
+/// A family of further features, with the derivatives of its members.
 pub struct Family {
     /// The member whose number is `Input::Member`.
     pub member: Scalar,
@@ -66,25 +75,31 @@ pub struct Branch {
     pub gradient: Id,
 }
 
+/// One partial derivative of h.
 pub struct Partial {
     pub formula: Id,
     pub dependence: Dependence,
+    /// Whether the block gives the derivative itself, as in `nonlinearity_dy`.
     pub by_hand: bool,
 }
 
-/// A function of x alone.
+/// A function of x alone, with its derivatives: g, a feature or a member of a family.
 pub struct Scalar {
     /// The extremum of which `value` is the softened form.
     pub hard: Option<Id>,
     pub value: Id,
     pub gradient: Id,
+    /// The second derivative vᵀHv along `Input::Weights`, where H is the Hessian.
     pub second_along: Id,
+    /// The weighted trace Σ wᵢHᵢᵢ of the Hessian, or `None` if it has no cheap form.
     pub second_trace: Option<Id>,
 }
 
 pub fn derive(equation: &mut Equation) -> Derived {
-    let (dim, noise, sigma, terminal) =
-        (equation[Entry::Dim], equation[Entry::Noise], equation[Entry::Diffusion], equation.terminal());
+    let dim = equation[Entry::Dim];
+    let noise = equation[Entry::Noise];
+    let sigma = equation[Entry::Diffusion];
+    let terminal = equation.terminal();
     let drift = equation.get(Entry::Drift);
     let written = equation.get(Entry::Nonlinearity);
     let by_hand =
@@ -102,7 +117,8 @@ pub fn derive(equation: &mut Equation) -> Derived {
     scalars.extend(features.iter().map(|&formula| feature(graph, formula, x)));
     let nonlinearity = written.unwrap_or_else(|| graph.number(0.0));
     let by_priority: Vec<Id> = [Some(terminal), written, drift, Some(sigma)].into_iter().flatten().collect();
-    let (diffuse, timed) = (apply_matrix(graph, sigma, false), [&by_priority[..], &rules.at_every_moment].concat());
+    let diffuse = apply_matrix(graph, sigma, false);
+    let timed = [&by_priority[..], &rules.at_every_moment].concat();
     Derived {
         diffuse,
         diffuse_transposed: apply_matrix(graph, sigma, true),
@@ -162,13 +178,14 @@ fn partials(graph: &mut Graph, h: Id, by_hand: [Option<Id>; 3], dim: Id, noise: 
     });
     let formulas = [h, y, z, grad];
     [0, 1, 2].map(|k| {
-        let (formula, by_hand) = (formulas[k + 1], by_hand[k].is_some());
+        let formula = formulas[k + 1];
+        let by_hand = by_hand[k].is_some();
         let dependence = shape::dependence(graph, &formulas, Uses::input(variables[k].0), formula, by_hand);
         Partial { formula, dependence, by_hand }
     })
 }
 
-/// The square of a formula, with no root among its factors. Where a root fails, σ itself shows that.
+/// The square of a formula, with the square roots among its factors cancelled. A negative radicand still shows in σ.
 fn square(graph: &mut Graph, formula: Id) -> Id {
     match (graph.op(formula), graph.args(formula)) {
         (Op::Apply(Function::Sqrt), &[radicand]) => radicand,
@@ -194,7 +211,8 @@ fn apply_matrix(graph: &mut Graph, matrix: Id, transposed: bool) -> Id {
 /// For each index along the axis `kept`, the sum of `term` over the other axis. `term` gets an entry and its index
 /// along that axis. A matrix that lists its entries has the element zero, and lists each position once.
 fn sum_rows(graph: &mut Graph, matrix: Id, kept: usize, term: impl Fn(&mut Graph, Id, Id) -> Id) -> Id {
-    let (vars, args) = (graph.op(matrix).binds().to_vec(), graph.args(matrix).to_vec());
+    let vars = graph.op(matrix).binds().to_vec();
+    let args = graph.args(matrix).to_vec();
     let summed = vars.len() - 1 - kept;
     let index = graph.index(vars[summed]);
     let of_element = term(graph, args[0], index);
@@ -207,5 +225,5 @@ fn sum_rows(graph: &mut Graph, matrix: Id, kept: usize, term: impl Fn(&mut Graph
         listed.insert(position[kept], sum);
     }
     sums.extend(listed.into_iter().map(|(index, sum)| graph.write(&[index], sum)));
-    graph.intern(Op::Array(Place::Scratch, vec![vars[kept]]), sums)
+    graph.intern(Op::Array(Storage::Scratch, vec![vars[kept]]), sums)
 }

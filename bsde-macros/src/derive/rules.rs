@@ -2,7 +2,7 @@
 
 use crate::graph::{Fold, Function, Graph, Id, Op, Sign, Uses, Var, active_operands};
 
-/// One operand's share in a derivative: `partial` where `mask` holds, and exactly zero elsewhere.
+/// The derivative of an operation by one operand: `partial` where `mask` holds, and exactly zero elsewhere.
 ///
 /// Keeping the mask apart is what stops a NaN in a branch not taken. For a reduction, both are at one term.
 pub struct Edge {
@@ -13,13 +13,14 @@ pub struct Edge {
 
 /// The edges of any real operation but `At`.
 pub fn edges(graph: &mut Graph, id: Id, variable: Uses) -> Vec<Edge> {
-    let (active, args) = (active_operands(graph, id, variable), graph.args(id).to_vec());
+    let active = active_operands(graph, id, variable);
+    let args = graph.args(id).to_vec();
     let edge = |(k, operand)| Edge { operand, mask: mask(graph, id, k, variable), partial: partial(graph, id, k) };
     args.into_iter().enumerate().filter(|(_, operand)| active.contains(operand)).map(edge).collect()
 }
 
-/// Where operand `k` is the one that counts. A tie goes to the side that is constant, since the other may
-/// be at the edge of its domain, as in `sqrt(max(x, 0))`.
+/// The condition under which operand `k` affects the result. A tie goes to the side that is constant, since the other
+/// may be at the edge of its domain, as in `sqrt(max(x, 0))`.
 fn mask(graph: &mut Graph, id: Id, k: usize, variable: Uses) -> Id {
     let args = graph.args(id).to_vec();
     let either = |graph: &mut Graph, condition, holds| if holds { condition } else { graph.not(condition) };
@@ -34,7 +35,8 @@ fn mask(graph: &mut Graph, id: Id, k: usize, variable: Uses) -> Id {
         }
         Op::Clamp => {
             let above_low = graph.compare(Op::Less, args[1], args[0]);
-            let (winner, chosen) = (args[usize::from(k == 1)], either(graph, above_low, k != 1));
+            let winner = args[usize::from(k == 1)];
+            let chosen = either(graph, above_low, k != 1);
             let winner = if k == 2 { graph.binary(Op::Max, args[0], args[1]) } else { winner };
             let below_high = graph.compare(Op::Less, winner, args[2]);
             if k == 2 { graph.not(below_high) } else { graph.and(chosen, below_high) }
@@ -50,7 +52,8 @@ fn mask(graph: &mut Graph, id: Id, k: usize, variable: Uses) -> Id {
 }
 
 fn partial(graph: &mut Graph, id: Id, k: usize) -> Id {
-    let (args, one) = (graph.args(id).to_vec(), graph.number(1.0));
+    let args = graph.args(id).to_vec();
+    let one = graph.number(1.0);
     match (graph.op(id).clone(), k) {
         (Op::Neg, _) | (Op::Sub, 1) => graph.number(-1.0),
         (Op::Mul, _) => args[1 - k],
@@ -73,12 +76,14 @@ fn partial(graph: &mut Graph, id: Id, k: usize) -> Id {
         (Op::Pow, 0) => {
             let lowered = graph.sub(args[1], one);
             let lower = graph.pow(args[0], lowered);
-            let (slope, is_steep) = (graph.mul(args[1], lower), graph.compare(Op::Less, args[1], one));
+            let slope = graph.mul(args[1], lower);
+            let is_steep = graph.compare(Op::Less, args[1], one);
             finite_at_zero(graph, args[0], is_steep, slope)
         }
         (Op::Pow, _) => {
             let logarithm = graph.apply(Function::Ln, args[0]);
-            let (slope, always) = (graph.mul(id, logarithm), graph.truth(true));
+            let slope = graph.mul(id, logarithm);
+            let always = graph.truth(true);
             finite_at_zero(graph, args[0], always, slope)
         }
         (Op::Share, _) => graph.intern(Op::Steepness, [args[1], args[2]]),
@@ -99,14 +104,15 @@ fn finite_at_zero(graph: &mut Graph, base: Id, is_steep: Id, slope: Id) -> Id {
     graph.masked(is_regular, slope)
 }
 
-/// f′(a), given `value` = f(a).
+/// The derivative f′(a), given `value` = f(a).
 fn slope(graph: &mut Graph, function: Function, a: Id, value: Id) -> Id {
     let one = graph.number(1.0);
     match function {
         Function::Exp => value,
         Function::Ln => graph.reciprocal(a),
         Function::Sqrt => {
-            let (half, always) = (graph.number(0.5), graph.truth(true));
+            let half = graph.number(0.5);
+            let always = graph.truth(true);
             let slope = graph.div(half, value);
             finite_at_zero(graph, a, always, slope)
         }
@@ -147,9 +153,11 @@ fn slope(graph: &mut Graph, function: Function, a: Id, value: Id) -> Id {
 
 /// The product of all factors but this one, in O(1) for each, and right where some are zero.
 fn other_factors(graph: &mut Graph, var: Var, factor: Id) -> Id {
-    let (one, is_zero) = (graph.number(1.0), graph.equals_zero(factor));
+    let one = graph.number(1.0);
+    let is_zero = graph.equals_zero(factor);
     let (nonzero, own_zeros) = (graph.select(is_zero, one, factor), graph.masked(is_zero, one));
     let (product, zeros) = (graph.fold(Fold::Product, var, nonzero), graph.sum(var, own_zeros));
-    let (no_other_zero, quotient) = (graph.compare(Op::Equal, zeros, own_zeros), graph.div(product, nonzero));
+    let no_other_zero = graph.compare(Op::Equal, zeros, own_zeros);
+    let quotient = graph.div(product, nonzero);
     graph.masked(no_other_zero, quotient)
 }

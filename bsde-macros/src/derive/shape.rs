@@ -2,6 +2,7 @@
 
 use crate::graph::{Fold, Function, Graph, Id, Op, Sign, Uses};
 
+/// How h depends on y, z or grad. The variants' names are emitted as those of the runtime's `Dependence`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Dependence {
     None,
@@ -45,11 +46,11 @@ pub fn may_jump(graph: &Graph, root: Id) -> bool {
     graph.uses(root, Uses::CALL_ON_X) || parts.iter().any(is_step) || bounds_a_pole
 }
 
-/// Whether a root of this is like a norm, whose radicand touches zero inside the domain.
+/// Whether a root of `radicand` may have a kink as a norm does, whose radicand touches zero inside the domain.
 fn may_be_cone(graph: &Graph, radicand: Id, variable: Uses) -> bool {
     let all_move = |id| graph.args(id).iter().all(|&arg| graph.uses(arg, variable));
     let is_quadratic = |&id: &Id| matches!(graph.op(id), Op::Power(_) | Op::Pow | Op::Mul) && all_move(id);
-    let is_lifted =
+    let is_shifted_off_zero =
         graph.facts(radicand).sign == Sign::Positive || *graph.op(radicand) == Op::Add && !all_move(radicand);
-    !is_lifted && graph.reachable(&[radicand]).iter().any(is_quadratic)
+    !is_shifted_off_zero && graph.reachable(&[radicand]).iter().any(is_quadratic)
 }

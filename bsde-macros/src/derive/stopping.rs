@@ -6,23 +6,24 @@ use super::families::family_over;
 use super::jumps::Jump;
 use super::reverse::gradient;
 use crate::check::{Entry, Equation};
-use crate::graph::{Graph, Id, Input, Op, Place, Uses};
+use crate::graph::{Graph, Id, Input, Op, Storage, Uses};
 
+/// The formulas of a problem that is stationary, or whose paths can end early or meet dates or jumps.
 pub struct Stopping {
     /// The rules that hold at every moment, and then those of each `at` block.
     pub rules: Vec<Rules>,
     pub faces: Vec<FaceFamily>,
     /// The margins of all faces as one vector, if there is a `domain`.
     pub margins: Option<Id>,
-    /// One for each `poisson` block.
+    /// The formulas of each `poisson` block.
     pub jumps: Vec<Jump>,
 }
 
-/// Each is a number, also where its entry is missing.
+/// The rules of every moment, or of one `at` block. Each is a real formula, with a default if its entry is missing.
 pub struct Rules {
-    /// It is −∞ if the holder cannot stop.
+    /// The payoff on exercise, or −∞ if the holder cannot stop.
     pub exercise: Id,
-    /// It is one inside the domain and zero outside.
+    /// The indicator of the domain: one inside and zero outside.
     pub is_inside: Id,
     pub boundary: Id,
     pub payment: Id,
@@ -30,20 +31,20 @@ pub struct Rules {
 
 /// The face whose number is `Input::Member`, among `size` that are written alike.
 pub struct FaceFamily {
-    /// The gradient of its margin.
+    /// The gradient of the face's margin.
     pub gradient: Id,
     pub size: Id,
     /// Whether each margin reads at most one coordinate.
     pub is_along_an_axis: bool,
 }
 
-/// The entries as they were written.
+/// The entries for stopping, dates and jumps, as they were written.
 pub struct Written {
-    /// All that can act between the dates, with the index of a `poisson` block as a loop.
+    /// The entries that can act between the dates, with the index of a `poisson` block as a loop.
     pub at_every_moment: Vec<Id>,
     /// The `exercise` entries, dated or not.
     pub exercise: Vec<Id>,
-    /// All others, by falling weight for the shape of V.
+    /// All entries but `exercise`, with those that most affect the shape of V first.
     pub others: Vec<Id>,
 }
 
@@ -75,7 +76,9 @@ impl Stopping {
         if written == [[None; 4]] && !equation.is_stationary && equation.jumps.is_empty() {
             return None;
         }
-        let (dim, domain, graph) = (equation[Entry::Dim], equation.get(Entry::Domain), &mut equation.graph);
+        let dim = equation[Entry::Dim];
+        let domain = equation.get(Entry::Domain);
+        let graph = &mut equation.graph;
         let x = graph.intern(Op::Input(Input::X), [dim]);
         let all = domain.map(|domain| faces::of_condition(graph, domain, true)).unwrap_or_default();
         let faces: Vec<FaceFamily> = all.iter().map(|&faces| FaceFamily::new(graph, faces, x)).collect();
@@ -115,7 +118,8 @@ impl FaceFamily {
 }
 
 fn all_margins(graph: &mut Graph, all: &[Faces], families: &[FaceFamily]) -> Id {
-    let (mut parts, mut count) = (vec![graph.number(0.0)], graph.integer(0));
+    let mut parts = vec![graph.number(0.0)];
+    let mut count = graph.integer(0);
     for (faces, family) in all.iter().zip(families) {
         let mut position = count;
         if let Some(var) = faces.over {
@@ -128,5 +132,5 @@ fn all_margins(graph: &mut Graph, all: &[Faces], families: &[FaceFamily]) -> Id 
     }
     let zero = graph.integer(0);
     let var = graph.reserved_var(zero, count);
-    graph.intern(Op::Array(Place::Scratch, vec![var]), parts)
+    graph.intern(Op::Array(Storage::Scratch, vec![var]), parts)
 }

@@ -7,14 +7,14 @@ pub fn find(graph: &mut Graph, formulas: &[Id]) -> Vec<Id> {
     visits(graph, formulas, deciding_function)
 }
 
-/// The same for the whole numbers that change with t: each place in a table, `floor` and `ceil`.
+/// Returns one `Op::Visit` for each *stair*, a whole-valued step function of t: a place in a table, `floor` or `ceil`.
 pub fn find_stairs(graph: &mut Graph, formulas: &[Id]) -> Vec<Id> {
     visits(graph, formulas, |graph, id| {
         matches!(graph.op(id), Op::Locate(_) | Op::Apply(Function::Floor | Function::Ceil)).then_some(id)
     })
 }
 
-/// `function_of` is shown each part of the `formulas` that varies with t alone.
+/// Returns an `Op::Visit` of each function that `function_of` finds in the parts of `formulas` that vary with t alone.
 fn visits(graph: &mut Graph, formulas: &[Id], function_of: fn(&mut Graph, Id) -> Option<Id>) -> Vec<Id> {
     let mut visits = Vec::new();
     for id in graph.reachable(formulas) {

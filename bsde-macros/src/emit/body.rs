@@ -4,7 +4,7 @@ use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 
 use super::value::{Emitter, counter, local};
-use crate::graph::{Fold, Graph, Id, Op, Output, Place};
+use crate::graph::{Fold, Graph, Id, Op, Output, Storage};
 use crate::schedule::{Mode, Plan, Step, plan};
 
 /// Statements that compute `roots`, and then an expression for the first of them as the plan has rewritten it.
@@ -23,13 +23,14 @@ pub fn statements(graph: &mut Graph, roots: &[Id], mode: Mode) -> (TokenStream, 
 }
 
 impl Emitter<'_> {
-    /// With caches there are two versions, since a test at each read would slow the innermost loop by half.
+    /// The loop over packets. With caches it has two versions, since a test at each read would slow the innermost loop
+    /// by half.
     fn packet_loop(&self, plan: &Plan) -> TokenStream {
         let version = |caches_are_stored| {
             let steps = Emitter { caches_are_stored, ..*self }.steps(&plan.each_packet);
             quote!(for __packet in 0..__call.count { #steps })
         };
-        let is_cache = |&&table: &&Id| matches!(self.graph.op(table), Op::Array(Place::Cache, _));
+        let is_cache = |&&table: &&Id| matches!(self.graph.op(table), Op::Array(Storage::Cache, _));
         let caches: Vec<_> = plan.tables.iter().filter(is_cache).map(|&cache| local(cache)).collect();
         if caches.is_empty() {
             return version(false);
@@ -44,7 +45,7 @@ impl Emitter<'_> {
             return quote!();
         }
         let size = |&table: &Id| match (self.graph.op(table), self.size(table)) {
-            (Op::Array(Place::Cache, _), size) => quote!(__rt::cached(#size)),
+            (Op::Array(Storage::Cache, _), size) => quote!(__rt::cached(#size)),
             (_, size) => size,
         };
         let (names, sizes): (Vec<_>, Vec<_>) = tables.iter().map(|table| (local(*table), size(table))).unzip();
@@ -68,21 +69,24 @@ impl Emitter<'_> {
         match *step {
             Step::Compute(id) if self.immediate(id).is_some() => quote!(),
             Step::Compute(id) => {
-                let (name, value) = (local(id), self.expression(id));
+                let name = local(id);
+                let value = self.expression(id);
                 quote!(let #name = #value;)
             }
             Step::Begin(id) => self.begin(id),
             Step::Loop(var, ref steps) => {
-                let ([start, end], steps) = (self.graph.range(var).map(|bound| self.name(bound)), self.steps(steps));
-                let (index, spend) =
-                    (counter(var), (self.mode == Mode::Validation).then(|| quote!(__budget.spend(#start, #end)?;)));
+                let [start, end] = self.graph.range(var).map(|bound| self.name(bound));
+                let steps = self.steps(steps);
+                let index = counter(var);
+                let spend = (self.mode == Mode::Validation).then(|| quote!(__budget.spend(#start, #end)?;));
                 let count = self.count(var);
                 // Counting to the very number that slices are cut to lets the optimiser drop their bounds checks.
                 quote!(#spend for __turn in 0..__rt::unsigned(#count) { let #index = __rt::nth(#start, __turn); #steps })
             }
             Step::Turn(id) => self.turn(id),
             Step::Add { array, write } => {
-                let (name, args) = (local(array), self.graph.args(write));
+                let name = local(array);
+                let args = self.graph.args(write);
                 let offset = self.offset(array, args[1..].iter().map(|&index| self.name(index)).collect());
                 let value = self.operand(args[0], array);
                 quote!(__rt::Number::add_to(#value, #name, #offset);)
@@ -92,8 +96,11 @@ impl Emitter<'_> {
                 quote!(let #name = #name.finish();)
             }
             Step::Cache(id, ref steps) => {
-                let (name, vars, steps) = (local(id), self.graph.op(id).binds(), self.steps(steps));
-                let (indices, element) = (vars.iter().map(|&var| counter(var)), self.name(self.graph.args(id)[0]));
+                let name = local(id);
+                let vars = self.graph.op(id).binds();
+                let steps = self.steps(steps);
+                let indices = vars.iter().map(|&var| counter(var));
+                let element = self.name(self.graph.args(id)[0]);
                 let bounds = vars.iter().flat_map(|&var| self.graph.range(var)).map(|bound| self.name(bound));
                 quote!(let #name = __rt::Cache::new(#name, [#(#bounds),*], |#(#indices),*| { #steps #element });)
             }
@@ -108,8 +115,8 @@ impl Emitter<'_> {
                 let zero = if self.is_wide(id) { quote!(__rt::Real::splat(__simd, 0.0)) } else { quote!(0f64) };
                 quote!(let mut #name = __rt::#fold::new(#zero);)
             }
-            Op::Array(Place::Output(_), _) if self.mode != Mode::Packets => quote!(let #name = __out;),
-            Op::Array(Place::Output(output), _) => {
+            Op::Array(Storage::Output(_), _) if self.mode != Mode::Packets => quote!(let #name = __out;),
+            Op::Array(Storage::Output(output), _) => {
                 let field = match output {
                     Output::Value => quote!(out),
                     Output::ByY => quote!(by_y),

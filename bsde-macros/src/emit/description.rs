@@ -16,13 +16,15 @@ pub fn methods(item: &Struct, equation: &mut Equation, derived: &Derived) -> Tok
     methods.extend(fields(item, equation));
     let (real, integer) = (quote!(::core::primitive::f64), quote!(__rt::Integer));
     for (entry, result) in [(Entry::Dim, &integer), (Entry::Noise, &integer), (Entry::Horizon, &real)] {
-        let (name, formula) = (format_ident!("__{}", entry.name()), equation[entry]);
+        let name = format_ident!("__{}", entry.name());
+        let formula = equation[entry];
         let (statements, value) = statements(&mut equation.graph, &[formula], Mode::Point);
         methods.extend(quote!(fn #name(&self) -> #result { #statements #value }));
     }
     for entry in [Entry::Start, Entry::Spread, Entry::Correlation] {
         let Some(formula) = equation.get(entry) else { continue };
-        let (name, root) = (format_ident!("__{}", entry.name()), output(&mut equation.graph, Output::Value, formula));
+        let name = format_ident!("__{}", entry.name());
+        let root = output(&mut equation.graph, Output::Value, formula);
         let (statements, _) = statements(&mut equation.graph, &[root], Mode::Point);
         methods.extend(quote!(fn #name(&self, __out: &mut [#real]) { #statements }));
     }
@@ -47,7 +49,7 @@ pub fn methods(item: &Struct, equation: &mut Equation, derived: &Derived) -> Tok
     methods
 }
 
-/// A method that takes a number, and gives the integer with that place among `sizes`.
+/// The method `__name(which)`, which returns the size at position `which` among `sizes`.
 pub fn counts(graph: &mut Graph, name: &str, sizes: impl Iterator<Item = Id>) -> TokenStream {
     let arms = sizes.enumerate().map(|(index, size)| {
         let (statements, size) = statements(graph, &[size], Mode::Point);
@@ -64,7 +66,8 @@ fn structure(equation: &Equation, derived: &Derived) -> TokenStream {
     let (has_drift, has_control) = (is_nonzero(Entry::Drift), is_nonzero(Entry::Control));
     let by_hand = derived.partials.iter().any(|partial| partial.by_hand);
     let has_nonlinearity = by_hand || !graph.is_zero(derived.nonlinearity);
-    let (forward_time, smooth_terminal) = (equation.get(Entry::Initial).is_some(), derived.smooth_terminal);
+    let forward_time = equation.get(Entry::Initial).is_some();
+    let smooth_terminal = derived.smooth_terminal;
     let [on_y, on_z, on_grad] =
         derived.partials.each_ref().map(|partial| format_ident!("{}", format!("{:?}", partial.dependence)));
     let kind = |scalar: &Scalar| match scalar.hard {
@@ -81,12 +84,13 @@ fn structure(equation: &Equation, derived: &Derived) -> TokenStream {
     let slow_traces: Vec<usize> =
         (0..derived.scalars.len()).filter(|&k| derived.scalars[k].second_trace.is_none()).collect();
     let cheap_hessian = slow_traces.is_empty();
-    let (continuous_diffusion, branches) = (derived.continuous_diffusion, derived.branches.len());
+    let continuous_diffusion = derived.continuous_diffusion;
+    let branches = derived.branches.len();
     let Derived { continuous, smooth, autonomous, .. } = derived;
     let is_full = graph.op(equation[Entry::Diffusion]).binds().len() == 2;
     let diffusion = if is_full { quote!(Full) } else { quote!(Diagonal) };
-    let (correlated, horizon_loops) =
-        (equation.get(Entry::Correlation).is_some(), graph.uses(equation[Entry::Horizon], Uses::LOOP));
+    let correlated = equation.get(Entry::Correlation).is_some();
+    let horizon_loops = graph.uses(equation[Entry::Horizon], Uses::LOOP);
     let stopping = super::stopping::outline(equation, derived.stopping.as_ref());
     let unoptimised = crate::optimisation::is_off();
     quote! {
@@ -121,11 +125,12 @@ fn structure(equation: &Equation, derived: &Derived) -> TokenStream {
     }
 }
 
-/// `__validate` and `__parameters`.
+/// The methods `__validate` and `__parameters`.
 fn fields(item: &Struct, equation: &mut Equation) -> TokenStream {
     let (mut tests, mut visits) = (TokenStream::new(), TokenStream::new());
     for field in equation.parameters.iter().map(|&position| &item.fields[position]) {
-        let (name, text) = (&field.name, syn::ext::IdentExt::unraw(&field.name).to_string());
+        let name = &field.name;
+        let text = syn::ext::IdentExt::unraw(&field.name).to_string();
         visits.extend(match &field.holds {
             FieldType::Array(extents) if extents.len() == 2 => {
                 tests.extend(quote!(__rt::rectangular(#text, &self.#name[..])?;));

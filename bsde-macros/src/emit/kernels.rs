@@ -6,22 +6,22 @@ use quote::{format_ident, quote};
 use super::body::statements;
 use crate::check::{Entry, Equation};
 use crate::derive::{Branch, Dependence, Derived, Scalar};
-use crate::graph::{Graph, Id, Kind, Op, Output, Place};
+use crate::graph::{Graph, Id, Kind, Op, Output, Storage};
 use crate::schedule::Mode;
 
-/// What a kernel writes, and where.
+/// The formulas that a kernel computes, each with the output that it goes to.
 pub type Results = Vec<(Output, Id)>;
 
 /// The formula, be it a number or an array, as a result of its function.
 pub fn output(graph: &mut Graph, output: Output, formula: Id) -> Id {
     match graph.kind(formula) {
-        Kind::Array => graph.move_to(formula, Place::Output(output)),
-        _ => graph.intern(Op::Array(Place::Output(output), Vec::new()), [formula]),
+        Kind::Array => graph.move_to(formula, Storage::Output(output)),
+        _ => graph.intern(Op::Array(Storage::Output(output), Vec::new()), [formula]),
     }
 }
 
 pub fn body(graph: &mut Graph, results: &[(Output, Id)]) -> TokenStream {
-    let roots: Vec<Id> = results.iter().map(|&(place, formula)| output(graph, place, formula)).collect();
+    let roots: Vec<Id> = results.iter().map(|&(to, formula)| output(graph, to, formula)).collect();
     statements(graph, &roots, Mode::Packets).0
 }
 
@@ -33,7 +33,7 @@ pub fn method(name: &str, body: &TokenStream) -> TokenStream {
     }
 }
 
-/// Those that are left out default to zero.
+/// The kernels of the coefficients, of g and the features, and of their derivatives. Those left out default to zero.
 pub fn methods(equation: &mut Equation, derived: &Derived) -> TokenStream {
     let single = [
         ("drift", equation.get(Entry::Drift)),
@@ -43,7 +43,8 @@ pub fn methods(equation: &mut Equation, derived: &Derived) -> TokenStream {
         ("variances", Some(derived.variances)),
         ("nonlinearity", equation.get(Entry::Nonlinearity)),
     ];
-    let (graph, mut methods) = (&mut equation.graph, TokenStream::new());
+    let graph = &mut equation.graph;
+    let mut methods = TokenStream::new();
     for (name, formula) in single {
         methods.extend(formula.map(|formula| method(name, &body(graph, &[(Output::Value, formula)]))));
     }

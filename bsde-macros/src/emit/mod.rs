@@ -1,4 +1,4 @@
-//! Formulas to Rust: the struct as written, and the traits that make it a problem.
+//! The pass that writes Rust: the struct as written, and the traits that make it a problem.
 
 mod body;
 mod description;
@@ -14,7 +14,7 @@ use crate::check::Equation;
 use crate::derive::Derived;
 use crate::syntax::{Block, Struct};
 
-/// `runtime` is the path of the runtime crate.
+/// The code for a block that has no mistakes. `runtime` is the path of the runtime crate.
 pub fn problem(runtime: &TokenStream, block: &Block, equation: &mut Equation, derived: &Derived) -> TokenStream {
     let documentation = documentation::text(block, equation, derived);
     let lines = documentation.lines().map(|line| format!(" {line}"));
@@ -24,8 +24,8 @@ pub fn problem(runtime: &TokenStream, block: &Block, equation: &mut Equation, de
     items(runtime, &block.item, &quote!(#(#[doc = #lines])*), &methods)
 }
 
-/// For a block with mistakes: a struct that is still a problem and still reads its fields, so that the
-/// rest of the user's crate raises nothing more. It never runs, since it comes with a compile error.
+/// The code for a block with mistakes: a struct that is still a problem and still reads its fields, so that the rest of
+/// the user's crate raises nothing more. It never runs, since it comes with a compile error.
 pub fn stand_in(runtime: &TokenStream, item: &Struct) -> TokenStream {
     let fields = item.fields.iter().filter(|field| !field.is_conditional).map(|field| &field.name);
     let methods = quote! {
@@ -46,7 +46,7 @@ fn items(runtime: &TokenStream, item: &Struct, documentation: &TokenStream, meth
         #attributes #documentation #declaration
 
         #(#conditions)*
-        // Some of these look into macros: `approx_constant` would object to the digits of `PI`.
+        // Some lints look into macros: `approx_constant` would object to the digits of `PI`.
         #[allow(clippy::all, clippy::pedantic)]
         const _: () = {
             use #runtime::__private::generated as __rt;

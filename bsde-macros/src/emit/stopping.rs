@@ -14,14 +14,15 @@ use crate::schedule::Mode;
 /// The runtime's `StoppingOutline`, as an `Option`.
 pub fn outline(equation: &Equation, stopping: Option<&Stopping>) -> TokenStream {
     let Some(stopping) = stopping else { return quote!(__rt::Option::None) };
-    let (is_stationary, has_exercise) = (equation.is_stationary, equation.get(Entry::Exercise).is_some());
+    let is_stationary = equation.is_stationary;
+    let has_exercise = equation.get(Entry::Exercise).is_some();
     let faces_along_axes = stopping.faces.iter().map(|family| family.is_along_an_axis);
     let dated = equation.dates.iter().map(|dates| {
         let [exercise, domain, payment, state] = [Entry::Exercise, Entry::Domain, Entry::Payment, Entry::State]
             .map(|entry| dates.entries.contains_key(&entry));
         quote!(__rt::Acts { exercise: #exercise, domain: #domain, payment: #payment, state: #state })
     });
-    let poisson_blocks = stopping.jumps.iter().map(|jump| matches!(jump.landing, Landing::AlongAnAxis { .. }));
+    let jumps_along_axes = stopping.jumps.iter().map(|jump| matches!(jump.landing, Landing::AlongAnAxis { .. }));
     let is_autonomous = Entry::ENDING
         .into_iter()
         .filter_map(|entry| equation.get(entry))
@@ -33,7 +34,7 @@ pub fn outline(equation: &Equation, stopping: Option<&Stopping>) -> TokenStream 
             has_exercise: #has_exercise,
             faces_along_axes: &[#(#faces_along_axes),*],
             at_blocks: &[#(#dated),*],
-            poisson_blocks: &[#(#poisson_blocks),*],
+            poisson_blocks: &[#(#jumps_along_axes),*],
         })
     }
 }

@@ -3,14 +3,15 @@
 use proc_macro2::{Ident, Literal, TokenStream};
 use quote::{ToTokens, format_ident, quote};
 
-use crate::graph::{Graph, Id, Input, Kind, Op, Place, RustId, Var};
+use crate::graph::{Graph, Id, Input, Kind, Op, Storage, RustId, Var};
 use crate::schedule::Mode;
 
-/// Generated names begin with `__`: hygiene does not keep a user's constants out of patterns.
+/// Writes nodes and steps as Rust. Generated names begin with `__`: hygiene does not keep a user's constants out of
+/// patterns.
 pub struct Emitter<'a> {
     pub graph: &'a Graph,
     pub mode: Mode,
-    /// The code runs only if every `Place::Cache` is stored.
+    /// Whether the code being written runs only when every `Storage::Cache` is stored.
     pub caches_are_stored: bool,
 }
 
@@ -23,6 +24,7 @@ pub fn counter(var: Var) -> Ident {
 }
 
 impl Emitter<'_> {
+    /// Whether the node is *wide*: a SIMD value with one lane for each sample of a packet, and not a plain number.
     pub fn is_wide(&self, id: Id) -> bool {
         self.mode == Mode::Packets && self.graph.varies(id)
     }
@@ -46,7 +48,7 @@ impl Emitter<'_> {
         self.immediate(id).unwrap_or_else(|| local(id).into_token_stream())
     }
 
-    /// `id` as an operand of `user`.
+    /// The text of `id` as an operand of `user`, broadcast to all lanes if only `user` is wide.
     pub fn operand(&self, id: Id, user: Id) -> TokenStream {
         let name = self.name(id);
         match self.graph.kind(id) {
@@ -62,7 +64,7 @@ impl Emitter<'_> {
         quote!(__rt::count(#start, #end))
     }
 
-    /// Where an array keeps the element at `position`.
+    /// The offset at which an array keeps the element at `position`.
     pub fn offset(&self, array: Id, position: Vec<TokenStream>) -> TokenStream {
         let vars = self.graph.op(array).binds();
         let relative = self.relative(vars, position);
@@ -88,7 +90,8 @@ impl Emitter<'_> {
     }
 
     pub fn expression(&self, id: Id) -> TokenStream {
-        let (graph, args) = (self.graph, self.graph.args(id));
+        let graph = self.graph;
+        let args = self.graph.args(id);
         let a: Vec<TokenStream> = args.iter().map(|&arg| self.operand(arg, id)).collect();
         let rust = |rust: &RustId| &graph.rust(*rust).tokens;
         let between = |operator: TokenStream| {
@@ -178,8 +181,8 @@ impl Emitter<'_> {
         let name = local(array);
         match self.graph.op(array) {
             Op::RustArray(_) if position.len() == 2 => quote!(__rt::get_in_row(#name, #(#position),*)),
-            Op::Array(Place::Cache, _) if self.caches_are_stored => quote!(#name.get_stored(#(#position),*)),
-            Op::Array(Place::Cache, _) => quote!(#name.get(#(#position),*)),
+            Op::Array(Storage::Cache, _) if self.caches_are_stored => quote!(#name.get_stored(#(#position),*)),
+            Op::Array(Storage::Cache, _) => quote!(#name.get(#(#position),*)),
             _ => {
                 let offset = self.offset(array, position);
                 if self.is_wide(array) {
@@ -191,9 +194,10 @@ impl Emitter<'_> {
         }
     }
 
-    /// One of the operations that `interpolate` and `lookup` are made of.
+    /// The expression for one of the operations that `interpolate` and `lookup` are made of.
     fn of_table(&self, id: Id, operands: &[TokenStream]) -> TokenStream {
-        let (args, (first, rest)) = (self.graph.args(id), (&operands[0], &operands[1..]));
+        let args = self.graph.args(id);
+        let (first, rest) = (&operands[0], &operands[1..]);
         let row = |row: TokenStream| match self.graph.op(args[0]).binds() {
             &[_, columns] => {
                 let columns = self.count(columns);
@@ -217,7 +221,8 @@ impl Emitter<'_> {
     }
 
     fn rust_call(&self, id: Id, function: &TokenStream, operands: &[TokenStream]) -> TokenStream {
-        let (guard, args) = (&operands[0], &self.graph.args(id)[1..]);
+        let guard = &operands[0];
+        let args = &self.graph.args(id)[1..];
         let argument = |&arg: &Id| match (self.graph.kind(arg), self.name(arg)) {
             (Kind::Integer, name) => quote!(__rt::Argument::from_integer(#name)),
             (_, name) if self.is_wide(arg) => quote!(#name.0[__lane]),
@@ -235,7 +240,8 @@ impl Emitter<'_> {
     }
 }
 
-/// Sizes saturate, so that an absurd one stays absurd. Indices wrap, which is faster, and are validated as they are.
+/// The expression for an integer operation. Sizes saturate, so that an absurd one stays absurd. Indices wrap, which is
+/// faster, and are validated as they are.
 fn integer_operation(op: &Op, saturates: bool, operands: &[TokenStream]) -> TokenStream {
     let overflow = if saturates { "saturating" } else { "wrapping" };
     let method = match op {
@@ -251,11 +257,12 @@ fn integer_operation(op: &Op, saturates: bool, operands: &[TokenStream]) -> Toke
     quote!(__rt::Integer::#method(#(#operands),*))
 }
 
-/// By repeated squaring.
+/// The expression for a whole power, by repeated squaring.
 fn power(base: &TokenStream, exponent: u32) -> TokenStream {
     if exponent == 1 {
         return base.clone();
     }
-    let (half, odd) = (power(base, exponent / 2), (exponent % 2 == 1).then(|| quote!(* #base)));
+    let half = power(base, exponent / 2);
+    let odd = (exponent % 2 == 1).then(|| quote!(* #base));
     quote!({ let __half = #half; __half * __half #odd })
 }

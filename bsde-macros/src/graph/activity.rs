@@ -1,4 +1,4 @@
-//! The ways by which a derivative passes through the graph.
+//! Activity analysis: the operands through which a derivative passes.
 
 use super::{Fold, Graph, Id, Kind, Op, Uses, walk};
 

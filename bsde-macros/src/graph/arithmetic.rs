@@ -2,7 +2,7 @@
 
 use super::{Function, Graph, Id, Op, Sign};
 
-/// Whole exponents up to this become multiplications.
+/// The largest whole exponent that is turned into multiplications.
 const LARGEST_POWER: f64 = 64.0;
 
 impl Graph {
@@ -19,14 +19,14 @@ impl Graph {
         self.as_number(id) == Some(0.0)
     }
 
-    /// Whether `a` can be computed outside some loop, over samples or an index, that `b` is in.
+    /// Whether `a` is *steadier* than `b`: invariant in some loop, over samples or an index, in which `b` changes.
     fn is_steadier(&self, a: Id, b: Id) -> bool {
         let inside = self.indices(a).iter().all(|&var| self.mentions(b, var)) && self.varies(a) <= self.varies(b);
-        inside && self.rank(a) < self.rank(b)
+        inside && self.factor_order(a) < self.factor_order(b)
     }
 
-    /// Factors are ordered by this, the steadiest first.
-    fn rank(&self, id: Id) -> (bool, bool, usize) {
+    /// The key by which factors are ordered, the steadiest first.
+    fn factor_order(&self, id: Id) -> (bool, bool, usize) {
         (self.as_number(id).is_none(), self.varies(id), self.indices(id).len())
     }
 
@@ -60,7 +60,7 @@ impl Graph {
             if let Some([negated]) = self.matches(b, &Op::Neg) {
                 return self.intern(Op::Sub, [a, negated]);
             }
-            // The derivatives of the two branches of one `if`.
+            // Two terms masked by opposite sides of one condition, as in the derivative of an `if`, merge.
             if let (Some([first, yes, zero]), Some([second, also_zero, no])) =
                 (self.matches(a, &Op::Select), self.matches(b, &Op::Select))
                 && first == second
@@ -89,7 +89,7 @@ impl Graph {
     }
 
     pub fn mul(&mut self, a: Id, b: Id) -> Id {
-        let (a, b) = if (self.rank(a), a) <= (self.rank(b), b) { (a, b) } else { (b, a) };
+        let (a, b) = if (self.factor_order(a), a) <= (self.factor_order(b), b) { (a, b) } else { (b, a) };
         match (self.as_number(a), self.as_number(b)) {
             (Some(a), Some(b)) => return self.number(a * b),
             (Some(0.0), _) => return a,
@@ -116,7 +116,9 @@ impl Graph {
         if let Some([factor, rest]) = self.matches(b, &Op::Mul)
             && self.is_steadier(a, rest)
             && self.is_steadier(factor, rest)
-            && (self.rank(a) == self.rank(factor) || self.is_steadier(a, factor) || self.is_steadier(factor, a))
+            && (self.factor_order(a) == self.factor_order(factor)
+                || self.is_steadier(a, factor)
+                || self.is_steadier(factor, a))
         {
             let factor = self.mul(a, factor);
             return self.mul(factor, rest);
@@ -128,7 +130,7 @@ impl Graph {
         match (self.as_number(a), self.as_number(b)) {
             (Some(a), Some(b)) => self.number(a / b),
             (_, Some(1.0)) => a,
-            // Only for samples: a condition such as `i / dim < 0.5` must round as it is written.
+            // Multiply by the reciprocal only where samples differ: `i / dim < 0.5` must round as it is written.
             _ if self.varies(a) && (!self.varies(b) || self.is_steadier(b, a)) => {
                 let reciprocal = self.reciprocal(b);
                 self.mul(reciprocal, a)
@@ -175,7 +177,7 @@ impl Graph {
         }
     }
 
-    /// One of the real operations with two operands.
+    /// Applies a real operation with two operands.
     pub fn binary(&mut self, op: Op, a: Id, b: Id) -> Id {
         match op {
             Op::Add => self.add(a, b),

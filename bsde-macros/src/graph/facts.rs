@@ -2,8 +2,9 @@
 
 use std::ops::BitOr;
 
-use super::{Fold, Function, Graph, Input, Node, Op, Place, Var};
+use super::{Fold, Function, Graph, Input, Node, Op, Storage, Var};
 
+/// The type of a node's value. An `Effect` has no value: it is a write, a requirement or a visit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     Real,
@@ -13,7 +14,7 @@ pub enum Kind {
     Effect,
 }
 
-/// A set of things that occur in a formula.
+/// The set of inputs and constructs that occur in a formula.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Uses(u16);
 
@@ -26,15 +27,19 @@ impl Uses {
     pub const GRAD: Self = Self::input(Input::Grad);
     pub const MEMBER: Self = Self::input(Input::Member);
     const OUTPUT: Self = Self(1 << 8);
+    /// A reduction, or an array that the graph computes.
     pub const LOOP: Self = Self(1 << 9);
+    /// An `Op::Select`.
     pub const BRANCH: Self = Self(1 << 10);
+    /// A call into the user's Rust with an argument that uses x.
     pub const CALL_ON_X: Self = Self(1 << 11);
     pub const DRAW: Self = Self(1 << 12);
+    /// V and its gradient: y, z and grad.
     pub const SOLUTION: Self = Self::Y.with(Self::Z).with(Self::GRAD);
-    /// What differs from one sample to the next.
+    /// All that differs from one sample to the next.
     pub const SAMPLE: Self =
         Self::X.with(Self::SOLUTION).with(Self::input(Input::Weights)).with(Self::OUTPUT).with(Self::DRAW);
-    /// What is not known when a problem is validated.
+    /// All that is not yet known when a problem is validated.
     pub const STATE: Self = Self::SAMPLE.with(Self::TIME).with(Self::input(Input::Width));
 
     pub const fn input(input: Input) -> Self {
@@ -71,6 +76,7 @@ pub struct Facts {
     /// The free indices, and those that their ranges mention, in ascending order.
     pub indices: Vec<Var>,
     pub sign: Sign,
+    /// The number of operations on the longest way down to a leaf.
     pub depth: usize,
 }
 
@@ -100,7 +106,7 @@ impl Graph {
     fn own_uses(&self, node: &Node) -> Uses {
         match node.op {
             Op::Input(input) => Uses::input(input),
-            Op::Array(Place::Output(_), _) => Uses::OUTPUT,
+            Op::Array(Storage::Output(_), _) => Uses::OUTPUT,
             Op::Array(..) | Op::Fold(..) => Uses::LOOP,
             Op::Select => Uses::BRANCH,
             Op::Draw(..) => Uses::DRAW,

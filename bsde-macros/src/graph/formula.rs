@@ -4,18 +4,22 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::{Fold, Graph, Id, Input, Kind, Op, Var};
 
-/// Subexpressions longer than this get a name of their own, which also bounds the length of the whole.
+/// The most characters in an inline subexpression. A longer one gets a name, which also bounds the length of the whole.
 const LONGEST_INLINE: usize = 60;
 
+// Precedences, from the loosest to the tightest.
 const CHOICE: u8 = 0;
+const OR: u8 = 1;
+const AND: u8 = 2;
 const COMPARISON: u8 = 3;
 const SUM: u8 = 4;
 const PRODUCT: u8 = 5;
 const UNARY: u8 = 6;
+const POWER: u8 = 7;
 const ATOM: u8 = 8;
 
 impl Graph {
-    /// A number or an integer, on one line.
+    /// The text of a real or integer node, on one line.
     pub fn formula(&self, id: Id) -> String {
         let mut printer = Printer::new(self, &[]);
         printer.visit(id);
@@ -91,7 +95,8 @@ impl<'a> Printer<'a> {
     }
 
     fn array_lines(&mut self, name: &str, id: Id) {
-        let (subscript, args) = (self.subscript(self.graph.op(id).binds()), self.graph.args(id));
+        let subscript = self.subscript(self.graph.op(id).binds());
+        let args = self.graph.args(id);
         self.lines.push(format!("{name}{subscript} = {}", self.texts[&args[0]].0));
         let name = name.trim_start_matches("let ");
         self.lines.extend(args[1..].iter().map(|write| format!("{name}{}", self.texts[write].0)));
@@ -107,7 +112,8 @@ impl<'a> Printer<'a> {
     }
 
     fn text(&mut self, id: Id) -> (String, u8) {
-        let (graph, args) = (self.graph, self.graph.args(id));
+        let graph = self.graph;
+        let args = self.graph.args(id);
         let infix = |symbol: &str, own: u8, right: u8| {
             (format!("{} {symbol} {}", self.operand(args[0], own), self.operand(args[1], right)), own)
         };
@@ -135,10 +141,10 @@ impl<'a> Printer<'a> {
             Op::Less => infix("<", COMPARISON, SUM),
             Op::LessEqual => infix("<=", COMPARISON, SUM),
             Op::Equal | Op::Picks => infix("==", COMPARISON, SUM),
-            Op::And => infix("&&", 2, 2),
-            Op::Or => infix("||", 1, 1),
-            Op::Pow => (format!("{}^{}", self.operand(args[0], ATOM), self.operand(args[1], UNARY)), ATOM - 1),
-            Op::Power(exponent) => (format!("{}^{exponent}", self.operand(args[0], ATOM)), ATOM - 1),
+            Op::And => infix("&&", AND, AND),
+            Op::Or => infix("||", OR, OR),
+            Op::Pow => (format!("{}^{}", self.operand(args[0], ATOM), self.operand(args[1], UNARY)), POWER),
+            Op::Power(exponent) => (format!("{}^{exponent}", self.operand(args[0], ATOM)), POWER),
             Op::Max => call("max", args),
             Op::Min => call("min", args),
             Op::Clamp => call("clamp", args),

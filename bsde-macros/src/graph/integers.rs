@@ -4,10 +4,14 @@ use std::collections::BTreeMap;
 
 use super::{Graph, Id, Op, Var};
 
-/// Subexpressions deeper than this are opaque to `linear`, which bounds its work.
+/// The depth beyond which `linear` treats a subexpression as opaque, which bounds its work.
 const LINEAR_DEPTH: usize = 8;
+/// `linear` expands a product only if its constant factor is smaller than this, so that no coefficient overflows.
+const FACTOR_LIMIT: u64 = 100;
+/// A whole real constant is read as an integer only if it is smaller than this.
+const WHOLE_LIMIT: f64 = 1e9;
 
-/// `constant + Σ coefficient · node`.
+/// An integer in the affine form `constant + Σ coefficient · node`.
 #[derive(Default)]
 struct Linear {
     constant: i128,
@@ -33,12 +37,12 @@ impl Graph {
     /// The integer that a real node is known to equal.
     pub fn integer_from(&mut self, real: Id) -> Option<Id> {
         match self.as_number(real) {
-            Some(value) => (value.fract() == 0.0 && value.abs() < 1e9).then(|| self.integer(value as i64)),
+            Some(value) => (value.fract() == 0.0 && value.abs() < WHOLE_LIMIT).then(|| self.integer(value as i64)),
             None => self.matches(real, &Op::ToReal).map(|[integer]| integer),
         }
     }
 
-    /// One of the integer operations with two operands.
+    /// Applies an integer operation with two operands, and folds constants.
     pub fn integer_binary(&mut self, op: Op, a: Id, b: Id) -> Id {
         let value = match (&op, self.as_integer(a), self.as_integer(b)) {
             (Op::Add | Op::Sub, _, Some(0)) | (Op::Mul | Op::Div, _, Some(1)) => return a,
@@ -84,7 +88,7 @@ impl Graph {
         Some(self.with_constants_gathered(id))
     }
 
-    /// `n - 1 + 1` as `n`, for messages.
+    /// Simplifies `n - 1 + 1` to `n`, for messages.
     fn with_constants_gathered(&mut self, id: Id) -> Id {
         let Linear { constant, terms } = self.linear(&[(id, 1)]);
         match (i64::try_from(constant), Vec::from_iter(terms).as_slice()) {
@@ -106,7 +110,7 @@ impl Graph {
         let mut linear = Linear::default();
         let mut pending: Vec<_> = terms.iter().map(|&(id, factor)| (id, factor, 0)).collect();
         while let Some((id, factor, depth)) = pending.pop() {
-            let small = |id| self.as_integer(id).filter(|value| value.unsigned_abs() < 100).map(i128::from);
+            let small = |id| self.as_integer(id).filter(|value| value.unsigned_abs() < FACTOR_LIMIT).map(i128::from);
             let mut push = |id, scale: i128| pending.push((id, factor * scale, depth + 1));
             match (self.op(id), self.args(id)) {
                 (&Op::Integer(value), _) => linear.constant += factor * i128::from(value),

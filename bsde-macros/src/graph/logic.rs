@@ -18,7 +18,7 @@ impl Graph {
         self.positive.push(integer);
     }
 
-    /// `Less`, `LessEqual` or `Equal`, of two reals or two integers.
+    /// Compares two reals or two integers by `Less`, `LessEqual` or `Equal`, and decides the result now if it can.
     pub fn compare(&mut self, op: Op, a: Id, b: Id) -> Id {
         let order = if self.kind(a) == Kind::Integer {
             self.difference(a, b).map(|difference| difference.cmp(&0))
@@ -75,7 +75,7 @@ impl Graph {
         self.connect(Op::Or, true, a, b)
     }
 
-    /// `decisive` is the value of one operand that settles the result.
+    /// Joins two conditions by `And` or `Or`. `decisive` is the value of one operand that settles the result.
     fn connect(&mut self, op: Op, decisive: bool, a: Id, b: Id) -> Id {
         for (a, b) in [(a, b), (b, a)] {
             if a == b || self.as_truth(a) == Some(!decisive) {

@@ -1,6 +1,6 @@
 //! Indices, reductions and arrays.
 
-use super::{Fold, Graph, Id, Op, Place, Var};
+use super::{Fold, Graph, Id, Op, Storage, Var};
 
 /// How far into a product `sum` looks for factors that do not depend on its index.
 const FACTOR_DEPTH: usize = 6;
@@ -15,7 +15,7 @@ impl Graph {
         self.numbered_var([start, end], copy)
     }
 
-    /// The index over `start..end` that `var` never gives, so that it differs from all that the user's loops have.
+    /// An index over `start..end` that `var` never returns, so that it differs from those of all the user's loops.
     pub fn reserved_var(&mut self, start: Id, end: Id) -> Var {
         self.numbered_var([start, end], usize::MAX)
     }
@@ -27,9 +27,10 @@ impl Graph {
         }))
     }
 
-    /// The one of the `values` whose place `var` has. There must be at least one.
+    /// `values[var]`, as a chain of choices. There must be at least one value.
     pub fn choice_by_index(&mut self, var: Var, values: &[Id]) -> Id {
-        let (index, mut element) = (self.index(var), values[values.len() - 1]);
+        let index = self.index(var);
+        let mut element = values[values.len() - 1];
         for (k, &value) in values.iter().enumerate().rev().skip(1) {
             let position = self.integer(k as i64);
             let is_here = self.compare(Op::Equal, index, position);
@@ -56,17 +57,18 @@ impl Graph {
         self.vars[var.0].0
     }
 
-    /// Whether its range depends on no other index.
+    /// Whether the range of `var` depends on no other index.
     pub fn is_rectangular(&self, var: Var) -> bool {
         self.range(var).iter().all(|&bound| self.is_closed(bound))
     }
 
+    /// The condition that the range of `var` is not empty.
     pub fn has_terms(&mut self, var: Var) -> Id {
         let [start, end] = self.range(var);
         self.less_when_valid(start, end)
     }
 
-    /// The end of its range less the start, which is negative for some empty ranges.
+    /// The end of the range of `var` less its start, which is negative for some empty ranges.
     pub fn span(&mut self, var: Var) -> Id {
         let [start, end] = self.range(var);
         self.integer_binary(Op::Sub, end, start)
@@ -94,7 +96,7 @@ impl Graph {
         self.masked(has_terms, product)
     }
 
-    /// `term` as a factor without `var` times one with it.
+    /// Splits `term` into a factor without `var` and one with it.
     fn factor(&mut self, term: Id, var: Var, depth: usize) -> (Id, Id) {
         let one = self.number(1.0);
         if !self.mentions(term, var) {
@@ -113,11 +115,12 @@ impl Graph {
         }
     }
 
+    /// The array that holds `element` at every value of `vars`.
     pub fn table(&mut self, vars: &[Var], element: Id) -> Id {
-        self.intern(Op::Array(Place::Scratch, vars.to_vec()), [element])
+        self.intern(Op::Array(Storage::Scratch, vars.to_vec()), [element])
     }
 
-    /// An addition of `value` at `position`, for every value of the indices in either.
+    /// A *write*: the addition of `value` to an array at `position`, for every value of the indices in either.
     pub fn write(&mut self, position: &[Id], value: Id) -> Id {
         let args: Vec<Id> = [value].iter().chain(position).copied().collect();
         let mut vars: Vec<Var> = args.iter().flat_map(|&arg| self.indices(arg)).copied().collect();
@@ -126,9 +129,9 @@ impl Graph {
         self.intern(Op::Write(vars), args)
     }
 
-    /// The same array, as a result of the kernel.
-    pub fn move_to(&mut self, array: Id, place: Place) -> Id {
-        self.intern(Op::Array(place, self.op(array).binds().to_vec()), self.args(array).to_vec())
+    /// A copy of `array` that is kept in `storage`, as for a result of the kernel.
+    pub fn move_to(&mut self, array: Id, storage: Storage) -> Id {
+        self.intern(Op::Array(storage, self.op(array).binds().to_vec()), self.args(array).to_vec())
     }
 
     /// Records that validation rejects the problem unless these lengths are equal.
@@ -148,9 +151,9 @@ impl Graph {
 
     pub fn at(&mut self, array: Id, position: &[Id]) -> Id {
         if let (Op::Array(_, vars), &[element]) = (self.op(array), self.args(array)) {
-            let is_own =
+            let is_read_in_place =
                 |(&var, &index): (&Var, &Id)| !self.mentions(element, var) || *self.op(index) == Op::Index(var);
-            if vars.iter().zip(position).all(is_own) {
+            if vars.iter().zip(position).all(is_read_in_place) {
                 return element;
             }
         }

@@ -1,7 +1,7 @@
 //! Formulas as one graph, in which equal subexpressions are one node and constructors simplify.
 //!
-//! A node with free indices stands for the table of its values over their ranges. Passes visit nodes in the
-//! order of their ids, not by recursion, so that a long chain of `let`s costs no stack.
+//! A node with free indices stands for the table of its values over their ranges, and one without any is *closed*.
+//! Passes visit nodes in the order of their ids, not by recursion, so that a long chain of `let`s costs no stack.
 
 mod activity;
 mod arithmetic;
@@ -21,8 +21,8 @@ pub use activity::{active_operands, opaque_calls};
 use facts::Facts;
 pub use facts::{Kind, Sign, Uses};
 pub use formula::Printer;
-pub use node::{Between, Fold, Function, Id, Input, Law, Node, Op, Output, Place, RustId, Var};
-pub use tables::Values;
+pub use node::{Between, Fold, Function, Id, Input, Law, Node, Op, Output, Storage, RustId, Var};
+pub use tables::{TableArgument, Values};
 
 /// An expression of the user's Rust, valid in a method of the struct.
 pub struct Rust {
@@ -33,26 +33,28 @@ pub struct Rust {
 #[derive(Default)]
 pub struct Graph {
     nodes: Vec<(Node, Facts)>,
+    /// The id of each node, so that an equal one is never added twice.
     known: HashMap<Node, Id>,
     /// Each index's range, and a number that tells apart indices with the same one.
     vars: Vec<([Id; 2], usize)>,
     rust: Vec<Rust>,
     /// Integers that validation proves to be at least 1.
     positive: Vec<Id>,
-    /// For arrays of the user's, a length that validation proves them to have.
+    /// The length that validation proves each of these user's arrays to have.
     lengths: HashMap<Id, Id>,
     /// The comparisons that the user wrote, as opposed to those that derivatives bring.
     written_comparisons: BTreeSet<Id>,
 }
 
 impl Graph {
-    /// The node just as it is given.
+    /// The id of exactly this node, with no simplification. The node is added if it is new.
     pub fn intern(&mut self, op: Op, args: impl Into<Vec<Id>>) -> Id {
         let node = Node { op, args: args.into() };
         if let Some(&id) = self.known.get(&node) {
             return id;
         }
-        let (id, facts) = (Id(self.nodes.len()), self.infer(&node));
+        let id = Id(self.nodes.len());
+        let facts = self.infer(&node);
         self.known.insert(node.clone(), id);
         self.nodes.push((node, facts));
         id
@@ -92,10 +94,12 @@ impl Graph {
         self.args(id).iter().copied().filter(|&arg| self.uses(arg, Uses::X)).collect()
     }
 
+    /// Whether the node can differ from one sample to the next.
     pub fn varies(&self, id: Id) -> bool {
         self.uses(id, Uses::SAMPLE)
     }
 
+    /// The node's free indices, in ascending order.
     pub fn indices(&self, id: Id) -> &[Var] {
         &self.facts(id).indices
     }
@@ -104,6 +108,7 @@ impl Graph {
         self.indices(id).contains(&var)
     }
 
+    /// Whether the node has no free index.
     pub fn is_closed(&self, id: Id) -> bool {
         self.indices(id).is_empty()
     }
@@ -141,7 +146,8 @@ impl Graph {
 
 /// The roots and all that `next` leads to, in ascending order.
 pub fn walk(roots: &[Id], mut next: impl FnMut(Id) -> Vec<Id>) -> Vec<Id> {
-    let (mut seen, mut pending) = (BTreeSet::new(), roots.to_vec());
+    let mut seen = BTreeSet::new();
+    let mut pending = roots.to_vec();
     while let Some(id) = pending.pop() {
         if seen.insert(id) {
             pending.extend(next(id));

@@ -30,25 +30,27 @@ pub struct Node {
     pub args: Vec<Id>,
 }
 
-/// Every operation is pure and total: reading out of range and integer division by zero give 0. Validation
-/// proves that no such result is used, so that any node may be moved out of the `if` that guards it.
+/// The operation of a node. A list in brackets names its operands.
+///
+/// Every operation is pure and total: reading out of range and integer division by zero give 0. Validation proves that
+/// no such result is used, so that any node may be moved out of the `if` that guards it.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Op {
-    /// The bits of an `f64`.
+    /// A real constant, as the bits of its `f64`.
     Number(u64),
     Integer(i64),
     Truth(bool),
     RustReal(RustId),
     RustInteger(RustId),
-    /// With its length as operand, once validation has fixed that.
+    /// A vector or matrix of the user's. It has its length as operand, once validation has fixed that.
     RustArray(RustId),
-    /// Of a `RustArray`, along this axis.
+    /// The length of a `RustArray` along this axis.
     Length(usize),
-    /// A vector input has its length as operand.
+    /// An argument of the kernel. One that is a vector has its length as operand.
     Input(Input),
     Index(Var),
     ToReal,
-    /// `[array, indices…]`.
+    /// `[array, indices…]`: one element of an array.
     At,
     Neg,
     Add,
@@ -59,9 +61,9 @@ pub enum Op {
     Pow,
     Max,
     Min,
-    /// A small whole exponent, at least 2.
+    /// The operand to a small whole power, of at least 2.
     Power(u32),
-    /// `[value, low, high]`.
+    /// `[value, low, high]`: the value, held between the two bounds.
     Clamp,
     /// `[a, b, c]`: a·b + c.
     MulAdd,
@@ -69,19 +71,21 @@ pub enum Op {
     /// `[nodes, argument]`: the *place* of the argument in a table. It is the number of the last node that is not past
     /// the argument, as a real, and −1 before the first.
     Locate(Between),
-    /// `[values, places…]`, where the values are the same at every sample. A place out of range counts as the nearest.
+    /// `[values, places…]`: the table's value at those places. The values are the same at every sample, and a place out
+    /// of range counts as the nearest.
     Pick,
     /// `[place, index, last index]`, all reals: whether `Pick` would take the value with that index.
     Picks,
     /// `[matrix, row]`: one row of a matrix that is the same at every sample, by an integer or by a place.
     Row,
-    /// `[argument, left, right]`: how far the argument lies from one node to the next, or zero if they are the same.
+    /// `[argument, left, right]`: the interpolation weight (argument − left) / (right − left), or zero if the two nodes
+    /// are the same.
     Share,
-    /// `[left, right]`: the derivative of that by its argument.
+    /// `[left, right]`: the derivative of `Share` by its argument.
     Steepness,
     /// `[indices…]`: the draw with this number among those of its `poisson` block, at these values of the indices.
     Draw(Law, usize),
-    /// Its operand, through which no derivative passes.
+    /// The operand's value, through which no derivative passes (a stop-gradient).
     Frozen,
     Less,
     LessEqual,
@@ -89,14 +93,15 @@ pub enum Op {
     Not,
     And,
     Or,
-    /// `[condition, yes, no]`.
+    /// `[condition, yes, no]`: `yes` where the condition holds, and `no` elsewhere.
     Select,
-    /// `[guard, arguments…]`. The user's function may panic, so it is called only where the guard holds.
+    /// `[guard, arguments…]`: a call of the user's function. That may panic, so it is made only where the guard holds.
     Call(RustId),
+    /// `[term]`: a reduction over the index. Some kinds of `Fold` take further operands.
     Fold(Fold, Var),
     /// `[element, writes…]`: the element at every value of the indices, plus what the writes add.
-    Array(Place, Vec<Var>),
-    /// `[value, position…]`, for every value of these indices.
+    Array(Storage, Vec<Var>),
+    /// `[value, position…]`: adds the value to an array at that position, for every value of these indices.
     Write(Vec<Var>),
     /// `[failed, values…]`: returns this message as an error if `failed` holds at any value of the indices.
     Require(String, Vec<Var>),
@@ -105,7 +110,7 @@ pub enum Op {
 }
 
 impl Op {
-    /// Whether its value jumps at some values of its operands, as that of a comparison does.
+    /// Whether the result jumps at some values of the operands, as that of a comparison does.
     pub fn is_discontinuous(&self) -> bool {
         match self {
             Self::Apply(function) => function.is_flat(),
@@ -123,7 +128,7 @@ impl Op {
     }
 }
 
-/// What a table does between its nodes.
+/// What a table does between its nodes: `interpolate` follows a line, and `lookup` a step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Between {
     Line,
@@ -159,9 +164,9 @@ pub enum Input {
     Grad,
     /// The vector that a kernel applies σ or a Hessian to.
     Weights,
-    /// How soft an extremum is.
+    /// The width over which a maximum or minimum is softened.
     Width,
-    /// The number of a family's member, of a face, of a date or of a source of jumps, which is an integer.
+    /// The integer that picks a family's member, a face, a date or a source of jumps.
     Member,
 }
 
@@ -171,18 +176,19 @@ pub enum Fold {
     Product,
     Max,
     Min,
-    /// The first index at which the extremum is reached, as a number.
+    /// The first index at which the maximum is reached, as a real.
     ArgMax,
+    /// The first index at which the minimum is reached, as a real.
     ArgMin,
     /// `[a, b]`: Σ a·b.
     Dot,
-    /// `[f, f′, f″]`: (Π f)″.
+    /// `[f, f′, f″]`: the second derivative (Π f)″ of a product.
     ProductCurvature,
 }
 
 /// Where an array is kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Place {
+pub enum Storage {
     Scratch,
     /// A matrix that is stored if it is small, and otherwise computed wherever it is read.
     Cache,
@@ -220,7 +226,7 @@ pub enum Function {
 }
 
 impl Function {
-    /// Each under its name in the language, which is also its name in the runtime.
+    /// Every function with its name in the language, which is also its name in the runtime.
     pub const ALL: [(Self, &str); 16] = [
         (Self::Exp, "exp"),
         (Self::Ln, "ln"),
@@ -240,7 +246,7 @@ impl Function {
         (Self::Ceil, "ceil"),
     ];
 
-    /// Whether it is constant between its jumps.
+    /// Whether the function is constant between its jumps.
     pub fn is_flat(self) -> bool {
         matches!(self, Self::Sign | Self::Floor | Self::Ceil)
     }

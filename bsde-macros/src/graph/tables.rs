@@ -9,7 +9,16 @@ pub struct Values {
     pub row: Option<Id>,
 }
 
-/// One argument of a table, among its nodes.
+/// One argument of a table, with the nodes along its axis.
+#[derive(Clone, Copy)]
+pub struct TableArgument {
+    pub argument: Id,
+    pub nodes: Values,
+    /// The number of nodes.
+    pub count: Id,
+}
+
+/// One argument of a table, with its place among the nodes.
 #[derive(Clone, Copy)]
 struct Axis {
     nodes: Id,
@@ -19,9 +28,9 @@ struct Axis {
 }
 
 impl Graph {
-    /// The table at its arguments. Each comes with its nodes and their number.
-    pub fn tabulated(&mut self, between: Between, arguments: &[(Id, Values, Id)], values: Values) -> Id {
-        let axis = |&(argument, nodes, count): &(Id, Values, Id)| {
+    /// The value of a table at its arguments.
+    pub fn tabulated(&mut self, between: Between, arguments: &[TableArgument], values: Values) -> Id {
+        let axis = |&TableArgument { argument, nodes, count }: &TableArgument| {
             let nodes = self.whole_or_row(nodes);
             Axis { nodes, count, argument, place: self.intern(Op::Locate(between), [nodes, argument]) }
         };
@@ -43,7 +52,8 @@ impl Graph {
         let Some(&Axis { nodes, argument, place, .. }) = axes.get(first).filter(|_| between == Between::Line) else {
             return self.picked(axes, values);
         };
-        let (one, mut next) = (self.number(1.0), axes.to_vec());
+        let one = self.number(1.0);
+        let mut next = axes.to_vec();
         next[first].place = self.add(place, one);
         let [left, right] = [place, next[first].place].map(|place| self.intern(Op::Pick, [nodes, place]));
         let share = self.intern(Op::Share, [argument, left, right]);
@@ -67,7 +77,7 @@ impl Graph {
         self.intern(Op::Pick, args)
     }
 
-    /// Values that differ between the samples are summed under a mask, so that derivatives pass through them.
+    /// Picks a value by a sum under a mask, so that derivatives pass through values that differ between the samples.
     fn picked_by_sum(&mut self, axes: &[Axis], values: Values) -> Id {
         let parts = axes.iter().map(|axis| axis.place).chain(values.row);
         let mut taken: Vec<Var> = parts.flat_map(|part| self.indices(part).to_vec()).collect();
@@ -75,7 +85,8 @@ impl Graph {
         for axis in axes {
             taken.push(self.var_below(axis.count, &taken));
         }
-        let (vars, position) = (&taken[outer..], self.index_all(&taken[outer..]));
+        let vars = &taken[outer..];
+        let position = self.index_all(&taken[outer..]);
         let mut total = self.at(values.array, &[values.row.as_slice(), &position].concat());
         for (axis, &var) in axes.iter().zip(vars).rev() {
             let [index, last] = [self.index(var), self.offset(axis.count, -1)].map(|whole| self.real_from(whole));

@@ -1,4 +1,4 @@
-//! a·b + c as one instruction.
+//! Contraction of a·b + c into one fused multiply-add.
 
 use std::collections::HashMap;
 
@@ -15,7 +15,8 @@ pub fn contract(graph: &mut Graph, roots: &[Id]) -> Vec<Id> {
         if kept.contains(&old) {
             return copy;
         }
-        let (op, args) = (graph.op(copy).clone(), graph.args(copy).to_vec());
+        let op = graph.op(copy).clone();
+        let args = graph.args(copy).to_vec();
         // A product that is used elsewhere, or that can leave the loop, stays as it is.
         let factors = |k: usize| {
             let in_same_loop = matches!(op, Op::Fold(..)) || graph.indices(args[k]) == graph.indices(copy);

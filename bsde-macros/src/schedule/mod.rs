@@ -1,4 +1,4 @@
-//! Formulas to loops: each node in the outermost place where it can be, and loops over one index fused.
+//! The pass that arranges formulas in loops. It hoists each node as far out as it can, and fuses loops over one index.
 
 mod contract;
 mod nest;
@@ -7,7 +7,7 @@ mod tabulate;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::graph::{Graph, Id, Op, Place, Var};
+use crate::graph::{Graph, Id, Op, Storage, Var};
 use nest::{Nest, body, is_loop, parts};
 
 #[derive(Clone)]
@@ -17,7 +17,7 @@ pub enum Step {
     /// Prepares a reduction or an array.
     Begin(Id),
     Loop(Var, Vec<Step>),
-    /// One turn of a reduction, an array, a requirement or a visit.
+    /// One iteration of a reduction, an array, a requirement or a visit.
     Turn(Id),
     /// One addition of a write to its array.
     Add {
@@ -26,17 +26,18 @@ pub enum Step {
     },
     /// Ends a reduction.
     Finish(Id),
-    /// A `Place::Cache`, with the steps that compute one element.
+    /// A `Storage::Cache`, with the steps that compute one element.
     Cache(Id, Vec<Step>),
 }
 
 /// Where the code will run.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Mode {
+    /// On packets of eight samples, with SIMD.
     Packets,
     /// At one point, on plain numbers.
     Point,
-    /// The same, with a bound on the work.
+    /// On plain numbers, with a bound on the work, to validate a problem.
     Validation,
 }
 
@@ -44,9 +45,10 @@ pub enum Mode {
 pub struct Plan {
     /// The roots, as they are after tabulation and contraction.
     pub roots: Vec<Id>,
-    /// Finds the size of each table.
+    /// The steps that find the size of each table.
     pub sizes: Vec<Step>,
     pub tables: Vec<Id>,
+    /// The steps that run once for each call, outside any loop over packets.
     pub once: Vec<Step>,
     pub each_packet: Vec<Step>,
 }
@@ -62,7 +64,7 @@ pub fn plan(graph: &mut Graph, roots: &[Id], mode: Mode) -> Plan {
         }
     };
     let nest = Nest::new(graph, &roots);
-    let is_table = |&id: &Id| matches!(graph.op(id), Op::Array(Place::Scratch | Place::Cache, _));
+    let is_table = |&id: &Id| matches!(graph.op(id), Op::Array(Storage::Scratch | Storage::Cache, _));
     let tables: Vec<Id> = graph.reachable(&roots).into_iter().filter(is_table).collect();
     let bounds: Vec<Id> =
         tables.iter().flat_map(|&id| graph.op(id).binds()).flat_map(|&var| graph.range(var)).collect();
@@ -97,7 +99,7 @@ fn block(nest: &Nest<'_>, roots: &[Id], belongs: &dyn Fn(Id) -> bool) -> Vec<Ste
         let (mut turns, mut additions) = (Vec::new(), Vec::new());
         for &id in &loops {
             let job = |part, step| Job { loops: graph.op(part).binds(), values: body(graph, part), step };
-            if let Op::Array(Place::Cache, _) = graph.op(id) {
+            if let Op::Array(Storage::Cache, _) = graph.op(id) {
                 steps.push(Step::Cache(id, block(nest, body(graph, id), &|id| !graph.is_closed(id))));
                 continue;
             }

@@ -24,7 +24,7 @@ impl<'a> Nest<'a> {
         self.operands_of_loops.get(&id).map_or(self.graph.args(id), Vec::as_slice)
     }
 
-    /// What `values` need from outside these loops, with the loops' bounds.
+    /// The nodes that `values` need from outside these loops, with the loops' bounds.
     pub fn hoisted(&self, values: &[Id], loops: &[Var]) -> Vec<Id> {
         loops.iter().rev().fold(values.to_vec(), |values, &var| {
             let (_, mut outside) = self.split(&values, |id| self.graph.mentions(id, var));
@@ -39,7 +39,8 @@ impl<'a> Nest<'a> {
         walk(roots, next).into_iter().partition(|&id| belongs(id))
     }
 
-    /// How many of the block's loops must run one after another to compute each node. Loops of one stage can be fused.
+    /// The *stage* of each node: how many of the block's loops must run one after another to compute it. Loops of one
+    /// stage can be fused.
     pub fn stages(&self, block: &[Id]) -> HashMap<Id, usize> {
         let mut stages = HashMap::new();
         for &id in block {

@@ -11,7 +11,7 @@ use crate::graph::{Between, Fold, Function, Graph, Id, Op, Sign};
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Need {
     Nothing,
-    /// They rely on whether it is negative, zero or positive.
+    /// The users rely only on whether the value is negative, zero or positive.
     Sign,
     EveryBit,
 }
@@ -20,7 +20,8 @@ enum Need {
 pub fn kept_as_written(graph: &Graph, roots: &[Id]) -> HashSet<Id> {
     let nodes = graph.reachable(roots);
     let not_negative = never_negative(graph, &nodes);
-    let (mut needs, mut kept) = (HashMap::new(), HashSet::new());
+    let mut needs = HashMap::new();
+    let mut kept = HashSet::new();
     for id in nodes.into_iter().rev() {
         let need = match needs.remove(&id).unwrap_or(Need::Nothing) {
             Need::Sign if graph.facts(id).sign == Sign::Positive => Need::Nothing,
@@ -72,7 +73,7 @@ fn is_sum(graph: &Graph, id: Id) -> bool {
     }
 }
 
-/// Returns the nodes that are never negative, in whose sums nothing cancels. Unlike `Facts`, it sees through tables.
+/// Returns the nodes that are never negative, in whose sums nothing cancels. Unlike `Facts`, this sees through arrays.
 fn never_negative(graph: &Graph, nodes: &[Id]) -> HashSet<Id> {
     let mut known = HashSet::new();
     for &id in nodes {

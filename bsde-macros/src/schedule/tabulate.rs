@@ -6,7 +6,7 @@
 use std::collections::{BTreeSet, HashMap};
 
 use super::nest::{Nest, body, is_loop, parts};
-use crate::graph::{Function, Graph, Id, Kind, Op, Place};
+use crate::graph::{Function, Graph, Id, Kind, Op, Storage};
 use crate::syntax::limits;
 
 pub fn tabulate(graph: &mut Graph, mut roots: Vec<Id>, by_packet: bool) -> Vec<Id> {
@@ -25,8 +25,9 @@ pub fn tabulate(graph: &mut Graph, mut roots: Vec<Id>, by_packet: bool) -> Vec<I
                 return copy;
             }
             let vars = graph.indices(copy).to_vec();
-            let place = if vars.len() == 2 && !graph.varies(copy) { Place::Cache } else { Place::Scratch };
-            let (position, table) = (graph.index_all(&vars), graph.intern(Op::Array(place, vars), [copy]));
+            let storage = if vars.len() == 2 && !graph.varies(copy) { Storage::Cache } else { Storage::Scratch };
+            let position = graph.index_all(&vars);
+            let table = graph.intern(Op::Array(storage, vars), [copy]);
             graph.intern(Op::At, [vec![table], position].concat())
         });
     }
@@ -41,9 +42,10 @@ fn can_store(graph: &Graph, id: Id) -> bool {
 }
 
 fn repeated_in_a_loop(nest: &Nest<'_>, roots: &[Id], by_packet: bool) -> BTreeSet<Id> {
-    let (graph, mut chosen) = (nest.graph, BTreeSet::new());
+    let graph = nest.graph;
+    let mut chosen = BTreeSet::new();
     for whole in graph.reachable(roots).into_iter().filter(|&id| is_loop(graph, id)) {
-        let is_cache = matches!(graph.op(whole), Op::Array(Place::Cache, _));
+        let is_cache = matches!(graph.op(whole), Op::Array(Storage::Cache, _));
         for part in parts(graph, whole) {
             let loops = graph.op(part).binds();
             let level = |id| loops.iter().rposition(|&var| graph.mentions(id, var));
@@ -60,7 +62,7 @@ fn repeated_in_a_loop(nest: &Nest<'_>, roots: &[Id], by_packet: bool) -> BTreeSe
     chosen
 }
 
-/// Costly terms that occur in outermost loops which cannot be fused.
+/// The costly terms that occur in several outermost loops which cannot be fused.
 fn shared_by_loops(nest: &Nest<'_>, roots: &[Id]) -> BTreeSet<Id> {
     let graph = nest.graph;
     let (outermost, _) = nest.split(roots, |_| true);

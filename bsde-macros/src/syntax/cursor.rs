@@ -10,7 +10,7 @@ use super::Occasion;
 pub struct Cursor {
     tokens: Vec<TokenTree>,
     pub position: usize,
-    /// What to blame when there are no tokens at all.
+    /// The span that an error points at when there are no tokens at all.
     outer: Span,
 }
 
@@ -73,7 +73,7 @@ impl Cursor {
         seen
     }
 
-    /// Also a name that a `macro_rules!` argument has wrapped.
+    /// Consumes an identifier, even one that a `macro_rules!` argument has wrapped in an invisible group.
     pub fn name(&mut self) -> Option<Ident> {
         let mut token = self.peek()?.clone();
         loop {
@@ -115,7 +115,7 @@ impl Cursor {
         }
     }
 
-    /// The kind of block whose word comes next, unless that is a name, as in `at = …`.
+    /// The kind of block that begins here with `at` or `poisson`, unless that word is used as a name, as in `at = …`.
     pub fn sees_event_block(&mut self) -> Option<Occasion> {
         Occasion::ALL.into_iter().find(|occasion| self.sees_word(occasion.word())).filter(|_| !self.sees_statement())
     }

@@ -8,7 +8,9 @@ use crate::vocabulary::is_function;
 
 pub struct Parser<'a> {
     pub diagnostics: &'a mut Diagnostics,
+    /// The number of brackets that are open.
     brackets: usize,
+    /// The number of calls of `above` that are in progress.
     recursion: usize,
 }
 
@@ -41,7 +43,7 @@ impl<'a> Parser<'a> {
         parsed
     }
 
-    /// The one expression that `group` holds.
+    /// Parses the one expression that `group` holds.
     pub fn enclosed(&mut self, group: &Group) -> Option<Expr> {
         self.within(group, |parser, inside| {
             let value = parser.expression(inside)?;
@@ -49,7 +51,7 @@ impl<'a> Parser<'a> {
         })
     }
 
-    /// Expressions between commas, up to the end or to a `for`.
+    /// Parses expressions between commas, up to the end. With `before_for`, it also stops at a `for` after the first.
     pub fn items(&mut self, cursor: &mut Cursor, before_for: bool) -> Option<Vec<Expr>> {
         let mut items = Vec::new();
         while !cursor.is_empty() {
@@ -65,7 +67,7 @@ impl<'a> Parser<'a> {
         Some(items)
     }
 
-    /// An expression whose operators all have at least this precedence.
+    /// Parses an expression whose operators all have at least this precedence.
     pub fn above(&mut self, cursor: &mut Cursor, precedence: u8) -> Option<Expr> {
         if self.recursion > limits::OPERATIONS {
             return self.diagnostics.report(cursor.span(), limits::too_many_operations());
@@ -79,7 +81,8 @@ impl<'a> Parser<'a> {
     fn operations(&mut self, cursor: &mut Cursor, mut left: Expr, lowest: u8) -> Option<Expr> {
         let mut compared = false;
         loop {
-            let (first, stars) = (cursor.span(), cursor.sees("**"));
+            let first = cursor.span();
+            let stars = cursor.sees("**");
             let found = Operator::ALL
                 .into_iter()
                 .find(|(_, symbol, _)| if stars { *symbol == "^" } else { cursor.sees(symbol) });
@@ -166,7 +169,7 @@ impl<'a> Parser<'a> {
         self.diagnostics.report(method, format!("formulas have no methods: write {instead}"))
     }
 
-    /// Explains the token that follows a complete expression.
+    /// Reports the token that follows a complete expression, with advice on what may have been meant.
     pub fn unexpected<T>(&mut self, cursor: &mut Cursor, before: &Expr) -> Option<T> {
         let span = cursor.span();
         let starts_operand = match cursor.peek() {

@@ -1,12 +1,12 @@
 //! Bounds on the input, so that no pass can overflow the stack.
 
-/// Brackets of any kind inside each other.
+/// The most brackets, of any kind, that may be nested.
 pub const BRACKETS: usize = 64;
-/// Operations applied to each other's results in one expression: `a + b + c` has two.
+/// The most operations applied to each other's results in one expression: `a + b + c` has two.
 pub const OPERATIONS: usize = 256;
-/// The same, counted through every `let` that an entry uses.
+/// The most operations applied to each other's results in an entry, counted through every `let` that it uses.
 pub const OPERATIONS_THROUGH_LETS: usize = 1024;
-/// Indices bound at once.
+/// The most indices that may be in scope at once.
 pub const INDICES: usize = 8;
 
 pub fn too_many_operations() -> String {

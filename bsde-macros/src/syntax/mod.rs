@@ -1,4 +1,4 @@
-//! Tokens to a syntax tree.
+//! The parser, which turns tokens into a syntax tree.
 
 mod cursor;
 mod display;
@@ -18,12 +18,12 @@ pub use tree::{Binder, EventBlock, Expr, Form, Occasion, Operator, Path, Stateme
 /// All that stands in `pde! { … }`.
 pub struct Block {
     pub item: Struct,
-    /// They are in the order of writing, with those of the `at` and `poisson` blocks among them.
+    /// The statements in the order of writing, including those inside `at` and `poisson` blocks.
     pub statements: Vec<Statement>,
     pub event_blocks: Vec<EventBlock>,
 }
 
-/// `None` if there is no struct to speak of.
+/// Parses a block. Returns `None` only if its struct cannot be parsed.
 pub fn parse(tokens: TokenStream, diagnostics: &mut Diagnostics) -> Option<Block> {
     let mut cursor = cursor::Cursor::new(tokens, proc_macro2::Span::call_site());
     let item = structure::parse(&mut cursor, diagnostics)?;

@@ -1,4 +1,4 @@
-//! What operators stand between: numbers, names, paths, calls, reductions, lists and `if`.
+//! Primary expressions: numbers, names, paths, calls, reductions, lists and `if`.
 
 use proc_macro2::{Delimiter, Group, Ident, Literal, TokenTree};
 
@@ -92,7 +92,8 @@ impl Parser<'_> {
     }
 
     fn named(&mut self, cursor: &mut Cursor) -> Option<Expr> {
-        let (start, first) = (cursor.position, cursor.span());
+        let start = cursor.position;
+        let first = cursor.span();
         let on_self = cursor.eat_word("self") && cursor.sees(".");
         if on_self {
             while !cursor.sees("..") && cursor.eat(".") {
@@ -118,7 +119,7 @@ impl Parser<'_> {
         self.called(cursor, callee)
     }
 
-    /// `callee`, with its arguments if any follow.
+    /// Parses a call of `callee` if arguments follow, and otherwise returns `callee` itself.
     fn called(&mut self, cursor: &mut Cursor, callee: Expr) -> Option<Expr> {
         if !matches!(callee.form, Form::Name(_) | Form::Path(_)) {
             return Some(callee);

@@ -5,7 +5,7 @@ use proc_macro2::{Delimiter, Group, Ident, TokenTree};
 use super::{Binder, Block, EventBlock, Expr, Occasion, Statement, cursor::Cursor, expression::Parser};
 use crate::diagnostics::Diagnostics;
 
-/// Adds the statements to `block`. They stand `within` that event block, or else among the entries.
+/// Adds the statements to `block`. `within` is the number of the `at` or `poisson` block that holds them, if any.
 pub fn parse_all(cursor: &mut Cursor, block: &mut Block, within: Option<usize>, diagnostics: &mut Diagnostics) {
     loop {
         cursor.skip_attributes();
@@ -32,13 +32,14 @@ fn parse_event_block(cursor: &mut Cursor, occasion: Occasion, block: &mut Block,
     let Some((value, binder, body)) = head(cursor, occasion, &name, diagnostics) else {
         return skip_event_block(cursor);
     };
-    let (first, within) = (block.statements.len(), Some(block.event_blocks.len()));
+    let first = block.statements.len();
+    let within = Some(block.event_blocks.len());
     block.statements.push(Statement { is_let: false, name, indices: Vec::new(), value: Some(value), within });
     parse_all(&mut Cursor::inside(&body), block, within, diagnostics);
     block.event_blocks.push(EventBlock { occasion, statements: first..block.statements.len(), binder });
 }
 
-/// The date or the intensity, its index if it has one, and the braces.
+/// Parses the head of a block: the date or the intensity, its index if it has one, and the braces that follow.
 fn head(
     cursor: &mut Cursor,
     occasion: Occasion,

@@ -8,8 +8,9 @@ use super::{cursor::Cursor, limits};
 use crate::diagnostics::Diagnostics;
 
 pub struct Struct {
-    /// The outer attributes and all that follows them, as written.
+    /// The outer attributes, as written.
     pub attributes: TokenStream,
+    /// All that follows the outer attributes, as written.
     pub declaration: TokenStream,
     /// The `#[cfg]` attributes, which the generated items must share.
     pub conditions: Vec<syn::Attribute>,
@@ -21,11 +22,13 @@ pub struct Struct {
 pub struct Field {
     pub name: Ident,
     pub holds: FieldType,
+    /// Whether the field has a `#[cfg]` attribute.
     pub is_conditional: bool,
 }
 
 pub enum FieldType {
     Real,
+    /// A `usize`.
     Whole,
     /// A vector or a matrix of `f64`.
     Array(Vec<Extent>),
@@ -36,7 +39,7 @@ pub enum FieldType {
 pub enum Extent {
     Literal(i64),
     Constant(TokenStream),
-    /// Found by asking the value.
+    /// A length that is read from the value at run time.
     Measured,
 }
 
@@ -45,7 +48,9 @@ const EXPECTED: &str = "a `pde!` block begins with a struct, as in `struct Heat;
 pub fn parse(cursor: &mut Cursor, diagnostics: &mut Diagnostics) -> Option<Struct> {
     cursor.open_invisible_group();
     cursor.skip_attributes();
-    let (attributes, start, first) = (cursor.since(0).iter().cloned().collect(), cursor.position, cursor.span());
+    let attributes = cursor.since(0).iter().cloned().collect();
+    let start = cursor.position;
+    let first = cursor.span();
     while !cursor.eat_word("struct") {
         if cursor.sees(";") || cursor.advance().is_none() {
             return diagnostics.report(first, EXPECTED);
@@ -86,11 +91,13 @@ pub fn parse(cursor: &mut Cursor, diagnostics: &mut Diagnostics) -> Option<Struc
     })
 }
 
-/// `syn` recurses at brackets and at most once for each sign or keyword in a type, so bound them together.
+/// Whether parsing these tokens could overflow the stack. `syn` recurses at brackets and at most once for each sign or
+/// keyword in a type, so those are bounded together.
 fn is_too_deep(tokens: TokenStream, outer: usize) -> bool {
     const NESTING_WORDS: [&str; 10] =
         ["if", "match", "while", "for", "let", "return", "break", "yield", "become", "as"];
-    let (mut depth, mut angles) = (outer, 0usize);
+    let mut depth = outer;
+    let mut angles = 0usize;
     let mut has_closure = false;
     tokens.into_iter().any(|token| {
         match token {

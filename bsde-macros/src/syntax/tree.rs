@@ -1,17 +1,17 @@
-//! The block as it was written.
+//! The syntax tree: the block as it was written.
 
 use proc_macro2::{Ident, TokenStream};
 
 use crate::diagnostics::Site;
 
-/// `name[indices] = value;`, or the same after `let`.
+/// An entry `name[indices] = value;`, or a `let` of the same form.
 pub struct Statement {
     pub is_let: bool,
     pub name: Ident,
     pub indices: Vec<Ident>,
-    /// `None` after a syntax error, which has been reported.
+    /// The right-hand side, or `None` after a syntax error, which has been reported.
     pub value: Option<Expr>,
-    /// The number of the `at` or `poisson` block that it belongs to.
+    /// The number of the `at` or `poisson` block that holds the statement, if any.
     pub within: Option<usize>,
 }
 
@@ -29,7 +29,7 @@ impl Occasion {
         ["at", "poisson"][self as usize]
     }
 
-    /// What a message calls its block.
+    /// The phrase for such a block in an error message.
     pub fn a_block(self) -> &'static str {
         ["an `at` block", "a `poisson` block"][self as usize]
     }
@@ -47,26 +47,26 @@ pub struct EventBlock {
 pub struct Expr {
     pub form: Form,
     pub site: Site,
-    /// Operations on the longest way down to a leaf.
+    /// The number of operations on the longest way down to a leaf.
     pub depth: usize,
 }
 
 pub enum Form {
-    /// `whole` is the value of an integer literal.
+    /// A numeric literal. `whole` is its value if it is written as an integer.
     Number {
         value: f64,
         whole: Option<i64>,
     },
     Name(Ident),
-    /// `self.name`.
+    /// A field that is written as `self.name`.
     Field(Ident),
     Path(Path),
     Negate(Box<Expr>),
     Not(Box<Expr>),
     Binary(Operator, Box<Expr>, Box<Expr>),
-    /// Both `c[i][j]` and `c[i, j]`.
+    /// An array with its indices. `c[i][j]` and `c[i, j]` give the same form.
     Index(Box<Expr>, Vec<Expr>),
-    /// A function of the language.
+    /// A call of one of the language's own functions.
     Call(Ident, Vec<Expr>),
     RustCall(Path, Vec<Expr>),
     /// `name(body for i in range)`, with the outermost index first.
@@ -76,14 +76,15 @@ pub enum Form {
     List(Vec<Expr>),
 }
 
-/// Something of the user's own Rust: `a::b`, or `self.a.b`.
+/// A path into the user's own Rust: `a::b`, or `self.a.b`.
 pub struct Path {
-    /// The tokens leave out a leading `self`, whose hygiene would differ from that of the generated methods.
+    /// Whether the path begins with `self`. `tokens` leaves that out, since its hygiene would differ from that of the
+    /// generated methods.
     pub on_self: bool,
     pub tokens: TokenStream,
 }
 
-/// `for name in range`.
+/// The clause `for name in range`, which brings an index into scope.
 pub struct Binder {
     pub name: Ident,
     pub range: Option<Range>,
@@ -173,7 +174,7 @@ impl Expr {
         std::ptr::eq(self, whole) || whole.form.children().iter().any(|child| self.is_part_of(child))
     }
 
-    /// Whether `is_wanted` holds for the name of any function that it calls.
+    /// Whether `is_wanted` holds for the name of any function that the expression calls.
     pub fn calls(&self, is_wanted: fn(&Ident) -> bool) -> bool {
         matches!(&self.form, Form::Call(name, _) if is_wanted(name))
             || self.form.children().iter().any(|child| child.calls(is_wanted))

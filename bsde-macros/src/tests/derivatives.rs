@@ -49,7 +49,8 @@ fn check_branch(graph: &Graph, branch: &Branch, x: [f64; DIM], block: &str) {
 #[test]
 fn derivatives_match_finite_differences() {
     for seed in 0..1000 {
-        let (mut writer, mut diagnostics) = (Writer::new(seed), Diagnostics::default());
+        let mut writer = Writer::new(seed);
+        let mut diagnostics = Diagnostics::default();
         let text = writer.block();
         let block = crate::syntax::parse(text.parse().unwrap(), &mut diagnostics).unwrap();
         let Some(mut equation) = crate::check::check(&block, &mut diagnostics) else {

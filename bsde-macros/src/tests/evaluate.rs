@@ -1,10 +1,10 @@
-//! The meaning of a node, computed in the plainest way.
+//! A reference interpreter, which computes the value of a node in the plainest way.
 
 use std::collections::{BTreeMap, HashMap};
 
 use crate::graph::{Fold, Function, Graph, Id, Input, Op, Var};
 
-/// Integers and truths are numbers here too.
+/// Evaluates nodes at one point. Integers and truths are `f64`s here too.
 pub struct Evaluator<'a> {
     graph: &'a Graph,
     x: &'a [f64],
@@ -29,7 +29,8 @@ impl<'a> Evaluator<'a> {
         let Some((&var, inner)) = vars.split_first() else {
             return vec![parts.iter().map(|&id| self.value(id)).collect()];
         };
-        let ([start, end], outer) = (self.graph.range(var).map(|id| self.value(id) as i64), self.indices.clone());
+        let [start, end] = self.graph.range(var).map(|id| self.value(id) as i64);
+        let outer = self.indices.clone();
         let mut rows = Vec::new();
         for index in start..end {
             self.indices.insert(var, index);
@@ -49,7 +50,8 @@ impl<'a> Evaluator<'a> {
 
     /// The elements of an array, row by row, with its writes added.
     fn numbers(&mut self, array: Id) -> Vec<f64> {
-        let (graph, args) = (self.graph, self.graph.args(array));
+        let graph = self.graph;
+        let args = self.graph.args(array);
         let vars = graph.op(array).binds();
         let mut elements = self.rows(vars, &args[..1]);
         for &write in &args[1..] {
@@ -91,7 +93,8 @@ impl<'a> Evaluator<'a> {
     }
 
     fn compute(&mut self, id: Id) -> f64 {
-        let (op, args) = (self.graph.op(id), self.graph.args(id));
+        let op = self.graph.op(id);
+        let args = self.graph.args(id);
         let a: Vec<f64> = match *op {
             Op::Fold(fold, var) => return self.fold(fold, var, args),
             Op::At if args.len() == 3 => return self.pick(args[0], &args[1..]),

@@ -5,7 +5,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 pub const DIM: usize = 3;
 
-/// `#` is a subexpression, `@` one under the new index `%i`.
+/// The templates of random expressions. `#` is a subexpression, and `@` is one under the new index `%i`.
 const FORMS: [&str; 34] = [
     "(# + #)",
     "(# - #)",

@@ -53,7 +53,8 @@ fn mutated_dates_jumps_and_tables_never_panic() {
 
 fn mutate(block: &str) {
     assert_eq!(messages(block.parse().unwrap()), [""; 0]);
-    let (words, mut writer) = (block.split_whitespace().collect::<Vec<_>>(), Writer::new(1));
+    let words = block.split_whitespace().collect::<Vec<_>>();
+    let mut writer = Writer::new(1);
     for _ in 0..6000 {
         let mut mutant = words.clone();
         for _ in 0..=writer.below(3) {
