@@ -12,10 +12,13 @@ use super::{Real, Wide};
 
 /// Adding this rounds a small number to an integer, and leaves that integer in the low bits.
 const ROUND: f64 = 1.5 * (1u64 << 52) as f64;
-/// ln 2 and π/2 in parts whose leading ones are short enough to be multiplied by an integer exactly.
+/// The leading bits of ln 2, few enough to be multiplied by an integer exactly (Cody–Waite reduction).
 const LN_2_HIGH: f64 = f64::from_bits(LN_2.to_bits() & !0xffff_ffff);
+/// The rest of ln 2 after `LN_2_HIGH`.
 const LN_2_LOW: f64 = (LN_2 - LN_2_HIGH) + 2.319_046_813_846_299_6e-17;
+/// The leading bits of π/2, few enough to be multiplied by an integer exactly.
 const HALF_PI_HIGH: f64 = f64::from_bits(FRAC_PI_2.to_bits() & !0xf_ffff);
+/// Three parts that sum to π/2 beyond double precision.
 const HALF_PI_PARTS: [f64; 3] = [HALF_PI_HIGH, FRAC_PI_2 - HALF_PI_HIGH, 6.123_233_995_736_766e-17];
 
 /// The coefficients signᵏ / (first + stride·k)!.
@@ -60,7 +63,7 @@ impl<S: Simd> Real<S> {
         Wide([self]).polynomial(coefficients).0[0]
     }
 
-    /// eˣ.
+    /// The exponential eˣ.
     #[inline(always)]
     pub fn exp(self) -> Self {
         let is_moderate = self.abs().le(self.constant(700.0)).all();
@@ -104,7 +107,7 @@ impl<S: Simd> Real<S> {
         (exponent, (mantissa - 1.0) / (mantissa + 1.0))
     }
 
-    /// sin(x + quarters·π/2).
+    /// Computes sin(x + quarters·π/2). Arguments too large for the reduction go to `scalar`.
     #[inline(always)]
     fn turned_sine(self, quarters: u64, scalar: fn(f64) -> f64) -> Self {
         let rounded = self.mul_add(self.constant(FRAC_2_PI), self.constant(ROUND));
@@ -166,14 +169,14 @@ impl<S: Simd> Real<S> {
         self.map(libm::atan)
     }
 
-    /// −1, 0 or 1; NaN stays NaN.
+    /// The sign as −1, 0 or 1. NaN stays NaN.
     #[inline(always)]
     pub fn sign(self) -> Self {
         let zero = self.constant(0.0);
         self.gt(zero).select(self.constant(1.0), self.lt(zero).select(self.constant(-1.0), self))
     }
 
-    /// 1 / (1 + e⁻ˣ).
+    /// The logistic function 1 / (1 + e⁻ˣ).
     #[inline(always)]
     pub fn logistic(self) -> Self {
         1.0 / (1.0 + (-self).exp())
@@ -185,7 +188,7 @@ impl<S: Simd> Real<S> {
         (self * -FRAC_1_SQRT_2).map(libm::erfc) * 0.5
     }
 
-    /// xʸ, as `f64::powf` defines it.
+    /// The power xʸ, as `f64::powf` defines it.
     #[inline(always)]
     pub fn powf(self, exponent: Self) -> Self {
         let ordinary = self.ge(self.constant(f64::MIN_POSITIVE))
@@ -203,7 +206,7 @@ impl<S: Simd> Real<S> {
     }
 }
 
-/// A series is one long chain of multiplications. Several packets in step keep the processor busy meanwhile.
+/// A series is one long chain of dependent multiplications. Interleaving several packets keeps the processor busy.
 impl<S: Simd, const W: usize> Wide<S, W> {
     #[inline(always)]
     pub fn polynomial<const N: usize>(self, coefficients: &[f64; N]) -> Self {
@@ -224,7 +227,8 @@ impl<S: Simd, const W: usize> Wide<S, W> {
         exponent.scale_add(LN_2, s * (s * s).polynomial(&ATANH))
     }
 
-    /// eˣ to 1e-14, with x kept in [−700, 700]. It takes about half the time of `exp`, and hides a NaN.
+    /// The exponential eˣ to 1e-14, with x clamped to [−700, 700]. It takes about half the time of `exp`, and hides a
+    /// NaN.
     #[inline(always)]
     pub fn exp_of_moderate(self) -> Self {
         let (mut rest, mut power) = (self, self);

@@ -6,12 +6,14 @@ use serde::{Deserialize, Serialize};
 
 use super::{LANES, Packet};
 
-/// Packets in a group: enough to hide latencies and the cost of a call, few enough to stay in cache.
+/// The number of packets in a group: enough to hide latencies and the cost of a call, few enough to stay in cache.
 pub(crate) const PACKETS: usize = 4;
-/// Samples in a group.
+/// The number of samples in a group.
 pub(crate) const GROUP: usize = PACKETS * LANES;
 
 /// One number at each sample of a group. Its operators are for work that does not grow with the dimension.
+///
+/// A group of ones and zeros serves as a *mask* of samples.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Group(pub [Packet; PACKETS]);
 
@@ -44,19 +46,19 @@ impl Group {
         Self::from_fn(|sample| if divisor[sample] == 0.0 { 0.0 } else { self[sample] / divisor[sample] })
     }
 
-    /// `yes` where this is not zero, and `no` elsewhere.
+    /// Takes `yes` at the samples where `self` is not zero, and `no` elsewhere.
     #[inline]
     pub fn select(&self, yes: &Self, no: &Self) -> Self {
         Self::from_fn(|sample| if self[sample] != 0.0 { yes[sample] } else { no[sample] })
     }
 
-    /// The larger at each sample, or this one if either is NaN.
+    /// The larger number at each sample, or that of `self` if either is NaN.
     #[inline]
     pub fn max(&self, other: &Self) -> Self {
         Self::from_fn(|sample| if other[sample] > self[sample] { other[sample] } else { self[sample] })
     }
 
-    /// One where this is above `other`, and zero elsewhere.
+    /// A mask that is one where `self` is above `other`, and zero elsewhere.
     #[inline]
     pub fn exceeds(&self, other: &Self) -> Self {
         Self::from_fn(|sample| if self[sample] > other[sample] { 1.0 } else { 0.0 })
@@ -84,7 +86,8 @@ impl Group {
 
     #[inline(always)]
     pub fn sum(&self) -> f64 {
-        let ([a, b, c, d], mut sum) = (&self.0, -0.0);
+        let [a, b, c, d] = &self.0;
+        let mut sum = -0.0;
         for lane in 0..LANES {
             sum += (a.0[lane] + b.0[lane]) + (c.0[lane] + d.0[lane]);
         }

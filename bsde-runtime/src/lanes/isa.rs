@@ -4,6 +4,7 @@
 #[derive(Clone, Copy, Debug)]
 pub struct Isa(pub(crate) Level);
 
+/// The token of an instruction set, on which `dispatch!` matches.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Level {
     #[cfg(target_arch = "x86_64")]
@@ -16,7 +17,7 @@ pub(crate) enum Level {
 }
 
 impl Isa {
-    /// The widest one.
+    /// The widest instruction set that this machine has.
     pub fn best() -> Self {
         Self::available().next().unwrap_or(Self::portable())
     }
@@ -26,7 +27,7 @@ impl Isa {
         Self(Level::Portable(fearless_simd::Fallback::new()))
     }
 
-    /// All that this machine has, widest first.
+    /// All instruction sets that this machine has, widest first.
     pub fn available() -> impl Iterator<Item = Self> {
         let vector: [Option<Level>; _] = [
             #[cfg(target_arch = "x86_64")]
@@ -39,7 +40,7 @@ impl Isa {
         vector.into_iter().flatten().map(Self).chain([Self::portable()])
     }
 
-    /// Its usual name.
+    /// The usual name of the instruction set.
     pub fn name(self) -> &'static str {
         match self.0 {
             #[cfg(target_arch = "x86_64")]

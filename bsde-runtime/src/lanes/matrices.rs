@@ -2,7 +2,7 @@
 
 use super::{Group, Isa, PACKETS, Packet, Real, Simd, Wide, dispatch};
 
-/// The rows that are multiplied at a time. Their sums are independent, and share each load.
+/// The number of rows that are multiplied at a time. Their sums are independent, and share each load.
 const ROWS: usize = 4;
 
 impl Isa {

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Group;
 
-/// Samples in a packet.
+/// The number of samples in a packet.
 pub const LANES: usize = 8;
 
 /// One quantity at eight samples: a cache line.
@@ -33,7 +33,7 @@ impl Packet {
         vec![Self::ZERO; len]
     }
 
-    /// That many packets of `[packet][component]`, with one vector at every sample.
+    /// Returns `packets` packets of `[packet][component]`, with the same `vector` at every sample.
     pub(crate) fn repeated(vector: &[f64], packets: usize) -> Vec<Self> {
         vector.iter().cycle().take(packets * vector.len()).map(|&x| Self::splat(x)).collect()
     }
@@ -55,7 +55,7 @@ impl Packet {
         column
     }
 
-    /// Replaces `packets` by that many packets of `[packet][component]`, with these components.
+    /// Makes `packets` hold `count` packets of `[packet][component]`, whose components are the `columns`.
     pub(crate) fn set_columns(packets: &mut Vec<Self>, count: usize, columns: impl ExactSizeIterator<Item = Group>) {
         let width = columns.len();
         packets.resize(count * width, Self::ZERO);

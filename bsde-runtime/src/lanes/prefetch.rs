@@ -2,7 +2,7 @@
 
 use super::Group;
 
-/// Starts to bring the groups into the second cache. It changes no result.
+/// Starts to bring the groups into the L2 cache. It changes no result.
 #[inline]
 pub(crate) fn prefetch(groups: &[Group]) {
     #[cfg(target_arch = "x86_64")]

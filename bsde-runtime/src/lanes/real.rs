@@ -37,7 +37,7 @@ impl<S: Simd> Real<S> {
         Self(f64x8::load_array_ref(simd, &packet.0))
     }
 
-    /// The numbers, to be stored.
+    /// The numbers as a packet, which can be stored.
     #[inline(always)]
     pub fn packet(self) -> Packet {
         Packet(self.0.to_array())
@@ -67,13 +67,13 @@ impl<S: Simd> Real<S> {
         Self(self.0.abs())
     }
 
-    /// The largest whole number that is not above it.
+    /// The largest whole number that is not above `self`.
     #[inline(always)]
     pub fn floor(self) -> Self {
         Self(self.0.floor())
     }
 
-    /// The least whole number that is not below it.
+    /// The least whole number that is not below `self`.
     #[inline(always)]
     pub fn ceil(self) -> Self {
         Self(self.0.ceil())
@@ -132,7 +132,7 @@ impl<S: Simd> Real<S> {
 }
 
 impl<S: Simd> Mask<S> {
-    /// The same truth at every sample.
+    /// The same truth value at every sample.
     #[inline(always)]
     pub fn splat(simd: S, value: bool) -> Self {
         Self(simd.splat_mask64x8(value))
@@ -144,7 +144,7 @@ impl<S: Simd> Mask<S> {
         Real(self.0.select(yes.0, no.0))
     }
 
-    /// Whether it holds at every sample.
+    /// Whether the mask holds at every sample.
     #[inline(always)]
     pub fn all(self) -> bool {
         self.0.all_true()

@@ -17,11 +17,11 @@ impl Isa {
         });
     }
 
-    /// Takes a part out of a Brownian increment. `part` comes in as standard normals, and `lengths` are the times of
-    /// the part and of what is left in `whole`.
-    pub(crate) fn split_increment(self, whole: &mut [Packet], [own, rest]: [f64; 2], part: &mut [Packet]) {
-        let share = own / (own + rest);
-        let deviation = (share * rest).sqrt();
+    /// Splits a Brownian increment by the Brownian bridge. `part` comes in as standard normals, and leaves as the
+    /// increment over the time `part_dt`. `whole` keeps the rest, which lasts `rest_dt`.
+    pub(crate) fn split_increment(self, whole: &mut [Packet], part_dt: f64, rest_dt: f64, part: &mut [Packet]) {
+        let share = part_dt / (part_dt + rest_dt);
+        let deviation = (share * rest_dt).sqrt();
         dispatch!(self, simd => for (whole, part) in whole.iter_mut().zip(part) {
             let total = Real::load(simd, whole);
             let taken = total.mul_add(Real::splat(simd, share), Real::load(simd, part) * deviation);
@@ -98,7 +98,7 @@ impl Isa {
         }
     }
 
-    /// The same for one packet, as far as both vectors go.
+    /// Copies the lanes of one packet of vectors for which `mask` is not zero, up to the end of the shorter slice.
     pub(crate) fn copy_lanes(self, out: &mut [Packet], mask: &Packet, from: &[Packet]) {
         dispatch!(self, simd => {
             let is_kept = Real::load(simd, mask).equals(Real::splat(simd, 0.0));
@@ -108,9 +108,10 @@ impl Isa {
         });
     }
 
-    /// One for each sample of a group that has a component which is zero, negative or NaN, and zero for the others.
+    /// A mask of the samples of a group that have a component which is zero, negative or NaN.
     pub(crate) fn has_component_not_above_zero(self, vectors: &[Packet]) -> Group {
-        let (width, mut found) = (vectors.len() / PACKETS, Group::ZERO);
+        let width = vectors.len() / PACKETS;
+        let mut found = Group::ZERO;
         dispatch!(self, simd => for (packet, found) in found.0.iter_mut().enumerate() {
             let (zero, mut are_all_above) = (Real::splat(simd, 0.0), Mask::splat(simd, true));
             for component in &vectors[packet * width..][..width] {

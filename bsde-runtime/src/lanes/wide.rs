@@ -1,4 +1,4 @@
-//! Several packets in step, so that a short loop over ranks or degrees does enough work in each turn.
+//! Several packets worked on together, so that a short loop over ranks or degrees does enough work in each iteration.
 
 use std::ops::{Add, Mul, Sub};
 
@@ -30,7 +30,7 @@ impl<S: Simd, const W: usize> Wide<S, W> {
         each!(Self::splat(simd, 0.0), w => Real::load(simd, &packets[w]))
     }
 
-    /// Component `index` of `[packet][width]`.
+    /// Reads component `index` of `[packet][width]`.
     #[inline(always)]
     pub fn gather(simd: S, packets: &[Packet], width: usize, index: usize) -> Self {
         each!(Self::splat(simd, 0.0), w => Real::load(simd, &packets[w * width + index]))

@@ -5,10 +5,10 @@ use serde::{Deserialize, Serialize};
 use super::dense::dot;
 use crate::lanes::{Isa, dispatch};
 
-/// A row has this many cells past the diagonal, so that four entries can be added at once. They mean nothing.
+/// The number of padding cells past the diagonal in each row, which let four entries be added at once.
 const SPARE: usize = 3;
 
-/// The lower band. Row i holds the columns from i − `width` to i.
+/// A symmetric band matrix, stored as its lower band. Row i holds the columns from i − `width` to i.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Band {
     size: usize,
@@ -30,7 +30,7 @@ impl Band {
         row * (self.width + SPARE) + self.width + column
     }
 
-    /// The entries of `row` from the column `first` up to the column `end`, without it.
+    /// The entries of `row` in the columns `first..end`.
     fn entries(&self, row: usize, first: usize, end: usize) -> &[f64] {
         &self.cells[self.position(row, first)..self.position(row, end)]
     }
@@ -90,7 +90,8 @@ impl Band {
             b[row] = (b[row] - dot(self.entries(row, first, row), &b[first..])) * inverse_pivot(row);
         }
         for row in (0..self.size).rev() {
-            let (first, solved) = (row.saturating_sub(self.width), b[row] * inverse_pivot(row));
+            let first = row.saturating_sub(self.width);
+            let solved = b[row] * inverse_pivot(row);
             b[row] = solved;
             b[first..].iter_mut().zip(self.entries(row, first, row)).for_each(|(b, entry)| *b -= entry * solved);
         }

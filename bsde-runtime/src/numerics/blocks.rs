@@ -5,17 +5,17 @@ use std::sync::{Mutex, PoisonError};
 use super::statistics::Moments;
 use crate::lanes::{GROUP, Group};
 
-/// Groups in a full block.
+/// The number of groups in a full block.
 pub(crate) const BLOCK_GROUPS: usize = 8;
-/// Samples in a full block: the unit of work for a thread.
+/// The number of samples in a full block, which is the unit of work for a thread.
 pub(crate) const BLOCK: usize = BLOCK_GROUPS * GROUP;
 
 /// Which samples a block holds.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Span {
-    /// The index of its first sample among the fitted ones, or among the held-out ones.
+    /// The index of the block's first sample among the fitted ones, or among the held-out ones.
     pub first: usize,
-    /// How many count. The last group is filled up with samples that do not.
+    /// The number of samples in the block. Its last group is padded with samples that do not count.
     pub count: usize,
     pub held_out: bool,
 }
@@ -25,7 +25,7 @@ impl Span {
         self.count.div_ceil(GROUP)
     }
 
-    /// Of one number for each of its samples; of none if they are held out.
+    /// The moments of one number for each of the block's samples. A held-out block gives empty moments.
     pub fn fitted_moments(self, groups: &[Group]) -> Moments {
         let fitted = if self.held_out { &[] } else { &groups[..self.groups()] };
         let moments =
@@ -33,14 +33,15 @@ impl Span {
         moments.fold(Moments::default(), Moments::merge)
     }
 
-    /// Whether it is one of the fitted blocks, spread evenly over all `fitted` samples, that hold `wanted` of them.
+    /// Whether this block belongs to a subsample of about `wanted` of the `fitted` samples, made of evenly spread
+    /// blocks. A held-out block never does.
     pub fn is_among(self, wanted: usize, fitted: usize) -> bool {
         let chosen_before = |block: usize| (block * wanted.div_ceil(BLOCK)).div_ceil(fitted.div_ceil(BLOCK));
         !self.held_out && chosen_before(self.first / BLOCK + 1) > chosen_before(self.first / BLOCK)
     }
 
-    /// Blocks for both kinds of samples, beginning with a fitted one. The held-out ones are spread evenly, so that any
-    /// run of the list has its fair share of work whether or not they take part.
+    /// Cuts the fitted and the held-out samples into one list of blocks, beginning with a fitted one. The held-out
+    /// blocks are spread evenly, so that any run of the list has its fair share of work whether or not they take part.
     pub fn split(fitted: usize, held_out: usize) -> Vec<Self> {
         let spans = |total: usize, size: usize, held_out| {
             (0..total).step_by(size).map(move |first| Self { first, count: size.min(total - first), held_out })
@@ -75,7 +76,7 @@ pub(crate) fn add(mut left: Vec<f64>, right: Vec<f64>) -> Vec<f64> {
 /// Scratch space that stays with its thread, and so in that core's cache.
 pub(crate) struct PerThread<T>(Vec<Slot<T>>);
 
-/// Aligned, so that two threads never write to one cache line.
+/// One thread's scratch space, aligned so that two threads never write to one cache line.
 #[repr(align(128))]
 struct Slot<T>(Mutex<Option<Box<T>>>);
 

@@ -5,12 +5,12 @@ use std::ops::RangeInclusive;
 
 use crate::lanes::{Simd, Wide};
 
-/// The polynomial with `N` terms that meets a function at the Chebyshev points of an interval.
+/// The polynomial with `N` terms that interpolates a function at the Chebyshev points of an interval.
 pub(crate) struct Interpolant<const N: usize> {
     /// x · scale + offset maps the interval onto [−1, 1].
     scale: f64,
     offset: f64,
-    /// Of the powers of that variable.
+    /// The coefficients of the powers of x · scale + offset.
     coefficients: [f64; N],
 }
 
@@ -20,7 +20,7 @@ impl<const N: usize> Interpolant<N> {
         let angle = |node: usize| PI * (node as f64 + 0.5) / N as f64;
         let values: [f64; N] = std::array::from_fn(|node| function(middle + radius * libm::cos(angle(node))));
         let mut coefficients = [0.0; N];
-        // The powers in two neighbouring Chebyshev polynomials. The recurrence starts from T₋₁ = x and T₀ = 1.
+        // The coefficients of two successive Chebyshev polynomials. The recurrence starts from T₋₁ = x and T₀ = 1.
         let [mut previous, mut present]: [[f64; N]; 2] =
             [1, 0].map(|power| std::array::from_fn(|k| f64::from(k == power)));
         for degree in 0..N {

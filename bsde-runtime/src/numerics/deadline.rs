@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use crate::Error;
 
+/// The instant at which a solve runs out of time, if it has a time limit.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Deadline(Option<Instant>);
 

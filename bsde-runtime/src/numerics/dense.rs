@@ -12,6 +12,7 @@ use super::plain;
 
 /// From this size on, faer's blocked factorisation repays the cost of calling it.
 const BLOCKED_FROM: usize = 40;
+/// The largest size of system whose scratch matrix a thread keeps for its next solve.
 const KEPT_UP_TO: usize = 512;
 
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
@@ -60,9 +61,10 @@ pub(crate) fn solve_factored(factor: &[f64], b: &mut [f64]) {
 
 /// Solves Ax = b in place, for a positive semi-definite A. `entry(i, j)` is asked only for i ≥ j.
 pub(crate) fn solve_symmetric(entry: impl Fn(usize, usize) -> f64, b: &mut [f64]) {
-    // Kept, since a fresh one costs more in page faults than its factorisation does.
+    // The matrix is reused, since a fresh one costs more in page faults than its factorisation does.
     thread_local!(static MATRIX: Cell<Vec<f64>> = const { Cell::new(Vec::new()) });
-    let (n, mut matrix) = (b.len(), MATRIX.take());
+    let n = b.len();
+    let mut matrix = MATRIX.take();
     matrix.resize(n * n, 0.0);
     if n < BLOCKED_FROM || plain::is_adopted() || !solve_definite(&entry, &mut matrix, b) {
         for (i, row) in matrix.chunks_exact_mut(n).enumerate() {
@@ -76,14 +78,16 @@ pub(crate) fn solve_symmetric(entry: impl Fn(usize, usize) -> f64, b: &mut [f64]
     }
 }
 
-/// The same by faer, on columns. Returns false, with `b` unchanged, if a pivot is not positive.
+/// Solves Ax = b in place by faer's Cholesky factorisation, with `matrix` as scratch space. Returns false, with `b`
+/// unchanged, if a pivot is not positive.
 fn solve_definite(entry: impl Fn(usize, usize) -> f64, matrix: &mut [f64], b: &mut [f64]) -> bool {
     let n = b.len();
     for (j, column) in matrix.chunks_exact_mut(n).enumerate() {
         column.iter_mut().enumerate().skip(j).for_each(|(i, cell)| *cell = entry(i, j));
     }
     let mut buffer = MemBuffer::new(llt::factor::cholesky_in_place_scratch::<f64>(n, Par::Seq, Default::default()));
-    let (mut factor, stack) = (MatMut::from_column_major_slice_mut(matrix, n, n), MemStack::new(&mut buffer));
+    let mut factor = MatMut::from_column_major_slice_mut(matrix, n, n);
+    let stack = MemStack::new(&mut buffer);
     let definite =
         llt::factor::cholesky_in_place(factor.as_mut(), Default::default(), Par::Seq, stack, Default::default())
             .is_ok();
@@ -100,7 +104,8 @@ pub(crate) fn orthonormalise(matrix: &mut [f64], columns: usize) -> Vec<f64> {
     for j in 0..columns {
         let before = column_dot(matrix, columns, j, j).sqrt();
         let mut length = project_out(matrix, columns, j, |i, overlap| r[i * columns + j] += overlap);
-        if length > 1e-13 * before && length > 1e-150 {
+        let is_independent = length > 1e-13 * before && length > 1e-150;
+        if is_independent {
             r[j * columns + j] = length;
         } else {
             // The unit vector that the earlier columns cover least.
@@ -133,7 +138,8 @@ fn project_out(matrix: &mut [f64], columns: usize, j: usize, mut removed: impl F
 /// The left singular vectors of a tall matrix, as its columns, by falling singular value.
 pub(crate) fn left_singular_vectors(matrix: &[f64], columns: usize) -> Option<Vec<f64>> {
     let rows = matrix.len() / columns;
-    let (size, input) = (rows.min(columns), MatRef::from_row_major_slice(matrix, rows, columns));
+    let size = rows.min(columns);
+    let input = MatRef::from_row_major_slice(matrix, rows, columns);
     let by_rows = |left: Mat<f64>| (0..matrix.len()).map(|index| left[(index / columns, index % columns)]).collect();
     if plain::is_adopted() {
         let gram = plain::product(input, input.transpose());
@@ -150,7 +156,8 @@ pub(crate) fn left_singular_vectors(matrix: &[f64], columns: usize) -> Option<Ve
 
 /// Writes the gradient of `function` at `x`, over steps that balance rounding against curvature.
 pub(crate) fn central_differences(x: &[f64], out: &mut [f64], mut function: impl FnMut(&[f64]) -> f64) {
-    let (mut moved, typical) = (x.to_vec(), norm(x) / (x.len() as f64).sqrt());
+    let mut moved = x.to_vec();
+    let typical = norm(x) / (x.len() as f64).sqrt();
     for (i, slope) in out.iter_mut().enumerate() {
         let step = 1e-6 * (x[i].abs() + 1e-2 * if typical > 0.0 { typical } else { 1.0 });
         let [above, below] = [step, -step].map(|step| {

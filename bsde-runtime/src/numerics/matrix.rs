@@ -23,18 +23,19 @@ pub(crate) fn product(left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> Matrix {
     result
 }
 
-/// One row for each sample of some groups of vectors, each of which is `[packet][width]`.
+/// A matrix with one row for each sample of the `groups`, each of which is `[packet][width]`.
 pub(crate) fn by_sample(groups: &[impl AsRef<[Packet]>], width: usize) -> Matrix {
     Matrix::from_fn(groups.len() * GROUP, width, |sample, i| {
         groups[sample / GROUP].as_ref()[sample % GROUP / LANES * width + i].0[sample % LANES]
     })
 }
 
-/// Unlike those of faer, this sum and the next have the same bits on every processor.
+/// The sum of a column. Unlike faer's, it has the same bits on every processor.
 pub(crate) fn column_sum(matrix: &Matrix, column: usize) -> f64 {
     matrix.col_as_slice(column).iter().sum()
 }
 
+/// The squared norm of a column. Unlike faer's, it has the same bits on every processor.
 pub(crate) fn column_square(matrix: &Matrix, column: usize) -> f64 {
     dot(matrix.col_as_slice(column), matrix.col_as_slice(column))
 }

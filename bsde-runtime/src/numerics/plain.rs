@@ -7,12 +7,12 @@ use std::cell::Cell;
 
 use faer::{Mat, MatRef};
 
-/// Jacobi's method converges quadratically, and needs about ten sweeps.
+/// The most sweeps of Jacobi's method, which converges quadratically and needs about ten.
 const MOST_SWEEPS: usize = 60;
 
 thread_local!(static IS_ADOPTED: Cell<bool> = const { Cell::new(false) });
 
-/// It lasts as long as the calling thread, which must belong to one solve.
+/// Makes the calling thread use these routines for the rest of its life, so the thread must belong to one solve.
 #[cfg(feature = "mpi")]
 pub(crate) fn adopt() {
     IS_ADOPTED.set(true);
@@ -23,9 +23,11 @@ pub(super) fn is_adopted() -> bool {
 }
 
 pub(super) fn product(left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> Mat<f64> {
-    let (left, mut result) = (left.to_owned(), Mat::zeros(left.nrows(), right.ncols()));
+    let mut result = Mat::zeros(left.nrows(), right.ncols());
+    let left = left.to_owned();
     for (j, k) in (0..right.ncols()).flat_map(|j| (0..right.nrows()).map(move |k| (j, k))) {
-        let (column, factor) = (result.col_as_slice_mut(j), right[(k, j)]);
+        let column = result.col_as_slice_mut(j);
+        let factor = right[(k, j)];
         column.iter_mut().zip(left.col_as_slice(k)).for_each(|(sum, entry)| *sum += factor * entry);
     }
     result
@@ -35,7 +37,8 @@ pub(super) fn product(left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> Mat<f64>
 pub(super) fn eigenvectors(symmetric: MatRef<'_, f64>) -> (Vec<f64>, Mat<f64>) {
     let size = symmetric.nrows();
     let mut matrix = Mat::from_fn(size, size, |i, j| symmetric[(i.max(j), i.min(j))]);
-    let (mut vectors, negligible) = (Mat::identity(size, size), 0.1 * f64::EPSILON * matrix.norm_max());
+    let mut vectors = Mat::identity(size, size);
+    let negligible = 0.1 * f64::EPSILON * matrix.norm_max();
     for _ in 0..MOST_SWEEPS {
         let mut has_rotated = false;
         for (p, q) in (0..size).flat_map(|q| (0..q).map(move |p| (p, q))) {

@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use super::chebyshev::{Interpolant, invert_falling};
 use crate::lanes::{Isa, PACKETS, Packet, Simd, Wide, dispatch};
 
-/// Turns numbers in (−1, 1) into standard normals.
+/// Turns uniform numbers in (−1, 1) into standard normals, by the inverse distribution function.
 pub(crate) fn to_normals(isa: Isa, uniforms: &mut [Packet]) {
     let quantile = Quantile::get();
     let (several, rest) = uniforms.as_chunks_mut::<PACKETS>();
@@ -18,13 +18,13 @@ pub(crate) fn to_normals(isa: Isa, uniforms: &mut [Packet]) {
 
 /// The quantile of the normal distribution at (1 + x) / 2, as a function of w = −ln(1 − x²), as Giles takes it.
 struct Quantile {
-    /// The quantile over x, by w.
+    /// The quantile divided by x, as a function of w up to `CENTRAL`.
     central: Interpolant<18>,
-    /// Its size, by the root of w.
+    /// The absolute value of the quantile, as a function of √w beyond `CENTRAL`.
     outer: Interpolant<20>,
 }
 
-/// One number in a thousand has a larger w than this.
+/// The w at which the central polynomial gives way to the outer one. One number in a thousand has a larger w.
 const CENTRAL: f64 = 6.25;
 
 impl Quantile {

@@ -1,7 +1,7 @@
-//! Where a function that is constant between its steps takes them.
+//! Finds the discontinuities of a piecewise constant function.
 
-/// The rising points at which `level` changes, each found to the `resolution` by bisection between the `scanned` ones.
-/// No more than `most` are looked for between two of those.
+/// Yields the rising points at which `level` changes, each found to within `resolution` by bisection between two
+/// neighbouring `scanned` points. At most `most` are looked for in each such interval.
 pub(crate) fn changes<T: PartialEq>(
     scanned: &[f64],
     resolution: f64,

@@ -5,12 +5,12 @@ use serde::{Deserialize, Serialize};
 use super::dense::dot;
 use crate::lanes::{GROUP, Group};
 
-/// The count, mean and spread of some numbers, kept so that a large mean costs no digits.
+/// The count, mean and variance of some numbers, in Welford's form, so that a large mean costs no digits.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Moments {
     pub count: f64,
     pub mean: f64,
-    /// Σ (x − mean)².
+    /// The sum of squared deviations, Σ (x − mean)².
     pub deviation: f64,
 }
 
@@ -23,7 +23,7 @@ impl Moments {
         values.into_iter().map(Self::one).fold(Self::default(), Self::merge)
     }
 
-    /// Of the first `count` samples of a group.
+    /// The moments of the first `count` samples of a group.
     pub fn of_group(group: &Group, count: usize) -> Self {
         if count < GROUP {
             return Self::of(group.numbers().take(count));
@@ -38,7 +38,8 @@ impl Moments {
         if count == 0.0 {
             return self;
         }
-        let (gap, share) = (other.mean - self.mean, other.count / count);
+        let gap = other.mean - self.mean;
+        let share = other.count / count;
         Self {
             count,
             mean: self.mean + gap * share,
@@ -54,7 +55,7 @@ impl Moments {
         self.mean * self.mean + self.deviation / self.count.max(1.0)
     }
 
-    /// Of the mean.
+    /// The standard error of the mean.
     pub fn standard_error(&self) -> f64 {
         (self.variance() / self.count.max(1.0)).sqrt()
     }
@@ -82,30 +83,32 @@ impl Range {
         Self { low: self.low.min(other.low), high: self.high.max(other.high) }
     }
 
-    /// How far `value` lies outside, which is zero inside.
+    /// The distance from `value` to the range, which is zero inside it.
     pub fn distance(self, value: f64) -> f64 {
         (self.low - value).max(value - self.high).max(0.0)
     }
 }
 
-/// The number that `rank` others exceed. Reorders `values`, which must not be empty.
+/// The order statistic that `rank` other values exceed, so that rank zero is the maximum. Reorders `values`, which must
+/// not be empty.
 pub(crate) fn from_top(values: &mut [f64], rank: usize) -> f64 {
     *values.select_nth_unstable_by(rank.min(values.len() - 1), |a, b| b.total_cmp(a)).1
 }
 
-/// Shrinks a noisy correction to the vector `prior` by the share of it that is noise (James–Stein), where `noise`
-/// is the expected square of its error. The part along `prior` is often the only one that stands out, so it and
-/// the rest are shrunk apart.
+/// James–Stein shrinkage of a noisy `correction` to the vector `prior`, where `noise` is the correction's expected
+/// squared error. Its part along `prior` is often the only significant one, so that part and the rest are shrunk
+/// separately.
 pub(crate) fn shrink_correction(correction: &[f64], prior: &[f64], noise: f64) -> Vec<f64> {
-    let kept = |square: f64, noise: f64, numbers: f64| {
+    let shrinkage_factor = |square: f64, noise: f64, components: f64| {
         // One standard deviation of the noise's own square is allowed for as well.
-        let noise = noise * (1.0 + (2.0 / numbers).sqrt());
+        let noise = noise * (1.0 + (2.0 / components).sqrt());
         if square > noise { 1.0 - noise / square } else { 0.0 }
     };
-    let (numbers, length) = (correction.len() as f64, dot(prior, prior));
-    let along = if length > 0.0 { dot(correction, prior) / length } else { 0.0 };
+    let components = correction.len() as f64;
+    let prior_square = dot(prior, prior);
+    let along = if prior_square > 0.0 { dot(correction, prior) / prior_square } else { 0.0 };
     let rest: Vec<f64> = correction.iter().zip(prior).map(|(correction, prior)| correction - along * prior).collect();
-    let (along, of_rest) =
-        (along * kept(along * along * length, noise / numbers, 1.0), kept(dot(&rest, &rest), noise, numbers));
-    rest.iter().zip(prior).map(|(rest, prior)| of_rest * rest + along * prior).collect()
+    let along = along * shrinkage_factor(along * along * prior_square, noise / components, 1.0);
+    let rest_factor = shrinkage_factor(dot(&rest, &rest), noise, components);
+    rest.iter().zip(prior).map(|(rest, prior)| rest_factor * rest + along * prior).collect()
 }

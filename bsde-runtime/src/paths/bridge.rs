@@ -19,14 +19,15 @@ use crate::problem::Setup;
 #[derive(Clone, Copy)]
 pub(crate) struct BridgeSource<'a> {
     pub points: SobolGroup,
-    /// For all that the points do not decide.
+    /// The pseudo-random numbers for all that the Sobol points do not decide.
     pub padding: Stream,
-    /// The direction that the first coordinate is to have, instead of the end of the first Brownian motion.
+    /// The direction in path space that the first Sobol coordinate is to drive. By default it drives the end value of
+    /// the first Brownian motion.
     pub lead: Option<&'a Profile>,
 }
 
-/// Scratch space for one thread and one `BridgeSource::lead`. After `build`, it is the noise of one walk, whose
-/// steps must come in order.
+/// The Brownian bridge construction, with scratch space for one thread and one `BridgeSource::lead`. After `build`, it
+/// is the noise of one walk, whose steps must come in order.
 #[derive(Default)]
 pub(crate) struct Bridge {
     /// The moments at which the pieces end, rising.
@@ -35,24 +36,27 @@ pub(crate) struct Bridge {
     remaining: RefCell<Vec<Packet>>,
     times: Vec<f64>,
     padding: Option<Stream>,
-    /// The normal of the reflection that turns the points, as `[piece][noise]`. It is empty until it is needed.
-    mirror: Vec<f64>,
+    /// The Householder vector of the reflection toward the lead, as `[piece][noise]`. It is empty until it is needed.
+    reflector: Vec<f64>,
 }
 
 impl Bridge {
     pub fn build(&mut self, setup: &Setup, timeline: &Timeline, source: BridgeSource<'_>) {
-        let (isa, noise, width) = (setup.isa, setup.noise, PACKETS * setup.noise);
+        let isa = setup.isa;
+        let noise = setup.noise;
+        let width = PACKETS * setup.noise;
         let pieces = timeline.steps().min(1 << (SOBOL_COORDINATES / noise).max(1).ilog2());
         if !self.times.iter().eq(timeline.moments.iter().map(|moment| &moment.t)) {
             self.knots = (1..=pieces).map(|piece| piece * timeline.steps() / pieces).collect();
             self.times = timeline.moments.iter().map(|moment| moment.t).collect();
-            self.mirror.clear();
+            self.reflector.clear();
         }
         self.padding = Some(source.padding);
         let mut increments = self.remaining.take();
         increments.resize(pieces * width, Packet::ZERO);
 
-        // The increment of a run of pieces is kept in the place of its first, and a split's normals in that of its middle.
+        // A run of pieces keeps its increment in the slot of its first piece, and the normals that will split it in the
+        // slot of its middle piece.
         dispatch!(isa, _simd => {
             source.points.fill_uniforms(0, noise.min(SOBOL_COORDINATES), &mut increments[..width]);
             for (index, [_, middle, _]) in splits(pieces).enumerate() {
@@ -71,7 +75,7 @@ impl Bridge {
         for [first, middle, end] in splits(pieces) {
             let (left, right) = (self.edge(middle) - self.edge(first), self.edge(end) - self.edge(middle));
             let (before, after) = increments.split_at_mut(middle * width);
-            isa.split_increment(&mut before[first * width..][..width], [right, left], &mut after[..width]);
+            isa.split_increment(&mut before[first * width..][..width], right, left, &mut after[..width]);
         }
         if let Some(lead) = source.lead {
             self.turn_toward(setup, lead, &mut increments);
@@ -86,24 +90,27 @@ impl Bridge {
 
     /// Reflects the increments so that the first coordinate moves them along `lead`. Their law stays the same.
     fn turn_toward(&mut self, setup: &Setup, lead: &Profile, increments: &mut [Packet]) {
-        let (isa, noise, mut mirror) = (setup.isa, setup.noise, std::mem::take(&mut self.mirror));
+        let isa = setup.isa;
+        let noise = setup.noise;
+        let mut reflector = std::mem::take(&mut self.reflector);
         let deviation = |piece: usize| (self.edge(piece + 1) - self.edge(piece)).sqrt();
-        if mirror.is_empty() {
-            mirror.resize(self.knots.len() * noise, 0.0);
-            for (piece, own) in mirror.chunks_exact_mut(noise).enumerate() {
+        if reflector.is_empty() {
+            reflector.resize(self.knots.len() * noise, 0.0);
+            for (piece, own) in reflector.chunks_exact_mut(noise).enumerate() {
                 lead.integrate(self.edge(piece), deviation(piece).powi(2), own);
                 own.iter_mut().for_each(|component| *component /= deviation(piece));
             }
-            let (length, whole) = (norm(&mirror), self.edge(self.knots.len()).sqrt());
-            mirror
+            let length = norm(&reflector);
+            let end_deviation = self.edge(self.knots.len()).sqrt();
+            reflector
                 .iter_mut()
                 .step_by(noise)
                 .enumerate()
-                .for_each(|(piece, first)| *first -= length * deviation(piece) / whole);
+                .for_each(|(piece, first)| *first -= length * deviation(piece) / end_deviation);
         }
-        let factor = -2.0 / norm(&mirror).powi(2);
+        let factor = -2.0 / norm(&reflector).powi(2);
         if factor.is_finite() {
-            let pieces = || mirror.chunks_exact(noise).enumerate();
+            let pieces = || reflector.chunks_exact(noise).enumerate();
             let mut overlap = Group::ZERO;
             for ((piece, own), increment) in pieces().zip(increments.chunks_exact(PACKETS * noise)) {
                 overlap += isa.dot_with_row(own, increment) * (factor / deviation(piece));
@@ -112,7 +119,7 @@ impl Bridge {
                 isa.add_row(increment, &(overlap * deviation(piece)), own);
             }
         }
-        self.mirror = mirror;
+        self.reflector = reflector;
     }
 }
 
@@ -133,7 +140,7 @@ impl Noise for Bridge {
             Some(padding) => {
                 let [from, to, end] = [step, step + 1, self.knots[piece]].map(|moment| self.times[moment]);
                 padding.at(step).fill_normals(isa, 1.0, out);
-                isa.split_increment(remaining, [to - from, end - to], out);
+                isa.split_increment(remaining, to - from, end - to, out);
             }
             None => out.copy_from_slice(remaining),
         }
@@ -152,7 +159,8 @@ mod tests {
         for (steps, lead) in [(1, Some(&lead)), (7, None), (11, Some(&lead)), (150, Some(&lead))] {
             let (setup, timeline) =
                 (brownian_setup(2, 2.0), Calendar { graded: true, ..Calendar::even(2.0) }.timeline(steps));
-            let (mut bridge, mut products) = (Bridge::default(), vec![0.0; 4 * steps * steps]);
+            let mut bridge = Bridge::default();
+            let mut products = vec![0.0; 4 * steps * steps];
             const GROUPS: usize = 512;
             for index in 0..GROUPS {
                 let points = SobolGroup { scramble: Stream::new(1), index };

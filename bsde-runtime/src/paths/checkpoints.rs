@@ -1,8 +1,10 @@
 //! Which states of the paths are kept, so that the rest can be made again on the way back.
 
-/// Write a step with `walks` digits in base `fan_out`, the first of which may be larger. On the way to step n, a
-/// state is kept if its step is n with one digit lowered and all later digits zero. Each path is then walked at
-/// most `walks` times.
+/// A multilevel checkpointing schedule, which trades memory for walking the paths again.
+///
+/// Write a step with `walks` digits in base `fan_out`, the first of which may be larger. On the way to step n, a state
+/// is kept if its step is n with one digit lowered and all later digits zero. Each path is then walked at most `walks`
+/// times.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Checkpoints {
     fan_out: usize,
@@ -10,14 +12,15 @@ pub(crate) struct Checkpoints {
 }
 
 impl Checkpoints {
-    /// For paths that are sums of noises which do not depend on x. Each step is taken off again on the way back, so
-    /// only the start is kept.
+    /// The schedule for paths that are sums of noises which do not depend on x. Each step's noise is subtracted again
+    /// on the way back, so only the start is kept.
     pub const RETRACED: Self = Self { fan_out: 1, walks: 2 };
 
     pub fn retraces(self) -> bool {
         self.fan_out == 1
     }
 
+    /// The schedule that walks each path of `steps` steps at most `walks` times.
     pub fn walking(walks: u32, steps: usize) -> Self {
         // Short runs between the checkpoints: they also hold increments, and should stay in the cache.
         let fan_out =
@@ -43,9 +46,10 @@ impl Checkpoints {
         true
     }
 
-    /// The most vectors that a sample holds at once, if a step has that many `increments` beside its state.
+    /// The most vectors that a sample holds at once, if each step has `increments` vectors beside its state.
     pub fn vectors(self, steps: usize, increments: usize) -> usize {
-        let (mut states, mut rest) = (3, if self.retraces() { 1 } else { steps - 1 });
+        let mut states = 3;
+        let mut rest = if self.retraces() { 1 } else { steps - 1 };
         for _ in 1..self.walks {
             states += rest.min(self.fan_out - 1);
             rest /= self.fan_out;

@@ -9,9 +9,11 @@ use crate::problem::{Formulas, Points, Setup};
 
 /// The jumps that the paths make next, at most one each.
 pub(super) struct Choice {
-    /// For each path, the block or −1, and the source there.
+    /// For each path, the `poisson` block that makes its jump, or −1 if it does not jump.
     blocks: Group,
+    /// For each path, the source of its jump within that block.
     sources: Group,
+    /// The addresses of the jumps' random draws.
     pub lots: [Lots; PACKETS],
 }
 
@@ -28,7 +30,8 @@ impl Choice {
 
     /// Moves `x`, and returns the payments.
     pub fn apply(&self, formulas: &mut Formulas<'_>, x: &mut [Packet], t: f64) -> Result<Group, Error> {
-        let (setup, mut paid) = (formulas.setup, Group::ZERO);
+        let setup = formulas.setup;
+        let mut paid = Group::ZERO;
         for block in 0..setup.sources().len() {
             let sources = (self.blocks - block as f64).select(&Group::splat(-1.0), &self.sources);
             if !(sources + 1.0).is_zero() {
@@ -41,12 +44,13 @@ impl Choice {
     }
 }
 
-/// One for each point that is not finite.
+/// A mask of the points whose squared norm is NaN or overflows.
 pub(super) fn has_failed(setup: &Setup, x: &[Packet]) -> Group {
     Group::ONE - Group::splat(f64::MAX).exceeds(&setup.isa.dot(x, x))
 }
 
-/// The index of the rate that holds this `share` of their sum, which is positive.
+/// Picks an index with a chance proportional to its rate, from a uniform `share` in [0, 1). The sum of the rates must
+/// be positive.
 pub(super) fn index_at(rates: impl Iterator<Item = f64> + Clone, share: f64) -> usize {
     let (mut rest, mut chosen) = (share * rates.clone().sum::<f64>(), 0);
     for (index, rate) in rates.enumerate().filter(|&(_, rate)| rate > 0.0) {
@@ -57,17 +61,20 @@ pub(super) fn index_at(rates: impl Iterator<Item = f64> + Clone, share: f64) -> 
     chosen
 }
 
-/// Makes one path in `period` jump at once, from any block that can act at a random time. However rare its jumps are,
-/// a fit that begins so has samples where they lead.
+/// Makes one path in every `period` jump at once, by a block drawn evenly from those that can act at a random time. A
+/// fit that begins so has samples where the jumps lead, however rare they are.
 pub(crate) fn jump_at_once(
     formulas: &mut Formulas<'_>,
     x: &mut [Packet],
     period: usize,
     stream: Stream,
 ) -> Result<(), Error> {
-    let (mut intensities, mut choice, t) =
-        (Intensities::default(), Choice::none(formulas), stream.uniform() * formulas.setup.horizon);
-    let (setup, tolerated, before) = (formulas.setup, formulas.tolerates_failures(), x.to_vec());
+    let mut intensities = Intensities::default();
+    let mut choice = Choice::none(formulas);
+    let t = stream.uniform() * formulas.setup.horizon;
+    let setup = formulas.setup;
+    let tolerated = formulas.tolerates_failures();
+    let before = x.to_vec();
     // No true path need be at these points at that time, so one that fails here just stays.
     formulas.tolerate_failures(true);
     intensities.evaluate(formulas, Points { x, t }, true, 0.0)?;

@@ -19,33 +19,34 @@ pub(crate) struct Process<'a> {
     pub timeline: &'a Timeline,
     pub motion: &'a Motion,
     pub checkpoints: Checkpoints,
-    /// In high dimension, one block's walk is too long to wait for.
+    /// The time limit. It is checked before each group, since in high dimension a whole block's walk takes too long.
     pub deadline: Deadline,
 }
 
-/// A group at one step. The increments are empty if they were not kept.
+/// The state of a group of paths at one step, and that step's increments, which are empty if they were not kept.
 #[derive(Default)]
 pub(crate) struct Frame {
     step: usize,
     pub x: Vec<Packet>,
-    /// σΔW.
+    /// The noise σΔW.
     pub noise: Vec<Packet>,
-    /// What that has really added to the paths; empty if it is the same.
+    /// The martingale increment that the step has really added to the paths, or empty if that equals `noise`.
     martingale: Vec<Packet>,
-    /// The drift that control or guide add; empty if there is none.
+    /// The extra drift from a control or a guide, or empty if there is none.
     pub shift: Vec<Packet>,
 }
 
 impl Frame {
-    /// The direction along which the gradient hedges the step.
+    /// The martingale increment ΔM in the step's control variate ∇V·ΔM.
     pub fn hedged_direction(&self) -> &[Packet] {
         if self.martingale.is_empty() { &self.noise } else { &self.martingale }
     }
 }
 
+/// The stored part of one group's paths.
 struct Track {
     stream: Stream,
-    /// By rising step.
+    /// The checkpoints, by rising step. The last is the current step.
     kept: Vec<Frame>,
     /// The state one step after the last kept frame.
     later: Vec<Packet>,
@@ -90,7 +91,7 @@ impl PathBlock {
         (&track.kept[track.kept.len() - 1], &track.later)
     }
 
-    /// ΔW of a group's first step.
+    /// Writes the Brownian increment ΔW of a group's first step.
     pub fn first_increment(&self, setup: &Setup, process: &Process<'_>, group: usize, out: &mut [Packet]) {
         self.tracks[group].stream.at(0).fill_normals(setup.isa, process.timeline.duration(0).sqrt(), out);
     }
@@ -180,7 +181,7 @@ impl Visitor for Keeper<'_, '_> {
     }
 }
 
-/// Takes a vector, and leaves a spare one of its length.
+/// Takes the contents of `vector`, and leaves a spare vector of the same length in its place.
 fn exchange(vector: &mut Vec<Packet>, spare: &mut Vec<Vec<Packet>>) -> Vec<Packet> {
     if vector.is_empty() {
         return Vec::new();

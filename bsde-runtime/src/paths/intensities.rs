@@ -6,32 +6,37 @@ use crate::problem::{Formulas, Points};
 
 /// The most jumps that a path may expect until the horizon.
 pub(crate) const MOST_JUMPS: f64 = 1e5;
-/// Where rare jumps are hastened, a path gets at most this many more of them until the horizon.
+/// The most jumps that hastening adds to what a path expects until the horizon.
 const HASTENED_JUMPS: f64 = 0.25;
 
-/// Those of one block. A source is *hastened* if it acts at a higher rate than its own.
+/// The intensities of the sources of one `poisson` block. A source is *hastened* if importance sampling raises its
+/// intensity to `floor`.
 #[derive(Default)]
 pub(super) struct Block {
-    /// As `[packet][source]`: the intensities, and the running sums of the hastened ones.
+    /// The problem's own intensities, as `[packet][source]`.
     own: Vec<Packet>,
+    /// The cumulative sums of the hastened intensities, as `[packet][source]`.
     running: Vec<Packet>,
-    /// The least rate of a source that can act at all.
+    /// The least hastened intensity of a source whose own is positive.
     floor: f64,
+    /// The sum of the problem's own intensities.
     pub own_total: Group,
+    /// The sum of the hastened intensities.
     pub total: Group,
 }
 
-/// Scratch space for one thread.
+/// The intensities of all blocks at one group of points. Each thread reuses its own.
 #[derive(Default)]
 pub(super) struct Intensities {
     pub blocks: Vec<Block>,
-    /// A number that changes with each of the intensities.
+    /// A checksum for each path, which changes with any of its intensities.
     pub signature: Group,
 }
 
 impl Intensities {
-    /// Returns one for each path whose intensities are not usable, which is an error unless `formulas` tolerate it.
-    /// They may last for the time `span`.
+    /// Evaluates the intensities `at` the points. They are unusable if negative or not finite, or if they would give
+    /// over `MOST_JUMPS` in the time `span`. That is an error unless `formulas` tolerate failures, in which case the
+    /// mask of those paths is returned.
     pub fn evaluate(
         &mut self,
         formulas: &mut Formulas<'_>,
@@ -70,7 +75,8 @@ impl Intensities {
     fn fault(&self, t: f64, expected: f64) -> Error {
         let unusable = |(number, block): (usize, &Block)| {
             let place = Packet::numbers(&block.own).position(|intensity| !(0.0..f64::INFINITY).contains(&intensity))?;
-            let (size, intensity) = (block.own.len() / PACKETS, block.own[place / LANES].0[place % LANES]);
+            let size = block.own.len() / PACKETS;
+            let intensity = block.own[place / LANES].0[place % LANES];
             let source = if size > 1 { format!("source {} in ", place / LANES % size) } else { String::new() };
             Some(format!(
                 "the intensity of {source}`poisson` block {number} is {intensity} at t = {t}, but it must be finite \
@@ -106,11 +112,13 @@ impl Block {
         signature
     }
 
-    /// The source at this `share` of the `total` of one path, which must not be zero, and its own rate over its
-    /// hastened one.
+    /// Picks a source for one path from a uniform `share`, in proportion to the hastened intensities, whose `total`
+    /// must not be zero. Also returns the likelihood ratio: the source's own intensity over its hastened one.
     pub fn source_at(&self, path: usize, share: f64) -> (usize, f64) {
-        let (size, lane) = (self.own.len() / PACKETS, path % LANES);
-        let (first, goal) = (path / LANES * size, (share * self.total[path]).min(self.total[path].next_down()));
+        let size = self.own.len() / PACKETS;
+        let lane = path % LANES;
+        let first = path / LANES * size;
+        let goal = (share * self.total[path]).min(self.total[path].next_down());
         let source = self.running[first..first + size - 1].partition_point(|running| running.0[lane] <= goal);
         let own = self.own[first + source].0[lane];
         (source, if own < self.floor { own / self.floor } else { 1.0 })
@@ -119,7 +127,8 @@ impl Block {
 
 /// The total intensity at the start. It fails if that would make too many jumps in `span`.
 pub(crate) fn intensity_at_start(formulas: &mut Formulas<'_>, span: f64) -> Result<f64, Error> {
-    let (setup, mut intensities) = (formulas.setup, Intensities::default());
+    let setup = formulas.setup;
+    let mut intensities = Intensities::default();
     intensities.evaluate(formulas, Points { x: &Packet::repeated(&setup.start, PACKETS), t: 0.0 }, false, span)?;
     Ok(intensities.blocks.iter().map(|block| block.own_total[0]).sum())
 }

@@ -11,28 +11,31 @@ use crate::problem::Formulas;
 /// How the paths are stepped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Stepping {
-    /// Euler–Maruyama.
+    /// The Euler–Maruyama scheme.
     Euler,
-    /// With the drift at both ends of an Euler step, which is of weak order two where σ is constant.
+    /// Heun's scheme, which averages the drift over both ends of an Euler step. It is of weak order two where σ is
+    /// constant.
     Heun,
-    /// Heun's rule, with each coordinate stepped as its `Form` allows.
+    /// Heun's scheme, with each coordinate stepped as its `Form` allows.
     Adapted,
 }
 
+/// The time-stepping scheme of the forward process, with what it needs to know of b and σ.
 #[derive(Clone, Debug)]
 pub(crate) struct Motion {
     pub stepping: Stepping,
-    /// One for each coordinate, or none if all are plain and have no rate.
+    /// The form of each coordinate, or empty if all are plain and all `rates` are zero.
     pub forms: Vec<Form>,
-    /// The slope of each drift that is affine in its own coordinate alone, and otherwise zero.
+    /// For each coordinate, the slope κ of its drift if that is affine in the coordinate alone, and otherwise zero.
     pub rates: Vec<f64>,
-    /// Whether the drift must be taken again at the end of a step.
+    /// Whether Heun's corrector is needed, which evaluates the drift again at the end of a step.
     pub corrects_drift: bool,
-    /// Whether the roots' noises are uncorrelated and there are other coordinates, as for a stochastic variance.
+    /// Whether there are `Form::Root` coordinates with mutually uncorrelated noises, and others beside them, as in a
+    /// stochastic volatility model. The others are then stepped given the roots' increments.
     pub has_leverage: bool,
     /// Whether each noise is a constant times 1, x or √x, as its form suggests. The steps are then of weak order two.
     pub has_pure_noise: bool,
-    /// The coordinates of each form, if `forms` is not empty.
+    /// The indices of the `Form::Plain` coordinates. All four lists of indices are empty if `forms` is.
     pub plain: Vec<usize>,
     pub geometric: Vec<usize>,
     pub roots: Vec<usize>,
@@ -88,14 +91,18 @@ impl Motion {
         self.plain.len() < self.forms.len()
     }
 
-    /// Turns the extra drift of a step into what it has become at the step's end. A lognormal step carries it along.
+    /// Scales the extra drift of each geometric coordinate by its growth over the step, `to` / `from`, since a
+    /// lognormal step compounds that drift.
     pub fn carry_shift(&self, isa: Isa, shift: &mut [Packet], [from, to]: [&[Packet]; 2]) {
         if shift.is_empty() || self.geometric.is_empty() {
             return;
         }
-        dispatch!(isa, simd => for (index, (shift, &form)) in shift.iter_mut().zip(self.forms.iter().cycle()).enumerate() {
+        dispatch!(isa, simd => for (index, (shift, &form)) in
+            shift.iter_mut().zip(self.forms.iter().cycle()).enumerate()
+        {
             if form == Form::Geometric {
-                let (own, growth) = (Real::load(simd, shift), Real::load(simd, &to[index]) / Real::load(simd, &from[index]));
+                let own = Real::load(simd, shift);
+                let growth = Real::load(simd, &to[index]) / Real::load(simd, &from[index]);
                 let is_lognormal = growth.gt(own.constant(0.0)) & growth.le(own.constant(f64::MAX));
                 *shift = is_lognormal.select(own * growth, own).packet();
             }

@@ -17,7 +17,7 @@ impl Noise for Stream {
     }
 }
 
-/// The opposite of a stream's increments, which gives the antithetic paths.
+/// The negated increments of a stream, which give the antithetic paths.
 pub(crate) struct Mirrored(pub Stream);
 
 impl Noise for Mirrored {

@@ -14,7 +14,7 @@ use crate::lanes::{Isa, LANES, Packet, Real, Wide, dispatch};
 /// The increment of SplitMix64.
 const GAMMA: u64 = 0x9e37_79b9_7f4a_7c15;
 
-/// Keeps the uses of one seed apart.
+/// A label that gives each use of one seed an independent stream. The order of the variants is part of the address.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Purpose {
     Fit,
@@ -59,19 +59,19 @@ impl Stream {
         self.0
     }
 
-    /// Two words of random bits for each `index`. It is cheaper than a stream of their own.
+    /// Two words of random bits for each `index`, which cost less than a child stream.
     #[inline]
     pub fn words(self, index: usize) -> [u64; 2] {
         let mut generator = SplitMix64::seed_from_u64(self.0.wrapping_add(GAMMA.wrapping_mul(2 * index as u64)));
         [generator.next_u64(), generator.next_u64()]
     }
 
-    /// A number in [0, 1).
+    /// The stream's one uniform number in [0, 1), which is the same at every call.
     pub fn uniform(self) -> f64 {
         to_uniform(self.0)
     }
 
-    /// Independent normals with mean zero.
+    /// Fills `out` with independent normals of mean zero and the standard deviation `deviation`.
     pub fn fill_normals(self, isa: Isa, deviation: f64, out: &mut [Packet]) {
         dispatch!(isa, simd => {
             let mut generator = Xoshiro::new(simd, self.0);
@@ -94,10 +94,10 @@ pub(super) fn to_uniform(bits: u64) -> f64 {
     (bits >> 11) as f64 / (1u64 << 53) as f64
 }
 
-/// Pairs of packets that stay in the first cache between the stages.
+/// The number of pairs of packets made at a time, few enough to stay in the L1 cache between the stages.
 const BATCH: usize = 63;
-/// Pairs of packets whose series are summed in step.
-const IN_STEP: usize = 3;
+/// The number of pairs of packets whose series are interleaved, to hide their latency.
+const INTERLEAVED: usize = 3;
 
 struct Xoshiro<S: Simd>([u64x8<S>; 4]);
 
@@ -125,15 +125,17 @@ impl<S: Simd> Xoshiro<S> {
         ((sum << 23) | (sum >> 41)) + a
     }
 
-    /// In short loops: in one long one, the processor cannot overlap enough of the series' chains.
+    /// Fills `pairs` with normals. It works in short loops, since in one long loop the processor cannot overlap enough
+    /// of the series' dependency chains.
     #[inline(always)]
     fn fill(&mut self, deviation: f64, pairs: &mut [[Packet; 2]]) {
-        let (simd, one) = (self.0[0].simd, 1f64.to_bits());
+        let simd = self.0[0].simd;
+        let one = 1f64.to_bits();
         for [first, second] in pairs.iter_mut() {
             *first = (2.0 - Real::from_bits((self.next() >> 12) | one)).packet();
             *second = Real::from_bits((self.next() >> 12) | one).packet();
         }
-        let (several, rest) = pairs.as_chunks_mut::<IN_STEP>();
+        let (several, rest) = pairs.as_chunks_mut::<INTERLEAVED>();
         box_muller(simd, deviation, several);
         box_muller(simd, deviation, rest.as_chunks_mut::<1>().0);
     }

@@ -7,24 +7,25 @@ use crate::lanes::{GROUP, Group, LANES, PACKETS, Packet};
 use crate::numerics::dense::uneven;
 use crate::problem::Formulas;
 
-/// The power of x in its noise is read between these shares of its size.
+/// The two multiples of a coordinate's central value between which the power of x in its noise is measured.
 const NEAR_ZERO: [f64; 2] = [1e-7, 1e-5];
-/// A power this close to ½ or to 1 counts as that.
+/// The tolerance within which a measured power counts as ½ or as 1.
 const SAME_POWER: f64 = 0.02;
-/// Coordinates this far apart are probed at once, so that the work stays linear in the dimension. It is prime, since
-/// coordinates that depend on each other often lie a round number apart.
+/// Coordinates whose indices are this far apart are probed at once, so that the work stays linear in the dimension. The
+/// number is prime, since coordinates that depend on each other often lie a round number apart.
 const PERIOD: usize = 251;
-/// A square root's noise must vanish at zero at this many times, and on both sides of each date.
+/// The number of evenly spaced times for probing, beside those on both sides of each date. A root's noise must vanish
+/// at zero at all of them.
 const PROBED_TIMES: usize = 16;
-/// Differences below this share of their terms are rounding.
+/// The relative difference below which two numbers count as equal up to rounding.
 const ROUNDING: f64 = 1e-9;
 
 /// Evaluates b and σ around the start.
 pub(super) struct Probe<'f, 'a> {
     formulas: &'f mut Formulas<'a>,
-    /// x₀, except that a coordinate which leaves zero upward stands where its drift takes it.
+    /// The centre of the probed points: x₀, except that a coordinate which drifts up from zero stands at b·T.
     centre: Vec<f64>,
-    /// How far each coordinate moves, roughly.
+    /// A rough scale for each coordinate: its size plus its standard deviation over the horizon.
     sizes: Vec<f64>,
     times: Vec<f64>,
 }
@@ -32,7 +33,8 @@ pub(super) struct Probe<'f, 'a> {
 impl<'f, 'a> Probe<'f, 'a> {
     pub fn new(formulas: &'f mut Formulas<'a>) -> Self {
         let setup = formulas.setup;
-        let (start, mut out) = (Packet::repeated(&setup.start, 1), Packet::zeros(setup.dim));
+        let start = Packet::repeated(&setup.start, 1);
+        let mut out = Packet::zeros(setup.dim);
         let even = (0..PROBED_TIMES).map(|k| setup.horizon * k as f64 / PROBED_TIMES as f64);
         let dates = switching_times(formulas).into_iter().flat_map(|date| [date.before(), date.after()]);
         let times = even.chain(dates).collect();
@@ -58,10 +60,12 @@ impl<'f, 'a> Probe<'f, 'a> {
         x
     }
 
-    /// Each path takes a coordinate of its own toward zero, and reads off the power at which its noise falls.
+    /// Finds each coordinate's form. Each lane moves a different coordinate toward zero, and measures the power at
+    /// which its noise falls.
     pub fn forms(&mut self) -> Vec<Form> {
         let setup = self.formulas.setup;
-        let (dim, t) = (setup.dim, self.times[PROBED_TIMES / 3]);
+        let dim = setup.dim;
+        let t = self.times[PROBED_TIMES / 3];
         let mut forms = vec![Form::Plain; dim];
         if !setup.has_known_variances() || self.centre.iter().all(|&x| x <= 0.0) {
             return forms;
@@ -84,11 +88,12 @@ impl<'f, 'a> Probe<'f, 'a> {
         forms
     }
 
-    /// A root's step never crosses zero by its noise. So a root becomes plain unless that noise vanishes there at
-    /// all times and wherever the other coordinates are. Returns `Motion::has_leverage`.
+    /// Makes each root plain unless its noise vanishes at zero at all times and wherever the other coordinates are,
+    /// since a root's step never crosses zero by noise. Returns `Motion::has_leverage`.
     pub fn confirm_roots(&mut self, forms: &mut [Form]) -> bool {
         let setup = self.formulas.setup;
-        let (mut x, mut variances) = (self.scattered(0), Packet::zeros(PACKETS * setup.dim));
+        let mut x = self.scattered(0);
+        let mut variances = Packet::zeros(PACKETS * setup.dim);
         for (index, packet) in x.iter_mut().enumerate().filter(|(index, _)| forms[index % setup.dim] == Form::Root) {
             // Each root is at zero on half of the paths, and two roots on different halves.
             let bits = Stream::new(0).at(index).bits();
@@ -108,7 +113,9 @@ impl<'f, 'a> Probe<'f, 'a> {
 
     /// Whether σσᵀ is diagonal among the roots.
     fn are_uncorrelated(&mut self, forms: &[Form]) -> bool {
-        let (setup, x, mut weights) = (self.formulas.setup, self.scattered(1), self.scattered(2));
+        let setup = self.formulas.setup;
+        let x = self.scattered(1);
+        let mut weights = self.scattered(2);
         let is_root = |index: &usize| forms[index % setup.dim] == Form::Root;
         (0..x.len()).filter(|index| !is_root(index)).for_each(|index| weights[index] = Packet::ZERO);
         let [mut projected, mut product, mut expected] =
@@ -123,9 +130,12 @@ impl<'f, 'a> Probe<'f, 'a> {
         })
     }
 
+    /// Whether each coordinate's noise is a constant times 1, x or √x, as its form suggests.
     pub fn has_pure_noise(&mut self, forms: &[Form]) -> bool {
-        let (setup, x) = (self.formulas.setup, self.scattered(4));
-        let (increment, mut noise) = (Packet::repeated(&uneven(setup.noise), PACKETS), Packet::zeros(x.len()));
+        let setup = self.formulas.setup;
+        let x = self.scattered(4);
+        let increment = Packet::repeated(&uneven(setup.noise), PACKETS);
+        let mut noise = Packet::zeros(x.len());
         let mut constants: Vec<f64> = Vec::new();
         self.times.iter().all(|&t| {
             self.formulas.diffuse(&x, t, &increment, &mut noise);
@@ -142,7 +152,7 @@ impl<'f, 'a> Probe<'f, 'a> {
         })
     }
 
-    /// `Motion::rates`, and whether the steps follow all of the drift exactly.
+    /// Returns `Motion::rates`, and whether the steps follow all of the drift exactly, so that they need no corrector.
     pub fn rates(&mut self, forms: &[Form]) -> (Vec<f64>, bool) {
         let setup = self.formulas.setup;
         if !setup.structure.has_drift {
@@ -156,7 +166,8 @@ impl<'f, 'a> Probe<'f, 'a> {
         });
         let slope = |drift: &[Packet], i: usize| {
             let (x, drift) = (Packet::column(&x, setup.dim, i), Packet::column(drift, setup.dim, i));
-            let (centred, size) = (x - x.mean(), drift.abs().mean());
+            let centred = x - x.mean();
+            let size = drift.abs().mean();
             let slope = (centred * drift).sum() / (centred * centred).sum();
             let rest: Group = drift - drift.mean() - centred * slope;
             let is_line = rest.numbers().all(|rest| rest.abs() <= ROUNDING * size);

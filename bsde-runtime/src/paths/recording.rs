@@ -8,17 +8,17 @@ use super::noise::Noise;
 use super::timeline::Timeline;
 use crate::lanes::{Isa, Packet};
 
-/// Scratch space for one thread.
+/// The stored Brownian increments of one walk. Each thread reuses its own.
 #[derive(Default)]
 pub(crate) struct Recording {
-    /// As `[step][packet][noise]`.
+    /// The increments, as `[step][packet][noise]`.
     increments: Vec<Packet>,
     /// The increment over one coarse step.
     chord: Vec<Packet>,
 }
 
 impl Recording {
-    /// `width` is the length of one step's increments.
+    /// Stores the increments of every step of `timeline`. `width` is the number of packets in one step's increments.
     pub fn record(&mut self, isa: Isa, noise: &dyn Noise, timeline: &Timeline, width: usize) {
         self.increments.resize(timeline.steps() * width, Packet::ZERO);
         for (step, out) in self.increments.chunks_exact_mut(width).enumerate() {
@@ -26,21 +26,24 @@ impl Recording {
         }
     }
 
-    /// Takes the increments of the grid `own` of an `original`, mirrored in the chords of a coarser grid.
+    /// Stores the antithetic path of `original` on the grid `own`: its mirror image in the chords of the coarser grid
+    /// `chords`.
     pub fn mirror(&mut self, isa: Isa, original: &Self, timeline: &Timeline, [own, chords]: [usize; 2]) {
         let width = original.increments.len() / timeline.steps();
-        let (mut edges, mut is_new) = (vec![0.0], true);
+        let mut edges = vec![0.0];
+        let mut starts_step = true;
         self.increments.clear();
         for (moment, increment) in timeline.moments[1..].iter().zip(original.increments.chunks_exact(width)) {
-            if is_new {
+            if starts_step {
                 self.increments.resize(self.increments.len() + width, Packet::ZERO);
             }
             let last = self.increments.len() - width;
             isa.add_scaled(&mut self.increments[last..], -1.0, increment);
-            is_new = moment.coarsest_grid >= own;
-            edges.extend(is_new.then_some(moment.t));
+            starts_step = moment.coarsest_grid >= own;
+            edges.extend(starts_step.then_some(moment.t));
             if moment.coarsest_grid >= chords {
-                let (first, length) = (self.increments.len() - (edges.len() - 1) * width, moment.t - edges[0]);
+                let first = self.increments.len() - (edges.len() - 1) * width;
+                let length = moment.t - edges[0];
                 self.chord.clear();
                 self.chord.resize(width, Packet::ZERO);
                 self.increments[first..]

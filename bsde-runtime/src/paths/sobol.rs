@@ -9,8 +9,8 @@ use crate::lanes::{GROUP, PACKETS, Packet};
 
 /// For each coordinate, its 32 direction numbers.
 const DIRECTIONS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/sobol_directions"));
-/// The coordinates that give normals. The very first one is left out: it follows a point's place in its group, which
-/// may decide other things, such as whether its path is tilted.
+/// The number of Sobol coordinates that give normals. The very first one is left out: it follows a point's place in its
+/// group, which may decide other things, such as whether its path is tilted.
 pub(crate) const SOBOL_COORDINATES: usize = DIRECTIONS.len() / 128 - 1;
 
 /// One group of 32 consecutive points.
@@ -23,8 +23,8 @@ pub(crate) struct SobolGroup {
 }
 
 impl SobolGroup {
-    /// Numbers in (−1, 1) from the coordinates `first..first + count`, which must not pass `SOBOL_COORDINATES`.
-    /// They go to the first `count` components of `out`, which is `[packet][component]`.
+    /// Writes uniform numbers in (−1, 1) from the coordinates `first..first + count`, which must not pass
+    /// `SOBOL_COORDINATES`. They go to the first `count` components of `out`, which is `[packet][component]`.
     #[inline(always)]
     pub fn fill_uniforms(self, first: usize, count: usize, out: &mut [Packet]) {
         let width = out.len() / PACKETS;
@@ -50,7 +50,8 @@ impl SobolGroup {
             }
             product
         };
-        let (mut first, mut rest) = (0, (self.index * GROUP) as u32);
+        let mut first = 0;
+        let mut rest = (self.index * GROUP) as u32;
         while rest != 0 {
             first ^= direction(rest.trailing_zeros());
             rest &= rest - 1;
@@ -59,8 +60,8 @@ impl SobolGroup {
         let early = |bit: u32| {
             (0..=bit).fold(0, |sum, digit| sum ^ ((column >> digit) * u64::from(direction(bit) >> (31 - digit) & 1)))
         };
-        let (origin, [a, b, c, d, e]) =
-            (2f64.to_bits() | scrambled(first) ^ shift, [early(0), early(1), early(2), early(3), early(4)]);
+        let origin = 2f64.to_bits() | scrambled(first) ^ shift;
+        let [a, b, c, d, e] = [early(0), early(1), early(2), early(3), early(4)];
         let lanes = [0, a, b, a ^ b, c, c ^ a, c ^ b, c ^ a ^ b];
         let mut packets = [Packet::ZERO; PACKETS];
         for (packet, offset) in packets.iter_mut().zip([0, d, e, d ^ e]) {

@@ -1,7 +1,7 @@
 //! Ways to give the paths an extra drift.
 //!
-//! A *shift* changes the process, and whoever visits the paths must take its transport out of h. A *tilt* changes
-//! only the measure: by Girsanov's theorem, the paths keep their law if each is weighted by its likelihood ratio.
+//! A *shift* u changes the process itself, so the visitor must replace the driver h by h − u·∇V. A *tilt* is importance
+//! sampling: it adds a drift to the Brownian motions, and weights each path by its Girsanov likelihood ratio.
 
 use serde::{Deserialize, Serialize};
 
@@ -10,13 +10,15 @@ use crate::Error;
 use crate::lanes::{GROUP, Group, Isa, PACKETS, Packet};
 use crate::problem::{Formulas, Points};
 
-/// This many of a group's 32 paths explore. More would find optima sooner, and leave fewer to fit the best one.
+/// The number of explorers among a group's 32 paths. More would find optima sooner, and leave fewer paths to fit the
+/// best one.
 const EXPLORERS: usize = 8;
-/// The latest time at which an explorer joins the other paths, in horizons. So a third of them never do.
+/// The latest time at which an explorer starts to follow the guide, in horizons. So a third of them never do.
 const LATEST_RETURN: f64 = 1.5;
 
-/// The order in which a group's paths become defensive: that of the first coordinate of Sobol points.
-const TURNS: [f64; GROUP] = {
+/// Each path's place in the order in which a group's paths are left untilted. It is the van der Corput order, that of
+/// the first coordinate of Sobol points.
+const DEFENSIVE_RANKS: [f64; GROUP] = {
     let (mut turns, mut path) = ([0.0; GROUP], 0);
     while path < GROUP {
         turns[path] = (path.reverse_bits() >> (usize::BITS - GROUP.ilog2())) as f64;
@@ -25,7 +27,7 @@ const TURNS: [f64; GROUP] = {
     turns
 };
 
-/// One step of a group of paths, while it can still be steered.
+/// The coming step of a group of paths, which a visitor may still shift or tilt.
 pub(crate) struct Push<'a> {
     pub dt: f64,
     /// The extra drift, as `[packet][dim]`. It is empty if there is none.
@@ -40,20 +42,20 @@ impl Push<'_> {
         Push { dt: self.dt, shift: self.shift, increment: self.increment, tilted: self.tilted, weights: self.weights }
     }
 
-    /// Adds the drift `v` to the Brownian motions, and returns the logarithm of this step's likelihood ratio. Coarser
-    /// grids inherit it.
+    /// Adds the drift `v` to the Brownian motions, and returns the logarithm of this step's Girsanov likelihood ratio
+    /// without updating the weights. Coarser grids inherit the tilt.
     pub fn tilt_unweighted(&mut self, isa: Isa, v: &[Packet]) -> Group {
         let log_ratio = (isa.dot(v, self.increment) + isa.dot(v, v) * (0.5 * self.dt)) * -1.0;
         isa.add_scaled(self.increment, self.dt, v);
         log_ratio
     }
 
-    /// Adds the drift `v` to the Brownian motions of this grid alone, and updates its weights. That many `defensive`
-    /// paths of the 32 stay untilted, which bounds the weights however poor the tilt is.
+    /// Adds the drift `v` to the Brownian motions of this grid alone, and updates its weights. Of the 32 paths,
+    /// `defensive` stay untilted. This defensive mixture bounds the weights however poor the tilt is.
     pub fn tilt(&mut self, isa: Isa, v: &[Packet], defensive: usize) {
-        let share_of_step = Group::from_fn(|path| if TURNS[path] < defensive as f64 { 0.0 } else { self.dt });
+        let tilt_dt = Group::from_fn(|path| if DEFENSIVE_RANKS[path] < defensive as f64 { 0.0 } else { self.dt });
         self.tilted.extend_from_slice(self.increment);
-        isa.add_weighted(self.tilted, &share_of_step.0, v);
+        isa.add_weighted(self.tilted, &tilt_dt.0, v);
         self.weights.log_ratio += isa.dot(v, v) * (0.5 * self.dt) - isa.dot(v, self.tilted);
         self.weights.defensive = defensive;
     }
@@ -64,11 +66,12 @@ impl Push<'_> {
     }
 }
 
-/// The importance weights of a group of paths.
+/// The importance sampling weights of a group of paths.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(crate) struct Weights {
-    /// The logarithm of each path's density without the tilt, over its density with it.
+    /// The logarithm of each path's Girsanov likelihood ratio: its density without the tilt over its density with it.
     log_ratio: Group,
+    /// The number of the group's paths that stay untilted.
     defensive: usize,
 }
 
@@ -86,12 +89,12 @@ impl Weights {
     }
 }
 
-/// A shift that depends on where the paths are. Each thread has its own, with its scratch space.
+/// A feedback control: a shift that depends on where the paths are. Each thread has its own, with its scratch space.
 pub(crate) trait Steering: Send {
     /// Writes the extra drift as `[packet][dim]`, or empties `shift` if there is none.
     fn shift(&mut self, formulas: &mut Formulas<'_>, at: Points<'_>, shift: &mut Vec<Packet>) -> Result<(), Error>;
 
-    /// Is told which group of paths it is about to steer.
+    /// Called before a group of paths is steered, with that group's random stream.
     fn begin(&mut self, _group: Stream) {}
 }
 
@@ -140,7 +143,7 @@ impl AddedControl {
     }
 }
 
-/// A guide and the problem's own control at once.
+/// The sum of a guide, such as a fitted model's feedback, and the problem's own control.
 pub(crate) struct Together<'a> {
     guide: Box<dyn Steering + 'a>,
     control: AddedControl,
@@ -167,7 +170,7 @@ impl Steering for Together<'_> {
 pub(crate) struct Exploring<'a> {
     guide: Box<dyn Steering + 'a>,
     control: AddedControl,
-    /// A number in [0, 1) that staggers the times at which the present group's explorers return.
+    /// A number in [0, 1) that staggers the times at which the present group's explorers start to follow the guide.
     offset: f64,
 }
 

@@ -2,28 +2,28 @@
 
 use crate::lanes::Packet;
 
-/// What moves the paths over one step, beside the drift b.
+/// The inputs of one step beside the drift b: the noise, any extra drift, and what the visitor needs.
 #[derive(Clone, Copy)]
 pub(super) struct Forcing<'a> {
     /// The time at which the step ends.
     pub until: f64,
-    /// ΔW, as `[packet][noise]`.
+    /// The Brownian increment ΔW, as `[packet][noise]`.
     pub increment: &'a [Packet],
     /// An extra drift as `[packet][dim]`, which may be empty.
     pub shift: &'a [Packet],
     /// Whether `Moved::noise` and `Moved::martingale` are wanted.
     pub is_hedged: bool,
-    /// As `Visitor::absorbs`.
+    /// Whether a path that runs off to infinity stays where it was, and is marked as lost.
     pub absorbs: bool,
     /// Whether the step may end outside the domain, where the formulas need not be defined.
     pub may_leave: bool,
 }
 
-/// What a step gives. The vectors are `[packet][dim]`.
+/// The result of one step. The vectors are `[packet][dim]`.
 pub(super) struct Moved {
     pub next: Vec<Packet>,
-    /// σΔW, with σ at the beginning of the step.
+    /// The noise σΔW, with σ at the beginning of the step.
     pub noise: Vec<Packet>,
-    /// What the noise has really added to the paths, with the mean zero. It is empty where that is `noise`.
+    /// The martingale increment that the step has really added to the paths, or empty if that equals `noise`.
     pub martingale: Vec<Packet>,
 }

@@ -9,13 +9,15 @@ use crate::lanes::{GROUP, Group, LANES, PACKETS, Packet, Real, dispatch};
 use crate::numerics::dense::dot;
 use crate::problem::{Formulas, Points, Setup};
 
-/// A path has run off to infinity once it is this many times as far out as x₀, or as one. No formula overflows there.
+/// A path has run off to infinity once |x| is over this many times √(1 + |x₀|²). No formula overflows there.
 const ESCAPE: f64 = 1e20;
 
-/// Scratch space for one thread.
+/// The predictor–corrector step of the diffusion, with its scratch space for one thread.
 pub(super) struct Stepper {
     drift: Vec<Packet>,
+    /// The drift b at the predicted end of the step, for Heun's corrector.
     predicted_drift: Vec<Packet>,
+    /// The predicted ends, which are final for the paths that have left the domain.
     uncorrected: Vec<Packet>,
     adapted: Adapted,
     pub moved: Moved,
@@ -51,17 +53,18 @@ impl Stepper {
         }
         if motion.forms.is_empty() {
             formulas.diffuse(from.x, from.t, forcing.increment, &mut self.moved.noise);
-            self.step_plainly(formulas.setup, from, forcing);
+            self.step_euler(formulas.setup, from, forcing);
         } else {
-            self.adapted.step(formulas, motion, from, (&self.drift, forcing), &mut self.moved);
+            self.adapted.step(formulas, motion, from, &self.drift, forcing, &mut self.moved);
         }
         let setup = formulas.setup;
-        let limit = match (forcing.absorbs, formulas.tolerates_failures()) {
+        let squared_norm_limit = match (forcing.absorbs, formulas.tolerates_failures()) {
             (true, _) => Some(ESCAPE * ESCAPE * (1.0 + dot(&setup.start, &setup.start))),
             (false, tolerates) => tolerates.then_some(f64::MAX),
         };
-        let mut hold_back =
-            |next: &mut [Packet]| limit.inspect(|&limit| hold_back_lost_paths(setup, from.x, next, limit, lost));
+        let mut hold_back = |next: &mut [Packet]| {
+            squared_norm_limit.inspect(|&limit| hold_back_lost_paths(setup, from.x, next, limit, lost))
+        };
         if !formulas.tolerates_failures() && !isa.all_finite(&self.moved.next) {
             formulas.check("drift", from.t, &self.drift, Some(dim))?;
             formulas.check_diffusion(from.x, from.t)?;
@@ -84,8 +87,8 @@ impl Stepper {
         Ok(())
     }
 
-    /// A path that has left the domain gets no corrector. It goes back to `x` while the drift is taken, and its next
-    /// point waits in `uncorrected`. Returns which have left, if any has.
+    /// Keeps the corrector from evaluating the drift outside the domain: a path that has left goes back to `x`, and its
+    /// next point waits in `uncorrected`. Returns the mask of those paths, if there are any.
     fn put_back_if_outside(
         &mut self,
         formulas: &mut Formulas<'_>,
@@ -99,8 +102,8 @@ impl Stepper {
         Some(is_outside)
     }
 
-    /// x + noise + (shift + b) Δt.
-    fn step_plainly(&mut self, setup: &Setup, from: Points<'_>, forcing: Forcing<'_>) {
+    /// The Euler–Maruyama step x + σΔW + (shift + b) Δt.
+    fn step_euler(&mut self, setup: &Setup, from: Points<'_>, forcing: Forcing<'_>) {
         dispatch!(setup.isa, simd => {
             let (Moved { next, noise, .. }, drift, shift) = (&mut self.moved, &self.drift[..], forcing.shift);
             let dt = Real::splat(simd, forcing.until - from.t);
@@ -116,7 +119,8 @@ impl Stepper {
 
     /// Heun's corrector, for the part of the drift that the step has not followed exactly.
     fn correct_drift(&mut self, setup: &Setup, motion: &Motion, x: &[Packet], dt: f64) {
-        let (next, drifts) = (&mut self.moved.next, self.predicted_drift.iter().zip(&self.drift));
+        let next = &mut self.moved.next;
+        let drifts = self.predicted_drift.iter().zip(&self.drift);
         dispatch!(setup.isa, simd => if motion.forms.is_empty() {
             for (next, (late, early)) in next.iter_mut().zip(drifts) {
                 let change = Real::load(simd, late) - Real::load(simd, early);
@@ -126,14 +130,21 @@ impl Stepper {
             for (((next, x), (late, early)), i) in next.iter_mut().zip(x).zip(drifts).zip((0..setup.dim).cycle()) {
                 let (x, end, early) = (Real::load(simd, x), Real::load(simd, next), Real::load(simd, early));
                 let (factors, rate, zero) = (self.adapted.factors()[i], motion.rates[i], Real::splat(simd, 0.0));
-                let mut taken = early - x * rate;
+                // `early_rest` and `late_rest` are b − κx, the drift less its linear part, at the two ends of the step.
+                let mut early_rest = early - x * rate;
                 if motion.forms[i] == Form::Geometric {
-                    let mean = early.mul_add(x.constant(factors.span), x);
-                    taken = (mean * x).gt(zero).select(taken * end / mean, taken);
+                    let mean = early.mul_add(x.constant(factors.effective_dt), x);
+                    early_rest = (mean * x).gt(zero).select(early_rest * end / mean, early_rest);
                 }
-                let corrected = (Real::load(simd, late) - end * rate - taken).mul_add(x.constant(factors.correction), end);
+                let late_rest = Real::load(simd, late) - end * rate;
+                let corrected = (late_rest - early_rest).mul_add(x.constant(factors.correction), end);
                 // A drift that really leads through zero does so in the next step's mean.
-                *next = if motion.forms[i] == Form::Plain { corrected } else { end.ge(zero).select(corrected.max(end * 0.5), corrected) }.packet();
+                *next = if motion.forms[i] == Form::Plain {
+                    corrected
+                } else {
+                    end.ge(zero).select(corrected.max(end * 0.5), corrected)
+                }
+                .packet();
             }
         });
     }
@@ -160,7 +171,7 @@ mod tests {
     use crate::lanes::Isa;
     use crate::problem::Equation;
 
-    /// dX = b(X) dt + σ(X) dW from one.
+    /// The process dX = b(X) dt + σ(X) dW with X₀ = 1.
     struct Scalar {
         drift: fn(f64) -> f64,
         diffusion: fn(f64) -> f64,
@@ -188,7 +199,7 @@ mod tests {
         fn terminal_gradient(&self, _: &[f64], _: &mut [f64]) {}
     }
 
-    /// The normal numbers of one group are the nodes of a trapezoidal rule.
+    /// The nodes of a trapezoidal rule, which serve as the normal numbers of one group.
     fn nodes() -> Group {
         Group::from_fn(|path| 0.5 * path as f64 - 7.75)
     }
@@ -198,8 +209,11 @@ mod tests {
         fn ends(&self, dt: f64) -> Group {
             let setup = Setup::read(self, Isa::best()).unwrap();
             let equation = Equation::new(self, &setup);
-            let (formulas, mut stepper, mut lost) = (&mut equation.formulas(), Stepper::new(&setup), Group::ZERO);
-            let (motion, increment) = (Motion::new(formulas, Stepping::Adapted), nodes() * dt.sqrt());
+            let formulas = &mut equation.formulas();
+            let mut stepper = Stepper::new(&setup);
+            let mut lost = Group::ZERO;
+            let motion = Motion::new(formulas, Stepping::Adapted);
+            let increment = nodes() * dt.sqrt();
             let forcing = Forcing {
                 until: dt,
                 increment: &increment.0,

@@ -6,7 +6,8 @@ use super::timeline::Moment;
 use crate::numerics::roots::changes;
 use crate::problem::{Formulas, SAME_TIME, scanned_times};
 
-/// Each date costs steps, and this many double the coarsest grid. Randomly shifted grids average over the others.
+/// The most switches that become dates. Each costs steps, and this many double the coarsest grid. Randomly shifted
+/// grids average over the others.
 const MOST_SWITCHES: usize = 8;
 
 /// The nodes of the tables in t, and the switches of b, σ and h, as dates. If there are too many switches, those that
@@ -29,7 +30,7 @@ pub(crate) fn switching_times(formulas: &Formulas<'_>) -> Vec<Moment> {
     distinct_inside(kept, horizon).into_iter().map(|t| Moment::new(t, margin)).collect()
 }
 
-/// The `times` in rising order, without those that are an end or each other but for rounding.
+/// Sorts the `times`, and drops those that equal zero, the horizon or each other up to rounding.
 fn distinct_inside(mut times: Vec<f64>, horizon: f64) -> Vec<f64> {
     times.sort_by(f64::total_cmp);
     times.retain(|t| t.min(horizon - t) > SAME_TIME * horizon);

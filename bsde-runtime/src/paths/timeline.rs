@@ -1,14 +1,15 @@
 //! The times of a walk: the problem's dates, and steps between them.
 
-/// A stretch between two dates gets at least one in this many of the steps, so that halving refines it too. With more
-/// dates than that, it gets one in their number.
+/// A stretch between two dates gets at least 1/`LEAST_SHARE` of the steps, so that halving the steps refines it too.
+/// With n > `LEAST_SHARE` dates, it gets at least 1/n.
 const LEAST_SHARE: usize = 8;
 
 /// One time of a timeline.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Moment {
     pub t: f64,
-    /// At a date the formulas jump, and are evaluated this far to either side. It is zero at any other moment.
+    /// How far before and after a date the formulas are evaluated, since they jump there. It is zero at any other
+    /// moment.
     pub margin: f64,
     /// The number of the coarsest nested grid that has this moment. The finest is number zero, and has them all.
     pub coarsest_grid: usize,
@@ -31,7 +32,7 @@ impl Moment {
     }
 }
 
-/// What all timelines of one kind share, whatever their number of steps.
+/// The rule that lays out a timeline for any number of steps: the horizon, the dates and the grading.
 #[derive(Clone, Debug)]
 pub(crate) struct Calendar {
     pub horizon: f64,
@@ -40,8 +41,8 @@ pub(crate) struct Calendar {
     pub graded: bool,
     /// The moments that every timeline meets, rising and strictly between zero and the horizon.
     pub dates: Vec<Moment>,
-    /// The calendar whose stretches decide the numbers of steps, if that is another. Its paths then share their noise
-    /// with those of this one.
+    /// Another calendar that decides how many steps each stretch gets, if any. The paths of both can then use common
+    /// random numbers.
     pub pattern: Option<Box<Calendar>>,
 }
 
@@ -54,12 +55,12 @@ struct Stretch {
 }
 
 impl Calendar {
-    /// Equal steps, and no dates.
+    /// A calendar with equal steps and no dates.
     pub fn even(horizon: f64) -> Self {
         Self { horizon, graded: false, dates: Vec::new(), pattern: None }
     }
 
-    /// The calendar of a neighbouring problem, with the same steps between its `dates` if it has as many.
+    /// The calendar of a neighbouring problem. If that has as many `dates`, each stretch keeps its number of steps.
     pub fn moved_to(&self, horizon: f64, dates: Vec<Moment>) -> Self {
         let pattern = (dates.len() == self.dates.len()).then(|| Box::new(self.clone()));
         Self { horizon, graded: self.graded, dates, pattern }
@@ -98,19 +99,20 @@ impl Calendar {
         self.nested(steps, 1, 0.0)
     }
 
-    /// That many `grids` in one timeline, each twice as fine as the next, and the coarsest with `steps`.
-    /// All moments between the dates come earlier by `shift`, a share of a coarse step in [0, 1).
+    /// A timeline of `grids` nested grids, each twice as fine as the next, with `steps` steps in the coarsest. All
+    /// moments between the dates come earlier by `shift`, a share of a coarse step in [0, 1).
     pub fn nested(&self, steps: usize, grids: usize, shift: f64) -> Timeline {
         self.displaced(steps, grids, |place, _| place - shift)
     }
 
-    /// The same, but the first and the last coarse step of each stretch take up the `shift`, which is in (−1, 1).
-    /// So the number of steps stays, and each changes smoothly with the shift.
+    /// Nested grids as in `nested`, except that the first and the last coarse step of each stretch absorb the `shift`,
+    /// which is in (−1, 1). So the number of steps is fixed, and each step changes smoothly with the shift.
     pub fn warped(&self, steps: usize, grids: usize, shift: f64) -> Timeline {
         self.displaced(steps, grids, |place, steps| place - shift * place.min(steps - place).clamp(0.0, 1.0))
     }
 
-    /// `displace` moves a moment, given its place and the length of its stretch in coarse steps.
+    /// Nested grids whose moments are moved by `displace`, which gets a moment's place in its stretch and the length of
+    /// that stretch, both in coarse steps.
     fn displaced(&self, steps: usize, grids: usize, displace: impl Fn(f64, f64) -> f64) -> Timeline {
         let substeps = 1 << (grids - 1);
         let mut moments = vec![Moment::new(0.0, 0.0)];
@@ -149,7 +151,8 @@ impl Timeline {
         self.moments[step + 1].before() - self.moments[step].after()
     }
 
-    /// Only these rising `grids`, numbered anew from zero. A grid has every second moment of the one before.
+    /// The timeline of only the listed `grids`, which must rise, renumbered from zero. Each nested grid has every
+    /// second moment of the next finer one.
     pub fn with_grids(&self, grids: &[usize]) -> Self {
         let renumbered = |moment: &Moment| {
             let coarsest_grid = grids.partition_point(|&grid| grid <= moment.coarsest_grid).checked_sub(1)?;

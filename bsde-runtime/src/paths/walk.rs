@@ -1,7 +1,7 @@
 //! The one loop that moves paths. What is done along the way is up to a visitor.
 
-use super::clocks::{Clocks, Interval, JumpLaw};
-use super::exits::{Exits, Watch};
+use super::clocks::{Clocks, JumpStep, JumpLaw};
+use super::exits::{Exits, ExitMonitor};
 use super::jumps::{Jumper, Leap};
 use super::motion::Motion;
 use super::noise::Noise;
@@ -21,8 +21,9 @@ pub(crate) struct Walker {
     pub x: Vec<Packet>,
     /// The index of the timeline's moment at which the paths stand.
     pub moment: usize,
+    /// The importance sampling weights that the paths have gathered so far.
     pub weights: Weights,
-    /// One for each path that has left the domain of a formula or overflowed, and zero for the others.
+    /// A mask of the *lost* paths: one where a formula was undefined or the path overflowed, and zero elsewhere.
     pub lost: Group,
 }
 
@@ -31,7 +32,7 @@ impl Walker {
         Self { x, moment, weights: Weights::default(), lost: Group::ZERO }
     }
 
-    /// Paths at time zero, around x₀ with the problem's spread.
+    /// Paths at time zero, normally distributed around x₀ with the problem's `spread`.
     pub fn scattered(setup: &Setup, stream: Stream) -> Self {
         let mut x = Packet::repeated(&setup.start, PACKETS);
         if setup.has_spread() {
@@ -45,7 +46,7 @@ impl Walker {
     }
 }
 
-/// Where a visitor finds a group of paths.
+/// The positions of a group of paths and their place on the timeline, as a visitor sees them.
 #[derive(Clone, Copy)]
 pub(crate) struct Place<'a> {
     pub points: Points<'a>,
@@ -55,7 +56,7 @@ pub(crate) struct Place<'a> {
     pub grid: usize,
 }
 
-/// A step that has just been taken. A visitor may keep any of its vectors, if it leaves another of that length.
+/// A step that has just been taken. A visitor may take any of its vectors, if it leaves another of that length.
 pub(crate) struct Stride<'a> {
     /// The index of the moment at which the step began.
     pub moment: usize,
@@ -64,13 +65,16 @@ pub(crate) struct Stride<'a> {
     /// The time at which the step began.
     pub t: f64,
     pub dt: f64,
+    /// The positions at the beginning of the step.
     pub from: &'a mut Vec<Packet>,
+    /// The positions at the end of the step, after any jumps.
     pub to: &'a [Packet],
-    /// Where the diffusion has taken the paths, before any jump.
+    /// The positions after the diffusion and before any jump.
     pub diffused: &'a [Packet],
-    /// The noise σΔW with any tilt, and what it has really added to the paths, which is empty if that is the same.
-    /// Both mean something only to a visitor that `hedges`.
+    /// The noise σΔW, with any tilt. It is valid only if the visitor `hedges`.
     pub noise: &'a mut Vec<Packet>,
+    /// The martingale increment that the step has really added to the paths, or empty if that equals `noise`. It is
+    /// valid only if the visitor `hedges`.
     pub martingale: &'a mut Vec<Packet>,
     /// The extra drift, which may be empty.
     pub shift: &'a mut Vec<Packet>,
@@ -80,17 +84,18 @@ pub(crate) struct Stride<'a> {
 }
 
 impl Stride<'_> {
-    /// The direction along which the gradient hedges the step.
+    /// The martingale increment ΔM in the step's control variate ∇V·ΔM.
     pub fn hedged_direction(&self) -> &[Packet] {
         if self.martingale.is_empty() { self.noise } else { self.martingale }
     }
 }
 
-/// Steers a walk and looks at it. For each step of each grid, the walk calls `arrive`, at a date `cross`, then
-/// `steer`, under a domain `exit`, with jumps `leap`, and `leave`, with no call for another grid in between. At the end
-/// it calls `arrive` once more.
+/// The callbacks that steer a walk and observe it.
+///
+/// For each step of each grid, the walk calls `arrive`, `cross` (at a date), `steer`, `exit` (under a domain), `leap`
+/// (with jumps) and `leave`, with no call for another grid in between. At the end it calls `arrive` once more.
 pub(crate) trait Visitor {
-    /// Whether it reads the noise of each `Stride`.
+    /// Whether the visitor reads `Stride::noise` or `Stride::martingale`, as a control variate does.
     fn hedges(&self) -> bool {
         false
     }
@@ -100,32 +105,32 @@ pub(crate) trait Visitor {
         false
     }
 
-    /// The stream that decides which paths leave the domain, if they are to be kept inside it.
+    /// The random stream that decides which paths cross the domain's boundary, or `None` to ignore the domain.
     fn exit_lots(&self) -> Option<Stream> {
         None
     }
 
-    /// How the paths jump, if they are to.
+    /// The law by which the paths jump, or `None` for no jumps.
     fn jump_law(&self) -> Option<JumpLaw> {
         None
     }
 
-    /// Where the paths go on from after the last `arrive`, or nothing if they stay.
+    /// The positions to which a date has moved the paths at the last `arrive`, or an empty slice if they stay.
     fn state_after_date(&self) -> &[Packet] {
         &[]
     }
 
-    /// The paths have made the jumps of the step that ends at the `moment`.
+    /// Called when the paths have made the jumps of the step that ends at `moment`.
     fn leap(&mut self, _formulas: &mut Formulas<'_>, _moment: usize, _leap: &Leap) -> Result<(), Error> {
         Ok(())
     }
 
-    /// Whether all paths have ended, so that the walk can stop short. It then calls nothing more.
+    /// Whether all paths have ended. The walk then stops early, with no further calls.
     fn has_finished(&self) -> bool {
         false
     }
 
-    /// Some paths, or none, have left the domain in the step from `place` to the time `until`.
+    /// Called with the paths, if any, that have left the domain in the step from `place` to the time `until`.
     fn exit(
         &mut self,
         _formulas: &mut Formulas<'_>,
@@ -136,24 +141,24 @@ pub(crate) trait Visitor {
         Ok(())
     }
 
-    /// The paths have reached a moment. At a date, the time is that just before it.
+    /// Called when the paths have reached a moment. At a date, the time is that just before it.
     fn arrive(&mut self, _formulas: &mut Formulas<'_>, _place: Place<'_>) -> Result<(), Error> {
         Ok(())
     }
 
-    /// The paths have passed a date, and the time is that just after it.
+    /// Called when the paths have passed a date, with the time just after it.
     fn cross(&mut self, _formulas: &mut Formulas<'_>, _place: Place<'_>) -> Result<(), Error> {
         Ok(())
     }
 
-    /// Sets the shift of the coming step, and may tilt it.
+    /// Sets the extra drift of the coming step, and may tilt its noise for importance sampling.
     fn steer(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>, push: Push<'_>) -> Result<(), Error>;
 
-    /// The paths have taken a step.
+    /// Called when the paths have taken a step.
     fn leave(&mut self, _formulas: &mut Formulas<'_>, _stride: Stride<'_>) {}
 }
 
-/// Paths of the problem's own forward process, at which nobody looks.
+/// Walks the problem's own forward process, and observes nothing.
 impl Visitor for OwnControl {
     fn steer(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>, push: Push<'_>) -> Result<(), Error> {
         self.shift(formulas, place.points, push.shift)
@@ -163,23 +168,22 @@ impl Visitor for OwnControl {
 /// Scratch space for the walks of one thread.
 pub(crate) struct WalkBuffers {
     stepper: Stepper,
-    watch: Watch,
+    monitor: ExitMonitor,
     jumper: Jumper,
-    /// One for each grid, if the paths jump.
+    /// The jump clocks of each grid, if the paths jump.
     clocks: Vec<Clocks>,
     /// For each grid, the Brownian increment since its last moment.
     increments: Vec<Vec<Packet>>,
-    /// The increment of the present step after a tilt, which is empty if there is none.
+    /// The Brownian increment of the present step after a tilt, or empty if there is no tilt.
     tilted: Vec<Packet>,
     shift: Vec<Packet>,
 }
 
 impl WalkBuffers {
     pub fn new(setup: &Setup) -> Self {
-        let (stepper, watch) = (Stepper::new(setup), Watch::default());
         Self {
-            stepper,
-            watch,
+            stepper: Stepper::new(setup),
+            monitor: ExitMonitor::default(),
             jumper: Jumper::default(),
             clocks: Vec::new(),
             increments: Vec::new(),
@@ -189,7 +193,7 @@ impl WalkBuffers {
     }
 }
 
-/// The way that one group of paths is to go.
+/// The times, the noise and the stepping scheme of one group's walk.
 #[derive(Clone, Copy)]
 pub(crate) struct Walk<'a> {
     pub timeline: &'a Timeline,
@@ -200,7 +204,7 @@ pub(crate) struct Walk<'a> {
 }
 
 /// One step of one grid, which ends at the moment `end`.
-struct Leg {
+struct GridStep {
     grid: usize,
     end: usize,
 }
@@ -214,7 +218,8 @@ impl Walk<'_> {
         walkers: &mut [Walker],
         visitor: &mut dyn Visitor,
     ) -> Result<(), Error> {
-        let (setup, moments) = (formulas.setup, &self.timeline.moments);
+        let setup = formulas.setup;
+        let moments = &self.timeline.moments;
         buffers
             .increments
             .resize_with(walkers.len().max(buffers.increments.len()), || Packet::zeros(PACKETS * setup.noise));
@@ -229,7 +234,7 @@ impl Walk<'_> {
             }
             self.noise.fill(setup.isa, step, self.timeline.duration(step), &mut buffers.increments[0]);
             for grid in (0..walkers.len()).take_while(|&grid| grid <= moments[step + 1].coarsest_grid) {
-                self.advance(formulas, buffers, &mut walkers[grid], Leg { grid, end: step + 1 }, visitor)?;
+                self.advance(formulas, buffers, &mut walkers[grid], GridStep { grid, end: step + 1 }, visitor)?;
                 let (finer, coarser) = buffers.increments[..walkers.len()].split_at_mut(grid + 1);
                 if let Some(coarser) = coarser.first_mut() {
                     setup.isa.add_scaled(coarser, 1.0, &finer[grid]);
@@ -246,9 +251,10 @@ impl Walk<'_> {
         Ok(())
     }
 
-    /// The noise σΔW of the step that ends the walk, for a σ that is the same at any points `x`.
+    /// Writes the noise σΔW of the walk's last step. σ must not depend on x, so any points `x` will do.
     pub fn last_noise(&self, formulas: &mut Formulas<'_>, buffers: &mut WalkBuffers, x: &[Packet], out: &mut [Packet]) {
-        let (setup, step) = (formulas.setup, self.until - 1);
+        let setup = formulas.setup;
+        let step = self.until - 1;
         let increment = &mut buffers.tilted;
         increment.resize(PACKETS * setup.noise, Packet::ZERO);
         self.noise.fill(setup.isa, step, self.timeline.duration(step), increment);
@@ -260,12 +266,13 @@ impl Walk<'_> {
         formulas: &mut Formulas<'_>,
         buffers: &mut WalkBuffers,
         walker: &mut Walker,
-        Leg { grid, end }: Leg,
+        GridStep { grid, end }: GridStep,
         visitor: &mut dyn Visitor,
     ) -> Result<(), Error> {
-        let WalkBuffers { stepper, watch, jumper, clocks, increments, tilted, shift } = buffers;
+        let WalkBuffers { stepper, monitor, jumper, clocks, increments, tilted, shift } = buffers;
         let Walker { x, moment, weights, lost } = walker;
-        let (beginning, until) = (self.timeline.moments[*moment], self.timeline.moments[end].before());
+        let beginning = self.timeline.moments[*moment];
+        let until = self.timeline.moments[end].before();
         let (t, dt) = (beginning.after(), until - beginning.after());
         visitor.arrive(formulas, Place { points: Points { x, t: beginning.before() }, moment: *moment, grid })?;
         if let after @ [_, ..] = visitor.state_after_date() {
@@ -278,26 +285,28 @@ impl Walk<'_> {
         tilted.clear();
         visitor.steer(formulas, place, Push { dt, shift, increment: &mut increments[grid], tilted, weights })?;
         let increment = if tilted.is_empty() { &increments[grid] } else { &*tilted };
-        let (motion, lots) = (self.motion, visitor.exit_lots());
+        let motion = self.motion;
+        let exit_stream = visitor.exit_lots();
         let (is_hedged, absorbs) = (visitor.hedges(), visitor.absorbs());
-        let forcing = Forcing { until, increment, shift, is_hedged, absorbs, may_leave: lots.is_some() };
+        let forcing = Forcing { until, increment, shift, is_hedged, absorbs, may_leave: exit_stream.is_some() };
         stepper.advance(formulas, motion, place.points, forcing, lost)?;
-        if let Some(lots) = lots {
-            watch.cut(formulas, place.points, until, &mut stepper.moved, lots.at(*moment).at(grid));
+        if let Some(exit_stream) = exit_stream {
+            monitor.cut(formulas, place.points, until, &mut stepper.moved, exit_stream.at(*moment).at(grid));
         }
         let law = visitor.jump_law();
         if let Some(law) = &law {
-            let step = Interval { t: t + 0.5 * dt, until, dt, grid, is_watched: lots.is_some() };
+            let step = JumpStep { t: t + 0.5 * dt, until, dt, grid, has_domain: exit_stream.is_some() };
             jumper.run(formulas, (law, &mut clocks[grid]), step, &mut stepper.moved.next, lost)?;
-            watch.exits.add_jumps(formulas.setup.isa, &jumper.leap);
+            monitor.exits.add_jumps(formulas.setup.isa, &jumper.leap);
         }
-        if lots.is_some() {
-            visitor.exit(formulas, place, until, &watch.exits)?;
+        if exit_stream.is_some() {
+            visitor.exit(formulas, place, until, &monitor.exits)?;
         }
         if law.is_some() {
             visitor.leap(formulas, end, &jumper.leap)?;
         }
-        let (Moved { next, noise, martingale }, weights) = (&mut stepper.moved, &*weights);
+        let Moved { next, noise, martingale } = &mut stepper.moved;
+        let weights = &*weights;
         let diffused = if law.is_some() { &jumper.leap.before } else { &*next };
         visitor.leave(
             formulas,

@@ -7,12 +7,12 @@ use crate::lanes::{Packet, Simd, Wide};
 pub(crate) struct Additive {
     /// The degree plus one.
     pub size: usize,
-    /// `[coordinate][power]`.
+    /// The monomial coefficients of the fᵢ, as `[coordinate][power]`.
     pub coefficients: Vec<f64>,
 }
 
 impl Additive {
-    /// Becomes a·first + b·second, which must be of one shape.
+    /// Sets `self` to a·first + b·second, which must be of one shape.
     pub fn set_to_blend(&mut self, (a, first): (f64, &Self), (b, second): (f64, &Self)) {
         self.size = first.size;
         self.coefficients.clear();
@@ -21,7 +21,7 @@ impl Additive {
 
     /// Returns weight · f at W packets of points, and adds weight · ∇f to `gradient` unless that is empty.
     #[inline(always)]
-    pub fn first<S: Simd, const W: usize>(
+    pub fn value_and_gradient<S: Simd, const W: usize>(
         &self,
         simd: S,
         (domain, weight): (&Domain, f64),
@@ -44,7 +44,7 @@ impl Additive {
 
     /// The second derivative that `curvature` describes, at W packets of points.
     #[inline(always)]
-    pub fn second<S: Simd, const W: usize>(
+    pub fn second_derivative<S: Simd, const W: usize>(
         &self,
         simd: S,
         domain: &Domain,
@@ -54,7 +54,7 @@ impl Additive {
         let mut sum = Wide::splat(simd, 0.0);
         for (i, term) in self.coefficients.chunks_exact(self.size).enumerate() {
             let [_, diagonal] = curvature.in_unit_coordinate(simd, domain, i);
-            sum = Argument::new(domain.unit(simd, x, i)).second(term).mul_add(diagonal, sum);
+            sum = Argument::new(domain.unit(simd, x, i)).second_derivative(term).mul_add(diagonal, sum);
         }
         sum
     }

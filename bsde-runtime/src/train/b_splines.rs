@@ -7,15 +7,16 @@ use crate::numerics::dense::{dot, semidefinite_cholesky, solve_factored};
 /// A number for each of the four B-splines that are not zero on an interval.
 pub(crate) type Four = [f64; 4];
 
-/// How far the outer intervals are stretched under `Ends::Beyond`, in standard deviations.
+/// How far the outer knots are moved outward under `Ends::Beyond`, in standard deviations of the samples.
 const OVERHANG: f64 = 1.5;
 
 /// Where the outer knots lie.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Ends {
+    /// The outer knots lie within the range of the samples.
     Within,
-    /// Past the samples. Among many splines, a fresh path is often in the tail of one, where a straight line is far
-    /// off. Only a fit that penalises roughness can hold such ends.
+    /// The outer knots lie past the samples. Among many splines, a fresh path is often in the tail of one, where a
+    /// straight line is far off. Only a fit that penalises roughness can hold such ends.
     Beyond {
         /// The most intervals of any spline on these samples.
         finest: usize,
@@ -23,8 +24,8 @@ pub(crate) enum Ends {
 }
 
 impl Ends {
-    /// The samples past each outer knot, before that is moved. The shape of the end rests on them, and the intervals
-    /// beside it hold about as many.
+    /// The number of samples past each outer knot, before any `OVERHANG`. The shape of the end rests on them, and the
+    /// intervals beside it hold about as many.
     fn samples_outside(self) -> f64 {
         match self {
             Self::Within => 4.0,
@@ -33,41 +34,44 @@ impl Ends {
     }
 }
 
+/// A basis of cubic B-splines in one variable.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct SplineBasis {
-    /// They rise, and are at least two.
+    /// The knots in rising order, of which there are at least two.
     pub knots: Vec<f64>,
     /// For interval k, the coefficient of each power in the B-splines k to k + 3.
     pieces: Vec<[Four; 4]>,
     inverse_widths: Vec<f64>,
 }
 
-/// The B-splines at one point. Past the last knots they go on along their tangents.
+/// The four B-splines that are not zero at one point, with their derivatives. Past the outer knots they go on along
+/// their tangents.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Local {
-    /// The index of the first one that is not zero.
+    /// The index of the first of the four B-splines.
     pub first: usize,
     pub value: Four,
     pub slope: Four,
+    /// The second derivatives.
     pub bend: Four,
 }
 
 impl Local {
-    /// α·B + B′·along for each B-spline B.
+    /// The entries α·B + B′·along of a regression's row, for each of the four B-splines B.
     #[inline(always)]
     pub fn row(&self, alpha: f64, along: f64) -> Four {
         four(|k| alpha * self.value[k] + along * self.slope[k])
     }
 }
 
-/// Unlike `from_fn` this is sure to be inlined, and so to become one vector instruction.
+/// Builds a `Four`. Unlike `from_fn` this is sure to be inlined, and so to become one vector instruction.
 #[inline(always)]
 pub(crate) fn four(entry: impl Fn(usize) -> f64) -> Four {
     [entry(0), entry(1), entry(2), entry(3)]
 }
 
 impl SplineBasis {
-    /// The basis on `knots_on_samples`.
+    /// The basis on the knots that `knots_on_samples` chooses.
     pub fn on_samples(samples: &mut [f64], intervals: usize, ends: Ends) -> Option<Self> {
         Self::knots_on_samples(samples, intervals, ends).map(Self::on_knots)
     }
@@ -76,21 +80,22 @@ impl SplineBasis {
     /// `None` if the samples do not spread, or are of a size whose squares overflow.
     pub fn knots_on_samples(samples: &mut [f64], intervals: usize, ends: Ends) -> Option<Vec<f64>> {
         let (count, last) = (samples.len() as f64, samples.len() - 1);
-        let reach = (2.0 * (count / ends.samples_outside()).ln() - 3.5).max(1.0).sqrt();
+        // The normal score of the outer knots, roughly that which leaves `samples_outside` beyond each.
+        let outer_score = (2.0 * (count / ends.samples_outside()).ln() - 3.5).max(1.0).sqrt();
         let rank = |score: f64| ((0.5 * libm::erfc(-score / 2f64.sqrt()) * count) as usize).min(last);
         let ranks: Vec<usize> =
-            (0..=intervals).map(|k| rank(reach * (2.0 * k as f64 / intervals as f64 - 1.0))).collect();
+            (0..=intervals).map(|k| rank(outer_score * (2.0 * k as f64 / intervals as f64 - 1.0))).collect();
         put_in_place(samples, &ranks, 0);
         let mut knots: Vec<f64> = ranks.iter().map(|&rank| samples[rank]).collect();
         if ends != Ends::Within {
             let middle = *samples.select_nth_unstable_by(last / 2, f64::total_cmp).1;
-            [0, intervals].into_iter().for_each(|end| knots[end] += (knots[end] - middle) * OVERHANG / reach);
+            [0, intervals].into_iter().for_each(|end| knots[end] += (knots[end] - middle) * OVERHANG / outer_score);
         }
         knots.dedup_by(|next, kept| *next - *kept <= 1e-9 * kept.abs() + 1e-100);
         (knots.len() > 1 && samples.iter().all(|sample| sample.abs() < 1e100)).then_some(knots)
     }
 
-    /// The recurrence of Cox and de Boor, on polynomials, with the end knots repeated.
+    /// Builds the basis by the Cox–de Boor recurrence on polynomials, with the end knots repeated.
     pub fn on_knots(knots: Vec<f64>) -> Self {
         let piece = |interval: usize| {
             let (origin, width) = (knots[interval], knots[interval + 1] - knots[interval]);
@@ -134,7 +139,8 @@ impl SplineBasis {
     /// The B-splines at a point `s` of that `interval`.
     #[inline(always)]
     pub fn local(&self, interval: usize, s: f64) -> Local {
-        let ([a, b, c, d], per_width) = (&self.pieces[interval], self.inverse_widths[interval]);
+        let [a, b, c, d] = &self.pieces[interval];
+        let per_width = self.inverse_widths[interval];
         let position = (s - self.knots[interval]) * per_width;
         let u = position.clamp(0.0, 1.0);
         let slope = four(|k| b[k] + u * (2.0 * c[k] + 3.0 * u * d[k]));
@@ -177,6 +183,7 @@ impl SplineBasis {
         }
     }
 
+    /// The spline that is the sum of the B-splines with these `weights`.
     pub fn combine(&self, weights: &[f64]) -> Spline {
         let piece = |(powers, weights): (&[Four; 4], &[f64])| powers.map(|power| dot(&power, weights));
         Spline { knots: self.knots.clone(), pieces: self.pieces.iter().zip(weights.windows(4)).map(piece).collect() }

@@ -4,12 +4,13 @@ use super::Argument;
 use crate::lanes::{Group, PACKETS, Simd, Wide};
 use crate::numerics::dense::orthonormalise;
 
-/// φ₀ = 1, φ₁, …, under ⟨f, g⟩ = ½∫ fg + f′g′ + f″g″. With φ₀ = 1, long products neither vanish nor overflow.
+/// The polynomials φ₀ = 1, φ₁, …, orthonormal under ⟨f, g⟩ = ½∫ fg + f′g′ + f″g″. With φ₀ = 1, long products neither
+/// vanish nor overflow.
 #[derive(Clone, Debug)]
 pub(crate) struct Basis {
     /// The degree plus one.
     pub size: usize,
-    /// `[function][power]`.
+    /// The monomial coefficients, as `[function][power]`.
     coefficients: Vec<f64>,
 }
 
@@ -47,20 +48,20 @@ impl Basis {
         Self { size, coefficients }
     }
 
-    /// The coefficients of φⱼ's powers.
+    /// The monomial coefficients of φⱼ.
     #[inline(always)]
     pub fn function(&self, j: usize) -> &[f64] {
         &self.coefficients[j * self.size..][..=j]
     }
 
-    /// Adds the powers' coefficients of Σ weightⱼ φⱼ to `out`.
+    /// Adds the monomial coefficients of Σ weightⱼ φⱼ to `out`.
     pub fn expand(&self, weights: impl Iterator<Item = f64>, out: &mut [f64]) {
         for (j, weight) in weights.enumerate() {
             out.iter_mut().zip(self.function(j)).for_each(|(out, coefficient)| *out += weight * coefficient);
         }
     }
 
-    /// φⱼ(u) and φⱼ′(u)·ξ, for j from 1 on.
+    /// Writes φⱼ(u) and φⱼ′(u)·ξ, for j from 1 on.
     #[inline(always)]
     pub fn evaluate<S: Simd>(&self, u: Wide<S, PACKETS>, xi: Wide<S, PACKETS>, out: &mut [[Group; 2]]) {
         let u = Argument::new(u);

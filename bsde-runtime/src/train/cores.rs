@@ -3,12 +3,13 @@
 use super::{Basis, PolynomialMatrix};
 use crate::numerics::dense::orthonormalise;
 
+/// One core of a tensor train, between bonds of the ranks `left` and `right`, over `size` basis functions.
 #[derive(Clone, Debug)]
 pub(crate) struct Core {
     pub left: usize,
     pub size: usize,
     pub right: usize,
-    /// `[left][basis function][right]`, which is also the (left · size) × right unfolding.
+    /// The entries as `[left][basis function][right]`, which is also the (left · size) × right unfolding.
     pub entries: Vec<f64>,
 }
 
@@ -22,7 +23,7 @@ impl Core {
         self.entries[(a * self.size + j) * self.right + b]
     }
 
-    /// The same core, read from the other end of the train.
+    /// This core with its two bonds swapped, as read from the other end of the train.
     pub fn flipped(&self) -> Self {
         Self::from_fn([self.right, self.size, self.left], |b, j, a| self.at(a, j, b))
     }
@@ -32,12 +33,13 @@ impl Core {
         orthonormalise(&mut self.entries, self.right)
     }
 
-    /// `factor · self`, for a square factor.
+    /// The product `factor · self` over the left bond, for a square factor.
     pub fn absorbing(&self, factor: &[f64]) -> Self {
         let n = self.left;
         Self::from_fn([n, self.size, self.right], |a, j, b| (0..n).map(|k| factor[a * n + k] * self.at(k, j, b)).sum())
     }
 
+    /// This core in the monomial basis, in which it is evaluated.
     pub fn polynomials(&self, basis: &Basis) -> PolynomialMatrix {
         let mut coefficients = vec![0.0; self.entries.len()];
         for (index, entry) in coefficients.chunks_exact_mut(self.size).enumerate() {

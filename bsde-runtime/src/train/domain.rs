@@ -16,14 +16,15 @@ impl Domain {
         let (centre, scale) = intervals
             .map(|[low, high]| {
                 let (centre, radius) = (0.5 * low + 0.5 * high, 0.5 * high - 0.5 * low);
-                (centre, if radius > 1e-13 * centre.abs() && radius > 1e-150 { 1.0 / radius } else { 0.0 })
+                let has_width = radius > 1e-13 * centre.abs() && radius > 1e-150;
+                (centre, if has_width { 1.0 / radius } else { 0.0 })
             })
             .unzip();
         Self { centre, scale }
     }
 
-    /// From the extent of each block of samples. The most extreme blocks are ignored, so that a few stray
-    /// samples do not squeeze all others into a corner.
+    /// The box that covers the extents of the blocks of samples. The most extreme blocks are ignored, so that a few
+    /// stray samples do not squeeze all others into a corner.
     pub fn from_extents(extents: &[Vec<[f64; 2]>]) -> Self {
         let ignored = extents.len().isqrt() / 2;
         Self::from_intervals((0..extents[0].len()).map(|i| {
@@ -37,7 +38,7 @@ impl Domain {
         self.centre.len()
     }
 
-    /// Coordinate `i` of the points `[packet][dim]`, as u.
+    /// Coordinate `i` of the points `[packet][dim]`, mapped to u.
     #[inline(always)]
     pub fn unit<S: Simd, const W: usize>(&self, simd: S, x: &[Packet], i: usize) -> Wide<S, W> {
         (Wide::gather(simd, x, self.dim(), i) - self.centre[i]) * self.scale[i]

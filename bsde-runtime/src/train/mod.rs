@@ -26,6 +26,7 @@ pub(crate) use spline::Spline;
 pub(crate) use surface::{Curvature, Surface};
 pub(crate) use tensor_train::Train;
 
-/// Polynomials are evaluated by their powers, which past this degree costs too many digits.
+/// The highest degree of a polynomial. They are evaluated in the monomial basis, which past this costs too many digits.
 pub(crate) const MAX_DEGREE: usize = 24;
+/// The highest rank of a bond in a train.
 pub(crate) const MAX_RANK: usize = 64;

@@ -6,21 +6,23 @@ use super::b_splines::{Four, Local, SplineBasis, four};
 use super::shear::{MOST_AXES, Shear};
 use crate::lanes::{Group, Isa, dispatch};
 
-/// The bend of a spline dies out past its last knot, within this share of the last interval.
+/// In `Patch::levelled`, the second derivative dies out past an outer knot within this share of the interval beside it.
 const SLIVER: f64 = 0.05;
 
+/// A tensor-product cubic spline in up to three variables.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Patch {
-    /// The numbers of its variables.
+    /// The indices of the patch's variables.
     pub axes: Vec<usize>,
-    /// One for each axis.
+    /// The B-spline basis of each axis.
     pub bases: Vec<SplineBasis>,
-    /// The index of the first axis runs fastest.
+    /// The coefficients of the products of B-splines. The index of the first axis runs fastest.
     pub weights: Vec<f64>,
+    /// The change of variables that is applied before the B-splines.
     pub shear: Shear,
 }
 
-/// A patch and its derivatives by its own axes, at a group of points.
+/// The value, gradient and Hessian of a patch in its variables, at a group of points.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct PatchJet {
     pub value: Group,
@@ -29,7 +31,7 @@ pub(crate) struct PatchJet {
     pub hessian: [Group; 6],
 }
 
-/// The same for two axes at one point.
+/// The value, gradient and Hessian of a patch in two axes, at one point.
 struct Plane {
     value: f64,
     slopes: [f64; 2],
@@ -43,7 +45,7 @@ fn dot(a: &Four, b: &Four) -> f64 {
 }
 
 impl Patch {
-    /// One whose weights are zero.
+    /// A patch whose weights are zero.
     pub fn new(axes: Vec<usize>, bases: Vec<SplineBasis>) -> Self {
         Self { weights: vec![0.0; bases.iter().map(SplineBasis::size).product()], axes, bases, shear: Shear::NONE }
     }
@@ -53,13 +55,14 @@ impl Patch {
         self.bases[..axis].iter().map(SplineBasis::size).product()
     }
 
-    /// The same function between its knots. Past them it turns to a slope of zero, over as long a way again.
+    /// A patch that follows this one between its knots and levels off outside. Its slope falls to zero over a distance
+    /// as long as the span of the knots.
     pub fn levelled(&self) -> Self {
         let widened = |basis: &SplineBasis| {
             let (knots, last) = (&basis.knots[..], basis.knots.len() - 1);
             let outward = |end: f64, next: f64, far: f64| [end + SLIVER * (end - next), 2.0 * end - far];
-            let ([near, far], above) =
-                (outward(knots[0], knots[1], knots[last]), outward(knots[last], knots[last - 1], knots[0]));
+            let [near, far] = outward(knots[0], knots[1], knots[last]);
+            let above = outward(knots[last], knots[last - 1], knots[0]);
             SplineBasis::on_knots([&[far, near], knots, &above].concat())
         };
         let mut wide =
@@ -75,7 +78,7 @@ impl Patch {
         wide
     }
 
-    /// Takes over the shape of a patch on the same axes, by interpolation.
+    /// Sets the weights to interpolate `other`, a patch on the same axes.
     pub fn interpolate(&mut self, other: &Self) {
         let mut weights = other.weights.clone();
         for (own, theirs) in self.bases.iter().zip(&other.bases) {
@@ -86,17 +89,18 @@ impl Patch {
         self.weights = weights;
     }
 
-    /// For a patch with two or three axes. `points` holds all variables, of which the first `count` samples matter.
+    /// Evaluates a patch of two or three axes, with its derivatives. `points` holds all variables, of which the first
+    /// `count` samples matter.
     pub fn jet(&self, isa: Isa, points: &[Group], count: usize, jet: &mut PatchJet) {
         let own = |k: usize| &points[self.axes[k.min(self.axes.len() - 1)]];
         if self.shear == Shear::NONE {
-            return self.jet_in_own_axes(isa, [own(0), own(1), own(2)], count, jet);
+            return self.jet_in_sheared_axes(isa, [own(0), own(1), own(2)], count, jet);
         }
-        self.jet_in_own_axes(isa, self.shear.apply([*own(0), *own(1), *own(2)]).each_ref(), count, jet);
+        self.jet_in_sheared_axes(isa, self.shear.apply([*own(0), *own(1), *own(2)]).each_ref(), count, jet);
         self.shear.pull_back(self.axes.len(), &mut jet.slopes, &mut jet.hessian);
     }
 
-    fn jet_in_own_axes(&self, isa: Isa, [first, second, third]: [&Group; 3], count: usize, jet: &mut PatchJet) {
+    fn jet_in_sheared_axes(&self, isa: Isa, [first, second, third]: [&Group; 3], count: usize, jet: &mut PatchJet) {
         dispatch!(isa, simd => {
             let intervals = [self.bases[0].locate(simd, first), self.bases[1].locate(simd, second)];
             let Some(basis) = self.bases.get(2) else {
@@ -133,7 +137,7 @@ impl Patch {
         });
     }
 
-    /// The weights from `offset` on, as a patch in the first two axes.
+    /// Evaluates the weights from `offset` on as a patch in the first two axes.
     #[inline(always)]
     fn plane(&self, offset: usize, a: &Local, b: &Local) -> Plane {
         let stride = self.bases[0].size();

@@ -19,7 +19,8 @@ impl<S: Simd, const W: usize> Argument<S, W> {
     /// The value and the slope of Σ cₖuᵏ, which has at least two coefficients.
     #[inline(always)]
     pub fn first(self, coefficients: &[f64]) -> [Wide<S, W>; 2] {
-        let (u, degree) = (self.inside, coefficients.len() - 1);
+        let u = self.inside;
+        let degree = coefficients.len() - 1;
         let mut slope = u.constant(coefficients[degree]);
         let mut value = slope.mul_add(u, u.constant(coefficients[degree - 1]));
         for &coefficient in coefficients[..degree - 1].iter().rev() {
@@ -29,9 +30,9 @@ impl<S: Simd, const W: usize> Argument<S, W> {
         [slope.mul_add(self.beyond, value), slope]
     }
 
-    /// Its second derivative.
+    /// The second derivative of Σ cₖuᵏ, which is zero outside [−1, 1].
     #[inline(always)]
-    pub fn second(self, coefficients: &[f64]) -> Wide<S, W> {
+    pub fn second_derivative(self, coefficients: &[f64]) -> Wide<S, W> {
         let zero = self.inside.constant(0.0);
         let mut second = zero;
         for k in (2..coefficients.len()).rev() {
@@ -48,7 +49,7 @@ pub(crate) struct PolynomialMatrix {
     pub columns: usize,
     /// The degree plus one.
     pub size: usize,
-    /// `[row][column][power]`.
+    /// The monomial coefficients, as `[row][column][power]`.
     pub coefficients: Vec<f64>,
 }
 

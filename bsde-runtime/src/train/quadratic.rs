@@ -4,14 +4,14 @@ use crate::lanes::{Group, Isa, Packet, Real, dispatch};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Quadratic {
-    /// q.
+    /// The gradient q at the centre.
     pub slope: Vec<f64>,
-    /// The symmetric P, row by row.
+    /// The symmetric Hessian P, row by row.
     pub matrix: Vec<f64>,
 }
 
 impl Quadratic {
-    /// Becomes a·first + b·second.
+    /// Sets `self` to a·first + b·second.
     pub fn set_to_blend(&mut self, isa: Isa, (a, first): (f64, &Self), (b, second): (f64, &Self)) {
         let blend = |out: &mut Vec<f64>, first: &[f64], second: &[f64]| {
             out.resize(first.len(), 0.0);
@@ -52,14 +52,14 @@ impl Quadratic {
         });
     }
 
-    /// vᵀPv at a group of vectors v.
+    /// The second derivative vᵀPv along each of a group of vectors v.
     pub fn along(&self, isa: Isa, v: &[Packet], scratch: &mut Vec<Packet>) -> Group {
         scratch.resize(scratch.len().max(v.len()), Packet::ZERO);
         isa.multiply(&self.matrix, self.slope.len(), v, &mut scratch[..v.len()]);
         isa.dot(v, &scratch[..v.len()])
     }
 
-    /// Σ wᵢPᵢᵢ at a group of weights w.
+    /// The weighted trace Σ wᵢPᵢᵢ for each of a group of weights w.
     pub fn trace(&self, isa: Isa, weights: &[Packet]) -> Group {
         let dim = self.slope.len();
         let diagonal: Vec<(usize, f64)> = self.matrix.iter().copied().step_by(dim + 1).enumerate().collect();

@@ -1,7 +1,7 @@
-//! A change of variables that takes out of each axis of a patch what it shares with those before it.
+//! A triangular change of variables that decorrelates the axes of a patch.
 //!
-//! Two variables that move together fill only a thin strip of the rectangle that their knots span. The first and what
-//! it leaves of the second fill all of theirs.
+//! Two variables that move together fill only a thin strip of the rectangle that their knots span. The first variable,
+//! and the residual of the second given the first, fill all of their rectangle.
 
 use crate::lanes::Group;
 
@@ -36,7 +36,7 @@ impl Shear {
         self.steps().for_each(|(row, column, factor)| add_multiple(lower, row, column, -factor));
     }
 
-    /// Turns the derivatives of a function by that many `axes` of v into those by u.
+    /// Turns a function's gradient and Hessian in the first `axes` variables of v into those in u.
     pub fn pull_back(self, axes: usize, slopes: &mut [Group; MOST_AXES], hessian: &mut [Group; 6]) {
         for (row, column, factor) in self.steps().rev().filter(|&(row, ..)| row < axes) {
             slopes[column] += slopes[row] * -factor;

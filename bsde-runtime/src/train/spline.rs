@@ -2,7 +2,7 @@
 
 use crate::lanes::{Group, Isa, LANES, Packet, Real, Simd, dispatch};
 
-/// Up to this many intervals, choosing by masks is faster than looking up each sample's own.
+/// Up to this many intervals, choosing by SIMD masks is faster than looking up each sample's interval.
 const MOST_MASKED: usize = 8;
 
 /// The coefficients of a cubic in an interval's own coordinate, which runs from 0 to 1.
@@ -10,9 +10,9 @@ pub(super) type Cubic = [f64; 4];
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Spline {
-    /// Rising; at least two.
+    /// The knots in rising order, of which there are at least two.
     pub knots: Vec<f64>,
-    /// One for each interval.
+    /// The cubic on each interval.
     pub pieces: Vec<Cubic>,
 }
 
@@ -21,14 +21,17 @@ impl Spline {
     pub fn add_jets(&self, isa: Isa, weight: f64, s: &[Packet], jets: &mut [Group; 3]) {
         dispatch!(isa, simd => for (index, s) in s.iter().enumerate() {
             let s = Real::load(simd, s);
-            let [low, high, a, b, c, d] = if self.pieces.len() <= MOST_MASKED { self.select(s) } else { self.look_up(simd, s) };
-            let (zero, per_width) = (s.constant(0.0), 1.0 / (high - low));
+            let [low, high, a, b, c, d] =
+                if self.pieces.len() <= MOST_MASKED { self.select(s) } else { self.look_up(simd, s) };
+            let zero = s.constant(0.0);
+            let per_width = 1.0 / (high - low);
             let local = (s - low) * per_width;
             let u = local.fast_max(zero).fast_min(s.constant(1.0));
             let slope = b + u * (2.0 * c + u * 3.0 * d);
             let value = a + u * (b + u * (c + u * d)) + slope * (local - u);
-            let bend = local.equals(u).select(2.0 * c + 6.0 * d * u, zero);
-            for (jet, added) in jets.iter_mut().zip([value, slope * per_width, bend * per_width * per_width]) {
+            let second_derivative = local.equals(u).select(2.0 * c + 6.0 * d * u, zero);
+            let own_jet = [value, slope * per_width, second_derivative * per_width * per_width];
+            for (jet, added) in jets.iter_mut().zip(own_jet) {
                 jet.0[index] = added.mul_add(s.constant(weight), Real::load(simd, &jet.0[index])).packet();
             }
         });
@@ -50,7 +53,7 @@ impl Spline {
         chosen
     }
 
-    /// The same, looked up for each sample by itself.
+    /// The ends of each sample's interval and its cubic, looked up for one sample at a time.
     #[inline(always)]
     fn look_up<S: Simd>(&self, simd: S, s: Real<S>) -> [Real<S>; 6] {
         let (mut packets, mut chosen) = ([Packet::ZERO; 6], [s; 6]);
@@ -80,7 +83,8 @@ pub(super) fn locate<S: Simd>(knots: &[f64], s: Real<S>) -> [usize; LANES] {
     for &knot in &knots[1..knots.len() - 1] {
         passed += s.ge(s.constant(knot)).select(one, zero);
     }
-    let (passed, mut intervals) = (passed.packet(), [0; LANES]);
+    let passed = passed.packet();
+    let mut intervals = [0; LANES];
     for (lane, interval) in intervals.iter_mut().enumerate() {
         *interval = passed.0[lane] as u32 as usize;
     }

@@ -3,9 +3,10 @@
 use super::{Additive, Domain, Train};
 use crate::lanes::{Group, Isa, PACKETS, Packet, Simd, Wide, dispatch};
 
+/// A polynomial f in many coordinates: zero, a sum of polynomials in one coordinate each, or a tensor train.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) enum Surface {
-    /// Zero.
+    /// The zero function.
     #[default]
     Flat,
     Additive(Additive),
@@ -15,17 +16,19 @@ pub(crate) enum Surface {
 /// The second derivative vᵀHv + Σ wᵢHᵢᵢ of a function with Hessian H. An empty slice stands for zero.
 #[derive(Clone, Copy)]
 pub(crate) struct Curvature<'a> {
-    /// v, as `[packet][dim]`.
+    /// The direction v, as `[packet][dim]`.
     pub direction: &'a [Packet],
-    /// w, as `[packet][dim]`.
+    /// The weights w of the diagonal, as `[packet][dim]`.
     pub weights: &'a [Packet],
 }
 
 impl Curvature<'_> {
-    /// vᵢ and vᵢ² + wᵢ, for derivatives with respect to the domain's unit coordinate.
+    /// Returns vᵢ and vᵢ² + wᵢ, scaled for derivatives with respect to the domain's unit coordinate.
     #[inline(always)]
     pub fn in_unit_coordinate<S: Simd, const W: usize>(self, simd: S, domain: &Domain, i: usize) -> [Wide<S, W>; 2] {
-        let (dim, scale, zero) = (domain.dim(), domain.scale[i], Wide::splat(simd, 0.0));
+        let dim = domain.dim();
+        let scale = domain.scale[i];
+        let zero = Wide::splat(simd, 0.0);
         let direction =
             if self.direction.is_empty() { zero } else { Wide::gather(simd, self.direction, dim, i) * scale };
         let weight =
@@ -48,33 +51,36 @@ impl Surface {
     pub fn add_first(
         &self,
         isa: Isa,
-        placed: (&Domain, f64),
+        domain_and_weight: (&Domain, f64),
         x: &[Packet],
         [value, gradient]: [&mut [Packet]; 2],
         scratch: &mut Vec<Packet>,
     ) {
         if value.len() == PACKETS {
-            self.add_first_at::<PACKETS>(isa, placed, x, [value, gradient], scratch);
+            self.add_first_at::<PACKETS>(isa, domain_and_weight, x, value, gradient, scratch);
         } else {
-            self.add_first_at::<1>(isa, placed, x, [value, gradient], scratch);
+            self.add_first_at::<1>(isa, domain_and_weight, x, value, gradient, scratch);
         }
     }
 
     fn add_first_at<const W: usize>(
         &self,
         isa: Isa,
-        placed: (&Domain, f64),
+        domain_and_weight: (&Domain, f64),
         x: &[Packet],
-        [value, gradient]: [&mut [Packet]; 2],
+        value: &mut [Packet],
+        gradient: &mut [Packet],
         scratch: &mut Vec<Packet>,
     ) {
         let mut own = [Packet::ZERO; W];
         match self {
             Self::Flat => return,
-            Self::Additive(sum) => dispatch!(isa, simd => sum.first(simd, placed, x, gradient).store(&mut own)),
-            Self::Train(train) => {
-                dispatch!(isa, simd => train.first(simd, placed, x, gradient, scratch).store(&mut own))
+            Self::Additive(sum) => {
+                dispatch!(isa, simd => sum.value_and_gradient(simd, domain_and_weight, x, gradient).store(&mut own))
             }
+            Self::Train(train) => dispatch!(isa, simd => {
+                train.value_and_gradient(simd, domain_and_weight, x, gradient, scratch).store(&mut own);
+            }),
         }
         isa.add_scaled(value, 1.0, &own);
     }
@@ -91,9 +97,11 @@ impl Surface {
         let mut out = Group::ZERO;
         match self {
             Self::Flat => {}
-            Self::Additive(sum) => dispatch!(isa, simd => sum.second(simd, domain, x, curvature).store(&mut out.0)),
+            Self::Additive(sum) => {
+                dispatch!(isa, simd => sum.second_derivative(simd, domain, x, curvature).store(&mut out.0));
+            }
             Self::Train(train) => {
-                dispatch!(isa, simd => train.second(simd, domain, x, curvature, scratch).store(&mut out.0));
+                dispatch!(isa, simd => train.second_derivative(simd, domain, x, curvature, scratch).store(&mut out.0));
             }
         }
         out

@@ -1,4 +1,5 @@
-//! f(x) = A₁(x₁) A₂(x₂) ⋯ A_d(x_d) and its derivatives, each in O(d m r²).
+//! The tensor train f(x) = A₁(x₁) A₂(x₂) ⋯ A_d(x_d) and its derivatives, each in O(d m r²) for m basis functions and
+//! the rank r.
 
 use super::{Argument, Curvature, Domain, PolynomialMatrix};
 use crate::lanes::{Group, PACKETS, Packet, Simd, Wide};
@@ -29,7 +30,7 @@ impl Train {
 
     /// Returns weight · f at W packets of points, and adds weight · ∇f to `gradient` unless that is empty.
     #[inline(always)]
-    pub fn first<S: Simd, const W: usize>(
+    pub fn value_and_gradient<S: Simd, const W: usize>(
         &self,
         simd: S,
         (domain, weight): (&Domain, f64),
@@ -37,9 +38,12 @@ impl Train {
         gradient: &mut [Packet],
         scratch: &mut Vec<Packet>,
     ) -> Wide<S, W> {
-        let (dim, rank, zero) = (domain.dim(), self.largest_rank(), Wide::<S, W>::splat(simd, 0.0));
+        let dim = domain.dim();
+        let rank = self.largest_rank();
+        let zero = Wide::<S, W>::splat(simd, 0.0);
         let taped = !gradient.is_empty();
-        // For each core and column: the column of A, then the left product times the column of A′.
+        // The gradient comes by reverse-mode differentiation. For each core and column, the tape holds the column of A,
+        // then the left product times the column of A′.
         let tape_len = if taped { self.cores.iter().map(|core| (core.rows + 1) * core.columns).sum() } else { 0 };
         let (products, tape) = wide_scratch::<W>(scratch, 2 * rank + tape_len).split_at_mut(2 * rank);
         let (mut product, mut next) = products.split_at_mut(rank);
@@ -92,7 +96,7 @@ impl Train {
 
     /// The second derivative that `curvature` describes, at W packets of points.
     #[inline(always)]
-    pub fn second<S: Simd, const W: usize>(
+    pub fn second_derivative<S: Simd, const W: usize>(
         &self,
         simd: S,
         domain: &Domain,
@@ -111,7 +115,7 @@ impl Train {
                 let (mut value, mut first, mut second) = (zero, zero, zero);
                 for (a, jet) in jets[..core.rows].iter().enumerate() {
                     let (left, left_first) = (Wide::load(simd, &jet[0]), Wide::load(simd, &jet[1]));
-                    second = (left * diagonal).mul_add(u.second(core.entry(a, b)), second);
+                    second = (left * diagonal).mul_add(u.second_derivative(core.entry(a, b)), second);
                     let [entry, slope] = u.first(core.entry(a, b));
                     let along = slope * direction;
                     second = (left_first * 2.0).mul_add(along, Wide::load(simd, &jet[2]).mul_add(entry, second));
@@ -127,8 +131,8 @@ impl Train {
         Wide::load(simd, &jets[0][2])
     }
 
-    /// Σ Sₖₗ Hₖₗ for the Hessian H at a group of points, in O(d² r²). `lower` is the triangle of the symmetric S,
-    /// row by row.
+    /// The contraction Σ Sₖₗ Hₖₗ with the Hessian H at a group of points, in O(d² r²). `lower` is the lower triangle of
+    /// the symmetric S, row by row.
     #[inline(always)]
     pub fn contract_hessian<S: Simd>(
         &self,
@@ -144,7 +148,9 @@ impl Train {
         let (mut jets, mut next) = wide_scratch::<PACKETS>(scratch, 2 * len).split_at_mut(len);
         jets[..2].copy_from_slice(&[Group::ONE.0, Group::ZERO.0]);
         for (l, core) in self.cores.iter().enumerate() {
-            let (u, scale, row) = (Argument::new(domain.unit(simd, x, l)), domain.scale[l], &lower[l * (l + 1) / 2..]);
+            let u = Argument::new(domain.unit(simd, x, l));
+            let scale = domain.scale[l];
+            let row = &lower[l * (l + 1) / 2..];
             next.fill(Group::ZERO.0);
             for (a, jet) in jets.chunks_exact(layers).enumerate().take(core.rows) {
                 let (left, mut mixed) = (Wide::load(simd, &jet[0]), zero);
@@ -159,7 +165,7 @@ impl Train {
                             .mul_add(entry, Wide::load(simd, &next[layer]))
                             .store(&mut next[layer]);
                     }
-                    let added = own.mul_add(u.second(core.entry(a, b)), mixed * slope * (2.0 * scale));
+                    let added = own.mul_add(u.second_derivative(core.entry(a, b)), mixed * slope * (2.0 * scale));
                     (added + Wide::load(simd, &next[1])).store(&mut next[1]);
                     (left * slope).scale_add(scale, Wide::load(simd, &next[l + 2])).store(&mut next[l + 2]);
                 }

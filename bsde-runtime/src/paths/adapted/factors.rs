@@ -1,6 +1,6 @@
 //! The factors of the exponential Euler rule, which follows an affine drift exactly.
 
-/// The factors of this many lengths of step are kept.
+/// The number of step lengths whose factors are cached.
 const KEPT_LENGTHS: usize = 7;
 
 /// The length of a step to 42 bits, so that steps which differ by rounding share their factors.
@@ -8,15 +8,15 @@ fn rounded(dt: f64) -> f64 {
     f64::from_bits((dt.to_bits() + (1 << 9)) >> 10 << 10)
 }
 
-/// What the exponential rule makes of one coordinate's rate κ over one step.
+/// The coefficients of the exponential Euler rule over one step, for a coordinate whose drift has the slope κ.
 #[derive(Clone, Copy, Default)]
 pub(in crate::paths) struct Factors {
-    /// (e^κΔt − 1) / κ, which takes the place of Δt.
-    pub span: f64,
-    /// The weight of the change in the rest of the drift, which takes the place of Δt / 2.
+    /// The weight of the drift, (e^κΔt − 1) / κ, which takes the place of Δt.
+    pub effective_dt: f64,
+    /// The corrector's weight on the change in b − κx, which takes the place of Δt / 2.
     pub correction: f64,
-    /// The factor on the deviation of the noise.
-    pub noise: f64,
+    /// The standard deviation of an Ornstein–Uhlenbeck step over that of an Euler step.
+    pub damping: f64,
 }
 
 impl Factors {
@@ -31,17 +31,18 @@ impl Factors {
             series
         };
         let a = rate * dt;
-        let second = if a.abs() < 0.5 {
+        let phi_2 = if a.abs() < 0.5 {
             SERIES.iter().rev().fold(0.0, |sum, term| sum * a + term)
         } else {
             (libm::expm1(a) - a) / (a * a)
         };
-        let first = 1.0 + a * second;
-        Self { span: first * dt, correction: second * dt, noise: (first * (1.0 + 0.5 * a * first)).sqrt() }
+        let phi_1 = 1.0 + a * phi_2;
+        Self { effective_dt: phi_1 * dt, correction: phi_2 * dt, damping: (phi_1 * (1.0 + 0.5 * a * phi_1)).sqrt() }
     }
 }
 
-/// Those of all coordinates for the latest lengths of step, since the grids take turns. The present ones come last.
+/// The factors of all coordinates for the latest step lengths, since nested grids take turns. The present length comes
+/// last.
 #[derive(Default)]
 pub(super) struct FactorCache(Vec<(f64, Vec<Factors>)>);
 

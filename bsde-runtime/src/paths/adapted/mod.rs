@@ -1,10 +1,10 @@
-//! One step of coordinates that have a form: exact for geometric and for Ornstein–Uhlenbeck coordinates with constant
+//! One step of coordinates that have a `Form`: exact for geometric and for Ornstein–Uhlenbeck coordinates with constant
 //! coefficients, and never through zero by noise alone.
 //!
-//! The step's mean comes first, by the exponential Euler rule. Each form then spreads its coordinate around that mean.
-//! Where its form does not hold, as at a negative coordinate, a path takes the Euler step.
+//! The step's mean comes first, by the exponential Euler rule. Each form then adds its noise around that mean. Where
+//! its form does not hold, as at a negative coordinate, a path takes the Euler step.
 //!
-//! The work is cut into short loops, since the processor cannot overlap the long chains of a single one.
+//! The work is cut into short loops, since the processor cannot overlap the long dependency chains of a single one.
 
 mod factors;
 mod square_root;
@@ -17,20 +17,21 @@ use super::step::{Forcing, Moved};
 use crate::lanes::{Mask, PACKETS, Packet, Real, Simd, dispatch};
 use crate::problem::{Formulas, Points, Setup};
 
-/// Scratch space for one thread. The vectors are `[packet][dim]`.
+/// The stepper for coordinates with a form, with scratch space for one thread. The vectors are `[packet][dim]`.
 #[derive(Default)]
 pub(super) struct Adapted {
-    /// The length of the present step, and its factors.
+    /// The length of the present step.
     dt: f64,
     factors: FactorCache,
-    /// The point at which σ is taken if there are roots. It has them halfway to their mean.
+    /// The point at which σ is evaluated if there are roots: x, with each root moved halfway to its step's mean.
     middle: Vec<Packet>,
-    /// σΔW there, and the diagonal of σσᵀ.
+    /// The noise σΔW, with σ at `middle` if there are roots, and otherwise at x.
     shock: Vec<Packet>,
+    /// The diagonal of σσᵀ, at the same point as `shock`.
     variances: Vec<Packet>,
-    /// What one loop hands to the next.
+    /// The intermediate results that one loop hands to the next: means, increments, exponents or ratios.
     between: Vec<Packet>,
-    /// Whether a root comes near zero.
+    /// For each packet of each root, whether any of its paths comes near zero.
     near_zero: Vec<bool>,
     square_roots: SquareRoots,
     /// A Brownian increment, as `[packet][noise]`.
@@ -76,23 +77,25 @@ fn load_or_zero<S: Simd>(simd: S, vector: &[Packet], index: usize) -> Real<S> {
     Real::load(simd, vector.get(index).unwrap_or(&Packet::ZERO))
 }
 
-/// A noise that is not finite must reach the Euler step, where it shows.
+/// Which shocks are finite. The others must take the Euler step, which passes them on to be reported.
 #[inline(always)]
 fn is_finite<S: Simd>(shock: Real<S>) -> Mask<S> {
     shock.abs().le(shock.constant(f64::MAX))
 }
 
 impl Adapted {
-    /// `drift` is b at `from`, and may be empty.
+    /// Takes one step into `moved`. `drift` is b at `from`, and may be empty.
     pub fn step(
         &mut self,
         formulas: &mut Formulas<'_>,
         motion: &Motion,
         from: Points<'_>,
-        (drift, forcing): (&[Packet], Forcing<'_>),
+        drift: &[Packet],
+        forcing: Forcing<'_>,
         moved: &mut Moved,
     ) {
-        let (setup, start) = (formulas.setup, Start { x: from.x, drift, shift: forcing.shift });
+        let setup = formulas.setup;
+        let start = Start { x: from.x, drift, shift: forcing.shift };
         self.prepare(setup, motion, forcing.until - from.t);
         moved.martingale.resize(if forcing.is_hedged && motion.is_curved() { from.x.len() } else { 0 }, Packet::ZERO);
         if motion.roots.is_empty() {
@@ -104,7 +107,7 @@ impl Adapted {
             self.find_roots_means(setup, motion, start);
             formulas.diffuse(&self.middle, from.t, forcing.increment, &mut self.shock);
             formulas.variances(&self.middle, from.t, &mut self.variances);
-            self.spread_roots(setup, motion, from.x, moved);
+            self.step_roots(setup, motion, from.x, moved);
             if motion.has_leverage {
                 self.apply_leverage(formulas, motion, from, forcing.increment, &moved.next);
             }
@@ -119,7 +122,8 @@ impl Adapted {
             self.step_steep(setup, motion, start, &mut moved.next);
         }
         if !moved.martingale.is_empty() {
-            // Under leverage the variance looks ahead, so only the linear part of a lognormal step has the mean zero.
+            // Under leverage σ depends on where the roots end, so only the linear part of a lognormal step has the mean
+            // zero.
             let lognormal = if motion.has_leverage { &motion.geometric[..] } else { &[] };
             for coordinates in [&motion.plain[..], &motion.steep, lognormal] {
                 each_entry!(setup, *coordinates, |index, i| { moved.martingale[index] = self.shock[index] });
@@ -144,7 +148,7 @@ impl Adapted {
         self.factors.prepare(&motion.rates, dt);
     }
 
-    /// Those of the step that was last taken.
+    /// The factors of the step that was last taken.
     pub fn factors(&self) -> &[Factors] {
         self.factors.present()
     }
@@ -155,8 +159,9 @@ impl Adapted {
             cut_to!(x.len(); shock; mut next);
             each_entry!(setup, motion.plain, |index, i| {
                 let velocity = load_or_zero(simd, drift, index) + load_or_zero(simd, shift, index);
-                let mean = velocity.mul_add(Real::splat(simd, factors[i].span), Real::load(simd, &x[index]));
-                next[index] = Real::load(simd, &shock[index]).mul_add(Real::splat(simd, factors[i].noise), mean).packet();
+                let mean = velocity.mul_add(Real::splat(simd, factors[i].effective_dt), Real::load(simd, &x[index]));
+                next[index] =
+                    Real::load(simd, &shock[index]).mul_add(Real::splat(simd, factors[i].damping), mean).packet();
             });
         });
     }

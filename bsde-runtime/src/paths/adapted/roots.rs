@@ -1,7 +1,7 @@
 //! The step of coordinates whose noise vanishes at zero like a root, and what it means for the other coordinates.
 
 use super::factors::Factors;
-use super::square_root::Spread;
+use super::square_root::RootStep;
 use super::{Adapted, Start, is_finite, load_or_zero};
 use crate::lanes::{PACKETS, Packet, Real, Simd, dispatch};
 use crate::paths::motion::Motion;
@@ -10,11 +10,18 @@ use crate::problem::{Formulas, Points, Setup};
 
 /// The step of a root, with no floor yet.
 #[inline(always)]
-fn spread_of<S: Simd>(simd: S, [mean, shock, variance]: [&Packet; 3], factors: Factors, dt: f64) -> Spread<S> {
-    Spread {
+fn root_step<S: Simd>(
+    simd: S,
+    mean: &Packet,
+    shock: &Packet,
+    variance: &Packet,
+    factors: Factors,
+    dt: f64,
+) -> RootStep<S> {
+    RootStep {
         mean: Real::load(simd, mean),
         floor: Real::splat(simd, 0.0),
-        damping: Real::splat(simd, factors.noise),
+        damping: Real::splat(simd, factors.damping),
         shock: Real::load(simd, shock),
         shock_variance: Real::load(simd, variance) * dt,
     }
@@ -33,43 +40,48 @@ impl Adapted {
             each_entry!(setup, motion.roots, |index, i| {
                 let x = Real::load(simd, &x[index]);
                 let velocity = load_or_zero(simd, drift, index) + load_or_zero(simd, shift, index);
-                let mean = velocity.mul_add(x.constant(factors[i].span), x);
+                let mean = velocity.mul_add(x.constant(factors[i].effective_dt), x);
                 // A drift that takes a root below zero must not make its σ fail half a step early.
                 let halfway = (x + mean) * 0.5;
-                (means[index], middle[index]) = (mean.packet(), halfway.ge(x.constant(0.0)).select(halfway, x).packet());
+                means[index] = mean.packet();
+                middle[index] = halfway.ge(x.constant(0.0)).select(halfway, x).packet();
             });
         });
     }
 
-    /// Spreads the roots around their means. Under leverage, `between` is then what that has added.
-    pub(super) fn spread_roots(&mut self, setup: &Setup, motion: &Motion, x: &[Packet], moved: &mut Moved) {
+    /// Adds the noise to the roots' means. If leverage or a hedge needs it, `between` then holds what the noise has
+    /// added, over its damping.
+    pub(super) fn step_roots(&mut self, setup: &Setup, motion: &Motion, x: &[Packet], moved: &mut Moved) {
         dispatch!(setup.isa, simd => {
             let Self { factors, dt, middle, shock, variances, between, near_zero, square_roots, .. } = self;
             let (factors, dt, next, zero) = (factors.present(), *dt, &mut moved.next, Real::splat(simd, 0.0));
             cut_to!(x.len(); middle, shock, variances; mut between, near_zero, next);
             let wants_increments = motion.has_leverage || !moved.martingale.is_empty();
             each_entry!(setup, motion.roots, |index, i| {
-                let (end, is_far) = spread_of(simd, [&between[index], &shock[index], &variances[index]], factors[i], dt).end_if_far();
+                let step = root_step(simd, &between[index], &shock[index], &variances[index], factors[i], dt);
+                let (end, is_far) = step.end_if_far();
                 (next[index], near_zero[index]) = (end.packet(), !is_far.all());
             });
             each_entry!(setup, motion.roots, |index, i| {
                 if !near_zero[index] {
                     continue;
                 }
-                let mut spread = spread_of(simd, [&between[index], &shock[index], &variances[index]], factors[i], dt);
-                let (Spread { mean, shock, shock_variance, .. }, x) = (spread, Real::load(simd, &x[index]));
+                let mut step = root_step(simd, &between[index], &shock[index], &variances[index], factors[i], dt);
+                let RootStep { mean, shock, shock_variance, .. } = step;
+                let x = Real::load(simd, &x[index]);
                 // Half a step of the Stratonovich drift, which keeps the root off zero if that drift is positive.
-                let inflow = mean - x * (1.0 + motion.rates[i] * factors[i].span);
+                let inflow = mean - x * (1.0 + motion.rates[i] * factors[i].effective_dt);
                 let drift = inflow - shock_variance * 0.25 / Real::load(simd, &middle[index]);
-                spread.floor = spread.end_if_far().1.select(zero, (drift.fast_min(mean) * 0.5).fast_max(zero));
-                let holds = is_finite(shock) & mean.gt(zero) & shock_variance.gt(Real::splat(simd, f64::MIN_POSITIVE));
-                next[index] = holds.select(square_roots.begin(index, spread, holds), mean + shock).packet();
+                step.floor = step.end_if_far().1.select(zero, (drift.fast_min(mean) * 0.5).fast_max(zero));
+                let form_holds =
+                    is_finite(shock) & mean.gt(zero) & shock_variance.gt(Real::splat(simd, f64::MIN_POSITIVE));
+                next[index] = form_holds.select(square_roots.begin(index, step, form_holds), mean + shock).packet();
             });
             square_roots.finish(simd, next);
             if wants_increments {
                 each_entry!(setup, motion.roots, |index, i| {
                     let added = Real::load(simd, &next[index]) - Real::load(simd, &between[index]);
-                    between[index] = (added * (1.0 / factors[i].noise)).packet();
+                    between[index] = (added * (1.0 / factors[i].damping)).packet();
                     if let Some(martingale) = moved.martingale.get_mut(index) {
                         *martingale = between[index];
                     }
@@ -89,7 +101,8 @@ impl Adapted {
         brownian: &[Packet],
         next: &[Packet],
     ) {
-        let (setup, Self { middle, shock, variances, between, increment, .. }) = (formulas.setup, self);
+        let setup = formulas.setup;
+        let Self { middle, shock, variances, between, increment, .. } = self;
         // σᵀ takes an increment of the roots, over their variances, to the Brownian increment that would give it.
         for others in [&motion.plain, &motion.geometric, &motion.steep] {
             each_entry!(setup, *others, |index, i| {
@@ -97,8 +110,9 @@ impl Adapted {
             });
         }
         dispatch!(setup.isa, simd => each_entry!(setup, motion.roots, |index, i| {
-            let rate = Real::load(simd, &variances[index]);
-            let per_variance = rate.gt(rate.constant(f64::MIN_POSITIVE)).select(1.0 / rate, rate.constant(0.0));
+            let variance = Real::load(simd, &variances[index]);
+            let per_variance =
+                variance.gt(variance.constant(f64::MIN_POSITIVE)).select(1.0 / variance, variance.constant(0.0));
             between[index] = (Real::load(simd, &between[index]) * per_variance).packet();
             variances[index] = (Real::load(simd, &shock[index]) * -per_variance).packet();
         }));
@@ -108,7 +122,8 @@ impl Adapted {
         setup.isa.add_scaled(increment, 1.0, brownian);
         dispatch!(setup.isa, simd => each_entry!(setup, motion.roots, |index, i| {
             let halfway = (Real::load(simd, &x[index]) + Real::load(simd, &next[index])) * 0.5;
-            middle[index] = halfway.ge(halfway.constant(0.0)).select(halfway, Real::load(simd, &middle[index])).packet();
+            middle[index] =
+                halfway.ge(halfway.constant(0.0)).select(halfway, Real::load(simd, &middle[index])).packet();
         }));
         formulas.diffuse(middle, t, increment, between);
         setup.isa.add_scaled(shock, 1.0, between);

@@ -11,22 +11,25 @@ use std::sync::LazyLock;
 use crate::lanes::{Mask, PACKETS, Packet, Real, Simd, Wide};
 use crate::numerics::chebyshev::{Interpolant, invert_falling};
 
-/// The variance over the squared mean, for which the square is cut off. Below this range b + Z is next to never
-/// negative, and the moments have a closed form. Above it the process is all but absorbed, and only its mean is kept.
-const CUT_OFF: RangeInclusive<f64> = 0.25..=1e4;
-/// The offsets b of that range lie in this one.
+/// The range of the *dispersion* (Andersen's ψ, the variance over the squared mean) in which the square is cut off.
+/// Below it b + Z is next to never negative, and the moments have a closed form. Above it the process is all but
+/// absorbed, and only its mean is matched.
+const CUT_OFF_DISPERSIONS: RangeInclusive<f64> = 0.25..=1e4;
+/// A range that holds the offsets b of all `CUT_OFF_DISPERSIONS`.
 const OFFSETS: RangeInclusive<f64> = -3.8..=3.9;
 
 /// The moments of ((b + Z)⁺)² of first and of second order.
 fn moments(b: f64) -> [f64; 2] {
-    let (chance, density, square) = (0.5 * libm::erfc(-b * FRAC_1_SQRT_2), libm::exp(-0.5 * b * b) / TAU.sqrt(), b * b);
+    let chance = 0.5 * libm::erfc(-b * FRAC_1_SQRT_2);
+    let density = libm::exp(-0.5 * b * b) / TAU.sqrt();
+    let square = b * b;
     [(square + 1.0) * chance + b * density, (square * (square + 6.0) + 3.0) * chance + b * (square + 5.0) * density]
 }
 
 struct Tables {
-    /// b, by the logarithm of the variance over the squared mean.
+    /// The offset b, as a function of the logarithm of the dispersion.
     offset: Interpolant<12>,
-    /// The logarithm of the first moment, by b. The mean of a step is only as exact as this.
+    /// The logarithm of the first moment, as a function of b. The mean of a step is only as exact as this.
     log_mean: Interpolant<24>,
 }
 
@@ -37,7 +40,7 @@ impl Tables {
                 let [first, second] = moments(b);
                 libm::log(second / (first * first) - 1.0)
             };
-            let logarithms = libm::log(*CUT_OFF.start())..=libm::log(*CUT_OFF.end());
+            let logarithms = libm::log(*CUT_OFF_DISPERSIONS.start())..=libm::log(*CUT_OFF_DISPERSIONS.end());
             Tables {
                 offset: Interpolant::new(logarithms, |wanted| invert_falling(OFFSETS, log_dispersion, wanted)),
                 log_mean: Interpolant::new(OFFSETS, |b| libm::log(moments(b)[0])),
@@ -58,21 +61,24 @@ struct Pending {
     dispersion: Packet,
 }
 
-/// Scratch space for one thread. The steps near zero are dear, so they are gathered and taken together.
+/// One thread's queue of the steps near zero, which are dear, and so are gathered and taken together.
 #[derive(Default)]
 pub(super) struct SquareRoots(Vec<Pending>);
 
 impl SquareRoots {
-    /// Where the steps that are far from zero end. Those others that are `wanted` are left to `finish`.
+    /// Returns the ends of the steps that are far from zero. The other `wanted` steps are queued for `finish`.
     #[inline(always)]
-    pub fn begin<S: Simd>(&mut self, index: usize, step: Spread<S>, wanted: Mask<S>) -> Real<S> {
-        let (Spread { mean, floor, shock, shock_variance, .. }, (end, dispersion)) = (step, step.far_from_zero());
-        let (above, zero) = (mean - floor, mean.constant(0.0));
-        let is_taken = dispersion.le(mean.constant(*CUT_OFF.start())) | !wanted;
+    pub fn begin<S: Simd>(&mut self, index: usize, step: RootStep<S>, wanted: Mask<S>) -> Real<S> {
+        let RootStep { mean, floor, shock, shock_variance, .. } = step;
+        let (end, dispersion) = step.far_from_zero();
+        let above = mean - floor;
+        let zero = mean.constant(0.0);
+        let is_taken = dispersion.le(mean.constant(*CUT_OFF_DISPERSIONS.start())) | !wanted;
         if !is_taken.all() {
-            let (above, normal) = (is_taken.select(zero, above).packet(), (shock / shock_variance.sqrt()).packet());
-            let dispersion =
-                is_taken.select(mean.constant(1.0), dispersion.fast_min(mean.constant(*CUT_OFF.end()))).packet();
+            let above = is_taken.select(zero, above).packet();
+            let normal = (shock / shock_variance.sqrt()).packet();
+            let capped = dispersion.fast_min(mean.constant(*CUT_OFF_DISPERSIONS.end()));
+            let dispersion = is_taken.select(mean.constant(1.0), capped).packet();
             self.0.push(Pending { index, above, floor: floor.packet(), normal, dispersion });
         }
         end
@@ -90,7 +96,8 @@ impl SquareRoots {
 
 #[inline(always)]
 fn finish_steps<S: Simd, const W: usize>(simd: S, batches: &[[Pending; W]], ends: &mut [Packet]) {
-    let (tables, zero) = (Tables::get(), Real::splat(simd, 0.0));
+    let tables = Tables::get();
+    let zero = Real::splat(simd, 0.0);
     for steps in batches {
         let mut dispersions = Wide([zero; W]);
         for (w, step) in steps.iter().enumerate() {
@@ -99,28 +106,30 @@ fn finish_steps<S: Simd, const W: usize>(simd: S, batches: &[[Pending; W]], ends
         let offsets = tables.offset.at(dispersions.ln_of_positive());
         let per_mean = (tables.log_mean.at(offsets) * -1.0).exp_of_moderate();
         for (w, Pending { index, above, floor, normal, .. }) in steps.iter().enumerate() {
-            let (above, reached) = (Real::load(simd, above), (Real::load(simd, normal) + offsets.0[w]).fast_max(zero));
+            let above = Real::load(simd, above);
+            let reached = (Real::load(simd, normal) + offsets.0[w]).fast_max(zero);
             let end = (above * reached * reached).mul_add(per_mean.0[w], Real::load(simd, floor));
             ends[*index] = above.gt(zero).select(end, Real::load(simd, &ends[*index])).packet();
         }
     }
 }
 
-/// What one step of a square-root process is to have.
+/// The moments that one step of a square-root process must match, and the noise that drives it.
 #[derive(Clone, Copy)]
-pub(super) struct Spread<S: Simd> {
+pub(super) struct RootStep<S: Simd> {
     pub mean: Real<S>,
-    /// The step ends above this, which is below the mean.
+    /// A lower bound on the step's end, which is below the mean.
     pub floor: Real<S>,
     /// The step's standard deviation over that of its shock.
     pub damping: Real<S>,
-    /// The normal number that drives the step, and its variance.
+    /// The centred normal number that drives the step, with the variance `shock_variance`.
     pub shock: Real<S>,
     pub shock_variance: Real<S>,
 }
 
-impl<S: Simd> Spread<S> {
-    /// Where the step ends if it is far from zero, and its variance over the square of its mean above the floor.
+impl<S: Simd> RootStep<S> {
+    /// Returns the step's end, which is valid far from zero, and its variance over the square of its mean above the
+    /// floor.
     #[inline(always)]
     fn far_from_zero(self) -> (Real<S>, Real<S>) {
         let Self { mean, floor, damping, shock, shock_variance } = self;
@@ -137,11 +146,11 @@ impl<S: Simd> Spread<S> {
         )
     }
 
-    /// Where the step ends, and whether it is so far from zero that this holds.
+    /// Returns the step's end, and the mask of the paths that are far enough from zero for that end to be valid.
     #[inline(always)]
     pub fn end_if_far(self) -> (Real<S>, Mask<S>) {
         let (end, dispersion) = self.far_from_zero();
-        (end, dispersion.le(end.constant(*CUT_OFF.start())) & self.mean.gt(self.floor))
+        (end, dispersion.le(end.constant(*CUT_OFF_DISPERSIONS.start())) & self.mean.gt(self.floor))
     }
 }
 
@@ -158,8 +167,9 @@ mod tests {
                 dispatch!(Isa::best(), simd => {
                     let [mean, floor, damping, shock, shock_variance] =
                         [2.5, 0.5, f64::sqrt(variance / 9.0), 3.0 * z, 9.0].map(|number| Real::splat(simd, number));
-                    let (mut roots, spread) = (SquareRoots::default(), Spread { mean, floor, damping, shock, shock_variance });
-                    let mut ends = [roots.begin(0, spread, Mask::splat(simd, true)).packet()];
+                    let mut roots = SquareRoots::default();
+                    let step = RootStep { mean, floor, damping, shock, shock_variance };
+                    let mut ends = [roots.begin(0, step, Mask::splat(simd, true)).packet()];
                     roots.finish(simd, &mut ends);
                     ends[0].0[0]
                 })
