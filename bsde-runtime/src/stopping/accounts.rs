@@ -1,4 +1,4 @@
-//! What each fresh path earns under the fitted rule, and the most that it could have earned in hindsight.
+//! What each fresh path earns under the fitted exercise rule, and the most that it could have earned in hindsight.
 //!
 //! Both are taken less the hedge, which is a martingale. So the mean of the first is a lower bound on the value, and
 //! that of the second is the dual upper bound of Rogers, and of Haugh and Kogan. Both hold however poor the fit is.
@@ -11,25 +11,28 @@ use crate::Error;
 use crate::lanes::{Group, Packet};
 use crate::problem::{Formulas, Stopping};
 
-/// The holder who may stop at the moments that the middle grid lacks, and at those that every grid must meet.
+/// The index of the holder who may stop only at the moments that the middle grid lacks, and at the `Stops`.
 pub(super) const OFFBEAT: usize = GRIDS;
 
-/// The books of one grid.
+/// The running totals of a group of paths on one grid.
 #[derive(Clone, Copy)]
 pub(super) struct Account {
     /// The discount times the likelihood ratio. It is zero once a path has ended.
     pub weight: Group,
     /// What a holder who never stops has been paid so far, less the hedge.
     pub total: Group,
-    /// The same without the hedge, plus each offer to stop. Two grids that agree in it have no bias between them.
+    /// The payments so far without the hedge, plus each exercise payoff on offer at a moment of the coarsest grid. Two
+    /// grids that agree in it have no bias between them.
     pub unhedged: Group,
-    /// The sum of `Passage::jump_signature`, in which they must agree too.
+    /// The sum of `Passage::jump_signature`. Two grids without a bias between them agree in it too.
     pub jump_signature: Group,
-    /// One holder for each grid, who may stop only at the moments of that grid, and then `OFFBEAT`.
+    /// Holder k may stop only at the moments of grid k, and the last holder is `OFFBEAT`.
     holders: [Holder; GRIDS + 1],
-    /// The most that stopping has offered, and the negative payments that its rule assumes away.
+    /// The pathwise maximum in the dual bound: the largest total that stopping has offered so far.
     best_offer: Group,
+    /// The size of all negative payments since `has_skipped_offers` was set. The upper bound adds it back.
     shortfall: Group,
+    /// Whether `best_offer` may have ignored worthless offers, on the assumption that no later payment is negative.
     has_skipped_offers: bool,
     /// The sum of the squared hedges, until the first holder stops.
     pub hedge_square: Group,
@@ -37,11 +40,12 @@ pub(super) struct Account {
     pub log_ratio: Group,
 }
 
+/// A holder who follows the fitted exercise rule, but may stop only at some moments.
 #[derive(Clone, Copy)]
 struct Holder {
-    /// One until the holder stops.
+    /// A mask that is one until the holder stops.
     holds: Group,
-    /// The total at that time.
+    /// The total at the time of stopping, with the exercise payoff.
     banked: Group,
 }
 
@@ -64,6 +68,7 @@ impl Account {
         self.holders[grid].holds.select(&self.total, &self.holders[grid].banked)
     }
 
+    /// Each path's term in the dual upper bound.
     pub fn upper(&self) -> Group {
         self.total.max(&self.best_offer) + self.shortfall
     }
@@ -89,40 +94,44 @@ impl Account {
         }
     }
 
-    /// Multiplies the weights by a `ratio` whose mean is one, and hedges that with the model's `value`.
+    /// Multiplies the weights by a `ratio` whose mean is one. The model's `value` is the control variate for its noise.
     pub fn reweigh(&mut self, ratio: Group, value: Group) {
         self.total += self.weight * (Group::ONE - ratio) * value;
         self.weight = self.weight * ratio;
     }
 }
 
-/// A group of paths at one moment of the finest grid, for the probes of h.
+/// A group of paths at one moment of the finest grid, kept so that `remainder` can probe h there.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Snapshot {
     pub moment: usize,
-    /// The number of the model's slice there.
+    /// The number of the model's slice at that moment.
     pub slice: usize,
     pub x: Vec<Packet>,
-    /// `Account::held_weight`, and the total if the model's value were paid now.
+    /// The `Account::held_weight` at that moment.
     pub weight: Group,
+    /// The total if the model's value were paid at that moment.
     pub total: Group,
 }
 
+/// The ledger of one group of fresh paths, from which both bounds are read.
 pub(super) struct Accounts {
-    /// By grid, from the finest.
+    /// The account of each grid, from the finest.
     pub grids: Vec<Account>,
-    /// The model's value of going on, where the paths of each grid last arrived.
+    /// The model's continuation value where the paths of each grid last arrived.
     pub values: [Group; GRIDS],
     has_exercise: bool,
-    /// Only at every moment can the holders differ.
+    /// Whether exercise is possible at every moment. Only then can the holders differ.
     is_american: bool,
-    /// The rules of the start are applied to the bounds, and not to each path.
+    /// Whether each grid has taken a step. Until then no rule acts, since those of time zero are applied to the bounds,
+    /// and not to each path.
     has_left_start: [bool; GRIDS],
-    /// The moments at which snapshots are still to be taken, falling.
+    /// The moments at which snapshots are still to be taken, in falling order.
     pub wanted: Vec<usize>,
     pub snapshots: Vec<Snapshot>,
-    /// On the finest grid, the time so far, and the integrals of the mean weight and of that times the time.
+    /// The time so far on the finest grid.
     elapsed: f64,
+    /// The integrals ∫ w dt and ∫ t w dt of the mean weight w on the finest grid. Their ratio is the lifetime.
     pub exposure: [f64; 2],
 }
 
@@ -141,18 +150,20 @@ impl Accounts {
         }
     }
 
-    /// Applies the rules of time zero to each path, as those of any other moment.
+    /// Makes the rules of time zero act on each path, like those of any other moment.
     pub fn ruled_from_start(self) -> Self {
         Self { has_left_start: [true; GRIDS], ..self }
     }
 
-    /// The total of the holder on the `grid` who may stop at the moments of the grid `dates`.
-    pub fn lower(&self, grid: usize, dates: usize) -> Group {
-        self.grids[grid].lower(if self.is_american { dates } else { 0 })
+    /// The total on the `grid` of the holder who may stop only at the moments of the `exercise_grid`.
+    pub fn lower(&self, grid: usize, exercise_grid: usize) -> Group {
+        self.grids[grid].lower(if self.is_american { exercise_grid } else { 0 })
     }
 
+    /// Offers the exercise payoff of this moment to the dual bound, and to each holder who may stop now.
     fn offer(&mut self, arrival: &Arrival<'_>) {
-        let (account, payoff) = (&mut self.grids[arrival.place.grid], &arrival.ruling.exercise);
+        let account = &mut self.grids[arrival.place.grid];
+        let payoff = &arrival.ruling.exercise;
         // Where V cannot be negative, no best rule stops for nothing, so the upper bound need not either.
         let is_offered = arrival.ruling.stops(&arrival.slice.floor());
         if is_offered.is_zero() {
@@ -188,7 +199,8 @@ impl Ledger for Accounts {
         }
         account.log_ratio += account.weight.select(&passage.omitted_log_ratio, &Group::ZERO);
         account.reweigh(passage.ratio, passage.value);
-        let (held, flow) = (account.held_weight(), account.weight * passage.carry.flow);
+        let held = account.held_weight();
+        let flow = account.weight * passage.carry.flow;
         let hedge = passage.hedge + passage.jump_hedge;
         account.hedge_square += held * held * hedge * hedge;
         account.jump_signature += passage.jump_signature;
@@ -217,7 +229,8 @@ impl Ledger for Accounts {
         if arrival.is_last {
             account.end(&Group::ONE, &jet.y);
         } else if place.grid == 0 && self.wanted.pop_if(|moment| *moment == place.moment).is_some() {
-            let (weight, total) = (account.held_weight(), account.total + account.weight * jet.y);
+            let weight = account.held_weight();
+            let total = account.total + account.weight * jet.y;
             self.snapshots.push(Snapshot {
                 moment: place.moment,
                 slice: arrival.slice_number,

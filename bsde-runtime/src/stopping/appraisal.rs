@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::bias::{Bias, Range as BiasRange};
+use super::bias::{Bias, BiasRange};
 use super::lead::Lead;
 use super::remainder::{Probe, Remainder, unseen_derivative};
 use super::sampler::{Sampler, Tools};
@@ -16,13 +16,13 @@ use crate::model::{Jet, Model};
 use crate::numerics::blocks::concatenate;
 use crate::problem::{Formulas, Points, Ruling};
 
-/// A finding voids the bar if it is over this share of the value's size.
+/// A heavy tail or an unseen derivative voids the bar if its effect is over this share of the value's size.
 const MATERIAL: f64 = 1e-3;
-/// The snapshots that a survey takes of each group, in one pass over the timeline.
+/// The number of snapshots that a survey takes of each group, in one pass over the timeline.
 const SNAPSHOTS: usize = 2;
-/// The value moves this share of the way from the middle toward the side on which the remainder lies.
+/// The value is shifted by this share of the net bound on the linearisation error, `above` less `below`.
 const SHARE_OF_REMAINDER: f64 = 1.0 / 3.0;
-/// The variance of a total without a hedge is known only after a first look, so this many groups find its centre.
+/// Without a model there is no guess of the mean to centre the totals on, so this many groups are walked to find one.
 const CENTRING_GROUPS: usize = 2;
 
 /// All that fresh paths have shown under one model.
@@ -33,54 +33,59 @@ pub(crate) struct Estimate {
     remainder: Remainder,
     unseen_derivative: f64,
     scouted: Scouted,
-    /// What the rules of time zero make of the start.
+    /// The exercise, payment and exit at the start, at time zero.
     start: Ruling,
     /// Whether σ jumps in x.
     is_rough: bool,
     has_domain: bool,
 }
 
-/// An estimate in plain numbers.
+/// An `Estimate` reduced to plain numbers: the value and the parts of its error bar.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Appraisal {
     pub value: f64,
-    /// The value of going on from the start, before the rules of time zero.
-    pub going_on: f64,
+    /// The continuation value at the start, to which the rules of time zero have not been applied.
+    pub continuation_value: f64,
     pub budget: Budget,
     pub distrust: Option<Distrust>,
     /// The interval that the bar stands for. It is lopsided only where stopping at once may be best.
     pub bounds: [f64; 2],
-    /// The part of the steps' errors that more paths will not lower.
+    /// The statistically significant part of the bias from the steps and the exercise dates. More paths will not lower
+    /// it.
     pub significant_time_error: f64,
     pub groups: usize,
     pub is_sobol: bool,
-    /// The share of the totals' variance that is noise of the steps, and no error of the model.
+    /// The share of the totals' variance that comes from the length of the steps, and not from the error of the model.
     pub step_noise: f64,
-    /// The root of the ratio of that variance to that of the hedge, which is about the relative error of z.
+    /// An estimate of the relative error of z: the standard deviation of the hedged totals over that of unhedged ones.
     pub z_error: f64,
 }
 
-/// What the rules of time zero make of the start, and the model's value of going on from there.
+/// The rules of time zero at the start, and the model's continuation value after them.
 pub(crate) fn at_start(formulas: &mut Formulas<'_>, model: &Model) -> Result<(Ruling, f64), Error> {
-    let (setup, mut after, mut jet) = (formulas.setup, Vec::new(), Jet::default());
+    let setup = formulas.setup;
+    let mut after = Vec::new();
+    let mut jet = Jet::default();
     let at = Points { x: &Packet::repeated(&setup.start, PACKETS), t: 0.0 };
     let ruling = formulas.ruling(at, 0.0, date_of(setup, &model.timeline, 0), &mut after)?;
     jet.evaluate_value(formulas, model.slice_at(0, 0.0), at.moved_to(&after).x).map(|()| (ruling, jet.y[0]))
 }
 
 impl Estimate {
-    /// Walks the first `groups`, and probes h on them.
+    /// Makes a first estimate that sizes up every source of error: it walks `groups` groups, probes h on them, and
+    /// sends scouts.
     pub fn survey(sampler: &Sampler<'_>, groups: usize, is_rough: bool) -> Result<Self, Error> {
-        let (setup, stopping) = (sampler.ground.setup(), sampler.ground.stopping);
+        let setup = sampler.ground.setup();
+        let stopping = sampler.ground.stopping;
         let formulas = &mut sampler.ground.equation.formulas();
-        let (start, going_on) = at_start(formulas, sampler.model)?;
+        let (start, continuation_value) = at_start(formulas, sampler.model)?;
         let first_look = |sum: &mut f64, tools: &mut Tools<'_>, group| {
             sampler
                 .walk(tools, group, 0)
                 .map(|walked| *sum += walked.accounts.lower(0, 0).mean() / CENTRING_GROUPS as f64)
         };
         let centre = match sampler.model.slices[0].placement {
-            Some(_) => going_on,
+            Some(_) => continuation_value,
             None => sampler.fold(0..CENTRING_GROUPS, || 0.0, first_look, |a, b| a + b)?,
         };
         let mut estimate = Self {
@@ -95,7 +100,7 @@ impl Estimate {
         };
         let probes = estimate.walk(sampler, groups, if setup.is_nonlinear() { SNAPSHOTS } else { 0 })?;
         // A variance below the rounding of the totals cannot show, and a model that has blown up must not look exact.
-        let variance = estimate.tally.plain.variance().max((f64::EPSILON * centre).powi(2));
+        let variance = estimate.tally.raw_totals.variance().max((f64::EPSILON * centre).powi(2));
         estimate.remainder = Remainder::measure(sampler, &probes, variance)?;
         estimate.unseen_derivative = unseen_derivative(sampler, &probes, estimate.size())?;
         estimate.send_scouts(sampler, &probes)?;
@@ -103,7 +108,8 @@ impl Estimate {
     }
 
     fn send_scouts(&mut self, sampler: &Sampler<'_>, probes: &[Probe]) -> Result<(), Error> {
-        let (range, centre) = (self.tally.range, self.tally.plain.mean);
+        let range = self.tally.range;
+        let centre = self.tally.raw_totals.mean;
         self.scouted = scout(sampler, range, centre)?;
         let finds = &mut self.scouted.findings.finds;
         let farthest = finds.iter().map(|find| (find.total - centre).abs()).fold(0.0, f64::max);
@@ -125,7 +131,8 @@ impl Estimate {
     }
 
     fn walk(&mut self, sampler: &Sampler<'_>, groups: usize, snapshots: usize) -> Result<Vec<Probe>, Error> {
-        let (first, timeline) = (self.tally.groups(), &sampler.design.timeline);
+        let first = self.tally.groups();
+        let timeline = &sampler.design.timeline;
         let add = |(tally, probes): &mut (Tally, Vec<Probe>), tools: &mut Tools<'_>, group: usize| {
             let walked = sampler.walk(tools, group, snapshots)?;
             tally.add(self.basis, sampler.design.is_sobol.then_some(group % SCRAMBLES), &walked);
@@ -133,14 +140,14 @@ impl Estimate {
             for snapshot in walked.accounts.snapshots.into_iter().filter(|snapshot| !snapshot.weight.is_zero()) {
                 let duration =
                     timeline.duration(snapshot.moment) * timeline.steps() as f64 / (snapshots * groups) as f64;
-                probes.push(Probe { surprise: (lower - snapshot.total).ratio(snapshot.weight), snapshot, duration });
+                probes.push(Probe { later_residual: (lower - snapshot.total).ratio(snapshot.weight), snapshot, duration });
             }
             Ok(())
         };
         let merge = |a: (Tally, Vec<Probe>), b: (Tally, Vec<Probe>)| (a.0.merge(b.0), concatenate(a.1, b.1));
         let (tally, probes) =
             sampler.fold(first..first + groups, || (self.tally.continuation(), Vec::new()), add, merge)?;
-        if !tally.plain.deviation.is_finite() {
+        if !tally.raw_totals.deviation.is_finite() {
             let reason = "what the fresh paths earn has overflowed; use more `steps`, or scale V down".to_owned();
             return Err(Error::Diverged { time: sampler.ground.setup().convert_time(0.0), reason });
         }
@@ -148,59 +155,63 @@ impl Estimate {
         Ok(probes)
     }
 
-    /// The steps that the groups of paths have taken on the finest grid: the fresh ones, and the scouts.
+    /// The numbers of steps on the finest grid that the groups of fresh paths, and those of scouts, have taken.
     pub fn steps(&self) -> [usize; 2] {
         [self.tally.steps, self.scouted.steps]
     }
 
-    /// The mean time at which the paths have their weight. It is NaN if all end at once.
+    /// The mean time along the paths, weighted by their discount until they end. It is NaN if all end at once.
     pub fn lifetime(&self) -> f64 {
         self.tally.exposure[1] / self.tally.exposure[0]
     }
 
-    /// Whether all grids have led every path alike, so that the finest can do alone.
+    /// Whether the grids have given the same paths and payments, so that one grid is enough.
     pub fn are_steps_exact(&self) -> bool {
         !self.tally.have_grids_differed && !self.has_domain
     }
 
-    /// V at the start, if going on from there is worth this.
-    pub fn ruled_at_start(&self, going_on: f64) -> f64 {
-        self.start.before(&Group::splat(going_on))[0]
+    /// V at the start for this continuation value, under the rules of time zero.
+    pub fn ruled_at_start(&self, continuation_value: f64) -> f64 {
+        self.start.before(&Group::splat(continuation_value))[0]
     }
 
-    /// The way to the payoff that the fresh paths lack most.
+    /// The drift toward the payoff that the fresh paths have missed most, if scouts have found one.
     pub fn best_lead(&self) -> Option<Lead> {
         self.scouted.best_lead
     }
 
     /// The standard deviation of what a path earns without a hedge.
     pub fn deviation(&self) -> f64 {
-        (self.tally.plain.variance() + self.tally.hedge_square.mean).sqrt()
+        (self.tally.raw_totals.variance() + self.tally.hedge_square.mean).sqrt()
     }
 
     /// The size of the value, even where that is a difference of larger terms.
     pub fn size(&self) -> f64 {
-        self.tally.plain.mean.abs() + self.tally.hedge_square.mean.sqrt()
+        self.tally.raw_totals.mean.abs() + self.tally.hedge_square.mean.sqrt()
     }
 
-    /// Under whichever correction of the time step leaves the smaller bar.
+    /// The value and its bar, under the cautious correction of the time step or under Richardson extrapolation,
+    /// whichever leaves the smaller bar.
     pub fn appraise(&self) -> Appraisal {
-        let Tally { cautious, extrapolated, paths, changes, .. } = &self.tally;
-        let first = self.under(cautious, paths.bias(BiasRange::OF_PATHS, self.is_rough));
+        let Tally { cautious, extrapolated, step_trend, changes, .. } = &self.tally;
+        let first = self.appraise_continuation(cautious, step_trend.bias(BiasRange::OF_PATHS, self.is_rough));
         let bias = Bias { bound: changes.bias(self.is_rough), significant: changes.significant_bias(self.is_rough) };
-        let second = (extrapolated.lower.groups() > 0).then(|| self.under(extrapolated, bias));
-        self.at_start(second.filter(|second| second.budget.total() < first.budget.total()).unwrap_or(first))
+        let second = (extrapolated.lower.groups() > 0).then(|| self.appraise_continuation(extrapolated, bias));
+        self.apply_start_rules(second.filter(|second| second.budget.total() < first.budget.total()).unwrap_or(first))
     }
 
-    /// The value of going on from the start.
-    fn under(&self, sides: &Sides, bias: Bias) -> Appraisal {
-        let (tally, Remainder { below, above }) = (&self.tally, self.remainder);
+    /// Appraises the continuation value at the start, from the terms of both bounds and the `bias` that is left in
+    /// them.
+    fn appraise_continuation(&self, sides: &Sides, bias: Bias) -> Appraisal {
+        let tally = &self.tally;
+        let Remainder { below, above } = self.remainder;
         let both = [&sides.lower, if self.basis.has_exercise { &sides.upper } else { &sides.lower }];
-        let mean = |of: fn(&Terms) -> f64| 0.5 * (of(both[0]) + of(both[1]));
-        let (dates, shift) = (tally.bias_of_dates(), SHARE_OF_REMAINDER * (above - below));
-        let coverage = Coverage::whole(tally.range, tally.plain.count);
+        let midpoint = |of: fn(&Terms) -> f64| 0.5 * (of(both[0]) + of(both[1]));
+        let dates = tally.bias_of_dates();
+        let shift = SHARE_OF_REMAINDER * (above - below);
+        let coverage = Coverage::whole(tally.range, tally.raw_totals.count);
         let budget = Budget::from_fn(|source| match source {
-            Source::Sampling => mean(|terms| terms.noise(0.0).total()),
+            Source::Sampling => midpoint(|terms| terms.noise(0.0).total()),
             Source::Tail => both[0].missing_tail().max(both[1].missing_tail()),
             Source::Unvisited => self.scouted.findings.unvisited(coverage),
             Source::TimeStep => bias.bound,
@@ -216,18 +227,18 @@ impl Estimate {
             Source::ExerciseDates => dates.bound,
         });
         // Half of the difference of the two sides' noise moves the middle, so that the bar reaches both ends exactly.
-        let lean = 0.5 * (both[1].noise(0.0).total() - both[0].noise(0.0).total());
-        let value = self.basis.centre + mean(|terms| terms.mean.value()) + shift + lean;
+        let noise_shift = 0.5 * (both[1].noise(0.0).total() - both[0].noise(0.0).total());
+        let value = self.basis.centre + midpoint(|terms| terms.mean.value()) + shift + noise_shift;
         // Under a model that is nearly exact, the few paths beyond its knots look like a heavy tail by themselves.
         let is_heavy = |terms: &&Terms| {
             let tails = [&terms.tail, &tally.whole_tail];
             tails.iter().all(|tail| tail.is_heavy(terms.paths())) && terms.missing_tail() > MATERIAL * self.size()
         };
         let unseen = (self.unseen_derivative > MATERIAL * self.size()).then_some(Distrust::UnseenDerivative);
-        let variance = tally.plain.variance();
+        let variance = tally.raw_totals.variance();
         Appraisal {
             value,
-            going_on: value,
+            continuation_value: value,
             budget,
             distrust: unseen.or(both.iter().any(is_heavy).then_some(Distrust::HeavyTails)),
             bounds: [value - budget.total(), value + budget.total()],
@@ -239,21 +250,21 @@ impl Estimate {
         }
     }
 
-    /// Applies the rules of time zero, which leave as much of the bar as they leave of the interval.
-    fn at_start(&self, going_on: Appraisal) -> Appraisal {
+    /// Applies the rules of time zero. Each part of the bar shrinks by as much as they shrink the interval.
+    fn apply_start_rules(&self, before: Appraisal) -> Appraisal {
         let ruled = |value: f64| self.ruled_at_start(value);
-        let (value, bounds) = (ruled(going_on.value), going_on.bounds.map(ruled));
-        if bounds == going_on.bounds && value == going_on.value {
-            return going_on;
+        let (value, bounds) = (ruled(before.value), before.bounds.map(ruled));
+        if bounds == before.bounds && value == before.value {
+            return before;
         }
-        let share = ((bounds[1] - value).max(value - bounds[0]) / going_on.budget.total()).min(1.0);
+        let share = ((bounds[1] - value).max(value - bounds[0]) / before.budget.total()).min(1.0);
         Appraisal {
             value,
             bounds,
-            budget: Budget::from_fn(|source| share * going_on.budget[source]),
-            significant_time_error: share * going_on.significant_time_error,
-            distrust: going_on.distrust.filter(|_| self.start.is_out.is_zero()),
-            ..going_on
+            budget: Budget::from_fn(|source| share * before.budget[source]),
+            significant_time_error: share * before.significant_time_error,
+            distrust: before.distrust.filter(|_| self.start.is_out.is_zero()),
+            ..before
         }
     }
 }
@@ -272,7 +283,7 @@ impl Appraisal {
         self.budget.under(Lever::Model) + self.budget.under(Lever::Nothing) + self.significant_time_error
     }
 
-    /// The rest of it.
+    /// The part of the bar that more paths will lower.
     pub fn noise(&self) -> f64 {
         (self.budget.total() - self.bias()).max(0.0)
     }

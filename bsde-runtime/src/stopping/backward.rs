@@ -1,8 +1,8 @@
-//! Fits the value of going on, from the horizon back to time zero.
+//! Fits the continuation value, from the horizon back to time zero.
 //!
-//! As in Longstaff and Schwartz's method, the target of a step is what each path goes on to earn under the rule fitted
-//! so far, here less its hedge. That target fades into the fitted value over a short time, as in TD(λ), which keeps
-//! the noise of far steps out of it without piling up the errors of the fit.
+//! As in Longstaff–Schwartz, the target of a step is the *realised* value: what each path goes on to earn under the
+//! rule fitted so far, here less its hedge. That target fades into the fitted value over a short time, as in TD(λ),
+//! which keeps the noise of far steps out of it without piling up the errors of the fit.
 
 use rayon::prelude::*;
 
@@ -26,28 +26,32 @@ use crate::problem::kernels::Dependence;
 use crate::problem::{Formulas, Points};
 use crate::schemes::Step;
 
-/// The groups that one thread takes at a time.
+/// The number of groups that one thread takes at a time.
 const CHUNK: usize = 4;
-/// A residual fades over this share of the horizon.
+/// A residual's part in the targets of earlier steps falls by a factor of e over this share of the horizon.
 const MEMORY: f64 = 0.03;
-/// A negative source counts as rounding below this share of its terms.
+/// A negative source term counts as rounding if it is below this share of |h|.
 const ROUNDING: f64 = 1e-12;
 
 /// One group of paths, at the step that is being fitted.
 struct Track {
     trail: Trail,
     rows: Rows,
-    /// At the end of the step, or after `settle` at its beginning: the fitted value of going on, what each path earns
-    /// from there less its hedge, and the rates.
+    /// The fitted continuation value at the end of the step, or after `settle` at its beginning.
     value: Group,
-    worth: Group,
+    /// The realised value at the same moment as `value`, with the later residuals partly faded.
+    realised: Group,
+    /// The linearised h at the end of the step, or after `write_rows` at its beginning.
     rates: Rates,
-    /// What `worth` has dropped of the later residuals. With it they add up to the whole error of the model.
-    forgotten: Group,
-    /// What `settle` needs of the step.
+    /// The part of the later residuals that has faded out of `realised`. The sum of the two is the unfaded value.
+    faded: Group,
+    /// The exits from the domain during the step.
     exit: Exit,
+    /// The realised value just before the end of the step, with what the step's jumps pay less their hedge.
     earned: Group,
+    /// The linearised h at the end of the step. It is `None` where that at the beginning must stand in.
     end_rates: Option<Rates>,
+    /// The extra drift that steered the step, which may be empty.
     shift: Vec<Packet>,
 }
 
@@ -61,7 +65,7 @@ struct Worker<'a> {
     charted: Charted,
     expander: Expander,
     hedger: JumpHedger,
-    /// Where a date leaves the paths.
+    /// The points to which a date moves the paths.
     after: Vec<Packet>,
 }
 
@@ -80,7 +84,8 @@ struct Stage<'a> {
     needs_model: bool,
 }
 
-/// `guide` steers the paths, and `observe` sees each step.
+/// Fits one slice for each step of the `plan`, on paths that the `guide` steers. `observe` gets the report on each
+/// step.
 pub(crate) fn fit_backward(
     ground: Ground<'_>,
     plan: &Plan,
@@ -88,14 +93,20 @@ pub(crate) fn fit_backward(
     guide: &Model,
     observe: &mut dyn FnMut(&Step) -> Result<(), Error>,
 ) -> Result<Fitted, Error> {
-    let (setup, timeline) = (ground.setup(), &ground.stops.timeline(plan.steps));
-    let (space, pairs, count) = (&plan.layout.space(setup.dim), &plan.layout.pairs(), timeline.steps());
-    let ([fitted, held_out], formulas) = (plan.groups(), &mut ground.equation.formulas());
-    let (team, workers) = (ground.equation.team, PerThread::new());
+    let setup = ground.setup();
+    let timeline = &ground.stops.timeline(plan.steps);
+    let space = &plan.layout.space(setup.dim);
+    let pairs = &plan.layout.pairs();
+    let count = timeline.steps();
+    let [fitted, held_out] = plan.groups();
+    let formulas = &mut ground.equation.formulas();
+    let team = ground.equation.team;
+    let workers = PerThread::new();
     let mut regression = SliceFit::new(setup, team, fitted, held_out);
     let mut track = |group| Trail::new(ground, formulas, plan.stream.purpose(Purpose::Fit).at(group)).map(Track::new);
     let blocks = regression.blocks().map(|groups| groups.map(&mut track).collect()).collect();
-    let (mut blocks, share): (Vec<Vec<Track>>, _) = (team.agree(blocks)?, regression.share().clone());
+    let mut blocks: Vec<Vec<Track>> = team.agree(blocks)?;
+    let share = regression.share().clone();
     let new_worker = || Worker::new(ground, timeline, steering(setup, guide, plan.lead));
     let each_track = |blocks: &mut [Vec<Track>],
                       work: &(dyn Fn(&mut Worker<'_>, &mut Track) -> Result<f64, Error> + Sync)| {
@@ -111,10 +122,12 @@ pub(crate) fn fit_backward(
     };
     let needs_model = setup.is_nonlinear() || setup.on_slope() != Dependence::None || plan.lead.is_some();
     let mut slices = vec![Slice::terminal(space)];
-    let (mut steps, mut samples) = (Vec::with_capacity(count), Vec::new());
+    let mut steps = Vec::with_capacity(count);
+    let mut samples = Vec::new();
 
     for (step, outlook) in ground.outlooks(timeline).into_iter().enumerate().rev() {
-        let (placement, later) = (&plan.layout.placement(outlook), &slices[slices.len() - 1]);
+        let placement = &plan.layout.placement(outlook);
+        let later = &slices[slices.len() - 1];
         let stage = Stage { step, timeline, checkpoints, space, placement, pairs, later, needs_model };
         let least_payments = each_track(&mut blocks, &|worker, track| worker.write_rows(stage, track))?;
         let mut rows: Vec<&mut Rows> = blocks.iter_mut().flatten().map(|track| &mut track.rows).collect();
@@ -128,10 +141,10 @@ pub(crate) fn fit_backward(
             (later.is_nonnegative || step + 1 == count) && least_payments.iter().all(|&payment| payment >= 0.0);
         let mut slice = Slice { is_nonnegative, cap: later.cap, ..regression.slice(space, placement.clone()) };
         let memory = libm::exp(-timeline.duration(step) / (MEMORY * setup.horizon));
-        let mut sizes = each_track(&mut blocks, &|worker, track| worker.settle(stage, &slice, memory, track))?;
-        slice.cap = cap_on_z(&mut sizes);
+        let mut largest_z = each_track(&mut blocks, &|worker, track| worker.settle(stage, &slice, memory, track))?;
+        slice.cap = cap_on_z(&mut largest_z);
         if (0..SAMPLED_TIMES).any(|k| (2 * k + 1) * count / (2 * SAMPLED_TIMES) == step) {
-            let sample = |track: &Track| (track.trail.present().to_vec(), track.worth + track.forgotten);
+            let sample = |track: &Track| (track.trail.present().to_vec(), track.realised + track.faded);
             let tracks = regression.blocks().flatten().zip(blocks.iter().flatten());
             let kept = tracks.filter(|&(group, _)| group < fitted.min(SAMPLED_GROUPS));
             samples.push(Sample { outlook, groups: team.gather(kept.map(|(group, track)| (group, sample(track)))) });
@@ -148,14 +161,16 @@ pub(crate) fn fit_backward(
 
 impl Track {
     fn new(trail: Trail) -> Self {
-        let (rows, rates, zero) = (Rows::default(), Rates::default(), Group::ZERO);
+        let rows = Rows::default();
+        let rates = Rates::default();
+        let zero = Group::ZERO;
         Self {
             trail,
             rows,
             value: zero,
-            worth: zero,
+            realised: zero,
             rates,
-            forgotten: zero,
+            faded: zero,
             exit: Exit::NONE,
             earned: zero,
             end_rates: None,
@@ -187,10 +202,12 @@ impl<'a> Worker<'a> {
         Ok(Rates::new(self.formulas.setup.isa, &self.tangent, &self.jet, shift))
     }
 
-    /// Takes the step and sets its equations. Returns the least that any path is paid in it, or at its end.
+    /// Takes the step and sets its regression rows. Returns the least that any path is paid in the step, or at its end.
     fn write_rows(&mut self, stage: Stage<'_>, track: &mut Track) -> Result<f64, Error> {
         let Self { formulas, mover, steering, charted, expander, hedger, after, .. } = self;
-        let (setup, stream, Stage { step, timeline, .. }) = (formulas.setup, track.trail.stream, stage);
+        let setup = formulas.setup;
+        let stream = track.trail.stream;
+        let Stage { step, timeline, .. } = stage;
         let mut steered = Steered::new(mover.ground, &mut **steering, stream);
         let x = track.trail.at(formulas, mover, &mut steered, stage.checkpoints, step)?.to_vec();
         track.exit = Exit::NONE;
@@ -207,14 +224,15 @@ impl<'a> Worker<'a> {
         let end = mover.take_step(formulas, (x.clone(), step), stream, &mut recorder)?;
         let Recorder { jumped, least_payment, .. } = recorder;
 
-        let (arrival, is_last) = (timeline.moments[step + 1], step + 1 == timeline.steps());
+        let arrival = timeline.moments[step + 1];
+        let is_last = step + 1 == timeline.steps();
         let date = date_of(setup, timeline, step + 1);
         let ruling = formulas.ruling(Points { x: &end, t: arrival.t }, arrival.margin, date, after)?;
         if is_last {
             formulas.terminal(if after.is_empty() { &end } else { after }, arrival.t, &mut track.value.0, None)?;
-            track.worth = track.value;
+            track.realised = track.value;
         }
-        let held = ruling.if_held(&track.worth);
+        let held = ruling.if_held(&track.realised);
         let stops = ruling.stops(&track.value.max(&stage.later.floor()));
         track.earned = track.exit.has_left.select(&track.exit.payoff, &stops.select(&ruling.exercise, &held));
         track.earned += jumped.paid - jumped.hedge;
@@ -231,7 +249,7 @@ impl<'a> Worker<'a> {
         track.rates =
             self.rates(stage, stage.later, Points { x: &x, t: timeline.moments[step].after() }, &track.shift)?;
         track.rows.target = track.target(stage, self.formulas.setup.isa);
-        track.forgotten = (track.exit.has_left + stops + ruling.is_out).select(&Group::ZERO, &track.forgotten);
+        track.faded = (track.exit.has_left + stops + ruling.is_out).select(&Group::ZERO, &track.faded);
         let source = Rates::unsteered_source(&self.tangent, &self.jet) + self.tangent.h.abs() * ROUNDING;
         Ok(paid.numbers().chain(source.numbers()).fold(least_payment, f64::min))
     }
@@ -239,7 +257,8 @@ impl<'a> Worker<'a> {
     /// Moves the track to the beginning of the step, under the `slice` that was fitted there. Of each residual, the
     /// share `memory` is carried along. Returns the largest |z|, where h needs a cap on that.
     fn settle(&mut self, stage: Stage<'_>, slice: &Slice, memory: f64, track: &mut Track) -> Result<f64, Error> {
-        let (setup, t) = (self.formulas.setup, stage.timeline.moments[stage.step].after());
+        let setup = self.formulas.setup;
+        let t = stage.timeline.moments[stage.step].after();
         let mut correction = Group::ZERO;
         if stage.needs_model {
             track.rates = self.rates(stage, slice, Points { x: track.trail.present(), t }, &track.shift)?;
@@ -249,13 +268,14 @@ impl<'a> Worker<'a> {
             self.charted.chart.values.clone_from(&track.rows.increments.values);
             self.charted.add_splines(setup, Blend::single(stage.space, slice, t), &mut track.value.0);
         }
-        track.forgotten += track.rows.residual * (1.0 - memory);
-        track.worth = track.value + track.rows.residual * memory + correction;
+        track.faded += track.rows.residual * (1.0 - memory);
+        track.realised = track.value + track.rows.residual * memory + correction;
         Ok(self.tangent.slopes.size.numbers().fold(0.0, f64::max))
     }
 }
 
 impl Track {
+    /// The regression target: the step's running payment, plus the discounted value that is realised at its end.
     fn target(&self, stage: Stage<'_>, isa: Isa) -> Group {
         let end_rates = self.end_rates.as_ref().unwrap_or(&self.rates);
         let carry = self.rates.carry(isa, end_rates, stage.timeline.duration(stage.step), &self.exit);
@@ -263,7 +283,7 @@ impl Track {
     }
 }
 
-/// Takes down one step of a track.
+/// The visitor that records one step of a track: its increments, exits and jumps.
 struct Recorder<'a, 's> {
     steered: Steered<'a, 's>,
     stage: Stage<'a>,
@@ -271,7 +291,7 @@ struct Recorder<'a, 's> {
     expander: &'a mut Expander,
     hedger: &'a mut JumpHedger,
     jumped: Jumped,
-    /// The least that any jump has paid, or might have.
+    /// The least payment of any jump or shadow, or zero if none is negative.
     least_payment: f64,
     track: &'a mut Track,
 }

@@ -7,11 +7,14 @@ use crate::model::Direction;
 use crate::numerics::dense::{dot, semidefinite_cholesky, solve_factored};
 use crate::numerics::matrix::{Matrix, centre_columns, column_square, eigenvectors, product};
 
+/// The number of cells along the main axis, each with equally many samples.
 const CELLS: usize = 4;
 /// The ridge on the coordinates' correlations. It keeps noise out of directions in which the samples hardly spread.
 const RIDGE: f64 = 0.02;
 /// Past this many coordinates, their correlations cost too much and count as zero.
 const MOST_CORRELATED: usize = 256;
+/// A coordinate counts as the main axis itself if detrending leaves less than this share of its sum of squares.
+const ROUNDING: f64 = 1e-12;
 
 /// One time's samples: a row of coordinates for each, the main axis, and the residuals.
 pub(super) struct Cloud<'a> {
@@ -20,15 +23,17 @@ pub(super) struct Cloud<'a> {
     pub residuals: &'a [f64],
 }
 
-/// The direction from the samples in `rows`, of length one in the units of their spread. `None` if nothing varies.
+/// The direction that the samples in `rows` give, scaled so that their detrended values along it have a variance of
+/// about one. The result is `None` if nothing varies.
 pub(super) fn learn(cloud: &Cloud<'_>, rows: std::ops::Range<usize>, of_logarithms: bool) -> Option<Direction> {
-    let (dim, mut order) = (cloud.points.ncols(), Vec::from_iter(rows));
+    let dim = cloud.points.ncols();
+    let mut order = Vec::from_iter(rows);
     order.sort_by(|&a, &b| cloud.main[a].total_cmp(&cloud.main[b]));
     let cells: Vec<(Matrix, &[usize])> =
-        order.chunks(order.len().div_ceil(CELLS)).map(|cell| (own_parts(cloud, cell), cell)).collect();
-    let spread = |i: usize| cells.iter().map(|(points, _)| column_square(points, i)).sum::<f64>().sqrt();
+        order.chunks(order.len().div_ceil(CELLS)).map(|cell| (detrended(cloud, cell), cell)).collect();
+    let column_norm = |i: usize| cells.iter().map(|(points, _)| column_square(points, i)).sum::<f64>().sqrt();
     let scales: Vec<f64> =
-        (0..dim).map(|i| Some(1.0 / spread(i)).filter(|scale| scale.is_finite()).unwrap_or(0.0)).collect();
+        (0..dim).map(|i| Some(1.0 / column_norm(i)).filter(|scale| scale.is_finite()).unwrap_or(0.0)).collect();
     let mut factor = Vec::new();
     if dim <= MOST_CORRELATED {
         let gram = cells.iter().map(|(points, _)| product(points.transpose(), points.as_ref())).reduce(|a, b| a + b)?;
@@ -57,7 +62,7 @@ pub(super) fn learn(cloud: &Cloud<'_>, rows: std::ops::Range<usize>, of_logarith
 }
 
 /// The points of a cell, less their mean and their trend in the main axis.
-fn own_parts(cloud: &Cloud<'_>, cell: &[usize]) -> Matrix {
+fn detrended(cloud: &Cloud<'_>, cell: &[usize]) -> Matrix {
     let mut points = Matrix::from_fn(cell.len(), cloud.points.ncols(), |row, i| cloud.points[(cell[row], i)]);
     centre_columns(&mut points);
     let mean = cell.iter().map(|&row| cloud.main[row]).sum::<f64>() / cell.len() as f64;
@@ -65,10 +70,11 @@ fn own_parts(cloud: &Cloud<'_>, cell: &[usize]) -> Matrix {
     let square = dot(&main, &main);
     for i in (0..points.ncols()).filter(|_| square > 0.0) {
         let column = points.col_as_slice_mut(i);
-        let (trend, size) = (dot(column, &main) / square, dot(column, column));
+        let trend = dot(column, &main) / square;
+        let size = dot(column, column);
         column.iter_mut().zip(&main).for_each(|(entry, main)| *entry -= trend * main);
         // What is left of a coordinate that is the main axis is rounding.
-        if dot(column, column) < 1e-12 * size {
+        if dot(column, column) < ROUNDING * size {
             column.fill(0.0);
         }
     }
@@ -84,7 +90,9 @@ mod tests {
 
     #[test]
     fn a_direction_whose_slope_changes_sign_along_the_main_axis_is_found() {
-        let (count, truth, mut normals) = (4000, [0.0, 3.0, -1.0, 0.0, 0.5, 0.0], Packet::zeros(4000));
+        let count = 4000;
+        let truth = [0.0, 3.0, -1.0, 0.0, 0.5, 0.0];
+        let mut normals = Packet::zeros(4000);
         Stream::new(1).fill_normals(Isa::portable(), 1.0, &mut normals);
         let points = Matrix::from_fn(count, truth.len(), |row, i| normals[row].0[i] * (1.0 + i as f64));
         let main = points.col_as_slice(0);

@@ -1,4 +1,4 @@
-//! What a fit leaves behind.
+//! The result of a fit: the model, a report on each step, and the samples that `growth` examines.
 
 use super::increments::Increments;
 use super::layout::{Layout, Outlook};
@@ -14,27 +14,29 @@ use crate::regression::Outcome;
 use crate::schemes::Step;
 use crate::team::Team;
 
-/// A fit keeps that many groups of its samples at each of that many times, to show what its model lacks.
+/// A fit keeps this many groups of its samples at each sampled time, to show what its model lacks.
 pub(super) const SAMPLED_GROUPS: usize = 64;
+/// The number of times at which a fit keeps samples.
 pub(super) const SAMPLED_TIMES: usize = 5;
 
+/// A fitted model, with the record of its fit.
 #[derive(Debug)]
 pub(crate) struct Fitted {
     pub model: Model,
-    /// By rising index.
+    /// The report on each time step, by rising index.
     pub steps: Vec<Step>,
-    /// By rising time.
+    /// The kept samples, by rising time.
     pub(super) samples: Vec<Sample>,
 }
 
-/// Some groups of points at one time, each with what its paths went on to earn less their hedge.
+/// Some groups of points at one time, each with its realised value: what its paths went on to earn, less their hedge.
 #[derive(Debug)]
 pub(super) struct Sample {
     pub outlook: Outlook,
     pub groups: Vec<(Vec<Packet>, Group)>,
 }
 
-/// A fit to the values of a sample alone, without a hedge.
+/// A plain regression on the realised values of a `Sample`, without the noise term of a hedge.
 pub(super) struct Refit {
     pub slice: Slice,
     pub rows: Vec<Rows>,
@@ -49,13 +51,15 @@ impl Fitted {
 }
 
 impl Sample {
-    /// All ranks have the sample, so each makes this fit by itself.
+    /// Fits the `layout` to this sample. All ranks have the sample, so each makes the fit by itself.
     pub fn refit(&self, ground: Ground<'_>, layout: &Layout, outlook: Outlook) -> Refit {
-        let (formulas, mut chart) = (&mut ground.equation.formulas(), Chart::default());
-        let (space, placement) = (layout.space(ground.setup().dim), layout.placement(outlook));
-        let rows = |(x, worth): &(Vec<_>, Group)| {
+        let formulas = &mut ground.equation.formulas();
+        let mut chart = Chart::default();
+        let space = layout.space(ground.setup().dim);
+        let placement = layout.placement(outlook);
+        let rows = |(x, realised): &(Vec<_>, Group)| {
             chart.place(formulas, &space, &[(1.0, &placement)], x, false);
-            Rows { increments: Increments::at_rest(&chart.values), target: *worth, residual: Group::ZERO }
+            Rows { increments: Increments::at_rest(&chart.values), target: *realised, residual: Group::ZERO }
         };
         let mut rows: Vec<Rows> = self.groups.iter().map(rows).collect();
         let mut regression = SliceFit::new(ground.setup(), Team::ALONE, rows.len(), 0);
@@ -74,7 +78,7 @@ pub(crate) fn unfitted(setup: &Setup) -> Model {
     Model { slices: vec![Slice::zero(&space), Slice::terminal(&space)], space, timeline }
 }
 
-/// The report on step `index` of `steps`, at the solver's time `t`. It fails if the fit has run away.
+/// The report on step `index` of `steps`, at the solver's time `t`. It fails if the fit has diverged.
 pub(super) fn report(setup: &Setup, (index, steps): (usize, usize), t: f64, outcome: &Outcome) -> Result<Step, Error> {
     let time = setup.convert_time(t);
     if !outcome.loss.is_finite() {
@@ -85,7 +89,7 @@ pub(super) fn report(setup: &Setup, (index, steps): (usize, usize), t: f64, outc
     Ok(Step { index, steps, loss, held_out_loss, sweeps, iterations: 1, ..Step::without_fit(time, setup.dim) })
 }
 
-/// Twice the 99 % quantile of |z|, from the largest in each group. A third of those lie above that quantile.
+/// Twice the 99 % quantile of |z|, from the `largest` |z| of each group. About a third of those exceed that quantile.
 pub(super) fn cap_on_z(largest: &mut [f64]) -> f64 {
     Some(2.0 * from_top(largest, largest.len() / 3)).filter(|&cap| cap > 0.0).unwrap_or(f64::INFINITY)
 }

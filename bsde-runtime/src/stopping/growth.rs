@@ -6,7 +6,7 @@ use super::directions::{Cloud, learn};
 use super::fitted::{Fitted, Sample};
 use super::layout::{Axis, Factor, Layout, Term};
 use super::plan::Ground;
-use super::seed::{Pool, SIDE_INTERVALS};
+use super::seed::{AxisPool, SIDE_INTERVALS};
 use super::widths::Trial;
 use crate::lanes::GROUP;
 use crate::model::{Chart, Direction, Logarithms};
@@ -14,76 +14,86 @@ use crate::numerics::dense::{dot, norm};
 use crate::numerics::matrix::{Matrix, by_sample};
 use crate::regression::{Score, Screen};
 
-/// Up to this many coordinates are offered one by one, and up to `MOST_SUMMED` as one sum.
+/// Up to this many coordinates, members of a family or present axes are offered one by one.
 const MOST_SINGLE: usize = 12;
+/// Up to this many coordinates are offered together, as a sum of splines.
 const MOST_SUMMED: usize = 256;
-/// The cells along each axis that score a term in one, two and three axes, and that score more knots.
+/// The number of cells along each axis when a term in one, two or three axes is scored.
 const CELLS: [usize; 3] = [8, 4, 3];
+/// The number of cells along an axis when more knots for it are scored.
 const FINE_CELLS: usize = 48;
-/// The intervals of a new spline in one axis, and of each axis beyond the first in a new product of three.
+/// The number of intervals of a new spline in one axis, and of the first axis of a product with `MINOR_INTERVALS`.
 const SPLINE_INTERVALS: usize = 6;
-const THIRD_INTERVALS: usize = 2;
-/// One round adds at most this many proposals, out of the `SHORTLIST` best. Each must explain `LEAST_SHARE` of the
-/// residuals for its burden, and `BESIDE_BEST` of what the best does.
+/// The number of intervals of each further axis in a new product of three, or in several products that are added at
+/// once.
+const MINOR_INTERVALS: usize = 2;
+/// The most proposals that one call of `grow` adds.
 const MOST_ADDED: usize = 4;
+/// Only this many of the best proposals are scored again after one has been added.
 const SHORTLIST: usize = 12;
+/// A proposal must explain this share of the residuals for each unit of its relative cost.
 const LEAST_SHARE: f64 = 0.015;
+/// A proposal must explain this share of what the first one that was added explains.
 const BESIDE_BEST: f64 = 0.15;
-/// A proposal's burden is one plus its weights over this many.
+/// A proposal's relative cost is one, plus one for every this many weights that it adds.
 const AFFORDABLE_WEIGHTS: f64 = 300.0;
 
-/// One change to a layout. Its axes are numbered as in the screen's own layout.
+/// One change to a layout. Its axes are numbered as in `AxisTable::layout`.
 #[derive(Clone, Debug)]
 enum Proposal {
+    /// New terms, each given by its axes.
     Terms(Vec<Vec<usize>>),
     /// More knots for one axis.
     Knots(usize),
 }
 
-/// The axes of a model and all that it might gain, at the samples of its fit.
-struct Survey {
-    /// The model's own axes come first.
+/// The axes of a model and all those that it might gain, evaluated at the samples of its fit.
+struct AxisTable {
+    /// The model's layout, with the axes on offer after its own.
     layout: Layout,
-    /// By axis, and then by time and sample.
+    /// The values of the axes, by axis and then by time and sample.
     columns: Vec<Vec<f64>>,
-    /// The residuals of each time, scaled to one size.
+    /// The residuals of each time, scaled to a norm of one.
     residuals: Vec<Vec<f64>>,
 }
 
 /// The layout with the most promising additions, and the share of the residuals that they could explain.
-pub(crate) fn grow(ground: Ground<'_>, pool: &Pool, layout: &Layout, fitted: &Fitted) -> (Layout, f64) {
+pub(crate) fn grow(ground: Ground<'_>, pool: &AxisPool, layout: &Layout, fitted: &Fitted) -> (Layout, f64) {
     let present = Trial::new(ground, layout.clone(), &fitted.samples);
-    let (loss, tuned) = (present.loss, present.with_best_widths(ground, &fitted.samples));
-    let (layout, mut survey) = (&tuned.layout, Survey::new(&tuned));
-    let mut proposals = survey.offer_formulas(ground.setup().dim, pool);
-    survey.evaluate(ground, &fitted.samples);
-    let directions = survey.offer_directions(ground, &fitted.samples);
-    proposals.extend(directions.into_iter().flat_map(|axis| survey.products_with(axis)));
-    let Some(mut screen) = Screen::new(&survey.residuals.iter().map(Vec::as_slice).collect::<Vec<_>>()) else {
+    let loss = present.loss;
+    let tuned = present.with_best_widths(ground, &fitted.samples);
+    let layout = &tuned.layout;
+    let mut table = AxisTable::new(&tuned);
+    let mut proposals = table.offer_formulas(ground.setup().dim, pool);
+    table.evaluate(ground, &fitted.samples);
+    let directions = table.offer_directions(ground, &fitted.samples);
+    proposals.extend(directions.into_iter().flat_map(|axis| table.products_with(axis)));
+    let Some(mut screen) = Screen::new(&table.residuals.iter().map(Vec::as_slice).collect::<Vec<_>>()) else {
         return (layout.clone(), 0.0);
     };
 
-    let (mut grown, mut shares) = (layout.clone(), Vec::new());
+    let mut grown = layout.clone();
+    let mut shares = Vec::new();
     for _ in 0..MOST_ADDED {
-        let worth =
-            |proposal: Proposal| (survey.score(&mut screen.clone(), &proposal) / survey.burden(&proposal), proposal);
-        let mut ranked: Vec<(f64, Proposal)> = proposals.into_par_iter().map(worth).collect();
+        let with_merit =
+            |proposal: Proposal| (table.score(&mut screen.clone(), &proposal) / table.relative_cost(&proposal), proposal);
+        let mut ranked: Vec<(f64, Proposal)> = proposals.into_par_iter().map(with_merit).collect();
         ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
         ranked.truncate(SHORTLIST);
         let mut ranked = ranked.into_iter().map(|(_, proposal)| proposal);
         let Some(best) = ranked.next() else { break };
-        let share = survey.score(&mut screen, &best);
-        if share < (LEAST_SHARE * survey.burden(&best)).max(BESIDE_BEST * shares.first().unwrap_or(&0.0)) {
+        let share = table.score(&mut screen, &best);
+        if share < (LEAST_SHARE * table.relative_cost(&best)).max(BESIDE_BEST * shares.first().unwrap_or(&0.0)) {
             break;
         }
-        survey.apply(&best, &mut grown);
+        table.apply(&best, &mut grown);
         shares.push(share);
         proposals = ranked.collect();
     }
     (grown, 1.0 - tuned.loss / loss + shares.iter().sum::<f64>())
 }
 
-impl Survey {
+impl AxisTable {
     fn new(trial: &Trial) -> Self {
         let scaled = |residuals: &Vec<f64>| {
             let size = norm(residuals).max(f64::MIN_POSITIVE);
@@ -107,7 +117,8 @@ impl Survey {
         self.layout.terms.iter().any(|term| axes.iter().all(|&axis| term.axes().any(|own| own == axis)))
     }
 
-    /// A spline in the axis, its products with the main axes, and that with the whole first term.
+    /// The new terms with this `axis`: a spline in it, its product with each main axis, and its product with the first
+    /// term if that has two axes.
     fn products_with(&self, axis: usize) -> Vec<Proposal> {
         let first = self.layout.terms.first().filter(|term| term.0.len() == 2).map(|term| term.axes().collect());
         let partners = [Vec::new()].into_iter().chain(self.main_axes().into_iter().map(|main| vec![main])).chain(first);
@@ -117,7 +128,8 @@ impl Survey {
         terms.filter(|axes| !self.is_covered(axes)).map(|axes| Proposal::Terms(vec![axes])).collect()
     }
 
-    fn offer_formulas(&mut self, dim: usize, pool: &Pool) -> Vec<Proposal> {
+    /// Proposes more knots, and terms in the axes of the `pool`.
+    fn offer_formulas(&mut self, dim: usize, pool: &AxisPool) -> Vec<Proposal> {
         let mut proposals: Vec<Proposal> = (0..self.layout.axes.len().min(MOST_SINGLE)).map(Proposal::Knots).collect();
         if dim == 1 {
             return proposals;
@@ -146,8 +158,9 @@ impl Survey {
     }
 
     fn evaluate(&mut self, ground: Ground<'_>, samples: &[Sample]) {
-        let (space, formulas, mut chart) =
-            (self.layout.space(ground.setup().dim), &mut ground.equation.formulas(), Chart::default());
+        let space = self.layout.space(ground.setup().dim);
+        let formulas = &mut ground.equation.formulas();
+        let mut chart = Chart::default();
         self.columns = vec![Vec::new(); space.reductions.len()];
         for sample in samples {
             let placement = self.layout.placement(sample.outlook);
@@ -158,17 +171,21 @@ impl Survey {
         }
     }
 
-    /// Adds a learned direction in x, and one in its logarithms, and returns their numbers. Each half of the samples
-    /// gets its column from the direction that the other half gives, so that no score counts what was only fitted.
+    /// Adds a learned direction in x, and one in its logarithms, and returns their numbers. The columns are
+    /// cross-fitted: each half of the samples gets its values from the direction that the other half gives, so that no
+    /// score counts overfitting.
     fn offer_directions(&mut self, ground: Ground<'_>, samples: &[Sample]) -> Vec<usize> {
-        let (setup, main) = (ground.setup(), self.main_axes().first().copied());
+        let setup = ground.setup();
+        let main = self.main_axes().first().copied();
         let kinds =
             [false, true].into_iter().filter(|&logs| setup.dim > 2 && (!logs || self.layout.geometric.contains(&true)));
         let learn_all = |of_logarithms: bool| {
-            let (mut known, mut column) = (Vec::<(f64, Direction)>::new(), Vec::new());
+            let mut known = Vec::<(f64, Direction)>::new();
+            let mut column = Vec::new();
             for (sample, residuals) in samples.iter().zip(&self.residuals) {
                 let count = sample.groups.len() * GROUP;
-                let (points, half) = (self.points(ground, sample, of_logarithms), count / 2);
+                let points = self.points(ground, sample, of_logarithms);
+                let half = count / 2;
                 let cloud = Cloud { points: &points, main: &self.columns[main?][column.len()..][..count], residuals };
                 let along = |direction: &Direction| {
                     let mut values = vec![0.0; count];
@@ -202,7 +219,8 @@ impl Survey {
     }
 
     fn points(&self, ground: Ground<'_>, sample: &Sample, of_logarithms: bool) -> Matrix {
-        let (setup, mut logarithms) = (ground.setup(), Logarithms::default());
+        let setup = ground.setup();
+        let mut logarithms = Logarithms::default();
         let own = |(x, _): &(Vec<_>, _)| {
             if !of_logarithms {
                 return x.clone();
@@ -225,7 +243,7 @@ impl Survey {
         .significant()
     }
 
-    fn burden(&self, proposal: &Proposal) -> f64 {
+    fn relative_cost(&self, proposal: &Proposal) -> f64 {
         let mut grown = self.layout.clone();
         self.apply(proposal, &mut grown);
         1.0 + grown.weights().saturating_sub(self.layout.weights()) as f64 / AFFORDABLE_WEIGHTS
@@ -239,7 +257,7 @@ impl Survey {
                     let intervals = match (axes.len(), terms.len()) {
                         (1, _) => [SPLINE_INTERVALS; 3],
                         (2, 1) => [2 * SIDE_INTERVALS, SIDE_INTERVALS, 0],
-                        _ => [SPLINE_INTERVALS, THIRD_INTERVALS, THIRD_INTERVALS],
+                        _ => [SPLINE_INTERVALS, MINOR_INTERVALS, MINOR_INTERVALS],
                     };
                     let factor = |(&axis, intervals): (&usize, usize)| Factor {
                         axis: layout.number_of(&self.layout.axes[axis]),

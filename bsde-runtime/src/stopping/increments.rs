@@ -1,4 +1,5 @@
-//! What one step of the paths does to the axes of a chart, to second order and with the mean zero.
+//! What one step of the paths does to the axes u of a chart: the terms of Itô's formula to second order in the noise ξ
+//! = σΔW, each less its mean.
 //!
 //! For any f, the sum ∇f·δ + ½ Σ Sₖₗ ∂ₖ∂ₗf is then the increment of a martingale. It is the *hedge* of the step: the
 //! control variate of the estimate, the penalty of the dual bound, and the noise term of the regression.
@@ -11,24 +12,28 @@ use crate::problem::{Formulas, Points};
 use crate::regression::Expansion;
 use crate::train::{MOST_AXES, Patch, lower_index};
 
-/// Under correlated noise, up to this many Brownian motions get a pass each for the trace of a Hessian. If the
-/// variances are known, a cheaper way takes over from `FEW_PASSES` on.
+/// Under correlated noise, the trace of a Hessian takes one pass for each of up to this many Brownian motions.
 const MOST_PASSES: usize = 8;
+/// If the variances are known, a cheaper approximation of the trace takes over beyond this many Brownian motions.
 const FEW_PASSES: usize = 3;
+/// ∇u∇uᵀ counts as diagonal if its squares off the diagonal add up to at most this share of those on it.
+const LEAST_OFF_DIAGONAL: f64 = 1e-9;
 
+/// The increments of each axis over one step, for a group of paths.
 #[derive(Clone, Default)]
 pub(super) struct Increments {
-    /// u at the beginning of the step.
+    /// The axes u at the beginning of the step.
     pub values: Vec<Group>,
-    /// δₖ = ∇uₖ·ξ + ½ (ξᵀ∇²uₖξ − Δt tr(σσᵀ∇²uₖ)).
+    /// The martingale part of each axis's change: δₖ = ∇uₖ·ξ + ½ (ξᵀ∇²uₖξ − Δt tr(σσᵀ∇²uₖ)).
     pub changes: Vec<Group>,
-    /// Sₖₗ = (∇uₖ·ξ)(∇uₗ·ξ) − Δt ∇uₖᵀσσᵀ∇uₗ, on the diagonal and for the pairs of axes that were asked for.
+    /// The diagonal of Sₖₗ = (∇uₖ·ξ)(∇uₗ·ξ) − Δt ∇uₖᵀσσᵀ∇uₗ.
     squares: Vec<Group>,
+    /// The entries Sₖₗ for the pairs of axes that were asked for.
     mixed: Vec<([usize; 2], Group)>,
 }
 
 impl Increments {
-    /// Those of no step at all, from the chart's `values`.
+    /// The increments of a step of length zero, at the chart's `values`.
     pub fn at_rest(values: &[Group]) -> Self {
         let zeros = vec![Group::ZERO; values.len()];
         Self { values: values.to_vec(), changes: zeros.clone(), squares: zeros, mixed: Vec::new() }
@@ -53,9 +58,9 @@ impl Increments {
         charted.twists.iter().fold(hedge, |hedge, &([k, l], twist)| hedge + twist * self.square(k, l))
     }
 
-    /// The same numbers in the variables of a patch.
+    /// These increments in the sheared variables of a patch.
     pub fn expansion(&self, patch: &Patch) -> Expansion {
-        let own = |all: &[Group]| {
+        let in_patch = |all: &[Group]| {
             patch.shear.apply(std::array::from_fn(|k| patch.axes.get(k).map_or(Group::ZERO, |&axis| all[axis])))
         };
         let mut squares = [Group::ZERO; MOST_AXES * (MOST_AXES + 1) / 2];
@@ -63,24 +68,25 @@ impl Increments {
             squares[lower_index(k, l)] = self.square(patch.axes[k], patch.axes[l]);
         }
         patch.shear.apply_to_both_sides(&mut squares);
-        Expansion { points: own(&self.values), changes: own(&self.changes), squares }
+        Expansion { points: in_patch(&self.values), changes: in_patch(&self.changes), squares }
     }
 }
 
-/// Scratch space for one thread. The vectors are `[packet][dim]`, unless they say otherwise.
+/// One thread's scratch space for working out `Increments`. Vectors are `[packet][dim]`, unless they say otherwise.
 #[derive(Default)]
 pub(super) struct Expander {
-    /// The diagonal of σσᵀ, and ξᵢ² less its mean. Both are empty if that diagonal is not known.
+    /// The diagonal of σσᵀ. It is empty if that is not known.
     variances: Vec<Packet>,
+    /// The squared noise ξᵢ² less its mean. It is empty if the `variances` are.
     excess: Vec<Packet>,
-    /// ∇uₖ·ξ.
+    /// The first-order change ∇uₖ·ξ of each axis.
     alongs: Vec<Group>,
     /// σᵀ∇uₖ as `[packet][noise]`, for the axes that need it under correlated noise.
     projections: Vec<Vec<Packet>>,
     scratch: [Vec<Packet>; 3],
 }
 
-/// One step, as far as each path has taken it.
+/// The noise of one step, and the time that each path has spent in the step before any exit.
 #[derive(Clone, Copy)]
 struct Shock<'a> {
     from: Points<'a>,
@@ -89,7 +95,8 @@ struct Shock<'a> {
 }
 
 impl Expander {
-    /// `chart` must be placed, with its gradients, where the `stride` began. Each path has taken its `share` of that.
+    /// Writes the increments of the `stride`, of which each path has taken its `share`. The `chart` must be placed,
+    /// with its gradients, where the stride began.
     pub fn expand(
         &mut self,
         formulas: &mut Formulas<'_>,
@@ -99,7 +106,9 @@ impl Expander {
         share: Group,
         out: &mut Increments,
     ) {
-        let (setup, isa, axes) = (formulas.setup, formulas.setup.isa, chart.values.len());
+        let setup = formulas.setup;
+        let isa = formulas.setup.isa;
+        let axes = chart.values.len();
         let shock =
             Shock { from: Points { x: stride.from, t: stride.t }, noise: stride.noise, durations: share * stride.dt };
         self.scratch.iter_mut().for_each(|vector| vector.resize(stride.from.len(), Packet::ZERO));
@@ -137,6 +146,7 @@ impl Expander {
         out.mixed.extend(pairs.map(|pair| (pair, self.square(formulas, chart, shock, pair))));
     }
 
+    /// The entry Sₖₗ of `Increments`.
     fn square(
         &mut self,
         formulas: &mut Formulas<'_>,
@@ -166,7 +176,8 @@ impl Expander {
         self.alongs[k] * self.alongs[l] - covariance * shock.durations
     }
 
-    /// ξᵀHξ − Δt tr(σσᵀH) for the Hessian H of a kernel, or for a part of H whose trace is cheap. `square` is its Sₖₖ.
+    /// The term ξᵀHξ − Δt tr(σσᵀH) for the Hessian H of an axis that is a kernel, or for a part of H whose trace is
+    /// cheap. `square` is the axis's Sₖₖ.
     fn bend_of_kernel(
         &mut self,
         formulas: &mut Formulas<'_>,
@@ -175,7 +186,9 @@ impl Expander {
         (axis, scalar): (usize, Scalar),
         square: Group,
     ) -> Group {
-        let (setup, isa, x) = (formulas.setup, formulas.setup.isa, shock.from.x);
+        let setup = formulas.setup;
+        let isa = formulas.setup.isa;
+        let x = shock.from.x;
         let along = |formulas: &mut Formulas<'_>, direction: &[Packet]| {
             let mut second = Group::ZERO;
             formulas.kernels.second_along(&mut formulas.context, scalar, x, direction, &mut second.0);
@@ -187,9 +200,10 @@ impl Expander {
             second
         };
         let [gradient, squares, spare] = &mut self.scratch;
+        let most_passes = if setup.has_known_variances() { FEW_PASSES } else { MOST_PASSES };
         if setup.has_independent_noise() {
             return along(formulas, shock.noise) - trace(formulas, &self.variances) * shock.durations;
-        } else if setup.noise <= if setup.has_known_variances() { FEW_PASSES } else { MOST_PASSES } {
+        } else if setup.noise <= most_passes {
             let mut unit = Vec::new();
             return (0..setup.noise).fold(along(formulas, shock.noise), |bend, column| {
                 Packet::set_columns(&mut unit, PACKETS, (0..setup.noise).map(|k| Group::splat(f64::from(k == column))));
@@ -204,8 +218,9 @@ impl Expander {
         chart.gradient(setup, axis, gradient);
         isa.product(squares, 1.0, gradient, gradient);
         let (whole, diagonal) = (isa.dot(gradient, gradient), isa.dot(squares, squares));
-        let (off_diagonal, scale) = (along(formulas, gradient) - trace(formulas, squares), whole * whole - diagonal);
-        let c = scale.exceeds(&(diagonal * 1e-9)).select(&(off_diagonal / scale), &Group::ZERO);
+        let off_diagonal = along(formulas, gradient) - trace(formulas, squares);
+        let scale = whole * whole - diagonal;
+        let c = scale.exceeds(&(diagonal * LEAST_OFF_DIAGONAL)).select(&(off_diagonal / scale), &Group::ZERO);
         trace(formulas, &self.excess) + c * (square - isa.dot(squares, &self.excess))
     }
 }

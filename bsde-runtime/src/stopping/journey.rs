@@ -11,22 +11,23 @@ use crate::model::{Jet, Model, Slice, Tangent};
 use crate::paths::{Exits, JumpLaw, JumpScouts, Leap, Place, Push, Stream, Stride, Timeline, Visitor};
 use crate::problem::{Formulas, Points, Ruling, Setup};
 
-/// One step of one grid.
+/// What happens to a group of paths in one step of one grid.
 #[derive(Clone, Copy)]
 pub(super) struct Passage {
-    /// The model's value of going on, at the beginning of the step.
+    /// The model's continuation value at the beginning of the step.
     pub value: Group,
-    /// That of the diffusion, and that of the jumps.
+    /// The martingale control variate for the step's diffusion.
     pub hedge: Group,
+    /// The martingale control variate for the step's jumps.
     pub jump_hedge: Group,
-    /// As `Leap::signature`.
+    /// The step's `Leap::signature`, by which two grids can tell that they have had the same jumps.
     pub jump_signature: Group,
     pub carry: Carry,
     pub exit: Exit,
     pub dt: f64,
     /// The likelihood ratio of the step, whose mean is one.
     pub ratio: Group,
-    /// The logarithm of the ratio that scouts leave out.
+    /// The logarithm of the likelihood ratio of a scout's tilt, which is recorded but does not weight the path.
     pub omitted_log_ratio: Group,
 }
 
@@ -36,9 +37,9 @@ pub(super) struct Arrival<'a> {
     /// The number of the coarsest grid that has this moment.
     pub coarsest_grid: usize,
     pub ruling: &'a Ruling,
-    /// Where the paths go on from, after any date.
+    /// The points from which the paths go on, after any date.
     pub after: &'a [Packet],
-    /// The model's value of going on from there. At the horizon it is g.
+    /// The model's continuation value and its gradient at those points. At the horizon the value is g.
     pub jet: &'a Jet,
     pub slice: &'a Slice,
     pub slice_number: usize,
@@ -46,22 +47,22 @@ pub(super) struct Arrival<'a> {
 }
 
 impl Arrival<'_> {
-    /// One where the fitted rule stops, and zero elsewhere.
+    /// A mask that is one where the fitted exercise rule stops, and zero elsewhere.
     pub fn stops(&self) -> Group {
         self.ruling.stops(&self.jet.y.max(&self.slice.floor()))
     }
 }
 
-/// Keeps the books of a journey. Each step of a grid ends with `pass` and then `arrive`.
+/// Records what the paths of a `Journey` earn. Each step of a grid ends with `pass` and then `arrive`.
 pub(super) trait Ledger {
     fn pass(&mut self, grid: usize, passage: &Passage);
 
     fn arrive(&mut self, formulas: &mut Formulas<'_>, arrival: Arrival<'_>) -> Result<(), Error>;
 
-    /// Sees the increments of a step, before it is passed.
+    /// Sees the increments of a step, before `pass`.
     fn expand(&mut self, _increments: &Increments) {}
 
-    /// Sees where paths have left the domain, before the step is passed.
+    /// Sees where paths have left the domain in a step, before `pass`.
     fn exit(&mut self, _exits: &Exits) {}
 
     fn has_finished(&self) -> bool {
@@ -69,15 +70,16 @@ pub(super) trait Ledger {
     }
 }
 
-/// A drift of the Brownian motions.
+/// A change of measure for importance sampling, mostly by a drift of the Brownian motions.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Tilt {
     None,
-    /// That many paths of each group stay untilted, and the likelihood ratios make up for the others.
+    /// The paths follow the lead, and are weighted by Girsanov's likelihood ratio. The given number of paths in each
+    /// group stay untilted, as a defensive mixture.
     Weighted(Lead, usize),
-    /// Nothing makes up for it. The journey only keeps the logarithm of each path's likelihood ratio.
+    /// The paths follow the lead without weights. The journey only records the logarithm of each likelihood ratio.
     Scouting(Lead),
-    /// The same with unusual jumps, in place of a drift.
+    /// The paths get unusual jumps in place of a drift, and are not weighted for them either.
     ScoutingJumps(JumpScouts),
 }
 
@@ -87,23 +89,24 @@ impl Tilt {
     }
 }
 
-/// The multiple of a lead that one scout of a group follows.
+/// The multiple of a lead that the scout with this number in its group follows, from a half to three halves.
 pub(super) fn scout_share(path: usize) -> f64 {
     0.5 + path as f64 / GROUP as f64
 }
 
-/// What a step has left for its end to complete.
+/// A step that has been taken, and waits for the rates at its end.
 #[derive(Default)]
 struct Pending {
     step: Option<Passage>,
     paid_by_jumps: Group,
     rates: Rates,
     shift: Vec<Packet>,
+    /// The likelihood ratios of the paths so far, under `Tilt::Weighted`.
     weights: Option<Group>,
 }
 
-/// Scratch space for one thread.
-pub(super) struct Luggage {
+/// One thread's scratch space for a `Journey`.
+pub(super) struct JourneyScratch {
     jet: Jet,
     tangent: Tangent,
     expander: Expander,
@@ -115,11 +118,11 @@ pub(super) struct Luggage {
     log_ratio: Group,
     hedger: JumpHedger,
     jumped: Option<Jumped>,
-    /// Where the paths go on from after a date that moves them.
+    /// The points from which the paths go on after a date. It is empty unless the date moves them.
     after: Vec<Packet>,
 }
 
-impl Luggage {
+impl JourneyScratch {
     pub fn new(setup: &Setup) -> Self {
         Self {
             jet: Jet::default(),
@@ -142,16 +145,18 @@ impl Luggage {
     }
 }
 
+/// The visitor of a walk under a fitted model. It works out each step's discount, payments and hedge for its `ledger`.
 pub(super) struct Journey<'a, L> {
-    /// It has one slice for each moment of the timeline, or else the first serves for all but the horizon.
+    /// The model has one slice for each moment of the timeline, or else its first slice serves for all but the horizon.
     pub model: &'a Model,
     pub timeline: &'a Timeline,
     /// Pairs of axes whose increments the ledger wants, beside those of the model.
     pub pairs: &'a [[usize; 2]],
     pub tilt: Tilt,
+    /// The random numbers that decide exits from the domain, from `Ground::exit_lots`.
     pub lots: Option<Stream>,
     pub jumps: Option<JumpLaw>,
-    pub luggage: &'a mut Luggage,
+    pub scratch: &'a mut JourneyScratch,
     pub ledger: &'a mut L,
 }
 
@@ -184,7 +189,7 @@ impl<L: Ledger> Visitor for Journey<'_, L> {
     }
 
     fn state_after_date(&self) -> &[Packet] {
-        &self.luggage.after
+        &self.scratch.after
     }
 
     fn has_finished(&self) -> bool {
@@ -192,18 +197,24 @@ impl<L: Ledger> Visitor for Journey<'_, L> {
     }
 
     fn arrive(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>) -> Result<(), Error> {
-        let (setup, moment) = (formulas.setup, self.timeline.moments[place.moment]);
-        let (slice, is_last) = (self.slice_of(setup, place.moment), self.is_last(setup, place.moment));
-        let Luggage { jet, tangent, pending, after, .. } = &mut *self.luggage;
-        let (date, pending) = (date_of(setup, self.timeline, place.moment), &mut pending[place.grid]);
+        let setup = formulas.setup;
+        let moment = self.timeline.moments[place.moment];
+        let slice = self.slice_of(setup, place.moment);
+        let is_last = self.is_last(setup, place.moment);
+        let JourneyScratch { jet, tangent, pending, after, .. } = &mut *self.scratch;
+        let date = date_of(setup, self.timeline, place.moment);
+        let pending = &mut pending[place.grid];
         let ruling = &formulas.ruling(Points { t: moment.t, ..place.points }, moment.margin, date, after)?;
-        let (blend, onward) = (self.model.slice_at(slice, place.points.t), place.points.moved_to(after).x);
+        let blend = self.model.slice_at(slice, place.points.t);
+        let onward = place.points.moved_to(after).x;
         jet.evaluate(formulas, blend, onward)?;
         tangent.of_jet(formulas, blend, place.points.x, jet)?;
         if let Some(mut passage) = pending.step.take() {
             // The model holds V after a date, which is not what h saw on the way there.
-            let is_beyond = date.is_some() && setup.is_nonlinear() || !after.is_empty() && !pending.shift.is_empty();
-            let end = if is_beyond { pending.rates } else { Rates::new(setup.isa, tangent, jet, &pending.shift) };
+            let is_nonlinear_on_date = date.is_some() && setup.is_nonlinear();
+            let is_steered_and_moved = !after.is_empty() && !pending.shift.is_empty();
+            let keeps_rates = is_nonlinear_on_date || is_steered_and_moved;
+            let end = if keeps_rates { pending.rates } else { Rates::new(setup.isa, tangent, jet, &pending.shift) };
             passage.carry = pending.rates.carry(setup.isa, &end, passage.dt, &passage.exit);
             if self.jumps.is_some() {
                 passage.carry.flow += passage.carry.discount * pending.paid_by_jumps;
@@ -213,7 +224,9 @@ impl<L: Ledger> Visitor for Journey<'_, L> {
         if !after.is_empty() {
             tangent.of_jet(formulas, blend, onward, jet)?;
         }
-        let (slice_number, slice, coarsest_grid) = (slice, &self.model.slices[slice], moment.coarsest_grid);
+        let slice_number = slice;
+        let slice = &self.model.slices[slice];
+        let coarsest_grid = moment.coarsest_grid;
         let arrival = Arrival { place, coarsest_grid, ruling, after: onward, jet, slice, slice_number, is_last };
         self.ledger.arrive(formulas, arrival)
     }
@@ -223,12 +236,12 @@ impl<L: Ledger> Visitor for Journey<'_, L> {
             return Ok(());
         }
         let blend = self.model.slice_at(self.slice_of(formulas.setup, place.moment), place.points.t);
-        self.luggage.tangent.of_jet(formulas, blend, place.points.x, &self.luggage.jet)
+        self.scratch.tangent.of_jet(formulas, blend, place.points.x, &self.scratch.jet)
     }
 
     fn steer(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>, mut push: Push<'_>) -> Result<(), Error> {
-        let (isa, Luggage { jet, tangent, leader, pending, exit, log_ratio, .. }) =
-            (formulas.setup.isa, &mut *self.luggage);
+        let isa = formulas.setup.isa;
+        let JourneyScratch { jet, tangent, leader, pending, exit, log_ratio, .. } = &mut *self.scratch;
         pending[place.grid].rates = Rates { growth: tangent.dy, source: Rates::unsteered_source(tangent, jet) };
         tangent.hand_over_pull(push.shift);
         (*exit, *log_ratio) = (Exit::NONE, Group::ZERO);
@@ -246,26 +259,29 @@ impl<L: Ledger> Visitor for Journey<'_, L> {
 
     fn exit(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>, until: f64, exits: &Exits) -> Result<(), Error> {
         self.ledger.exit(exits);
-        Exit::new(formulas, exits, [place.points.t, until]).map(|exit| self.luggage.exit = exit)
+        Exit::new(formulas, exits, [place.points.t, until]).map(|exit| self.scratch.exit = exit)
     }
 
     fn leap(&mut self, formulas: &mut Formulas<'_>, moment: usize, leap: &Leap) -> Result<(), Error> {
         let blend = self.model.slice_at(self.slice_of(formulas.setup, moment), self.timeline.time(moment));
         let destination = self.hedges().then(|| Destination::new(formulas.setup, self.timeline, moment, blend));
-        let Luggage { hedger, exit, jumped, .. } = &mut *self.luggage;
+        let JourneyScratch { hedger, exit, jumped, .. } = &mut *self.scratch;
         hedger.account(formulas, leap, exit, destination).map(|account| *jumped = Some(account))
     }
 
     fn leave(&mut self, formulas: &mut Formulas<'_>, stride: Stride<'_>) {
-        let (isa, is_hedged) = (formulas.setup.isa, self.hedges());
-        let Luggage { jet, expander, increments, pending, exit, log_ratio, jumped, .. } = &mut *self.luggage;
-        let (pending, charted, mut hedge) = (&mut pending[stride.grid], &mut jet.evaluator.charted, Group::ZERO);
+        let isa = formulas.setup.isa;
+        let is_hedged = self.hedges();
+        let JourneyScratch { jet, expander, increments, pending, exit, log_ratio, jumped, .. } = &mut *self.scratch;
+        let pending = &mut pending[stride.grid];
+        let charted = &mut jet.evaluator.charted;
+        let mut hedge = Group::ZERO;
         if is_hedged {
-            let own = charted.twists.iter().map(|&(pair, _)| pair).filter(|_| self.pairs.is_empty());
+            let model_pairs = charted.twists.iter().map(|&(pair, _)| pair).filter(|_| self.pairs.is_empty());
             expander.expand(
                 formulas,
                 &mut charted.chart,
-                own.chain(self.pairs.iter().copied()),
+                model_pairs.chain(self.pairs.iter().copied()),
                 &stride,
                 exit.share,
                 increments,

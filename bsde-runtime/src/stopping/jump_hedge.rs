@@ -1,4 +1,6 @@
-//! The hedge of a step's jumps: what they add to the model's value, less the compensator of that.
+//! The hedge of a step's jumps: what they add to the model's value, less its compensator.
+//!
+//! The compensator is estimated without bias from *shadows*, which are jumps that are drawn but do not happen.
 
 use super::rates::Exit;
 use super::times::date_of;
@@ -8,15 +10,18 @@ use crate::model::{Blend, Jet};
 use crate::paths::{Leap, Timeline};
 use crate::problem::{Date, Formulas, Points, Setup};
 
-/// What the jumps of one step mean for the paths that its diffusion has left in the domain. It is zero for the others.
+/// The effect of one step's jumps. All but the `signature` is zero for paths that had diffused out of the domain.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Jumped {
+    /// What the jumps have paid, valued at the end of the step.
     pub paid: Group,
-    /// Its mean is zero whatever the model. Both are as of the end of the step.
+    /// The control variate of the jumps, valued at the end of the step. Its mean is zero whatever the model.
     pub hedge: Group,
-    /// As in `Leap`.
+    /// The logarithm of the likelihood ratio that makes up for hastened jumps.
     pub log_ratio: Group,
+    /// The logarithm of the likelihood ratio of the unusual jumps of scouts.
     pub scouts_log_ratio: Group,
+    /// The step's `Leap::signature`.
     pub signature: Group,
 }
 
@@ -34,7 +39,7 @@ impl<'a> Destination<'a> {
     }
 }
 
-/// Scratch space for one thread.
+/// One thread's scratch space for hedging jumps.
 #[derive(Default)]
 pub(super) struct JumpHedger {
     jet: Jet,
@@ -42,7 +47,8 @@ pub(super) struct JumpHedger {
 }
 
 impl JumpHedger {
-    /// Without a `destination` there is no hedge. `exit` is that of the whole step.
+    /// The effect of the `leap`, without a hedge if there is no `destination`. `exit` covers the whole step, with its
+    /// jumps.
     pub fn account(
         &mut self,
         formulas: &mut Formulas<'_>,
@@ -72,14 +78,16 @@ impl JumpHedger {
         let before = value(&leap.before)?;
         let [landed, witnessed] =
             [&leap.landed, &leap.shadows.witness].map(|x| if x.is_empty() { Ok(before) } else { value(x) });
-        let (mut hedge, witnessed) = (landed? + leap.paid - before, witnessed?);
+        let mut hedge = landed? + leap.paid - before;
+        let witnessed = witnessed?;
         for shadow in leap.shadows.iter() {
             hedge = hedge - shadow.weight * (value(&shadow.x)? + shadow.paid - witnessed);
         }
         Ok(hedge)
     }
 
-    /// V just before the moment. The points `inside` the domain stand in where the model need not be defined.
+    /// The model's V at `x`, just before any date at the destination. Where a path ends, the model need not be defined,
+    /// and is evaluated at the points `inside` the domain instead.
     fn value(
         &mut self,
         formulas: &mut Formulas<'_>,

@@ -1,17 +1,19 @@
-//! The terms that the model of a problem with early endings is to have: splines, and products of splines, in a chart.
+//! The shape of a model for paths that end early: the axes of its chart, and its splines and products of splines.
 
 use std::fmt;
 
 use crate::model::{Direction, Placement, Reduction, Space};
 use crate::regression::run_count;
 
-/// A narrow width looks ahead to the next chance to stop, and by this share of the time beyond.
+/// A narrow soft extremum looks ahead to the next time at which paths can end, plus this share of the time beyond.
 const NARROW_LOOKAHEAD: f64 = 0.02;
-/// A wide width looks ahead to the horizon, and keeps this share of its first size there.
+/// A wide soft extremum looks ahead to the horizon. Its width is raised by this share of `rate` · √horizon, so that it
+/// does not vanish there.
 const LEAST_WIDE: f64 = 0.13;
 
-/// A term gets no more knots past this many weights, nor one of its axes past this many intervals.
+/// A term gets no more knots once it has this many weights.
 const MOST_WEIGHTS: usize = 400;
+/// The most intervals that a factor can grow to.
 const MOST_INTERVALS: usize = 96;
 
 /// One coordinate of the chart.
@@ -32,18 +34,20 @@ pub(crate) enum Axis {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Term(pub Vec<Factor>);
 
+/// The cubic spline basis of a term in one axis.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Factor {
     pub axis: usize,
-    /// The number of intervals between its knots.
+    /// The number of intervals between the knots.
     pub intervals: usize,
 }
 
+/// The axes and terms of a model, without its knots and weights.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Layout {
     pub axes: Vec<Axis>,
     pub terms: Vec<Term>,
-    /// As `Space::geometric`.
+    /// Whether each coordinate's noise is proportional to it, for `Space::geometric`.
     pub geometric: Vec<bool>,
 }
 
@@ -57,12 +61,13 @@ pub(super) struct Outlook {
 }
 
 impl Axis {
-    /// The extremum that it softens.
+    /// The extremum that this axis softens, if it is soft.
     pub fn softened(&self) -> Option<Reduction> {
         if let Self::Soft { reduction, .. } = *self { Some(reduction) } else { None }
     }
 
-    /// A slice needs a width above zero for each axis that it uses, also for one that has no use for it.
+    /// The width of a soft axis. It is one for any other, since a slice needs a positive width for each axis that it
+    /// uses.
     fn width(&self, Outlook { t, next_ending, horizon }: Outlook) -> f64 {
         match *self {
             Self::Soft { rate, is_narrow: true, .. } => {
@@ -78,7 +83,8 @@ impl Axis {
         let Self::Turning(known) = self else { return None };
         let later = known.partition_point(|(time, _)| *time < t);
         let ((from, first), (to, second)) = (&known[later.saturating_sub(1)], &known[later.min(known.len() - 1)]);
-        let (share, mut direction) = (if to > from { (t - from) / (to - from) } else { 0.0 }, first.clone());
+        let share = if to > from { (t - from) / (to - from) } else { 0.0 };
+        let mut direction = first.clone();
         direction.add(first.terms.iter().zip(&second.terms).map(|(a, b)| share * (b.1 - a.1)));
         Some(direction)
     }
@@ -117,7 +123,7 @@ impl Layout {
         self.terms.insert(contained.first().map_or(self.terms.len(), |&(place, _)| place), term);
     }
 
-    /// Gives half as many intervals again to the factors that `want` them, as far as their terms have room.
+    /// Adds 50 % more intervals to the factors that `want` them, as far as their terms have room.
     pub fn add_knots(&mut self, want: impl Fn(&Factor) -> bool) {
         for term in &mut self.terms {
             for place in 0..term.0.len() {
@@ -134,7 +140,8 @@ impl Layout {
         self.terms.iter().map(Term::weights).sum()
     }
 
-    /// The runs of four weights that count at any one point.
+    /// The number of *runs* at any one point, which measures the cost of the model. A run is four neighbouring weights
+    /// whose cubic B-splines are not zero there.
     pub fn runs(&self) -> usize {
         self.terms.iter().map(|term| run_count(term.0.len())).sum()
     }
@@ -177,7 +184,7 @@ impl Layout {
     }
 }
 
-/// For the log.
+/// Lists the first terms, for the log.
 impl fmt::Display for Layout {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         const LISTED: usize = 6;

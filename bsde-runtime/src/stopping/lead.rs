@@ -1,4 +1,4 @@
-//! Drifts of the Brownian motions that take paths where few would go by themselves.
+//! Importance-sampling drifts of the Brownian motions, which take paths where few would go by themselves.
 
 use serde::{Deserialize, Serialize};
 
@@ -9,24 +9,26 @@ use crate::paths::{Exploring, Steering, Stream};
 use crate::problem::kernels::Dependence;
 use crate::problem::{Formulas, Points, Setup};
 
-/// A drift v of the Brownian motions.
+/// A drift v of the Brownian motions, which adds σv to the drift of x.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Lead {
     /// The problem's own `control`.
     Control,
-    /// Up the gradient of a `slope`, by this many standard deviations over the horizon. A negative `strength` leads
-    /// down.
+    /// A drift up the gradient of a `slope`, by `strength` standard deviations over the horizon. A negative strength
+    /// leads down.
     Along { slope: Slope, strength: f64 },
 }
 
+/// A function of x whose gradient a lead follows.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Slope {
+    /// A feature, a coordinate or g.
     Of(Reduction),
-    /// The margin of one face.
+    /// The margin of one face of the domain.
     Face(usize),
 }
 
-/// Scratch space for one thread.
+/// One thread's scratch space for evaluating leads.
 #[derive(Default)]
 pub(super) struct Leader {
     gradient: Vec<Packet>,
@@ -34,7 +36,7 @@ pub(super) struct Leader {
 }
 
 impl Leader {
-    /// v, as `[packet][noise]`.
+    /// The drift v of the `lead` at these points, as `[packet][noise]`.
     pub fn drift(&mut self, formulas: &mut Formulas<'_>, lead: Lead, at: Points<'_>) -> Result<&mut [Packet], Error> {
         let setup = formulas.setup;
         self.drift.resize(PACKETS * setup.noise, Packet::ZERO);
@@ -59,7 +61,8 @@ impl Leader {
     }
 }
 
-/// The paths of a fit follow a lead in shares from none to all of it, so that they cover the way there.
+/// Adds a lead to the steering of a fit. Its paths follow none, half or all of the lead, so that they cover the whole
+/// way to the payoff.
 struct Led<'a> {
     guide: Box<dyn Steering + 'a>,
     lead: Lead,
@@ -83,7 +86,7 @@ impl Steering for Led<'_> {
     }
 }
 
-/// What moves the paths of a fit: the drift that h adds under the `guide`, and the lead.
+/// The steering of a fit's paths: the drift that h adds under the `guide`, plus the lead.
 pub(super) fn steering<'a>(setup: &Setup, guide: &'a Model, lead: Option<Lead>) -> Box<dyn Steering + 'a> {
     let mut steering: Box<dyn Steering> = Box::new(Feedback::new(setup, guide));
     if setup.on_slope() == Dependence::Nonlinear && guide.slices[0].placement.is_some() {

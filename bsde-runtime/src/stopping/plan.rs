@@ -8,9 +8,12 @@ use crate::numerics::Deadline;
 use crate::paths::{Motion, Purpose, Stream, Timeline};
 use crate::problem::{Equation, Setup, Stopping};
 
-/// A stationary problem has only one slice, and so can afford this many rows for each sample of a plan.
+/// A stationary problem has only one slice, and so can afford this many regression rows for each sample of a plan.
 pub(super) const ROWS_PER_SAMPLE: usize = 4;
+/// One group of samples is held out for every this many that are fitted.
+const FITTED_PER_HELD_OUT: usize = 32;
 
+/// The context that all fits and estimates of one solve share: the problem, how its paths step, and the deadline.
 #[derive(Clone, Copy)]
 pub(crate) struct Ground<'a> {
     pub equation: &'a Equation<'a>,
@@ -22,22 +25,23 @@ pub(crate) struct Ground<'a> {
     pub deadline: Deadline,
 }
 
+/// The settings of one fit.
 #[derive(Clone, Debug)]
 pub(crate) struct Plan {
     pub samples: usize,
-    /// The number of steps that is asked of the coarsest grid. A stationary problem takes them in one lifetime.
+    /// The number of time steps that is asked of the coarsest grid. A stationary problem takes them in one lifetime.
     pub steps: usize,
     pub layout: Layout,
-    /// What draws some of the paths toward a rare payoff.
+    /// The importance-sampling drift that draws some of the paths toward a rare payoff.
     pub lead: Option<Lead>,
     pub stream: Stream,
 }
 
 impl Plan {
-    /// The groups of samples that are fitted, and those that only report a loss.
+    /// The numbers of groups of samples that are fitted, and that are held out to report a loss.
     pub fn groups(&self) -> [usize; 2] {
         let fitted = self.samples.div_ceil(GROUP);
-        [fitted, fitted.div_ceil(32)]
+        [fitted, fitted.div_ceil(FITTED_PER_HELD_OUT)]
     }
 }
 
@@ -46,17 +50,19 @@ impl<'a> Ground<'a> {
         self.equation.setup
     }
 
-    /// The stream that decides which paths of the `group` leave the domain, if there is one.
+    /// The random numbers that decide which paths of the `group` cross the edge of the domain between two moments. The
+    /// result is `None` without a domain.
     pub(super) fn exit_lots(&self, group: Stream) -> Option<Stream> {
         self.stopping.has_domain().then(|| group.purpose(Purpose::Exit))
     }
 
-    /// One for each step of the timeline.
+    /// The `Outlook` at the beginning of each step of the timeline.
     pub(super) fn outlooks(&self, timeline: &Timeline) -> Vec<Outlook> {
-        let (horizon, is_watched) = (self.setup().horizon, self.stopping.is_american || self.stopping.has_domain());
+        let horizon = self.setup().horizon;
+        let can_end_at_any_time = self.stopping.is_american || self.stopping.has_domain();
         let mut next_ending = horizon;
         let outlook = |step: usize| {
-            if is_watched || date_of(self.setup(), timeline, step + 1).is_some() {
+            if can_end_at_any_time || date_of(self.setup(), timeline, step + 1).is_some() {
                 next_ending = timeline.time(step + 1);
             }
             Outlook { t: timeline.time(step), next_ending, horizon }

@@ -1,4 +1,5 @@
-//! The linearised nonlinearity as a rate of discount and a running payment, and what paths get where they end.
+//! The linearised driver h as the discount and the running payment of a Feynman–Kac formula, and the payoff of paths
+//! that leave the domain.
 
 use crate::Error;
 use crate::lanes::{Group, Isa, Packet};
@@ -6,17 +7,18 @@ use crate::model::{Jet, Tangent};
 use crate::paths::Exits;
 use crate::problem::{Formulas, Points};
 
-/// Below this exponent, a half is closer to the weight of a step than rounding lets its formula come.
-const FLAT: f64 = 1e-5;
+/// Below this exponent, rounding spoils the formula for a step's quadrature weight, and its limit of ½ is used.
+const SMALL_EXPONENT: f64 = 1e-5;
 
-/// h ≈ `growth` · V + `source`, once the paths have taken up the rest of its tangent as a drift.
+/// The linearised driver h ≈ `growth` · V + `source`, once the paths have taken up its term in ∇V as a drift.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Rates {
     pub growth: Group,
     pub source: Group,
 }
 
-/// V at the beginning of a step is the mean of `flow` + `discount` · V at its end.
+/// The discount and the running payment of one step: V at its beginning is the mean of `flow` + `discount` · V at its
+/// end.
 #[derive(Clone, Copy)]
 pub(super) struct Carry {
     pub discount: Group,
@@ -24,8 +26,8 @@ pub(super) struct Carry {
 }
 
 impl Rates {
-    /// For paths with the extra drift `shift`. What that lacks of the tangent's own is made up for with the jet's
-    /// slope.
+    /// The rates for paths with the extra drift `shift`. Where that differs from the tangent's own drift, the source
+    /// makes up for it, using the jet's gradient.
     pub fn new(isa: Isa, tangent: &Tangent, jet: &Jet, shift: &[Packet]) -> Self {
         let steered = if shift.is_empty() { Group::ZERO } else { isa.dot(shift, &jet.grad) };
         Self { growth: tangent.dy, source: Self::unsteered_source(tangent, jet) + tangent.transport - steered }
@@ -36,7 +38,8 @@ impl Rates {
         tangent.intercept - tangent.dy * jet.y
     }
 
-    /// The trapezoidal rule from these rates to those at the `end`. A path that has left the domain has no rates there.
+    /// Integrates over a step by the trapezoidal rule, from these rates to those at its `end`. A path that has left the
+    /// domain keeps these rates until its exit.
     pub fn carry(&self, isa: Isa, end: &Self, dt: f64, exit: &Exit) -> Carry {
         let durations = exit.share * dt;
         let [growth, source] =
@@ -49,19 +52,21 @@ impl Rates {
         }
         // This weight in place of a half makes the rule exact for constant rates, and so stable under a steep discount.
         let weight = (discount - 1.0) / ((discount + Group::ONE) * exponent);
-        Carry { discount, flow: flow * exponent.abs().exceeds(&Group::splat(FLAT)).select(&weight, &Group::splat(0.5)) }
+        Carry { discount, flow: flow * exponent.abs().exceeds(&Group::splat(SMALL_EXPONENT)).select(&weight, &Group::splat(0.5)) }
     }
 }
 
 /// Which paths have left the domain in a step, when, and with what.
 #[derive(Clone, Copy)]
 pub(crate) struct Exit {
+    /// A mask that is one where the path has left.
     pub has_left: Group,
+    /// The share of the step that each path has taken.
     pub share: Group,
     pub payoff: Group,
-    /// One where the holder has stopped just before the boundary.
+    /// A mask that is one where the holder has stopped just before the boundary.
     pub is_exercised: Group,
-    /// One where a jump has ended the path.
+    /// A mask that is one where a jump has ended the path.
     pub has_jumped: Group,
 }
 
@@ -74,8 +79,8 @@ impl Exit {
         has_jumped: Group::ZERO,
     };
 
-    /// The step runs over `times`. A holder who may stop at any moment can do so just before the boundary, but
-    /// does not see a jump coming.
+    /// The payoffs of the `exits` in a step from `times[0]` to `times[1]`. A holder who may stop at any moment can do
+    /// so just before the boundary, but does not see a jump coming.
     pub fn new(formulas: &mut Formulas<'_>, exits: &Exits, times: [f64; 2]) -> Result<Self, Error> {
         let Exits { has_left, share, ref points, has_jumped } = *exits;
         let Some(stopping) = formulas.setup.stopping.as_ref().filter(|_| !has_left.is_zero()) else {

@@ -1,7 +1,7 @@
 //! Walks groups of fresh paths from the start to their ends.
 
 use super::accounts::Accounts;
-use super::journey::{Journey, Luggage, Tilt};
+use super::journey::{Journey, JourneyScratch, Tilt};
 use super::lifetime::endless;
 use super::plan::Ground;
 use crate::Error;
@@ -17,17 +17,18 @@ use crate::team::Portable;
 
 /// The paths of a stationary problem may last this many lifetimes.
 const MOST_LIFETIMES: usize = 1000;
-/// Once no path of a group has more weight than this, half of such groups end and the others count double.
+/// Russian roulette begins once all weights of a group are below this: half of such groups end, and the others count
+/// double.
 const ROULETTE_BELOW: f64 = 0.05;
-/// The groups that one thread takes at a time, at most.
+/// The most groups that one thread takes at a time.
 const CHUNK: usize = 16;
 
 /// Which fresh paths an estimate walks.
 #[derive(Clone, Debug)]
 pub(crate) struct Design {
-    /// A stationary problem walks it again and again.
+    /// The time grids. A stationary problem walks them again and again, one lifetime at a time.
     pub timeline: Timeline,
-    /// How many of its nested grids are walked.
+    /// How many of the timeline's nested grids are walked.
     pub grids: usize,
     pub tilt: Tilt,
     pub is_sobol: bool,
@@ -38,19 +39,20 @@ pub(crate) struct Design {
 pub(super) struct Tools<'a> {
     pub formulas: Formulas<'a>,
     buffers: WalkBuffers,
-    luggage: Luggage,
+    scratch: JourneyScratch,
     bridge: Bridge,
 }
 
 /// A group of paths that has ended.
 pub(super) struct Walked {
     pub accounts: Accounts,
-    /// By grid, from the finest.
+    /// Where the paths of each grid have ended, from the finest grid.
     pub walkers: Vec<Walker>,
-    /// The steps that it took on the finest grid.
+    /// The number of steps that the group took on the finest grid.
     pub steps: usize,
 }
 
+/// Walks the fresh paths of one design under one model.
 pub(crate) struct Sampler<'a> {
     pub(super) ground: Ground<'a>,
     pub(super) model: &'a Model,
@@ -71,11 +73,12 @@ impl<'a> Sampler<'a> {
         add: impl Fn(&mut T, &mut Tools<'a>, usize) -> Result<(), Error> + Sync,
         merge: impl Fn(T, T) -> T + Sync,
     ) -> Result<T, Error> {
-        let (setup, chunk) = (self.ground.setup(), (items.len() / CHUNK).clamp(1, CHUNK));
+        let setup = self.ground.setup();
+        let chunk = (items.len() / CHUNK).clamp(1, CHUNK);
         let new_tools = || Tools {
             formulas: self.ground.equation.formulas(),
             buffers: WalkBuffers::new(setup),
-            luggage: Luggage::new(setup),
+            scratch: JourneyScratch::new(setup),
             bridge: Bridge::default(),
         };
         let of_run = |run: usize| {
@@ -96,7 +99,7 @@ impl<'a> Sampler<'a> {
         }
     }
 
-    /// Walks one group, whose paths may fail one by one.
+    /// Walks one group. A path on which a formula fails is marked as lost, and the others go on.
     pub(super) fn walk_as_far_as_possible(&self, tools: &mut Tools<'_>, group: usize) -> Result<Walked, Error> {
         tools.formulas.tolerate_failures(true);
         let walked = self.walk(tools, group, 0);
@@ -110,7 +113,7 @@ impl<'a> Sampler<'a> {
         self.walk_from(tools, (start, Accounts::new(self.ground.stopping, self.design.grids)), group, snapshots)
     }
 
-    /// The same from any points, with new `accounts`.
+    /// Walks one group from the given points, and records it in the given `accounts`, which must be new.
     pub(super) fn walk_from(
         &self,
         tools: &mut Tools<'_>,
@@ -118,10 +121,13 @@ impl<'a> Sampler<'a> {
         group: usize,
         snapshots: usize,
     ) -> Result<Walked, Error> {
-        let (Self { ground, model, design, .. }, Tools { formulas, buffers, luggage, bridge }) = (self, tools);
-        let (setup, Design { timeline, grids, tilt, .. }) = (ground.setup(), design);
-        let (mut walkers, mut steps) = (vec![Walker::new(start, 0); *grids], 0);
-        luggage.clear();
+        let Self { ground, model, design, .. } = self;
+        let Tools { formulas, buffers, scratch, bridge } = tools;
+        let setup = ground.setup();
+        let Design { timeline, grids, tilt, .. } = design;
+        let mut walkers = vec![Walker::new(start, 0); *grids];
+        let mut steps = 0;
+        scratch.clear();
         for stream in (0..MOST_LIFETIMES).map(|lifetime| design.stream.at(group).at(lifetime)) {
             let mut noise: &dyn Noise = &stream;
             if design.is_sobol && steps == 0 {
@@ -140,7 +146,7 @@ impl<'a> Sampler<'a> {
             let tilt = if tilt.is_scouting() && steps > 0 { Tilt::None } else { *tilt };
             let lots = ground.exit_lots(stream);
             let mut journey =
-                Journey { model, timeline, pairs: &[], tilt, lots, jumps, luggage, ledger: &mut accounts };
+                Journey { model, timeline, pairs: &[], tilt, lots, jumps, scratch, ledger: &mut accounts };
             Walk { timeline, noise, motion: ground.motion, until: timeline.steps() }.run(
                 formulas,
                 buffers,
@@ -149,8 +155,8 @@ impl<'a> Sampler<'a> {
             )?;
             steps += walkers[0].moment;
 
-            let heaviest = accounts.grids.iter().flat_map(|account| account.weight.numbers()).fold(0.0, f64::max);
-            if 0.0 < heaviest && heaviest < ROULETTE_BELOW {
+            let largest_weight = accounts.grids.iter().flat_map(|account| account.weight.numbers()).fold(0.0, f64::max);
+            if 0.0 < largest_weight && largest_weight < ROULETTE_BELOW {
                 let ratio =
                     if stream.purpose(Purpose::Check).uniform() < 0.5 { Group::ZERO } else { Group::splat(2.0) };
                 accounts

@@ -1,4 +1,5 @@
-//! Sends paths far out, to see whether the fresh paths have missed a payoff that matters.
+//! Sends *scouts* to see whether the fresh paths have missed a payoff that matters. Scouts are strongly tilted paths,
+//! as in importance sampling, but what they find goes into the error bar, and not into the value.
 
 use super::journey::{Tilt, scout_share};
 use super::lead::{Lead, Slope};
@@ -12,26 +13,28 @@ use crate::numerics::statistics::Range;
 use crate::paths::{JumpScouts, Oddity, Purpose};
 use crate::problem::Points;
 
-/// The middle scout of a group is tilted by this many standard deviations, and the others by a half to three halves of
-/// it.
+/// The middle scout of a group is tilted by this many standard deviations, and the others by 0.5 to 1.5 times that.
 const STRENGTH: f64 = 5.0;
-/// Scouts follow this many faces, features and coordinates at most.
+/// Scouts follow at most this many faces, as many features, and as many coordinates.
 const MOST_OF_A_KIND: usize = 4;
-/// A scout stands for this many times its own likelihood ratio, since few go its way.
-const GENEROSITY: f64 = 8.0;
+/// The chance of a scout's find is taken to be this many times its likelihood ratio, since few scouts go its way.
+const CHANCE_FACTOR: f64 = 8.0;
 
+/// What the scouts of one survey have found.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Scouted {
     pub findings: Findings,
     /// The lead of the scout whose find adds most to the mean.
     pub best_lead: Option<Lead>,
-    /// The steps that all groups have taken.
+    /// The number of steps that all groups of scouts have taken.
     pub steps: usize,
 }
 
-/// The faces with the least margins at the start, the first features, and in low dimension the coordinates.
+/// The functions that scouts climb and descend: the faces with the least margins at the start, the first features, and
+/// in low dimension the coordinates.
 fn slopes(sampler: &Sampler<'_>) -> Vec<Slope> {
-    let (setup, mut margins) = (sampler.ground.setup(), Vec::new());
+    let setup = sampler.ground.setup();
+    let mut margins = Vec::new();
     let start = Points { x: &Packet::repeated(&setup.start, PACKETS), t: 0.0 };
     sampler.ground.equation.formulas().margins(start, &mut margins);
     let mut faces: Vec<usize> = (0..sampler.ground.stopping.faces()).filter(|_| setup.dim > 1).collect();
@@ -43,7 +46,7 @@ fn slopes(sampler: &Sampler<'_>) -> Vec<Slope> {
     faces.into_iter().take(MOST_OF_A_KIND).map(Slope::Face).chain(features.chain(coordinates).map(Slope::Of)).collect()
 }
 
-/// Each way up and down the `slopes`, and each oddity of the jumps.
+/// One tilt for each group of scouts: up and down each of the `slopes`, and each oddity of each block of jumps.
 fn tilts(sampler: &Sampler<'_>) -> Vec<Tilt> {
     let both_ways = |slope| [STRENGTH, -STRENGTH].map(|strength| Tilt::Scouting(Lead::Along { slope, strength }));
     let oddities = |block| Oddity::ALL.map(|oddity| Tilt::ScoutingJumps(JumpScouts { block, oddity }));
@@ -57,20 +60,23 @@ fn lead_of(tilt: Tilt, path: usize) -> Option<Lead> {
     Some(Lead::Along { slope, strength: strength * scout_share(path) })
 }
 
-/// `range` is that of the fresh paths' totals, and `centre` their mean.
+/// Sends all scouts, and keeps those whose totals lie outside the `range` of the fresh paths' totals. `centre` is the
+/// mean of the latter.
 pub(super) fn scout(sampler: &Sampler<'_>, range: Range, centre: f64) -> Result<Scouted, Error> {
     let tilts = tilts(sampler);
     let add = |(finds, steps): &mut (Vec<(Find, Option<Lead>)>, usize), tools: &mut _, index: usize| {
-        let (tilt, stream) = (tilts[index], sampler.design.stream.purpose(Purpose::Pilot));
+        let tilt = tilts[index];
+        let stream = sampler.design.stream.purpose(Purpose::Pilot);
         let design = Design { tilt, stream, grids: 1, is_sobol: false, ..sampler.design.clone() };
         let walked = Sampler::new(sampler.ground, sampler.model, &design).walk_as_far_as_possible(tools, index)?;
-        let (account, lost) = (&walked.accounts.grids[0], &walked.walkers[0].lost);
+        let account = &walked.accounts.grids[0];
+        let lost = &walked.walkers[0].lost;
         let totals = if sampler.ground.stopping.has_exercise { account.upper() } else { account.lower(0) };
         for path in 0..GROUP {
             // A scout that leaves the domain of a formula counts as if the whole value were lost there.
             let is_lost = lost[path] != 0.0 || !totals[path].is_finite();
             let total = if is_lost { range.low - centre.abs() } else { totals[path] };
-            let find = Find::new(total, libm::log(GENEROSITY) + account.log_ratio[path]);
+            let find = Find::new(total, libm::log(CHANCE_FACTOR) + account.log_ratio[path]);
             finds.extend((range.distance(total) > 0.0).then(|| (find, lead_of(tilt, path))));
         }
         *steps += walked.steps;

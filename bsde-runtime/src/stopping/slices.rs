@@ -18,16 +18,17 @@ const KNOT_GROUPS: usize = 128;
 /// The penalty on a spline's roughness, which keeps it tame where it has few samples.
 const SMOOTHING: f64 = 0.01;
 /// In a stationary problem, the wiggles of one round make the noise of the next, which can grow without end. So the
-/// penalty rises by this much for each unit of noise over signal, up to the second number.
+/// penalty on roughness rises by this much for each unit of noise over signal.
 const NOISY_SMOOTHING: f64 = 100.0;
+/// The largest penalty on roughness in a stationary problem.
 const MOST_SMOOTHING: f64 = 1e4;
 
-/// The equations of one group of samples.
+/// The regression rows of one group of samples.
 #[derive(Clone, Default)]
 pub(super) struct Rows {
     pub increments: Increments,
     pub target: Group,
-    /// What the latest fit has left of a target. Before the next fit it shows where knots are wanted.
+    /// The residuals of the latest fit. They show the next fit where knots are wanted.
     pub residual: Group,
 }
 
@@ -40,7 +41,7 @@ pub(super) struct SliceFit<'a> {
 }
 
 impl<'a> SliceFit<'a> {
-    /// The `held_out` groups are numbered after the `fitted` ones.
+    /// A regression on these numbers of groups. The `held_out` groups are numbered after the `fitted` ones.
     pub fn new(setup: &Setup, team: Team<'a>, fitted: usize, held_out: usize) -> Self {
         let mut fit = PatchFit::default();
         fit.smoothing = Some(SMOOTHING);
@@ -66,7 +67,7 @@ impl<'a> SliceFit<'a> {
         })
     }
 
-    /// Lists what `describe` makes of those rows, of all ranks, whose numbers are `wanted`.
+    /// Collects from all ranks what `describe` makes of each group of rows whose number is `wanted`.
     pub fn gather<T: Portable>(
         &self,
         rows: &[&mut Rows],
@@ -83,7 +84,8 @@ impl<'a> SliceFit<'a> {
         if self.patches.is_empty() {
             return self.fit_constant(rows);
         }
-        let (Samples { isa, team, share, blocks, .. }, mut rest) = (&mut self.samples, &*rows);
+        let Samples { isa, team, share, blocks, .. } = &mut self.samples;
+        let mut rest = &*rows;
         let with_rows =
             blocks.iter_mut().map(|block| (rest.split_off(..block.span.groups()).unwrap_or_default(), block));
         team.for_each(share, &mut Vec::from_iter(with_rows), |(rows, block)| {
@@ -120,7 +122,7 @@ impl<'a> SliceFit<'a> {
         Outcome { loss: target.variance(), held_out_loss: target.variance(), target, ..Outcome::default() }
     }
 
-    /// The knots follow the samples, so a patch's earlier weights are a fair first guess.
+    /// Lays new knots for every term. They follow the samples, so a patch's earlier weights are a fair first guess.
     fn place_patches(&mut self, layout: &Layout, rows: &[&mut Rows]) {
         let fitted = self.samples.fitted / GROUP;
         let is_wanted = |group: usize| group < fitted && group.is_multiple_of(fitted.div_ceil(KNOT_GROUPS));
@@ -129,9 +131,9 @@ impl<'a> SliceFit<'a> {
             changes: increments.changes.clone(),
             residual: *residual,
         });
-        let emphasis: Vec<f64> =
+        let squared_residuals: Vec<f64> =
             samples.iter().flat_map(|sample| sample.residual.numbers()).map(|residual| residual * residual).collect();
-        let outlines = self.samples.team.map(&layout.terms, |term| place(layout, term, &samples, &emphasis));
+        let outlines = self.samples.team.map(&layout.terms, |term| place(layout, term, &samples, &squared_residuals));
         let mut patches: Vec<Patch> = outlines.into_iter().flatten().map(Outline::into_patch).collect();
         // Terms that have lost axes may coincide, and a slice has one spline in each axis.
         let mut seen = std::collections::BTreeSet::new();

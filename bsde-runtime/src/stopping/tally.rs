@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::accounts::OFFBEAT;
-use super::bias::{Bias, Range as BiasRange, Trend};
+use super::bias::{Bias, BiasRange, Trend};
 use super::sampler::Walked;
 use super::times::GRIDS;
 use crate::estimate::{Changes, Mean, OnGrids, Order, Tail, Terms};
@@ -13,34 +13,40 @@ use crate::numerics::statistics::{Moments, Range};
 /// Two grids agree if they differ by less than this share of their size.
 const ROUNDING: f64 = 1e-10;
 
-/// The terms of both bounds under one correction of the time step, less the centre.
+/// The Monte Carlo terms of the lower and the upper bound under one correction of the time step, less the centre.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Sides {
     pub lower: Terms,
-    /// It is empty without exercise.
+    /// The terms of the dual bound. There are none without exercise.
     pub upper: Terms,
 }
 
+/// The statistics of all groups of fresh paths so far.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Tally {
-    /// With the cautious correction of `Trend`, and with Richardson's. The latter is empty on a single grid.
+    /// The bounds with the cautious correction of `BiasRange`.
     pub cautious: Sides,
+    /// The bounds with Richardson extrapolation. They have no terms on a single grid.
     pub extrapolated: Sides,
-    /// How the totals change with the steps of the paths, and with the moments at which the holder may stop.
-    pub paths: Trend,
+    /// How the totals change from grid to grid, for the bias that the cautious correction leaves.
+    pub step_trend: Trend,
+    /// How the totals change from grid to grid, for the bias that Richardson extrapolation leaves.
     pub changes: Changes,
-    dates: Trend,
-    /// What the holder of the middle grid earns beyond the one who may stop in between.
-    phase: Mean,
-    /// The totals of the lower bound as they are, and the range of those of both bounds.
-    pub plain: Moments,
+    /// How the totals change with the moments at which the holder may stop.
+    exercise_trend: Trend,
+    /// What the holder who may stop on the middle grid earns beyond the `OFFBEAT` holder, who may stop in between.
+    offbeat_gap: Mean,
+    /// The totals of the lower bound on the finest grid, without centre or correction.
+    pub raw_totals: Moments,
+    /// The range of the totals of both bounds.
     pub range: Range,
-    /// The totals on each grid, under the same chances to stop.
-    pub alike: [Moments; GRIDS],
+    /// The totals on each grid, for a holder who may stop only at the moments that all grids share.
+    pub totals_by_grid: [Moments; GRIDS],
+    /// Each group's mean of `Account::hedge_square`.
     pub hedge_square: Moments,
-    /// The sizes of the totals with and without their hedge, added up.
+    /// The tail of |unhedged total − centre| + |hedged total − centre|.
     pub whole_tail: Tail,
-    /// The steps of the finest grid in all groups.
+    /// The number of steps that all groups have taken on the finest grid.
     pub steps: usize,
     /// The sum of `Accounts::exposure`.
     pub exposure: [f64; 2],
@@ -48,10 +54,10 @@ pub(super) struct Tally {
     pub have_grids_differed: bool,
 }
 
-/// What the totals are held against.
+/// What a tally must know before it takes any totals.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Basis {
-    /// A guess of their mean.
+    /// A guess of the mean total, which is subtracted from every term.
     pub centre: f64,
     pub has_exercise: bool,
     pub is_american: bool,
@@ -68,7 +74,7 @@ impl Sides {
 }
 
 impl Tally {
-    /// None yet, to be merged into this one later.
+    /// An empty tally for further groups, to be merged into this one later.
     pub fn continuation(&self) -> Self {
         Self {
             cautious: self.cautious.continuation(),
@@ -79,12 +85,13 @@ impl Tally {
     }
 
     pub fn add(&mut self, basis: Basis, scramble: Option<usize>, Walked { accounts, walkers, steps }: &Walked) {
-        let (fine, lower) = (&accounts.grids[0], accounts.lower(0, 0));
+        let fine = &accounts.grids[0];
+        let lower = accounts.lower(0, 0);
         let mut shift = Group::splat(-basis.centre);
         if basis.is_american {
-            let by_dates = std::array::from_fn(|dates| accounts.lower(0, dates));
-            self.dates.add(scramble, &by_dates);
-            self.phase.add(scramble, &(by_dates[1] - accounts.lower(0, OFFBEAT)));
+            let by_dates = std::array::from_fn(|exercise_grid| accounts.lower(0, exercise_grid));
+            self.exercise_trend.add(scramble, &by_dates);
+            self.offbeat_gap.add(scramble, &(by_dates[1] - accounts.lower(0, OFFBEAT)));
             shift += BiasRange::OF_EXERCISE.correction(&by_dates);
         }
         let add_to = |sides: &mut Sides, shift: Group| {
@@ -96,11 +103,11 @@ impl Tally {
         if let [_, _, coarse] = &accounts.grids[..] {
             let by_grid: [Group; GRIDS] = std::array::from_fn(|grid| accounts.lower(grid, GRIDS - 1));
             let on_grids = OnGrids::from_fn(Order::First, |grid| by_grid[grid]);
-            self.paths.add(scramble, &by_grid);
+            self.step_trend.add(scramble, &by_grid);
             self.changes.add(scramble, &on_grids);
             add_to(&mut self.extrapolated, shift + on_grids.extrapolate() - by_grid[0]);
             shift += BiasRange::OF_PATHS.correction(&by_grid);
-            self.alike = std::array::from_fn(|grid| self.alike[grid].merge(Moments::of_group(&by_grid[grid], GROUP)));
+            self.totals_by_grid = std::array::from_fn(|grid| self.totals_by_grid[grid].merge(Moments::of_group(&by_grid[grid], GROUP)));
             let size = lower.abs().mean();
             self.have_grids_differed = self.have_grids_differed
                 || differ(&walkers[0].x, &walkers[GRIDS - 1].x, 0.0)
@@ -108,7 +115,7 @@ impl Tally {
                 || differ(&fine.jump_signature.0, &coarse.jump_signature.0, 0.0);
         }
         add_to(&mut self.cautious, shift);
-        self.plain = self.plain.merge(Moments::of_group(&lower, GROUP));
+        self.raw_totals = self.raw_totals.merge(Moments::of_group(&lower, GROUP));
         self.range = self.range.merge(Range::of(
             lower.numbers().chain(basis.has_exercise.then(|| fine.upper()).iter().flat_map(Group::numbers)),
         ));
@@ -123,13 +130,13 @@ impl Tally {
         Self {
             cautious: self.cautious.merge(other.cautious),
             extrapolated: self.extrapolated.merge(other.extrapolated),
-            paths: self.paths.merge(other.paths),
+            step_trend: self.step_trend.merge(other.step_trend),
             changes: self.changes.merge(other.changes),
-            dates: self.dates.merge(other.dates),
-            phase: self.phase.merge(other.phase),
-            plain: self.plain.merge(other.plain),
+            exercise_trend: self.exercise_trend.merge(other.exercise_trend),
+            offbeat_gap: self.offbeat_gap.merge(other.offbeat_gap),
+            raw_totals: self.raw_totals.merge(other.raw_totals),
             range: self.range.merge(other.range),
-            alike: std::array::from_fn(|grid| self.alike[grid].merge(other.alike[grid])),
+            totals_by_grid: std::array::from_fn(|grid| self.totals_by_grid[grid].merge(other.totals_by_grid[grid])),
             hedge_square: self.hedge_square.merge(other.hedge_square),
             whole_tail: self.whole_tail.merge(other.whole_tail),
             steps: self.steps + other.steps,
@@ -138,15 +145,15 @@ impl Tally {
         }
     }
 
-    /// What is left of the loss from stopping only at the moments of the finest grid. If all paths stop at about one
-    /// time, and every grid has the moment nearest to it, then only the holder who lacks that moment shows a loss.
+    /// The bias that is left from stopping only at the moments of the finest grid. If all paths stop at about one time,
+    /// and every grid has the moment nearest to it, then only the `OFFBEAT` holder shows a loss.
     pub fn bias_of_dates(&self) -> Bias {
-        self.dates.bias(BiasRange::OF_EXERCISE, false).at_least(&self.phase)
+        self.exercise_trend.bias(BiasRange::OF_EXERCISE, false).at_least(&self.offbeat_gap)
     }
 
     /// The share of the finest grid's variance that comes from its steps. Each halving divides that by two to four.
     pub fn step_noise(&self) -> f64 {
-        let [fine, middle, coarse] = self.alike.map(|totals| totals.variance());
+        let [fine, middle, coarse] = self.totals_by_grid.map(|totals| totals.variance());
         let factor = ((coarse - middle) / (middle - fine)).clamp(2.0, 4.0);
         if middle > fine { ((middle - fine) / (factor - 1.0) / fine).min(1.0) } else { 0.0 }
     }
@@ -156,7 +163,7 @@ impl Tally {
     }
 }
 
-/// Whether they differ by more than the rounding of their own size, or of `least_size`.
+/// Whether any two entries differ by more than the rounding of their own size, or of `least_size` if that is larger.
 fn differ(a: &[Packet], b: &[Packet], least_size: f64) -> bool {
     Packet::numbers(a).zip(Packet::numbers(b)).any(|(a, b)| (a - b).abs() > ROUNDING * a.abs().max(least_size))
 }

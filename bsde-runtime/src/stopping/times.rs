@@ -3,20 +3,22 @@
 use crate::paths::{Moment, Timeline, switching_times};
 use crate::problem::{Date, Formulas, SAME_TIME, Setup};
 
-/// The nested grids of a timeline, each with every second moment of the one before.
+/// The number of nested time grids. Grid 0 is the finest, and each further grid has every second moment of the last.
 pub(crate) const GRIDS: usize = 3;
-/// The finest grid has this many steps for each of the coarsest.
+/// The number of steps of the finest grid in one step of the coarsest.
 pub(crate) const SUBSTEPS: usize = 1 << (GRIDS - 1);
 /// The time left to the next stop goes like this power of the steps left. A date or the horizon leaves a kink or a
 /// jump in V, which the last steps before it must resolve; a higher power would make the first ones too long.
 const GRADING: f64 = 1.5;
 
-/// The moments that every grid meets: the dates, the switches in t, and last the horizon.
+/// The moments that every grid meets: the dates, the switches in t, and last the horizon. A *stretch* is the time up to
+/// one stop from the stop before, or from zero.
 #[derive(Clone, Debug)]
 pub(crate) struct Stops {
     moments: Vec<Moment>,
-    /// For each stretch, the share of the horizon by which it gets its steps.
+    /// Each stretch's share of the horizon, by which it gets its steps.
     lengths: Vec<f64>,
+    /// Whether the steps shorten toward each stop, by `GRADING`.
     is_graded: bool,
     /// How many nested grids a timeline has. One is enough if the steps have no bias.
     pub grids: usize,
@@ -24,7 +26,8 @@ pub(crate) struct Stops {
 
 impl Stops {
     pub fn new(formulas: &Formulas<'_>) -> Self {
-        let (setup, horizon) = (formulas.setup, formulas.setup.horizon);
+        let setup = formulas.setup;
+        let horizon = formulas.setup.horizon;
         let dates =
             setup.stopping.iter().flat_map(|stopping| &stopping.dates).filter(|date| 0.0 < date.t && date.t < horizon);
         // A formula that switches on a date does so within rounding of it.
@@ -38,23 +41,24 @@ impl Stops {
         Self { moments, lengths, is_graded: !setup.is_stationary(), grids: GRIDS }
     }
 
-    /// Gives each stretch the steps of its counterpart in `pattern`, if it has one, so that paths share their noise.
+    /// Gives each stretch as many steps as its counterpart in `pattern`, so that two problems can be walked on common
+    /// random numbers. Nothing changes if their numbers of stretches differ.
     pub fn like(self, pattern: &Self) -> Self {
         if self.count() == pattern.count() { Self { lengths: pattern.lengths.clone(), ..self } } else { self }
     }
 
-    /// The number of stretches between them.
+    /// The number of stops, which is also the number of stretches.
     pub fn count(&self) -> usize {
         self.moments.len()
     }
 
-    /// The steps of the finest grid for each of the coarsest.
+    /// The number of steps of the finest grid in one step of the coarsest.
     pub fn substeps(&self) -> usize {
         1 << (self.grids - 1)
     }
 
-    /// Each stretch with its beginning and its number of coarse steps. Half of the `steps` go by length and half are
-    /// shared equally, so that more steps refine a short stretch too.
+    /// Each stretch's beginning, end and number of coarse steps. Half of the `steps` go by length and half are shared
+    /// equally, so that more steps refine a short stretch too.
     fn stretches(&self, steps: usize) -> impl Iterator<Item = (f64, Moment, usize)> {
         let beginnings = [0.0].into_iter().chain(self.moments.iter().map(|moment| moment.t));
         beginnings.zip(&self.moments).zip(&self.lengths).map(move |((from, &end), length)| {
@@ -68,7 +72,7 @@ impl Stops {
         self.stretches(steps).map(|(.., steps)| self.substeps() * steps).sum()
     }
 
-    /// All grids, of which the coarsest has about that many `steps`, and at least one in each stretch.
+    /// The nested grids. The coarsest has about `steps` steps, and at least one in each stretch.
     pub fn timeline(&self, steps: usize) -> Timeline {
         let mut moments = vec![Moment::new(0.0, 0.0)];
         for (from, end, steps) in self.stretches(steps) {
@@ -84,7 +88,7 @@ impl Stops {
         Timeline { moments }
     }
 
-    /// One grid, with one step for each stretch.
+    /// A single grid with one step for each stretch.
     pub fn sparsest(&self) -> Timeline {
         Timeline { moments: [&[Moment::new(0.0, 0.0)], &self.moments[..]].concat() }
     }

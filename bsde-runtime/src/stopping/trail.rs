@@ -1,4 +1,4 @@
-//! The paths of a fit: where they begin, and how they are found again on the way back.
+//! The paths of a fit: where they begin, and how they are made again from checkpoints as the fit runs backward.
 
 use super::fitted::{SAMPLED_GROUPS, SAMPLED_TIMES};
 use super::layout::Axis;
@@ -12,30 +12,34 @@ use crate::paths::{
 };
 use crate::problem::{Date, Formulas, Points};
 
-/// The paths begin as far from the start as this share of the horizon would take them.
+/// The paths begin scattered around the start, as far as they would diffuse in this share of the horizon.
 const SCATTER: f64 = 0.02;
-/// One path in the first number begins with a jump, and one in the second with another.
+/// One path in 4 begins with a jump, and one in 16 with another, so that the model learns where jumps lead.
 const JUMPS_AT_START: [usize; 2] = [4, 16];
-/// Up to this many bytes of paths, storing them all is faster than making them twice.
+/// A coordinate that must keep its sign is scattered by at most this share of its start.
+const MOST_RELATIVE_SCATTER: f64 = 0.8;
+/// If it takes at most this many bytes more, storing all of the paths is faster than making them twice.
 const STORED_WHOLE: f64 = (128 << 20) as f64;
-/// Walking the paths once more costs little beside the chart, so they take no more than this beyond the least.
-const AMPLE: f64 = (512 << 20) as f64;
+/// Checkpoints take at most this many bytes beyond the leanest scheme, since walking the paths once more costs little
+/// beside evaluating the chart.
+const MOST_SPARE_BYTES: f64 = (512 << 20) as f64;
 
-/// A group of points around the start, inside the domain and after any date there. A single point would tell only V
-/// and z.
+/// A group of points around the start, inside the domain and after any date at time zero. Paths from a single point
+/// would tell only V and z there.
 pub(super) fn scattered_start(
     ground: Ground<'_>,
     formulas: &mut Formulas<'_>,
     stream: Stream,
 ) -> Result<Vec<Packet>, Error> {
-    let (setup, isa) = (formulas.setup, formulas.setup.isa);
-    let (start, mut x) = (Packet::repeated(&setup.start, PACKETS), Walker::scattered(setup, stream).x);
+    let setup = formulas.setup;
+    let isa = formulas.setup.isa;
+    let start = Packet::repeated(&setup.start, PACKETS);
+    let mut x = Walker::scattered(setup, stream).x;
     let [mut increment, mut noise] = [setup.noise, setup.dim].map(|width| Packet::zeros(PACKETS * width));
     stream.purpose(Purpose::Perturbation).fill_normals(isa, (SCATTER * setup.horizon).sqrt(), &mut increment);
     formulas.diffuse(&start, 0.0, &increment, &mut noise);
     for &i in [&ground.motion.geometric, &ground.motion.roots, &ground.motion.steep].into_iter().flatten() {
-        // Such a coordinate must keep its sign.
-        let limit = 0.8 * setup.start[i].abs();
+        let limit = MOST_RELATIVE_SCATTER * setup.start[i].abs();
         noise[i..]
             .iter_mut()
             .step_by(setup.dim)
@@ -57,7 +61,8 @@ pub(super) fn scattered_start(
 
 /// Moves the paths of a fit to just after a date. One that ends there goes on as a copy of another.
 pub(super) fn pass_date(formulas: &mut Formulas<'_>, x: &mut Vec<Packet>, date: Option<&Date>) -> Result<(), Error> {
-    let (Some(Date { t, .. }), mut after) = (date, Vec::new()) else { return Ok(()) };
+    let Some(Date { t, .. }) = date else { return Ok(()) };
+    let mut after = Vec::new();
     let is_out = formulas.ruling(Points { x, t: *t }, 0.0, date, &mut after)?.is_out;
     if !after.is_empty() {
         *x = after;
@@ -92,7 +97,7 @@ impl Mover<'_> {
     }
 }
 
-/// Steers a fit's paths and keeps them in the domain, and looks at nothing.
+/// A visitor that steers a fit's paths and keeps them in the domain, but records nothing.
 pub(super) struct Steered<'a, 's> {
     pub steering: &'a mut (dyn Steering + 's),
     pub lots: Option<Stream>,
@@ -120,10 +125,10 @@ impl Visitor for Steered<'_, '_> {
     }
 }
 
-/// One group of paths, of which some states are kept.
+/// One group of a fit's paths, stored as checkpoints.
 pub(super) struct Trail {
     pub stream: Stream,
-    /// By rising moment. Each is just after any date there.
+    /// The checkpoints as points and moment, by rising moment. Each is just after any date there.
     kept: Vec<(Vec<Packet>, usize)>,
 }
 
@@ -137,7 +142,7 @@ impl Trail {
         &self.kept[self.kept.len() - 1].0
     }
 
-    /// The paths at the moment `goal`, which must not be later than the one before.
+    /// The paths at the moment `goal`, which must not be later than that of the last call.
     pub fn at(
         &mut self,
         formulas: &mut Formulas<'_>,
@@ -160,25 +165,28 @@ impl Trail {
     }
 }
 
-/// The fastest way to keep the paths of a fit within `limit` bytes, or else the bytes that the leanest way needs.
+/// The fastest checkpointing scheme that keeps a fit within `limit` bytes. The error holds the bytes that the leanest
+/// scheme needs.
 pub(crate) fn checkpoints(ground: Ground<'_>, plan: &Plan, limit: usize) -> Result<Checkpoints, f64> {
-    let (dim, steps, layout) = (ground.setup().dim as f64, ground.stops.step_count(plan.steps), &plan.layout);
+    let dim = ground.setup().dim as f64;
+    let steps = ground.stops.step_count(plan.steps);
+    let layout = &plan.layout;
     let samples = (plan.groups().iter().sum::<usize>() * GROUP) as f64;
     let rows = 16.0 + 4.0 * layout.axes.len() as f64 + 2.5 * layout.runs() as f64;
     let (slices, rows) = if ground.stopping.is_stationary { (2, ROWS_PER_SAMPLE as f64 * rows) } else { (steps, rows) };
     let directions = layout.axes.iter().filter(|axis| matches!(axis, Axis::Turning(_))).count() as f64;
     let model = slices as f64 * (100.0 + 20.0 * layout.weights() as f64 + (2.0 * directions + 1.0) * dim);
     let sampled = (SAMPLED_TIMES * SAMPLED_GROUPS * GROUP) as f64 * dim;
-    let needs = |walks: u32| {
+    let bytes_for = |walks: u32| {
         let states =
             if ground.stopping.is_stationary { 0 } else { Checkpoints::walking(walks, steps).vectors(steps, 0) };
         8.0 * (samples * (states as f64 * (dim + 0.5) + rows)
             + model
             + 2.0 * sampled.min(samples * dim * SAMPLED_TIMES as f64))
     };
-    let walks = if needs(1) - needs(2) <= STORED_WHOLE { 1 } else { 2 }..=steps.ilog2() + 2;
-    match walks.clone().find(|&walks| needs(walks) <= (limit as f64).min(needs(steps.ilog2() + 2) + AMPLE)) {
+    let walks = if bytes_for(1) - bytes_for(2) <= STORED_WHOLE { 1 } else { 2 }..=steps.ilog2() + 2;
+    match walks.clone().find(|&walks| bytes_for(walks) <= (limit as f64).min(bytes_for(steps.ilog2() + 2) + MOST_SPARE_BYTES)) {
         Some(walks) => Ok(Checkpoints::walking(walks, steps)),
-        None => Err(walks.map(needs).fold(f64::INFINITY, f64::min)),
+        None => Err(walks.map(bytes_for).fold(f64::INFINITY, f64::min)),
     }
 }

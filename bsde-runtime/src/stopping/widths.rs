@@ -6,18 +6,21 @@ use super::fitted::{Refit, Sample};
 use super::layout::{Axis, Layout};
 use super::plan::Ground;
 
-/// Each width is moved by this factor, up to `MOST_MOVES` times, while that lowers the loss to `GAIN` of itself.
+/// One move of the search multiplies or divides a width by this factor.
 const FACTOR: f64 = 1.2;
+/// The most moves of one width.
 const MOST_MOVES: usize = 5;
+/// A move is kept if it lowers the loss below this share of what it was.
 const GAIN: f64 = 0.99;
+/// The most soft axes whose widths are tuned.
 const MOST_AXES: usize = 3;
 
-/// A layout, fitted to the values of some samples alone.
+/// A layout, with the outcome of its plain regression on the kept samples of a fit.
 pub(super) struct Trial {
     pub layout: Layout,
-    /// By time and sample.
+    /// The residuals, by time and then by sample.
     pub residuals: Vec<Vec<f64>>,
-    /// The geometric mean over the times.
+    /// The geometric mean of the losses at the sampled times.
     pub loss: f64,
 }
 

@@ -8,20 +8,21 @@ use crate::derivative::{BATCHES, Foreknowledge, Narrowing, Reading, Tally};
 use crate::solver::manner::Manner;
 use crate::team::Team;
 
-/// The groups before the first reading.
+/// The number of groups that are walked before the first reading.
 pub(super) const FIRST_GROUPS: usize = 2 * BATCHES;
-/// The most work, and the most groups, between two calls of the observers.
+/// The most work between two calls of the observers.
 const BATCH_WORK: f64 = 1e8;
+/// The most groups between two calls of the observers.
 const BATCH_GROUPS: usize = 1024;
 
-/// All that a remedy can change.
+/// The choices behind one attempt at a derivative, which are all that a remedy can change.
 #[derive(Clone)]
 pub(super) struct Approach<'p> {
     pub base: Base<'p>,
     pub manner: Manner,
     /// Whether hedged legs are wrong to first order in the model's error, unless each has a fit of its own.
     pub fits_are_needed: bool,
-    /// The factor by which the widths are narrower than their scales suggest.
+    /// The factor by which the finite differences are narrower than their scales suggest.
     pub narrowing: f64,
 }
 
@@ -30,11 +31,11 @@ pub(super) struct Approach<'p> {
 pub(super) struct Nature {
     pub known: Foreknowledge,
     pub is_sobol: bool,
-    /// It is `None` if the instrument has no width.
+    /// How the error and the noise depend on the width of the differences. It is `None` for an adjoint, which has none.
     pub narrowing: Option<Narrowing>,
 }
 
-/// Turns groups of paths into samples of a derivative.
+/// An estimator of a derivative, which turns groups of paths into samples of it.
 pub(super) trait Instrument {
     fn nature(&self) -> &Nature;
 
@@ -44,15 +45,16 @@ pub(super) trait Instrument {
 /// Makes the instrument of an approach.
 pub(super) type Prepare<'f, 'p> = dyn FnMut(&mut Call, &Approach<'p>) -> Result<Box<dyn Instrument + 'p>, Error> + 'f;
 
-/// What is made of a derivative.
+/// How a derivative is reported.
 #[derive(Clone, Copy)]
 pub(super) enum Report {
     /// Each component gets its own bar, and the observers hear of the derivative.
-    InParts,
-    /// It gets one bar in norm, and the observers hear of this value and its error.
-    Beside([f64; 2]),
+    ByComponent,
+    /// The derivative gets one bar on its norm, and the observers hear of this `value` and `error` instead.
+    InNorm { value: f64, error: f64 },
 }
 
+/// A measured derivative: the reading of the whole vector, and under `Report::ByComponent` that of each component.
 #[derive(Default)]
 pub(super) struct Finding {
     pub whole: Reading,
@@ -60,20 +62,22 @@ pub(super) struct Finding {
 }
 
 impl Finding {
-    /// Keeps the values, but no bar.
+    /// Makes every bar infinite, and keeps the values.
     pub fn void(&mut self) {
         self.parts.iter_mut().chain([&mut self.whole]).for_each(|reading| reading.fixed = f64::INFINITY);
     }
 }
 
+/// One instrument, with the samples that it has taken so far.
 pub(super) struct Attempt<'p> {
     pub approach: Approach<'p>,
     pub instrument: Box<dyn Instrument + 'p>,
-    /// It is that of the last whole batch, even if a later one was cut short.
+    /// The finding after the last whole batch, even if a later one was cut short.
     pub finding: Finding,
-    /// The work of making the instrument, and of its paths.
-    pub preparation: f64,
-    walking: f64,
+    /// The work of making the instrument.
+    pub preparation_work: f64,
+    /// The work of the paths so far.
+    path_work: f64,
     tally: Tally,
     report: Report,
 }
@@ -88,9 +92,10 @@ impl<'p> Attempt<'p> {
     ) -> Result<Self, Error> {
         let before = call.spent;
         let instrument = prepare(call, &approach)?;
-        let (tally, preparation) = (Tally::new(instrument.nature().known.allowances.len()), call.spent - before);
+        let tally = Tally::new(instrument.nature().known.allowances.len());
+        let preparation_work = call.spent - before;
         let mut attempt =
-            Self { approach, instrument, finding: Finding::default(), preparation, walking: 0.0, tally, report };
+            Self { approach, instrument, finding: Finding::default(), preparation_work, path_work: 0.0, tally, report };
         attempt.walk(call, FIRST_GROUPS).map(|()| attempt)
     }
 
@@ -99,7 +104,7 @@ impl<'p> Attempt<'p> {
     }
 
     pub fn group_cost(&self) -> f64 {
-        self.walking / self.groups() as f64
+        self.path_work / self.groups() as f64
     }
 
     /// Adds that many `groups`, in batches between which the observers have their say.
@@ -116,24 +121,25 @@ impl<'p> Attempt<'p> {
 
     pub fn tell_observers(&self, call: &Call) -> Result<(), Error> {
         let [value, error] = match self.report {
-            Report::InParts => [self.finding.whole.headline(), self.finding.whole.error()],
-            Report::Beside(news) => news,
+            Report::ByComponent => [self.finding.whole.headline(), self.finding.whole.error()],
+            Report::InNorm { value, error } => [value, error],
         };
         call.settings.observe_estimate(Team::ALONE, value, error)
     }
 
     fn walk(&mut self, call: &mut Call, groups: usize) -> Result<(), Error> {
-        let (tally, before) = (&mut self.tally, call.spent);
+        let tally = &mut self.tally;
+        let before = call.spent;
         self.instrument.walk(call, tally.groups..tally.groups + groups, tally)?;
         tally.groups += groups;
-        self.walking += call.spent - before;
+        self.path_work += call.spent - before;
         let read = |components| Reading::new(tally, components, &self.instrument.nature().known);
         let whole = read(0..tally.components());
         if !whole.size().is_finite() {
             let reason = "the differences between its paths overflowed; scale V down".to_owned();
             return Err(Error::Diverged { time: self.approach.base.setup.convert_time(0.0), reason });
         }
-        let parts = (0..tally.components()).filter(|_| matches!(self.report, Report::InParts));
+        let parts = (0..tally.components()).filter(|_| matches!(self.report, Report::ByComponent));
         self.finding = Finding { whole, parts: parts.map(|part| read(part..part + 1)).collect() };
         if !self.approach.base.recipe.traits.is_trusted {
             self.finding.void();

@@ -13,17 +13,27 @@ use crate::solver::recipe::Recipe;
 use crate::solver::settings::Solver;
 use crate::{Error, Problem};
 
-/// A derivative aims at this multiple of the value's relative tolerance, kept within `AIM`.
+/// A derivative aims at this multiple of the value's relative tolerance.
 const TOLERANCE_FACTOR: f64 = 3.0;
-const AIM: [f64; 2] = [1e-3, 0.1];
-/// A derivative may take this work, which is about twenty seconds of two cores, or that of so many solves.
+/// The smallest relative error that a derivative aims at.
+const TIGHTEST_AIM: f64 = 1e-3;
+/// The largest relative error that a derivative aims at.
+const LOOSEST_AIM: f64 = 0.1;
+/// A derivative may take this work, which is about twenty seconds of two cores.
 const MOST_WORK: f64 = 2e10;
+/// A derivative may take the work of this many solves, if that is more than `MOST_WORK`.
 const MOST_SOLVES: f64 = 20.0;
-/// A total that hardly varies counts as varying by this share of its size.
+/// The standard deviation of the totals counts as at least this share of their size.
 const LEAST_DEVIATION: f64 = 0.01;
-/// A total that jumps is taken to do so by this many deviations, as a digital payoff does.
+/// A total that jumps is taken to do so by this many standard deviations, as a digital payoff does.
 const JUMP: f64 = 2.0;
+/// The noise of a difference of order k is taken to go like its width to the power s − k. This is s for totals that
+/// are continuous in the parameter.
+const CONTINUOUS_SMOOTHNESS: f64 = 1.5;
+/// The counterpart of `CONTINUOUS_SMOOTHNESS` for totals that can jump.
+const JUMPING_SMOOTHNESS: f64 = 0.4;
 
+/// The state of one call of a solution's method, such as `sensitivity`.
 pub(super) struct Call {
     pub settings: Solver,
     pub deadline: Deadline,
@@ -38,7 +48,7 @@ pub(super) struct Base<'p> {
     pub setup: Setup,
     pub recipe: Arc<Recipe>,
     pub value: f64,
-    /// The work of its solve.
+    /// The work that the solve took.
     pub work: f64,
     /// Whether the paths of its neighbours need a hedge, though its own may have gone without.
     pub needs_hedge: bool,
@@ -48,7 +58,8 @@ impl Call {
     /// Runs `work` under the settings of an answer, and tells the observers of its end.
     pub fn make<T>(answer: &Answer, work: impl FnOnce(&mut Self) -> Result<T, Error>) -> Result<T, Error> {
         let settings = answer.settings.for_inquiries();
-        let (deadline, pool) = (Deadline::after(settings.time_limit), Pool::new(settings.threads)?);
+        let deadline = Deadline::after(settings.time_limit);
+        let pool = Pool::new(settings.threads)?;
         let outcome = work(&mut Self { settings, deadline, spent: 0.0, pool });
         answer.settings.observe_end();
         outcome
@@ -61,7 +72,8 @@ impl Call {
         setup: &Setup,
         work: impl FnOnce(Task<'_>) -> Result<T, Error> + Send,
     ) -> Result<T, Error> {
-        let (settings, deadline) = (&self.settings, self.deadline);
+        let settings = &self.settings;
+        let deadline = self.deadline;
         self.pool.run(|| work(Task { settings, equation: &Equation::new(problem, setup), deadline }))
     }
 
@@ -84,7 +96,7 @@ impl Call {
     pub fn aim(&self, base: &Base<'_>) -> f64 {
         let tolerance = self.settings.aim();
         let relative = tolerance.relative.max(tolerance.absolute / base.value.abs().max(base.deviation()));
-        (TOLERANCE_FACTOR * relative).clamp(AIM[0], AIM[1])
+        (TOLERANCE_FACTOR * relative).clamp(TIGHTEST_AIM, LOOSEST_AIM)
     }
 
     /// The cap on the work of a derivative, if no time limit replaces it.
@@ -107,7 +119,7 @@ impl Call {
 }
 
 impl<'p> Base<'p> {
-    /// It is `None` for an answer without a recipe.
+    /// The base that an `answer` gives, or `None` if it has no recipe.
     pub fn of(problem: &'p dyn Problem, answer: &Answer) -> Option<Self> {
         let recipe = answer.recipe.clone()?;
         Some(Self {
@@ -120,7 +132,8 @@ impl<'p> Base<'p> {
         })
     }
 
-    /// The change in the totals against which another counts as large or small. It is never zero.
+    /// The standard deviation of the unhedged totals, against which a change counts as large or small. It is never
+    /// zero.
     pub fn deviation(&self) -> f64 {
         let traits = &self.recipe.traits;
         Some(traits.deviation.max(LEAST_DEVIATION * traits.size))
@@ -133,8 +146,8 @@ impl<'p> Base<'p> {
         !manner.is_hedged && self.setup.stopping.is_none() && self.setup.structure.continuous
     }
 
-    /// What a jump of one path's total between two of the `nodes` would add to its quotient. A hedge spreads a jump
-    /// over all paths that come near it, so that their noise shows it.
+    /// What a jump of one path's total between two of the `nodes` would add to its difference quotient. It is zero
+    /// under a hedge, which spreads a jump over all paths that come near it, so that their noise shows it.
     pub fn jump_in_quotient(&self, manner: &Manner, nodes: &[Node]) -> f64 {
         if manner.is_hedged || self.has_continuous_totals(manner) {
             return 0.0;
@@ -144,7 +157,7 @@ impl<'p> Base<'p> {
 
     /// What narrowing a stencil does to its error and its noise.
     pub fn narrowing(&self, manner: &Manner, stencil: Stencil) -> Narrowing {
-        let smoothness = if self.has_continuous_totals(manner) { 1.5 } else { 0.4 };
+        let smoothness = if self.has_continuous_totals(manner) { CONTINUOUS_SMOOTHNESS } else { JUMPING_SMOOTHNESS };
         Narrowing { error_order: stencil.error_order(), noise_order: (f64::from(stencil.order) - smoothness).max(0.0) }
     }
 

@@ -1,4 +1,4 @@
-//! Differences between neighbouring problems, on common random numbers.
+//! Finite differences between neighbouring problems, on common random numbers.
 
 use std::ops::Range;
 
@@ -12,19 +12,22 @@ use crate::Error;
 use crate::derivative::{Allowance, Node, Quotients, Scale, Stencil, Tally};
 use crate::solver::manner::{Audit, Manner};
 
-/// Two nodes leave an error of half their width in scales. It is not measured, and so counts this many times.
+/// A two-node difference leaves a relative error of about half its width in scales. That is not measured, so the bar
+/// allows for this many times the width.
 const TWO_NODES_SAFETY: f64 = 30.0;
-/// An error of the value is taken to change by this many times itself over one scale. That of a rare event changes
-/// faster.
+/// The model's error in the value is taken to change by this many times itself over one scale.
 pub(super) const MODEL_GROWTH: f64 = 2.0;
+/// The error from unvisited regions is taken to change by this many times itself over one scale, since the chance of a
+/// rare event changes fast.
 pub(super) const RARE_GROWTH: f64 = 4.0;
 /// The rounding of one total, as a share of its size.
 pub(super) const ROUNDING: f64 = 64.0 * f64::EPSILON;
 
+/// The instrument for derivatives by parameters: bump and revalue, with a leg for each node of each stencil.
 pub(super) struct Differences<'p> {
     /// The problem at θ itself, if any stencil has a node there.
     centre: Option<Leg<'p>>,
-    /// The nodes of each element of θ. One without a leg is the `centre`.
+    /// The nodes of each element of θ. A node without a leg uses the `centre`.
     elements: Vec<Vec<(Node, Option<Leg<'p>>)>>,
     nature: Nature,
 }
@@ -70,8 +73,8 @@ impl<'p> Differences<'p> {
     }
 }
 
-/// The derivative of the bound on the remainder. Where a term of h changes sign, that bound has a kink, which a centred
-/// rule for a first derivative would miss. So the steepest slope between two neighbouring nodes counts.
+/// The derivative of the bound on the linearisation error. Where a term of h changes sign, that bound has a kink, which
+/// a centred rule for a first derivative would miss. So the steepest slope between two neighbouring nodes counts.
 fn change_of_remainder(audits: &[(Node, Audit)], order: i32) -> f64 {
     if order == 2 {
         return audits.iter().map(|(node, audit)| node.weight * audit.linearisation).sum::<f64>().abs();
@@ -83,6 +86,7 @@ fn change_of_remainder(audits: &[(Node, Audit)], order: i32) -> f64 {
     inverse_width * audits.iter().zip(&audits[1..]).map(slope).fold(0.0, f64::max)
 }
 
+/// The parts of one element's error bar that its paths cannot measure.
 fn allowance(
     Approach { base, manner, .. }: &Approach<'_>,
     audits: &[(Node, Audit)],

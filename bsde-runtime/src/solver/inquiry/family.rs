@@ -12,6 +12,7 @@ use crate::{Error, Problem};
 /// The name under which errors speak of the closure.
 const CLOSURE: &str = "problem_at";
 
+/// The user's closure, which makes a problem of each θ.
 pub(super) type ProblemAt<'f, 'p> = dyn Fn(&[f64]) -> Box<dyn Problem + 'p> + 'f;
 
 /// The number of groups of paths on which a neighbouring problem is tried, and on which the scale of θ is sought.
@@ -20,10 +21,11 @@ pub(super) const TRIAL_GROUPS: usize = 8;
 /// A valid problem beside the solved one.
 pub(super) struct Neighbour<'p> {
     pub leg: Leg<'p>,
-    /// The totals of its first `TRIAL_GROUPS` groups.
+    /// The outcomes of the leg's first `TRIAL_GROUPS` groups.
     pub outcomes: Vec<Outcome>,
 }
 
+/// The problems around the point `theta`.
 #[derive(Clone, Copy)]
 pub(super) struct Family<'f, 'p> {
     pub theta: &'f [f64],
@@ -48,7 +50,8 @@ pub(super) fn check_sizes(problem: &dyn Problem, solved: &Setup) -> Result<(), E
 pub(super) fn setup_beside(base: &Base<'_>, problem: &dyn Problem) -> Result<Setup, String> {
     let mut setup = Setup::read(problem, base.setup.isa).map_err(|error| error.to_string())?;
     let kind = |problem: &dyn Problem, setup: &Setup| {
-        let (structure, kernels) = (setup.structure, problem.__kernels());
+        let structure = setup.structure;
+        let kernels = problem.__kernels();
         let members: Vec<usize> =
             (0..structure.families.len()).filter_map(|family| Some(kernels?.members(family))).collect();
         let rules = setup
@@ -102,7 +105,7 @@ impl<'p> Family<'_, 'p> {
     }
 
     /// The error for an `element` of θ that cannot be moved either way, for this `reason`.
-    pub fn is_stuck(&self, element: usize, reason: &str) -> Error {
+    pub fn no_neighbour_error(&self, element: usize, reason: &str) -> Error {
         let place = if self.theta.len() == 1 { "θ".to_owned() } else { format!("θ[{element}]") };
         let value = self.theta[element];
         Error::argument(
@@ -112,7 +115,7 @@ impl<'p> Family<'_, 'p> {
     }
 }
 
-/// Whether it says that the problem is invalid, and not that the call has ended.
+/// Whether the `error` says that the problem is invalid or its paths fail, and not that the call has been ended.
 pub(super) fn is_fault_of_problem(error: &Error) -> bool {
     error.is_numerical() || matches!(error, Error::Problem { .. })
 }

@@ -23,20 +23,24 @@ use crate::{Error, Problem};
 
 /// Up to this many coordinates, moving the start is cheaper than an adjoint.
 const FEW_COORDINATES: usize = 4;
-/// The search for the scale begins at this share of a unit.
+/// The search for the scale begins with a step of this share of the frame's unit.
 const FIRST_STEP: f64 = 1.0 / 1024.0;
-/// The starts must stay inside the domain at this multiple of their distance, in that many groups.
+/// The search for the scale ends at a step of this share of the frame's unit.
+const LONGEST_STEP: f64 = 0.25;
+/// The moved starts must stay inside the domain even at this multiple of their distance.
 const ROOM: f64 = 1.25;
+/// The number of groups of random directions on which `ROOM` is checked.
 const ROOM_GROUPS: usize = 8;
-/// Outside the domain the gradient is a difference of the boundary, which is good to this share.
-const OF_BOUNDARY: f64 = 1e-4;
+/// Outside the domain the gradient is a finite difference of `boundary`, which has this relative error.
+const BOUNDARY_GRADIENT_ERROR: f64 = 1e-4;
 
-/// It never fails: where the paths do, it is the model's own slope, with an infinite bar.
+/// The gradient and z at the start, measured on fresh paths. It never fails: where the paths do, it returns the model's
+/// own slope with an infinite bar.
 pub(in crate::solver) fn corrected_slope(answer: &Answer, problem: &dyn Problem) -> Slope {
     let fitted = |error| Slope { error, ..answer.fitted_slope.clone() };
     let Some(base) = Base::of(problem, answer) else { return fitted(None) };
     if matches!(base.recipe.method, Method::Outside) {
-        return fitted(Some(OF_BOUNDARY * norm(&answer.fitted_slope.gradient)));
+        return fitted(Some(BOUNDARY_GRADIENT_ERROR * norm(&answer.fitted_slope.gradient)));
     } else if !base.recipe.traits.is_trusted {
         return fitted(Some(f64::INFINITY));
     }
@@ -47,16 +51,17 @@ pub(in crate::solver) fn corrected_slope(answer: &Answer, problem: &dyn Problem)
 }
 
 /// What all instruments of one gradient share.
-struct Survey {
+struct GradientContext {
     frame: Frame,
-    /// The model's slope in that frame.
+    /// The model's own slope, in the `frame`.
     prior: Vec<f64>,
-    /// The distance in units over which V changes its shape.
+    /// The distance over which V changes its shape, in the frame's units.
     length: f64,
 }
 
 fn measure(call: &mut Call, answer: &Answer, base: Base<'_>) -> Result<Slope, Error> {
-    let (setup, fitted) = (&answer.setup, &answer.fitted_slope);
+    let setup = &answer.setup;
+    let fitted = &answer.fitted_slope;
     let equation = Equation::new(base.problem, setup);
     let start_noise = NoiseMatrix::at_start(&mut equation.formulas())?;
     let frame = Frame::new(&base, &start_noise);
@@ -66,23 +71,24 @@ fn measure(call: &mut Call, answer: &Answer, base: Base<'_>) -> Result<Slope, Er
     let prior = if frame.gives_z { &fitted.z } else { &fitted.gradient }.clone();
     let length = call.unhurried(|call| find_length(call, &base, &frame, &prior))?;
     let mut manners = manners(&base, Manner { audits: true, ..call.plain_manner(&base) }, prior.len());
-    let (survey, manner) = (Survey { frame, prior, length }, manners.remove(0));
+    let context = GradientContext { frame, prior, length };
+    let manner = manners.remove(0);
     let goal = Goal {
         // Saving a solution measures its gradient, so not even a time limit lifts the cap.
         most_work: call.most_work(&base).min(answer.settings.allowance()),
-        report: Report::Beside([answer.value, answer.error.map_or(f64::INFINITY, |bar| bar.total())]),
+        report: Report::InNorm { value: answer.value, error: answer.error.map_or(f64::INFINITY, |bar| bar.total()) },
         rivals: manners.into_iter().rev().map(|manner| Rival { manner, cost: 0.0 }).collect(),
     };
     let approach = Approach { base, manner, fits_are_needed: false, narrowing: 1.0 };
-    let reading = pursue(call, approach, goal, &mut |call, approach| survey.instrument(call, approach))?.whole;
+    let reading = pursue(call, approach, goal, &mut |call, approach| context.instrument(call, approach))?.whole;
     let (error, values) = (reading.error(), reading.values);
-    if survey.frame.gives_z {
+    if context.frame.gives_z {
         let change: Vec<f64> = values.iter().zip(&fitted.z).map(|(own, fitted)| own - fitted).collect();
         let gradient = start_noise.gradient_for(&change).iter().zip(&fitted.gradient).map(|(a, b)| a + b).collect();
         return Ok(Slope { z: values, gradient, error: Some(error) });
     }
-    let ([x, gradient], mut z) =
-        ([&setup.start, &values].map(|row| Packet::repeated(row, 1)), Packet::zeros(setup.noise));
+    let [x, gradient] = [&setup.start, &values].map(|row| Packet::repeated(row, 1));
+    let mut z = Packet::zeros(setup.noise);
     equation.formulas().diffuse_transposed(&x, 0.0, &gradient, &mut z);
     Ok(Slope { z: Packet::sample(&z, setup.noise, 0).collect(), gradient: values, error: Some(error) })
 }
@@ -102,13 +108,13 @@ fn manners(base: &Base<'_>, bumps: Manner, coordinates: usize) -> Vec<Manner> {
     [adjoint].into_iter().chain(rivals.into_iter().flatten()).collect()
 }
 
-/// The scale of V in units, along the signs of the model's slope. It is at most one.
+/// The scale of V in the frame's units, along the signs of the model's slope. It is at most one.
 fn find_length(call: &mut Call, base: &Base<'_>, frame: &Frame, prior: &[f64]) -> Result<f64, Error> {
     let leg = Leg::of_base(call, base, call.plain_manner(base))?;
     let centre = leg.walk(call, 0..TRIAL_GROUPS)?;
     let direction: Vec<f64> = prior.iter().map(|slope| slope.signum() / (prior.len() as f64).sqrt()).collect();
     let direction = Packet::repeated(&direction, PACKETS);
-    let search = Search { first_step: FIRST_STEP, longest_step: 0.25, idle_length: 1.0, deviation: base.deviation() };
+    let search = Search { first_step: FIRST_STEP, longest_step: LONGEST_STEP, idle_length: 1.0, deviation: base.deviation() };
     let scale = search.run(|step| {
         if !frame.stays_inside(base, &direction, step) {
             return Ok(None);
@@ -123,7 +129,7 @@ fn find_length(call: &mut Call, base: &Base<'_>, frame: &Frame, prior: &[f64]) -
     scale.map(|scale| scale.length.min(1.0)).ok_or_else(|| Error::problem("no path can begin beside its `start`"))
 }
 
-impl Survey {
+impl GradientContext {
     fn instrument<'p>(&self, call: &mut Call, approach: &Approach<'p>) -> Result<Box<dyn Instrument + 'p>, Error> {
         let Approach { base, manner, .. } = approach;
         let leg = Leg::of_base(call, base, *manner)?;
@@ -146,8 +152,10 @@ impl Survey {
     }
 
     fn bumps<'p>(&self, Approach { base, manner, narrowing, .. }: &Approach<'_>, leg: Leg<'p>) -> Bumps<'p> {
-        let (in_scales, stream) = (stencil(base, manner, 1, 1), manner.stream.purpose(Purpose::Start));
-        let (mut width, first) = (in_scales.width * self.length / narrowing, in_scales.placements()[0]);
+        let in_scales = stencil(base, manner, 1, 1);
+        let stream = manner.stream.purpose(Purpose::Start);
+        let mut width = in_scales.width * self.length / narrowing;
+        let first = in_scales.placements()[0];
         for signs in (0..ROOM_GROUPS).map(|group| self.frame.signs(&base.setup, stream.at(group))) {
             while [first, -first]
                 .iter()
@@ -172,19 +180,21 @@ impl Survey {
         }
     }
 
-    /// For a value with this `remainder`, and with that share of `rounding` in its slope by one unit.
+    /// The errors that the paths cannot measure. `remainder` is the linearisation error of the value, and `rounding` is
+    /// that of its slope along one unit, as a share of its size.
     fn foreknowledge(&self, base: &Base<'_>, grids: Grids, remainder: f64, rounding: f64) -> Foreknowledge {
-        let (traits, units) = (&base.recipe.traits, &self.frame.units);
-        let root = (units.len() as f64).sqrt();
+        let traits = &base.recipe.traits;
+        let units = &self.frame.units;
+        let root_of_count = (units.len() as f64).sqrt();
         let allowance = |(unit, prior): (&f64, &f64)| {
             // An error of the value changes as fast as V does, and at least as fast as V could in one direction.
-            let least_pace = 1.0 / (self.length * unit * root * root);
-            let pace = (prior.abs() / base.deviation()).max(least_pace);
+            let least_relative_slope = 1.0 / (self.length * unit * root_of_count * root_of_count);
+            let relative_slope = (prior.abs() / base.deviation()).max(least_relative_slope);
             Allowance {
-                model: MODEL_GROWTH * (remainder + traits.gap) * pace,
-                fixed: RARE_GROWTH * traits.unvisited * root * least_pace + rounding * traits.size / unit,
+                model: MODEL_GROWTH * (remainder + traits.gap) * relative_slope,
+                fixed: RARE_GROWTH * traits.unvisited * root_of_count * least_relative_slope + rounding * traits.size / unit,
                 jump: 0.0,
-                typical: base.deviation() / (unit * root),
+                typical: base.deviation() / (unit * root_of_count),
             }
         };
         Foreknowledge {

@@ -10,6 +10,7 @@ use crate::solver::manner::{Audit, Manner};
 use crate::solver::recipe::Variant;
 use crate::{Error, Problem};
 
+/// One of the problems in a finite difference, ready to be walked on the same random numbers as the others.
 pub(super) struct Leg<'p> {
     pub problem: Box<dyn Problem + 'p>,
     pub setup: Setup,
@@ -18,7 +19,7 @@ pub(super) struct Leg<'p> {
 }
 
 impl<'p> Leg<'p> {
-    /// The problem must be of the base's kind.
+    /// Prepares a `problem` to be walked like the base. It must be of the base's kind, as `setup_beside` checks.
     pub fn new(
         call: &mut Call,
         base: &Base<'_>,
@@ -32,12 +33,12 @@ impl<'p> Leg<'p> {
         Ok(Self { problem, setup, variant, audit })
     }
 
-    /// The base's own problem.
+    /// The leg of the base's own problem.
     pub fn of_base(call: &mut Call, base: &Base<'p>, manner: Manner) -> Result<Self, Error> {
         Self::new(call, base, Box::new(base.problem), base.setup.clone(), manner)
     }
 
-    /// The same problem with a model of its own, if the manner asks for that.
+    /// This leg with a model fitted to its own problem if the `manner` asks for that, and otherwise unchanged.
     pub fn in_manner(self, call: &mut Call, base: &Base<'_>, manner: Manner) -> Result<Self, Error> {
         if manner.refits { Self::new(call, base, self.problem, self.setup, manner) } else { Ok(self) }
     }

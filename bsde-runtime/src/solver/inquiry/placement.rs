@@ -9,16 +9,21 @@ use crate::Error;
 use crate::derivative::{Node, Stencil};
 use crate::solver::manner::Manner;
 
-/// The widths in scales: for a first derivative, for one whose paths do not jump, and for a second.
+/// The distance between the nodes of a first derivative, as a share of the parameter's scale.
 const WIDTH: f64 = 0.1;
+/// The distance between the nodes of a first derivative if no path's total can jump, as a share of the scale.
 const CONTINUOUS_WIDTH: f64 = 0.02;
+/// The distance between the nodes of a second derivative, as a share of the scale.
 const SECOND_WIDTH: f64 = 0.2;
-/// The widths for an element of a vector: with three nodes, and with two, if its paths do not jump.
+/// The distance between the three nodes of an element of a vector, as a share of its scale.
 const THREE_NODES_WIDTH: f64 = 0.04;
+/// The distance between the two nodes of an element of a vector if no total can jump, as a share of its scale.
 pub(super) const TWO_NODES_WIDTH: f64 = 1e-6;
-/// A stencil is narrowed by this factor at a time: first that often to keep it centred, and then up to so often in all.
+/// A stencil that meets an invalid problem is narrowed by this factor at a time.
 const NARROWING: f64 = 1.5;
+/// Only the centred stencil is tried at this many widths, before one-sided ones are allowed.
 const CENTRED_NARROWINGS: i32 = 2;
+/// The most widths that are tried.
 const MOST_NARROWINGS: i32 = 40;
 
 /// The stencil for a derivative by one of that many `elements`, with its width in scales.
@@ -67,5 +72,5 @@ pub(super) fn place<'p>(
                 .collect());
         }
     }
-    Err(family.is_stuck(element, &reason))
+    Err(family.no_neighbour_error(element, &reason))
 }

@@ -7,14 +7,18 @@ use crate::derivative::{Action, Situation, decide};
 use crate::solver::manner::Manner;
 use crate::solver::settings::Solver;
 
-/// The usual work of a derivative is this multiple of the solve's, and at least that much.
+/// The usual work of a derivative is this multiple of the solve's.
 const USUAL_MULTIPLE: f64 = 2.0;
+/// The usual work of a derivative is at least this much, however cheap the solve was.
 const LEAST_USUAL_WORK: f64 = 2e7;
-/// The width is narrowed at most this often, and the model replaced at most that often.
+/// The differences are narrowed at most this often.
 const MOST_NARROWINGS: usize = 6;
+/// The model is replaced at most this often.
 const MOST_REMODELLINGS: usize = 2;
-/// A better model is expected to cost this multiple of the solve, and may cost that one.
-const MODEL_COSTS: [f64; 2] = [2.0, 6.0];
+/// A better model is expected to cost this multiple of the solve's work.
+const EXPECTED_MODEL_COST: f64 = 2.0;
+/// A better model may cost at most this multiple of the solve's work.
+const MOST_MODEL_COST: f64 = 6.0;
 
 /// Another way to walk the paths, and the work of getting ready for it.
 #[derive(Clone, Copy)]
@@ -23,11 +27,12 @@ pub(super) struct Rival {
     pub cost: f64,
 }
 
+/// The limits and the options of a derivative's refinement.
 pub(super) struct Goal {
-    /// The cap on its work.
+    /// The cap on the work of the derivative.
     pub most_work: f64,
     pub report: Report,
-    /// They are tried from the last one on, and before any remedy.
+    /// Other ways to walk the paths. They are tried from the last to the first, and before any remedy.
     pub rivals: Vec<Rival>,
 }
 
@@ -73,9 +78,11 @@ impl<'p> Pursuit<'_, '_, 'p> {
         Attempt::new(self.call, self.prepare, approach, self.goal.report)
     }
 
-    /// A reading that fits no model is made whatever the clock says, so that there is one when the time is up.
+    /// Makes the first attempt. A reading that needs no fit is taken whatever the clock says, so that there is one when
+    /// the time is up.
     fn first_attempt(&mut self, approach: Approach<'p>) -> Result<Attempt<'p>, Error> {
-        let (prepare, report) = (&mut *self.prepare, self.goal.report);
+        let prepare = &mut *self.prepare;
+        let report = self.goal.report;
         if !approach.manner.refits {
             return self.call.unhurried(|call| Attempt::new(call, prepare, approach, report));
         } else if self.call.settings.time_limit.is_some() {
@@ -99,9 +106,9 @@ impl<'p> Pursuit<'_, '_, 'p> {
             usual_work: (USUAL_MULTIPLE * base.work).max(LEAST_USUAL_WORK),
             most_work: self.goal.most_work,
             group_cost: attempt.group_cost(),
-            restart_cost: attempt.preparation,
+            restart_cost: attempt.preparation_work,
             narrowing: attempt.instrument.nature().narrowing.filter(|_| self.narrowings < MOST_NARROWINGS),
-            model_cost: (self.remodellings < MOST_REMODELLINGS).then_some(MODEL_COSTS[0] * base.work),
+            model_cost: (self.remodellings < MOST_REMODELLINGS).then_some(EXPECTED_MODEL_COST * base.work),
             rival_cost: self.goal.rivals.last().map(|rival| rival.cost + FIRST_GROUPS as f64 * attempt.group_cost()),
         }
     }
@@ -110,7 +117,8 @@ impl<'p> Pursuit<'_, '_, 'p> {
         loop {
             attempt.tell_observers(self.call)?;
             let situation @ Situation { reading, spent, usual_work, groups, .. } = self.situation(attempt);
-            let (action, mut next) = (decide(&situation), attempt.approach.clone());
+            let action = decide(&situation);
+            let mut next = attempt.approach.clone();
             log::info!("{action:?} at work {spent:.1e} of a usual {usual_work:.1e}: {reading} on {groups} groups");
             match action {
                 Action::Stop => return Ok(()),
@@ -123,7 +131,8 @@ impl<'p> Pursuit<'_, '_, 'p> {
                     continue;
                 }
                 Action::Narrow(factor) => {
-                    (self.narrowings, next.narrowing) = (self.narrowings + 1, next.narrowing * factor)
+                    self.narrowings += 1;
+                    next.narrowing *= factor;
                 }
                 Action::HalveSteps => next.manner.refinement *= 2,
                 Action::Remodel(factor) if !self.remodel(&mut next, factor)? => continue,
@@ -136,7 +145,7 @@ impl<'p> Pursuit<'_, '_, 'p> {
         }
     }
 
-    /// Goes on with whichever of the two is expected to end with the smaller error.
+    /// Tries the next rival, and goes on with it if it is expected to end with a smaller error than the `attempt`.
     fn try_rival(&mut self, attempt: &mut Attempt<'p>) -> Result<(), Error> {
         let Some(Rival { manner, .. }) = self.goal.rivals.pop() else { return Ok(()) };
         let own = attempt.approach.manner;
@@ -159,7 +168,8 @@ impl<'p> Pursuit<'_, '_, 'p> {
         Ok(())
     }
 
-    /// Keeps the better of this finding and the earlier one. The latter must not have been refuted.
+    /// Keeps the `latest` finding, unless the earlier one has a smaller bar and the latest has a finite bar that
+    /// overlaps it.
     fn set_aside(&mut self, latest: Finding) {
         let is_better = |earlier: &Finding| {
             let (old, new) = (&earlier.whole, &latest.whole);
@@ -169,7 +179,8 @@ impl<'p> Pursuit<'_, '_, 'p> {
         self.earlier = self.earlier.take().filter(is_better).or(Some(latest));
     }
 
-    /// Brings in a hedge, or else solves for a model whose error is smaller by this factor. Returns whether it has.
+    /// Brings in a hedge, or else solves for a model whose error is smaller by this `factor`. Returns whether the
+    /// approach has changed.
     fn remodel(
         &mut self,
         Approach { base, manner, fits_are_needed, .. }: &mut Approach<'p>,
@@ -177,7 +188,9 @@ impl<'p> Pursuit<'_, '_, 'p> {
     ) -> Result<bool, Error> {
         self.goal.rivals.clear();
         if !manner.is_hedged {
-            (manner.is_hedged, manner.is_exact, manner.refits) = (true, false, *fits_are_needed);
+            manner.is_hedged = true;
+            manner.is_exact = false;
+            manner.refits = *fits_are_needed;
             return Ok(true);
         }
         let model_error = |base: &Base<'_>| base.recipe.traits.linearisation + base.recipe.traits.gap;
@@ -186,7 +199,7 @@ impl<'p> Pursuit<'_, '_, 'p> {
             tolerance: None,
             absolute_tolerance: Some(goal),
             model_goal: Some(goal),
-            work_limit: Some((MODEL_COSTS[1] * base.work).max(LEAST_USUAL_WORK)),
+            work_limit: Some((MOST_MODEL_COST * base.work).max(LEAST_USUAL_WORK)),
             ..self.call.settings.clone()
         };
         let answer = self.call.solve(&settings, base.problem, &base.setup)?;

@@ -10,12 +10,14 @@ use crate::solver::run::Run;
 use crate::solver::{refine, stopping};
 use crate::{Error, Problem};
 
-/// The solve's own model may take as much work as the solve did, and at least this much, before another is fitted.
+/// Paths under the solve's own model may take as much work as the solve did, and at least this much, before another
+/// model is fitted.
 const LEAST_ALLOWANCE: f64 = 5e7;
 
 pub(super) fn estimate_at(answer: &Answer, problem: &dyn Problem, x: &[f64], t: f64) -> Result<Estimate, Error> {
     Error::check_numbers("x", x, answer.setup.dim)?;
-    let (time, horizon) = (answer.solver_time(t)?, answer.setup.horizon);
+    let time = answer.solver_time(t)?;
+    let horizon = answer.setup.horizon;
     if horizon - time <= SAME_TIME * horizon {
         return Ok(Estimate { value: answer.value_at_horizon(problem, x)?, error: 0.0 });
     }

@@ -10,29 +10,34 @@ use crate::estimate::Outcome;
 use crate::lanes::{Group, PACKETS, Packet};
 use crate::solver::manner::Manner;
 
-/// The search begins at this share of θ, and ends at that multiple of it, or of one.
+/// The search for a scale begins with a step of this share of |θ|, or of one if θ is zero.
 const FIRST_STEP: f64 = 2e-3;
+/// The search for a scale ends at a step of this multiple of |θ|, or of one if that is larger.
 const LONGEST_STEP: f64 = 1e4;
-/// V is often singular where θ is zero, so θ itself is the longest scale, unless it is below this share of the scale.
+/// V is often singular where θ is zero, so a scale is cut to |θ|, unless |θ| is below this share of the scale.
 const LEAST_SHARE_OF_SCALE: f64 = 0.03;
 /// A scale is halved at most this often for the sake of its stencil.
 const MOST_HALVINGS: usize = 6;
-/// The form of h is tested at this share of the scale from θ.
+/// Whether h stays linear is tested at this share of the scale away from θ.
 const TESTED_SHARE: f64 = 0.1;
-/// Two totals are the same if they differ by less than this share of their deviation.
+/// Two totals are the same if they differ by less than this share of their standard deviation.
 const SAME: f64 = 1e-9;
 
+/// What one element of θ does to the problem.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Effect {
     pub scale: Scale,
-    /// The solve's own model is then as good for the neighbours as their own would be.
+    /// Whether the element changes nothing but the start. The solve's own model is then as good for the neighbours as
+    /// their own would be.
     pub moves_only_start: bool,
 }
 
+/// Each path's total in `own`, less its total at the `centre`.
 pub(super) fn changes(own: &[Outcome], centre: &[Outcome]) -> Vec<Group> {
     own.iter().zip(centre).map(|(own, centre)| own.value - centre.value).collect()
 }
 
+/// Whether two problems give the same totals on the same paths, up to rounding.
 pub(super) fn agree(base: &Base<'_>, own: &[Outcome], centre: &[Outcome]) -> bool {
     changes(own, centre).iter().all(|change| change.abs().mean() <= SAME * base.deviation())
 }
@@ -78,8 +83,8 @@ fn walk_centre(call: &mut Call, base: &Base<'_>) -> Result<Vec<Outcome>, Error> 
     Leg::of_base(call, base, manner)?.walk(call, 0..TRIAL_GROUPS)
 }
 
-/// Whether the solve went without a model, which a neighbour cannot. Paths without a hedge take h at V = 0, so they
-/// are blind to a term such as θy² at θ = 0. The neighbours are put to the test that the solve itself had to pass.
+/// Whether the neighbours need a model, though the solve went without one. Paths without a hedge take h at V = 0, so
+/// they are blind to a term such as θy² at θ = 0. The neighbours are put to the test that the solve itself had to pass.
 pub(super) fn brings_in_nonlinearity(
     call: &mut Call,
     base: &Base<'_>,
@@ -132,7 +137,8 @@ fn find_effect(
     element: usize,
     centre: &[Outcome],
 ) -> Result<Effect, Error> {
-    let (theta, manner) = (family.theta[element].abs(), call.plain_manner(base));
+    let theta = family.theta[element].abs();
+    let manner = call.plain_manner(base);
     let size = if theta == 0.0 { 1.0 } else { theta };
     let search = Search {
         first_step: FIRST_STEP * size,
@@ -140,7 +146,8 @@ fn find_effect(
         idle_length: size,
         deviation: base.deviation(),
     };
-    let (mut reason, mut latest) = (String::new(), None);
+    let mut reason = String::new();
+    let mut latest = None;
     let scale = search.run(|step| {
         match family.neighbour(call, base, (element, step), manner)? {
             Ok(Neighbour { leg, outcomes }) => {
@@ -151,11 +158,12 @@ fn find_effect(
         }
         Ok(None)
     })?;
-    let (Some(mut scale), Some((step, leg))) = (scale, latest) else { return Err(family.is_stuck(element, &reason)) };
+    let (Some(mut scale), Some((step, leg))) = (scale, latest) else { return Err(family.no_neighbour_error(element, &reason)) };
     if theta >= LEAST_SHARE_OF_SCALE * scale.length {
         scale.length = scale.length.min(theta);
     }
-    // The same holds where the horizon is zero.
+    // V is singular at a horizon of zero too, so the scale is cut to the step that would change the horizon by all of
+    // itself.
     scale.length = scale.length.min((step * base.setup.horizon / (leg.setup.horizon - base.setup.horizon)).abs());
     let start = Packet::repeated(&base.setup.start, PACKETS);
     let moves_only_start = (leg.setup.start != base.setup.start || scale.slope == 0.0)

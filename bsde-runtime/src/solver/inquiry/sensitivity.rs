@@ -1,4 +1,4 @@
-//! Derivatives by parameters: finds the solve that they belong to, and pursues them.
+//! Derivatives by parameters: finds the solve that they belong to, and measures them by finite differences.
 
 use super::attempt::{Approach, Report};
 use super::call::{Base, Call};
@@ -14,6 +14,7 @@ use crate::solver::answer::Answer;
 use crate::solver::manner::Manner;
 use crate::{Error, Problem};
 
+/// A request for the derivative of this `order` by each element of `theta`.
 pub(super) struct Request<'f, 'p> {
     pub theta: &'f [f64],
     pub order: i32,
@@ -55,7 +56,7 @@ pub(super) fn differentiate(
             } else {
                 call.most_work(&base)
             },
-            report: Report::InParts,
+            report: Report::ByComponent,
             rivals: Vec::from_iter((manner.is_hedged && !manner.refits).then_some(refitted)),
         };
         let approach = Approach { base, manner, fits_are_needed, narrowing: 1.0 };
@@ -66,7 +67,8 @@ pub(super) fn differentiate(
     })
 }
 
-/// The solve that is at hand, if it has a recipe and the `centre` is its problem, and otherwise a new one.
+/// The base of the differences: the solve at hand if it has a recipe and the `centre` is its problem, and otherwise a
+/// new solve.
 fn find_base<'p>(
     call: &mut Call,
     (answer, problem): (&Answer, &dyn Problem),

@@ -18,14 +18,17 @@ use crate::solver::recipe::Variant;
 /// of the Brownian motion.
 #[derive(Clone)]
 pub(super) struct Frame {
+    /// Whether the coordinates are those of the Brownian motion, so that the slope is z and not ∇V.
     pub gives_z: bool,
-    /// For each, how far the paths spread by the horizon.
+    /// The unit of each coordinate: its standard deviation at the horizon, or less where a coordinate of x must keep
+    /// its sign.
     pub units: Vec<f64>,
 }
 
 impl Frame {
     pub fn new(base: &Base<'_>, start_noise: &NoiseMatrix) -> Self {
-        let (setup, motion) = (&base.setup, &base.recipe.traits.motion);
+        let setup = &base.setup;
+        let motion = &base.recipe.traits.motion;
         let mut units: Vec<f64> = start_noise
             .scales
             .iter()
@@ -44,7 +47,8 @@ impl Frame {
 
     /// A group of starts, moved by `distance` units along each path's direction.
     pub fn moved(&self, problem: &dyn Problem, setup: &Setup, directions: &[Packet], distance: f64) -> Vec<Packet> {
-        let (mut start, mut way) = (Packet::repeated(&setup.start, PACKETS), directions.to_vec());
+        let mut start = Packet::repeated(&setup.start, PACKETS);
+        let mut way = directions.to_vec();
         setup.isa.multiply_by(&mut way, &Packet::repeated(&self.units, PACKETS));
         if self.gives_z {
             let noise = std::mem::replace(&mut way, Packet::zeros(start.len()));
@@ -54,7 +58,7 @@ impl Frame {
         start
     }
 
-    /// Whether all of those starts are inside the domain.
+    /// Whether all the starts that `moved` gives for these arguments are inside the domain.
     pub fn stays_inside(&self, base: &Base<'_>, directions: &[Packet], distance: f64) -> bool {
         let at = Points { x: &self.moved(base.problem, &base.setup, directions, distance), t: 0.0 };
         !base.setup.has_domain() || Equation::new(base.problem, &base.setup).formulas().is_outside(at).is_zero()
@@ -69,15 +73,16 @@ impl Frame {
     }
 }
 
-/// Paths with the same noise start around x₀. A hedge takes most of the noise out of their differences, and what is
+/// Finite differences in the start, on common random numbers. A hedge takes most of the noise out of them, and what is
 /// left grows with the number of coordinates.
 pub(super) struct Bumps<'p> {
     pub leg: Leg<'p>,
     pub frame: Frame,
     pub nodes: Vec<Node>,
-    /// The distance between two nodes, in units.
+    /// The distance between two nodes, in the frame's units.
     pub width: f64,
-    /// The stream of each path's own direction. Without it, every group moves along each axis in turn.
+    /// The stream of the random signs along which each path is moved, as in simultaneous perturbation. Without it,
+    /// every group moves along each axis in turn.
     pub signs: Option<Stream>,
     pub nature: Nature,
 }
@@ -89,10 +94,12 @@ impl Bumps<'_> {
         groups: Range<usize>,
         directions: &(dyn Fn(usize) -> Vec<Packet> + Sync),
     ) -> Result<Vec<Quotients>, Error> {
-        let (mut quotients, problem, setup) =
-            (vec![Quotients::default(); groups.len()], &*self.leg.problem, &self.leg.setup);
+        let mut quotients = vec![Quotients::default(); groups.len()];
+        let problem = &*self.leg.problem;
+        let setup = &self.leg.setup;
         for node in &self.nodes {
-            let (frame, distance) = (&self.frame, self.width * f64::from(node.offset));
+            let frame = &self.frame;
+            let distance = self.width * f64::from(node.offset);
             let outcomes = self
                 .leg
                 .walk_from(call, groups.clone(), &|group| frame.moved(problem, setup, &directions(group), distance))?;
@@ -119,7 +126,8 @@ impl Bumps<'_> {
         stream: Stream,
         tally: &mut Tally,
     ) -> Result<(), Error> {
-        let (frame, setup) = (&self.frame, &self.leg.setup);
+        let frame = &self.frame;
+        let setup = &self.leg.setup;
         let signs = |group: usize| frame.signs(setup, stream.at(group));
         // Only what the paths add to the model's slope is spread over the coordinates.
         let scaled_prior: Vec<f64> =
@@ -153,7 +161,7 @@ impl Instrument for Bumps<'_> {
     }
 }
 
-/// Each path is differentiated by its adjoint, which gives all coordinates at once.
+/// Pathwise derivatives by the adjoint of each path, which gives all coordinates at once.
 pub(super) struct Adjoints<'p> {
     pub leg: Leg<'p>,
     pub gives_z: bool,
@@ -166,7 +174,8 @@ impl Instrument for Adjoints<'_> {
     }
 
     fn walk(&self, call: &mut Call, groups: Range<usize>, tally: &mut Tally) -> Result<(), Error> {
-        let (Leg { problem, setup, variant, .. }, gives_z) = (&self.leg, self.gives_z);
+        let Leg { problem, setup, variant, .. } = &self.leg;
+        let gives_z = self.gives_z;
         let Variant::Diffusion(variant) = variant else { return Err(Error::UnknownGradient) };
         let (all, work) = call.run(&**problem, setup, |task| variant.gradients(task, groups.clone(), gives_z))?;
         call.spent += work;

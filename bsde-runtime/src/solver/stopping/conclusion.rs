@@ -14,15 +14,17 @@ use crate::solver::recipe::{Method, Recipe};
 use crate::solver::{Ending, Solver};
 use crate::stopping::{Ground, at_start, unfitted};
 
-/// Its ending and its history are still to be set.
+/// The answer that the `best` candidate gives. The caller must still set its ending, history and recipe.
 pub(super) fn answer_of(ground: Ground<'_>, start_noise: &NoiseMatrix, best: &Candidate) -> Result<Answer, Error> {
-    let (Candidate { plan, fitted, standing, .. }, stopping) = (best, ground.stopping);
-    let (appraisal, mut model) = (standing.appraisal, fitted.model.clone());
+    let Candidate { plan, fitted, standing, .. } = best;
+    let stopping = ground.stopping;
+    let appraisal = standing.appraisal;
+    let mut model = fitted.model.clone();
     let (_, fitted_value) = at_start(&mut ground.equation.formulas(), &model)?;
     // The first slice moves to the better value, so that `value_at` agrees with it at the start.
     for slice in &mut model.slices[..if stopping.is_stationary { 2 } else { 1 }] {
-        slice.constant += appraisal.going_on - fitted_value;
-        slice.is_nonnegative &= appraisal.going_on >= 0.0;
+        slice.constant += appraisal.continuation_value - fitted_value;
+        slice.is_nonnegative &= appraisal.continuation_value >= 0.0;
     }
     let lifetime_steps = stopping.is_stationary.then(|| ground.stops.step_count(plan.steps));
     let law =
@@ -48,7 +50,8 @@ pub(super) fn answer_of(ground: Ground<'_>, start_noise: &NoiseMatrix, best: &Ca
 
 /// The answer for a start outside the domain, from which no path leaves.
 pub(super) fn answer_outside(settings: &Solver, equation: &Equation<'_>) -> Result<Answer, Error> {
-    let (setup, lifetime_steps) = (equation.setup, equation.setup.is_stationary().then_some(1));
+    let setup = equation.setup;
+    let lifetime_steps = equation.setup.is_stationary().then_some(1);
     let law = Law { samples: 1, stepping: Stepping::Euler, guided: false, keeps_control: false, lifetime_steps };
     let steps = vec![Step::without_fit(setup.convert_time(0.0), setup.dim)];
     let answer = Answer::new(equation, true, Pass { model: unfitted(setup), steps, law })?;

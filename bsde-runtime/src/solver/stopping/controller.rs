@@ -17,23 +17,27 @@ use crate::solver::answer::{Answer, Milestone};
 use crate::solver::manner::{Resumed, Task};
 use crate::solver::recipe::{Method, Recipe};
 use crate::solver::{Ending, Solver};
-use crate::stopping::{Design, Fitted, Ground, Plan, Pool, grow};
+use crate::stopping::{Design, Fitted, Ground, Plan, AxisPool, grow};
 
 /// A new model counts as a gain if it lowers the error, or the work still needed, to this share.
 const GAIN: f64 = 0.9;
 /// If new terms could explain less than this share of the residuals, the samples and the knots grow too.
 const LITTLE_EXPLAINED: f64 = 0.1;
+/// The most importance-sampling drifts that one solve tries.
+const MOST_LEADS: usize = 2;
 
 struct Controller<'a> {
     workshop: Workshop<'a>,
-    pool: Pool,
+    pool: AxisPool,
     target: Target,
     work_limit: f64,
-    /// The model that the solve returns, and the one that was fitted last, from which the next grows.
+    /// The model that the solve returns.
     best: Candidate,
+    /// The model that was fitted last, from which the next one grows.
     latest: Candidate,
+    /// The number of fits in a row that have gained nothing.
     failures: usize,
-    /// The cost of a plan that has grown past the work that is left, or zero.
+    /// The cost of the last plan that was refused for lack of work, or zero.
     refused_cost: f64,
     has_tried_direct: bool,
     leads_tried: usize,
@@ -42,18 +46,20 @@ struct Controller<'a> {
     history: Vec<Milestone>,
 }
 
-/// A solve of a problem whose paths can end early.
+/// Solves a problem whose paths can end early.
 pub(in crate::solver) fn solve(
     settings: &Solver,
     equation: &Equation<'_>,
     stopping: &Stopping,
     deadline: Deadline,
 ) -> Result<Answer, Error> {
-    let (mut setup, formulas) = (equation.setup.clone(), &mut equation.formulas());
+    let mut setup = equation.setup.clone();
+    let formulas = &mut equation.formulas();
     if starts_outside(formulas)? {
         return answer_outside(settings, equation);
     }
-    let (start_noise, mut guess) = (&NoiseMatrix::at_start(formulas)?, None);
+    let start_noise = &NoiseMatrix::at_start(formulas)?;
+    let mut guess = None;
     if stopping.is_stationary {
         (setup.horizon, guess) = find_lifetime(settings, equation, stopping, start_noise)?;
         log::info!("the paths last for a time of about {:.2e}", setup.horizon);
@@ -66,8 +72,8 @@ pub(in crate::solver) fn solve(
     controller.conclude(start_noise, ending)
 }
 
-/// An estimate under the model of an `earlier` solve from its time `t` on, within an `allowance` of work. It ends at
-/// once if the model is too poor for that, and is `None` if the model cannot serve at all.
+/// Estimates V under the model of an `earlier` solve from its time `t` on, within an `allowance` of work. It ends at
+/// once if the model is too poor for that. The result is `None` if the model cannot serve at all.
 pub(in crate::solver) fn resume(
     Task { settings, equation, deadline }: Task<'_>,
     stopping: &Stopping,
@@ -80,7 +86,8 @@ pub(in crate::solver) fn resume(
     }
     let terrain = Terrain::new(equation, stopping, &NoiseMatrix::at_start(formulas)?)?;
     let terrain = terrain.on_fewest_grids(settings.seed, deadline);
-    let (mut workshop, timeline) = (terrain.workshop(settings, deadline), &earlier.model.timeline);
+    let mut workshop = terrain.workshop(settings, deadline);
+    let timeline = &earlier.model.timeline;
     let steps = earlier.law.lifetime_steps.unwrap_or(timeline.steps() - timeline.locate(t).0);
     let Some((pool, mut first)) = given_candidate(&mut workshop, &earlier.model, t, steps)? else { return Ok(None) };
     first.standing.is_independent = true;
@@ -98,10 +105,11 @@ pub(in crate::solver) fn resume(
 }
 
 impl<'a> Controller<'a> {
-    /// Also returns whether the time limit has already passed.
+    /// Fits and surveys the first model. Also returns whether the time limit has already passed.
     fn new(mut workshop: Workshop<'a>, guess: Option<&Fitted>) -> Result<(Self, bool), Error> {
         let settings = workshop.settings;
-        // A rough answer for a time limit that passes before the first real one is made whatever the clock says.
+        // Under a time limit, a rough fallback is made first, whatever the clock says, in case the time runs out before
+        // the first real answer.
         let unobserved = Solver { observers: Vec::new(), ..settings.clone() };
         let ground = Ground { deadline: Deadline::default(), ..workshop.ground };
         let mut hasty =
@@ -116,7 +124,7 @@ impl<'a> Controller<'a> {
         Ok((Self::starting_with(workshop, pool, first, settings.allowance()), is_out_of_time))
     }
 
-    fn starting_with(workshop: Workshop<'a>, pool: Pool, first: Candidate, allowance: f64) -> Self {
+    fn starting_with(workshop: Workshop<'a>, pool: AxisPool, first: Candidate, allowance: f64) -> Self {
         Self {
             pool,
             target: Target(workshop.settings.aim()),
@@ -135,7 +143,8 @@ impl<'a> Controller<'a> {
 
     fn refine(&mut self) -> Result<Ending, Error> {
         loop {
-            let (appraisal, spent) = (self.best.standing.appraisal, self.workshop.spent);
+            let appraisal = self.best.standing.appraisal;
+            let spent = self.workshop.spent;
             self.history.push(Milestone { work: spent, value: appraisal.value, error: appraisal.error() });
             self.workshop.settings.observe_estimate(
                 self.workshop.ground.equation.team,
@@ -169,14 +178,15 @@ impl<'a> Controller<'a> {
     }
 
     fn remedy(&self) -> Remedy {
-        let (settings, cost) = (self.workshop.settings, 2.0 * self.workshop.trial_cost(&self.latest.plan));
+        let settings = self.workshop.settings;
+        let cost = 2.0 * self.workshop.trial_cost(&self.latest.plan);
         // Without a hedge only the steps can help, and any model will do.
-        let standing = if self.best.is_hedged || self.best.standing.appraisal.significant_time_error == 0.0 {
+        let candidate = if self.best.is_hedged || self.best.standing.appraisal.significant_time_error == 0.0 {
             &self.latest
         } else {
             &self.best
         };
-        let remedy = self.target.remedy(&standing.standing, cost);
+        let remedy = self.target.remedy(&candidate.standing, cost);
         match (settings.steps, self.failures) {
             (Some(_), _) => Remedy { step_factor: 1.0, enriches: true },
             (None, 0) => remedy,
@@ -185,14 +195,15 @@ impl<'a> Controller<'a> {
     }
 
     fn situation(&self) -> Situation {
-        let (ground, remedy) = (self.workshop.ground, self.remedy());
+        let ground = self.workshop.ground;
+        let remedy = self.remedy();
         let latest = &self.latest.plan;
         let guess = Plan {
             steps: (latest.steps as f64 * remedy.step_factor) as usize,
             samples: self.workshop.settings.samples.unwrap_or(latest.samples * (1 + usize::from(remedy.enriches))),
             ..latest.clone()
         };
-        let is_linear =
+        let needs_no_model =
             !ground.setup().is_nonlinear() && !ground.stopping.has_exercise && !ground.stopping.is_stationary;
         Situation {
             target: self.target,
@@ -202,14 +213,15 @@ impl<'a> Controller<'a> {
             failures: self.failures,
             latest_lag: self.target.work_to_finish(&self.latest.standing)
                 / self.target.work_to_finish(&self.best.standing),
-            can_try_direct: is_linear && !self.has_tried_direct && self.target.0.z.is_none(),
-            can_try_lead: !self.keeps_model && self.leads_tried < 2 && self.best.estimate.best_lead().is_some(),
+            can_try_direct: needs_no_model && !self.has_tried_direct && self.target.0.z.is_none(),
+            can_try_lead: !self.keeps_model && self.leads_tried < MOST_LEADS && self.best.estimate.best_lead().is_some(),
             work_left: self.work_limit - self.workshop.spent,
         }
     }
 
     fn refit(&mut self) -> Result<(), Error> {
-        let (Remedy { step_factor, enriches }, mut plan) = (self.remedy(), self.latest.plan.clone());
+        let Remedy { step_factor, enriches } = self.remedy();
+        let mut plan = self.latest.plan.clone();
         plan.steps = (plan.steps as f64 * step_factor) as usize;
         plan.stream = plan.stream.at(self.workshop.surveys);
         if enriches {
@@ -230,7 +242,8 @@ impl<'a> Controller<'a> {
         Ok(())
     }
 
-    /// Returns whether the plan has gained anything, unless there is no work left to try it.
+    /// Fits and surveys the plan. Returns whether it has gained anything, or `None` if too little work is left to try
+    /// it.
     fn try_plan(&mut self, plan: Plan) -> Result<Option<bool>, Error> {
         let cost = self.workshop.trial_cost(&plan);
         if !self.workshop.can_fit(&plan) {
@@ -240,11 +253,11 @@ impl<'a> Controller<'a> {
             return Ok(None);
         }
         let guide = Arc::clone(&self.best.fitted);
-        self.latest = self.workshop.fit(plan, Some(&guide))?;
+        self.latest = self.workshop.fit_and_survey(plan, Some(&guide))?;
         Ok(Some(self.adopt_if_better(self.latest.clone())))
     }
 
-    /// Returns whether the rival is clearly better.
+    /// Makes the `rival` the best candidate if it is better at all. Returns whether it is better by the margin `GAIN`.
     fn adopt_if_better(&mut self, rival: Candidate) -> bool {
         let work = self.workshop.spent.min(self.work_limit - self.workshop.spent).max(0.0);
         let prefers = |margin: f64| self.target.prefers(&rival.standing, &self.best.standing, work, margin);
@@ -265,6 +278,7 @@ impl<'a> Controller<'a> {
         Ok(())
     }
 
+    /// Surveys plain Feynman–Kac paths on Sobol points, without a hedge.
     fn try_direct(&mut self) -> Result<(), Error> {
         self.has_tried_direct = true;
         let Candidate { plan, fitted, mut design, estimate, z_error, .. } = self.best.clone();
@@ -276,6 +290,7 @@ impl<'a> Controller<'a> {
         Ok(())
     }
 
+    /// Surveys the best model again on new paths, which are free of the bias of having selected it.
     fn confirm(&mut self) -> Result<(), Error> {
         let Candidate { plan, fitted, design, is_hedged, estimate, z_error, .. } = self.best.clone();
         let grids = if estimate.are_steps_exact() { 1 } else { design.grids };
@@ -290,7 +305,8 @@ impl<'a> Controller<'a> {
     fn conclude(self, start_noise: &NoiseMatrix, ending: Ending) -> Result<Answer, Error> {
         let (method, traits) = StoppingMethod::of(&self.workshop, &self.best);
         let recipe = Some(Arc::new(Recipe { traits, method: Method::Stopping(Box::new(method)) }));
-        let (Workshop { ground, settings, spent, .. }, standing) = (self.workshop, self.best.standing);
+        let Workshop { ground, settings, spent, .. } = self.workshop;
+        let standing = self.best.standing;
         let ending = settings.final_ending(ending, standing.appraisal.distrust, self.target.is_met(&standing));
         log::info!("end as {ending:?}: {}", standing.appraisal);
         let mut history = self.history;

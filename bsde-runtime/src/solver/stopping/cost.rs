@@ -5,39 +5,49 @@ use crate::model::Reduction;
 use crate::regression::run_count;
 use crate::stopping::{Axis, Ground, Layout, Plan, Term, WINDOW};
 
-/// What every step of a path costs, and what it costs for each coordinate, each entry of a full σ and each face.
+/// The fixed cost of one step of one path.
 const STEP: f64 = 12.0;
+/// The cost of one coordinate in a step, and again in each face that does not lie along an axis.
 const COORDINATE: f64 = 1.5;
+/// The cost of one entry of a full σ in a step.
 const MATRIX_ENTRY: f64 = 0.03;
+/// The cost of one face of the domain in a step.
 const FACE: f64 = 1.5;
-/// For each coordinate: a soft extremum, any other kernel, and a direction.
+/// The cost of a soft extremum, for each coordinate.
 const SOFT_AXIS: f64 = 2.5;
+/// The cost of an axis that is any other kernel, for each coordinate.
 const KERNEL_AXIS: f64 = 1.0;
+/// The cost of a direction, for each coordinate in it.
 const DIRECTION: f64 = 1.0;
-/// Each axis, and each run of four weights in an evaluation and in a regression.
+/// The fixed cost of one axis of the chart.
 const AXIS: f64 = 3.0;
+/// The cost of one run of four weights when the model is evaluated.
 const EVALUATED_RUN: f64 = 2.5;
+/// The cost of one run of four weights in a row of a regression.
 const FITTED_RUN: f64 = 8.0;
-/// Each pair of runs in a term's Gram matrix, each run again if several terms need an iteration, and each entry of a
-/// term's band when it is factorised.
+/// The cost of one pair of runs in a term's Gram matrix.
 const PAIR_OF_RUNS: f64 = 1.0;
+/// The further cost of one run if there are several terms, which must be fitted by iteration.
 const ITERATED_RUN: f64 = 15.0;
+/// The cost of one entry of a term's banded Gram matrix when it is factorised.
 const BAND_ENTRY: f64 = 20.0;
-/// One source of jumps in one step, and one jump beside what it costs for each coordinate.
+/// The cost of one source of jumps in a step.
 const SOURCE: f64 = 0.5;
+/// The cost of one jump beside what it costs for each coordinate, and of one block of jumps in a step.
 const JUMP: f64 = 10.0;
-/// A value of the model costs this share of its hedge.
+/// Evaluating the model alone costs this share of evaluating it with its hedge.
 const VALUE_ALONE: f64 = 0.3;
-/// Placing the knots of one axis at one step.
+/// The cost of placing the knots of one axis at one step.
 const KNOTS: f64 = 3e4;
-/// A problem written by hand is called for one point at a time.
+/// The formulas of a problem written by hand cost this many times as much, since they take one point at a time.
 const BY_HAND: f64 = 8.0;
-/// The rounds of a stationary fit, in passes over its own steps.
+/// The cost of all rounds of a stationary fit, in rounds on its full number of steps.
 const ROUNDS: f64 = 3.0;
 
-/// One step of one path without a model.
+/// The cost of one step of one path without a model.
 pub(super) fn bare_step(ground: Ground<'_>) -> f64 {
-    let (setup, faces) = (ground.setup(), &ground.stopping.faces_along_axes);
+    let setup = ground.setup();
+    let faces = &ground.stopping.faces_along_axes;
     let matrix = if setup.has_independent_noise() { 0.0 } else { MATRIX_ENTRY * (setup.dim * setup.noise) as f64 };
     let whole_faces = faces.iter().filter(|&&is_along| !is_along).count();
     let formulas = COORDINATE * (setup.dim * (1 + whole_faces)) as f64 + matrix + FACE * faces.len() as f64;
@@ -55,9 +65,10 @@ fn chart(ground: Ground<'_>, layout: &Layout) -> f64 {
     layout.axes.iter().map(|axis| AXIS + of_axis(axis) * ground.setup().dim as f64).sum()
 }
 
-/// One step of one hedged path.
+/// The cost of one step of one hedged path.
 pub(super) fn hedged_step(ground: Ground<'_>, layout: &Layout) -> f64 {
-    let (setup, model) = (ground.setup(), chart(ground, layout) + EVALUATED_RUN * layout.runs() as f64);
+    let setup = ground.setup();
+    let model = chart(ground, layout) + EVALUATED_RUN * layout.runs() as f64;
     // The jumps of each block cast two shadows, and the model is taken at those and at up to three points of the path.
     let values = if setup.has_jumps() { 2.0 * setup.sources().len() as f64 + 2.0 } else { 0.0 };
     bare_step(ground) + model + values * (VALUE_ALONE * model + jump(ground))
@@ -67,12 +78,12 @@ fn jump(ground: Ground<'_>) -> f64 {
     (JUMP + VALUE_ALONE * ground.setup().dim as f64) * if ground.setup().vectorised { 1.0 } else { BY_HAND }
 }
 
-/// The jumps of one path until the horizon, on one grid.
+/// The cost of the jumps of one path until the horizon, on one grid.
 pub(super) fn jumps(ground: Ground<'_>) -> f64 {
     ground.intensity * ground.setup().horizon * (jump(ground) + bare_step(ground))
 }
 
-/// For each sample of one slice.
+/// The cost of the regression of one slice, for each of its `samples`.
 fn regression(layout: &Layout, samples: f64) -> f64 {
     let of_term = |term: &Term| {
         let (runs, weights) = (run_count(term.0.len()) as f64, term.weights() as f64);
@@ -84,7 +95,8 @@ fn regression(layout: &Layout, samples: f64) -> f64 {
 }
 
 pub(super) fn fit(ground: Ground<'_>, plan: &Plan) -> f64 {
-    let (step, steps) = (hedged_step(ground, &plan.layout), ground.stops.step_count(plan.steps) as f64);
+    let step = hedged_step(ground, &plan.layout);
+    let steps = ground.stops.step_count(plan.steps) as f64;
     let samples = (plan.groups()[0] * GROUP) as f64;
     let regression = regression(&plan.layout, samples);
     if ground.stopping.is_stationary {

@@ -12,28 +12,32 @@ use crate::paths::{Motion, Purpose, Stepping, Stream, intensity_at_start};
 use crate::problem::{Equation, Formulas, NoiseMatrix, Points, Setup, Stopping};
 use crate::solver::Solver;
 use crate::stopping::{
-    Design, Estimate, Fitted, GRIDS, Ground, Lead, Plan, Pool, SUBSTEPS, Sampler, Stops, Tilt, fit_stationary,
+    Design, Estimate, Fitted, GRIDS, Ground, Lead, Plan, AxisPool, SUBSTEPS, Sampler, Stops, Tilt, fit_stationary,
     lifetime, unfitted,
 };
 
-/// The steps of the first coarsest grid, if nothing is stiff.
+/// The number of steps in the coarsest grid of the first fit, if nothing is stiff.
 const FEWEST_STEPS: usize = 8;
-/// The most that it takes for the sake of stability.
+/// The most steps that the coarsest grid takes for the sake of stability.
 const MOST_STABLE_STEPS: f64 = 4096.0;
-/// In a domain it aims at this many steps in the paths' lifetime, up to that many in all, and settles for half.
+/// In a domain, the coarsest grid aims at this many steps in the paths' lifetime, and settles for half as many.
 const STEPS_PER_LIFETIME: f64 = 6.0;
+/// The most steps that the coarsest grid takes for the sake of `STEPS_PER_LIFETIME`.
 const MOST_STEPS_FOR_EXITS: f64 = 512.0;
-/// A fit has at least this many samples, and that many for each weight.
+/// A fit has at least this many samples.
 pub(super) const FEWEST_SAMPLES: usize = 2048;
+/// A fit has at least this many samples for each weight of its model.
 const SAMPLES_PER_WEIGHT: usize = 20;
 /// A first fit that fails is made again up to this many times, each on four times the steps.
 const RETRIES: usize = 3;
-/// A guess of the lifetime changes by at most `LARGEST_LEAP` at a time, until it changes by less than `SETTLED`.
-const LARGEST_LEAP: f64 = 8.0;
+/// A guess of the lifetime changes by at most this factor at a time.
+const LARGEST_RATIO: f64 = 8.0;
+/// A guess of the lifetime is accepted once the measured one is within this factor of it.
 const SETTLED: f64 = 1.5;
+/// The most guesses of the lifetime, each of which needs a fit.
 const MOST_GUESSES: usize = 12;
 
-/// What is read from the formulas once the horizon is known.
+/// What is read from the formulas once the horizon is known. It owns what a `Ground` borrows.
 pub(super) struct Terrain<'a> {
     equation: &'a Equation<'a>,
     stopping: &'a Stopping,
@@ -54,18 +58,18 @@ impl<'a> Terrain<'a> {
         Ok(Self { equation, stopping, motion, dynamics, stops: Stops::new(formulas), intensity })
     }
 
-    /// Where the stops alone make as many steps as a first fit wants, nested grids would take several times as many.
-    /// They are given up if some paths without a model show that the steps are exact.
+    /// Gives up the nested grids if there are many stops, and paths without a model show that the steps are exact. The
+    /// stops alone then make as many steps as a first fit wants, and nested grids would take several times as many.
     pub fn on_fewest_grids(mut self, seed: u64, deadline: Deadline) -> Self {
-        let (setup, stopping) = (self.equation.setup, self.stopping);
-        if self.stops.count() < FEWEST_STEPS * SUBSTEPS
-            || setup.is_nonlinear()
-            || stopping.is_american
-            || stopping.has_domain()
-        {
+        let setup = self.equation.setup;
+        let stopping = self.stopping;
+        let has_few_stops = self.stops.count() < FEWEST_STEPS * SUBSTEPS;
+        let needs_nested_grids = setup.is_nonlinear() || stopping.is_american || stopping.has_domain();
+        if has_few_stops || needs_nested_grids {
             return self;
         }
-        let (timeline, stream) = (self.stops.timeline(1), Stream::new(seed).purpose(Purpose::Check));
+        let timeline = self.stops.timeline(1);
+        let stream = Stream::new(seed).purpose(Purpose::Check);
         let design = Design { timeline, grids: GRIDS, tilt: Tilt::None, is_sobol: false, stream };
         let model = unfitted(setup);
         let estimate = Estimate::survey(&Sampler::new(self.ground(deadline), &model, &design), SURVEY_GROUPS, false);
@@ -80,7 +84,7 @@ impl<'a> Terrain<'a> {
         Ground { equation, stopping, motion, stops, intensity, deadline }
     }
 
-    /// The rate that the coarsest grid must follow. The hedge wants at most one jump in a step of the finest.
+    /// The fastest rate that the coarsest grid must resolve. The hedge wants at most one jump in a step of the finest.
     fn rate(&self) -> f64 {
         self.dynamics.drift_rate.max(self.intensity / self.stops.substeps() as f64)
     }
@@ -111,9 +115,10 @@ impl<'a> Terrain<'a> {
     }
 }
 
-/// It fails if the `domain` has no value at the start.
+/// Whether the start is outside the domain. It fails if the `domain` has no value there.
 pub(in crate::solver) fn starts_outside(formulas: &mut Formulas<'_>) -> Result<bool, Error> {
-    let (start, mut margins) = (&Packet::repeated(&formulas.setup.start, PACKETS), Vec::new());
+    let start = &Packet::repeated(&formulas.setup.start, PACKETS);
+    let mut margins = Vec::new();
     let is_outside = !formulas.is_outside(Points { x: start, t: 0.0 }).is_zero();
     formulas.margins(Points { x: start, t: 0.0 }, &mut margins);
     let finite: Vec<Packet> = margins.iter().map(|margin| Packet::splat(margin.0[0].clamp(-1.0, 1.0))).collect();
@@ -128,13 +133,15 @@ pub(super) fn find_lifetime(
     stopping: &Stopping,
     start_noise: &NoiseMatrix,
 ) -> Result<(f64, Option<Fitted>), Error> {
-    let (mut measured, mut guess) = (Terrain::new(equation, stopping, start_noise)?.lifetime(None), None);
+    let mut measured = Terrain::new(equation, stopping, start_noise)?.lifetime(None);
+    let mut guess = None;
     let mut horizon = *measured.as_ref().unwrap_or(&1.0);
     for _ in (0..MOST_GUESSES).filter(|_| equation.setup.is_nonlinear()) {
         let setup = Setup { horizon, ..equation.setup.clone() };
         let equation = &Equation::new(equation.problem(), &setup).shared_by(equation.team);
         let terrain = Terrain::new(equation, stopping, start_noise)?;
-        let (ground, stable_steps) = (terrain.ground(Deadline::default()), terrain.stable_steps());
+        let ground = terrain.ground(Deadline::default());
+        let stable_steps = terrain.stable_steps();
         let fitted = first_plan(ground, settings.seed, stable_steps, stable_steps.max(FEWEST_STEPS))
             .and_then(|(_, plan)| fit_stationary(ground, &plan, stable_steps, guess.as_ref(), &mut |_| Ok(())));
         match fitted {
@@ -142,43 +149,44 @@ pub(super) fn find_lifetime(
             fitted => guess = Some(fitted?),
         }
         measured = terrain.lifetime(guess.as_ref());
-        let leap = measured.as_ref().unwrap_or(&f64::INFINITY) / horizon;
-        if leap.max(1.0 / leap) < SETTLED {
+        let ratio = measured.as_ref().unwrap_or(&f64::INFINITY) / horizon;
+        if ratio.max(1.0 / ratio) < SETTLED {
             break;
         }
-        horizon *= leap.clamp(1.0 / LARGEST_LEAP, LARGEST_LEAP);
+        horizon *= ratio.clamp(1.0 / LARGEST_RATIO, LARGEST_RATIO);
     }
     Ok((measured?, guess))
 }
 
-/// The samples that a plan's weights need, unless the user has set them.
+/// The plan with at least as many samples as its weights need, or with those that the user has set.
 pub(super) fn with_enough_samples(settings: &Solver, plan: Plan) -> Plan {
     let needed = (SAMPLES_PER_WEIGHT * plan.layout.weights()).next_multiple_of(8 * GROUP);
     Plan { samples: settings.samples.unwrap_or(plan.samples.max(needed)), ..plan }
 }
 
-fn first_plan(ground: Ground<'_>, seed: u64, stable_steps: usize, steps: usize) -> Result<(Pool, Plan), Error> {
+fn first_plan(ground: Ground<'_>, seed: u64, stable_steps: usize, steps: usize) -> Result<(AxisPool, Plan), Error> {
     let lead = ground.equation.has_own_control().then_some(Lead::Control);
-    let pool = Pool::find(ground, stable_steps, lead)?;
+    let pool = AxisPool::find(ground, stable_steps, lead)?;
     let layout = pool.first_layout(ground.setup());
     Ok((pool, Plan { samples: FEWEST_SAMPLES, steps, layout, lead, stream: Stream::new(seed) }))
 }
 
-/// The grids show the bias of the exits only if even the coarsest has several steps before most paths have left.
+/// The number of coarse steps that exits from a domain need. The grids show their bias only if even the coarsest has
+/// several steps before most paths have left.
 fn steps_for_lifetime(ground: Ground<'_>, candidate: &Candidate) -> usize {
     let needed = STEPS_PER_LIFETIME * ground.setup().horizon / candidate.estimate.lifetime();
-    let is_unknown = ground.stopping.has_domain() && !ground.stopping.is_stationary;
-    if is_unknown { needed.clamp(0.0, MOST_STEPS_FOR_EXITS) as usize } else { 0 }
+    let has_unknown_lifetime = ground.stopping.has_domain() && !ground.stopping.is_stationary;
+    if has_unknown_lifetime { needed.clamp(0.0, MOST_STEPS_FOR_EXITS) as usize } else { 0 }
 }
 
-/// The survey of a `model` that an earlier solve has fitted, from its time `t` on. That had that many `steps` left. The
-/// result is `None` if those are too few to show the bias of the exits.
+/// Surveys a `model` that an earlier solve has fitted, from its time `t` on, when it had `steps` steps left. The result
+/// is `None` if the steps are too few to show the bias of the exits.
 pub(super) fn given_candidate(
     workshop: &mut Workshop<'_>,
     model: &Model,
     t: f64,
     steps: usize,
-) -> Result<Option<(Pool, Candidate)>, Error> {
+) -> Result<Option<(AxisPool, Candidate)>, Error> {
     let ground = workshop.ground;
     let steps = steps.div_ceil(ground.stops.substeps()).max(workshop.stable_steps).max(FEWEST_STEPS);
     let (pool, plan) = first_plan(ground, workshop.settings.seed, workshop.stable_steps, steps)?;
@@ -188,21 +196,24 @@ pub(super) fn given_candidate(
     Ok((2 * steps >= steps_for_lifetime(ground, &candidate)).then_some((pool, candidate)))
 }
 
-/// The first model and its survey. What fails is tried again on shorter steps. A hasty one has that many `samples`.
+/// Fits and surveys the first model, and tries again on shorter steps if that fails. `samples` is given only for the
+/// rough fallback under a time limit.
 pub(super) fn first_candidate(
     workshop: &mut Workshop<'_>,
     samples: Option<usize>,
     guess: Option<&Fitted>,
-) -> Result<(Pool, Candidate), Error> {
-    let (ground, settings, mut retries) = (workshop.ground, workshop.settings, 0..RETRIES);
-    let is_free = settings.steps.is_none() && samples.is_none();
+) -> Result<(AxisPool, Candidate), Error> {
+    let ground = workshop.ground;
+    let settings = workshop.settings;
+    let mut retries = 0..RETRIES;
+    let may_add_steps = settings.steps.is_none() && samples.is_none();
     loop {
         let fewest = if samples.is_some() { 1 } else { FEWEST_STEPS };
         let own_steps = workshop.stable_steps.max(fewest).max(ground.stops.count());
         let steps = settings.steps.map_or(own_steps, |steps| steps.div_ceil(ground.stops.substeps()));
         let outcome = first_plan(ground, settings.seed, workshop.stable_steps, steps).and_then(|(pool, plan)| {
             let plan = with_enough_samples(settings, plan);
-            Ok((pool, workshop.fit(Plan { samples: samples.unwrap_or(plan.samples), ..plan }, guess)?))
+            Ok((pool, workshop.fit_and_survey(Plan { samples: samples.unwrap_or(plan.samples), ..plan }, guess)?))
         });
         let needed = outcome.as_ref().map_or(0, |(_, first)| steps_for_lifetime(ground, first));
         match outcome {
@@ -210,7 +221,7 @@ pub(super) fn first_candidate(
                 log::info!("start again on four times the steps, because the first fit has failed: {error}");
                 workshop.stable_steps = 4 * steps;
             }
-            Ok(_) if is_free && 2 * steps < needed => {
+            Ok(_) if may_add_steps && 2 * steps < needed => {
                 log::info!("start again on more steps, because the paths leave the domain within a few");
                 workshop.stable_steps = needed;
             }

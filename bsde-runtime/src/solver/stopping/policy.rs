@@ -10,26 +10,35 @@ use crate::stopping::Appraisal;
 /// The solver aims to keep the noise to this share of what the bias leaves of the tolerance, so that the value itself
 /// is nearly always within it.
 const NOISE_SHARE: f64 = 0.75;
-/// A new fit is made if the paths that are still needed cost this many times as much.
+/// A new fit is made if the paths that are still needed cost this many times as much as the fit.
 const WORTH_FITTING: f64 = 1.5;
-/// Each fit that has gained nothing multiplies that by this factor, and after `MOST_FAILURES` in a row there is no
-/// other.
+/// Each fit in a row that has gained nothing multiplies `WORTH_FITTING` by this factor.
 const AFTER_FAILURE: f64 = 3.0;
+/// No more fits are made after this many in a row have gained nothing.
 const MOST_FAILURES: usize = 3;
-/// So does the lag of the latest fit behind paths without a hedge, up to this factor: the next must first catch up.
+/// Where paths without a hedge are best, the next fit must first catch up with them. So `Situation::latest_lag`, up to
+/// this factor, multiplies `WORTH_FITTING` instead of the failures if it is larger.
 const LONGEST_LAG: f64 = 10.0;
-/// The steps are refined if their error, or their noise, has this share in what a new fit could lower.
+/// The steps are refined if their bias and noise make up this share of the error that a new fit could lower.
 const STEP_SHARE: f64 = 0.35;
-/// The model is left as it is if its share is below this.
+/// The steps are quartered, and not halved, if their bias dominates and is over this multiple of the tolerance.
+const FAR_BIAS: f64 = 1.5;
+/// The model is enlarged if it makes up this share of the error that a new fit could lower.
 const MODEL_SHARE: f64 = 0.4;
 /// A batch that does more than double the paths takes at most this work.
 const BATCH_WORK: f64 = 2e8;
-/// The payoff counts as rare if unseen paths may hold the first share of the value, or the noise is the second.
+/// The payoff counts as rare if unseen paths may hold this share of the value, beyond the sampling error.
 const RARE_SHARE: f64 = 0.01;
+/// The payoff also counts as rare if the noise is over this share of the value.
 const LOST_IN_NOISE: f64 = 0.1;
 /// A value within this many bars of zero cannot be told from it.
 const NEAR_ZERO: f64 = 1.0;
+/// Dividing the noise by k is forecast to take k to this power times the Sobol points, where random paths take k².
+const SOBOL_EXPONENT: f64 = 1.6;
+/// Paths without a hedge are tried if the work that is still needed is over that of this many surveys.
+const WORTH_TRYING_DIRECT: f64 = 2.0;
 
+/// The tolerances of a solve, with forecasts of the work that it takes to meet them.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Target(pub Tolerance);
 
@@ -39,19 +48,20 @@ pub(super) struct Standing {
     pub appraisal: Appraisal,
     /// The work of one more group of paths.
     pub group_cost: f64,
-    /// True if its paths had no part in choosing it.
+    /// True if the estimate's paths had no part in choosing the model, so that it has no selection bias.
     pub is_independent: bool,
     /// True if the rules of time zero decide the value, so that no path can change it.
     pub is_decided: bool,
 }
 
+/// All that the policy needs to choose the next action.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Situation {
     pub target: Target,
     pub best: Standing,
-    /// The work of the next fit and its survey, unless no plan can be larger than the last.
+    /// The work of the next fit and its survey. It is `None` if the model is given, or the plan exceeds the limits.
     pub fit_cost: Option<f64>,
-    /// The fits in a row that have gained nothing.
+    /// The number of fits in a row that have gained nothing.
     pub failures: usize,
     /// How many times as much work the latest fit would need to finish as the best candidate. It may be NaN.
     pub latest_lag: f64,
@@ -63,9 +73,13 @@ pub(super) struct Situation {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Action {
     Stop(Ending),
+    /// Fit a larger model, or one on finer steps.
     Refit,
+    /// Survey Sobol points without a hedge.
     TryDirect,
+    /// Fit again with the importance-sampling drift that scouts have found.
     TryLead,
+    /// Survey the best model on new paths, which had no part in choosing it.
     Confirm,
     AddGroups(usize),
 }
@@ -73,17 +87,20 @@ pub(super) enum Action {
 /// What a new fit is to change.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Remedy {
+    /// The factor on the number of time steps.
     pub step_factor: f64,
+    /// Whether the model gets more terms, knots or samples.
     pub enriches: bool,
 }
 
-/// The part of the noise that stands for paths not yet seen. It falls like the number of paths, and not like its root.
+/// The part of the noise that stands for paths not yet seen. It falls like 1/n in the number of paths, and not like
+/// 1/√n.
 fn rare_noise(appraisal: &Appraisal) -> f64 {
     appraisal.budget[Source::Unvisited] + appraisal.budget[Source::Tail]
 }
 
-/// The groups to add to the `done` ones of Sobol points, if about that many are `wanted`. They come in whole nets, none
-/// smaller than a quarter of the largest.
+/// The number of groups of Sobol points to add to the `done` ones, if about `wanted` are wanted. They come in whole
+/// nets, none smaller than a quarter of the largest.
 fn whole_nets(done: usize, wanted: usize) -> usize {
     let largest = 1 << done.ilog2();
     let net = (largest / 4).max(SCRAMBLES);
@@ -116,7 +133,7 @@ impl Target {
         }
         let (rare, common) = (rare_noise(appraisal), (appraisal.noise() - rare_noise(appraisal)).max(0.0));
         let root = (common + (common * common + 4.0 * room * rare).sqrt()) / (2.0 * room);
-        root.powf(if appraisal.is_sobol { 1.6 } else { 2.0 })
+        root.powf(if appraisal.is_sobol { SOBOL_EXPONENT } else { 2.0 })
     }
 
     /// A forecast of the work that is still needed under this model.
@@ -132,7 +149,8 @@ impl Target {
     pub fn prefers(&self, new: &Standing, old: &Standing, work: f64, margin: f64) -> bool {
         let [new_work, old_work] = [new, old].map(|standing| self.work_to_finish(standing));
         let reachable = |Standing { appraisal, group_cost, .. }: &Standing| {
-            let (factor, rare) = (1.0 + work / (group_cost * appraisal.groups as f64), rare_noise(appraisal));
+            let factor = 1.0 + work / (group_cost * appraisal.groups as f64);
+            let rare = rare_noise(appraisal);
             let common = (appraisal.noise() - rare).max(0.0);
             appraisal.bias() + common / factor.sqrt() + rare / factor
         };
@@ -145,7 +163,7 @@ impl Target {
         }
     }
 
-    /// Splits the error that a fit could lower into the part of the steps and that of the model.
+    /// Chooses what a new fit changes, by splitting the error that it could lower between the steps and the model.
     pub fn remedy(&self, standing: &Standing, fit_cost: f64) -> Remedy {
         let appraisal = &standing.appraisal;
         let affordable_noise =
@@ -154,7 +172,7 @@ impl Target {
             (appraisal.budget.under(Lever::Model) + affordable_noise, appraisal.significant_time_error);
         let (of_hedge, of_time) = if self.admits_z(standing) { (of_hedge, of_time) } else { (1.0, 0.0) };
         let (of_steps, whole) = (of_time + appraisal.step_noise * of_hedge, of_time + of_hedge);
-        let is_far = of_time > 1.5 * self.allowed(appraisal) && of_time > of_hedge;
+        let is_far = of_time > FAR_BIAS * self.allowed(appraisal) && of_time > of_hedge;
         let step_factor = if of_steps < STEP_SHARE * whole {
             1.0
         } else if is_far {
@@ -168,7 +186,8 @@ impl Target {
 
 pub(super) fn decide(situation: &Situation) -> (Action, &'static str) {
     let Situation { target, best, fit_cost, failures, work_left, .. } = *situation;
-    let (appraisal, to_finish) = (&best.appraisal, target.work_to_finish(&best));
+    let appraisal = &best.appraisal;
+    let to_finish = target.work_to_finish(&best);
     let survey_cost = best.group_cost * SURVEY_GROUPS as f64;
     if (to_finish == 0.0 || best.is_decided) && target.is_met(&best) {
         return (Action::Stop(Ending::Converged), "the bar is within the tolerance");
@@ -177,7 +196,7 @@ pub(super) fn decide(situation: &Situation) -> (Action, &'static str) {
         || appraisal.noise() > LOST_IN_NOISE * appraisal.value.abs();
     if situation.can_try_lead && is_rare && to_finish > survey_cost {
         return (Action::TryLead, "scouts have found what the paths lack");
-    } else if situation.can_try_direct && to_finish > 2.0 * survey_cost {
+    } else if situation.can_try_direct && to_finish > WORTH_TRYING_DIRECT * survey_cost {
         return (Action::TryDirect, "many paths are still needed");
     }
     let lag =
@@ -193,9 +212,9 @@ pub(super) fn decide(situation: &Situation) -> (Action, &'static str) {
     } else if !best.is_independent && (survey_cost < work_left || target.admits(&best)) {
         return (Action::Confirm, "these paths have helped to choose the model");
     }
-    let is_blocked = target.growth(appraisal).is_infinite() && appraisal.noise() <= BESIDE_BIAS * appraisal.bias();
-    let is_futile =
-        is_blocked || to_finish.is_infinite() && target.growth(appraisal) <= 1.0 || appraisal.distrust.is_some();
+    let is_blocked_by_bias = target.growth(appraisal).is_infinite() && appraisal.noise() <= BESIDE_BIAS * appraisal.bias();
+    let has_enough_paths_but_fails = to_finish.is_infinite() && target.growth(appraisal) <= 1.0;
+    let is_futile = is_blocked_by_bias || has_enough_paths_but_fails || appraisal.distrust.is_some();
     let done = appraisal.groups as f64;
     let wanted = done * (target.growth(appraisal).clamp(*GROWTH.start(), *GROWTH.end()) - 1.0);
     let groups = wanted.min(done.max(BATCH_WORK / best.group_cost)).min(work_left / best.group_cost) as usize;
@@ -231,13 +250,13 @@ mod tests {
     use super::*;
     use crate::estimate::Budget;
 
-    /// A value of one that is wanted to 1e-3, after a survey that cost as much as a new fit would.
     #[test]
     fn sobol_points_come_in_nets_that_never_straddle_a_power_of_two() {
         let cases = [(512, 10), (512, 100), (512, 2000), (896, 500), (1024, 300)];
         assert_eq!(cases.map(|(done, wanted)| whole_nets(done, wanted)), [0, 128, 512, 128, 512]);
     }
 
+    /// A value of one that is wanted to 1e-3, after a survey that cost as much as a new fit would.
     fn situation(parts: &[(Source, f64)]) -> Situation {
         let size = |source| parts.iter().filter(|(own, _)| *own == source).map(|(_, size)| size).sum();
         let appraisal =

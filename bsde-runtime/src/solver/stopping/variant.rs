@@ -15,7 +15,7 @@ use crate::problem::{Equation, Points};
 use crate::solver::manner::{Audit, Manner, Task, Traits};
 use crate::stopping::{Design, Estimate, Fitted, GRIDS, Ground, Plan, Sampler, Stops, unfitted};
 
-/// The groups on which the steps of a neighbouring problem must prove exact.
+/// The number of groups on which the steps of a neighbouring problem must prove exact.
 const EXACTNESS_GROUPS: usize = 4;
 
 /// What the last estimate of a solve was made of.
@@ -29,6 +29,7 @@ pub(in crate::solver) struct StoppingMethod {
     is_rough: bool,
 }
 
+/// A neighbouring problem's model and grids, ready to be walked on the same noise as the others.
 pub(in crate::solver) struct StoppingVariant {
     fitted: Arc<Fitted>,
     design: Design,
@@ -47,7 +48,8 @@ pub(in crate::solver) fn value_outside(equation: &Equation<'_>) -> Result<f64, E
 
 impl StoppingMethod {
     pub(super) fn of(workshop: &Workshop<'_>, best: &Candidate) -> (Self, Traits) {
-        let (Candidate { plan, fitted, design, estimate, .. }, appraisal) = (best, &best.standing.appraisal);
+        let Candidate { plan, fitted, design, estimate, .. } = best;
+        let appraisal = &best.standing.appraisal;
         let method = Self {
             plan: plan.clone(),
             fitted: fitted.clone(),
@@ -72,8 +74,10 @@ impl StoppingMethod {
         (method, traits)
     }
 
+    /// Prepares the problem of the `task` to be walked like the solve's last estimate, with the changes in `manner`.
     pub fn variant(&self, task: Task<'_>, manner: Manner) -> Result<(StoppingVariant, Audit), Error> {
-        let (setup, formulas) = (task.equation.setup, &mut task.equation.formulas());
+        let setup = task.equation.setup;
+        let formulas = &mut task.equation.formulas();
         let mut stops = Stops::new(formulas).like(&self.stops);
         stops.grids = if manner.is_exact { self.stops.grids } else { GRIDS };
         let plan = Plan { steps: self.plan.steps * manner.refinement, ..self.plan.clone() };
@@ -97,9 +101,12 @@ impl StoppingMethod {
         if manner.audits && manner.is_exact {
             audit.has_inexact_steps = !variant.are_steps_exact(task)?;
         }
-        let (ground, design) = (variant.ground(task)?, &variant.design);
+        let ground = variant.ground(task)?;
+        let design = &variant.design;
         let fitted = if manner.refits {
-            let (settings, stable_steps, is_rough) = (task.settings, self.stable_steps, self.is_rough);
+            let settings = task.settings;
+            let stable_steps = self.stable_steps;
+            let is_rough = self.is_rough;
             let mut workshop = Workshop {
                 ground,
                 settings,
@@ -109,7 +116,7 @@ impl StoppingMethod {
                 spent: 0.0,
                 surveys: 0,
             };
-            let fitted = workshop.pass(&plan, Some(&self.fitted))?;
+            let fitted = workshop.fit(&plan, Some(&self.fitted))?;
             audit.work = workshop.spent;
             fitted
         } else {
@@ -121,7 +128,8 @@ impl StoppingMethod {
             let design = Design { stream: design.stream.child(u64::MAX), ..design.clone() };
             let estimate =
                 Estimate::survey(&Sampler::new(ground, &fitted.model, &design), SURVEY_GROUPS, self.is_rough)?;
-            let (appraisal, steps) = (estimate.appraise(), estimate.steps());
+            let appraisal = estimate.appraise();
+            let steps = estimate.steps();
             let bound = appraisal.budget.under(Lever::Model) - appraisal.budget[Source::ExerciseGap]
                 + appraisal.budget[Source::UnseenDerivative];
             audit.linearisation = if appraisal.distrust.is_some() { f64::INFINITY } else { bound };
@@ -130,9 +138,10 @@ impl StoppingMethod {
         Ok((StoppingVariant { fitted, step_cost, ..variant }, audit))
     }
 
-    /// The solve's own model with a slice for each moment of the design, or else none.
+    /// The solve's own model with a slice for each moment of the design, or the zero model for paths without a hedge.
     fn model_for(&self, ground: Ground<'_>, design: &Design, is_hedged: bool) -> Arc<Fitted> {
-        let (own, setup): (&Model, _) = (&self.fitted.model, ground.setup());
+        let own: &Model = &self.fitted.model;
+        let setup = ground.setup();
         if !is_hedged {
             return Arc::new(Fitted::given(unfitted(setup)));
         } else if setup.is_stationary() || own.slices.len() == design.timeline.moments.len() {
@@ -151,12 +160,14 @@ impl StoppingVariant {
     }
 
     fn are_steps_exact(&self, task: Task<'_>) -> Result<bool, Error> {
-        let (mut stops, model) = (self.stops.clone(), unfitted(task.equation.setup));
+        let mut stops = self.stops.clone();
+        let model = unfitted(task.equation.setup);
         stops.grids = GRIDS;
         let design = Design { timeline: stops.timeline(1), grids: GRIDS, is_sobol: false, ..self.design.clone() };
         Sampler::new(self.ground(task)?, &model, &design).are_steps_exact(EXACTNESS_GROUPS)
     }
 
+    /// Walks these `groups`. Returns their outcomes, and the work that this took.
     pub fn outcomes(
         &self,
         task: Task<'_>,

@@ -14,7 +14,7 @@ use crate::stopping::{
     Design, Estimate, Fitted, Ground, Plan, Sampler, Tilt, checkpoints, fit_backward, fit_stationary, unfitted,
 };
 
-/// The steps on that many nested grids, for each of the finest.
+/// The number of steps on that many nested `grids` together, for each step of the finest.
 pub(super) fn steps_on_all(grids: usize) -> f64 {
     2.0 - 0.5f64.powi(grids as i32 - 1)
 }
@@ -25,14 +25,16 @@ pub(super) struct Candidate {
     pub plan: Plan,
     pub fitted: Arc<Fitted>,
     pub design: Design,
-    /// False if the fresh paths go without the model.
+    /// Whether the fresh paths use the model as a control variate.
     pub is_hedged: bool,
-    /// The error of the model's z. Paths that go without the model cannot tell it, and keep that of a survey before.
+    /// The relative error of the model's z. Paths without a hedge cannot measure it, and keep that of an earlier
+    /// survey.
     pub z_error: f64,
     pub estimate: Estimate,
     pub standing: Standing,
 }
 
+/// Makes the fits and surveys that the controller asks for, and counts their work.
 #[derive(Clone)]
 pub(super) struct Workshop<'a> {
     pub ground: Ground<'a>,
@@ -44,7 +46,7 @@ pub(super) struct Workshop<'a> {
     pub survey_groups: usize,
     /// The work so far.
     pub spent: f64,
-    /// The surveys so far, each of which has paths of its own.
+    /// The number of surveys so far, each of which has random numbers of its own.
     pub surveys: usize,
 }
 
@@ -63,10 +65,12 @@ impl Workshop<'_> {
     }
 
     /// Fits the plan on paths that `guide` steers.
-    pub fn pass(&mut self, plan: &Plan, guide: Option<&Fitted>) -> Result<Arc<Fitted>, Error> {
-        let (ground, limit) = (self.ground, self.settings.memory());
+    pub fn fit(&mut self, plan: &Plan, guide: Option<&Fitted>) -> Result<Arc<Fitted>, Error> {
+        let ground = self.ground;
+        let limit = self.settings.memory();
         let checkpoints = checkpoints(ground, plan, limit).map_err(|needed| {
-            let (steps, dim) = (ground.stops.step_count(plan.steps), ground.setup().dim);
+            let steps = ground.stops.step_count(plan.steps);
+            let dim = ground.setup().dim;
             Error::Memory {
                 request: format!("{} `samples` over {steps} `steps` in {dim} dimensions", plan.samples),
                 needed,
@@ -90,9 +94,9 @@ impl Workshop<'_> {
         Ok(Arc::new(fitted))
     }
 
-    /// The same, and surveys the model.
-    pub fn fit(&mut self, plan: Plan, guide: Option<&Fitted>) -> Result<Candidate, Error> {
-        let fitted = self.pass(&plan, guide)?;
+    /// Fits the plan on paths that `guide` steers, and surveys the model.
+    pub fn fit_and_survey(&mut self, plan: Plan, guide: Option<&Fitted>) -> Result<Candidate, Error> {
+        let fitted = self.fit(&plan, guide)?;
         self.survey_hedged(plan, fitted)
     }
 
@@ -110,7 +114,7 @@ impl Workshop<'_> {
         self.survey(plan, fitted, design, true)
     }
 
-    /// A first estimate, on paths that no other has. It counts as not independent, since it may decide a choice.
+    /// Makes a first estimate on new paths. It does not count as independent, since it may decide a choice of model.
     pub fn survey(
         &mut self,
         plan: Plan,
@@ -133,16 +137,18 @@ impl Workshop<'_> {
     }
 
     pub fn add_groups(&mut self, candidate: &mut Candidate, groups: usize) -> Result<(), Error> {
-        let (unhedged, before) = (unfitted(self.ground.setup()), candidate.estimate.steps());
+        let unhedged = unfitted(self.ground.setup());
+        let before = candidate.estimate.steps();
         let model = if candidate.is_hedged { &candidate.fitted.model } else { &unhedged };
         candidate.estimate.extend(&Sampler::new(self.ground, model, &candidate.design), groups)?;
         self.take_stock(candidate, before);
         Ok(())
     }
 
-    /// Appraises the candidate anew, and counts the steps that it has taken since it had taken those `before`.
+    /// Appraises the candidate anew, and counts the work of its new steps. `before` is its earlier `Estimate::steps`.
     fn take_stock(&mut self, candidate: &mut Candidate, before: [usize; 2]) {
-        let (appraisal, [fresh, scouts]) = (candidate.estimate.appraise(), candidate.estimate.steps());
+        let appraisal = candidate.estimate.appraise();
+        let [fresh, scouts] = candidate.estimate.steps();
         if candidate.is_hedged {
             candidate.z_error = appraisal.z_error;
         }
@@ -159,7 +165,7 @@ impl Workshop<'_> {
         candidate.standing = Standing {
             appraisal,
             group_cost: step * GROUP as f64 * grids_to_come * fresh.max(1) as f64 / appraisal.groups as f64,
-            is_decided: appraisal.error() == 0.0 && appraisal.value != appraisal.going_on,
+            is_decided: appraisal.error() == 0.0 && appraisal.value != appraisal.continuation_value,
             ..candidate.standing
         };
     }
