@@ -15,42 +15,52 @@ use crate::{Error, Problem};
 
 /// One kernel, ready to be timed.
 pub struct Workload<'a> {
-    /// What it is.
+    /// The name of the kernel.
     pub name: &'static str,
-    /// What it makes.
+    /// The unit of work that `count` counts, such as "sample".
     pub unit: &'static str,
-    /// How many of them in one call.
+    /// The number of units of work in one call.
     pub count: usize,
-    /// Runs it once.
+    /// The closure that runs the kernel once.
     pub call: Box<dyn FnMut() + 'a>,
 }
 
-/// The kernels at rank 4 and degree 7, with paths of `problem`. The first is the machine's peak, and the second
-/// the Gram matrix; both count multiply-adds.
+/// Passes the workloads to `measure`: the kernels at rank 4 and degree 7, with paths of `problem`. The first measures
+/// the machine's peak rate, and the second the Gram matrix; both count multiply-adds.
 pub fn workloads(isa: Isa, problem: &dyn Problem, mut measure: impl FnMut(Vec<Workload<'_>>)) -> Result<(), Error> {
     let setup = &Setup::read(problem, isa)?;
-    let (equation, dim, basis) = (Equation::new(problem, setup), setup.dim, &Basis::new(7));
+    let equation = Equation::new(problem, setup);
+    let dim = setup.dim;
+    let basis = &Basis::new(7);
     let group = |index: usize| Group::from_fn(|sample| ((index * GROUP + sample) as f64).sin());
     let pairs = |count: usize| (0..count).map(|index| [group(index), group(index + 1)]).collect::<Vec<_>>();
-    let (coordinate, stack) = (&pairs(BLOCK_GROUPS), &pairs(4 * BLOCK_GROUPS));
+    let coordinate = &pairs(BLOCK_GROUPS);
+    let stack = &pairs(4 * BLOCK_GROUPS);
     let core = |left, right| {
         Core::from_fn([left, 8, right], |a, j, b| ((a + 3 * j + 7 * b) as f64).cos() / 4.0).polynomials(basis)
     };
     let train = Surface::Train(Train {
         cores: (0..dim).map(|i| core(if i == 0 { 1 } else { 4 }, if i + 1 == dim { 1 } else { 4 })).collect(),
     });
-    let (domain, middle) = (Domain::from_intervals((0..dim).map(|_| [-2.0, 2.0])), core(4, 4));
+    let domain = Domain::from_intervals((0..dim).map(|_| [-2.0, 2.0]));
+    let middle = core(4, 4);
     let start = Packet::repeated(&setup.start, PACKETS);
 
     let [mut rows, mut written] = [Rows::default(), Rows::default()];
     rows.write_core(isa, basis, coordinate, [stack, stack]);
-    // With the constant, g and the target, that core has 130 unknowns.
+    // That core has 4·8·4 = 128 weights. Three more rows stand for the constant, g and the target, which makes 131.
     let gram_rows: Vec<&[Group]> = rows.iter(BLOCK_GROUPS).chain(rows.iter(BLOCK_GROUPS).take(3)).collect();
-    let (mut normals, mut gradient, mut scratch, mut next) = (start.clone(), start.clone(), Vec::new(), Vec::new());
-    let (mut formulas, mut buffers, mut functions) = (equation.formulas(), WalkBuffers::new(setup), pairs(7));
-    let (timeline, mut walkers) = (&Calendar::even(1.0).timeline(100), [Walker::new(start.clone(), 0)]);
-    let (walk, mut control) =
-        (Walk { timeline, noise: &Stream::new(1), motion: &Motion::EULER, until: 1 }, OwnControl::default());
+    let mut normals = start.clone();
+    let mut gradient = start.clone();
+    let mut scratch = Vec::new();
+    let mut next = Vec::new();
+    let mut formulas = equation.formulas();
+    let mut buffers = WalkBuffers::new(setup);
+    let mut functions = pairs(7);
+    let timeline = &Calendar::even(1.0).timeline(100);
+    let mut walkers = [Walker::new(start.clone(), 0)];
+    let walk = Walk { timeline, noise: &Stream::new(1), motion: &Motion::EULER, until: 1 };
+    let mut control = OwnControl::default();
     let mut tiles = Vec::new();
     let workload = |name, unit, count, call| Workload { name, unit, count, call };
     measure(vec![
@@ -117,10 +127,12 @@ pub fn workloads(isa: Isa, problem: &dyn Problem, mut measure: impl FnMut(Vec<Wo
     Ok(())
 }
 
+/// The number of multiply-adds in each of the `PEAK_CHAINS`.
 const PEAK_ROUNDS: usize = 10_000;
+/// The number of independent chains of multiply-adds. Registers narrower than a packet take half as many at a time.
 const PEAK_CHAINS: usize = 12;
 
-/// Multiply-adds on registers alone, in enough independent chains to fill every unit and few enough not to spill.
+/// Runs multiply-adds on registers alone, in enough independent chains to fill every unit and few enough not to spill.
 fn peak(isa: Isa) {
     #[inline(always)]
     fn chains<S: Simd, const N: usize>(simd: S) {
@@ -139,8 +151,8 @@ fn peak(isa: Isa) {
         }
     }
     #[inline(always)]
-    fn fitting<S: Simd>(simd: S) {
+    fn chains_that_fit<S: Simd>(simd: S) {
         if S::f64s::LEN >= LANES { chains::<S, PEAK_CHAINS>(simd) } else { chains::<S, { PEAK_CHAINS / 2 }>(simd) }
     }
-    dispatch!(isa, simd => fitting(simd));
+    dispatch!(isa, simd => chains_that_fit(simd));
 }

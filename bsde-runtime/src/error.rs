@@ -4,18 +4,18 @@
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// A setting has a value that cannot work.
+    /// A setting of the solver or of a study has a value that cannot work.
     #[error("the setting `{name}` is {value}: {remedy}")]
     #[non_exhaustive]
     Setting {
-        /// The setter's name.
+        /// The name of the method that makes the setting, such as `tolerance`.
         name: &'static str,
-        /// The value that it was given.
+        /// The value that the setting was given.
         value: String,
-        /// What it must be instead.
+        /// What the setting must be instead.
         remedy: String,
     },
-    /// The problem is not well defined: a length, an index, the horizon, a correlation matrix.
+    /// The problem is not well defined: for example, a length, an index, the horizon or the correlation is invalid.
     #[error("invalid problem: {reason}")]
     #[non_exhaustive]
     Problem {
@@ -26,9 +26,9 @@ pub enum Error {
     #[error("the argument `{name}` {reason}")]
     #[non_exhaustive]
     Argument {
-        /// The parameter's name.
+        /// The name of the argument.
         name: &'static str,
-        /// What is wrong with its value.
+        /// What is wrong with the argument's value.
         reason: String,
     },
     /// One of the problem's formulas gave a NaN or an infinity.
@@ -39,13 +39,14 @@ pub enum Error {
     )]
     #[non_exhaustive]
     NotFinite {
-        /// The entry of the `pde!` block, or the derivative of one.
+        /// The name of the formula: an entry of the `pde!` block, a method of [`Problem`](crate::Problem), or the
+        /// derivative of one.
         entry: &'static str,
-        /// The time at which it happened.
+        /// The time t at which the formula was evaluated.
         time: f64,
-        /// The component, if the entry is a vector.
+        /// The index of the component that is not finite, if the formula is a vector.
         component: Option<usize>,
-        /// What the formula gave.
+        /// The NaN or infinity that the formula gave.
         value: f64,
     },
     /// A hand-written derivative disagrees with finite differences of its function.
@@ -55,27 +56,27 @@ pub enum Error {
     )]
     #[non_exhaustive]
     Derivative {
-        /// The derivative's name.
+        /// The name of the derivative, such as `nonlinearity_dy`.
         entry: &'static str,
-        /// The time of the point at which they were compared.
+        /// The time t of the point at which the derivative was checked.
         time: f64,
-        /// The component, if the derivative is a vector.
+        /// The index of the component that disagrees, if the derivative is a vector.
         component: Option<usize>,
-        /// What the derivative gave.
+        /// The value of the hand-written derivative.
         given: f64,
-        /// What finite differences gave.
+        /// The value that finite differences gave.
         expected: f64,
     },
-    /// The backward pass ran away, so that its numbers would mean nothing.
+    /// The backward regression or the simulated paths blew up, so that any result would be meaningless.
     #[error("the fit diverged at t = {time}: {reason}")]
     #[non_exhaustive]
     Diverged {
-        /// The time of the step at which it was noticed.
+        /// The time t of the step at which the divergence was noticed.
         time: f64,
         /// What was seen, and what to try.
         reason: String,
     },
-    /// The solve would need more memory than it may use. Nothing was allocated.
+    /// The solve would need more memory than its `memory_limit` allows. Nothing was allocated.
     #[error(
         "{request} would need {} of memory, but `memory_limit` is {}: lower these settings or raise the limit",
         bytes(*.needed), bytes(*.limit as f64)
@@ -84,47 +85,48 @@ pub enum Error {
     Memory {
         /// The settings that were asked for.
         request: String,
-        /// In bytes, with the leanest way to keep the paths.
+        /// The number of bytes that the solve would need, even with the leanest way to keep the paths.
         needed: f64,
-        /// In bytes.
+        /// The memory limit, in bytes.
         limit: usize,
     },
-    /// The ranks of a cluster cannot solve together.
+    /// The MPI ranks of a cluster cannot solve together.
     #[error("the cluster cannot solve: {reason}")]
     #[non_exhaustive]
     Cluster {
         /// What differs or has failed, and what to change.
         reason: String,
     },
-    /// The paths do not leave x₀ in every direction, so they do not determine ∇V there.
+    /// The diffusion is degenerate at x₀: the paths do not leave it in every direction, so they determine only z = σᵀ∇V
+    /// there, and not ∇V.
     #[error(
         "the paths do not leave the start in every direction, so they tell only `z()`, not the whole gradient: \
          give the problem a `spread`"
     )]
     UnknownGradient,
-    /// A file is not a solution of this problem that this release can load.
+    /// A file cannot be loaded: it is not a saved solution of this problem, or not one that this release can read.
     #[error("cannot load {}: {reason}", .path.display())]
     #[non_exhaustive]
     File {
-        /// The file.
+        /// The path of the file.
         path: std::path::PathBuf,
-        /// What kind of fault it has.
+        /// The kind of fault that the file has.
         fault: FileFault,
-        /// The same in words, with what to do.
+        /// A description of the fault, with what to do about it.
         reason: String,
     },
     /// A file could not be read or written.
     #[error("cannot {action} {}: {source}", .path.display())]
     #[non_exhaustive]
     Io {
-        /// "read" or "write".
+        /// The operation that failed: `"read"` or `"write"`.
         action: &'static str,
-        /// The file.
+        /// The path of the file.
         path: std::path::PathBuf,
-        /// What the system said.
+        /// The underlying I/O error.
         source: std::io::Error,
     },
-    /// The observer stopped the solve before it had a value.
+    /// An [`Observer`](crate::Observer) stopped the solve before it had a value.
     #[error("the observer stopped the solve before it had a value")]
     Stopped,
     /// The time limit passed before a solve with fixed settings had a value.
@@ -136,17 +138,17 @@ pub enum Error {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum FileFault {
-    /// It is some other kind of file.
+    /// The file is not a saved solution, or its header is damaged.
     NotASolution,
-    /// It is not of the length that its header states.
+    /// The file is shorter, or longer, than its header states.
     Truncated,
-    /// Its contents were altered.
+    /// The file's contents were altered: its checksum is wrong, or its arrays disagree with each other.
     Damaged,
-    /// A later release wrote it.
+    /// The file has a newer format than this release can read.
     NewerVersion,
-    /// It solves another equation.
+    /// The file holds the solution of another equation.
     OtherProblem,
-    /// It solves this equation with other values in its fields.
+    /// The file was solved with other values in the problem's fields.
     OtherParameters,
 }
 
@@ -159,12 +161,13 @@ fn bytes(count: f64) -> String {
 }
 
 impl Error {
-    /// Whether finer steps, other paths or another model might mend it.
+    /// Returns true if finer steps, other paths or another model might avoid this error.
     pub(crate) fn is_numerical(&self) -> bool {
         matches!(self, Self::Diverged { .. } | Self::NotFinite { .. })
     }
 
-    /// Whether it comes from numbers that grew too large, and not from a formula that was taken outside its domain.
+    /// Returns true if the error comes from numbers that grew too large, and not from a formula evaluated outside its
+    /// domain.
     pub(crate) fn is_overflow(&self) -> bool {
         matches!(self, Self::Diverged { .. }) || matches!(self, Self::NotFinite { value, .. } if value.is_infinite())
     }
@@ -199,6 +202,7 @@ impl Error {
         Err(Self::argument(name, format!("is {} at index {index}: it must be finite", numbers[index])))
     }
 
+    /// The error for an argument at which extrapolating the fitted function overflows.
     pub(crate) fn too_far(name: &'static str) -> Self {
         Self::argument(name, "lies so far from the samples that the fitted function overflows there")
     }

@@ -1,4 +1,5 @@
-//! The gradients of b, σ and h by x: symbolic where the macro has them, and otherwise by finite differences.
+//! The gradients of b, σ and h with respect to x, for adjoint (pathwise) derivatives. They are symbolic where the macro
+//! has them, and otherwise finite differences.
 
 use super::Formulas;
 use super::kernels::{Adjoint, Coefficient, States};
@@ -6,11 +7,11 @@ use crate::Error;
 use crate::lanes::{GROUP, Group, PACKETS, Packet};
 use crate::numerics::dense::uneven;
 
-/// The step of a one-sided difference, as a share of the coordinate's size. It balances rounding against curvature.
+/// The step of a one-sided difference, relative to the coordinate's size. It balances rounding against truncation.
 const STEP: f64 = 1e-7;
 
 impl Formulas<'_> {
-    /// Adds the gradient by x of a coefficient to `out`, at a group of points. Only σ needs the vector `w`.
+    /// Adds a coefficient's gradient with respect to x to `out`, at a group of points. Only σ needs the vector `w`.
     pub fn add_adjoint(
         &mut self,
         of: Coefficient,
@@ -18,10 +19,11 @@ impl Formulas<'_> {
         w: &[Packet],
         out: &mut [Packet],
     ) -> Result<(), Error> {
-        let (setup, mut gradient) = (self.setup, Packet::zeros(out.len()));
+        let setup = self.setup;
+        let mut gradient = Packet::zeros(out.len());
         match setup.structure.adjoints[of as usize] {
             Adjoint::Zero => return Ok(()),
-            Adjoint::Unknown => self.differences(of, at, w, &mut gradient)?,
+            Adjoint::Unknown => self.forward_differences(of, at, w, &mut gradient)?,
             Adjoint::Symbolic => {
                 let mut correlated = w.to_vec();
                 if let Some(correlation) = &setup.correlation {
@@ -37,8 +39,10 @@ impl Formulas<'_> {
         Ok(())
     }
 
-    fn differences(&mut self, of: Coefficient, at: States<'_>, w: &[Packet], out: &mut [Packet]) -> Result<(), Error> {
-        let (isa, dim, mut vector) = (self.setup.isa, self.setup.dim, Packet::zeros(at.x.len()));
+    fn forward_differences(&mut self, of: Coefficient, at: States<'_>, w: &[Packet], out: &mut [Packet]) -> Result<(), Error> {
+        let isa = self.setup.isa;
+        let dim = self.setup.dim;
+        let mut vector = Packet::zeros(at.x.len());
         let mut coefficient = |x: &[Packet]| {
             let mut h = Group::ZERO;
             match of {
@@ -52,8 +56,10 @@ impl Formulas<'_> {
             let size = Packet::column(at.x, dim, i).map(f64::abs).sum() / GROUP as f64;
             STEP * if size > 0.0 { size } else { 1.0 }
         };
-        let (here, steps) = (coefficient(at.x)?, (0..dim).map(step).collect::<Vec<_>>());
-        // One uneven step in all coordinates shows a coefficient that is free of x, and saves the other passes.
+        let here = coefficient(at.x)?;
+        let steps = (0..dim).map(step).collect::<Vec<_>>();
+        // A single step, of another size in each coordinate, detects a coefficient that does not depend on x, and saves
+        // the other `dim` passes.
         let terms: Vec<(usize, f64)> =
             steps.iter().zip(uneven(dim)).map(|(step, size)| step * size).enumerate().collect();
         let mut moved = at.x.to_vec();

@@ -4,25 +4,26 @@ use crate::Error;
 use crate::lanes::{Isa, Packet, Real, dispatch};
 use crate::numerics::dense::{dot, semidefinite_cholesky};
 
-/// Rounding in a user's formula, not a mistake in it.
+/// The largest defect in a correlation matrix that counts as rounding in the user's formula, and not as a mistake.
 const ROUNDING: f64 = 1e-12;
 
-/// The rows that are multiplied at a time. Their sums are independent, and share each load.
+/// The number of rows in a panel, which are multiplied together. Their sums are independent, and share each load.
 const ROWS: usize = 5;
 
-/// L in R = LLᵀ.
+/// The lower triangular Cholesky factor L of the correlation matrix R = LLᵀ.
 #[derive(Clone, Debug)]
 pub(crate) struct Correlation {
     diagonal: Vec<f64>,
     below: Below,
 }
 
+/// The entries of L below its diagonal, in the form that is fastest to multiply by.
 #[derive(Clone, Debug)]
 enum Below {
     /// Lᵢⱼ = rowᵢ · columnⱼ below the diagonal, so that a product is one running sum. That holds for equal
     /// correlations, for one common factor, and for correlations that fall exponentially with |i − j|.
     RankOne { rows: Vec<f64>, columns: Vec<f64> },
-    /// L and Lᵀ, each as `[ROWS rows][column][row]`.
+    /// All of L and of Lᵀ, each in panels of `ROWS` rows, as `[panel][column][row]`.
     Dense([Vec<[f64; ROWS]>; 2]),
 }
 
@@ -44,6 +45,7 @@ impl Below {
 }
 
 impl Correlation {
+    /// Checks that `matrix` is an n × n correlation matrix, and factors it.
     pub fn factor(matrix: &[f64], n: usize) -> Result<Self, Error> {
         let fail = |reason: String| Err(Error::problem(format!("`correlation` {reason}")));
         if Some(matrix.len()) != n.checked_mul(n) {
@@ -65,7 +67,8 @@ impl Correlation {
         let mut lower = matrix.to_vec();
         semidefinite_cholesky(&mut lower, n, ROUNDING);
         (0..n).for_each(|i| lower[i * n..][i + 1..n].fill(0.0));
-        // Only a semi-definite matrix is the product of its factor; a dropped pivot costs up to its root.
+        // LLᵀ reproduces R only if R is positive semi-definite. A pivot that is dropped as rounding leaves an error of
+        // up to its square root.
         let differs = |&(i, j): &(usize, usize)| {
             (dot(&lower[i * n..][..=j], &lower[j * n..]) - matrix[i * n + j]).abs() > ROUNDING.sqrt()
         };
@@ -82,18 +85,19 @@ impl Correlation {
         self.diagonal.contains(&0.0)
     }
 
-    /// out = Lw, or Lᵀw.
+    /// Writes Lw to `out`, or Lᵀw if `transposed`.
     pub fn apply(&self, isa: Isa, w: &[Packet], out: &mut [Packet], transposed: bool) {
         let n = self.diagonal.len();
         dispatch!(isa, simd => for (w, out) in w.chunks_exact(n).zip(out.chunks_exact_mut(n)) {
             match &self.below {
                 Below::RankOne { rows, columns } => {
-                    let (mut sum, [taken, given]) = (Real::splat(simd, 0.0), if transposed { [rows, columns] } else { [columns, rows] });
+                    let mut sum = Real::splat(simd, 0.0);
+                    let [input_weights, output_weights] = if transposed { [rows, columns] } else { [columns, rows] };
                     for place in 0..n {
                         let i = if transposed { n - 1 - place } else { place };
-                        let own = Real::load(simd, &w[i]);
-                        out[i] = own.mul_add(Real::splat(simd, self.diagonal[i]), sum * given[i]).packet();
-                        sum = own.mul_add(Real::splat(simd, taken[i]), sum);
+                        let w_i = Real::load(simd, &w[i]);
+                        out[i] = w_i.mul_add(Real::splat(simd, self.diagonal[i]), sum * output_weights[i]).packet();
+                        sum = w_i.mul_add(Real::splat(simd, input_weights[i]), sum);
                     }
                 }
                 Below::Dense(panels) => {

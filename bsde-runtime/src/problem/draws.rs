@@ -1,4 +1,5 @@
-//! The random numbers of a jump. Each is a function of its address, so a kernel may compute it anywhere, and again.
+//! The random numbers of a jump. They are counter-based: each is a hash of its address (the path's key, the draw's
+//! number and its indices), so a kernel may compute them in any order, and more than once.
 
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::SplitMix64;
@@ -7,8 +8,8 @@ use super::generated::Number;
 use crate::lanes::{Isa, LANES, Packet, Real, Simd, dispatch};
 use crate::numerics::quantile::to_normals;
 
-/// The fractional parts of the roots of the first primes, in units of 2⁻⁶⁴. The multiples of such numbers cover a cube
-/// evenly.
+/// The increments of a Kronecker low-discrepancy sequence, whose points cover the unit cube evenly: the fractional
+/// parts of the square roots of small primes, in units of 2⁻⁶⁴.
 const STRIDES: [u64; 8] = [
     0x6a09_e667_f3bc_c908,
     0xbb67_ae85_84ca_a73b,
@@ -27,26 +28,29 @@ pub enum Law {
     Normal,
     /// Uniform between zero and one.
     Uniform,
-    /// Exponential with the mean one.
+    /// Exponential with mean one.
     Exponential,
 }
 
-/// What decides all draws of one jump, for each path of a packet.
+/// The random keys, and the settings for variance reduction, that determine all draws of one jump for each path of a
+/// packet.
 #[derive(Clone, Copy, Debug)]
 pub struct Lots {
     pub(crate) isa: Isa,
     pub(crate) keys: [u64; LANES],
-    /// A draw is at the same quantile as in turn zero, moved on by this many of its `STRIDES`. So successive turns
-    /// with the same keys are stratified.
+    /// The index in the Kronecker sequence: a draw's quantile is that of turn zero plus this many of its `STRIDES`,
+    /// modulo one. So successive turns with the same keys are stratified.
     pub(crate) turn: u64,
-    /// Whether each draw is at the opposite quantile.
+    /// True for the antithetic draws, each of which is at the opposite quantile.
     pub(crate) is_mirrored: bool,
-    /// Scouts move each draw by this many standard deviations of a normal one. The lanes differ in the signs.
+    /// The shift of each draw's normal score, in standard deviations, by which scouts (tilted paths) reach rare jumps.
+    /// Its sign depends on the lane and on the draw.
     pub(crate) lean: Packet,
-    /// The quantiles of all draws, if they are not to be random.
+    /// For each lane, a fixed quantile that all draws take instead of a random one.
     pub(crate) quantiles: Option<Packet>,
 }
 
+/// Hashes one word.
 fn mix(word: u64) -> u64 {
     SplitMix64::seed_from_u64(word).next_u64()
 }
@@ -56,7 +60,7 @@ impl Lots {
         Self { isa, keys, turn: 0, is_mirrored: false, lean: Packet::ZERO, quantiles: None }
     }
 
-    /// The draw with this `number` in its block, at these values of the indices around it.
+    /// Returns the draw with this `number` in its `poisson` block, for these values of the enclosing `indices`.
     #[inline(always)]
     pub fn draw<S: Simd>(&self, simd: S, law: Law, number: usize, indices: &[i64]) -> Real<S> {
         Real::load(simd, &self.packet(law, number, indices))
@@ -77,13 +81,13 @@ impl Lots {
         numbers[0]
     }
 
-    /// Twice the quantile less one, which is strictly between −1 and 1.
+    /// Returns 2u − 1 for the draw's quantile u. It lies strictly between −1 and 1.
     fn centred(&self, number: usize, indices: &[i64]) -> Packet {
         if let Some(quantiles) = self.quantiles {
             return Packet(quantiles.0.map(|quantile| 2.0 * quantile - 1.0));
         }
         let address = indices.iter().fold(mix(number as u64), |address, &index| mix(address ^ index as u64));
-        // Draws that shared a stride would stay in step, so those without one of their own are new in each turn.
+        // Draws that shared a stride would be correlated, so those without their own are hashed anew in each turn.
         let (address, moved) = match STRIDES.get(number).filter(|_| indices.is_empty()) {
             Some(stride) => (address, stride.wrapping_mul(self.turn)),
             None => (mix(address ^ self.turn), 0),
@@ -93,6 +97,8 @@ impl Lots {
         Packet(bits.map(|bits| sign * (f64::from_bits(2f64.to_bits() | bits >> 12 | 1) - 3.0)))
     }
 
+    /// Shifts the draws' normal scores by `lean`, and maps them to the `law`. `normals` comes in as the result of
+    /// `centred`.
     #[cold]
     fn leaning(&self, law: Law, number: usize, mut normals: [Packet; 1]) -> Packet {
         to_normals(self.isa, &mut normals);
@@ -110,8 +116,8 @@ impl Lots {
 
 /// The random numbers of one jump, for [`Problem::apply_jump`](crate::Problem::apply_jump).
 ///
-/// Each call gives a new draw, independent of the others. The solver may replay a jump, or mirror it, so a jump must
-/// take all of its randomness from here.
+/// Each call gives a new draw, independent of the others. The solver may replay a jump, or take its antithetic
+/// counterpart, so a jump must take all of its randomness from here.
 #[derive(Clone, Debug)]
 pub struct Draws {
     lots: Lots,
@@ -120,7 +126,7 @@ pub struct Draws {
 }
 
 impl Draws {
-    /// Draws that depend only on the `seed`, to test a jump with.
+    /// Creates draws that depend only on the `seed`, for testing your `apply_jump`.
     pub fn new(seed: u64) -> Self {
         Self::of_lane(Lots::new(Isa::best(), [mix(seed); LANES]), 0)
     }
@@ -129,7 +135,7 @@ impl Draws {
         Self { lots, lane, drawn: 0 }
     }
 
-    /// Lots for a whole `poisson` block, which count as one draw, and the lane that is this jump's.
+    /// Returns new keys for all draws of a `poisson` block, which use up one draw of `self`, and this jump's lane.
     pub(super) fn for_block(&mut self) -> (Lots, usize) {
         self.drawn += 1;
         (Lots { keys: self.lots.keys.map(|key| mix(key ^ self.drawn as u64)), ..self.lots }, self.lane)
@@ -140,17 +146,17 @@ impl Draws {
         self.lots.packet(law, self.drawn - 1, &[]).0[self.lane]
     }
 
-    /// A standard normal number.
+    /// Draws a standard normal number.
     pub fn normal(&mut self) -> f64 {
         self.next(Law::Normal)
     }
 
-    /// A uniform number strictly between zero and one.
+    /// Draws a uniform number strictly between zero and one.
     pub fn uniform(&mut self) -> f64 {
         self.next(Law::Uniform)
     }
 
-    /// An exponential number with the mean one.
+    /// Draws an exponential number with mean one.
     pub fn exponential(&mut self) -> f64 {
         self.next(Law::Exponential)
     }

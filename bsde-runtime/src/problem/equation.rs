@@ -3,17 +3,18 @@
 use super::Problem;
 use super::defaults::is_overridden;
 use super::kernels::{Context, Dependence, Kernels, Partials, Scalar, States};
-use super::pointwise::Pointwise;
+use super::pointwise::PointwiseKernels;
 use super::setup::Setup;
 use crate::Error;
 use crate::lanes::Packet;
 use crate::team::Team;
 
+/// A problem with its checked `Setup`. All threads share it, and each evaluates it through `Formulas` of its own.
 pub(crate) struct Equation<'a> {
     pub setup: &'a Setup,
-    /// The ranks that share its paths.
+    /// The MPI ranks among which the paths are shared out.
     pub team: Team<'a>,
-    pointwise: Pointwise<'a>,
+    pointwise: PointwiseKernels<'a>,
 }
 
 /// An equation with scratch space, for one thread. Slices have the shape `[packet][component]`.
@@ -21,17 +22,18 @@ pub(crate) struct Formulas<'a> {
     pub setup: &'a Setup,
     pub kernels: &'a dyn Kernels,
     pub context: Context,
-    /// A vector on the far side of the correlation.
+    /// Scratch space for the vector between σ and the Cholesky factor L of the correlation: Lw, or σᵀv before Lᵀ.
     correlated: Vec<Packet>,
-    /// The state that a date makes of the points.
+    /// Scratch space for the positions just after a date.
     pub(super) moved: Vec<Packet>,
+    /// Scratch space for the margins of the domain's faces.
     pub(super) margins: Vec<Packet>,
     tolerates_failures: bool,
 }
 
 impl<'a> Equation<'a> {
     pub fn new(problem: &'a dyn Problem, setup: &'a Setup) -> Self {
-        Self { setup, team: Team::ALONE, pointwise: Pointwise(problem) }
+        Self { setup, team: Team::ALONE, pointwise: PointwiseKernels(problem) }
     }
 
     pub fn shared_by(self, team: Team<'a>) -> Self {
@@ -42,9 +44,10 @@ impl<'a> Equation<'a> {
         self.pointwise.0
     }
 
-    /// Whether the user has given a `control`.
+    /// Returns true if the user has given a `control`.
     pub fn has_own_control(&self) -> bool {
-        let (setup, mut control) = (self.setup, vec![0.0; self.setup.noise]);
+        let setup = self.setup;
+        let mut control = vec![0.0; self.setup.noise];
         let differs = || {
             self.problem().control(&setup.start, 0.0, &mut control);
             control.iter().any(|&v| v != 0.0)
@@ -66,7 +69,7 @@ impl<'a> Equation<'a> {
 }
 
 impl Formulas<'_> {
-    /// While this is on, results that are not finite are let through, so that one sample's failure spares the others.
+    /// Sets whether `check` lets through results that are not finite, so that one sample's failure spares the others.
     pub fn tolerate_failures(&mut self, tolerates: bool) {
         self.tolerates_failures = tolerates;
     }
@@ -87,7 +90,7 @@ impl Formulas<'_> {
         Err(Error::NotFinite { entry, time: self.setup.convert_time(t), component, value })
     }
 
-    /// b, not checked.
+    /// Writes the drift b, without checking that it is finite.
     pub fn drift(&mut self, x: &[Packet], t: f64, out: &mut [Packet]) {
         self.kernels.drift(&mut self.context, x, self.setup.convert_time(t), out);
     }
@@ -97,7 +100,7 @@ impl Formulas<'_> {
         self.check("control", t, out, Some(self.setup.noise))
     }
 
-    /// σw, not checked.
+    /// Writes σw, with the correlation applied, without checking that it is finite.
     pub fn diffuse(&mut self, x: &[Packet], t: f64, w: &[Packet], out: &mut [Packet]) {
         let w = match &self.setup.correlation {
             Some(correlation) => {
@@ -110,7 +113,7 @@ impl Formulas<'_> {
         self.kernels.diffuse(&mut self.context, x, self.setup.convert_time(t), w, out);
     }
 
-    /// σᵀv, not checked.
+    /// Writes σᵀv, with the correlation applied, without checking that it is finite.
     pub fn diffuse_transposed(&mut self, x: &[Packet], t: f64, v: &[Packet], out: &mut [Packet]) {
         let t = self.setup.convert_time(t);
         match &self.setup.correlation {
@@ -123,7 +126,8 @@ impl Formulas<'_> {
         }
     }
 
-    /// The diagonal of σσᵀ, not checked. It is right only if `Setup::has_known_variances`.
+    /// Writes the diagonal of σσᵀ, without checking that it is finite. It ignores the correlation, and so is right only
+    /// if `Setup::has_known_variances`.
     pub fn variances(&mut self, x: &[Packet], t: f64, out: &mut [Packet]) {
         self.kernels.variances(&mut self.context, x, self.setup.convert_time(t), out);
     }
@@ -136,7 +140,7 @@ impl Formulas<'_> {
         self.check("diffusion", t, &row_sums, Some(self.setup.dim))
     }
 
-    /// g, and ∇g if asked, for use at time `t`.
+    /// Writes g, and ∇g if `gradient` is given. The time `t` serves only for error messages.
     pub fn terminal(
         &mut self,
         x: &[Packet],
@@ -150,7 +154,7 @@ impl Formulas<'_> {
         self.check(derivative, t, gradient.unwrap_or_default(), Some(self.setup.dim))
     }
 
-    /// What errors call g and ∇g.
+    /// Returns the names of g and ∇g in error messages.
     pub fn terminal_names(&self) -> [&'static str; 2] {
         if self.setup.structure.forward_time {
             ["initial", "initial_gradient"]
@@ -159,7 +163,8 @@ impl Formulas<'_> {
         }
     }
 
-    /// h, and its derivatives if asked. Derivatives for arguments that h ignores are left as they are.
+    /// Writes the driver h, and its derivatives if `partials` is given. Those for arguments that h ignores are left as
+    /// they are.
     pub fn nonlinearity(
         &mut self,
         at: States<'_>,
@@ -167,10 +172,10 @@ impl Formulas<'_> {
         mut partials: Option<Partials<'_>>,
     ) -> Result<(), Error> {
         let Setup { dim, noise, structure, .. } = *self.setup;
-        let lent = partials.as_mut().map(|Partials { y, z, grad }| Partials { y, z, grad });
-        self.kernels.nonlinearity(&mut self.context, States { t: self.setup.convert_time(at.t), ..at }, out, lent);
+        let reborrowed = partials.as_mut().map(|Partials { y, z, grad }| Partials { y, z, grad });
+        self.kernels.nonlinearity(&mut self.context, States { t: self.setup.convert_time(at.t), ..at }, out, reborrowed);
         if let Err(error) = self.check("nonlinearity", at.t, out, None) {
-            // A broken σ reaches h through z.
+            // A σ that is not finite reaches h through z, and is then the cause to report.
             return self.check_diffusion(at.x, at.t).and(Err(error));
         }
         let Some(Partials { y, z, grad }) = partials else { return Ok(()) };

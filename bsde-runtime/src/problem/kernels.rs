@@ -1,4 +1,4 @@
-//! The problem's formulas on many samples at once: the one seam between a user's crate and the engine.
+//! The problem's formulas on many samples at once: the only interface between a user's crate and the engine.
 //!
 //! Every slice has the shape `[packet][component]`, and all slices of one call hold the same number of
 //! packets: between 1 and 32, and usually 4 or more. Outputs are overwritten.
@@ -7,21 +7,21 @@ pub use super::draws::Lots;
 use crate::Error;
 use crate::lanes::{Isa, Packet};
 
-/// What a kernel needs beside its arguments. Each task owns one.
+/// The instruction set and the scratch space of a kernel. Each task owns one.
 #[derive(Debug)]
 pub struct Context {
     /// The instruction set to run on.
     pub isa: Isa,
-    /// Space for intermediate vectors. A kernel grows it as it needs, and may leave anything in it.
+    /// Scratch space for intermediate vectors. A kernel grows it as it needs, and may leave anything in it.
     pub packets: Vec<Packet>,
-    /// The same, for numbers that do not depend on the sample.
+    /// Scratch space for intermediate numbers that do not depend on the sample.
     pub numbers: Vec<f64>,
-    /// What a kernel has made of a jump, until that is applied to the paths.
+    /// The positions after a jump, which are kept here until they are copied to the paths that jump.
     pub(crate) landing: Vec<Packet>,
 }
 
 impl Context {
-    /// One with no scratch space yet.
+    /// Creates a context with no scratch space yet.
     pub fn new(isa: Isa) -> Self {
         Self { isa, packets: Vec::new(), numbers: Vec::new(), landing: Vec::new() }
     }
@@ -30,46 +30,46 @@ impl Context {
 /// How h depends on one of its arguments.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Dependence {
-    /// Not at all.
+    /// h does not depend on the argument.
     None,
-    /// The derivative with respect to it depends on none of y, z and grad.
+    /// The derivative of h with respect to the argument depends on none of y, z and grad.
     Linear,
-    /// In any other way.
+    /// h depends on the argument in any other way, or in a way that is not known.
     Nonlinear,
 }
 
-/// A coefficient of the equation, as a number that can be differentiated by x.
+/// A coefficient of the equation, reduced to a scalar so that its derivative with respect to x is one vector.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Coefficient {
-    /// b·grad.
+    /// The scalar b·grad, for a fixed vector grad.
     Drift,
-    /// σw·grad.
+    /// The scalar σw·grad, for fixed vectors w and grad.
     Diffusion,
-    /// h.
+    /// The driver h, for fixed y, z and grad.
     Nonlinearity,
 }
 
-/// What is known of a coefficient's derivative by x.
+/// How the gradient of a `Coefficient` with respect to x can be found.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Adjoint {
-    /// The coefficient is free of x.
+    /// The coefficient does not depend on x.
     Zero,
-    /// `Kernels::adjoint` gives it.
+    /// `Kernels::adjoint` computes the gradient.
     Symbolic,
-    /// Only finite differences can tell it.
+    /// The gradient must be taken by finite differences.
     Unknown,
 }
 
-/// What the form of the equation lets the solver skip.
+/// What is known of the form of the equation, which lets the solver skip work.
 #[derive(Clone, Copy, Debug)]
 pub struct Structure {
-    /// The block has `initial`: its `t` is forward time, the horizon less the solver's time.
+    /// True if the block has `initial`. Its `t` is then forward time: the horizon less the solver's time.
     pub forward_time: bool,
-    /// b may differ from zero.
+    /// True if the drift b may differ from zero.
     pub has_drift: bool,
-    /// v may differ from zero.
+    /// True if the control v may differ from zero.
     pub has_control: bool,
-    /// h may differ from zero.
+    /// True if the driver h may differ from zero.
     pub has_nonlinearity: bool,
     /// How h depends on y.
     pub on_y: Dependence,
@@ -77,25 +77,26 @@ pub struct Structure {
     pub on_z: Dependence,
     /// How h depends on grad.
     pub on_grad: Dependence,
-    /// A person wrote some derivative, so it must be checked against finite differences.
+    /// True if some derivative is hand-written, and so must be checked against finite differences.
     pub hand_written_derivatives: bool,
-    /// g is known to have no kink or jump, so that its symbolic Hessian is its true one.
+    /// True if g is known to have no kink or jump, so that its symbolic Hessian is its true one.
     pub smooth_terminal: bool,
-    /// `second_along` and `second_trace` cost a small multiple of their function, for g and every feature.
+    /// True if `second_along` and `second_trace` cost a small multiple of their function, for g and every feature.
     pub cheap_hessian: bool,
-    /// σ is known not to jump in x. It may still have kinks.
+    /// True if σ is known to be continuous in x. It may still have kinks.
     pub continuous_diffusion: bool,
-    /// The same is known of g, h and b too.
+    /// True if σ, g, h and b are all known to be continuous in x.
     pub continuous: bool,
-    /// None of them has a kink either, in x or in V and its gradient.
+    /// True if σ, g, h and b are known to have neither jumps nor kinks, in x or in V and its gradient.
     pub smooth: bool,
-    /// b, σ and h are known to be free of t.
+    /// True if b, σ and h are known not to depend on t.
     pub autonomous: bool,
-    /// The scalar functions of x that g and h are built from: `Scalar::Feature(k)` for each `k`.
+    /// The scalar functions of x that g and h are built from. `Scalar::Feature` evaluates one.
     pub features: &'static [Feature],
-    /// Further functions of x in g and h, each with any number of members: `Scalar::Member`.
+    /// The indexed families of functions of x in g and h, such as `dot(r[k], x)` for each k. `Scalar::Member` evaluates
+    /// one member.
     pub families: &'static [Feature],
-    /// One for each `Coefficient`, in the order of its variants.
+    /// How the gradient of each `Coefficient` can be found, in the order of that enum's variants.
     pub adjoints: [Adjoint; 3],
     /// The number of margins that `Scalar::Branch` offers, which is at most 16.
     pub branches: usize,
@@ -125,34 +126,36 @@ impl Structure {
     };
 }
 
-/// A number through which g or h sees x, such as |x|², a mean or a maximum. V is often close to a function of it.
+/// The kind of a feature: a scalar through which g or h depends on x, such as |x|², a mean or a maximum. V is often
+/// close to a function of it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Feature {
-    /// It ignores the `width` of `Scalar::Feature`.
+    /// A feature that is no extremum, and so ignores the `width` of `Scalar::Feature`.
     Plain,
     /// A maximum (or minimum) of terms fᵢ. With a width w > 0 it is softened to ±w ln Σ exp(±fᵢ / w).
     Extremum,
 }
 
-/// A scalar function of x.
+/// A scalar function of x that the kernels can evaluate and differentiate.
 #[derive(Clone, Copy, Debug)]
 pub enum Scalar {
-    /// g.
+    /// The terminal condition g.
     Terminal,
     /// An entry of `Structure::features`.
     Feature {
-        /// Which one.
+        /// The index into `Structure::features`.
         index: usize,
-        /// How soft an extremum is. At zero it is the hard one, and only its value is asked for.
+        /// The width over which an extremum is softened. At zero it is the exact extremum, and only its value is asked
+        /// for.
         width: f64,
     },
     /// One member of an entry of `Structure::families`.
     Member {
-        /// Which family.
+        /// The index into `Structure::families`.
         family: usize,
-        /// Which member, below `Kernels::members`.
+        /// The index of the member, below `Kernels::members`.
         index: usize,
-        /// How soft an extremum is, as for a feature.
+        /// The width over which an extremum is softened, as in `Scalar::Feature`.
         width: f64,
     },
     /// The signed margin of a condition or a kink in g, h, b or σ. It is positive where the condition holds.
@@ -164,66 +167,66 @@ pub enum Scalar {
     Branch {
         /// The number of the branch, below `Structure::branches`. Those of g come first, then those of h, b and σ.
         index: usize,
-        /// The time, as the user wrote it.
+        /// The user's time, which runs against the solver's if `Structure::forward_time` is set.
         t: f64,
     },
 }
 
-/// Points at one time.
+/// The positions of some samples, all at one time.
 #[derive(Clone, Copy, Debug)]
 pub struct Points<'a> {
     /// The positions, as `[packet][dim]`.
     pub x: &'a [Packet],
-    /// The time. A kernel takes it as the user counts it, and all other code as the solver does.
+    /// The time. A kernel takes the user's time, and all other code the solver's: see `Setup::convert_time`.
     pub t: f64,
 }
 
-/// The arguments of h. Those that h does not depend on may be empty.
+/// The arguments of the driver h at some samples. Those that h does not depend on may be empty.
 #[derive(Clone, Copy, Debug)]
 pub struct States<'a> {
-    /// `dim` components.
+    /// The positions, as `[packet][dim]`.
     pub x: &'a [Packet],
-    /// The time.
+    /// The time, which all samples share.
     pub t: f64,
-    /// One component.
+    /// The values V, as `[packet]`.
     pub y: &'a [Packet],
-    /// `noise` components.
+    /// The vectors σᵀ∇V, as `[packet][noise]`.
     pub z: &'a [Packet],
-    /// `dim` components.
+    /// The gradients ∇V, as `[packet][dim]`.
     pub grad: &'a [Packet],
 }
 
 /// The partial derivatives of h. Those for an argument that h does not depend on may be empty, and are not written.
 #[derive(Debug)]
 pub struct Partials<'a> {
-    /// ∂h/∂y.
+    /// The derivative ∂h/∂y, as `[packet]`.
     pub y: &'a mut [Packet],
-    /// ∇z h.
+    /// The gradient ∇z h, as `[packet][noise]`.
     pub z: &'a mut [Packet],
-    /// ∂h/∂grad.
+    /// The gradient ∂h/∂grad, as `[packet][dim]`.
     pub grad: &'a mut [Packet],
 }
 
 /// What can happen to the paths of a problem beside their diffusion: early ends, dates and jumps.
 #[derive(Clone, Debug, Default)]
 pub struct Endings {
-    /// The problem has no time, and no g.
+    /// True if the problem is stationary (elliptic): it has no time, and no g.
     pub is_stationary: bool,
-    /// The rules that hold at every moment are known to be free of t.
+    /// True if the rules that hold at every moment are known not to depend on t.
     pub is_autonomous: bool,
-    /// The holder may stop at every moment.
+    /// True if the holder may exercise at every moment, as for an American option.
     pub has_exercise: bool,
     /// For each face of the domain, whether its margin is known to read at most one coordinate.
     pub faces_along_axes: Vec<bool>,
     /// The dates as the user gave them. Equal ones act in this order.
     pub dates: Vec<f64>,
-    /// What acts on each of them.
+    /// The entries that act on each of the `dates`.
     pub acts: Vec<Acts>,
     /// For each block of jumps, the number of its sources.
     pub sources: Vec<usize>,
 }
 
-/// Which entries a date has.
+/// The entries that act on one date: each field is true if its `at` block has that entry.
 #[derive(Clone, Copy, Debug)]
 #[expect(missing_docs, reason = "the fields are the entries of an `at` block")]
 pub struct Acts {
@@ -236,34 +239,34 @@ pub struct Acts {
 /// At most one jump for each sample, from the sources of one block.
 #[derive(Clone, Copy, Debug)]
 pub struct Jumps<'a> {
-    /// The number of the block.
+    /// The index of the `poisson` block.
     pub block: usize,
-    /// The time.
+    /// The time of the jumps.
     pub t: f64,
     /// For each sample, the number of its source in the block, or a negative number if it does not jump.
     pub sources: &'a [Packet],
-    /// One for each packet.
+    /// The keys of the jumps' random draws, one `Lots` for each packet.
     pub lots: &'a [Lots],
 }
 
 /// A formula that says where paths end, or what they pay there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Rule {
-    /// What stopping pays. It is −∞ where the holder cannot stop.
+    /// The exercise payoff, which is −∞ where the holder cannot exercise.
     Exercise,
-    /// One inside the domain of a date, and zero outside it.
+    /// The indicator of a date's domain: one inside, and zero outside.
     IsInside,
-    /// V outside the domain.
+    /// The value of V outside the domain.
     Boundary,
     /// What a date pays to the paths inside its domain.
     Payment,
 }
 
-/// The formulas of one problem. `t` is the time as the user wrote it, and σ is without its correlation.
+/// The vectorised formulas of one problem. Every `t` is the user's time, and σ is without its correlation.
 ///
 /// No kernel is called before `validate` has succeeded.
 pub trait Kernels: Sync {
-    /// What the solver may skip.
+    /// Returns what is known of the form of the equation.
     fn structure(&self) -> Structure;
 
     /// Returns true if the kernels are known to be compiled without optimisation. It may be called before `validate`.
@@ -281,7 +284,8 @@ pub trait Kernels: Sync {
     /// `abs` in b, σ or h. One under an index counts once for each value. Their number and order do not depend on `t`.
     fn switches(&self, t: f64, visit: &mut dyn FnMut(f64));
 
-    /// The same for each whole number that changes with t alone: a place in a table, `floor` or `ceil`.
+    /// Calls `visit` with the value at `t` of each integer step function of t alone: the interval of a table that holds
+    /// t, `floor` or `ceil`. Their number and order do not depend on `t`.
     fn stairs(&self, _t: f64, _visit: &mut dyn FnMut(f64)) {}
 
     /// The number of members in an entry of `Structure::families`.
@@ -289,49 +293,52 @@ pub trait Kernels: Sync {
         0
     }
 
-    /// The gradient by x of a coefficient whose adjoint is `Adjoint::Symbolic`. Only σ needs the vector `w`.
+    /// Writes the gradient with respect to x of a coefficient whose adjoint is `Adjoint::Symbolic`. Only σ needs the
+    /// vector `w`.
     fn adjoint(&self, _context: &mut Context, _of: Coefficient, _at: States<'_>, _w: &[Packet], _out: &mut [Packet]) {}
 
-    /// It is `None` if all paths only diffuse, up to a finite horizon.
+    /// Returns the early ends, dates and jumps, or `None` if all paths only diffuse, up to a finite horizon.
     fn endings(&self) -> Option<Endings>;
 
-    /// A rule of the `date` with that place in `Endings::dates`, or else one that holds at every moment.
+    /// Writes a rule of the `date` with that index in `Endings::dates`, or for `None` the rule that holds at every
+    /// moment.
     fn rule(&self, context: &mut Context, of: Rule, date: Option<usize>, at: Points<'_>, out: &mut [Packet]);
 
-    /// x just after a `date` that has a `state`.
+    /// Writes the positions just after a `date` that has a `state`.
     fn state(&self, context: &mut Context, date: usize, at: Points<'_>, out: &mut [Packet]);
 
-    /// The intensities of all sources in one `block` of jumps.
+    /// Writes the intensities of all sources in one `block` of jumps.
     fn intensities(&self, context: &mut Context, block: usize, at: Points<'_>, out: &mut [Packet]);
 
-    /// Moves at most one group of points `x` where they jump, and adds what the jumps pay to `payments`.
+    /// Applies the `jumps` to the points `x`, which are at most one group, and adds what the jumps pay to `payments`.
     fn jump(&self, context: &mut Context, jumps: Jumps<'_>, x: &mut [Packet], payments: &mut [Packet]);
 
-    /// The margins of all faces of the domain, which are positive inside. One that x has no say in may be infinite.
+    /// Writes the margins of all faces of the domain, which are positive inside. A margin that does not depend on x may
+    /// be infinite.
     fn margins(&self, context: &mut Context, at: Points<'_>, out: &mut [Packet]);
 
-    /// The gradient of one face's margin.
+    /// Writes the gradient of one face's margin.
     fn margin_gradient(&self, context: &mut Context, face: usize, at: Points<'_>, out: &mut [Packet]);
 
-    /// b, with `dim` components.
+    /// Writes the drift b, with `dim` components.
     fn drift(&self, context: &mut Context, x: &[Packet], t: f64, out: &mut [Packet]);
 
-    /// σw, with `dim` components, for a w with `noise`.
+    /// Writes σw, with `dim` components, for a vector w with `noise` components.
     fn diffuse(&self, context: &mut Context, x: &[Packet], t: f64, w: &[Packet], out: &mut [Packet]);
 
-    /// σᵀv, with `noise` components, for a v with `dim`.
+    /// Writes σᵀv, with `noise` components, for a vector v with `dim` components.
     fn diffuse_transposed(&self, context: &mut Context, x: &[Packet], t: f64, v: &[Packet], out: &mut [Packet]);
 
-    /// The diagonal of σσᵀ, with `dim` components.
+    /// Writes the diagonal of σσᵀ, with `dim` components.
     fn variances(&self, context: &mut Context, x: &[Packet], t: f64, out: &mut [Packet]);
 
-    /// v, with `noise` components.
+    /// Writes the control v, with `noise` components.
     fn control(&self, context: &mut Context, x: &[Packet], t: f64, out: &mut [Packet]);
 
-    /// h, and its derivatives if asked.
+    /// Writes the driver h, and its derivatives if `partials` is given.
     fn nonlinearity(&self, context: &mut Context, at: States<'_>, out: &mut [Packet], partials: Option<Partials<'_>>);
 
-    /// The function's value, and its gradient if asked.
+    /// Writes the value of the function `of`, and its gradient if `gradient` is given.
     fn scalar(
         &self,
         context: &mut Context,
@@ -341,9 +348,9 @@ pub trait Kernels: Sync {
         gradient: Option<&mut [Packet]>,
     );
 
-    /// vᵀHv, for the function's Hessian H.
+    /// Writes the second directional derivative vᵀHv, where H is the Hessian of the function `of`.
     fn second_along(&self, context: &mut Context, of: Scalar, x: &[Packet], v: &[Packet], out: &mut [Packet]);
 
-    /// Σ wᵢHᵢᵢ: the trace against σσᵀ when w is the square of a diagonal σ.
+    /// Writes Σ wᵢHᵢᵢ, where H is the Hessian of the function `of`. This is tr(σσᵀH) if σ is diagonal and wᵢ = σᵢᵢ².
     fn second_trace(&self, context: &mut Context, of: Scalar, x: &[Packet], w: &[Packet], out: &mut [Packet]);
 }

@@ -33,7 +33,7 @@ pub(crate) mod tests {
     use super::{Diffusion, Setup};
     use crate::lanes::Isa;
 
-    /// That of independent Brownian motions from zero.
+    /// The setup of `dim` independent Brownian motions that start at zero.
     pub fn brownian_setup(dim: usize, horizon: f64) -> Setup {
         Setup {
             dim,
@@ -41,7 +41,7 @@ pub(crate) mod tests {
             horizon,
             start: vec![0.0; dim],
             anchor: vec![0.0; dim],
-            late_span: None,
+            restart_span: None,
             spread: vec![0.0; dim],
             form: Diffusion::Diagonal,
             correlation: None,

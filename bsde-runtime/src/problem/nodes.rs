@@ -1,20 +1,23 @@
-//! The times at which a table in t reaches a node, or at which `floor` or `ceil` of t steps. Every grid meets them.
+//! The times at which a table in t reaches a node, or at which `floor` or `ceil` of t steps. Every time grid includes
+//! them.
 
 use super::Setup;
 use super::kernels::Kernels;
 use crate::Error;
 use crate::numerics::roots::changes;
 
-/// A function of t is scanned at this many times. The changes of one that only rises are found at any resolution.
+/// The number of equal intervals on which a function of t is scanned for changes. Those of a monotone function are all
+/// found, however close together they are.
 const SCANNED_TIMES: usize = 1024;
-/// Each takes at least one step of every path.
+/// The limit on the number of nodes, each of which costs every path at least one step.
 const MOST_NODES: usize = 20_000;
 
+/// Returns the evenly spaced times, from zero to the `horizon`, between which changes are found by bisection.
 pub(crate) fn scanned_times(horizon: f64) -> Vec<f64> {
     (0..=SCANNED_TIMES).map(|k| horizon * k as f64 / SCANNED_TIMES as f64).collect()
 }
 
-/// They rise, in the solver's time.
+/// Returns the nodes in increasing order, in the solver's time.
 pub(super) fn node_times(setup: &Setup, kernels: &dyn Kernels) -> Result<Vec<f64>, Error> {
     let levels = |t: f64| {
         let mut levels = Vec::new();

@@ -1,29 +1,42 @@
-//! σ at one point: which directions the paths take from there, and how to get from z back to a gradient.
+//! The matrix σ at one point: the directions in which paths diffuse from there, and how to recover ∇V from z = σᵀ∇V.
 
 use super::{Formulas, Points};
 use crate::Error;
 use crate::lanes::{LANES, Packet};
 use crate::numerics::dense::{dot, norm, semidefinite_cholesky, solve_factored};
 
+/// A Cholesky pivot of SᵀS counts as zero, and adds no rank, unless it exceeds this fraction of its diagonal entry.
+const PIVOT_TOLERANCE: f64 = 1e-10;
+
+/// The matrix S that is σ with its rows scaled to unit length. The row of a coordinate with a spread is zero, since
+/// that coordinate needs no noise.
+#[derive(Clone, Debug)]
+struct UnitRows {
+    /// The entries of S, as `[noise][dim]`.
+    columns: Vec<f64>,
+    /// The Cholesky factor of SᵀS.
+    factor: Vec<f64>,
+}
+
+/// The matrix σ at one point, with the correlation applied.
 #[derive(Clone, Debug)]
 pub(crate) struct NoiseMatrix {
-    /// The length of each row of σ; with its sign, if σ is diagonal.
+    /// The Euclidean norm of each row of σ, or the signed entry itself if σ is diagonal.
     pub scales: Vec<f64>,
-    /// For a σ that is not diagonal: the rows S of unit length as `[noise][dim]`, and the factor of SᵀS.
-    /// Rows of coordinates with a spread are zero, since those need no noise.
-    full: Option<[Vec<f64>; 2]>,
-    /// Whether noise and spread together reach every direction.
+    /// The directions of the rows of σ, or `None` if σ is diagonal.
+    full: Option<UnitRows>,
+    /// True if the noise and the spread together reach every direction, so that the paths determine all of ∇V.
     pub covers_all_directions: bool,
 }
 
 impl NoiseMatrix {
-    /// σ at (x₀, 0), where the problem's spread counts as noise.
+    /// Evaluates σ at (x₀, 0), where the problem's spread counts as noise.
     pub fn at_start(formulas: &mut Formulas<'_>) -> Result<Self, Error> {
         let setup = formulas.setup;
         Self::new(formulas, Points { x: &Packet::repeated(&setup.start, 1), t: 0.0 }, &setup.spread)
     }
 
-    /// The points are one packet with the same point in every lane. Coordinates with a `spread` need no noise.
+    /// Evaluates σ at a point, which must fill every lane of one packet. Coordinates with a `spread` need no noise.
     pub fn new(formulas: &mut Formulas<'_>, Points { x, t }: Points<'_>, spread: &[f64]) -> Result<Self, Error> {
         let setup = formulas.setup;
         let (dim, noise) = (setup.dim, setup.noise);
@@ -50,16 +63,17 @@ impl NoiseMatrix {
         for (i, j) in (0..noise).flat_map(|i| (0..=i).map(move |j| (i, j))) {
             factor[i * noise + j] = dot(&columns[i * dim..][..dim], &columns[j * dim..]);
         }
-        semidefinite_cholesky(&mut factor, noise, 1e-10);
+        semidefinite_cholesky(&mut factor, noise, PIVOT_TOLERANCE);
         let rank = factor.iter().step_by(noise + 1).filter(|&&pivot| pivot > 0.0).count();
         let covers_all_directions = rank >= spread.iter().filter(|&&spread| spread == 0.0).count();
-        Ok(Self { scales, full: Some([columns, factor]), covers_all_directions })
+        Ok(Self { scales, full: Some(UnitRows { columns, factor }), covers_all_directions })
     }
 
-    /// The shortest gradient, in units of each coordinate's noise, with σᵀ∇V = z. For problems with no spread.
+    /// Solves σᵀ∇V = z for the gradient of least norm, with each coordinate in units of its noise. The problem must
+    /// have no spread.
     pub fn gradient_for(&self, z: &[f64]) -> Vec<f64> {
         let mut scaled = z.to_vec();
-        if let Some([columns, factor]) = &self.full {
+        if let Some(UnitRows { columns, factor }) = &self.full {
             solve_factored(factor, &mut scaled);
             let dim = self.scales.len();
             scaled =

@@ -7,10 +7,14 @@ use crate::Error;
 use crate::lanes::{LANES, Packet};
 use crate::numerics::dense::{dot, norm};
 
-/// Up to this many sources of jumps are a block each, and so get a hedge of their own. More share one.
+/// Up to this many sources of jumps form a block each, and so each gets its own hedge (control variate). If there are
+/// more, they all share one block.
 const MOST_BLOCKS: usize = 4;
+/// The relative step of the central differences of ∇g that stand in for its Hessian.
+const HESSIAN_STEP: f64 = 1e-5;
 
-pub(super) struct Pointwise<'a>(pub &'a dyn Problem);
+/// The `Kernels` of a problem that brings none of its own.
+pub(super) struct PointwiseKernels<'a>(pub &'a dyn Problem);
 
 /// Calls `method` with each sample's inputs and zeroed outputs. A slice may be empty.
 fn for_each_sample<const I: usize, const O: usize>(
@@ -35,12 +39,12 @@ fn for_each_sample<const I: usize, const O: usize>(
     }
 }
 
-impl Pointwise<'_> {
+impl PointwiseKernels<'_> {
     fn packets(&self, x: &[Packet]) -> usize {
         x.len() / self.0.dim()
     }
 
-    /// The number of sources in each block of jumps. The first source of a block has the block's own number.
+    /// Returns the number of sources in each block of jumps. In either layout, the first source of block k is source k.
     fn blocks(&self) -> Vec<usize> {
         match self.0.jump_sources() {
             sources @ ..=MOST_BLOCKS => vec![1; sources],
@@ -48,6 +52,8 @@ impl Pointwise<'_> {
         }
     }
 
+    /// Finds which entries act on a `date`. `domain` is always assumed, since `boundary_on` leaves no mark of its
+    /// default.
     fn acts(&self, date: usize, start: &[f64]) -> Acts {
         let moves = || {
             let mut state = vec![0.0; start.len()];
@@ -62,6 +68,7 @@ impl Pointwise<'_> {
         }
     }
 
+    /// Writes σ times the `vector`, or σᵀ times it if `transposed`.
     fn multiply(&self, x: &[Packet], t: f64, vector: &[Packet], out: &mut [Packet], transposed: bool) {
         let full = self.0.diffusion_form() == Diffusion::Full;
         let noise = self.0.noise();
@@ -86,7 +93,7 @@ impl Pointwise<'_> {
         if norm(v) == 0.0 {
             return 0.0;
         }
-        let step = 1e-5 * (norm(x) / norm(v)).max(1.0);
+        let step = HESSIAN_STEP * (norm(x) / norm(v)).max(1.0);
         let slope = |step: f64| {
             let moved: Vec<f64> = x.iter().zip(v).map(|(x, v)| x + step * v).collect();
             let mut gradient = vec![0.0; x.len()];
@@ -97,7 +104,7 @@ impl Pointwise<'_> {
     }
 }
 
-impl Kernels for Pointwise<'_> {
+impl Kernels for PointwiseKernels<'_> {
     fn structure(&self) -> Structure {
         Structure::UNKNOWN
     }
@@ -111,7 +118,8 @@ impl Kernels for Pointwise<'_> {
     fn switches(&self, _: f64, _: &mut dyn FnMut(f64)) {}
 
     fn endings(&self) -> Option<Endings> {
-        let (problem, mut start) = (self.0, vec![0.0; self.0.dim()]);
+        let problem = self.0;
+        let mut start = vec![0.0; self.0.dim()];
         problem.start(&mut start);
         let dates = problem.dates();
         let endings = Endings {
@@ -123,8 +131,9 @@ impl Kernels for Pointwise<'_> {
             faces_along_axes: vec![false; problem.faces()],
             dates,
         };
-        let has_none = endings.dates.is_empty() && endings.faces_along_axes.is_empty() && endings.sources.is_empty();
-        (endings.is_stationary || endings.has_exercise || !has_none).then_some(endings)
+        let can_end_early = endings.has_exercise || !endings.faces_along_axes.is_empty();
+        let has_dates_or_jumps = !endings.dates.is_empty() || !endings.sources.is_empty();
+        (endings.is_stationary || can_end_early || has_dates_or_jumps).then_some(endings)
     }
 
     fn rule(&self, _: &mut Context, of: Rule, date: Option<usize>, at: Points<'_>, out: &mut [Packet]) {
@@ -155,8 +164,9 @@ impl Kernels for Pointwise<'_> {
     fn jump(&self, _: &mut Context, jumps: Jumps<'_>, x: &mut [Packet], payments: &mut [Packet]) {
         let dim = self.0.dim();
         for (sample, source) in Packet::numbers(jumps.sources).enumerate().filter(|&(_, source)| source >= 0.0) {
-            let (packet, lane, mut point) =
-                (sample / LANES, sample % LANES, Vec::from_iter(Packet::sample(x, dim, sample)));
+            let packet = sample / LANES;
+            let lane = sample % LANES;
+            let mut point = Vec::from_iter(Packet::sample(x, dim, sample));
             let draws = &mut Draws::of_lane(jumps.lots[packet], lane);
             payments[packet].0[lane] += self.0.apply_jump(jumps.block + source as usize, &mut point, jumps.t, draws);
             x[packet * dim..].iter_mut().zip(point).for_each(|(packet, number)| packet.0[lane] = number);
@@ -201,7 +211,8 @@ impl Kernels for Pointwise<'_> {
 
     fn nonlinearity(&self, _: &mut Context, at: States<'_>, out: &mut [Packet], partials: Option<Partials<'_>>) {
         let Partials { y, z, grad } = partials.unwrap_or(Partials { y: &mut [], z: &mut [], grad: &mut [] });
-        let (packets, inputs) = (out.len(), [at.x, at.y, at.z, at.grad]);
+        let packets = out.len();
+        let inputs = [at.x, at.y, at.z, at.grad];
         for_each_sample(packets, inputs, [out, y, z, grad], |[x, y, z, grad], [h, dy, dz, dgrad]| {
             let state = State::new(x, at.t, y[0], z).with_grad(grad);
             h[0] = self.0.nonlinearity(state);
@@ -214,7 +225,7 @@ impl Kernels for Pointwise<'_> {
     }
 
     fn scalar(&self, _: &mut Context, _: Scalar, x: &[Packet], out: &mut [Packet], gradient: Option<&mut [Packet]>) {
-        // A stationary problem has no g, so its methods for that may be stubs.
+        // A stationary problem has no g, so its `terminal` and `terminal_gradient` may be stubs.
         if self.0.horizon() == f64::INFINITY {
             return [out, gradient.unwrap_or_default()].into_iter().for_each(|result| result.fill(Packet::ZERO));
         }
@@ -234,7 +245,7 @@ impl Kernels for Pointwise<'_> {
         let mut axis = vec![0.0; self.0.dim()];
         for_each_sample(out.len(), [x, w], [out], |[x, w], [out]| {
             for (i, w) in w.iter().enumerate() {
-                // Of the length of the noise in this coordinate, which sets the step of the differences.
+                // The direction is as long as this coordinate's noise, which sets the step of the differences.
                 axis[i] = w.abs().sqrt();
                 out[0] += w.signum() * self.terminal_second(x, &axis);
                 axis[i] = 0.0;

@@ -5,21 +5,23 @@ use super::{Date, Formulas, Stopping};
 use crate::Error;
 use crate::lanes::{Group, Packet};
 
-/// What the rules of one moment make of a group of points. Each amount includes what the moment has paid before it.
+/// The outcome of all rules at one moment (exercise, domains and payments) for a group of points.
+///
+/// `exercise` and `boundary` include any payments that came before them at the same moment.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Ruling {
-    /// The most that stopping pays, or −∞ if the holder cannot stop.
+    /// The best exercise payoff on offer, or −∞ if the holder cannot exercise.
     pub exercise: Group,
-    /// One where a domain ends the path, and zero elsewhere.
+    /// The indicator of a knock-out: one where a domain ends the path, and zero elsewhere.
     pub is_out: Group,
-    /// What it pays there.
+    /// The amount paid to a path that a domain ends.
     pub boundary: Group,
-    /// What a path that goes on is paid.
+    /// The amount paid to a path that goes on.
     pub payment: Group,
 }
 
 impl Ruling {
-    /// That of a moment at which nothing happens.
+    /// The ruling of a moment at which nothing happens.
     pub const NONE: Self = Self {
         exercise: Group::splat(f64::NEG_INFINITY),
         is_out: Group::ZERO,
@@ -27,17 +29,17 @@ impl Ruling {
         payment: Group::ZERO,
     };
 
-    /// V for a holder who does not stop, given V just after the moment.
+    /// Returns the continuation value: V for a holder who does not exercise, given V just `after` the moment.
     pub fn if_held(&self, after: &Group) -> Group {
         self.is_out.select(&self.boundary, &(self.payment + *after))
     }
 
-    /// One where stopping pays more than holding on to what is worth `after` just after the moment.
+    /// Returns one where exercise beats the continuation value, and zero elsewhere, given V just `after` the moment.
     pub fn stops(&self, after: &Group) -> Group {
         self.exercise.exceeds(&self.if_held(after))
     }
 
-    /// V just before the moment.
+    /// Returns V just before the moment, given V just `after` it.
     pub fn before(&self, after: &Group) -> Group {
         self.if_held(after).max(&self.exercise)
     }
@@ -48,7 +50,7 @@ impl Ruling {
 }
 
 impl<'a> Points<'a> {
-    /// The points `after` a date, or these if that is empty.
+    /// Returns the points `after` a date, or `self` if `after` is empty because the date moved nothing.
     pub(crate) fn moved_to(self, after: &'a [Packet]) -> Self {
         if after.is_empty() { self } else { Self { x: after, ..self } }
     }
@@ -62,36 +64,39 @@ impl Formulas<'_> {
         values
     }
 
-    /// What stopping pays where it is `wanted`, and −∞ elsewhere. `date` is a place among the user's dates.
+    /// Returns the exercise payoff where it is `wanted`, and −∞ elsewhere. `date` is an index into the user's dates, or
+    /// `None` for the rule that holds at every moment.
     pub fn exercise(&mut self, date: Option<usize>, at: Points<'_>, wanted: &Group) -> Result<Group, Error> {
         let payoff = wanted.select(&self.unchecked_rule(Rule::Exercise, date, at), &Ruling::NONE.exercise);
         let finite_part = payoff.map(|payoff| if payoff == f64::NEG_INFINITY { 0.0 } else { payoff });
         self.check("exercise", at.t, &finite_part.0, None).map(|()| payoff)
     }
 
-    /// The boundary's value where it is `wanted`, and zero elsewhere.
+    /// Returns the boundary value where it is `wanted`, and zero elsewhere.
     pub fn boundary(&mut self, date: Option<usize>, at: Points<'_>, wanted: &Group) -> Result<Group, Error> {
         let values = wanted.select(&self.unchecked_rule(Rule::Boundary, date, at), &Group::ZERO);
         self.check("boundary", at.t, &values.0, None).map(|()| values)
     }
 
-    /// The rules of one moment for points in the domain. Formulas may switch within `margin` to either side of it.
+    /// Applies the rules of one moment to points inside the domain. A formula may switch at this moment, so the rules
+    /// before and after it are evaluated `time_margin` to either side.
     ///
-    /// `after` gets the points from which the paths go on, or nothing if none moves. One that has ended has a point in
-    /// the domain there.
+    /// `after` receives the points from which the paths go on, and is left empty if no `state` acts. A path that has
+    /// ended keeps its old point there, which is inside the domain.
     pub fn ruling(
         &mut self,
         at: Points<'_>,
-        margin: f64,
+        time_margin: f64,
         date: Option<&Date>,
         after: &mut Vec<Packet>,
     ) -> Result<Ruling, Error> {
         let mut ruling = Ruling::NONE;
-        self.add_exercise(&mut ruling, None, Points { t: at.t - margin, ..at })?;
-        self.add_date(&mut ruling, at, margin, date, after).map(|()| ruling)
+        self.add_exercise(&mut ruling, None, Points { t: at.t - time_margin, ..at })?;
+        self.add_date(&mut ruling, at, time_margin, date, after).map(|()| ruling)
     }
 
-    /// The same for points that may be outside the domain. Those stay where they are in `after`.
+    /// Applies the rules of one moment, as `ruling` does, to points that may be outside the domain. Such points keep
+    /// their positions in `after`.
     pub fn ruling_anywhere(
         &mut self,
         at: Points<'_>,
@@ -104,7 +109,7 @@ impl Formulas<'_> {
         self.add_date(&mut ruling, at, 0.0, date, after).map(|()| ruling)
     }
 
-    /// Offers the exercise of a date, or else of every moment, to the points that are not out.
+    /// Offers the exercise of a `date`, or for `None` that of every moment, to the paths that have not ended.
     fn add_exercise(&mut self, ruling: &mut Ruling, date: Option<usize>, at: Points<'_>) -> Result<(), Error> {
         let offers = |stopping: &Stopping| date.map_or(stopping.is_american, |date| stopping.acts[date].exercise);
         if self.setup.stopping.as_deref().is_some_and(offers) {
@@ -113,7 +118,7 @@ impl Formulas<'_> {
         Ok(())
     }
 
-    /// Ends the paths outside the domain of every moment.
+    /// Ends the paths that are outside the domain that holds at every moment.
     fn add_domain(&mut self, ruling: &mut Ruling, at: Points<'_>) -> Result<(), Error> {
         if !self.setup.has_domain() {
             return Ok(());
@@ -122,6 +127,7 @@ impl Formulas<'_> {
         self.end(ruling, None, at, is_outside)
     }
 
+    /// Ends the paths that are outside a domain and have not ended yet, and pays them its boundary value.
     fn end(
         &mut self,
         ruling: &mut Ruling,
@@ -137,12 +143,12 @@ impl Formulas<'_> {
         Ok(())
     }
 
-    /// Lets the events of a date act on the points that are not out, and then the rules that hold just after it.
+    /// Applies the events of a date to the paths that have not ended, and then the rules that hold just after it.
     pub fn add_date(
         &mut self,
         ruling: &mut Ruling,
         at: Points<'_>,
-        margin: f64,
+        time_margin: f64,
         date: Option<&Date>,
         after: &mut Vec<Packet>,
     ) -> Result<(), Error> {
@@ -156,11 +162,12 @@ impl Formulas<'_> {
                 std::mem::swap(after, &mut self.moved);
             }
         }
-        let just_after = Points { t: at.t + margin, ..at.moved_to(after) };
+        let just_after = Points { t: at.t + time_margin, ..at.moved_to(after) };
         if !after.is_empty() {
             self.add_domain(ruling, just_after)?;
         }
-        if margin > 0.0 && !stopping.is_autonomous || date.is_some_and(|date| stopping.pays_or_moves(date)) {
+        let rules_may_switch = time_margin > 0.0 && !stopping.is_autonomous;
+        if rules_may_switch || date.is_some_and(|date| stopping.pays_or_moves(date)) {
             self.add_exercise(ruling, None, just_after)?;
         }
         if !after.is_empty() && !ruling.is_out.is_zero() {
@@ -169,7 +176,7 @@ impl Formulas<'_> {
         Ok(())
     }
 
-    /// All entries of one event but its `state`.
+    /// Applies all entries of one event except its `state`.
     fn add_event(&mut self, ruling: &mut Ruling, event: usize, acts: Acts, at: Points<'_>) -> Result<(), Error> {
         if acts.domain {
             let is_outside = Group::ONE - self.unchecked_rule(Rule::IsInside, Some(event), at);
@@ -183,7 +190,7 @@ impl Formulas<'_> {
         self.add_exercise(ruling, Some(event), at)
     }
 
-    /// Leaves the `state` of an event in `moved`, except for the paths that `have_ended`.
+    /// Writes the positions after an event to `self.moved`. The paths that `have_ended` stay where they are.
     fn find_state(&mut self, event: usize, at: Points<'_>, have_ended: &Group) -> Result<(), Error> {
         self.moved.resize(at.x.len(), Packet::ZERO);
         self.kernels.state(
@@ -207,7 +214,7 @@ impl Formulas<'_> {
         }
     }
 
-    /// One for each point of a group that is outside the domain, and zero for the others.
+    /// Returns one for each point of a group that is outside the domain, and zero for the others.
     pub fn is_outside(&mut self, at: Points<'_>) -> Group {
         let mut margins = std::mem::take(&mut self.margins);
         self.margins(at, &mut margins);
@@ -215,7 +222,7 @@ impl Formulas<'_> {
         self.setup.isa.has_component_not_above_zero(&self.margins)
     }
 
-    /// The gradient of one face's margin, with zeros where it is not finite.
+    /// Writes the gradient of one face's margin, with zeros where it is not finite.
     pub fn margin_gradient(&mut self, face: usize, at: Points<'_>, out: &mut [Packet]) {
         let at = Points { t: self.setup.convert_time(at.t), ..at };
         self.kernels.margin_gradient(&mut self.context, face, at, out);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::correlation::Correlation;
 use super::kernels::{Adjoint, Coefficient, Dependence, Kernels, Structure};
 use super::nodes::node_times;
-use super::pointwise::Pointwise;
+use super::pointwise::PointwiseKernels;
 use super::{Diffusion, Problem, Stopping};
 use crate::Error;
 use crate::lanes::Isa;
@@ -13,26 +13,30 @@ use crate::lanes::Isa;
 /// The largest `dim` and `noise`.
 pub(crate) const MAX_DIM: usize = 1_000_000;
 
+/// The sizes, constants and structure of a problem, validated.
 #[derive(Clone, Debug)]
 pub(crate) struct Setup {
     pub dim: usize,
     pub noise: usize,
-    /// A stationary problem has the typical lifetime of its paths here, or one until that is known.
+    /// The final time T. For a stationary problem it is the typical lifetime of the paths, or 1 until that is known.
     pub horizon: f64,
     pub start: Vec<f64>,
-    /// The point about which a model is expanded. It differs from `start` only under a model of another solve.
+    /// The point about which a model is expanded. It differs from `start` only where the model comes from another
+    /// solve.
     pub anchor: Vec<f64>,
-    /// The user's times at which the paths begin and end, if they begin after zero.
-    pub late_span: Option<[f64; 2]>,
+    /// For a problem `restarted` after time zero: the time of the restart and the horizon, on the original problem's
+    /// clock.
+    pub restart_span: Option<[f64; 2]>,
+    /// For each coordinate, the standard deviation of the paths' first points.
     pub spread: Vec<f64>,
     pub form: Diffusion,
     pub correlation: Option<Correlation>,
     pub structure: Structure,
-    /// It is `None` if all paths only diffuse, up to a finite horizon.
+    /// The early ends, dates and jumps, or `None` if all paths only diffuse, up to a finite horizon.
     pub stopping: Option<Arc<Stopping>>,
-    /// The rising times at which a table in t reaches a node.
+    /// The times at which a table in t reaches a node, in increasing order.
     pub nodes: Vec<f64>,
-    /// Whether the problem brings its own kernels.
+    /// True if the problem brings its own kernels, as a `pde!` block does.
     pub vectorised: bool,
     pub isa: Isa,
 }
@@ -46,13 +50,14 @@ impl Setup {
         if let Some(size) = sizes.into_iter().find(|&(_, size)| size > MAX_DIM) {
             return Err(out_of_range(size));
         }
-        let pointwise = Pointwise(problem);
+        let pointwise = PointwiseKernels(problem);
         let kernels: &dyn Kernels = problem.__kernels().unwrap_or(&pointwise);
         kernels.validate()?;
         if let Some(size) = sizes.into_iter().find(|&(_, size)| size == 0) {
             return Err(out_of_range(size));
         }
-        let (form, horizon) = (problem.diffusion_form(), problem.horizon());
+        let form = problem.diffusion_form();
+        let horizon = problem.horizon();
         if form == Diffusion::Diagonal && noise != dim {
             return Err(Error::problem(format!(
                 "`noise` is {noise} and `dim` is {dim}, but a diagonal `diffusion` needs them equal: give a full one"
@@ -90,7 +95,7 @@ impl Setup {
             stopping,
             nodes: Vec::new(),
             anchor: start.clone(),
-            late_span: None,
+            restart_span: None,
             start,
             spread,
             form,
@@ -102,21 +107,22 @@ impl Setup {
         Ok(Self { nodes: node_times(&setup, kernels)?, ..setup })
     }
 
-    /// The same problem from the point `x` at the solver's time `t`, which becomes time zero.
+    /// Returns the same problem started from the point `x` at the solver's time `t`, which becomes time zero.
     pub fn restarted(&self, x: &[f64], t: f64) -> Self {
         Self {
             horizon: self.horizon - t,
             start: x.to_vec(),
-            late_span: (t > 0.0).then_some([t, self.horizon]),
+            restart_span: (t > 0.0).then_some([t, self.horizon]),
             stopping: self.stopping.as_ref().map(|stopping| Arc::new(stopping.restarted(t, self.horizon))),
             nodes: self.nodes.iter().filter(|&&node| node > t).map(|node| node - t).collect(),
             ..self.clone()
         }
     }
 
-    /// The user's time for the solver's, which ends at g. Unless the problem is `restarted`, it is its own inverse.
+    /// Converts the solver's time to the user's, which the formulas take. The solver's time always runs from zero at
+    /// the start to the horizon at g. Unless the problem is `restarted`, the conversion is its own inverse.
     pub fn convert_time(&self, t: f64) -> f64 {
-        match self.late_span {
+        match self.restart_span {
             _ if self.structure.forward_time => self.horizon - t,
             Some([beginning, end]) => end.min(beginning + t),
             None => t,
@@ -125,10 +131,10 @@ impl Setup {
 
     /// The largest time that the formulas see, which sets the rounding of all times.
     pub fn latest_time(&self) -> f64 {
-        self.late_span.map_or(self.horizon, |[_, end]| end)
+        self.restart_span.map_or(self.horizon, |[_, end]| end)
     }
 
-    /// Whether the equation is nonlinear, so that a tangent of h leaves a remainder.
+    /// Returns true if h is nonlinear in V or ∇V, so that linearising it leaves an error.
     pub fn is_nonlinear(&self) -> bool {
         self.on_slope().max(self.structure.on_y) == Dependence::Nonlinear
     }
@@ -137,7 +143,7 @@ impl Setup {
         self.stopping.as_ref().is_some_and(|stopping| stopping.is_stationary)
     }
 
-    /// Whether paths can leave a domain at any moment.
+    /// Returns true if there is a domain that holds at every moment, and not only on dates.
     pub fn has_domain(&self) -> bool {
         self.stopping.as_ref().is_some_and(|stopping| stopping.has_domain())
     }
@@ -155,23 +161,23 @@ impl Setup {
         self.spread.iter().any(|&spread| spread > 0.0)
     }
 
-    /// Whether nothing moves the problem's own paths but a σ that is free of x.
+    /// Returns true if the problem has no drift and no control, and its σ does not depend on x.
     pub fn has_only_additive_noise(&self) -> bool {
         let Structure { has_drift, has_control, adjoints, .. } = self.structure;
         !has_drift && !has_control && adjoints[Coefficient::Diffusion as usize] == Adjoint::Zero
     }
 
-    /// Whether σσᵀ is diagonal.
+    /// Returns true if σ is diagonal and there is no correlation, so that σσᵀ is diagonal.
     pub fn has_independent_noise(&self) -> bool {
         self.form == Diffusion::Diagonal && self.correlation.is_none()
     }
 
-    /// Whether the diagonal of σσᵀ is the same with the correlation as without it.
+    /// Returns true if the diagonal of σσᵀ is the same with the correlation as without it.
     pub fn has_known_variances(&self) -> bool {
         self.form == Diffusion::Diagonal || self.correlation.is_none()
     }
 
-    /// Whether h is nonlinear in ∇V, so that the drift which it adds is a feedback control.
+    /// Returns true if h is nonlinear in ∇V, so that the drift which its linearisation adds is a feedback control.
     pub fn has_feedback(&self) -> bool {
         self.on_slope() == Dependence::Nonlinear
     }

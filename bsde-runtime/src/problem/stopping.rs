@@ -1,44 +1,47 @@
-//! What is read once of all that stops or interrupts the diffusion: exercise, a domain, dates and jumps.
+//! The validated description of all that stops or interrupts the diffusion: exercise, a domain, dates and jumps.
 
 use super::kernels::{Acts, Endings};
 use crate::Error;
 
-/// Times that are closer than this share of the horizon differ by rounding, and count as one.
+/// Times that are closer than this fraction of the horizon differ only by rounding, and count as one.
 pub(crate) const SAME_TIME: f64 = 1e-12;
-/// Each date takes at least one step of every path, and one slice of the model.
+/// The limit on the number of dates, each of which costs at least one step of every path, and one slice of the model.
 const MOST_DATES: usize = 20_000;
+/// The limit on the number of faces of the domain.
 const MOST_FACES: usize = 4_000_000;
-/// The intensity of each source is computed at each step.
+/// The limit on the number of jump sources, each of whose intensities is computed at every step.
 const MOST_SOURCES: usize = 1_000_000;
 
+/// A problem's `Endings`, checked against the limits, and with the dates sorted and merged.
 #[derive(Clone, Debug)]
 pub(crate) struct Stopping {
     pub is_stationary: bool,
-    /// Whether the rules that hold at every moment are known to be free of t.
+    /// True if the rules that hold at every moment are known not to depend on t.
     pub is_autonomous: bool,
-    /// Whether the holder may stop at every moment, and whether at any time at all.
+    /// True if the holder may exercise at every moment.
     pub is_american: bool,
+    /// True if the holder may exercise at all: at every moment, or on some date.
     pub has_exercise: bool,
     /// For each face of the domain, whether the noise across it follows from the variance of one coordinate.
     pub faces_along_axes: Vec<bool>,
-    /// They rise, and may include zero and the horizon.
+    /// The distinct dates, in increasing order. They may include zero and the horizon.
     pub dates: Vec<Date>,
-    /// The entries of each of the user's dates.
+    /// The entries that act in each *event*, which is one item of the user's list of dates.
     pub acts: Vec<Acts>,
     /// For each block of jumps, the number of its sources.
     pub sources: Vec<usize>,
 }
 
-/// One time on which something happens.
+/// A time at which one or more events act.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Date {
     pub t: f64,
-    /// The places among the user's dates of all that fall on it, in the order in which they act.
+    /// The indices, in the user's list of dates, of all events at this time, in the order in which they act.
     pub events: Vec<usize>,
 }
 
 impl Stopping {
-    /// `horizon` is as the user gave it.
+    /// Checks the `endings`. `horizon` is as the user gave it, and so infinite for a stationary problem.
     pub fn new(endings: Endings, horizon: f64) -> Result<Self, Error> {
         let Endings { is_stationary, is_autonomous, has_exercise, faces_along_axes, dates, acts, sources } = endings;
         if is_stationary && !dates.is_empty() {
@@ -63,7 +66,7 @@ impl Stopping {
         })
     }
 
-    /// With the dates from `t` on, counted from there.
+    /// Returns a copy that keeps only the dates from `t` on, and counts them from `t`.
     pub fn restarted(&self, t: f64, horizon: f64) -> Self {
         let rounding = SAME_TIME * horizon;
         let later = self.dates.iter().filter(|date| date.t >= t - rounding);
@@ -86,7 +89,7 @@ impl Stopping {
         self.faces() > 0
     }
 
-    /// Whether V just after the date is another function of x than V just before it, for a path that goes on.
+    /// Returns true if the date has a `payment` or a `state`, so that V changes across it even for a path that goes on.
     pub fn pays_or_moves(&self, date: &Date) -> bool {
         date.events.iter().any(|&event| self.acts[event].payment || self.acts[event].state)
     }
@@ -98,6 +101,7 @@ impl Stopping {
     }
 }
 
+/// Checks and sorts the user's dates, and merges those that differ only by rounding.
 fn merged(times: &[f64], horizon: f64) -> Result<Vec<Date>, Error> {
     let rounding = SAME_TIME * horizon;
     if times.len() > MOST_DATES {

@@ -1,11 +1,13 @@
-//! A model in words.
+//! Describes a fitted model in words, for the summary of a solution.
 
 use crate::model::{Model, Reduction};
 use crate::train::Surface;
 
-/// Its terms, with the largest rank and number of splines at any time. A multiple of g counts if it lasts to time zero.
+/// Lists the model's terms, with the largest rank and number of splines at any time. A multiple of g is listed only if
+/// the slice at time zero has one.
 pub(super) fn describe(model: &Model) -> String {
-    let (first, fitted) = (&model.slices[0], &model.slices[..model.slices.len() - 1]);
+    let first = &model.slices[0];
+    let fitted = &model.slices[..model.slices.len() - 1];
     let has_spline = |&axis: &usize| fitted.iter().any(|slice| slice.splines[axis].is_some());
     let splines: Vec<usize> = (0..first.splines.len()).filter(has_spline).collect();
     let products = fitted.iter().map(|slice| slice.products.len()).max().unwrap_or(0);
@@ -31,6 +33,7 @@ pub(super) fn describe(model: &Model) -> String {
     if terms.is_empty() { "a constant".to_owned() } else { terms.join(" + ") }
 }
 
+/// Counts the `axes` by kind, as in "2 coordinates and 1 feature".
 fn name_axes(model: &Model, axes: &[usize]) -> String {
     let direction = |slice: usize, number: usize| Some(&model.slices[slice].placement.as_ref()?.directions[number]);
     let kind = |&axis: &usize| match model.space.reductions[axis] {

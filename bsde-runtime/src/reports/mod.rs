@@ -1,4 +1,4 @@
-//! What is made of solutions for people and other programs: tables, plots and files.
+//! The output of a solve, for people and for other programs: summaries, tables, plots and files.
 
 mod atomic;
 mod description;

@@ -7,8 +7,8 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use crate::{Observer, Step};
 
-/// An observer that shows each backward pass, and the best value so far, on the standard error stream.
-/// It is silent if that is not a terminal, and leaves nothing behind. Needs the feature `progress`.
+/// An [`Observer`] that draws a progress bar for each backward pass, with the best value so far, on standard error. It
+/// draws nothing unless that is a terminal, and clears the bar at the end. It needs the feature `progress`.
 ///
 /// ```
 /// let solver = bsde_runtime::Solver::new().observer(bsde_runtime::Progress::new());
@@ -17,7 +17,7 @@ use crate::{Observer, Step};
 pub struct Progress(Mutex<Option<ProgressBar>>);
 
 impl Progress {
-    /// One that has not yet drawn anything.
+    /// Creates the observer. It draws nothing until a solve reports to it.
     pub fn new() -> Self {
         Self::default()
     }

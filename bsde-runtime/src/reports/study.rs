@@ -6,8 +6,8 @@ use super::{StudyRow, StudyTable};
 use crate::numerics::statistics::Moments;
 use crate::{Error, Problem, Scheme, Solver};
 
-/// Fresh paths for the losses of each run.
-const PATHS: usize = 256;
+/// The number of fresh paths on which the losses of each run are measured.
+const METRIC_PATHS: usize = 256;
 
 /// Repeats a solve over seeds and schemes, and tabulates accuracy and time.
 ///
@@ -37,7 +37,8 @@ pub struct Study {
 }
 
 impl Study {
-    /// Ten runs of each of the paper's three schemes: `Explicit`, `Implicit` and `Projection`.
+    /// Creates a study with the settings of `solver`. By default it makes ten runs of each of the three schemes of
+    /// Richter, Sallandt and Nüsken: `Explicit`, `Implicit` and `Projection`.
     pub fn new(solver: Solver) -> Self {
         Self {
             solver,
@@ -47,25 +48,27 @@ impl Study {
         }
     }
 
-    /// The schemes to compare: one row each.
+    /// Sets the schemes to compare. Each gives one row of the table.
     pub fn schemes(self, schemes: impl IntoIterator<Item = Scheme>) -> Self {
         Self { schemes: schemes.into_iter().collect(), ..self }
     }
 
-    /// The runs of each scheme. Their seeds count up from the solver's.
+    /// Sets the number of runs of each scheme. Their seeds count up from the solver's seed.
     pub fn runs(self, runs: usize) -> Self {
         Self { runs, ..self }
     }
 
-    /// The true V at the start. Without it, the problem's `exact` is used, if it has one.
+    /// Sets the true value of V at the start, against which relative errors are measured. Without it, the problem's
+    /// `exact` is used, if it has one.
     pub fn reference(self, value: f64) -> Self {
         Self { reference: Some(value), ..self }
     }
 
-    /// Runs the solves, one after another so that their times compare.
+    /// Runs the solves, one after another so that their times are comparable.
     ///
     /// # Errors
-    /// The first error of a solve, except that a fit that diverges is only counted in its row.
+    /// If `runs` is not from 1 to a million, if the `reference` is zero or not finite, or if a solve fails. A solve
+    /// that fails with [`Error::Diverged`] is only counted in its row, and the study goes on.
     pub fn run(&self, problem: impl Problem) -> Result<StudyTable, Error> {
         Error::check_range("runs", Some(self.runs), 1..=1_000_000)?;
         if let Some(reference) = self.reference.filter(|value| *value == 0.0 || !value.is_finite()) {
@@ -76,20 +79,21 @@ impl Study {
     }
 
     fn row(&self, problem: &dyn Problem, scheme: Scheme) -> Result<StudyRow, Error> {
-        let [mut values, mut errors, mut pde, mut reference, mut seconds, mut ranks] = [const { Vec::new() }; 6];
+        let [mut values, mut errors, mut pde_losses, mut reference_losses, mut seconds, mut ranks] = [const { Vec::new() }; 6];
         for run in 0..self.runs as u64 {
-            let (seed, began) = (self.solver.seed.wrapping_add(run), Instant::now());
+            let seed = self.solver.seed.wrapping_add(run);
+            let began = Instant::now();
             let solution = match self.solver.clone().scheme(scheme).seed(seed).solve(problem) {
                 Err(Error::Diverged { .. }) => continue,
                 result => result?,
             };
             seconds.push(began.elapsed().as_secs_f64());
-            let metrics = solution.metrics(PATHS, seed)?;
+            let metrics = solution.metrics(METRIC_PATHS, seed)?;
             values.push(solution.value());
             errors
                 .extend(self.reference.map(|reference| solution.value() / reference - 1.0).or(metrics.relative_error));
-            pde.push(metrics.pde_loss);
-            reference.extend(metrics.reference_loss);
+            pde_losses.push(metrics.pde_loss);
+            reference_losses.extend(metrics.reference_loss);
             ranks.push(solution.ranks().into_iter().max().unwrap_or(1) as f64);
         }
         let summary = |numbers: &[f64], of: fn(Moments) -> f64| {
@@ -103,8 +107,8 @@ impl Study {
             mean: mean(&values),
             deviation: summary(&values, |moments| moments.variance().sqrt()).filter(|_| values.len() > 1),
             relative_rmse: summary(&errors, |moments| moments.mean_square().sqrt()),
-            pde_loss: mean(&pde),
-            reference_loss: mean(&reference),
+            pde_loss: mean(&pde_losses),
+            reference_loss: mean(&reference_losses),
             largest_rank: mean(&ranks),
             seconds: mean(&seconds),
         })

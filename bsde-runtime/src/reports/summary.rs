@@ -1,15 +1,16 @@
-//! A solution in a few lines.
+//! The `Display` output of a solution and of an estimate.
 
 use std::fmt;
 
 use super::description::describe;
 use crate::{Ending, Estimate, Solution};
 
-/// The value to the digit after the first that the error changes.
+/// Formats "value ± error", with the value rounded at the error's second significant digit.
 pub(super) fn with_error(value: f64, error: f64) -> String {
     format!("{} ± {error:.1e}", significant(value, digits_for(value, error)))
 }
 
+/// Returns the number of significant digits of `value` that its `error` supports.
 fn digits_for(value: f64, error: f64) -> usize {
     if error.is_infinite() {
         4
@@ -18,6 +19,7 @@ fn digits_for(value: f64, error: f64) -> usize {
     }
 }
 
+/// Formats `value` with this many significant digits, in scientific notation if it is very small or large.
 fn significant(value: f64, digits: usize) -> String {
     match value.abs() {
         0.0 => "0".to_owned(),
@@ -63,8 +65,9 @@ impl<P> fmt::Display for Solution<P> {
         if let Some(error) = answer.z_error {
             writeln!(formatter, "z error    {error:.1e} of the size of z")?;
         }
-        let (dim, steps, samples) =
-            (answer.setup.dim, answer.law.lifetime_steps.unwrap_or(answer.steps.len()), answer.law.samples);
+        let dim = answer.setup.dim;
+        let steps = answer.law.lifetime_steps.unwrap_or(answer.steps.len());
+        let samples = answer.law.samples;
         write!(formatter, "model      {}; d = {dim}, {steps} steps, {samples} samples", describe(&answer.model))?;
         match answer.steps.iter().filter(|step| !step.converged).count() {
             0 => Ok(()),

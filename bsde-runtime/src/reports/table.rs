@@ -1,36 +1,37 @@
-//! The result of a study, for the eye and as CSV.
+//! The result of a study, as an aligned table and as CSV.
 
 use std::fmt;
 
 use crate::Scheme;
 
-/// One scheme's results, over the runs that did not diverge. A figure is `None` if none of them gives it.
+/// The results of one scheme in a [`Study`](crate::Study), over the runs that did not diverge. A statistic is `None` if
+/// those runs do not determine it.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct StudyRow {
-    /// The scheme.
+    /// The scheme that this row describes.
     pub scheme: Scheme,
-    /// The runs that were made.
+    /// The number of runs, including those that diverged.
     pub runs: usize,
-    /// Those among them whose fit diverged.
+    /// The number of runs whose fit diverged.
     pub diverged: usize,
-    /// The mean of V at the start.
+    /// The mean, over the runs, of the value V at the start.
     pub mean: Option<f64>,
-    /// Its standard deviation from run to run.
+    /// The standard deviation of the value from run to run. It needs at least two runs.
     pub deviation: Option<f64>,
-    /// The root mean square of its relative error.
+    /// The root mean square of the value's relative error. It needs the study's `reference` or the problem's `exact`.
     pub relative_rmse: Option<f64>,
     /// The mean of [`Metrics::pde_loss`](crate::Metrics::pde_loss).
     pub pde_loss: Option<f64>,
     /// The mean of [`Metrics::reference_loss`](crate::Metrics::reference_loss).
     pub reference_loss: Option<f64>,
-    /// The mean of each run's largest rank.
+    /// The mean of each run's largest tensor-train rank.
     pub largest_rank: Option<f64>,
-    /// The mean time of a solve.
+    /// The mean wall-clock time of a solve, in seconds.
     pub seconds: Option<f64>,
 }
 
-/// What a [`Study`](crate::Study) found. It prints as an aligned table.
+/// The results of a [`Study`](crate::Study). It prints as an aligned table.
 #[derive(Clone, Debug, PartialEq)]
 pub struct StudyTable {
     pub(super) rows: Vec<StudyRow>,
@@ -50,17 +51,19 @@ const COLUMNS: [&str; 10] = [
 ];
 
 impl StudyTable {
-    /// One for each scheme, in the study's order.
+    /// The rows of the table: one for each scheme, in the study's order.
     pub fn rows(&self) -> &[StudyRow] {
         &self.rows
     }
 
-    /// A header and one line for each scheme, at full precision. Missing figures are empty.
+    /// Returns the table as CSV: a header and one line for each scheme, at full precision. Missing statistics are left
+    /// empty.
     pub fn to_csv(&self) -> String {
         self.cells("", |_, figure| format!("{figure:?}")).iter().map(|line| line.join(",") + "\n").collect()
     }
 
-    /// `show` gets the column's name and the figure.
+    /// Returns the text of every cell, by line and with the header first. `show` formats a number, given its column's
+    /// name.
     fn cells(&self, missing: &str, show: impl Fn(&str, f64) -> String) -> Vec<Vec<String>> {
         let line = |row: &StudyRow| {
             let figures = [

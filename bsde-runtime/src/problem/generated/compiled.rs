@@ -1,4 +1,4 @@
-//! The `Kernels` that follow from a compiled block.
+//! Implements `Kernels` for every compiled `pde!` block, by passing a `Call` to its generated methods.
 
 use std::cell::Cell;
 
@@ -9,6 +9,9 @@ use crate::problem::kernels::{
     Acts, Coefficient, Context, Dependence, Endings, Feature, Jumps, Kernels, Partials, Points, Rule, Scalar, States,
     Structure,
 };
+
+/// The number of variants of `Rule`, by which `Call::function` advances from one set of rules to the next.
+const RULES_PER_SET: usize = 4;
 
 macro_rules! run {
     ($formulas:ident.$kernel:ident, $context:ident, $call:expr) => {{
@@ -47,7 +50,8 @@ impl<F: Formulas> Kernels for F {
     }
 
     fn adjoint(&self, context: &mut Context, of: Coefficient, at: States<'_>, w: &[Packet], out: &mut [Packet]) {
-        let (States { x, t, y, z, grad }, function) = (at, of as usize);
+        let States { x, t, y, z, grad } = at;
+        let function = of as usize;
         run!(
             self.__adjoint,
             context,
@@ -76,8 +80,8 @@ impl<F: Formulas> Kernels for F {
     fn rule(&self, context: &mut Context, of: Rule, date: Option<usize>, at: Points<'_>, out: &mut [Packet]) {
         if const { F::__OUTLINE.stopping.is_some() } {
             let located = date.map(|date| block_of_date(self, date));
-            let (rules, member) = located.map_or((0, 0), |(block, member)| (block + 1, member));
-            let function = 4 * rules + of as usize;
+            let (rule_set, member) = located.map_or((0, 0), |(block, member)| (block + 1, member));
+            let function = RULES_PER_SET * rule_set + of as usize;
             run!(self.__rule, context, Call { function, member, t: at.t, ..Call::new(context, at.x, out, 1) });
         }
     }
@@ -103,7 +107,8 @@ impl<F: Formulas> Kernels for F {
     fn jump(&self, context: &mut Context, jumps: Jumps<'_>, x: &mut [Packet], payments: &mut [Packet]) {
         if const { F::__OUTLINE.has_jumps() } {
             let moves_one = F::__OUTLINE.stopping.is_some_and(|stopping| stopping.poisson_blocks[jumps.block]);
-            let (isa, has_one_source) = (context.isa, self.__sources(jumps.block) == 1);
+            let isa = context.isa;
+            let has_one_source = self.__sources(jumps.block) == 1;
             let run = &|call: Call<'_>| dispatch!(isa, simd => self.__jump(simd, call));
             JumpKernel { run, moves_one, has_one_source }.apply(context, jumps, x, payments);
         }
@@ -190,7 +195,7 @@ impl<F: Formulas> Kernels for F {
             return run!(self.__branch, context, Call { gradient, ..Call::new(context, x, out, 1).of::<F>(of) });
         }
         let Structure { features, families, .. } = F::__OUTLINE.structure;
-        let is_hard = match of {
+        let is_hard_extremum = match of {
             Scalar::Feature { index, width } => width <= 0.0 && features[index] == Feature::Extremum,
             Scalar::Member { family, width, .. } => width <= 0.0 && families[family] == Feature::Extremum,
             _ => false,
@@ -199,7 +204,7 @@ impl<F: Formulas> Kernels for F {
             Some(gradient) => {
                 run!(self.__gradient, context, Call { gradient, ..Call::new(context, x, out, 1).of::<F>(of) })
             }
-            None if is_hard => run!(self.__hard_value, context, Call::new(context, x, out, 1).of::<F>(of)),
+            None if is_hard_extremum => run!(self.__hard_value, context, Call::new(context, x, out, 1).of::<F>(of)),
             None => run!(self.__value, context, Call::new(context, x, out, 1).of::<F>(of)),
         }
     }
@@ -222,14 +227,13 @@ impl<F: Formulas> Kernels for F {
     }
 }
 
-/// The `at` block that has this date, and its place there.
+/// Returns the `at` block that has this date, and the date's index within that block.
 fn block_of_date<F: Formulas>(formulas: &F, date: usize) -> (usize, i64) {
     let blocks = F::__OUTLINE.stopping.map_or(0, |stopping| stopping.at_blocks.len());
     locate(date, (0..blocks).map(|block| formulas.__date_count(block)))
 }
 
-/// The list that holds the item with this `number`, where lists of these `sizes` follow each other, and its place
-/// there.
+/// Finds item `number` in a concatenation of lists with these `sizes`. Returns its list, and its index within that.
 pub(super) fn locate(number: usize, sizes: impl Iterator<Item = i64>) -> (usize, i64) {
     let (mut list, mut place) = (0, number as i64);
     for size in sizes.map(|size| size.max(0)) {
@@ -241,7 +245,7 @@ pub(super) fn locate(number: usize, sizes: impl Iterator<Item = i64>) -> (usize,
     (list, place)
 }
 
-/// Σ wᵢHᵢᵢ from one pass along each unit vector.
+/// Writes Σ wᵢHᵢᵢ for the Hessian H, from one call of `second_along` for each unit vector.
 fn trace_by_directions(
     kernels: &dyn Kernels,
     context: &mut Context,
@@ -252,7 +256,8 @@ fn trace_by_directions(
 ) {
     // The context's scratch space belongs to the kernel that this calls.
     thread_local!(static SPACE: Cell<Vec<Packet>> = const { Cell::new(Vec::new()) });
-    let (mut space, dim) = (SPACE.take(), w.len() / out.len());
+    let mut space = SPACE.take();
+    let dim = w.len() / out.len();
     space.clear();
     space.resize(w.len() + out.len(), Packet::ZERO);
     let (direction, along) = space.split_at_mut(w.len());

@@ -1,4 +1,4 @@
-//! The running state of each kind of reduction. `new` takes a zero of the right type.
+//! An accumulator for each kind of reduction. `new` takes a zero, which fixes the type of number.
 
 use super::Number;
 
@@ -8,7 +8,7 @@ macro_rules! running_value {
         pub struct $name<N>(N);
 
         impl<N: Number> $name<N> {
-            /// With no terms yet.
+            /// Creates an accumulator with no terms.
             #[inline(always)]
             pub fn new(zero: N) -> Self {
                 Self(zero.constant($start))
@@ -21,7 +21,7 @@ macro_rules! running_value {
                 self.0 = $next;
             }
 
-            /// The result.
+            /// Returns the result of the reduction.
             #[inline(always)]
             pub fn finish(self) -> N {
                 self.0
@@ -30,17 +30,18 @@ macro_rules! running_value {
     )*};
 }
 running_value! {
-    /// Σ a.
+    /// The sum of the terms.
     Sum from 0.0, |total, a| total + a;
-    /// Π a.
+    /// The product of the terms.
     Product from 1.0, |total, a| total * a;
 }
 
-/// Σ a·b, where the rounding is free. Two sums take the terms in turn, so that neither waits for its last addition.
+/// The sum Σ a·b, for formulas that allow fused multiply-adds. Two partial sums take the terms in turn, so that each
+/// addition need not wait for the one before.
 pub struct Dot<N>([N; 2]);
 
 impl<N: Number> Dot<N> {
-    /// With no terms yet.
+    /// Creates an accumulator with no terms.
     #[inline(always)]
     pub fn new(zero: N) -> Self {
         Self([zero; 2])
@@ -52,7 +53,7 @@ impl<N: Number> Dot<N> {
         self.0 = [self.0[1], a.mul_add(b, self.0[0])];
     }
 
-    /// The result.
+    /// Returns the sum.
     #[inline(always)]
     pub fn finish(self) -> N {
         self.0[0] + self.0[1]
@@ -61,11 +62,11 @@ impl<N: Number> Dot<N> {
 
 macro_rules! extremum {
     ($($name:ident $position:ident from $start:expr, $better:ident, |$term:ident, $best:ident| $wins:expr;)*) => {$(
-        /// An extremum, or NaN if any term is. NaNs are noted apart, to keep the chain of comparisons short.
+        /// An extremum, or NaN if any term is NaN. NaNs are tracked separately, to keep the chain of comparisons short.
         pub struct $name<N: Number>(N, N::Truth);
 
         impl<N: Number> $name<N> {
-            /// With no terms yet.
+            /// Creates an accumulator with no terms.
             #[inline(always)]
             pub fn new(zero: N) -> Self {
                 Self(zero.constant($start), zero.is_nan())
@@ -77,7 +78,7 @@ macro_rules! extremum {
                 *self = Self(self.0.$better(term), self.1 | term.is_nan());
             }
 
-            /// The result.
+            /// Returns the extremum.
             #[inline(always)]
             pub fn finish(self) -> N {
                 N::select(self.1, self.0.constant(f64::NAN), self.0)
@@ -91,7 +92,7 @@ macro_rules! extremum {
         }
 
         impl<N: Number> $position<N> {
-            /// With no terms yet.
+            /// Creates an accumulator with no terms.
             #[inline(always)]
             pub fn new(zero: N) -> Self {
                 Self { best: zero.constant($start), index: zero.constant(f64::NAN) }
@@ -104,7 +105,7 @@ macro_rules! extremum {
                 *self = Self { best: $best.$better($term), index: N::select($wins, $term.constant(index as f64), self.index) };
             }
 
-            /// The index, as a number.
+            /// Returns the index, as a real number.
             #[inline(always)]
             pub fn finish(self) -> N {
                 self.index
@@ -121,7 +122,7 @@ extremum! {
 pub struct ProductCurvature<N>([N; 3]);
 
 impl<N: Number> ProductCurvature<N> {
-    /// With no factors yet.
+    /// Creates an accumulator with no factors.
     #[inline(always)]
     pub fn new(zero: N) -> Self {
         Self([zero.constant(1.0), zero, zero])
@@ -135,7 +136,7 @@ impl<N: Number> ProductCurvature<N> {
         self.0 = [product * value, slope.mul_add(value, product * first), curvature];
     }
 
-    /// The result.
+    /// Returns the second derivative of the product.
     #[inline(always)]
     pub fn finish(self) -> N {
         self.0[2]

@@ -7,30 +7,31 @@ use crate::problem::kernels::{Acts, Context, Lots, Scalar, Structure};
 /// What the macro knows of a problem without its fields.
 #[derive(Debug)]
 pub struct Outline {
-    /// What the solver may skip.
+    /// What is known of the form of the equation.
     pub structure: Structure,
     /// The form of σ.
     pub diffusion: Diffusion,
-    /// The block has a `correlation`.
+    /// True if the block has a `correlation`.
     pub correlated: bool,
-    /// The horizon holds a reduction, which could run for ever before validation.
+    /// True if the formula of the horizon has a reduction, whose loop could run for ever before validation.
     pub horizon_loops: bool,
-    /// The functions that `__second_trace` leaves out.
+    /// The functions, numbered as in `Call::function`, that `__second_trace` leaves out. Their traces take `dim`
+    /// passes.
     pub slow_traces: &'static [usize],
-    /// The crate that holds the block is compiled without optimisation.
+    /// True if the crate that holds the block is compiled without optimisation.
     pub unoptimised: bool,
-    /// It is `None` if all paths only diffuse, up to a finite horizon.
+    /// The early ends, dates and jumps, or `None` if all paths only diffuse, up to a finite horizon.
     pub stopping: Option<StoppingOutline>,
 }
 
 /// What the macro knows of early ends, dates and jumps.
 #[derive(Debug)]
 pub struct StoppingOutline {
-    /// As in `Endings`.
+    /// True if the problem is stationary (elliptic): it has no time, and no g.
     pub is_stationary: bool,
-    /// As in `Endings`.
+    /// True if the rules that hold at every moment are known not to depend on t.
     pub is_autonomous: bool,
-    /// As in `Endings`.
+    /// True if the holder may exercise at every moment.
     pub has_exercise: bool,
     /// For each family of faces, whether each of its margins reads at most one coordinate.
     pub faces_along_axes: &'static [bool],
@@ -42,7 +43,8 @@ pub struct StoppingOutline {
 }
 
 impl Outline {
-    /// The outline of a block with a mistake. It never runs, but the compiler evaluates it when it generates code.
+    /// The outline of a block with a compile error. The block never runs, but the compiler still evaluates this
+    /// constant.
     pub const STAND_IN: Self = Self {
         structure: Structure::UNKNOWN,
         diffusion: Diffusion::Diagonal,
@@ -58,7 +60,7 @@ impl Outline {
     }
 }
 
-/// The argument of `Kernels::parameters`.
+/// The callback of `Kernels::parameters`, which takes a field's name and its numbers.
 pub type Visitor<'a> = &'a mut dyn FnMut(&'static str, &[f64]);
 
 /// The arguments, results and scratch space of any kernel. Those that it does not use are empty.
@@ -66,31 +68,34 @@ pub type Visitor<'a> = &'a mut dyn FnMut(&'static str, &[f64]);
 pub struct Call<'a> {
     /// The number of packets.
     pub count: usize,
-    /// This counts through g, the features and the families. In `__branch` it is the number of the branch, and in
-    /// `__adjoint` that of the coefficient. In `__face` it is a family of faces, and in `__rule` it counts through the
-    /// rules of every moment and then those of each `at` block. In the other kernels of a block, it is the block.
+    /// The index of the formula to evaluate. For scalar functions it counts through g, the features and the families.
+    /// In `__branch` it is the index of the branch, in `__adjoint` that of the coefficient, and in `__face` that of a
+    /// family of faces. In `__rule` it counts through the rules of every moment and then those of each `at` block. In
+    /// the other kernels of an `at` or `poisson` block, it is the index of the block.
     pub function: usize,
+    /// The index within `function`: of a family's member or face, of a block's date, or of a source of jumps.
     pub member: i64,
+    /// The width over which an extremum is softened.
     pub width: f64,
     pub t: f64,
     pub x: &'a [Packet],
     pub y: &'a [Packet],
     pub z: &'a [Packet],
     pub grad: &'a [Packet],
-    /// What σ or a Hessian is applied to.
+    /// The vector that σ, σᵀ or a Hessian is applied to.
     pub weights: &'a [Packet],
     pub lots: &'a [Lots],
     pub out: &'a mut [Packet],
     pub by_y: &'a mut [Packet],
     pub by_z: &'a mut [Packet],
-    /// The derivative by x or by grad, or the state after a jump.
+    /// The output for the derivative with respect to x or grad, or for the state after a jump.
     pub gradient: &'a mut [Packet],
     pub packets: &'a mut Vec<Packet>,
     pub numbers: &'a mut Vec<f64>,
 }
 
 impl<'a> Call<'a> {
-    /// `out` has this many components.
+    /// Creates a call with only `x` and `out` set. `out` has this many `components` for each packet.
     pub(super) fn new(context: &'a mut Context, x: &'a [Packet], out: &'a mut [Packet], components: i64) -> Self {
         Self {
             count: out.len() / components as usize,
@@ -113,6 +118,7 @@ impl<'a> Call<'a> {
         }
     }
 
+    /// Selects the scalar function that the call evaluates.
     pub(super) fn of<F: Formulas>(self, scalar: Scalar) -> Self {
         let first_family = 1 + F::__OUTLINE.structure.features.len();
         match scalar {
@@ -128,7 +134,8 @@ impl<'a> Call<'a> {
 
 macro_rules! kernels {
     ($($name:ident)*) => {$(
-        /// One formula on packets, inlined into the code for each instruction set. Zero if the block has none.
+        /// Evaluates one formula on packets, inlined for each instruction set. It gives zero if the block lacks the
+        /// formula.
         #[inline(always)]
         fn $name<S: Simd>(&self, _: S, call: Call<'_>) {
             call.out.fill(Packet::ZERO);
@@ -136,46 +143,47 @@ macro_rules! kernels {
     )*};
 }
 
-/// A `pde!` block, compiled. The user's own code stands in these methods, so their names keep out of its way.
+/// A compiled `pde!` block. The user's own code is pasted into these methods, so their names begin with `__` to avoid
+/// clashes.
 pub trait Formulas: Sync {
-    /// What is known without the fields.
+    /// What the macro knows of the problem without its fields.
     const __OUTLINE: Outline;
 
-    /// `dim`, which may be nonsense before validation.
+    /// The entry `dim`, which may be out of range before validation.
     fn __dim(&self) -> i64;
 
-    /// `noise`, likewise.
+    /// The entry `noise`, which may be out of range before validation.
     fn __noise(&self) -> i64;
 
-    /// `horizon`.
+    /// The entry `horizon`.
     fn __horizon(&self) -> f64;
 
-    /// `start`.
+    /// Writes the entry `start`.
     fn __start(&self, out: &mut [f64]);
 
-    /// `spread`.
+    /// Writes the entry `spread`.
     fn __spread(&self, out: &mut [f64]) {
         out.fill(0.0);
     }
 
-    /// `correlation`, row by row. It is asked for only if the outline says that there is one.
+    /// Writes the entry `correlation`, row by row. It is called only if `Outline::correlated` is set.
     fn __correlation(&self, _out: &mut [f64]) {}
 
-    /// `exact`.
+    /// The entry `exact`, if the block has one.
     fn __exact(&self, _x: &[f64], _t: f64) -> Option<f64> {
         None
     }
 
-    /// As `Kernels::validate`.
+    /// Checks the fields' lengths and every index, for `Kernels::validate`.
     fn __validate(&self, budget: &mut Budget) -> Verdict;
 
-    /// As `Kernels::parameters`.
+    /// Visits the numeric fields that the formulas use, for `Kernels::parameters`.
     fn __parameters(&self, visit: Visitor<'_>);
 
     /// Visits the functions of t whose signs decide branches, as `Kernels::switches` does.
     fn __switches(&self, _t: f64, _visit: &mut dyn FnMut(f64)) {}
 
-    /// The same for `Kernels::stairs`.
+    /// Visits the integer step functions of t, as `Kernels::stairs` does.
     fn __stairs(&self, _t: f64, _visit: &mut dyn FnMut(f64)) {}
 
     /// The number of members in a family, which is negative for some empty ones.
@@ -196,7 +204,7 @@ pub trait Formulas: Sync {
         0
     }
 
-    /// The same for the sources of a `poisson` block.
+    /// The number of sources of a `poisson` block, which is negative for some empty ranges.
     fn __sources(&self, _block: usize) -> i64 {
         0
     }

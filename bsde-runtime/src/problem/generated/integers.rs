@@ -11,32 +11,32 @@ pub fn count(start: i64, end: i64) -> i64 {
     end.saturating_sub(start).max(0)
 }
 
-/// A count, as the bound of a loop.
+/// Converts a count to the bound of a loop.
 #[inline(always)]
 pub fn unsigned(count: i64) -> usize {
     count as usize
 }
 
-/// The index in this turn of a loop.
+/// The index in iteration number `turn` of a loop from `start`.
 #[inline(always)]
 pub fn nth(start: i64, turn: usize) -> i64 {
     start.wrapping_add(turn as i64)
 }
 
-/// a / b, rounded toward zero.
+/// The quotient a / b, rounded toward zero. It is zero if the division is undefined.
 #[inline(always)]
 pub fn quotient(a: i64, b: i64) -> i64 {
     a.checked_div(b).unwrap_or(0)
 }
 
-/// a % b, never negative.
+/// The Euclidean remainder a % b, which is never negative. It is zero if the division is undefined.
 #[inline(always)]
 pub fn remainder(a: i64, b: i64) -> i64 {
     // A neighbour's index is nearly always in range already, and a division is slow.
     if 0 <= a && a < b { a } else { a.checked_rem_euclid(b).unwrap_or(0) }
 }
 
-/// aᵇ.
+/// The power aᵇ, which saturates on overflow, and is zero for a negative b.
 #[inline(always)]
 pub fn integer_power(a: i64, b: i64) -> i64 {
     u32::try_from(b).map_or(if b < 0 { 0 } else { i64::MAX }, |b| a.saturating_pow(b))
@@ -49,7 +49,7 @@ pub fn integer_power(a: i64, b: i64) -> i64 {
     note = "a component of a constant array is written `NAME[i]`"
 )]
 pub trait Constant {
-    /// The nearest `f64`.
+    /// Converts the constant to the nearest `f64`.
     fn real(&self) -> f64;
 }
 
@@ -59,14 +59,14 @@ pub trait Constant {
     label = "expected `usize`"
 )]
 pub trait Whole {
-    /// The nearest `i64`.
+    /// Converts the constant to the nearest `i64`.
     fn integer(&self) -> i64;
 }
 
 /// A type of parameter to which a formula can pass an index.
 #[diagnostic::on_unimplemented(message = "a function called from `pde!` takes `f64` or `usize`, not `{Self}`")]
 pub trait Argument {
-    /// The nearest value of the type.
+    /// Converts an index to the nearest value of this type.
     fn from_integer(value: i64) -> Self;
 }
 

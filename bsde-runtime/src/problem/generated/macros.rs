@@ -1,13 +1,13 @@
 //! `pde!` itself, and the parts of its output that are the same for every block.
 
-/// Compiles an equation, written as in one's notes, into a struct that implements [`Problem`](crate::Problem).
+/// Compiles an equation, in mathematical notation, into a struct that implements [`Problem`](crate::Problem).
 ///
 /// ```text
 /// ∂V/∂t + b·∇V + ½ tr(σσᵀ∇²V) + h(x, t, V, σᵀ∇V) = 0,    V(x, T) = g(x)
 /// ```
 ///
-/// A block is an ordinary struct, whose fields the formulas use by name, and then the entries in any order.
-/// The macro derives every derivative that the solver needs, and emits vectorised code.
+/// A block begins with an ordinary struct, whose fields the formulas use by name. The *entries* follow in any order,
+/// each as `name = formula;`. The macro derives every derivative that the solver needs, and emits vectorised code.
 ///
 /// ```
 /// use bsde_runtime::{Problem, pde};
@@ -41,30 +41,32 @@
 /// | --- | --- | --- | --- |
 /// | `dim` | the dimension d | | required |
 /// | `noise` | the number of Brownian motions | | `dim` |
-/// | `horizon` | T, or `f64::INFINITY` for a stationary problem, which has no g and no `t` | | required |
-/// | `start` | x₀, where V is wanted | | required |
+/// | `horizon` | the final time T, or `f64::INFINITY` for a stationary problem, with no g and no `t` | | required |
+/// | `start` | the point x₀ at which V is wanted | | required |
 /// | `spread` | the standard deviation of the paths' first points | | 0 |
-/// | `drift` | b | `x`, `t` | 0 |
-/// | `diffusion` | σ | `x`, `t` | required |
-/// | `correlation[i, j]` | R = LLᵀ; σ becomes σL | | identity |
-/// | `nonlinearity` | h | `x`, `t`, `y` (V), `z` (σᵀ∇V), `grad` (∇V) | 0 |
+/// | `drift` | the drift b | `x`, `t` | 0 |
+/// | `diffusion` | the diffusion matrix σ | `x`, `t` | required |
+/// | `correlation[i, j]` | the correlation R = LLᵀ of the Brownian motions; σ becomes σL | | identity |
+/// | `nonlinearity` | the driver h | `x`, `t`, `y` (V), `z` (σᵀ∇V), `grad` (∇V) | 0 |
 /// | `nonlinearity_dy`, `nonlinearity_dz`, `nonlinearity_dgrad` | derivatives of h, by hand | as h | derived |
-/// | `terminal` | g | `x` | this or `initial` |
-/// | `initial` | u(x, 0) of ∂u/∂t = b·∇u + ½ tr(σσᵀ∇²u) + h | `x` | |
-/// | `control` | v: the paths follow b + σv, and V is unchanged | `x`, `t` | 0 |
-/// | `exercise` | what stopping now pays | `x`, `t` | none |
+/// | `terminal` | the terminal condition g | `x` | this or `initial` |
+/// | `initial` | the initial condition u(x, 0) of ∂u/∂t = b·∇u + ½ tr(σσᵀ∇²u) + h | `x` | |
+/// | `control` | v, for importance sampling: the paths get the drift b + σv, and V is unchanged | `x`, `t` | 0 |
+/// | `exercise` | the payoff of early exercise | `x`, `t` | none |
 /// | `domain` | a condition; a path ends when it first fails | `x`, `t` | everywhere |
-/// | `boundary` | V where a path ends in that way | `x`, `t` | 0 |
+/// | `boundary` | the value of V where a path leaves the `domain` | `x`, `t` | 0 |
 /// | `exact` | a known solution, for reports | `x`, `t` | none |
 ///
 /// Every entry may also use the fields, `dim`, `noise`, `T` and `PI`. A vector is written `start = 1`,
 /// `start[i] = 1 + 0.1 * i` or `start = [100, 0.04]`, and counts from 0. In those forms `diffusion` is a diagonal
 /// matrix; `diffusion[i, k] = …` and `diffusion = [[…], […]]` are full `dim` × `noise` matrices.
 ///
-/// Inside `at 0.5 { … }` or `at (n + 1) / 4 for n in 0..4 { … }`, the entries `exercise`, `domain` and `boundary` hold
-/// only on those dates. Such a block may also have a `payment`, and a `state`, which is x just after the date.
-/// `poisson 0.1 { state = x[0] * exp(0.2 * normal()); }` acts at random times, with that intensity. It holds `state`
-/// and `payment`, and may draw `normal()`, `uniform()` and `exponential()`.
+/// Inside a block `at 0.5 { … }` or `at (n + 1) / 4 for n in 0..4 { … }`, the entries `exercise`, `domain` and
+/// `boundary` hold only on those dates. Such a block may also have a `payment`, and a `state`, which is x just after
+/// the date.
+///
+/// A block such as `poisson 0.1 { state = x[0] * exp(0.2 * normal()); }` adds jumps, here with the intensity 0.1. It
+/// may have a `state` and a `payment`, which may draw `normal()`, `uniform()` and `exponential()`.
 ///
 /// # Expressions
 ///
@@ -77,15 +79,16 @@
 /// | reductions | `sum prod mean max min`: `sum(x)`, `sum(x[i]^2 for i)`, `… for i in 1..dim`; `dot(x, a)`, `norm(z)` |
 /// | conditions | `if i + 1 < dim && x[i + 1] > 0 { x[i + 1] } else { 0 }` |
 /// | names | `let s = sum(x);` and `let w[i] = x[i]^2 - 1;`, between entries |
-/// | Rust | `LIMIT`, `std::f64::consts::E`, `self.rate(t)`, `curves::vol(x[i], t)`, where no derivative passes |
+/// | Rust | `LIMIT`, `std::f64::consts::E`, `self.rate(t)`, `curves::vol(x[i], t)`; calls are not differentiated |
 ///
 /// The manual, `docs/language.md`, has the details, and the conversion between `z` and ∇V.
 ///
 /// # Panics
 ///
 /// A wrong length or an index out of range is a compile error where the macro can see it, and otherwise an
-/// [`Error`](crate::Error) from the solver. The methods of `Problem` cannot return one. Called directly on such a
-/// problem, or with a slice of the wrong length, they panic and say why; `dim`, `noise` and `horizon` never do.
+/// [`Error`](crate::Error) from the solver. The methods of `Problem` cannot return an error, so they panic and say why
+/// if you call them directly on such a problem, or with a slice of the wrong length. `dim`, `noise` and `horizon` never
+/// panic.
 #[macro_export]
 macro_rules! pde {
     ($($block:tt)*) => {

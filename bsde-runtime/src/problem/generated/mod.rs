@@ -1,6 +1,6 @@
-//! The `pde!` macro, and all that the code it generates stands on.
+//! The `pde!` macro, and the runtime support of the code that it generates.
 //!
-//! Generated code names nothing but this module, so that it is indifferent to the user's imports.
+//! Generated code names nothing but this module, so that the user's imports cannot affect it.
 
 mod compiled;
 mod folds;

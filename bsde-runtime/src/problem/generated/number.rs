@@ -28,55 +28,56 @@ macro_rules! define {
     )*};
 }
 
-/// `f64` or `Real`.
+/// A number in a formula: an `f64` if it is the same for all samples, and otherwise a `Real`, with one lane for each.
 pub trait Number: Copy + Add<Output = Self> + Mul<Output = Self> + Neg<Output = Self> {
     /// The result of a comparison.
     type Truth: Copy + BitOr<Output = Self::Truth>;
-    /// The number in memory.
+    /// The type in which the number is stored in an array.
     type Stored;
 
-    /// `value`, as the type of `self`.
+    /// Returns `value` as the type of `self`, whose own value is ignored.
     fn constant(self, value: f64) -> Self;
-    /// `yes` where `condition` holds, and `no` elsewhere.
+    /// Returns `yes` where `condition` holds, and `no` elsewhere.
     fn select(condition: Self::Truth, yes: Self, no: Self) -> Self;
-    /// Where it is NaN.
+    /// Tests whether the number is NaN.
     fn is_nan(self) -> Self::Truth;
-    /// `<`.
+    /// Tests `self < other`.
     fn less(self, other: Self) -> Self::Truth;
-    /// `<=`.
+    /// Tests `self <= other`.
     fn less_equal(self, other: Self) -> Self::Truth;
-    /// `==`.
+    /// Tests `self == other`.
     fn equal(self, other: Self) -> Self::Truth;
-    /// The larger, or anything if either is NaN.
+    /// The larger of two numbers, or an unspecified value if either is NaN.
     fn fast_max(self, other: Self) -> Self;
-    /// The smaller, or anything if either is NaN.
+    /// The smaller of two numbers, or an unspecified value if either is NaN.
     fn fast_min(self, other: Self) -> Self;
-    /// `self * factor + term`.
+    /// Returns `self * factor + term`.
     fn mul_add(self, factor: Self, term: Self) -> Self;
-    /// `^`.
+    /// The language's `^`: `self` to the power `exponent`.
     fn powf(self, exponent: Self) -> Self;
-    /// `%`, never negative.
+    /// The language's `%`: the Euclidean remainder, which is never negative.
     fn remainder(self, divisor: Self) -> Self;
     /// Writes to `array[index]`.
     fn store(self, array: &mut [Self::Stored], index: i64);
-    /// Adds to `array[index]`. A guarded term is zero where its index is out of range, and is dropped.
+    /// Adds to `array[index]`, or does nothing if that is out of range: only a guarded term, which is then zero, has
+    /// such an index.
     fn add_to(self, array: &mut [Self::Stored], index: i64);
 
     declare!(exp ln sqrt sin cos tan tanh sinh cosh atan abs sign logistic normal_cdf floor ceil);
 
-    /// The larger, or NaN if either is.
+    /// The larger of two numbers, or NaN if either is NaN.
     #[inline(always)]
     fn max(self, other: Self) -> Self {
         Self::select(other.less(self) | self.is_nan(), self, other)
     }
 
-    /// The smaller, or NaN if either is.
+    /// The smaller of two numbers, or NaN if either is NaN.
     #[inline(always)]
     fn min(self, other: Self) -> Self {
         Self::select(self.less(other) | self.is_nan(), self, other)
     }
 
-    /// `min(max(self, low), high)`.
+    /// Returns `min(max(self, low), high)`.
     #[inline(always)]
     fn clamp(self, low: Self, high: Self) -> Self {
         self.max(low).min(high)

@@ -1,6 +1,6 @@
-//! The methods of `Problem`, by running a generated problem's kernels on one packet.
+//! Implements the methods of `Problem` for a `pde!` block, by running its kernels on one packet.
 //!
-//! They have no way to return an error, so they panic with the message that `solve` would have returned.
+//! These methods cannot return an error, so they panic with the message that `solve` would have returned.
 
 use super::Formulas;
 use super::compiled::locate;
@@ -20,10 +20,15 @@ pub struct Pointwise<'a> {
     noise: usize,
 }
 
-/// h and its derivatives by y, z and grad.
-type Nonlinearity = [Vec<Packet>; 4];
+/// The driver h and its partial derivatives, on one packet.
+struct Nonlinearity {
+    value: Vec<Packet>,
+    by_y: Vec<Packet>,
+    by_z: Vec<Packet>,
+    by_grad: Vec<Packet>,
+}
 
-/// `dim` or `noise`, with nonsense left for validation to report.
+/// Converts `dim` or `noise` to a `usize`. A value out of range is clamped, and left for validation to report.
 pub fn size(value: i64) -> usize {
     usize::try_from(value.max(0)).unwrap_or(usize::MAX)
 }
@@ -46,6 +51,7 @@ pub fn correlation<F: Formulas>(formulas: &F) -> Option<Vec<f64>> {
 pub fn faces<F: Formulas>(formulas: &F) -> usize {
     let families = F::__OUTLINE.stopping.map_or(0, |stopping| stopping.faces_along_axes.len());
     if families > 0 {
+        // This validates the problem, and panics if it is invalid.
         Pointwise::new(formulas);
     }
     (0..families).map(|family| size(formulas.__faces(family))).fold(0, usize::saturating_add)
@@ -59,7 +65,8 @@ fn check_length(name: &str, slice: &[f64], expected: usize) {
     assert!(slice.len() == expected, "`{name}` has length {}, but this problem needs {expected}", slice.len());
 }
 
-fn spread_out(name: &str, numbers: &[f64], expected: usize) -> Vec<Packet> {
+/// Checks the length of the argument `name`, and copies each of its numbers to all lanes of a packet.
+fn broadcast(name: &str, numbers: &[f64], expected: usize) -> Vec<Packet> {
     check_length(name, numbers, expected);
     numbers.iter().map(|&number| Packet::splat(number)).collect()
 }
@@ -70,7 +77,7 @@ fn first_lane(packets: &[Packet], out: &mut [f64]) {
 }
 
 impl<'a> Pointwise<'a> {
-    /// Panics if the problem is not valid.
+    /// Validates the problem, and panics if it is invalid.
     pub fn new<F: Formulas>(formulas: &'a F) -> Self {
         Self::validated(formulas, F::__OUTLINE.diffusion, formulas.__dim(), formulas.__noise())
     }
@@ -87,26 +94,28 @@ impl<'a> Pointwise<'a> {
         check_length(name, point, self.dim);
     }
 
-    /// b.
+    /// Writes the drift b.
     pub fn drift(mut self, x: &[f64], t: f64, out: &mut [f64]) {
         let mut drift = Packet::zeros(self.dim);
-        self.kernels.drift(&mut self.context, &spread_out("x", x, self.dim), t, &mut drift);
+        self.kernels.drift(&mut self.context, &broadcast("x", x, self.dim), t, &mut drift);
         first_lane(&drift, out);
     }
 
-    /// v.
+    /// Writes the control v.
     pub fn control(mut self, x: &[f64], t: f64, out: &mut [f64]) {
         let mut control = Packet::zeros(self.noise);
-        self.kernels.control(&mut self.context, &spread_out("x", x, self.dim), t, &mut control);
+        self.kernels.control(&mut self.context, &broadcast("x", x, self.dim), t, &mut control);
         first_lane(&control, out);
         if !self.kernels.structure().has_control {
+            // A hand-written problem that forwards to this method then counts as having no control either.
             by_default(());
         }
     }
 
-    /// σ, in its form.
+    /// Writes the diffusion σ: its diagonal, or the full matrix row by row.
     pub fn diffusion(mut self, x: &[f64], t: f64, out: &mut [f64]) {
-        let (x, mut columns) = (spread_out("x", x, self.dim), Packet::zeros(self.dim));
+        let x = broadcast("x", x, self.dim);
+        let mut columns = Packet::zeros(self.dim);
         if self.diffusion == Diffusion::Diagonal {
             self.kernels.diffuse(&mut self.context, &x, t, &vec![Packet::splat(1.0); self.dim], &mut columns);
             return first_lane(&columns, out);
@@ -125,13 +134,19 @@ impl<'a> Pointwise<'a> {
         let structure = self.kernels.structure();
         let if_used = |dependence, name, numbers, expected| match dependence {
             Dependence::None => Vec::new(),
-            _ => spread_out(name, numbers, expected),
+            _ => broadcast(name, numbers, expected),
         };
-        let (x, y) = (spread_out("x", at.x, self.dim), [Packet::splat(at.y)]);
-        let (z, grad) =
-            (if_used(structure.on_z, "z", at.z, self.noise), if_used(structure.on_grad, "grad", at.grad, self.dim));
-        let mut results = [1, 1, self.noise, self.dim].map(Packet::zeros);
-        let [value, by_y, by_z, by_grad] = &mut results;
+        let x = broadcast("x", at.x, self.dim);
+        let y = [Packet::splat(at.y)];
+        let z = if_used(structure.on_z, "z", at.z, self.noise);
+        let grad = if_used(structure.on_grad, "grad", at.grad, self.dim);
+        let mut results = Nonlinearity {
+            value: Packet::zeros(1),
+            by_y: Packet::zeros(1),
+            by_z: Packet::zeros(self.noise),
+            by_grad: Packet::zeros(self.dim),
+        };
+        let Nonlinearity { value, by_y, by_z, by_grad } = &mut results;
         let partials = with_partials.then_some(Partials { y: by_y, z: by_z, grad: by_grad });
         self.kernels.nonlinearity(
             &mut self.context,
@@ -142,36 +157,37 @@ impl<'a> Pointwise<'a> {
         results
     }
 
-    /// h.
+    /// The driver h.
     pub fn nonlinearity(mut self, at: State<'_>) -> f64 {
-        self.evaluate_nonlinearity(at, false)[0][0].0[0]
+        self.evaluate_nonlinearity(at, false).value[0].0[0]
     }
 
-    /// ∂h/∂y.
+    /// The derivative ∂h/∂y.
     pub fn nonlinearity_dy(mut self, at: State<'_>) -> f64 {
-        self.evaluate_nonlinearity(at, true)[1][0].0[0]
+        self.evaluate_nonlinearity(at, true).by_y[0].0[0]
     }
 
-    /// ∇z h.
+    /// Writes the gradient ∇z h.
     pub fn nonlinearity_dz(mut self, at: State<'_>, out: &mut [f64]) {
-        first_lane(&self.evaluate_nonlinearity(at, true)[2], out);
+        first_lane(&self.evaluate_nonlinearity(at, true).by_z, out);
     }
 
-    /// ∂h/∂grad.
+    /// Writes the gradient ∂h/∂grad.
     pub fn nonlinearity_dgrad(mut self, at: State<'_>, out: &mut [f64]) {
-        first_lane(&self.evaluate_nonlinearity(at, true)[3], out);
+        first_lane(&self.evaluate_nonlinearity(at, true).by_grad, out);
     }
 
-    /// g.
+    /// The terminal condition g.
     pub fn terminal(mut self, x: &[f64]) -> f64 {
         let mut value = [Packet::ZERO];
-        self.kernels.scalar(&mut self.context, Scalar::Terminal, &spread_out("x", x, self.dim), &mut value, None);
+        self.kernels.scalar(&mut self.context, Scalar::Terminal, &broadcast("x", x, self.dim), &mut value, None);
         value[0].0[0]
     }
 
-    /// ∇g.
+    /// Writes the gradient ∇g.
     pub fn terminal_gradient(mut self, x: &[f64], out: &mut [f64]) {
-        let (x, mut gradient) = (spread_out("x", x, self.dim), Packet::zeros(self.dim));
+        let x = broadcast("x", x, self.dim);
+        let mut gradient = Packet::zeros(self.dim);
         self.kernels.scalar(&mut self.context, Scalar::Terminal, &x, &mut [Packet::ZERO], Some(&mut gradient));
         first_lane(&gradient, out);
     }
@@ -181,7 +197,8 @@ impl<'a> Pointwise<'a> {
     }
 
     fn rule(&mut self, of: Rule, date: Option<usize>, x: &[f64], t: f64) -> f64 {
-        let (x, mut value) = (&spread_out("x", x, self.dim), [Packet::ZERO]);
+        let x = &broadcast("x", x, self.dim);
+        let mut value = [Packet::ZERO];
         self.kernels.rule(&mut self.context, of, date, Points { x, t }, &mut value);
         value[0].0[0]
     }
@@ -192,7 +209,8 @@ impl<'a> Pointwise<'a> {
         acts[date]
     }
 
-    /// The block that has this source of jumps, its place there, and the number of sources in that block.
+    /// Returns the block that has this source of jumps, the source's index within it, and the block's number of
+    /// sources.
     fn block_of(&self, source: usize) -> [usize; 3] {
         let sizes = self.endings().sources;
         check_index("source", source, sizes.iter().sum());
@@ -213,15 +231,17 @@ impl<'a> Pointwise<'a> {
 
     /// The margin of one face.
     pub fn margin(mut self, face: usize, x: &[f64], t: f64) -> f64 {
-        let (x, mut margins) = (&spread_out("x", x, self.dim), Packet::zeros(self.endings().faces_along_axes.len()));
+        let x = &broadcast("x", x, self.dim);
+        let mut margins = Packet::zeros(self.endings().faces_along_axes.len());
         check_index("face", face, margins.len());
         self.kernels.margins(&mut self.context, Points { x, t }, &mut margins);
         margins[face].0[0]
     }
 
-    /// Its gradient.
+    /// Writes the gradient of one face's margin.
     pub fn margin_gradient(mut self, face: usize, x: &[f64], t: f64, out: &mut [f64]) {
-        let (x, mut gradient) = (&spread_out("x", x, self.dim), Packet::zeros(self.dim));
+        let x = &broadcast("x", x, self.dim);
+        let mut gradient = Packet::zeros(self.dim);
         check_index("face", face, self.endings().faces_along_axes.len());
         self.kernels.margin_gradient(&mut self.context, face, Points { x, t }, &mut gradient);
         first_lane(&gradient, out);
@@ -254,11 +274,12 @@ impl<'a> Pointwise<'a> {
 
     /// The `state` of one date.
     pub fn state_on(mut self, date: usize, x: &[f64], out: &mut [f64]) {
-        let x = &spread_out("x", x, self.dim);
+        let x = &broadcast("x", x, self.dim);
         if !self.acts(date).state {
             return first_lane(by_default(x), out);
         }
-        let (t, mut state) = (self.endings().dates[date], Packet::zeros(self.dim));
+        let t = self.endings().dates[date];
+        let mut state = Packet::zeros(self.dim);
         self.kernels.state(&mut self.context, date, Points { x, t }, &mut state);
         first_lane(&state, out);
     }
@@ -268,18 +289,21 @@ impl<'a> Pointwise<'a> {
         self.endings().sources.iter().sum()
     }
 
-    /// The intensity of one of them.
+    /// The intensity of one source of jumps.
     pub fn jump_intensity(mut self, source: usize, x: &[f64], t: f64) -> f64 {
         let [block, place, size] = self.block_of(source);
-        let (x, mut intensities) = (&spread_out("x", x, self.dim), Packet::zeros(size));
+        let x = &broadcast("x", x, self.dim);
+        let mut intensities = Packet::zeros(size);
         self.kernels.intensities(&mut self.context, block, Points { x, t }, &mut intensities);
         intensities[place].0[0]
     }
 
-    /// One of its jumps.
+    /// Moves `x` by one jump of the `source`, and returns the jump's payment.
     pub fn apply_jump(mut self, source: usize, x: &mut [f64], t: f64, draws: &mut Draws) -> f64 {
-        let ([block, place, _], (lots, lane)) = (self.block_of(source), draws.for_block());
-        let (mut state, mut payment) = (spread_out("x", x, self.dim), [Packet::ZERO]);
+        let [block, place, _] = self.block_of(source);
+        let (lots, lane) = draws.for_block();
+        let mut state = broadcast("x", x, self.dim);
+        let mut payment = [Packet::ZERO];
         let jumps = Jumps { block, t, sources: &[Packet::splat(place as f64)], lots: &[lots] };
         self.kernels.jump(&mut self.context, jumps, &mut state, &mut payment);
         x.iter_mut().zip(state).for_each(|(x, packet)| *x = packet.0[lane]);

@@ -9,19 +9,19 @@ use crate::lanes::{Packet, Real, Simd};
 /// The most numbers that a `Cache` stores.
 const LARGEST_CACHE: i64 = 1 << 20;
 
-/// The components of one packet, out of `[packet][width]`.
+/// The components of one packet, in a slice of the shape `[packet][width]`.
 #[inline(always)]
 pub fn row(packets: &[Packet], packet: usize, width: i64) -> &[Packet] {
     &packets[packet * width as usize..][..width as usize]
 }
 
-/// The same, to be written.
+/// The components of one packet, for writing, in a slice of the shape `[packet][width]`.
 #[inline(always)]
 pub fn row_mut(packets: &mut [Packet], packet: usize, width: i64) -> &mut [Packet] {
     &mut packets[packet * width as usize..][..width as usize]
 }
 
-/// A component at eight samples.
+/// Loads one component of a vector, for the eight samples of a packet.
 #[inline(always)]
 pub fn load<S: Simd>(simd: S, packets: &[Packet], index: i64) -> Real<S> {
     match packets.get(index as usize) {
@@ -30,7 +30,7 @@ pub fn load<S: Simd>(simd: S, packets: &[Packet], index: i64) -> Real<S> {
     }
 }
 
-/// A component that is the same at every sample.
+/// Reads one component of a vector that is the same at every sample.
 #[inline(always)]
 pub fn get(numbers: &[f64], index: i64) -> f64 {
     match numbers.get(index as usize) {
@@ -39,13 +39,13 @@ pub fn get(numbers: &[f64], index: i64) -> f64 {
     }
 }
 
-/// An element of a matrix.
+/// Reads one element of a matrix that is the same at every sample.
 #[inline(always)]
 pub fn get_in_row(rows: &[impl AsRef<[f64]>], row: i64, column: i64) -> f64 {
     get(rows.get(row as usize).map_or(&[], AsRef::as_ref), column)
 }
 
-/// Being cold, it makes a bounds check a branch that is never taken.
+/// The value of a read out of range. Being `#[cold]`, it makes the bounds check a branch that is predicted not taken.
 #[cold]
 #[inline]
 fn outside() -> f64 {
@@ -64,20 +64,21 @@ pub fn columns(rows: &[impl AsRef<[f64]>]) -> i64 {
     rows.first().map_or(0, |row| length(row.as_ref()))
 }
 
-/// The place of an element in a matrix that is stored row by row.
+/// The flat index of an element in a matrix that is stored row by row.
 #[inline(always)]
 pub fn offset(row: i64, columns: i64, column: i64) -> i64 {
     row.wrapping_mul(columns).wrapping_add(column)
 }
 
-/// Parts of `scratch` with these lengths. It grows if it must.
+/// Splits `scratch` into slices of these lengths, after growing it if it is too short.
 #[inline(always)]
 pub fn carve<T: Copy + Default, const N: usize>(scratch: &mut Vec<T>, lengths: [i64; N]) -> [&mut [T]; N] {
     let total = lengths.iter().sum::<i64>() as usize;
     if scratch.len() < total {
         grow(scratch, total);
     }
-    let (mut rest, mut parts) = (scratch.as_mut_slice(), [(); N].map(|()| <&mut [T]>::default()));
+    let mut rest = scratch.as_mut_slice();
+    let mut parts = [(); N].map(|()| <&mut [T]>::default());
     for k in 0..N {
         (parts[k], rest) = rest.split_at_mut(lengths[k] as usize);
     }
@@ -90,7 +91,7 @@ fn grow<T: Copy + Default>(scratch: &mut Vec<T>, length: usize) {
     scratch.resize(length, T::default());
 }
 
-/// The space to give a `Cache` with this many elements.
+/// The length of the scratch space for a `Cache` with this many elements, which is zero if they are too many to store.
 #[inline(always)]
 pub fn cached(elements: i64) -> i64 {
     if elements <= LARGEST_CACHE { elements } else { 0 }
@@ -105,7 +106,8 @@ pub struct Cache<'a, F> {
 }
 
 impl<'a, F: Fn(i64, i64) -> f64> Cache<'a, F> {
-    /// `space` has room for all elements or for none. `bounds` are the ranges of the row and of the column.
+    /// Fills `space`, which has room for all elements or for none. `bounds` holds the start and the end of the rows'
+    /// range, and then those of the columns'.
     #[inline(always)]
     pub fn new(space: &'a mut [f64], bounds: [i64; 4], element: F) -> Self {
         let [first_row, _, first_column, end] = bounds;
@@ -118,20 +120,20 @@ impl<'a, F: Fn(i64, i64) -> f64> Cache<'a, F> {
         Self { stored: space, first: [first_row, first_column], columns, element }
     }
 
-    /// Whether `get_stored` may be used.
+    /// Returns true if the elements are stored, so that `get_stored` may be used.
     #[inline(always)]
     pub fn is_stored(&self) -> bool {
         !self.stored.is_empty()
     }
 
-    /// One element. The row is found apart from the column, so that a loop along it has no test left inside.
+    /// Reads one stored element. The row is sliced first, so that a loop along it keeps no bounds check inside.
     #[inline(always)]
     pub fn get_stored(&self, row: i64, column: i64) -> f64 {
         let start = offset(row.wrapping_sub(self.first[0]), self.columns, 0) as usize;
         self.stored[start..][..self.columns as usize][column.wrapping_sub(self.first[1]) as usize]
     }
 
-    /// One element, stored or not.
+    /// Reads one element, or computes it if the matrix is not stored.
     #[inline(always)]
     pub fn get(&self, row: i64, column: i64) -> f64 {
         if self.is_stored() { self.get_stored(row, column) } else { (self.element)(row, column) }

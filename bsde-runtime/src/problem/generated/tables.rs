@@ -1,36 +1,38 @@
 //! The parts of `interpolate` and `lookup`, under the same names for one number and for a packet of them.
 //!
-//! A *place* in a table is the number of the last node that is not past the argument, and −1 before the first.
+//! A *place* in a table is the index of the last node at or below the argument, and −1 before the first node.
 
 use super::Number;
 use crate::lanes::{LANES, Packet, Real, Simd};
 
 /// Up to this many nodes, comparing a packet with each is faster than a search for each sample.
 const MOST_COMPARED: usize = 48;
-/// Adding this to a whole number that is not negative leaves it in the last bits.
+/// Adding 2⁵² to a whole number that is not negative leaves that number in the low bits of the mantissa.
 const TO_BITS: f64 = (1u64 << 52) as f64;
 
-/// `f64` or `Real`.
+/// The table operations on an `f64` or a `Real`.
 pub trait Tabular: Number {
-    /// Its place among the rising `nodes`, or NaN if it is that.
+    /// Returns the place of `self` among the increasing `nodes`, or NaN if `self` is NaN.
     fn locate(self, nodes: &[f64]) -> Self;
 
-    /// The value at this place, or at the nearest that has one. A place that is NaN gives any of them.
+    /// Returns the value at the place `self`, clamped to the table. A place that is NaN gives an arbitrary value of it.
     fn pick(self, values: &[f64]) -> Self;
 
-    /// The same at the `column` of the row at this place.
+    /// Returns the value of a matrix at the places `self` for the row and `column` for the column, as `pick` does.
     fn pick_in_row<'a>(self, column: Self, row: impl Fn(i64) -> &'a [f64]) -> Self;
 
-    /// Whether `pick` would take the value with this `index`.
+    /// Tests whether `pick` would take the value with this `index`, in a table whose last index is `last`.
     #[inline(always)]
     fn picks(self, index: Self, last: Self) -> Self::Truth {
         self.clamp(self.constant(0.0), last).equal(index)
     }
 
-    /// How far it lies from one node to the next, which are the same beyond the table.
+    /// Returns the interpolation weight (self − left) / (right − left), or zero beyond the table, where the two nodes
+    /// are equal.
     fn share(self, left: Self, right: Self) -> Self;
 
-    /// The derivative of `share` between this node and the next.
+    /// Returns the derivative of `share` between the nodes `self` and `right`: 1 / (right − self), or zero if they are
+    /// equal.
     #[inline(always)]
     fn steepness(self, right: Self) -> Self {
         let zero = self.constant(0.0);
@@ -102,13 +104,13 @@ fn nearest<T>(items: &[T], index: i64) -> Option<&T> {
     items.get((index.max(0) as usize).min(items.len().wrapping_sub(1)))
 }
 
-/// The row of a matrix with this index, or the nearest that there is.
+/// Returns a row of a matrix, with the index clamped to the rows that exist.
 #[inline(always)]
 pub fn nearest_row(rows: &[impl AsRef<[f64]>], row: i64) -> &[f64] {
     nearest(rows, row).map_or(&[], AsRef::as_ref)
 }
 
-/// The same for a matrix that is stored row by row.
+/// Returns a row of a flat matrix that is stored row by row, with the index clamped to the rows that exist.
 #[inline(always)]
 pub fn nearest_part(numbers: &[f64], columns: i64, row: i64) -> &[f64] {
     let columns = columns as usize;

@@ -6,10 +6,10 @@ use crate::Error;
 /// The result of validation.
 pub type Verdict = Result<(), Error>;
 
-/// Enough to visit every pair of 20 000 coordinates, and spent within about a second.
-const MOST_TURNS: i64 = 1 << 30;
+/// The limit of a `Budget`. It is enough for every pair of 20 000 coordinates, and is spent within about a second.
+const MOST_ITERATIONS: i64 = 1 << 30;
 
-/// Bounds the turns of the loops that test indices, so that an absurd size is an error and not a hang.
+/// A count of the iterations of the loops that test indices, so that an absurd size is an error and not a hang.
 #[derive(Debug, Default)]
 pub struct Budget {
     spent: i64,
@@ -20,14 +20,14 @@ impl Budget {
     #[inline]
     pub fn spend(&mut self, start: i64, end: i64) -> Verdict {
         self.spent = self.spent.saturating_add(count(start, end));
-        if self.spent <= MOST_TURNS {
+        if self.spent <= MOST_ITERATIONS {
             return Ok(());
         }
-        failure("its formulas run over more than {} terms for each sample: reduce `dim` or the ranges", &[MOST_TURNS])
+        failure("its formulas run over more than {} terms for each sample: reduce `dim` or the ranges", &[MOST_ITERATIONS])
     }
 }
 
-/// The error `message`, with one of `values` for each `{}`.
+/// Returns the error `message`, with each `{}` replaced by the next of the `values`.
 #[cold]
 pub fn failure(message: &str, values: &[i64]) -> Verdict {
     let fill = |text: String, value: &i64| match *value {

@@ -1,17 +1,19 @@
-//! What the formulas of the diffusion, h and g give at one point.
+//! Probes b, σ, the control, h and g at one point.
 
 use super::agreement::{condense, pattern};
 use crate::lanes::Packet;
 use crate::problem::Formulas;
 use crate::problem::kernels::{Scalar, States};
 
+/// The names of the probed formulas, in the order of `Point::entries`.
 pub(crate) const ENTRIES: [&str; 5] = ["drift", "diffusion", "control", "nonlinearity", "terminal"];
 
-/// The arguments of the formulas. Vectors other than x are fixed patterns, times `slope` for z and grad.
+/// The arguments at which the formulas are probed. Vectors other than x are a fixed `pattern`.
 pub(crate) struct Point {
     pub t: f64,
     pub y: f64,
-    pub slope: f64,
+    /// The factor by which the pattern is multiplied to give z and grad.
+    pub gradient_scale: f64,
     pub x: Vec<f64>,
 }
 
@@ -20,10 +22,14 @@ fn splat(numbers: impl Iterator<Item = f64>) -> Vec<Packet> {
 }
 
 impl Point {
+    /// Evaluates and condenses each of the `ENTRIES`. The point's `index` sets the phase of the patterns.
     pub fn entries(&self, formulas: &mut Formulas<'_>, index: usize) -> [[f64; 2]; 5] {
-        let (setup, t, phase) = (formulas.setup, formulas.setup.convert_time(self.t), index as f64);
-        let (x, w) = (splat(self.x.iter().copied()), splat(pattern(setup.noise, phase)));
-        let [z, grad] = [setup.noise, setup.dim].map(|len| splat(pattern(len, phase).map(|entry| entry * self.slope)));
+        let setup = formulas.setup;
+        let t = formulas.setup.convert_time(self.t);
+        let phase = index as f64;
+        let x = splat(self.x.iter().copied());
+        let w = splat(pattern(setup.noise, phase));
+        let [z, grad] = [setup.noise, setup.dim].map(|len| splat(pattern(len, phase).map(|entry| entry * self.gradient_scale)));
         let [mut drift, mut noise, mut control, mut h, mut g] =
             [setup.dim, setup.dim, setup.noise, 1, 1].map(Packet::zeros);
         formulas.drift(&x, self.t, &mut drift);

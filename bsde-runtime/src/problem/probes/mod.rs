@@ -1,4 +1,5 @@
-//! Recognises a problem by what its formulas give, so that a file or another rank can be held against it.
+//! Fingerprints a problem by *probes*: the values of its formulas at chosen points. They show whether a saved file, or
+//! another MPI rank, has the same problem.
 
 mod agreement;
 mod entries;
@@ -8,6 +9,6 @@ mod usual;
 
 pub(crate) use agreement::agree;
 pub(crate) use entries::{ENTRIES, Point};
-pub(crate) use rules::{PROBED, probe_anywhere};
+pub(crate) use rules::{RULE_ENTRIES, probe_anywhere};
 #[cfg(feature = "mpi")]
 pub(crate) use usual::at_usual_points;

@@ -1,4 +1,4 @@
-//! What the rules that end, pay and move the paths give at some points.
+//! Probes the rules that end, pay and move the paths.
 
 use super::agreement::condense;
 use crate::Error;
@@ -6,18 +6,21 @@ use crate::lanes::{GROUP, Group, LANES, PACKETS, Packet};
 use crate::problem::kernels::{Jumps, Lots};
 use crate::problem::{Formulas, Points, Ruling};
 
-pub(crate) const PROBED: [&str; 6] = ["exercise", "domain", "boundary", "payment", "state", "poisson"];
-/// The rules of a date are probed at the points, and this many times as far from the start.
+/// The names of the probed rules, in the order of a `Probe`.
+pub(crate) const RULE_ENTRIES: [&str; 6] = ["exercise", "domain", "boundary", "payment", "state", "poisson"];
+/// The rules of a date are probed with each point moved to these multiples of its distance from the start.
 const REACHES: [f64; 3] = [1.0, 4.0, 16.0];
 /// The jumps of at most this many sources in a block are probed.
 const MOST_SOURCES: usize = 64;
 
-/// What each of the `PROBED` entries gives, condensed.
-type Probe = [[f64; 2]; PROBED.len()];
+/// The condensed values of each of the `RULE_ENTRIES`.
+type Probe = [[f64; 2]; RULE_ENTRIES.len()];
 
-/// The `PROBED` rules at each point, and then on each date.
+/// Returns one probe for each of the `points`, which are pairs of a time and a position, and then one for each date.
 fn probe(formulas: &mut Formulas<'_>, points: &[(f64, &[f64])]) -> Result<Vec<Probe>, Error> {
-    let (setup, mut probes, mut margins) = (formulas.setup, Vec::new(), Vec::new());
+    let setup = formulas.setup;
+    let mut probes = Vec::new();
+    let mut margins = Vec::new();
     let Some(stopping) = &setup.stopping else { return Ok(probes) };
     for &(t, x) in points {
         let at = Points { x: &Packet::repeated(x, PACKETS), t };
@@ -37,7 +40,8 @@ fn probe(formulas: &mut Formulas<'_>, points: &[(f64, &[f64])]) -> Result<Vec<Pr
         REACHES.iter().flat_map(|&reach| points.iter().flat_map(move |(_, x)| far(reach, x))).collect();
     let mut x = Packet::zeros(PACKETS * setup.dim);
     for date in &stopping.dates {
-        let (mut entries, mut after) = (<[Vec<f64>; PROBED.len()]>::default(), Vec::new());
+        let mut entries = <[Vec<f64>; RULE_ENTRIES.len()]>::default();
+        let mut after = Vec::new();
         for rows in rows.chunks(GROUP * setup.dim) {
             let mut ruling = Ruling::NONE;
             Packet::gather(rows, setup.dim, &mut x);
@@ -52,22 +56,27 @@ fn probe(formulas: &mut Formulas<'_>, points: &[(f64, &[f64])]) -> Result<Vec<Pr
     Ok(probes)
 }
 
-fn condensed(entries: [Vec<f64>; PROBED.len()]) -> Probe {
+fn condensed(entries: [Vec<f64>; RULE_ENTRIES.len()]) -> Probe {
     entries.map(|numbers| condense(numbers.into_iter().map(|number| if number.is_finite() { number } else { 0.0 })))
 }
 
-/// The payments, the states and the intensities of all sources at the first point. In each lane all draws are at one
-/// quantile, so that neither their order nor the generator matters.
+/// Returns the jumps' payments, states and intensities at the first point of `at`. In each lane all draws are at one
+/// quantile, so that neither their order nor the random number generator matters.
 fn probe_jumps(formulas: &mut Formulas<'_>, at: Points<'_>) -> [Vec<f64>; 3] {
-    let (setup, [mut payments, mut states, mut intensities]) = (formulas.setup, <[Vec<f64>; 3]>::default());
+    let setup = formulas.setup;
+    let [mut payments, mut states, mut intensities] = <[Vec<f64>; 3]>::default();
     let quantiles = Some(Packet::from_fn(|lane| (lane as f64 + 0.5) / LANES as f64));
-    let (lots, t) = (&[Lots { quantiles, ..Lots::new(setup.isa, [0; LANES]) }], setup.convert_time(at.t));
+    let lots = &[Lots { quantiles, ..Lots::new(setup.isa, [0; LANES]) }];
+    let t = setup.convert_time(at.t);
     for (block, &size) in setup.sources().iter().enumerate().filter(|&(_, &size)| size > 0) {
-        let (x, mut rates) = (&at.x[..setup.dim], Packet::zeros(size));
+        let x = &at.x[..setup.dim];
+        let mut rates = Packet::zeros(size);
         formulas.kernels.intensities(&mut formulas.context, block, Points { x, t }, &mut rates);
         intensities.extend(Packet::sample(&rates, size, 0));
         for source in (0..size).step_by(size.div_ceil(MOST_SOURCES)).filter(|&source| rates[source].0[0] > 0.0) {
-            let (mut state, mut paid, sources) = (x.to_vec(), [Packet::ZERO], &[Packet::splat(source as f64)]);
+            let mut state = x.to_vec();
+            let mut paid = [Packet::ZERO];
+            let sources = &[Packet::splat(source as f64)];
             formulas.kernels.jump(&mut formulas.context, Jumps { block, t, sources, lots }, &mut state, &mut paid);
             payments.extend(paid[0].0);
             states.extend(Packet::numbers(&state));
@@ -76,7 +85,7 @@ fn probe_jumps(formulas: &mut Formulas<'_>, at: Points<'_>) -> [Vec<f64>; 3] {
     [payments, states, intensities]
 }
 
-/// The rules need not be finite at the points, which lie off their paths.
+/// Probes the rules and tolerates values that are not finite, since the points may lie where no path goes.
 pub(crate) fn probe_anywhere(formulas: &mut Formulas<'_>, points: &[(f64, &[f64])]) -> Vec<Probe> {
     formulas.tolerate_failures(true);
     let probes = probe(formulas, points).unwrap_or_default();

@@ -4,7 +4,7 @@ use std::fs;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
-/// Linux follows no more links than this either.
+/// The limit on the number of symbolic links that are followed, which is also that of Linux.
 const MOST_LINKS: usize = 40;
 
 pub(super) enum Destination {
@@ -19,13 +19,13 @@ pub(super) enum Destination {
 impl Destination {
     /// Follows links one at a time, since the last may dangle, and one may name an open descriptor.
     pub fn of(path: &Path) -> io::Result<Self> {
-        // The system's own refusal to follow a link, for a loop or for want of permission, must stand.
+        // If the system refuses to follow a link, for a loop or for lack of permission, that error is passed on.
         let is_special = if_present(fs::metadata(path))?.is_some_and(|found| !found.is_file());
         let mut path = path.to_owned();
         for _ in 0..=MOST_LINKS {
             let folder = folder_of(&path);
-            if let Some(is_own) = lists_descriptors(folder) {
-                return Self::descriptor(path, is_own);
+            if let Some(is_this_process) = lists_descriptors(folder) {
+                return Self::descriptor(path, is_this_process);
             }
             if !path.is_symlink() {
                 return Ok(if is_special { Self::Stream(path) } else { Self::File(path) });
@@ -35,14 +35,14 @@ impl Destination {
         Err(io::Error::other("it leads through too many links"))
     }
 
-    fn descriptor(path: PathBuf, is_own: bool) -> io::Result<Self> {
+    fn descriptor(path: PathBuf, is_this_process: bool) -> io::Result<Self> {
         // The entry's permissions are the descriptor's. Opening it again would allow what the descriptor does not.
         if fs::symlink_metadata(&path)?.permissions().readonly() {
             return Err(io::Error::new(ErrorKind::PermissionDenied, "the stream is open for reading only"));
         }
         Ok(match path.file_name().and_then(|number| number.to_str()) {
-            Some("1") if is_own => Self::StandardOutput,
-            Some("2") if is_own => Self::StandardError,
+            Some("1") if is_this_process => Self::StandardOutput,
+            Some("2") if is_this_process => Self::StandardError,
             _ => Self::Stream(path),
         })
     }

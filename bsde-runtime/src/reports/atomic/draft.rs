@@ -1,4 +1,4 @@
-//! A new file beside the destination, which takes its place only when it is whole.
+//! Replaces a file through a *draft*: a temporary file beside it, which is renamed only when it is complete.
 
 use std::fs::{self, File, Metadata, OpenOptions};
 use std::io::{self, ErrorKind};
@@ -25,9 +25,9 @@ pub(super) fn replace(path: &Path, fill: impl FnOnce(&File) -> io::Result<()>) -
     sync_folder(folder_of(path))
 }
 
-/// A rename asks only for the folder's permission, so the file's own is checked here.
+/// Fails unless the old file is writable. A rename alone would need only the folder's permission.
 fn check_writable(path: &Path, old: &Metadata) -> io::Result<()> {
-    // The system would let root write to it all the same.
+    // Root could open a read-only file for writing, so the flag is tested explicitly.
     if old.permissions().readonly() {
         let message = "the file is read-only: make it writable, or save under another name";
         return Err(io::Error::new(ErrorKind::PermissionDenied, message));
@@ -72,7 +72,7 @@ fn copy_access(old: &Metadata, draft: &File) -> io::Result<()> {
     draft.set_permissions(old.permissions())
 }
 
-/// Until its folder is on the disk, a crash can undo a rename.
+/// Flushes a folder to the disk. Until then, a crash can undo a rename in it.
 fn sync_folder(folder: &Path) -> io::Result<()> {
     use ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
     match File::open(folder).and_then(|folder| folder.sync_all()) {

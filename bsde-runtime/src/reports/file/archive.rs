@@ -11,11 +11,11 @@ use safetensors::{Dtype, SafeTensorError, SafeTensors};
 use crate::FileFault;
 
 const VERSION_KEY: &str = "bsde_solution_format";
-/// The format that is written. Every earlier one is read too.
+/// The version of the format that is written. Every earlier one is read too.
 const VERSION: u64 = 2;
 const CHECKSUM: &str = "checksum";
 
-/// Why a file is refused.
+/// The reason to refuse a file: its kind, and a message for the user.
 pub(super) struct Fault(pub FileFault, pub String);
 
 impl Fault {
@@ -36,13 +36,14 @@ impl Fault {
     }
 }
 
-/// Every element is eight bytes, little-endian.
+/// One stored array. Every element is eight bytes, little-endian.
 struct Array {
     dtype: Dtype,
     shape: Vec<usize>,
     bytes: Vec<u8>,
 }
 
+/// The contents of a file: its arrays by name, and the version of its format.
 pub(super) struct Archive {
     pub version: u64,
     arrays: BTreeMap<String, Array>,
@@ -55,7 +56,7 @@ impl Default for Archive {
 }
 
 impl Archive {
-    /// `inner` is the shape of one row; the number of rows follows from the data.
+    /// Stores an array. `inner` is the shape of one row; the number of rows follows from the data.
     fn put(&mut self, name: &str, dtype: Dtype, inner: &[usize], words: impl Iterator<Item = u64>) {
         let bytes: Vec<u8> = words.flat_map(u64::to_le_bytes).collect();
         let rows = (bytes.len() / 8).checked_div(inner.iter().product()).unwrap_or(0);
@@ -84,11 +85,12 @@ impl Archive {
         Ok(array.bytes.as_chunks().0.iter().map(|&word| u64::from_le_bytes(word)))
     }
 
-    /// All its numbers, which must be `len` if that is given.
+    /// Returns all numbers of the array `name`. If `len` is given, there must be that many.
     pub fn reals(&self, name: &str, len: impl Into<Option<usize>>) -> Result<Vec<f64>, Fault> {
         Ok(self.words(name, Dtype::F64, len.into())?.map(f64::from_bits).collect())
     }
 
+    /// Returns all numbers of the array `name`, as `reals` does, and fails unless they are finite.
     pub fn finite(&self, name: &str, len: impl Into<Option<usize>>) -> Result<Vec<f64>, Fault> {
         let finite = |numbers: &Vec<f64>| numbers.iter().all(|x| x.is_finite());
         Some(self.reals(name, len)?).filter(finite).ok_or_else(|| Fault::damaged(format!("`{name}` is not finite")))
@@ -125,10 +127,12 @@ impl Archive {
         file.write_all(&bytes.map_err(io::Error::other)?)
     }
 
-    /// Allocates no more than a few times the file's size, and nothing for a file that does not begin like ours.
+    /// Reads and checks a file. It allocates no more than a few times the file's size, and nothing for a file that does
+    /// not begin like a safetensors file.
     pub fn read(path: &Path) -> io::Result<Result<Self, Fault>> {
         const BEGINNING: &[u8] = b"{\"";
-        let (mut file, mut bytes) = (File::open(path)?, Vec::new());
+        let mut file = File::open(path)?;
+        let mut bytes = Vec::new();
         Read::take(&mut file, 8 + BEGINNING.len() as u64).read_to_end(&mut bytes)?;
         if !BEGINNING.starts_with(bytes.get(8..).unwrap_or_default()) {
             return Ok(Err(Fault::foreign()));
@@ -164,8 +168,8 @@ impl Archive {
         };
         let tensors = SafeTensors::deserialize(bytes).map_err(refuse)?.tensors();
         let archive = Self { version, arrays: tensors.into_iter().map(|(name, view)| (name, array(view))).collect() };
-        let typed = archive.arrays.values().all(|array| matches!(array.dtype, Dtype::F64 | Dtype::U64));
-        if typed && archive.count(CHECKSUM)? == archive.checksum() {
+        let has_known_types = archive.arrays.values().all(|array| matches!(array.dtype, Dtype::F64 | Dtype::U64));
+        if has_known_types && archive.count(CHECKSUM)? == archive.checksum() {
             Ok(archive)
         } else {
             Err(Fault::damaged("its checksum is wrong"))

@@ -1,4 +1,4 @@
-//! Named arrays as a solution. Nothing in them is trusted: every length is held against the data that is there.
+//! Decodes a solution from named arrays. Nothing in them is trusted: every length is checked against the data.
 
 use super::archive::{Archive, Fault};
 use super::decode_model::decode_model;
@@ -14,13 +14,12 @@ use crate::{ErrorBar, Solver, Step};
 pub(super) fn decode(archive: &Archive, setup: Setup, reductions: Vec<Reduction>) -> Result<Answer, Fault> {
     let parts = archive.reals("error", None)?;
     let has_exercise = usize::from(setup.stopping.as_ref().is_some_and(|stopping| stopping.has_exercise));
-    let (gap, bounds) = (archive.reals("error.exercise", has_exercise)?, archive.reals("bounds", 2 * has_exercise)?);
+    let gap = archive.reals("error.exercise", has_exercise)?;
+    let bounds = archive.reals("bounds", 2 * has_exercise)?;
     require(parts.iter().chain(&gap).all(|&part| part >= 0.0), "error")?;
     require(bounds.is_sorted(), "bounds")?;
-    let (exercise, lifetime_steps) = (
-        gap.first().copied().unwrap_or(0.0),
-        archive.counts("paths.lifetime_steps", usize::from(setup.is_stationary()))?,
-    );
+    let exercise = gap.first().copied().unwrap_or(0.0);
+    let lifetime_steps = archive.counts("paths.lifetime_steps", usize::from(setup.is_stationary()))?;
     require(lifetime_steps.iter().all(|steps| (1..=MAX_STEPS).contains(steps)), "paths.lifetime_steps")?;
     let error = match parts[..] {
         [sampling, time_step, linearisation] => Some(ErrorBar { sampling, time_step, linearisation, exercise }),
@@ -30,7 +29,8 @@ pub(super) fn decode(archive: &Archive, setup: Setup, reductions: Vec<Reduction>
         let numbers = archive.reals(name, None)?;
         require(numbers.len() <= 1 && numbers.iter().copied().all(is_valid), name).map(|()| numbers.first().copied())
     };
-    let (is_bound, is_tolerance) = (|error| error >= 0.0, |tolerance: f64| tolerance > 0.0 && tolerance.is_finite());
+    let is_bound = |error| error >= 0.0;
+    let is_tolerance = |tolerance: f64| tolerance > 0.0 && tolerance.is_finite();
     let mut settings = Solver::new();
     settings.tolerance = optional("tolerance", is_tolerance)?;
     settings.absolute_tolerance = optional("absolute_tolerance", is_tolerance)?;
@@ -75,9 +75,10 @@ pub(super) fn decode(archive: &Archive, setup: Setup, reductions: Vec<Reduction>
 
 fn decode_steps(archive: &Archive, setup: &Setup, model: &Model) -> Result<Vec<Step>, Fault> {
     let steps = model.timeline.steps();
-    let (losses, counts) = (archive.reals("steps.losses", 2 * steps)?, archive.counts("steps.counts", 4 * steps)?);
+    let losses = archive.reals("steps.losses", 2 * steps)?;
+    let counts = archive.counts("steps.counts", 4 * steps)?;
     let mut iteration_losses =
-        Pieces("steps.iteration_losses", archive.reals("steps.iteration_losses", None)?.into_iter());
+        Pieces { name: "steps.iteration_losses", unread: archive.reals("steps.iteration_losses", None)?.into_iter() };
     let step = |(index, &[sweeps, iterations, converged, recorded]): (usize, &[usize; 4])| {
         Ok(Step {
             index,

@@ -1,8 +1,9 @@
-//! Named arrays as a model. Whatever passes here can be evaluated without a panic.
+//! Decodes a model from named arrays. Any model that passes these checks can be evaluated without a panic.
 
 use std::sync::Arc;
 
 use super::archive::{Archive, Fault};
+use super::encode::{ADDITIVE, FLAT, TRAIN};
 use super::pieces::{Pieces, require};
 use crate::model::{Direction, Model, Placement, Reduction, Slice, Space};
 use crate::paths::{Moment, Timeline};
@@ -13,14 +14,16 @@ use crate::train::{
 };
 
 pub(super) fn decode_model(archive: &Archive, setup: &Setup, reductions: Vec<Reduction>) -> Result<Model, Fault> {
-    let (space, constants) = (decode_space(archive, setup, reductions)?, archive.finite("constant", None)?);
+    let space = decode_space(archive, setup, reductions)?;
+    let constants = archive.finite("constant", None)?;
     let count = constants.len();
     require(count >= 2, "constant")?;
-    let (weights, caps, tilt) =
-        (archive.finite("terminal_weight", count)?, archive.reals("cap", count)?, archive.finite("tilt", None)?);
+    let weights = archive.finite("terminal_weight", count)?;
+    let caps = archive.reals("cap", count)?;
+    let tilt = archive.finite("tilt", None)?;
     require(caps.iter().all(|&cap| cap > 0.0), "cap")?;
     require(tilt.is_empty() || tilt.len() == setup.dim, "tilt")?;
-    // Its length bounds the memory that the slices take.
+    // This array is checked before the slices are allocated, since its length bounds the memory that they take.
     let widths = archive.finite("spline.width", count.saturating_mul(space.reductions.len()))?;
     let slice = |index: usize| Slice {
         constant: constants[index],
@@ -41,7 +44,8 @@ pub(super) fn decode_model(archive: &Archive, setup: &Setup, reductions: Vec<Red
 }
 
 fn decode_space(archive: &Archive, setup: &Setup, reductions: Vec<Reduction>) -> Result<Space, Fault> {
-    let (dim, train_axes) = (setup.dim, archive.counts("train.axes", None)?);
+    let dim = setup.dim;
+    let train_axes = archive.counts("train.axes", None)?;
     require(train_axes.len() <= dim && train_axes.iter().all(|&axis| axis < reductions.len()), "train.axes")?;
     let geometric: Vec<bool> = archive.counts("geometric", None)?.into_iter().map(|flag| flag != 0).collect();
     let can_take_logarithms =
@@ -51,9 +55,10 @@ fn decode_space(archive: &Archive, setup: &Setup, reductions: Vec<Reduction>) ->
     Ok(Space { domain, reductions, train_axes, geometric })
 }
 
-/// A slice has a chart if it has a width.
+/// Decodes the chart of each slice. A slice has one if any of its `widths` is positive.
 fn add_placements(archive: &Archive, space: &Space, widths: &[f64], slices: &mut [Slice]) -> Result<(), Fault> {
-    let (axes, cores) = (space.reductions.len(), space.train_axes.len());
+    let axes = space.reductions.len();
+    let cores = space.train_axes.len();
     let mut coordinates = Pieces::counts(archive, "direction.coordinates")?;
     let mut shapes = Vec::new();
     for &[size, of_logarithms] in archive.counts("direction.shape", 2 * space.direction_number(axes))?.as_chunks().0 {
@@ -62,8 +67,8 @@ fn add_placements(archive: &Archive, space: &Space, widths: &[f64], slices: &mut
         require(of_logarithms == 0 || !space.geometric.is_empty(), "geometric")?;
         shapes.push((coordinates, of_logarithms != 0));
     }
-    let (mut weights, mut boxes) =
-        (Pieces::finite(archive, "direction.weights")?, Pieces::finite(archive, "train.box")?);
+    let mut weights = Pieces::finite(archive, "direction.weights")?;
+    let mut boxes = Pieces::finite(archive, "train.box")?;
     for (slice, widths) in
         slices.iter_mut().zip(widths.chunks(axes.max(1))).filter(|(_, widths)| widths.iter().any(|&width| width > 0.0))
     {
@@ -80,7 +85,8 @@ fn add_placements(archive: &Archive, space: &Space, widths: &[f64], slices: &mut
 
 fn add_splines(archive: &Archive, slices: &mut [Slice]) -> Result<(), Fault> {
     let mut intervals = Pieces::counts(archive, "spline.intervals")?;
-    let (mut knots, mut pieces) = (Pieces::finite(archive, "spline.knots")?, Pieces::finite(archive, "spline.pieces")?);
+    let mut knots = Pieces::finite(archive, "spline.knots")?;
+    let mut pieces = Pieces::finite(archive, "spline.pieces")?;
     for slice in slices {
         for (axis, intervals) in
             intervals.take(slice.splines.len())?.into_iter().enumerate().filter(|&(_, count)| count > 0)
@@ -95,14 +101,15 @@ fn add_splines(archive: &Archive, slices: &mut [Slice]) -> Result<(), Fault> {
 
 fn add_products(archive: &Archive, slices: &mut [Slice]) -> Result<(), Fault> {
     let mut factors = Pieces::counts(archive, "product.factors")?;
-    let (mut knots, mut weights) =
-        (Pieces::finite(archive, "product.knots")?, Pieces::finite(archive, "product.weights")?);
+    let mut knots = Pieces::finite(archive, "product.knots")?;
+    let mut weights = Pieces::finite(archive, "product.weights")?;
     let shears = archive.finite("product.shears", None)?;
     let mut shears = shears.as_chunks().0.iter().copied().map(Shear);
     for &[index, size] in archive.counts("product.shape", None)?.as_chunks().0 {
         let is_placed = slices.get(index).is_some_and(|slice| slice.placement.is_some());
         require(is_placed && (2..=MOST_AXES).contains(&size), "product.shape")?;
-        let (mut axes, mut bases) = (Vec::new(), Vec::new());
+        let mut axes = Vec::new();
+        let mut bases = Vec::new();
         for &[axis, intervals] in factors.take(2 * size)?.as_chunks().0 {
             require(axis < slices[index].splines.len(), "product.factors")?;
             axes.push(axis);
@@ -115,13 +122,15 @@ fn add_products(archive: &Archive, slices: &mut [Slice]) -> Result<(), Fault> {
 }
 
 fn add_surfaces(archive: &Archive, space: &Space, slices: &mut [Slice]) -> Result<(), Fault> {
-    let (bonds, is_charted) = (space.domain.dim() - 1, !space.train_axes.is_empty());
+    let bonds = space.domain.dim() - 1;
+    let is_charted = !space.train_axes.is_empty();
     let forms = archive.counts("surface.form", 2 * slices.len())?;
     let ranks = archive.counts("surface.ranks", slices.len().saturating_mul(bonds))?;
     let mut coefficients = Pieces::finite(archive, "surface.coefficients")?;
     for (index, (slice, &[form, degree])) in slices.iter_mut().zip(forms.as_chunks().0).enumerate() {
-        let suits_chart = !is_charted || form == 2 && slice.placement.is_some();
-        require(form == 0 || [form, degree] == forms[..2] && suits_chart, "surface.form")?;
+        let suits_chart = !is_charted || form == TRAIN && slice.placement.is_some();
+        let matches_first_slice = [form, degree] == forms[..2];
+        require(form == FLAT || matches_first_slice && suits_chart, "surface.form")?;
         let ranks = &ranks[index * bonds..][..if is_charted { space.train_axes.len() - 1 } else { bonds }];
         slice.surface = decode_surface(form, degree, ranks, &mut coefficients)?;
     }
@@ -129,8 +138,8 @@ fn add_surfaces(archive: &Archive, space: &Space, slices: &mut [Slice]) -> Resul
 }
 
 fn add_quadratics(archive: &Archive, dim: usize, slices: &mut [Slice]) -> Result<(), Fault> {
-    let (mut slopes, mut matrices) =
-        (Pieces::finite(archive, "quadratic.slope")?, Pieces::finite(archive, "quadratic.matrix")?);
+    let mut slopes = Pieces::finite(archive, "quadratic.slope")?;
+    let mut matrices = Pieces::finite(archive, "quadratic.matrix")?;
     for index in archive.counts("quadratic.slices", None)? {
         require(index < slices.len(), "quadratic.slices")?;
         slices[index].quadratic =
@@ -143,7 +152,7 @@ fn decode_timeline(archive: &Archive, setup: &Setup, count: usize) -> Result<Tim
     let times = archive.finite("times", 2 * count)?;
     let mut moments: Vec<Moment> = times.as_chunks().0.iter().map(|&[t, margin]| Moment::new(t, margin)).collect();
     require(moments[0].t == 0.0 && moments[count - 1].t == archive.finite("problem.horizon", 1)?[0], "times")?;
-    // The horizon of the problem in hand may differ from the saved one by rounding.
+    // The horizon of the problem that is being loaded may differ from the saved one by rounding.
     moments[count - 1].t = setup.horizon;
     let is_rising = moments.is_sorted_by(|earlier, later| earlier.after() < later.before());
     require(is_rising && moments.iter().all(|moment| moment.margin >= 0.0), "times")?;
@@ -151,13 +160,13 @@ fn decode_timeline(archive: &Archive, setup: &Setup, count: usize) -> Result<Tim
 }
 
 fn decode_surface(form: usize, degree: usize, ranks: &[usize], coefficients: &mut Pieces) -> Result<Surface, Fault> {
-    if form == 0 {
+    if form == FLAT {
         return Ok(Surface::Flat);
     }
-    require(form <= 2 && (1..=MAX_DEGREE).contains(&degree), "surface.form")?;
+    require(form <= TRAIN && (1..=MAX_DEGREE).contains(&degree), "surface.form")?;
     require(ranks.iter().all(|rank| (1..=MAX_RANK).contains(rank)), "surface.ranks")?;
     let size = degree + 1;
-    if form == 1 {
+    if form == ADDITIVE {
         return Ok(Surface::Additive(Additive { size, coefficients: coefficients.take((ranks.len() + 1) * size)? }));
     }
     let core = |ends: &[usize]| {

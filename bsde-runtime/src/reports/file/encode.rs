@@ -1,4 +1,4 @@
-//! A solution as named arrays.
+//! Encodes a solution as named arrays.
 
 use super::archive::Archive;
 use super::endings::ENDINGS;
@@ -6,6 +6,13 @@ use crate::Step;
 use crate::model::{Model, Slice, Space};
 use crate::solver::{Answer, Slope};
 use crate::train::Surface;
+
+/// The code in `surface.form` for a slice with no polynomial part.
+pub(super) const FLAT: usize = 0;
+/// The code in `surface.form` for a sum of polynomials in one coordinate each.
+pub(super) const ADDITIVE: usize = 1;
+/// The code in `surface.form` for a tensor train.
+pub(super) const TRAIN: usize = 2;
 
 pub(super) fn encode(answer: &Answer, slope: &Slope) -> Archive {
     let mut archive = Archive::default();
@@ -58,9 +65,9 @@ fn encode_model(archive: &mut Archive, Model { space, timeline, slices }: &Model
     archive.put_reals("tilt", &[], slices[0].tilt.iter().copied());
 
     let describe = |slice: &Slice| match &slice.surface {
-        Surface::Flat => [0, 0],
-        Surface::Additive(sum) => [1, sum.size - 1],
-        Surface::Train(train) => [2, train.cores[0].size - 1],
+        Surface::Flat => [FLAT, 0],
+        Surface::Additive(sum) => [ADDITIVE, sum.size - 1],
+        Surface::Train(train) => [TRAIN, train.cores[0].size - 1],
     };
     let coefficients = |slice: &Slice| match &slice.surface {
         Surface::Flat => Vec::new(),
@@ -71,7 +78,8 @@ fn encode_model(archive: &mut Archive, Model { space, timeline, slices }: &Model
     archive.put_counts("surface.ranks", &[dim - 1], slices.iter().flat_map(|slice| slice.ranks(dim)));
     archive.put_reals("surface.coefficients", &[], slices.iter().flat_map(coefficients));
 
-    let (all, per_slice) = (|| slices.iter().flat_map(|slice| &slice.splines), [space.reductions.len()]);
+    let all = || slices.iter().flat_map(|slice| &slice.splines);
+    let per_slice = [space.reductions.len()];
     let intervals = all().map(|spline| spline.as_ref().map_or(0, |spline| spline.pieces.len()));
     archive.put_counts("spline.intervals", &per_slice, intervals);
     archive.put_reals("spline.knots", &[], all().flatten().flat_map(|spline| &spline.knots).copied());
@@ -86,16 +94,17 @@ fn encode_model(archive: &mut Archive, Model { space, timeline, slices }: &Model
 }
 
 fn encode_charts(archive: &mut Archive, space: &Space, slices: &[Slice]) {
-    let (axes, placements) = (space.reductions.len(), || slices.iter().filter_map(|slice| slice.placement.as_ref()));
+    let axes = space.reductions.len();
+    let placements = || slices.iter().filter_map(|slice| slice.placement.as_ref());
     let widths = |slice: &Slice| slice.placement.as_ref().map_or(vec![0.0; axes], |placement| placement.widths.clone());
     archive.put_reals("spline.width", &[axes], slices.iter().flat_map(widths));
     archive.put_counts("geometric", &[], space.geometric.iter().map(|&is_geometric| is_geometric.into()));
 
     let shapes = || placements().take(1).flat_map(|placement| placement.directions.iter());
     let all = || placements().flat_map(|placement| placement.directions.iter());
-    archive.put_counts("direction.shape", &[2], shapes().flat_map(|one| [one.terms.len(), one.of_logarithms.into()]));
-    archive.put_counts("direction.coordinates", &[], shapes().flat_map(|one| &one.terms).map(|&(i, _)| i));
-    let numbers = all().flat_map(|one| one.terms.iter().map(|&(_, weight)| weight).chain([one.offset]));
+    archive.put_counts("direction.shape", &[2], shapes().flat_map(|direction| [direction.terms.len(), direction.of_logarithms.into()]));
+    archive.put_counts("direction.coordinates", &[], shapes().flat_map(|direction| &direction.terms).map(|&(i, _)| i));
+    let numbers = all().flat_map(|direction| direction.terms.iter().map(|&(_, weight)| weight).chain([direction.offset]));
     archive.put_reals("direction.weights", &[], numbers);
 
     archive.put_counts("train.axes", &[], space.train_axes.iter().copied());

@@ -2,7 +2,7 @@
 
 use crate::Ending;
 
-/// An ending is stored as its place here, so new ones go last.
+/// All endings. A file stores an index into this list, so new ones go last.
 pub(super) const ENDINGS: [Ending; 11] = [
     Ending::Converged,
     Ending::NoTolerance,

@@ -1,7 +1,8 @@
-//! Ties a file to its problem: by the parameters' values, and by what the formulas give at points on the paths.
+//! The fingerprint that ties a file to its problem: the parameters' values, and the formulas' values at points on the
+//! paths.
 //!
-//! Behaviour, not source text: a block that is renamed or reworded still loads its files, and a problem written
-//! by hand is recognised too.
+//! It records behaviour and not source text, so a block that is renamed or reworded still loads its files, and a
+//! hand-written problem is recognised too.
 
 use super::archive::{Archive, Fault};
 use super::rules;
@@ -13,9 +14,13 @@ use crate::problem::probes::{ENTRIES, Point, agree};
 use crate::problem::{Equation, Formulas};
 use crate::solver::{Answer, Course, FreshPaths, Visit};
 
+/// The number of paths that supply the probe points.
 const POINTS: usize = 32;
+/// The relative difference up to which `horizon`, `start` and `spread` count as unchanged.
+const ROUNDING: f64 = 1e-14;
 
 impl Point {
+    /// Returns the value of one axis of the model's chart at this point, and its size, in the form that `agree` takes.
     fn reduction(&self, formulas: &mut Formulas<'_>, reduction: Reduction) -> [f64; 2] {
         let mut value = [Packet::ZERO];
         match (reduction, reduction.scalar(0.0)) {
@@ -29,23 +34,25 @@ impl Point {
     }
 }
 
-/// One point from each of a group of paths, at times from the start to the horizon.
+/// Returns the probe points: one from each of a group of paths, at times from the start to the horizon, and those at
+/// which paths end.
 fn points(answer: &Answer, equation: &Equation<'_>) -> Vec<Point> {
-    let (dim, steps) = (answer.setup.dim, answer.timeline().steps());
-    let mut points = vec![Point { t: 0.0, y: answer.value, slope: 1.0, x: answer.setup.start.clone() }];
+    let dim = answer.setup.dim;
+    let steps = answer.timeline().steps();
+    let mut points = vec![Point { t: 0.0, y: answer.value, gradient_scale: 1.0, x: answer.setup.start.clone() }];
     let visit = |points: &mut &mut Vec<Point>, at: Visit<'_, '_>| {
         for sample in (1..POINTS).filter(|sample| ((sample + 1) * steps).div_ceil(POINTS) == at.step) {
-            let slope = norm(&Packet::sample(&at.jet.grad, dim, sample).collect::<Vec<_>>()) / (dim as f64).sqrt();
-            // Every other one at a slope of one, since the solution's may be zero.
-            let slope = if sample % 2 == 0 { slope } else { 1.0 };
+            let rms_gradient = norm(&Packet::sample(&at.jet.grad, dim, sample).collect::<Vec<_>>()) / (dim as f64).sqrt();
+            // Every other point has a gradient of size one, since the solution's own may be zero.
+            let gradient_scale = if sample % 2 == 0 { rms_gradient } else { 1.0 };
             let point =
-                Point { t: at.model.t, y: at.jet.y[sample], slope, x: Packet::sample(at.x, dim, sample).collect() };
+                Point { t: at.model.t, y: at.jet.y[sample], gradient_scale, x: Packet::sample(at.x, dim, sample).collect() };
             points.push(point);
         }
         // Some rules count only where paths end.
         for sample in (0..POINTS).filter(|&sample| at.fates.ends[sample].is_some_and(|end| end.index == at.step)) {
             let x = Packet::sample(&at.fates.points, dim, sample).collect();
-            points.push(Point { t: at.model.t, y: at.fates.payoffs[sample], slope: 1.0, x });
+            points.push(Point { t: at.model.t, y: at.fates.payoffs[sample], gradient_scale: 1.0, x });
         }
         Ok(())
     };
@@ -59,12 +66,14 @@ fn points(answer: &Answer, equation: &Equation<'_>) -> Vec<Point> {
     points
 }
 
-fn places(points: &[Point]) -> Vec<(f64, &[f64])> {
+fn times_and_positions(points: &[Point]) -> Vec<(f64, &[f64])> {
     points.iter().map(|point| (point.t, &point.x[..])).collect()
 }
 
 pub(super) fn record(archive: &mut Archive, answer: &Answer, equation: &Equation<'_>) {
-    let (setup, formulas, points) = (equation.setup, &mut equation.formulas(), points(answer, equation));
+    let setup = equation.setup;
+    let formulas = &mut equation.formulas();
+    let points = points(answer, equation);
     archive.put_counts("problem.dim", &[], [setup.dim]);
     archive.put_counts("problem.noise", &[], [setup.noise]);
     archive.put_counts("problem.forward_time", &[], [setup.structure.forward_time.into()]);
@@ -75,11 +84,11 @@ pub(super) fn record(archive: &mut Archive, answer: &Answer, equation: &Equation
         .kernels
         .parameters(&mut |name, values| archive.put_reals(&format!("parameter.{name}"), &[], values.iter().copied()));
 
-    let row = |point: &Point| [point.t, point.y, point.slope].into_iter().chain(point.x.clone());
+    let row = |point: &Point| [point.t, point.y, point.gradient_scale].into_iter().chain(point.x.clone());
     archive.put_reals("probe.points", &[3 + setup.dim], points.iter().flat_map(row));
     let entries = points.iter().enumerate().flat_map(|(index, point)| point.entries(formulas, index));
     archive.put_reals("probe.entries", &[ENTRIES.len(), 2], entries.flatten());
-    rules::record(archive, formulas, &places(&points));
+    rules::record(archive, formulas, &times_and_positions(&points));
 
     let reductions = &answer.model.space.reductions;
     let describe = |reduction: &Reduction| match *reduction {
@@ -99,7 +108,8 @@ pub(super) fn record(archive: &mut Archive, answer: &Answer, equation: &Equation
 
 /// Fails unless the file is of this problem. Returns the file's reductions, as this problem numbers them.
 pub(super) fn compare(archive: &Archive, equation: &Equation<'_>) -> Result<Vec<Reduction>, Fault> {
-    let (setup, formulas) = (equation.setup, &mut equation.formulas());
+    let setup = equation.setup;
+    let formulas = &mut equation.formulas();
     for (name, now) in [("dim", setup.dim), ("noise", setup.noise)] {
         let saved = archive.count(&format!("problem.{name}"))?;
         if saved != now {
@@ -113,13 +123,13 @@ pub(super) fn compare(archive: &Archive, equation: &Equation<'_>) -> Result<Vec<
     for (name, now) in [("horizon", &[setup.horizon][..]), ("start", &setup.start), ("spread", &setup.spread)] {
         let saved = archive.finite(&format!("problem.{name}"), now.len())?;
         if let Some((saved, now)) =
-            saved.iter().zip(now).find(|(saved, now)| (*saved - *now).abs() > 1e-14 * saved.abs())
+            saved.iter().zip(now).find(|(saved, now)| (*saved - *now).abs() > ROUNDING * saved.abs())
         {
             return Err(Fault::other_problem(format!("its `{name}` has {saved} where this one has {now}")));
         }
     }
 
-    let point = |row: &[f64]| Point { t: row[0], y: row[1], slope: row[2], x: row[3..].to_vec() };
+    let point = |row: &[f64]| Point { t: row[0], y: row[1], gradient_scale: row[2], x: row[3..].to_vec() };
     let points: Vec<Point> = archive.reals("probe.points", None)?.chunks_exact(3 + setup.dim).map(point).collect();
     let saved = archive.reals("probe.entries", 2 * ENTRIES.len() * points.len())?;
     let now: Vec<_> = points.iter().enumerate().map(|(index, point)| point.entries(formulas, index)).collect();
@@ -131,11 +141,12 @@ pub(super) fn compare(archive: &Archive, equation: &Equation<'_>) -> Result<Vec<
             )));
         }
     }
-    rules::compare(archive, formulas, &places(&points))?;
+    rules::compare(archive, formulas, &times_and_positions(&points))?;
     find_reductions(archive, formulas, &points)
 }
 
-/// Fields that only one side has are left to the formulas' values: they may just have been renamed.
+/// Fails if a field of the same name has other values. A field that only the file or only the problem has may just have
+/// been renamed, so it is left to the probes of the formulas.
 fn compare_parameters(archive: &Archive, formulas: &Formulas<'_>) -> Result<(), Fault> {
     let mut fields = Vec::new();
     formulas.kernels.parameters(&mut |name, values| fields.push((name, format!("parameter.{name}"), values.to_vec())));
@@ -158,9 +169,10 @@ fn compare_parameters(archive: &Archive, formulas: &Formulas<'_>) -> Result<(), 
     Ok(())
 }
 
-/// Features are matched by their values, since their order is the macro's own affair.
+/// Finds the file's reductions in this problem. Features are matched by their values, since the macro may reorder them.
 fn find_reductions(archive: &Archive, formulas: &mut Formulas<'_>, points: &[Point]) -> Result<Vec<Reduction>, Fault> {
-    let (setup, described) = (formulas.setup, archive.counts("reductions", None)?);
+    let setup = formulas.setup;
+    let described = archive.counts("reductions", None)?;
     let saved = archive.reals("probe.reductions", described.len() * points.len())?;
     let kernels = formulas.kernels;
     let members = (0..setup.structure.families.len())

@@ -21,9 +21,11 @@ use crate::solver::{Answer, Slope};
 use crate::{Error, Problem, Solution};
 
 impl<P: Problem> Solution<P> {
-    /// Writes the solution as a safetensors file, which every later release can load. The old file stays whole
-    /// until the new one is on the disk. The file holds the [`gradient`](Self::gradient), which is measured first if
-    /// nothing has asked for it yet.
+    /// Writes the solution as a safetensors file, which every later release can load. An existing file is replaced only
+    /// once the new one is complete on the disk.
+    ///
+    /// The file includes the [`gradient`](Self::gradient), so saving estimates it first if nothing has asked for it
+    /// yet.
     ///
     /// # Errors
     /// If the file cannot be written.
@@ -31,7 +33,8 @@ impl<P: Problem> Solution<P> {
         save(&self.answer, self.slope(), &self.problem, path.as_ref())
     }
 
-    /// Reads a solution of this problem. It gives the same bits as the one that was saved.
+    /// Reads a solution that [`save`](Self::save) wrote for this `problem`. Its results equal those of the saved
+    /// solution, bit for bit.
     ///
     /// # Errors
     /// [`Error::File`] if the file is cut short, altered, of a newer format, or belongs to another problem or other

@@ -2,7 +2,7 @@
 
 use super::archive::{Archive, Fault};
 
-/// The arrays that count as empty where a file lacks them.
+/// The arrays of reals that count as empty where a file lacks them.
 const OPTIONAL_REALS: [&str; 13] = [
     "gradient_error",
     "tolerance",
@@ -18,6 +18,7 @@ const OPTIONAL_REALS: [&str; 13] = [
     "quadratic.slope",
     "quadratic.matrix",
 ];
+/// The arrays of integers that count as empty where a file lacks them.
 const OPTIONAL_COUNTS: [&str; 10] = [
     "problem.endings",
     "paths.lifetime_steps",
@@ -46,7 +47,8 @@ pub(super) fn upgrade(mut archive: Archive) -> Result<Archive, Fault> {
 
 /// Version 1 has equal or graded steps, no history, and no paths that follow both a model and the control.
 fn add_what_version_one_implies(archive: &mut Archive) -> Result<(), Fault> {
-    let (horizon, is_graded) = (archive.finite("problem.horizon", 1)?[0], archive.count("graded")? != 0);
+    let horizon = archive.finite("problem.horizon", 1)?[0];
+    let is_graded = archive.count("graded")? != 0;
     let count = archive.reals("constant", None)?.len();
     let time = |index: usize| {
         let share = index as f64 / (count - 1) as f64;

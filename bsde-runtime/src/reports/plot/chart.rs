@@ -10,7 +10,7 @@ use plotters::prelude::*;
 
 use crate::Error;
 
-/// Okabe and Ito's, which the colour-blind can tell apart.
+/// Okabe and Ito's palette, whose colours colour-blind readers can tell apart.
 const COLOURS: [RGBColor; 6] = [
     RGBColor(0, 114, 178),
     RGBColor(213, 94, 0),
@@ -19,21 +19,22 @@ const COLOURS: [RGBColor; 6] = [
     RGBColor(230, 159, 0),
     RGBColor(86, 180, 233),
 ];
+/// The width and the height of one chart, in pixels.
 const PANEL: (u32, u32) = (720, 400);
 
-/// One or more charts, one above another.
+/// A figure of one or more charts, one above another, which can be rendered as SVG.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Plot(pub(super) Vec<Chart>);
 
 impl Plot {
-    /// Replaces the title.
+    /// Replaces the title of the top chart.
     pub fn title(mut self, title: &str) -> Self {
         title.clone_into(&mut self.0[0].title);
         self
     }
 
-    /// The SVG document.
+    /// Renders the plot as an SVG document.
     pub fn to_svg(&self) -> String {
         let mut svg = String::new();
         {
@@ -70,7 +71,7 @@ pub(super) enum Scale {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Style {
     Line,
-    /// Dashed and black.
+    /// A dashed black line.
     Reference,
     Markers,
     /// Filled rectangles, each between two consecutive points.
@@ -81,7 +82,7 @@ pub(super) enum Style {
 
 #[derive(Clone, Debug)]
 pub(super) struct Series {
-    /// Empty for no entry in the legend.
+    /// The text in the legend, or an empty string for no entry there.
     label: String,
     style: Style,
     colour: usize,
@@ -103,7 +104,7 @@ impl Series {
 pub(super) struct Chart {
     title: String,
     axes: [(String, Scale); 2],
-    /// In the axes' own coordinates: logarithms on a logarithmic one.
+    /// The series, in the axes' own coordinates: base-10 logarithms on a logarithmic axis.
     series: Vec<Series>,
 }
 
@@ -112,7 +113,8 @@ impl Chart {
         Self { title: title.into(), axes: [x, y].map(|(name, scale)| (name.to_owned(), scale)), series: Vec::new() }
     }
 
-    /// Points that have no place on the axes are left out, and so is a series of none.
+    /// Adds a series, without the points that cannot be drawn, such as zero on a logarithmic axis. A series with no
+    /// points left is dropped.
     pub fn add(&mut self, mut series: Series) {
         let place =
             |axis: usize, value: f64| if self.axes[axis].1 == Scale::Logarithmic { value.log10() } else { value };
@@ -125,14 +127,15 @@ impl Chart {
         if self.series.is_empty() { Err(Error::argument(argument, reason)) } else { Ok(self.into()) }
     }
 
-    /// `margins` are shares of the data's extent.
+    /// Returns axis 0 (x) or 1 (y), with `margins` below and above the data, as fractions of its extent.
     fn axis(&self, index: usize, margins: [f64; 2]) -> Axis {
         let values = || self.series.iter().flat_map(|series| &series.points).map(|&(x, y)| [x, y][index]);
         let (low, high) = (values().reduce(f64::min).unwrap_or(0.0), values().reduce(f64::max).unwrap_or(1.0));
         let scale = self.axes[index].1;
         let low = if scale == Scale::FromZero { 0.0 } else { low };
-        let least = if scale == Scale::Logarithmic { 0.7 } else { (1e-6 * high.abs()).max(1e-100) };
-        let (extent, slack) = ((high - low).max(least), 0.5 * (least - (high - low)).max(0.0));
+        let least_extent = if scale == Scale::Logarithmic { 0.7 } else { (1e-6 * high.abs()).max(1e-100) };
+        let extent = (high - low).max(least_extent);
+        let slack = 0.5 * (least_extent - (high - low)).max(0.0);
         Axis { range: low - slack - margins[0] * extent..high + slack + margins[1] * extent, scale }
     }
 
@@ -141,7 +144,7 @@ impl Chart {
         let side = if self.series.iter().any(|series| series.style == Style::Markers) { 0.1 } else { 0.0 };
         let labels = self.series.iter().filter(|series| !series.label.is_empty()).count();
         let is_framed = self.series.iter().any(|series| series.style == Style::Frame);
-        // The legend gets room above the curves. Room beyond a frame would look like a part of what it holds.
+        // The legend gets room above the curves. A framed chart gets none, since the blank strip would look like data.
         let margins = if is_framed { [0.0; 2] } else { [0.06, 0.1 + 0.11 * labels as f64] };
         let mut chart = ChartBuilder::on(panel)
             .caption(fit_for_xml(&self.title), ("sans-serif", 22))
@@ -158,7 +161,8 @@ impl Chart {
             .y_desc(fit_for_xml(&self.axes[1].0))
             .draw()?;
         for Series { label, style, colour, points } in &self.series {
-            let (colour, points) = (COLOURS[colour % COLOURS.len()], points.iter().copied());
+            let colour = COLOURS[colour % COLOURS.len()];
+            let points = points.iter().copied();
             let pen = if *style == Style::Reference { BLACK.stroke_width(1) } else { colour.stroke_width(2) };
             let drawn = match style {
                 Style::Reference => chart.draw_series(DashedLineSeries::new(points, 5, 4, pen))?,
@@ -190,7 +194,7 @@ fn fit_for_xml(text: &str) -> String {
     text.replace(|character| !is_allowed(character), "\u{FFFD}")
 }
 
-/// One type for both scales, with round ticks however narrow a logarithmic range is.
+/// A linear or logarithmic axis, with round ticks however narrow a logarithmic range is.
 struct Axis {
     range: Range<f64>,
     scale: Scale,
@@ -235,7 +239,7 @@ impl Ranged for Axis {
 impl ValueFormatter<f64> for Axis {
     fn format_ext(&self, tick: &f64) -> String {
         let value = if self.scale == Scale::Logarithmic { 10f64.powf(*tick) } else { *tick };
-        // Through nine digits and back, which drops the rounding of the tick's arithmetic.
+        // Rounding to ten significant digits removes the floating-point error of the tick's arithmetic.
         let value: f64 = format!("{value:.9e}").parse().unwrap_or(value);
         let many_decades = self.scale == Scale::Logarithmic && (self.range.start < -2.0 || self.range.end > 5.0);
         if value == 0.0 || (1e-2..1e5).contains(&value.abs()) && !many_decades {

@@ -1,6 +1,6 @@
-//! Plots as SVG. Needs the feature `plots`.
+//! Plots of solutions and studies, as SVG. This module needs the feature `plots`.
 //!
-//! Each function returns a [`Plot`], to be [saved](Plot::save) or embedded.
+//! Each function returns a [`Plot`], which you can [save](Plot::save) or [embed](Plot::to_svg).
 
 mod chart;
 mod region;
@@ -14,10 +14,10 @@ use crate::solver::Milestone;
 use crate::train::Surface;
 use crate::{Error, Metrics, Problem, Solution, Step, StudyTable};
 
-/// V along that many fresh paths, against the problem's `exact` if it has one.
+/// Plots the fitted V along `count` fresh paths, with the problem's `exact` solution if it has one.
 ///
 /// # Errors
-/// As [`Solution::simulate`].
+/// If [`Solution::simulate`] fails.
 pub fn paths<P: Problem>(solution: &Solution<P>, count: usize, seed: u64) -> Result<Plot, Error> {
     let mut chart = Chart::new("V along sample paths", ("t", Scale::Linear), ("V(X(t), t)", Scale::Linear));
     let paths = solution.simulate(count, seed)?;
@@ -31,7 +31,7 @@ pub fn paths<P: Problem>(solution: &Solution<P>, count: usize, seed: u64) -> Res
     Ok(chart.into())
 }
 
-/// The mean relative error along fresh paths over time, one curve for each named set of metrics.
+/// Plots the mean relative error along fresh paths against time. Each pair of a label and [`Metrics`] gives one curve.
 ///
 /// # Errors
 /// If there is no error to show, because the problem has no `exact`.
@@ -45,7 +45,8 @@ pub fn error_over_time(curves: &[(&str, &Metrics)]) -> Result<Plot, Error> {
     chart.unless_empty("curves", "holds no error to show: give the problem an `exact` entry")
 }
 
-/// The loss on fitted and on held-out samples over time, and below it the ranks if the model has a tensor train.
+/// Plots the regression loss on the fitted and on the held-out samples against time. If the model has a tensor train, a
+/// second chart shows its ranks.
 pub fn loss_and_ranks<P>(solution: &Solution<P>) -> Plot {
     let series = |label: &str, colour: usize, figure: &dyn Fn(&Step) -> f64| {
         Series::new(label, Style::Line, colour, solution.steps().iter().map(|step| (step.time, figure(step))))
@@ -62,11 +63,11 @@ pub fn loss_and_ranks<P>(solution: &Solution<P>) -> Plot {
     Plot(vec![loss, ranks])
 }
 
-/// The value and its error bar against the work of the solve, and below it the size of the bar. Where the bar is
-/// infinite it is left out. A unit of work is about a nanosecond of two cores.
+/// Plots the value and its error bar against the work of the solve, and in a second chart the size of the bar. An
+/// infinite bar is left out. A unit of work takes about a nanosecond on two cores.
 ///
 /// # Errors
-/// If the solve made no estimate: it had fixed settings and no error bar, or comes from a file of format 1.
+/// If the solution records no estimates: it had fixed settings and no error bar, or comes from a file of format 1.
 pub fn convergence<P>(solution: &Solution<P>) -> Result<Plot, Error> {
     let history = &solution.answer.history;
     if history.is_empty() {
@@ -85,10 +86,10 @@ pub fn convergence<P>(solution: &Solution<P>) -> Result<Plot, Error> {
     Ok(Plot(vec![values, errors]))
 }
 
-/// V at time `t` as one coordinate runs over `range`, with the others as in `through`.
+/// Plots V at time `t` as one `coordinate` runs over `range`. The other coordinates are those of the point `through`.
 ///
 /// # Errors
-/// If there is no such coordinate or the range is empty, and as [`Solution::value_at`].
+/// If there is no such coordinate, if the range is empty or not finite, or if [`Solution::value_at`] fails.
 pub fn slice<P: Problem>(
     solution: &Solution<P>,
     through: &[f64],
@@ -98,7 +99,9 @@ pub fn slice<P: Problem>(
 ) -> Result<Plot, Error> {
     const INTERVALS: u32 = 200;
     let [low, high] = region::checked_range(through, coordinate, range)?;
-    let (mut x, mut fitted, mut exact) = (through.to_vec(), Vec::new(), Vec::new());
+    let mut x = through.to_vec();
+    let mut fitted = Vec::new();
+    let mut exact = Vec::new();
     for k in 0..=INTERVALS {
         x[coordinate] = low + (high - low) * f64::from(k) / f64::from(INTERVALS);
         fitted.push((x[coordinate], solution.value_at(&x, t)?));
@@ -114,8 +117,8 @@ pub fn slice<P: Problem>(
     Ok(chart.into())
 }
 
-/// Each scheme's relative RMSE against its run time. With several tables, such as for several sample counts,
-/// each scheme's points are joined.
+/// Plots each scheme's relative RMSE against its run time. With several tables, such as for several sample counts, each
+/// scheme's points are joined by a line.
 ///
 /// # Errors
 /// If there is no error to show, because the studies had no reference.

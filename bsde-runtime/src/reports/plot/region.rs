@@ -1,4 +1,4 @@
-//! The region in which the holder stops, on a slice of the states and the times.
+//! Plots of the exercise region, over two coordinates or over one coordinate and time.
 
 use std::ops::RangeInclusive;
 
@@ -6,10 +6,10 @@ use super::chart::{Chart, Plot, Scale, Series, Style};
 use crate::solver::Quantity;
 use crate::{Error, Problem, Solution};
 
-/// The cells along each axis.
+/// The number of grid cells along each axis of the plot.
 const CELLS: usize = 160;
 
-/// The ends of the range over which a coordinate of the point `through` is to run.
+/// Checks that the point `through` has this `coordinate`, and that `range` is finite and increasing. Returns its ends.
 pub(super) fn checked_range(through: &[f64], coordinate: usize, range: RangeInclusive<f64>) -> Result<[f64; 2], Error> {
     let (low, high) = range.into_inner();
     if coordinate >= through.len() {
@@ -21,12 +21,12 @@ pub(super) fn checked_range(through: &[f64], coordinate: usize, range: RangeIncl
     }
 }
 
-/// The edge with that number among the cells of a range.
-fn edge([low, high]: [f64; 2], number: f64) -> f64 {
+/// Returns the position that lies `number` cells above the low end of a range.
+fn position_in([low, high]: [f64; 2], number: f64) -> f64 {
     low + (high - low) * number / CELLS as f64
 }
 
-/// The vertical axis of a region, with its columns so far.
+/// A plot of the exercise region that is built column by column. `coordinate` and `range` give its vertical axis.
 struct Region<'a, P> {
     solution: &'a Solution<P>,
     coordinate: usize,
@@ -49,16 +49,17 @@ impl<'a, P: Problem> Region<'a, P> {
         Ok(Self { solution, coordinate, range: checked_range(through, coordinate, range)?, corners: Vec::new() })
     }
 
-    /// Adds the tiles of the line through (x, t), drawn from `left` to `right`.
+    /// Adds a column from `left` to `right`, with a tile for each run of cells in which the holder exercises, as the
+    /// vertical coordinate of `x` varies at time `t`.
     fn add_column(&mut self, x: &[f64], t: f64, [left, right]: [f64; 2]) -> Result<(), Error> {
         let mut points = x.repeat(CELLS);
         for (cell, point) in points.chunks_exact_mut(x.len()).enumerate() {
-            point[self.coordinate] = edge(self.range, cell as f64 + 0.5);
+            point[self.coordinate] = position_in(self.range, cell as f64 + 0.5);
         }
-        let (stops, mut first) =
-            (self.solution.answer.at_points(&self.solution.problem, &points, t, Quantity::Stops)?, 0);
+        let stops = self.solution.answer.at_points(&self.solution.problem, &points, t, Quantity::Stops)?;
+        let mut first = 0;
         for run in stops.chunk_by(|a, b| a == b) {
-            let [low, high] = [first, first + run.len()].map(|number| edge(self.range, number as f64));
+            let [low, high] = [first, first + run.len()].map(|number| position_in(self.range, number as f64));
             self.corners.extend((run[0] != 0.0).then_some([(left, low), (right, high)]).into_iter().flatten());
             first += run.len();
         }
@@ -73,11 +74,12 @@ impl<'a, P: Problem> Region<'a, P> {
     }
 }
 
-/// Where the holder stops at time `t`, as two coordinates run over their ranges and the others stay as in `through`.
+/// Plots where the holder exercises at time `t`, as two `coordinates` run over their `ranges`. The first is horizontal,
+/// and the second vertical. The other coordinates are those of the point `through`.
 ///
 /// # Errors
-/// If the problem has no `exercise`, the coordinates are the same or do not exist, or a range is empty; and as
-/// [`Solution::value_at`].
+/// If the problem has no `exercise`, the coordinates are the same or do not exist, or a range is empty or not finite.
+/// It also fails where [`Solution::value_at`] would.
 pub fn exercise_region<P: Problem>(
     solution: &Solution<P>,
     through: &[f64],
@@ -85,41 +87,45 @@ pub fn exercise_region<P: Problem>(
     coordinates: [usize; 2],
     ranges: [RangeInclusive<f64>; 2],
 ) -> Result<Plot, Error> {
-    let ([across, upward], [range_across, range_upward]) = (coordinates, ranges);
-    let (mut region, mut x) = (Region::new(solution, through, upward, range_upward)?, through.to_vec());
+    let [across, upward] = coordinates;
+    let [range_across, range_upward] = ranges;
+    let mut region = Region::new(solution, through, upward, range_upward)?;
+    let mut x = through.to_vec();
     let range = checked_range(through, across, range_across)?;
     if across == upward {
         return Err(Error::argument("coordinates", format!("has {across} twice: give two different ones")));
     }
     for cell in (0..CELLS).map(|cell| cell as f64) {
-        x[across] = edge(range, cell + 0.5);
-        region.add_column(&x, t, [edge(range, cell), edge(range, cell + 1.0)])?;
+        x[across] = position_in(range, cell + 0.5);
+        region.add_column(&x, t, [position_in(range, cell), position_in(range, cell + 1.0)])?;
     }
     Ok(region.plot(format!("The exercise region at t = {}", t as f32), &format!("x[{across}]"), range))
 }
 
-/// Where the holder stops at each time, as one coordinate runs over `range` and the others stay as in `through`. A date
-/// shows as a thin bar.
+/// Plots where the holder exercises at each time, as one `coordinate` runs over `range`. The other coordinates are
+/// those of the point `through`. An exercise date shows as a thin bar.
 ///
 /// # Errors
-/// If the problem is stationary, and as [`exercise_region`].
+/// If the problem is stationary, and in the same cases as [`exercise_region`].
 pub fn exercise_over_time<P: Problem>(
     solution: &Solution<P>,
     through: &[f64],
     coordinate: usize,
     range: RangeInclusive<f64>,
 ) -> Result<Plot, Error> {
-    let (mut region, setup) = (Region::new(solution, through, coordinate, range)?, &solution.answer.setup);
+    let mut region = Region::new(solution, through, coordinate, range)?;
+    let setup = &solution.answer.setup;
     if setup.is_stationary() {
         return Err(Error::argument(
             "solution",
             "is of a stationary problem, which has no time: use `exercise_region` or `slice`",
         ));
     }
-    let (times, half) = ([0.0, setup.horizon], 0.5 * setup.horizon / CELLS as f64);
+    let times = [0.0, setup.horizon];
+    let half_cell = 0.5 * setup.horizon / CELLS as f64;
     let dates = setup.stopping.iter().flat_map(|stopping| &stopping.dates).map(|date| date.t);
-    for t in (0..CELLS).map(|cell| edge(times, cell as f64 + 0.5)).chain(dates) {
-        region.add_column(through, t, [t - half, t + half])?;
+    for t in (0..CELLS).map(|cell| position_in(times, cell as f64 + 0.5)).chain(dates) {
+        region.add_column(through, t, [t - half_cell, t + half_cell])?;
     }
     Ok(region.plot("The exercise region over time".to_owned(), "t", times))
 }
