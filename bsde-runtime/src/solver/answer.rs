@@ -1,4 +1,4 @@
-//! A solution without its problem's type, so that all that it does is compiled once.
+//! The data of a solution, and the evaluation of V and its derivatives from them.
 
 use std::sync::{Arc, OnceLock};
 
@@ -14,33 +14,36 @@ use crate::schemes::{Law, Pass};
 use crate::train::Curvature;
 use crate::{Error, ErrorBar, Problem, Step};
 
+/// All of a [`Solution`](crate::Solution) but its problem. It is not generic, so that its methods are compiled once.
 #[derive(Clone, Debug)]
 pub(crate) struct Answer {
     pub setup: Setup,
     pub model: Model,
     pub steps: Vec<Step>,
+    /// The kind of paths that the model was fitted on.
     pub law: Law,
-    /// For each grid time; measured when it is first asked for.
+    /// The region that such paths cover at each grid time. It is measured when it is first asked for.
     pub region: OnceLock<Vec<Extent>>,
     /// V at the start.
     pub value: f64,
-    /// The slope there as the model has it, and as fresh paths make it when it is first asked for.
+    /// The derivatives at the start, as the fitted model has them.
     pub fitted_slope: Slope,
+    /// The derivatives at the start, as fresh paths measure them when they are first asked for.
     pub slope: OnceLock<Slope>,
-    /// Whether the paths determine all of that gradient.
+    /// Whether the paths leave x₀ in every direction, so that they determine ∇V there and not only z.
     pub covers_all_directions: bool,
     /// V at the start as the backward pass left it.
     pub fitted_value: f64,
     pub error: Option<ErrorBar>,
     pub z_error: Option<f64>,
-    /// The interval from the lower and the upper bound, if the holder can stop.
+    /// The confidence interval from the primal and the dual bound, for a problem with early exercise.
     pub bounds: Option<[f64; 2]>,
     pub ending: Ending,
-    /// The best estimate after each decision of the refinement. It is empty if there was none.
+    /// The best estimate after each decision of the refinement. It is empty if the solve did not refine.
     pub history: Vec<Milestone>,
-    /// Those of the solve. A file keeps only the tolerances and the seed.
+    /// The settings of the solve. A saved file keeps only the tolerances and the seed.
     pub settings: Solver,
-    /// How the last estimate was made. One pass with fixed settings has none, and nor has a file.
+    /// How the last estimate was made. It is `None` after a pass without an error bar, and after loading a file.
     pub recipe: Option<Arc<Recipe>>,
 }
 
@@ -53,7 +56,7 @@ pub(crate) struct Slope {
     pub error: Option<f64>,
 }
 
-/// The value and its error bar, after so much work.
+/// One point of a solve's convergence history: the value and its error bar after this much work.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Milestone {
     pub work: f64,
@@ -67,7 +70,7 @@ pub(crate) enum Quantity {
     Value,
     Gradient,
     Z,
-    /// One where the holder stops, and zero elsewhere.
+    /// The indicator of exercise: one where the holder stops, and zero elsewhere.
     Stops,
 }
 
@@ -100,6 +103,7 @@ impl Answer {
         Ok(Self { fitted_value: answer.value, ..answer })
     }
 
+    /// Sets `value` and `fitted_slope` to what the model gives at the start.
     fn read_start(&mut self, problem: &dyn Problem) -> Result<(), Error> {
         let at_start = |quantity| self.evaluate(problem, ("start", &self.setup.start), 0.0, quantity);
         let slope = Slope { z: at_start(Quantity::Z)?, gradient: at_start(Quantity::Gradient)?, error: None };
@@ -107,11 +111,12 @@ impl Answer {
         Ok(())
     }
 
-    /// Moves the first slice to a better value. A slice so far off that its rounding would exceed the value's `error`
-    /// gives way to its tangent plane.
-    pub fn correct(&mut self, problem: &dyn Problem, [value, error]: [f64; 2]) -> Result<(), Error> {
+    /// Shifts the model's first slice so that it gives `value` at the start. If the slice is so far off that rounding
+    /// in the shift would exceed `error`, it is replaced by a plane with its gradient.
+    pub fn correct(&mut self, problem: &dyn Problem, value: f64, error: f64) -> Result<(), Error> {
         if 4.0 * f64::EPSILON * self.value.abs() > error {
-            let (terminal, tilt) = (Slice::terminal(&self.model.space), self.fitted_slope.gradient.clone());
+            let terminal = Slice::terminal(&self.model.space);
+            let tilt = self.fitted_slope.gradient.clone();
             self.model.slices[0] = Slice { constant: value, terminal: 0.0, tilt, ..terminal };
         } else {
             self.model.slices[0].constant += value - self.value;
@@ -124,7 +129,8 @@ impl Answer {
         self.history.last().map_or(0.0, |milestone| milestone.work)
     }
 
-    /// The solver's time for the user's `t`.
+    /// Checks the user's `t`, and converts it to the solver's time, which runs the other way for a problem with
+    /// `initial`.
     pub fn solver_time(&self, t: f64) -> Result<f64, Error> {
         let horizon = self.setup.horizon;
         if self.setup.is_stationary() && t != 0.0 {
@@ -142,9 +148,10 @@ impl Answer {
         self.evaluate(problem, ("x", x), self.solver_time(t)?, quantity)
     }
 
-    /// It is g, under the rules of the last moment, and needs no fit.
+    /// V at the horizon, which needs no fit: it is g, after any exercise, boundary or date that applies there.
     pub fn value_at_horizon(&self, problem: &dyn Problem, x: &[f64]) -> Result<f64, Error> {
-        let (equation, t) = (Equation::new(problem, &self.setup), self.setup.horizon);
+        let equation = Equation::new(problem, &self.setup);
+        let t = self.setup.horizon;
         if self.setup.stopping.is_none() {
             return Ok(self.evaluate(problem, ("x", x), t, Quantity::Value)?[0]);
         }
@@ -168,27 +175,29 @@ impl Answer {
     }
 
     /// The second derivative along `direction`, or without one the Laplacian.
-    pub fn second(&self, problem: &dyn Problem, x: &[f64], t: f64, direction: Option<&[f64]>) -> Result<f64, Error> {
+    pub fn second_derivative(&self, problem: &dyn Problem, x: &[f64], t: f64, direction: Option<&[f64]>) -> Result<f64, Error> {
         if self.setup.stopping.is_some() {
             return self.second_by_differences(problem, x, t, direction);
         }
         let repeated = |name, vector| {
             Error::check_numbers(name, vector, self.setup.dim).map(|()| Packet::repeated(vector, PACKETS))
         };
-        let (x, blend) = (repeated("x", x)?, self.model.at(self.solver_time(t)?));
+        let x = repeated("x", x)?;
+        let blend = self.model.at(self.solver_time(t)?);
         let (direction, weights) = match direction {
             Some(direction) => (repeated("direction", direction)?, Vec::new()),
             None => (Vec::new(), vec![Packet::splat(1.0); x.len()]),
         };
         let equation = Equation::new(problem, &self.setup);
-        let (formulas, mut evaluator) = (&mut equation.formulas(), Evaluator::default());
+        let formulas = &mut equation.formulas();
+        let mut evaluator = Evaluator::default();
         evaluator.first(formulas, blend, &x, [&mut Group::default().0, &mut x.clone()])?;
         let second =
             evaluator.second(formulas, blend, &x, Curvature { direction: &direction, weights: &weights }, true)[0];
         if second.is_finite() { Ok(second) } else { Err(Error::too_far("x")) }
     }
 
-    /// The rules of a problem whose paths can end have no second derivatives of their own.
+    /// Takes central differences of ∇V, since the rules for exercise, boundaries and dates have no second derivatives.
     fn second_by_differences(
         &self,
         problem: &dyn Problem,
@@ -199,7 +208,8 @@ impl Answer {
         let dim = self.setup.dim;
         Error::check_numbers("x", x, dim)?;
         direction.map_or(Ok(()), |direction| Error::check_numbers("direction", direction, dim))?;
-        let (t, size) = (self.solver_time(t)?, Some(norm(x)).filter(|&size| size > 0.0).unwrap_or(1.0));
+        let t = self.solver_time(t)?;
+        let size = Some(norm(x)).filter(|&size| size > 0.0).unwrap_or(1.0);
         let along = |direction: &[f64]| {
             let step = 1e-5 * size / norm(direction).max(f64::MIN_POSITIVE.sqrt());
             let points: Vec<f64> =
@@ -213,11 +223,13 @@ impl Answer {
         }
     }
 
-    /// Whether the problem's paths can end early, and none has left its start because that is outside the domain.
+    /// Whether nothing was fitted, because the start is outside the domain and so every path ended at once.
     pub fn is_unfitted(&self) -> bool {
         self.setup.stopping.is_some() && self.model.slices[0].placement.is_none()
     }
 
+    /// The `quantity` at each of the `points`, at the solver's time `t`. Errors call the points by the argument's
+    /// `name`.
     fn evaluate(
         &self,
         problem: &dyn Problem,
@@ -227,7 +239,9 @@ impl Answer {
     ) -> Result<Vec<f64>, Error> {
         let Setup { dim, noise, isa, .. } = self.setup;
         let equation = Equation::new(problem, &self.setup);
-        let (mut formulas, mut evaluator, blend) = (equation.formulas(), Evaluator::default(), self.model.at(t));
+        let mut formulas = equation.formulas();
+        let mut evaluator = Evaluator::default();
+        let blend = self.model.at(t);
         let packets = if points.len() > LANES * dim || self.setup.stopping.is_some() { PACKETS } else { 1 };
         let vector = |width: usize, wanted: bool| Packet::zeros(if wanted { packets * width } else { 0 });
         let (mut x, mut value) = (vector(dim, true), vector(1, true));
@@ -299,7 +313,7 @@ mod tests {
         let mut answer = Solver::new().steps(2).samples(256).solve(Line).unwrap().answer;
         answer.model.slices[0].constant = 1e40;
         answer.read_start(&Line).unwrap();
-        answer.correct(&Line, [3.0, 1e-3]).unwrap();
+        answer.correct(&Line, 3.0, 1e-3).unwrap();
         assert_eq!(answer.value, 3.0);
         assert!((answer.fitted_slope.gradient[0] - 3.0).abs() < 1e-3, "{:?}", answer.fitted_slope);
     }

@@ -1,4 +1,5 @@
-//! Hand-written derivatives against finite differences.
+//! Checks of a problem: its hand-written derivatives against finite differences, and that the paths can tell each
+//! component of ∇V that h uses.
 
 use crate::lanes::{Isa, LANES, Packet};
 use crate::numerics::dense::{dot, norm};
@@ -9,9 +10,9 @@ use crate::{Error, Problem, State};
 
 /// The number of time steps of the paths that supply the points.
 const STEPS: usize = 16;
-/// The step of the differences, relative to the size of each argument.
-const STEP: f64 = 1e-6;
-/// The gradients of at most this many margins are checked.
+/// The bump of the finite differences, relative to the size of each argument.
+const RELATIVE_BUMP: f64 = 1e-6;
+/// The most faces of a domain whose `margin_gradient` is checked.
 const CHECKED_FACES: usize = 64;
 
 /// Compares ∇g, ∂h/∂y, ∇z h, ∂h/∂grad and the gradients of the margins with finite differences, at points along a few
@@ -25,15 +26,18 @@ pub fn check_derivatives(problem: impl Problem) -> Result<(), Error> {
     check_equation(&Equation::new(&problem, &Setup::read(&problem, Isa::best())?))
 }
 
-/// Calls `visit` with the step and the states of a group of paths. Paths that fail on so few steps are for the
-/// solve to report, with its own.
+/// Walks one group of paths, and calls `visit` with each step's index and states. If the paths fail on so few steps,
+/// the check ends quietly: the solve has steps of its own, and reports what fails on those.
 fn walk(
     equation: &Equation<'_>,
     mut visit: impl FnMut(usize, &[Packet], Probe) -> Result<(), Error>,
 ) -> Result<(), Error> {
-    let (setup, stream) = (equation.setup, Stream::new(0).purpose(Purpose::Check));
-    let (mut formulas, mut buffers) = (equation.formulas(), WalkBuffers::new(setup));
-    let (timeline, mut walkers) = (&Calendar::even(setup.horizon).timeline(STEPS), [Walker::scattered(setup, stream)]);
+    let setup = equation.setup;
+    let stream = Stream::new(0).purpose(Purpose::Check);
+    let mut formulas = equation.formulas();
+    let mut buffers = WalkBuffers::new(setup);
+    let timeline = &Calendar::even(setup.horizon).timeline(STEPS);
+    let mut walkers = [Walker::scattered(setup, stream)];
     for step in 0..STEPS {
         let walk = Walk { timeline, noise: &stream, motion: &Motion::EULER, until: step + 1 };
         if walk.run(&mut formulas, &mut buffers, &mut walkers, &mut OwnControl::default()).is_err() {
@@ -61,7 +65,8 @@ pub(super) fn check_directions(equation: &Equation<'_>) -> Result<(), Error> {
         return Ok(());
     }
     walk(equation, |step, x, probe| {
-        let (point, mut slopes): (Vec<f64>, _) = (Packet::sample(x, dim, 0).collect(), vec![0.0; dim]);
+        let point: Vec<f64> = Packet::sample(x, dim, 0).collect();
+        let mut slopes = vec![0.0; dim];
         let (z, grad) = (probe.normals(1, noise), probe.normals(2, dim));
         equation.problem().nonlinearity_dgrad(State::new(&point, probe.time, 1.0, &z).with_grad(&grad), &mut slopes);
         let frozen = |i: usize| x[i..].iter().step_by(dim).all(|packet| *packet == Packet::splat(point[i]));
@@ -75,6 +80,7 @@ pub(super) fn check_directions(equation: &Equation<'_>) -> Result<(), Error> {
     })
 }
 
+/// The time at which a point is checked, and the random numbers for its arguments and directions.
 struct Probe {
     time: f64,
     stream: Stream,
@@ -87,7 +93,8 @@ impl Probe {
         Packet::numbers(&packets).take(len).collect()
     }
 
-    /// h is probed around g and ∇g, or else at arguments of size one: those of g may all be zero.
+    /// Checks every derivative at `x`. If `near_terminal`, h gets a y and a z of the size of g and ∇g. Otherwise it
+    /// gets arguments of size one, since g and ∇g may both be zero.
     fn check_point(
         &self,
         equation: &Equation<'_>,
@@ -95,9 +102,10 @@ impl Probe {
         x: &[f64],
         near_terminal: bool,
     ) -> Result<(), Error> {
-        let (problem, &Setup { dim, noise, .. }) = (equation.problem(), equation.setup);
+        let problem = equation.problem();
+        let &Setup { dim, noise, .. } = equation.setup;
         let (mut slope, has_terminal) = (vec![0.0; dim], !equation.setup.is_stationary());
-        // The gradients of a block's margins are the macro's own.
+        // The macro derives the gradients of a `pde!` block's margins, so those need no check.
         let faces = if equation.setup.vectorised { 0 } else { problem.faces() };
         if (0..faces).any(|face| !(0.0..).contains(&problem.margin(face, x, self.time))) {
             return Ok(());
@@ -131,7 +139,8 @@ impl Probe {
         self.compare("nonlinearity_dgrad", true, &grad, &dgrad, |grad| problem.nonlinearity(State { grad, ..at }))
     }
 
-    /// One random direction tests all components at once; only if it fails are they gone through.
+    /// Compares the `given` gradient of `function` with finite differences. One random direction tests all components
+    /// at once, and only if that fails is each tested alone.
     fn compare(
         &self,
         entry: &'static str,
@@ -140,11 +149,12 @@ impl Probe {
         given: &[f64],
         function: impl Fn(&[f64]) -> f64,
     ) -> Result<(), Error> {
-        let (centre, typical) = (function(at), norm(at) / (at.len() as f64).sqrt());
+        let centre = function(at);
+        let typical = norm(at) / (at.len() as f64).sqrt();
         if !(centre.is_finite() && typical > 0.0 && typical.is_finite()) {
             return Ok(());
         }
-        let step = |i: usize| STEP * (at[i].abs() + 1e-3 * typical);
+        let step = |i: usize| RELATIVE_BUMP * (at[i].abs() + 1e-3 * typical);
         // The central difference along `direction`, if it disagrees. Both step sizes must: the short one
         // drowns in rounding where large terms cancel, and the long one misses fast variation.
         let disagreement = |direction: &[f64]| {

@@ -9,32 +9,34 @@ use crate::estimate::Distrust;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Ending {
-    /// The error bar is within the tolerance, and so is the error of z if it has one.
+    /// The error bar is within the tolerance, and the error of z is within any `z_tolerance`.
     Converged,
-    /// No tolerance was set.
+    /// No tolerance was set, so there was none to meet.
     NoTolerance,
-    /// The default cap on work was reached, or the tolerance is far beyond it.
+    /// The default cap on work was reached, or the tolerance would take far more work than it allows. A
+    /// [`time_limit`](crate::Solver::time_limit) replaces the cap.
     WorkLimit,
-    /// The time limit passed.
+    /// The [`time_limit`](crate::Solver::time_limit) passed before the tolerance was met.
     TimeLimit,
-    /// Refinement stopped helping.
+    /// The error is mostly a bias or rounding that no refinement within the settings could lower.
     Stalled,
     /// The value cannot be told from zero, so no relative tolerance can be met.
     NearZero,
-    /// An observer stopped it.
+    /// An [`Observer`](crate::Observer) stopped the solve.
     Stopped,
-    /// A few rare paths make the value, so their variance says nothing of its error. The error bar is infinite.
+    /// A few rare paths dominate the mean, so the sample variance says nothing of its error. The error bar is infinite.
     HeavyTails,
     /// Some paths run off to huge values, however short the steps. The error bar is infinite.
     PathsBlowUp,
     /// h is nonlinear in a derivative of V along which the paths have no noise. The error bar is infinite.
     UnseenDerivative,
-    /// The value is good, but no model within the cap on work brings `z_error` within `z_tolerance`.
+    /// The value meets its tolerance, but no model that was found within the cap on work brings
+    /// [`z_error`](crate::Solution::z_error) within [`z_tolerance`](crate::Solver::z_tolerance).
     ZTolerance,
 }
 
 impl Ending {
-    /// The ending that the clock or an observer has caused. Any other error stays one.
+    /// Turns an interruption by the clock or an observer into its ending. Any other error is passed on.
     pub(super) fn of_interruption(error: Error) -> Result<Self, Error> {
         match error {
             Error::OutOfTime => Ok(Self::TimeLimit),

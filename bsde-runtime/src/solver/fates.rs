@@ -6,11 +6,11 @@ use crate::lanes::{GROUP, Group, Isa, Packet};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum EndReason {
-    /// It reached the last time of the grid. For a stationary problem, that means that it had not ended yet.
+    /// The path reached the last time of the grid. For a stationary problem, this means that it had not yet ended.
     Horizon,
-    /// The holder stopped, for what `exercise` pays.
+    /// The holder exercised, and received the `exercise` payoff.
     Exercise,
-    /// It left a `domain`, between the times of the grid or on a date.
+    /// The path left the `domain`, between two grid times or on a date.
     Boundary,
 }
 
@@ -18,11 +18,11 @@ pub enum EndReason {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct PathEnd {
-    /// The time, as the problem counts it. A path can leave the domain between two times of the grid.
+    /// The time at which the path ended, in the problem's own t. An exit from the domain can lie between grid times.
     pub t: f64,
-    /// The index of the first of [`Paths::times`](crate::Paths::times) at which it has ended.
+    /// The index of the first of [`Paths::times`](crate::Paths::times) at which the path has ended.
     pub index: usize,
-    /// What ended it.
+    /// Why the path ended.
     pub reason: EndReason,
 }
 
@@ -30,8 +30,9 @@ pub struct PathEnd {
 #[derive(Default)]
 pub(crate) struct Fates {
     pub ends: [Option<PathEnd>; GROUP],
-    /// Where they have, as `[packet][dim]`, and what they got there.
+    /// The points at which those paths ended, as `[packet][dim]`.
     pub points: Vec<Packet>,
+    /// The payoff that each received at its end.
     pub payoffs: Group,
 }
 

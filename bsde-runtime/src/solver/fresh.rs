@@ -21,30 +21,32 @@ const LIFETIMES: usize = 10;
 /// A group of paths at one grid time.
 pub(crate) struct Visit<'v, 'a> {
     pub formulas: &'v mut Formulas<'a>,
-    /// V and ∇V there, just before any date, for a path that goes on.
+    /// V and ∇V at `x`, just before any date, for a path that has not ended.
     pub jet: &'v mut Jet,
     pub ito: &'v mut Ito,
     pub model: Blend<'v>,
     pub x: &'v [Packet],
-    /// Where the paths go on from, after any date.
+    /// The states from which the paths continue. They differ from `x` only where a date moves them.
     pub onward: &'v [Packet],
     pub step: usize,
     /// How many of the group's paths were asked for.
     pub count: usize,
-    /// A path that has ended stays in `x` as one that has not, and is somewhere in the domain.
+    /// The paths that have ended. `x` still holds a point for each of them, somewhere in the domain.
     pub fates: &'v Fates,
 }
 
 /// What steers fresh paths.
 #[derive(Clone, Copy)]
 pub(crate) enum Course {
-    /// The problem's own control, if it has one.
+    /// The problem's own `control`, if it has one.
     Own,
-    /// The solution's feedback.
+    /// The solution's feedback: the drift σ∇z h + ∂h/∂grad at the fitted V.
     Feedback,
+    /// The sum of the problem's control and the solution's feedback.
     Both,
 }
 
+/// A request for paths that are independent of the fit.
 #[derive(Clone, Copy)]
 pub(crate) struct FreshPaths {
     pub count: usize,
@@ -56,9 +58,10 @@ pub(crate) struct FreshPaths {
 struct Observing<'a, F> {
     model: &'a Model,
     timeline: &'a Timeline,
+    /// The random numbers that decide whether a path has left the domain between two grid times.
     exit_lots: Option<Stream>,
     jumps: Option<JumpLaw>,
-    /// Where the paths go on from after a date that moves them.
+    /// The states just after a date that moves the paths.
     after: Vec<Packet>,
     fates: Fates,
     steering: Box<dyn Steering + 'a>,
@@ -71,8 +74,11 @@ struct Observing<'a, F> {
 impl<F: FnMut(Visit<'_, '_>) -> Result<(), Error>> Visitor for Observing<'_, F> {
     fn arrive(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>) -> Result<(), Error> {
         let Self { jet, ito, count, visit, fates, after, .. } = self;
-        let (setup, model, x) = (formulas.setup, self.model.at(self.timeline.time(place.moment)), place.points.x);
-        let (at, date) = (Points { x, t: model.t }, date_of(setup, self.timeline, place.moment));
+        let setup = formulas.setup;
+        let model = self.model.at(self.timeline.time(place.moment));
+        let x = place.points.x;
+        let at = Points { x, t: model.t };
+        let date = date_of(setup, self.timeline, place.moment);
         let Some(stopping) = &setup.stopping else {
             jet.evaluate(formulas, model, x)?;
             return visit(Visit { formulas, jet, ito, model, x, onward: x, step: place.moment, count: *count, fates });
@@ -103,7 +109,8 @@ impl<F: FnMut(Visit<'_, '_>) -> Result<(), Error>> Visitor for Observing<'_, F> 
     }
 
     fn exit(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>, until: f64, exits: &Exits) -> Result<(), Error> {
-        let (setup, from) = (formulas.setup, place.points.t);
+        let setup = formulas.setup;
+        let from = place.points.t;
         let exit = Exit::new(formulas, exits, [from, until])?;
         self.fates.end(setup.isa, &exit.has_left, (&exits.points, &exit.payoff), |path| PathEnd {
             t: setup.convert_time(from + exit.share[path] * (until - from)),
@@ -129,7 +136,7 @@ impl Answer {
         }
     }
 
-    /// The course of the paths that the model was fitted on.
+    /// What steered the paths that the model was fitted on.
     pub fn fitted_course(&self) -> Course {
         match (self.law.guided, self.law.keeps_control) {
             (false, _) => Course::Own,
@@ -146,7 +153,9 @@ impl Answer {
         states: impl Iterator<Item = S>,
         visit: impl Fn(&mut S, Visit<'_, '_>) -> Result<(), Error> + Sync,
     ) -> Result<Vec<S>, Error> {
-        let (setup, model, timeline) = (&self.setup, &self.model, &*self.timeline());
+        let setup = &self.setup;
+        let model = &self.model;
+        let timeline = &*self.timeline();
         let motion = &Motion::new(&mut equation.formulas(), self.law.stepping);
         let walk_group = |(group, state): &mut (usize, S)| {
             let stream = Stream::new(paths.seed).purpose(Purpose::Simulation).at(*group);
@@ -157,7 +166,9 @@ impl Answer {
             };
             let count = GROUP.min(paths.count - *group * GROUP);
             let visit = |at: Visit<'_, '_>| visit(state, at);
-            let (jet, ito, fates) = (Jet::default(), Ito::default(), Fates::default());
+            let jet = Jet::default();
+            let ito = Ito::default();
+            let fates = Fates::default();
             let exit_lots = setup.has_domain().then(|| stream.purpose(Purpose::Exit));
             let jumps = JumpLaw::own(setup, stream);
             let mut visitor = Observing {
@@ -174,7 +185,8 @@ impl Answer {
                 visit,
             };
             let walk = Walk { timeline, noise: &stream, motion, until: timeline.steps() };
-            let (mut walkers, formulas) = ([Walker::scattered(setup, stream)], &mut equation.formulas());
+            let mut walkers = [Walker::scattered(setup, stream)];
+            let formulas = &mut equation.formulas();
             // Paths that begin outside the domain end there, whatever the formulas make of them.
             formulas.tolerate_failures(setup.has_domain() && (self.is_unfitted() || setup.has_spread()));
             walk.run(formulas, &mut WalkBuffers::new(setup), &mut walkers, &mut visitor)

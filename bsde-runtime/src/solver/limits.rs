@@ -1,4 +1,4 @@
-//! The ranges of the settings.
+//! The valid ranges of the settings, and the tolerance and the cap on work that follow from them.
 
 use super::ending::Ending;
 use super::settings::Solver;
@@ -13,8 +13,9 @@ const MAX_THREADS: usize = 1024;
 pub(super) const DEFAULT_MEMORY: usize = (1usize << 30).saturating_mul(4);
 /// The cap on work with a tolerance and no time limit, which is about two minutes of two cores.
 const MOST_WORK: f64 = 1e11;
-/// A solve with no tolerance aims at this one, within this work of about a second.
+/// The relative tolerance that a solve aims at if none was set.
 const QUICK_TOLERANCE: f64 = 1e-3;
+/// The cap on work of a solve with no tolerance, which is about a second.
 const QUICK_WORK: f64 = 7e8;
 
 impl Solver {
@@ -45,7 +46,8 @@ impl Solver {
         self.tolerance.is_some() || self.absolute_tolerance.is_some()
     }
 
-    /// The settings of the calls that follow a solve. They choose their own models, and always have a tolerance.
+    /// The settings for later calls on a solution, such as sensitivities. Such calls choose their own models, and
+    /// always have a tolerance.
     pub(super) fn for_inquiries(&self) -> Self {
         let Self { absolute_tolerance, seed, threads, time_limit, work_limit, memory_limit, isa, .. } = *self;
         Self {
@@ -62,6 +64,7 @@ impl Solver {
         }
     }
 
+    /// The tolerances that the refinement works toward, with defaults for those that are not set.
     pub(super) fn aim(&self) -> Tolerance {
         let is_only_z = self.has_tolerance() && !self.has_value_tolerance();
         Tolerance {
@@ -80,7 +83,7 @@ impl Solver {
         }
     }
 
-    /// How a solve ends, given why its refinement has `stopped` and whether its target `is_met`.
+    /// The ending that the user sees, given why the refinement `stopped` and whether its target `is_met`.
     pub(super) fn final_ending(&self, stopped: Ending, distrust: Option<Distrust>, is_met: bool) -> Ending {
         match distrust {
             Some(distrust) => distrust.into(),

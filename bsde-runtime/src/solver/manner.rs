@@ -1,4 +1,7 @@
-//! What both kinds of solve tell of their last estimate, and are told when a neighbouring problem is to be walked alike.
+//! The types that pass between `inquiry` and the two kinds of solve, `refine` and `stopping`.
+//!
+//! A *neighbouring problem* is the solved one with a parameter or the start bumped. It is walked on common random
+//! numbers, so that a finite difference of the two has little noise.
 
 use std::sync::Arc;
 
@@ -8,46 +11,54 @@ use crate::numerics::Deadline;
 use crate::paths::{Motion, Stream};
 use crate::problem::Equation;
 
-/// A solve's last estimate, in plain numbers.
+/// A summary of a solve's last estimate.
 #[derive(Clone, Debug)]
 pub(super) struct Traits {
-    /// The standard deviation of a path's total without a hedge, and the size of V and g.
+    /// The standard deviation of a path's total without the control variate.
     pub deviation: f64,
+    /// The typical size of V and g.
     pub size: f64,
-    /// The value's errors from the linearisation of h, from the gap between the bounds, and from unvisited regions.
+    /// The value's error from linearising h.
     pub linearisation: f64,
+    /// The value's error from the duality gap of early exercise.
     pub gap: f64,
+    /// The value's error from regions that no fresh path has visited.
     pub unvisited: f64,
     /// False if the value has no finite bar.
     pub is_trusted: bool,
+    /// Whether the fitted model served as a control variate.
     pub is_hedged: bool,
-    /// Whether one grid does, because its steps have no bias.
+    /// Whether the time steps have no bias, so that one grid is enough.
     pub is_exact: bool,
     pub motion: Arc<Motion>,
-    /// The work of fitting its model once more.
+    /// The work of fitting the solve's model once more.
     pub fit_cost: f64,
 }
 
-/// How paths tell a derivative.
+/// The method by which paths estimate a derivative.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Way {
+    /// Finite differences on common random numbers.
     Differences,
+    /// The pathwise derivative, by an adjoint sweep back along each path.
     Adjoint,
-    /// The same on coarser grids than the value has.
+    /// The pathwise derivative, on coarser grids than those of the value.
     CoarseAdjoint,
 }
 
-/// How the paths of a neighbouring problem differ from those of the solve.
+/// How to walk a neighbouring problem, relative to the solve's last estimate.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Manner {
-    /// The factor on the number of steps.
+    /// The factor by which the number of time steps is multiplied.
     pub refinement: usize,
-    /// Only paths without a hedge in the solve can go without one.
+    /// Whether the model serves as a control variate. It must if it did so in the solve.
     pub is_hedged: bool,
+    /// Whether the time steps are taken to have no bias.
     pub is_exact: bool,
     /// Whether the model is fitted again, on the same plan and the same noise.
     pub refits: bool,
-    /// Whether the paths are checked: for the remainder of a nonlinear h, and for exact steps.
+    /// Whether the neighbour is checked for the linearisation error of a nonlinear h, and for the exactness of its
+    /// steps.
     pub audits: bool,
     pub way: Way,
     pub stream: Stream,
@@ -61,29 +72,30 @@ pub(super) struct Task<'a> {
     pub deadline: Deadline,
 }
 
-/// What is known of a neighbouring problem's paths before they are walked.
+/// What the checks of a neighbouring problem have found, before its paths are walked.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Audit {
-    /// The bound on the remainder of h. It is infinite if no bar holds.
+    /// The bound on the error from linearising h. It is infinite if no bar holds.
     pub linearisation: f64,
-    /// The curvature of h that the Cole–Hopf transform takes care of, and what it changes in the value.
+    /// The curvature κ of h in z that the Cole–Hopf transform removes.
     pub curvature: f64,
+    /// The size of that transform's correction to the value: ½|κ| times the variance of a path.
     pub transformed: f64,
-    /// Whether hedged paths have shown that h is so simple that the value needs no model.
+    /// Whether hedged paths have shown h to be linear or mildly quadratic, so that the value needs no model.
     pub can_go_unhedged: bool,
     /// Whether steps that were taken to be exact are not.
     pub has_inexact_steps: bool,
     pub is_sobol: bool,
     pub grids: Grids,
-    /// The work that it took to get here.
+    /// The work of any refit and survey of the neighbour.
     pub work: f64,
 }
 
-/// What an estimate under an earlier model has reached.
+/// The result of an estimate from a new start, under the model of an earlier solve.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Resumed {
     pub value: f64,
     pub error: f64,
-    /// Whether it has met the tolerance, or has been stopped.
+    /// Whether the estimate met the tolerance or was interrupted, so that no new model is to be fitted.
     pub is_final: bool,
 }

@@ -11,34 +11,35 @@ use crate::stopping::date_of;
 use crate::{Error, Problem, Solution};
 
 const MOST_PATHS: usize = 1_000_000;
-/// The pairs of jumps from each block that give their term of the equation at one point.
+/// The pairs of jumps that are drawn from each `poisson` block to estimate the equation's jump term at one point.
 const JUMP_PAIRS: u64 = 32;
 
-/// The error measures of Richter, Sallandt and Nüsken. Those against the truth need the problem's `exact`.
+/// The error measures of Richter, Sallandt and Nüsken, from [`Solution::metrics`]. Those that compare with the true
+/// solution need the problem's `exact`.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Metrics {
-    /// |V − exact| / |exact| at the start.
+    /// The relative error |V − exact| / |exact| at the start.
     pub relative_error: Option<f64>,
     /// The mean squared residual of the equation over the paths and the inner grid times, with ∂V/∂t from
     /// the difference to the next grid time. It is sensitive to errors in the derivatives.
     pub pde_loss: f64,
     /// The mean of |V − exact| / |exact| over the paths and all grid times. Points where `exact` is zero are left out.
     pub reference_loss: Option<f64>,
-    /// The same for each grid time, as (time, loss). Empty without `exact`.
+    /// The mean of |V − exact| / |exact| at each grid time, as (time, loss). It is empty without `exact`.
     pub reference_loss_by_time: Vec<(f64, f64)>,
 }
 
-/// Over one group of paths.
+/// The statistics of one group of paths.
 #[derive(Default)]
 struct Sums {
     residuals: Moments,
-    /// For each grid time.
+    /// The relative errors against `exact`, at each grid time.
     errors: Vec<Moments>,
 }
 
 impl<P: Problem> Solution<P> {
-    /// Measures the solution on that many fresh paths, of the kind that it was fitted on.
+    /// Measures the solution on `paths` fresh paths, which are steered like those that it was fitted on.
     ///
     /// # Errors
     /// If `paths` is not from 1 to a million, or a formula is not finite on them.
@@ -50,7 +51,8 @@ impl<P: Problem> Solution<P> {
 
 impl Answer {
     fn metrics(&self, problem: &dyn Problem, paths: FreshPaths) -> Result<Metrics, Error> {
-        let (setup, timeline) = (&self.setup, &*self.timeline());
+        let setup = &self.setup;
+        let timeline = &*self.timeline();
         let steps = timeline.steps();
         let relative_error = |value: f64, x: &[f64], t: f64| {
             let error = (value / problem.exact(x, setup.convert_time(t))? - 1.0).abs();
@@ -102,8 +104,10 @@ impl Answer {
 /// ∂V/∂t + b·∇V + ½ tr(σσᵀ∇²V) + h, with the term of any jumps, from just after one moment to just before the next.
 fn pde_residual(whole: &Model, timeline: &Timeline, at: &mut Visit<'_, '_>) -> Result<Group, Error> {
     let Visit { formulas, jet, ito, model, onward: x, step, .. } = at;
-    let (setup, next) = (formulas.setup, whole.at(timeline.time(*step + 1)));
-    let (t, mut drift) = (model.t + timeline.moments[*step].margin, Packet::zeros(x.len()));
+    let setup = formulas.setup;
+    let next = whole.at(timeline.time(*step + 1));
+    let t = model.t + timeline.moments[*step].margin;
+    let mut drift = Packet::zeros(x.len());
     if date_of(setup, timeline, *step).is_some() {
         jet.evaluate(formulas, *model, x)?;
     }

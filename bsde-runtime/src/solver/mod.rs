@@ -1,4 +1,9 @@
-//! Settings, the run that they start, and its result.
+//! The public [`Solver`] and [`Solution`], and all that lies between them.
+//!
+//! `solve.rs` sends a problem down one of three routes: a single backward pass with fixed settings (`run.rs`),
+//! refinement to a tolerance (`refine`), or the refinement for problems with early exercise, a domain, dates or jumps
+//! (`stopping`). Each returns an `Answer`, which a `Solution` wraps. `inquiry` serves the later calls that walk fresh
+//! paths again, such as sensitivities.
 
 mod answer;
 mod check;

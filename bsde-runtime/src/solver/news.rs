@@ -13,7 +13,7 @@ impl Solver {
         team.agree(self.tell(|observer| observer.step(step)))
     }
 
-    /// The same for an estimate.
+    /// Tells the observers of an estimate. It fails if an observer on any rank of the `team` stops the solve.
     pub(super) fn observe_estimate(&self, team: Team<'_>, value: f64, error: f64) -> Result<(), Error> {
         team.agree(self.tell(|observer| observer.estimate(value, error)))
     }

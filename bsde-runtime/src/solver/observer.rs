@@ -5,24 +5,26 @@ use std::sync::Arc;
 
 use crate::Step;
 
-/// Is told how a solve goes, and can stop it. Every method does nothing by default.
+/// Callbacks that follow the progress of a solve. Each does nothing by default, and one that returns
+/// `ControlFlow::Break` stops the solve.
 ///
-/// A closure `|step: &Step| -> ControlFlow<()>` is an observer. It is called from the solver's threads, one
-/// call at a time. To read an observer's state afterwards, pass an `Arc` of it.
+/// A closure `|step: &Step| -> ControlFlow<()>` is an observer. It is called from the solver's threads, one call at a
+/// time. To read an observer's state afterwards, pass an `Arc` of it.
 ///
-/// A solution keeps its solver's observers, and tells them of each later call that walks fresh paths, as of a solve.
+/// A solution keeps its solver's observers. They also follow each later call that walks fresh paths, such as
+/// [`Solution::sensitivity`](crate::Solution::sensitivity).
 pub trait Observer: Send + Sync {
-    /// A time step has been fitted.
+    /// Called after each time step of a backward pass has been fitted.
     fn step(&self, _step: &Step) -> ControlFlow<()> {
         ControlFlow::Continue(())
     }
 
-    /// The best value so far, with its error bar. Called again and again while fresh paths refine it.
+    /// Called with the best value so far and its error bar, again and again while fresh paths refine it.
     fn estimate(&self, _value: f64, _error: f64) -> ControlFlow<()> {
         ControlFlow::Continue(())
     }
 
-    /// The solve, or a later call, has ended, well or not.
+    /// Called when a solve or a later call ends, whether or not it has succeeded.
     fn finished(&self) {}
 }
 

@@ -11,13 +11,13 @@ static RUNNING_SOLVES: AtomicUsize = AtomicUsize::new(0);
 
 /// Counts a solve as running, until it returns or unwinds.
 struct Running {
-    /// The number of solves that were running when this one began, with itself.
-    among: usize,
+    /// The number of solves that were running when this one began, counting itself.
+    concurrent: usize,
 }
 
 impl Running {
     fn new() -> Self {
-        Self { among: RUNNING_SOLVES.fetch_add(1, Ordering::Relaxed) + 1 }
+        Self { concurrent: RUNNING_SOLVES.fetch_add(1, Ordering::Relaxed) + 1 }
     }
 }
 
@@ -27,14 +27,15 @@ impl Drop for Running {
     }
 }
 
-/// As many as rayon's current pool has. Solves that run at once share twice the cores, since some will end early.
+/// The number of threads if none is set: that of rayon's current pool. Solves that run at once share twice as many
+/// threads as there are cores, since some will end early.
 fn default_threads(running: &Running) -> usize {
     let threads = rayon::current_num_threads();
-    if running.among == 1 {
+    if running.concurrent == 1 {
         return threads;
     }
     let cores = std::thread::available_parallelism().map_or(threads, usize::from);
-    (2 * cores / running.among).clamp(1, threads)
+    (2 * cores / running.concurrent).clamp(1, threads)
 }
 
 pub(super) struct Pool {
@@ -54,7 +55,7 @@ impl Pool {
         Ok(Self { threads: threads.map_err(|error| not_started(count, &error))?, _running: running })
     }
 
-    /// Makes its threads do dense algebra in a way that gives the same bits on every processor.
+    /// Makes the pool's threads do dense algebra in a way that gives the same bits on every processor.
     #[cfg(feature = "mpi")]
     pub fn use_plain_algebra(&self) {
         self.threads.broadcast(|_| crate::numerics::plain::adopt());

@@ -9,12 +9,14 @@ use crate::Error;
 use crate::estimate::{Outcome, Starts};
 use crate::lanes::Group;
 
+/// The model, grids and variance reduction of a solve's last estimate, kept for later calls such as sensitivities.
 #[derive(Debug)]
 pub(crate) struct Recipe {
     pub(super) traits: Traits,
     pub(super) method: Method,
 }
 
+/// The part of a recipe that depends on the kind of solve.
 #[derive(Debug)]
 pub(super) enum Method {
     Diffusion(Box<DiffusionMethod>),
@@ -23,11 +25,11 @@ pub(super) enum Method {
     Outside,
 }
 
-/// One problem, ready to be walked.
+/// A recipe applied to one problem, the solved one or a neighbour, whose paths are ready to be walked.
 pub(super) enum Variant {
     Diffusion(Box<DiffusionVariant>),
     Stopping(Box<StoppingVariant>),
-    /// The boundary's value at the start.
+    /// The start is outside the domain, and this is the boundary value there.
     Outside(f64),
 }
 
@@ -48,7 +50,7 @@ impl Recipe {
 }
 
 impl Variant {
-    /// Walks these `groups`, and also returns the work of that.
+    /// Walks these `groups` of paths, and returns their outcomes and the work that they took.
     pub fn outcomes(
         &self,
         task: Task<'_>,

@@ -1,4 +1,4 @@
-//! Where the samples were, and so where the fit means something.
+//! The region that the samples covered, outside which the fit is an extrapolation.
 
 use std::sync::{Mutex, PoisonError};
 
@@ -36,7 +36,7 @@ impl Answer {
             None => self.measure_region(problem).map(|extents| self.region.get_or_init(|| extents))?,
         };
 
-        // Paths leave a single point like the root of the time.
+        // Paths spread from a single point like √t.
         let share = if index == 0 { share.sqrt() } else { share };
         let (before, after) = (&extents[index], &extents[index + 1]);
         let terminal = if self.setup.is_stationary() { 0.0 } else { problem.terminal(x) };
@@ -48,7 +48,8 @@ impl Answer {
     }
 
     fn measure_region(&self, problem: &dyn Problem) -> Result<Vec<Extent>, Error> {
-        let (dim, equation) = (self.setup.dim, Equation::new(problem, &self.setup));
+        let dim = self.setup.dim;
+        let equation = Equation::new(problem, &self.setup);
         let paths = FreshPaths { count: self.law.samples.min(MOST_PATHS), seed: 0, course: self.fitted_course() };
         let empty =
             Extent { coordinates: vec![Interval::EMPTY; dim], terminal: Interval::EMPTY, radius: Interval::EMPTY };

@@ -22,12 +22,13 @@ pub(super) struct Run<'a> {
 }
 
 impl Run<'_> {
-    /// The method of a solve that refines.
+    /// The time-stepping scheme of a solve that refines: the user's, or else the trapezoidal one.
     pub fn method(&self) -> Method {
         self.settings.scheme.map_or(Method::Trapezoid, Method::Scheme)
     }
 
-    /// The paper's algorithm, if the settings ask for it.
+    /// The plan for one pass of Richter, Sallandt and Nüsken's algorithm. It is `None` unless the degree and the rank
+    /// are set and no tolerance is.
     pub fn fixed_plan(&self) -> Option<Plan> {
         let settings = self.settings;
         let (degree, Rank { largest: rank, adaptive }) =
@@ -50,14 +51,15 @@ impl Run<'_> {
         })
     }
 
-    /// Whether a guided pass stays within the limits on memory and settings.
+    /// Whether a pass on paths that an earlier model steers stays within the limits on steps and memory.
     pub fn fits(&self, plan: &Plan) -> bool {
         plan.step_count() <= MAX_STEPS && plan.checkpoints(self.equation.setup, true, self.settings.memory()).is_ok()
     }
 
-    /// One backward pass, under the eyes of the observers and of the clock.
+    /// Runs one backward pass, on paths that any `guide` steers. The observers or the deadline can end it.
     pub fn pass(&self, plan: &Plan, guide: Option<&Model>) -> Result<Pass, Error> {
-        let (setup, limit) = (self.equation.setup, self.settings.memory());
+        let setup = self.equation.setup;
+        let limit = self.settings.memory();
         let checkpoints = plan.checkpoints(setup, guide.is_some(), limit).map_err(|needed| {
             let rank = if let Form::Train { rank, .. } = plan.ansatz.form { rank } else { 1 };
             let request = format!(

@@ -10,13 +10,13 @@ use crate::{Error, Problem, Solution};
 
 /// Simulated paths of X, with Y = V(X, t) and Z = σᵀ∇V(X, t) along them, on the solution's time grid.
 ///
-/// A path that ends early stays where it ended for the rest of the grid, with Y at what it got there and Z at zero.
+/// A path that ends early stays where it ended for the rest of the grid, with Y equal to its payoff and Z zero.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Paths {
     pub(crate) dim: usize,
     pub(crate) noise: usize,
     pub(crate) times: Vec<f64>,
-    /// `[path][time][t, x…, y, z…]`.
+    /// The points of all paths, as `[path][time][t, x…, y, z…]`.
     pub(crate) table: Vec<f64>,
     ends: Vec<PathEnd>,
 }
@@ -25,13 +25,13 @@ pub struct Paths {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct PathPoint<'a> {
-    /// The time, as the problem counts it.
+    /// The time, in the problem's own t.
     pub t: f64,
-    /// The position.
+    /// The state X.
     pub x: &'a [f64],
-    /// V there.
+    /// The fitted value Y = V(x, t).
     pub y: f64,
-    /// σᵀ∇V there.
+    /// The fitted Z = σᵀ∇V(x, t), with `noise` components.
     pub z: &'a [f64],
 }
 
@@ -51,7 +51,7 @@ impl Paths {
         &self.ends
     }
 
-    /// Each path, as its points in order.
+    /// Iterates over the paths, and for each over its points in the order of [`times`](Self::times).
     pub fn iter(&self) -> impl ExactSizeIterator<Item = impl ExactSizeIterator<Item = PathPoint<'_>>> {
         let (dim, width) = (self.dim, self.width());
         self.table.chunks_exact(self.times.len() * width).map(move |path| {
@@ -70,7 +70,7 @@ impl Paths {
 }
 
 impl<P: Problem> Solution<P> {
-    /// Fresh paths of the problem's own forward process, with its `spread` and `control` if it has them.
+    /// Simulates fresh paths of the problem's own forward process, with its `spread` and `control` if it has them.
     ///
     /// # Errors
     /// If `paths` is zero or they would take over 4 GiB, or a formula is not finite on them.
@@ -78,7 +78,7 @@ impl<P: Problem> Solution<P> {
         self.answer.simulate(&self.problem, FreshPaths { count: paths, seed, course: Course::Own })
     }
 
-    /// Fresh paths under the solution's feedback: the drift is b + σ∇z h + ∂h/∂grad. For a control problem,
+    /// Simulates fresh paths under the solution's feedback: the drift is b + σ∇z h + ∂h/∂grad. For a control problem,
     /// such as one with h = −½|z|², they are the optimally controlled paths. The problem's own `control` is left out.
     ///
     /// # Errors
@@ -90,11 +90,13 @@ impl<P: Problem> Solution<P> {
 
 impl Answer {
     pub fn simulate(&self, problem: &dyn Problem, request: FreshPaths) -> Result<Paths, Error> {
-        let (setup @ &Setup { dim, noise, .. }, timeline) = (&self.setup, self.timeline());
+        let setup @ &Setup { dim, noise, .. } = &self.setup;
+        let timeline = self.timeline();
         let times: Vec<f64> = timeline.moments.iter().map(|moment| setup.convert_time(moment.t)).collect();
         let last = PathEnd { t: times[timeline.steps()], index: timeline.steps(), reason: EndReason::Horizon };
         let mut paths = Paths { dim, noise, times, table: Vec::new(), ends: Vec::new() };
-        let (width, per_path) = (paths.width(), paths.width() * paths.times.len());
+        let width = paths.width();
+        let per_path = paths.width() * paths.times.len();
         Error::check_range("paths", Some(request.count), 1..=(DEFAULT_MEMORY / 8 / per_path).max(1))?;
         (paths.table, paths.ends) = (vec![0.0; request.count * per_path], vec![last; request.count]);
         let record = |(table, ends): &mut (&mut [f64], &mut [PathEnd]), at: Visit<'_, '_>| {

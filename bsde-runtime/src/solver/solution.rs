@@ -5,14 +5,15 @@ use super::ending::Ending;
 use super::inquiry::corrected_slope;
 use crate::{Error, ErrorBar, Problem, Step};
 
-/// V and ∇V as functions of x and t. They are fitted where the paths went, and mean nothing far from there.
+/// The result of a solve: the value at the start with its error bar, and V and ∇V as functions of x and t. The
+/// functions are fitted where the paths went, and mean nothing far from there; see [`covers`](Self::covers).
 ///
 /// "The start" is (x₀, 0), or (x₀, T) for a problem with `initial`.
 #[derive(Clone)]
 pub struct Solution<P> {
     pub(crate) problem: P,
     pub(crate) answer: Answer,
-    /// Lets the methods that ask nothing of `P` walk fresh paths.
+    /// Turns `P` into a `dyn Problem`, so that methods without the bound `P: Problem` can walk fresh paths.
     as_problem: fn(&P) -> &dyn Problem,
 }
 
@@ -29,31 +30,31 @@ impl<P> Solution<P> {
         self.error_bar().map(|bar| bar.total())
     }
 
-    /// The same, by its sources.
+    /// The bound of [`error`](Self::error), split by its sources. It is `None` where `error` is.
     pub fn error_bar(&self) -> Option<ErrorBar> {
         self.answer.error
     }
 
-    /// The root mean square error of z = σᵀ∇V over that of z, along the paths of
-    /// [`simulate_controlled`](Self::simulate_controlled), evenly in time and undiscounted. For a control problem it
-    /// is the error of the feedback.
+    /// The relative L² error of z = σᵀ∇V: the root mean square of its error, divided by that of z itself. Both are
+    /// taken along the paths of [`simulate_controlled`](Self::simulate_controlled), evenly in time and undiscounted.
+    /// For a control problem it is the relative error of the feedback control.
     ///
-    /// Where paths can end early, it is taken until they do, and discounted.
+    /// Where paths can end early, each counts until its end, and is discounted.
     ///
-    /// It is 0 where z and its error both vanish, and infinite where [`error`](Self::error) is. It is `None` where
-    /// that is, and for a file that was saved without it.
+    /// It is 0 where z and its error both vanish, and infinite where [`error`](Self::error) is infinite. It is `None`
+    /// where `error` is `None`, and for a file that was saved without it.
     pub fn z_error(&self) -> Option<f64> {
         self.answer.z_error
     }
 
-    /// For a problem with `exercise`, the 95 % interval for the value from its two bounds: below, what the fitted rule
-    /// for stopping earns, and above, the dual bound. Both ends allow for every other part of the error bar, and so are
-    /// infinite where [`error`](Self::error) is. It is `None` for a problem without `exercise`.
+    /// For a problem with `exercise`, a 95 % interval `[lower, upper]` for the value. The lower bound is what the
+    /// fitted exercise rule earns, and the upper is the dual bound. Both ends allow for every other part of the error
+    /// bar, and so are infinite where [`error`](Self::error) is. It is `None` for a problem without `exercise`.
     pub fn bounds(&self) -> Option<[f64; 2]> {
         self.answer.bounds
     }
 
-    /// Whether a tolerance was set, and all that were set are met.
+    /// Whether every tolerance that was set has been met. It is false if none was set.
     pub fn converged(&self) -> bool {
         self.ending() == Ending::Converged
     }
@@ -72,27 +73,29 @@ impl<P> Solution<P> {
         self.answer.slope.get_or_init(|| corrected_slope(&self.answer, (self.as_problem)(&self.problem)))
     }
 
-    /// σᵀ∇V at the start, with `noise` components. It is found together with [`gradient`](Self::gradient).
+    /// z = σᵀ∇V at the start, with `noise` components. It is measured together with [`gradient`](Self::gradient).
     pub fn z(&self) -> Vec<f64> {
         self.slope().z.clone()
     }
 
-    /// ∇V at the start. If the value has an error bar, fresh paths measure it when it is first asked for.
+    /// ∇V at the start. If the value has an error bar, the first call measures the gradient on fresh paths, and later
+    /// calls reuse that result.
     ///
     /// # Errors
-    /// If the paths do not leave x₀ in every direction, so that they tell only [`z`](Self::z).
+    /// [`Error::UnknownGradient`] if the paths do not leave x₀ in every direction, so that they determine only
+    /// [`z`](Self::z).
     pub fn gradient(&self) -> Result<Vec<f64>, Error> {
         if self.answer.covers_all_directions { Ok(self.slope().gradient.clone()) } else { Err(Error::UnknownGradient) }
     }
 
     /// A 95 % bound on the norm of the error of [`gradient`](Self::gradient), or of [`z`](Self::z) where the paths
-    /// tell only that. It is infinite where no bound can be trusted. It is `None` where [`error`](Self::error) is, and
-    /// for a file that was saved without it.
+    /// determine only z. It is infinite where no bound can be trusted. It is `None` where [`error`](Self::error) is
+    /// `None`, and for a file that was saved without it.
     pub fn gradient_error(&self) -> Option<f64> {
         self.slope().error
     }
 
-    /// How the fit of each time step went, by rising index.
+    /// The report on the regression of each time step, in the order of the steps' indices.
     pub fn steps(&self) -> &[Step] {
         &self.answer.steps
     }
@@ -121,7 +124,7 @@ impl<P: Problem> Solution<P> {
         Self { problem, answer, as_problem: |problem| problem }
     }
 
-    /// Puts a `part` of the corrected slope in place of the model's `results` for any of the `points` that is the start.
+    /// Replaces the model's `results` at the start, if that is among the `points`, by a `part` of the measured slope.
     fn corrected(&self, mut results: Vec<f64>, points: &[f64], t: f64, part: fn(&Slope) -> &[f64]) -> Vec<f64> {
         let setup = &self.answer.setup;
         let width = part(&self.answer.fitted_slope).len();
@@ -135,10 +138,10 @@ impl<P: Problem> Solution<P> {
 
     /// V(x, t), for any t in [0, T]. Between grid times it is interpolated.
     ///
-    /// It has no error bar; [`estimate_at`](Self::estimate_at) gives one.
+    /// This is the fitted model's value, and has no error bar; [`estimate_at`](Self::estimate_at) gives one.
     ///
-    /// It is the `boundary` outside the `domain`, and never less than the `exercise`. On a date it is V just before
-    /// that date. A stationary problem takes t = 0.
+    /// Outside the `domain` it is the `boundary` value, and it is never less than the `exercise` payoff. On a date it
+    /// is V just before that date. A stationary problem takes t = 0.
     ///
     /// # Errors
     /// If `x` has the wrong length or is not finite, `t` is out of range, or g is not finite at `x`.
@@ -146,8 +149,8 @@ impl<P: Problem> Solution<P> {
         Ok(self.answer.at_point(&self.problem, x, t, Quantity::Value)?[0])
     }
 
-    /// Whether the fitted rule stops at (x, t), because `exercise` pays more than going on. That is never so outside
-    /// the `domain`, nor at a time without `exercise`.
+    /// Whether the fitted rule exercises at (x, t), because `exercise` pays more than the continuation value. That is
+    /// never so outside the `domain`, nor at a time without `exercise`.
     ///
     /// # Errors
     /// As [`value_at`](Self::value_at).
@@ -155,8 +158,8 @@ impl<P: Problem> Solution<P> {
         Ok(self.answer.at_point(&self.problem, x, t, Quantity::Stops)?[0] != 0.0)
     }
 
-    /// ∇V(x, t). In directions that the paths never take, it is a guess. At the start it is
-    /// [`gradient`](Self::gradient).
+    /// ∇V(x, t) of the fitted model. In directions in which the paths never move, the fit does not determine it. At the
+    /// start it is the measured [`gradient`](Self::gradient).
     ///
     /// # Errors
     /// As [`value_at`](Self::value_at).
@@ -165,7 +168,7 @@ impl<P: Problem> Solution<P> {
         Ok(self.corrected(fitted, x, t, |slope| &slope.gradient))
     }
 
-    /// σᵀ∇V(x, t).
+    /// z = σᵀ∇V(x, t) of the fitted model, with `noise` components. At the start it is the measured [`z`](Self::z).
     ///
     /// # Errors
     /// As [`value_at`](Self::value_at).
@@ -174,23 +177,24 @@ impl<P: Problem> Solution<P> {
         Ok(self.corrected(fitted, x, t, |slope| &slope.z))
     }
 
-    /// vᵀ∇²V(x, t) v, for the direction v. Second derivatives of a fit are rough, and miss the kinks of g.
+    /// vᵀ∇²V(x, t) v, where v is `direction`. Second derivatives of a fit are inaccurate, and miss the kinks of g.
     ///
     /// # Errors
     /// As [`value_at`](Self::value_at), for both vectors.
     pub fn second_derivative_at(&self, x: &[f64], t: f64, direction: &[f64]) -> Result<f64, Error> {
-        self.answer.second(&self.problem, x, t, Some(direction))
+        self.answer.second_derivative(&self.problem, x, t, Some(direction))
     }
 
-    /// Σ ∂²V/∂xᵢ² at (x, t); as rough as [`second_derivative_at`](Self::second_derivative_at).
+    /// The Laplacian Σ ∂²V/∂xᵢ² at (x, t). It is as inaccurate as [`second_derivative_at`](Self::second_derivative_at).
     ///
     /// # Errors
     /// As [`value_at`](Self::value_at).
     pub fn laplacian_at(&self, x: &[f64], t: f64) -> Result<f64, Error> {
-        self.answer.second(&self.problem, x, t, None)
+        self.answer.second_derivative(&self.problem, x, t, None)
     }
 
-    /// V at many points, which stand one after another in `points`. Far cheaper for each than `value_at`.
+    /// V at many points at one time, where `points` holds `dim` numbers for each point in turn. It is far cheaper for
+    /// each point than [`value_at`](Self::value_at).
     ///
     /// # Errors
     /// As [`value_at`](Self::value_at).
@@ -198,7 +202,7 @@ impl<P: Problem> Solution<P> {
         self.answer.at_points(&self.problem, points, t, Quantity::Value)
     }
 
-    /// ∇V at many points; both the points and their gradients stand one after another.
+    /// ∇V at many points at one time. Both `points` and the result hold `dim` numbers for each point in turn.
     ///
     /// # Errors
     /// As [`value_at`](Self::value_at).

@@ -23,7 +23,7 @@ impl Solver {
         Ok(Solution::new(problem, answer))
     }
 
-    /// This is not generic, so that the engine is compiled once, in this crate.
+    /// The body of `solve`. It is not generic, so that the engine is compiled once, in this crate.
     fn run(&self, problem: &dyn Problem) -> Result<Answer, Error> {
         #[cfg(feature = "mpi")]
         if let Some(seat) = self.seat {
@@ -54,7 +54,7 @@ impl Solver {
         })
     }
 
-    /// It runs in the calling thread's pool.
+    /// Chooses the kind of solve and runs it, in the calling thread's pool.
     pub(super) fn solve_equation(&self, equation: &Equation<'_>, deadline: Deadline) -> Result<Answer, Error> {
         let answer = if let Some(stopping) = &equation.setup.stopping {
             super::stopping::solve(self, equation, stopping, deadline)?

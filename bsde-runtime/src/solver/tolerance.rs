@@ -2,15 +2,17 @@
 
 use std::ops::RangeInclusive;
 
-/// One batch multiplies the paths by a factor in this range. Less would look too often, and more could overshoot.
+/// The range of the factor by which one batch multiplies the number of paths. A smaller factor would test the error too
+/// often, and a larger one could overshoot.
 pub(super) const GROWTH: RangeInclusive<f64> = 1.15..=4.0;
 /// More paths are pointless once the sampling error is this share of the biases.
 pub(super) const BESIDE_BIAS: f64 = 0.3;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Tolerance {
-    /// Either is zero if it is not set. If nothing is asked of the value, the absolute one is infinite.
+    /// The relative tolerance for the value, or zero if it is not set.
     pub relative: f64,
+    /// The absolute tolerance for the value, or zero if it is not set. It is infinite if only z has a tolerance.
     pub absolute: f64,
     /// The tolerance for the error of z.
     pub z: Option<f64>,

@@ -7,14 +7,15 @@ use crate::diagnosis::Diagnosis;
 use crate::estimate::{Estimate, Measurement};
 use crate::schemes::{Pass, Plan};
 
+/// A fitted model with the estimate of the value under it. The refinement compares and replaces these.
 #[derive(Clone)]
 pub(super) struct Candidate {
     pub plan: Plan,
     pub pass: Arc<Pass>,
     pub estimate: Estimate,
-    /// What the refinement knows of it. It follows `estimate`.
+    /// The summary of `estimate` on which decisions rest. `update` keeps the two in step.
     pub standing: Standing,
-    /// What the model lacks. It is found when a better one is first sought.
+    /// The terms that the model lacks. They are diagnosed when a better model is first sought.
     pub diagnosis: Option<Arc<Diagnosis>>,
 }
 

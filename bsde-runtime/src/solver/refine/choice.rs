@@ -2,57 +2,64 @@
 
 use super::moves::Move;
 
-/// The share of the model's variance that a move is expected to remove, if nothing more is known.
+/// A move's *promise* is the share of the model's variance that it is expected to remove. This is the promise of an
+/// ordinary move of which nothing more is known.
 pub(super) const USUAL_PROMISE: f64 = 0.4;
-/// A diagnosis sees noise too, and resolves a term only coarsely. So the term removes its share this many times over.
+/// A diagnosis understates a term's share s, since it sees noise too and resolves the term only coarsely. So the term's
+/// promise is 1 − (1 − s) to this power.
 const DILUTION: f64 = 3.0;
 /// A diagnosis can overrate a term, so no promise is above this.
 const MOST_PROMISE: f64 = 0.95;
-/// A cheap move that gains a little can lead away from the one that a diagnosis has found. So as far as it has found
-/// one, each trial counts as dearer by this share of what is at stake, up to that work.
+/// A cheap move that gains a little can lead away from the one that a diagnosis has found. So a fixed cost, the
+/// *detour*, is added to every move's: this share of the possible savings, times the best diagnosed promise.
 const DETOUR_SHARE: f64 = 0.25;
+/// The cap on that share of the savings, in units of work.
 const LONGEST_DETOUR: f64 = 2e8;
 
-/// A move that is open, with the share of the error that a diagnosis puts down to it.
+/// A move that may be tried, with the work of its trial.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Priced {
-    pub step: Move,
+    pub change: Move,
     pub cost: f64,
+    /// The share of the model's error that a diagnosis attributes to what the move adds, if it can score the move.
     pub share: Option<f64>,
 }
 
+/// A move with the work of its trial and its expected gain.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Choice {
-    pub step: Move,
+    pub change: Move,
     pub cost: f64,
-    /// The share of the model's variance that it is expected to remove.
+    /// The share of the model's variance that the move is expected to remove.
     pub promise: f64,
 }
 
 /// What a trial may cost, in units of work.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Stakes {
-    /// What is left under the cap.
+    /// The work that is left under the cap.
     pub budget: f64,
-    /// What a perfect model would save. It is infinite if only a better model can meet the tolerance.
+    /// The work that a perfect model would save. It is infinite if only a better model can meet the tolerance.
     pub savings: f64,
-    /// What may be spent even if it saves nothing.
+    /// The work that may be spent on a trial even if it saves nothing.
     pub spare: f64,
 }
 
-fn usual_promise(step: Move) -> f64 {
-    1.0 - (1.0 - USUAL_PROMISE).powf(step.breadth())
+fn usual_promise(change: Move) -> f64 {
+    1.0 - (1.0 - USUAL_PROMISE).powf(change.breadth())
 }
 
-/// A diagnosis can miss a term, so each move has its usual promise of what the diagnosis leaves unexplained. One that
-/// would not pay is chosen only if none would.
+/// The option that lowers the logarithm of the variance most for its cost. One that would not repay its cost is chosen
+/// only if none would.
+///
+/// A diagnosis can miss a term, so every move has at least its usual promise of what the diagnosis leaves unexplained.
 pub(super) fn choose(options: &[Priced], stakes: Stakes) -> Option<Choice> {
     let promise_of = |share: f64| (1.0 - (1.0 - share.min(1.0)).powf(DILUTION)).min(MOST_PROMISE);
     let explained = options.iter().filter_map(|option| option.share).map(promise_of).fold(0.0, f64::max);
-    let choices = options.iter().map(|&Priced { step, cost, share }| Choice {
-        step,
+    let choices = options.iter().map(|&Priced { change, cost, share }| Choice {
+        change,
         cost,
-        promise: share.map_or(0.0, promise_of).max(usual_promise(step) * (1.0 - explained)),
+        promise: share.map_or(0.0, promise_of).max(usual_promise(change) * (1.0 - explained)),
     });
     let detour = (DETOUR_SHARE * stakes.savings).min(LONGEST_DETOUR) * explained;
     let merit = |choice: &Choice| -(1.0 - choice.promise).ln() / (choice.cost + detour);
@@ -70,10 +77,10 @@ mod tests {
 
     fn chosen(cost: f64, share: f64, stakes: Stakes) -> Move {
         let options = [
-            Priced { step: Move::MoreSteps, cost: 1e8, share: None },
-            Priced { step: QUADRATIC, cost, share: Some(share) },
+            Priced { change: Move::MoreSteps, cost: 1e8, share: None },
+            Priced { change: QUADRATIC, cost, share: Some(share) },
         ];
-        choose(&options, stakes).unwrap().step
+        choose(&options, stakes).unwrap().change
     }
 
     #[test]

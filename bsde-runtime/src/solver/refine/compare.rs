@@ -8,25 +8,33 @@ use crate::lanes::GROUP;
 
 /// A ratio must be below this, or above its inverse, to be more than the noise of a survey.
 pub(super) const CLEAR_RATIO: f64 = 0.85;
-/// A fit whose correction falls to this share is better as a function, and may then cost a little more.
+/// A fit whose Monte Carlo correction falls to this share of the incumbent's is better as a function.
 const MUCH_NEARER: f64 = 0.75;
+/// The relative cost up to which a fit that is better as a function is still kept.
 const LITTLE_MORE: f64 = 1.1;
 /// An earlier model comes back only if its relative cost is below this, since it has seen fewer paths.
 const FAR_BETTER: f64 = 0.4;
-/// The noise of the steps can make up half of a squared error of z, so two within this factor are alike.
+/// Discretisation noise can make up half of a squared error of z, so two such squares within this factor are alike.
 const ALIKE_Z: f64 = 2.0;
 /// A better control must gain this share of the model's error, so that refinement cannot creep on for ever.
 const LEAST_GAIN: f64 = 0.02;
-/// A model's roughness may feign a missed optimum of this many standard deviations of its residual.
+/// A poor fit alone can look like a missed optimum of up to this many standard deviations of its residual.
 const ROUGHNESS_REACH: f64 = 10.0;
+/// The value of a control is believed only while its time step's error is below this share of the size of V.
+const MOST_TIME_ERROR: f64 = 0.1;
+/// A model's own value is off only if its correction is over this many times the tolerance.
+const OFF_TOLERANCES: f64 = 3.0;
+/// A correction is significant if it is over this many times the sampling error.
+const SIGNIFICANT_CORRECTION: f64 = 1.5;
 
-/// The variance of one path, raised as far as what scouts have found exceeds the sampling error.
+/// The variance of one path, or if it is larger, the variance that would give a sampling error as large as the error
+/// from unvisited regions.
 fn variance_with_unvisited(measured: &Measurement) -> f64 {
     let of_unvisited = (0.5 * measured.budget[Source::Unvisited]).powi(2) * (GROUP * measured.groups) as f64;
     measured.variance.max(of_unvisited)
 }
 
-/// The model that is being refined, against which others are held.
+/// The model that is being refined, with which its rivals are compared.
 #[derive(Clone, Copy)]
 pub(super) struct Incumbent {
     pub target: Target,
@@ -36,8 +44,9 @@ pub(super) struct Incumbent {
 }
 
 impl Incumbent {
-    /// Below one, `rival` is the better: by the model's error while that is too large, and otherwise by the work
-    /// that its variance will take.
+    /// The cost of going on with `rival` relative to the incumbent, so that below one the rival is the better. It is
+    /// the ratio of their model errors where one is over its share and they clearly differ. Otherwise it is the ratio
+    /// of the work that their variances will take.
     pub fn relative_cost(&self, rival: &Standing) -> f64 {
         let ratio = |figure: &dyn Fn(&Measurement) -> f64| figure(&rival.measured) / figure(&self.standing.measured);
         let [rivals_error, own_error] =
@@ -49,19 +58,20 @@ impl Incumbent {
         if rival.measured.is_hedged != self.standing.measured.is_hedged {
             return self.ratio_of_work(rival);
         }
-        let price = rival.group_cost / self.standing.group_cost;
+        let group_cost_ratio = rival.group_cost / self.standing.group_cost;
         // With few paths to buy, their price matters less than the quality of V as a function.
         let needs_few_paths =
             self.standing.measured.groups_for(SAMPLING_SHARE * self.goal) < 2.0 * SURVEY_GROUPS as f64;
         ratio(&|measured| variance_with_unvisited(measured) / room(measured, self.goal).powi(2))
-            * if needs_few_paths { price.sqrt() } else { price }
+            * if needs_few_paths { group_cost_ratio.sqrt() } else { group_cost_ratio }
     }
 
-    /// The work that `rival` still needs over the incumbent's, where one has a hedge and the other has none.
+    /// The ratio of the work that `rival` still needs to the incumbent's, where only one of them is hedged.
     fn ratio_of_work(&self, rival: &Standing) -> f64 {
         let [rivals, own] = [&rival.measured, &self.standing.measured];
         if rivals.distrust.is_some() != own.distrust.is_some() {
-            // Paths that miss what makes the value have no tail to show for it, so their trust is worth nothing.
+            // Paths that miss the events which dominate the value show no heavy tail, so their finite bar proves
+            // nothing.
             let is_blind =
                 |one: &Measurement, other: &Measurement| one.budget[Source::Unvisited] > other.budget.total();
             let rival_wins = if rivals.distrust.is_some() { is_blind(own, rivals) } else { !is_blind(rivals, own) };
@@ -71,20 +81,20 @@ impl Incumbent {
         rival.work_to_reach(allowed) / self.standing.work_to_reach(allowed)
     }
 
-    /// The missed optimum that passes on to a `successor`. Unless that has the better control it has not reached the
-    /// optimum, and scouts that find it no more are blind or unlucky. The part that the incumbent's own roughness can
-    /// explain does not pass on.
+    /// The error from missed optima that a `successor` inherits. Unless its control is better, it has not reached those
+    /// optima either, even if its own scouts do not find them. The part that the incumbent's poor fit can explain is
+    /// not inherited.
     pub fn optimum_left_to(&self, successor: &Standing) -> f64 {
         let own = &self.standing.measured;
         let unexplained = own.budget[Source::MissedOptima] - ROUGHNESS_REACH * own.model_variance.sqrt();
         if self.compare_controls(successor).is_gt() { 0.0 } else { unexplained.max(0.0) }
     }
 
-    /// Whether `rival` has the better control (`Greater`), or the worse, where h bends one way only. Each estimate is
-    /// then the worth of a control, which the best control can only exceed.
+    /// Whether `rival` has the better control (`Greater`) or the worse, where h is convex or concave. Each estimate is
+    /// then the value of a suboptimal control, and so bounds V from one side.
     ///
-    /// That goes before the variance, which is least for a control that has settled on one of several optima, and
-    /// rises on the way to a better one.
+    /// This comparison takes precedence over the variance, which is least for a control that has settled on one of
+    /// several optima, and rises on the way to a better one.
     pub fn compare_controls(&self, rival: &Standing) -> Ordering {
         let (own, rival) = (&self.standing.measured, &rival.measured);
         self.outdoes(rival, own).cmp(&self.outdoes(own, rival))
@@ -101,23 +111,24 @@ impl Incumbent {
         let overshoot = if winner.curvature == 0.0 { 0.0 } else { winner.budget[Source::Linearisation] };
         let winners_error = winner.sampling_error() + winner.budget.under(Lever::Steps) + overshoot;
         // Where the steps cannot follow a wild control, its worth can come out as anything.
-        let is_sound = !winner.is_lost() && winner.budget.under(Lever::Steps) < 0.1 * loser.value_size;
+        let is_sound = !winner.is_lost() && winner.budget.under(Lever::Steps) < MOST_TIME_ERROR * loser.value_size;
         is_sound && gain > winners_error + losers_error + LEAST_GAIN * loser.model_error()
     }
 
-    /// Whether a trial has twice the incumbent's model error, while that is itself too large.
+    /// Whether a trial has over twice the incumbent's model error, while the incumbent's is itself too large.
     pub fn has_blown_up(&self, trial: &Measurement) -> bool {
         let own = &self.standing.measured;
         self.target.is_blocked_by_model(own) && trial.model_error() > 2.0 * own.model_error()
     }
 
-    /// Whether z comes first: because it is over its tolerance, or because nothing is asked of the value.
+    /// Whether models are compared by their error of z: because it is over its tolerance, or only z has a tolerance.
     pub fn is_judged_by_z(&self) -> bool {
         self.target.wants_better_z(&self.standing) || self.target.tolerance.absolute == f64::INFINITY
     }
 
-    /// The two errors of z may hold different shares of the steps' noise. So where they are alike the surveys decide,
-    /// which have the same paths.
+    /// Whether `trial` has the better control, or failing a difference in that, the lower error of z. The two errors
+    /// may hold different shares of discretisation noise. So where they are alike, the surveys decide by variance times
+    /// cost, since those use common random numbers.
     fn has_better_z(&self, trial: &Standing) -> bool {
         let own = &self.standing;
         let of_z = trial.z_error.zip(own.z_error).map_or(f64::INFINITY, |(new, own)| (new / own).powi(2));
@@ -126,13 +137,14 @@ impl Incumbent {
         self.compare_controls(trial).then(if is_lower { Ordering::Greater } else { Ordering::Less }).is_gt()
     }
 
-    /// Whether the model's own value is clearly off.
-    pub fn is_off(&self) -> bool {
+    /// Whether the model's own value is off by far more than the tolerance, and by more than the sampling error.
+    pub fn is_fitted_value_off(&self) -> bool {
         let own = &self.standing.measured;
-        own.correction.abs() > (3.0 * self.target.allowed(own)).max(1.5 * own.sampling_error())
+        own.correction.abs()
+            > (OFF_TOLERANCES * self.target.allowed(own)).max(SIGNIFICANT_CORRECTION * own.sampling_error())
     }
 
-    /// Whether `trial` should take the incumbent's place. `is_poorer` says that there is no way back from it.
+    /// Whether `trial` should replace the incumbent. `is_poorer` says that the trial gives up terms or paths for good.
     pub fn yields_to(&self, trial: &Standing, is_poorer: bool) -> bool {
         if self.is_judged_by_z() {
             return self.has_better_z(trial);
@@ -140,10 +152,11 @@ impl Incumbent {
             return false;
         }
         let own = &self.standing.measured;
-        let is_nearer = self.is_off() && trial.measured.correction.abs() < MUCH_NEARER * own.correction.abs();
+        let is_nearer = self.is_fitted_value_off() && trial.measured.correction.abs() < MUCH_NEARER * own.correction.abs();
         match self.compare_controls(trial) {
             Ordering::Less => false,
-            // Any fit on better paths may gain so, and a poorer model would then be kept for good.
+            // Any fit on better-steered paths may improve the control, so that alone must not make a poorer model
+            // permanent.
             Ordering::Greater if !is_poorer => true,
             _ => self.relative_cost(trial) < if is_nearer && !is_poorer { LITTLE_MORE } else { CLEAR_RATIO },
         }

@@ -13,7 +13,7 @@ use crate::schemes::{Axis, Pass, Plan};
 /// The work of a fixed matrix times a vector, for each of its entries.
 const MATRIX_ENTRY: f64 = 0.02;
 
-/// The work of formulas that are written by hand, over that of generated ones.
+/// The ratio of the work of the problem's formulas to that of generated ones. Hand-written ones are not vectorised.
 fn formula_factor(setup: &Setup) -> f64 {
     if setup.vectorised { 1.0 } else { 8.0 }
 }
@@ -26,10 +26,13 @@ fn dense_entries(setup: &Setup) -> f64 {
 
 /// The work of one path over one step, with the model evaluated. `rank_squared` is the mean over the cores.
 fn path_step(setup: &Setup, plan: &Plan, rank_squared: f64) -> f64 {
-    let (ansatz, dim, noise) = (&plan.ansatz, setup.dim as f64, setup.noise as f64);
+    let ansatz = &plan.ansatz;
+    let dim = setup.dim as f64;
+    let noise = setup.noise as f64;
     let (size, cores) = (ansatz.form.degree() as f64 + 1.0, ansatz.surface_dim(setup.dim) as f64);
     let slope = f64::from(setup.on_slope() != Dependence::None);
-    let (formulas, dense) = (formula_factor(setup), dense_entries(setup));
+    let formulas = formula_factor(setup);
+    let dense = dense_entries(setup);
     let axis = |axis: &Axis| match axis.direction() {
         _ if axis.is_kernel() => 8.0 + dim * if axis.softness(setup).is_some() { 2.5 } else { 0.5 },
         direction => 5.0 + 0.3 * direction.map_or(0, |direction| direction.terms.len()) as f64,
@@ -53,11 +56,12 @@ fn path_step(setup: &Setup, plan: &Plan, rank_squared: f64) -> f64 {
 /// The work of one path over one step, with no model.
 pub(super) fn bare_step(setup: &Setup, motion: &Motion) -> f64 {
     let (dim, noise) = (setup.dim as f64, setup.noise as f64);
-    let (formulas, dense) = (formula_factor(setup), dense_entries(setup));
+    let formulas = formula_factor(setup);
+    let dense = dense_entries(setup);
     formulas * (2.0 + 0.3 * dim + MATRIX_ENTRY * noise * dense) + 0.5 * noise + curved_steps(motion)
 }
 
-/// What the steps of coordinates with a form add.
+/// The extra work of one step of the coordinates that take lognormal, square-root or steeper steps.
 fn curved_steps(motion: &Motion) -> f64 {
     let of_form = |form: &paths::Form| match form {
         paths::Form::Plain => 0.0,
@@ -68,7 +72,7 @@ fn curved_steps(motion: &Motion) -> f64 {
     motion.forms.iter().map(of_form).sum()
 }
 
-/// What Sobol points and a tilt add to a step.
+/// The extra work of one step for Sobol points and for importance sampling.
 pub(super) fn of_design(setup: &Setup, design: &Design) -> f64 {
     let noise = setup.noise as f64;
     f64::from(design.is_sobol()) * 0.3 * noise + f64::from(!design.tilt.is_none()) * (1.0 + 0.3 * noise)
@@ -76,7 +80,8 @@ pub(super) fn of_design(setup: &Setup, design: &Design) -> f64 {
 
 fn expected_rank_squared(setup: &Setup, plan: &Plan) -> f64 {
     // Bonds that adapt seldom all reach their limit.
-    let (form, dim) = (plan.ansatz.form, plan.ansatz.surface_dim(setup.dim));
+    let form = plan.ansatz.form;
+    let dim = plan.ansatz.surface_dim(setup.dim);
     (form.rank(dim) as f64).powi(2) * if matches!(form, Form::Train { adaptive: true, .. }) { 0.6 } else { 1.0 }
 }
 
@@ -102,7 +107,8 @@ fn regression(setup: &Setup, plan: &Plan) -> f64 {
             .map(|grid| 0.6 * (grid.weights() as f64).powi(3) / (grid.intervals as f64 + 3.0).powi(2));
         return 15.0 * ansatz.runs() as f64 + factoring.sum::<f64>() / plan.samples as f64;
     }
-    let (size, extras) = (ansatz.form.degree() as f64 + 1.0, (2 + ansatz.spline_weights()) as f64);
+    let size = ansatz.form.degree() as f64 + 1.0;
+    let extras = (2 + ansatz.spline_weights()) as f64;
     let unknowns = size * expected_rank_squared(setup, plan).max(1.0);
     let core = 1.0 + 0.15 * unknowns + 0.025 * unknowns * (0.5 * unknowns + extras);
     let sweeps = match ansatz.form {
@@ -115,9 +121,12 @@ fn regression(setup: &Setup, plan: &Plan) -> f64 {
 
 /// The work of a backward pass.
 pub(super) fn fit(setup: &Setup, plan: &Plan) -> f64 {
-    let (step, rounds, dim) = (planned_step(setup, plan), plan.ansatz.rounds() as f64, setup.dim as f64);
+    let step = planned_step(setup, plan);
+    let rounds = plan.ansatz.rounds() as f64;
+    let dim = setup.dim as f64;
     let per_sample = (2.0 + rounds) * step + rounds * regression(setup, plan);
-    let (gradient_samples, quadratic) = (plan.gradient_samples(setup) as f64, f64::from(plan.ansatz.has_quadratic));
+    let gradient_samples = plan.gradient_samples(setup) as f64;
+    let quadratic = f64::from(plan.ansatz.has_quadratic);
     let of_gradients = gradient_samples * (0.5 * COSTATE_EVALUATIONS * step + rounds * (0.5 * step + 2.0 * dim));
     let of_matrices = quadratic * rounds * MATRIX_ENTRY * dim * dim * (2.0 * gradient_samples + 30.0 * dim);
     plan.step_count() as f64 * (plan.samples as f64 * per_sample + of_gradients + of_matrices)

@@ -1,7 +1,11 @@
 //! The *direct* estimate: Sobol paths with no hedge, for an equation that the Feynman–Kac formula solves by itself.
 //!
-//! A hedge leaves a residual that is rough in every coordinate of the noise, while a plain payoff is smooth, and far
-//! cheaper to walk. So Sobol points and a hedge compete. Pilot runs aim the direct paths before they are surveyed.
+//! The model as a control variate, the *hedge*, leaves a residual that is rough in every coordinate of the noise. A
+//! plain payoff is smooth, which suits quasi-Monte Carlo, and far cheaper to walk. So the two estimates compete.
+//!
+//! Before the direct paths are surveyed, short pilot runs *aim* them, by choosing among three devices. A *tilt* is a
+//! drift for importance sampling. A *turn* reflects the normals so that the first Sobol coordinate lies along the
+//! payoff's mean slope. A *taper* is a slight tilt along that slope, which damps the far tail.
 
 use std::sync::Arc;
 
@@ -18,36 +22,40 @@ use crate::paths::{Profile, Purpose};
 use crate::problem::Setup;
 use crate::problem::kernels::Dependence;
 
-/// The groups of one pilot run, and those if a path is a single step.
+/// The groups of paths in one pilot run.
 const PILOT_GROUPS: usize = 32;
+/// The groups of paths in one pilot run, if a path is a single exact step.
 const ONE_STEP_PILOT_GROUPS: usize = 128;
-/// Sobol points show their worth only in numbers. So the survey that chooses the levels, and the run that finds the
-/// slope, take this share of the groups that the value may need if those grow like the accuracy to this power.
+/// Sobol points show their gain only in large numbers. So the survey that chooses the levels, and the pilot that finds
+/// the slope, are *thorough*: they take this share of the groups that the value is forecast to need.
 const THOROUGH_SHARE: f64 = 0.02;
+/// The forecast for a thorough run assumes that the groups needed grow like 1/error to this power.
 const HOPEFUL_POWER: f64 = 1.25;
 const MOST_THOROUGH_GROUPS: usize = 512;
 /// The steps of the coarsest of the three grids, if they only have to confirm that one step is exact.
 pub(super) const EXACT_STEPS: usize = 1;
 /// A payoff with a larger kurtosis than this is rare or wild, and a tilt is tried. A call at the money has about 6.
 const WILD_KURTOSIS: f64 = 15.0;
-/// The most rounds of the cross-entropy method. They end sooner once the shift moves less than this, squared.
+/// The most rounds of the cross-entropy method.
 const SHIFT_ROUNDS: usize = 6;
-const SETTLED: f64 = 0.05;
+/// The cross-entropy method has settled once a round changes the shift by less than this, in squared norm.
+const SETTLED_SHIFT_CHANGE: f64 = 0.05;
 /// A model steers the paths where its V is over this share of its value at the start.
 const MODEL_FLOOR: f64 = 0.1;
-/// A run is blind to what makes the value if another finds this many times the variance for untilted paths.
-const BLIND: f64 = 16.0;
+/// A pilot has missed the events that dominate the value if another finds this many times its untilted variance.
+const BLIND_VARIANCE_RATIO: f64 = 16.0;
 /// The points are turned toward the slope only if that explains this share of the variance.
 const MOSTLY_LINEAR: f64 = 0.3;
 /// A taper shifts the paths by at most this many standard deviations, so that it needs no defensive paths.
-const TAPER: f64 = 0.7;
+const MOST_TAPER_SHIFT: f64 = 0.7;
 /// A change of the design is kept if it brings the pilot's error down to this share.
 const CLEAR_GAIN: f64 = 0.8;
 /// Without a model, exp(κF) is sampled only while κ² times the variance of F is below one.
 const MOST_EXPONENT_VARIANCE: f64 = 1.0;
-/// A remainder below this share of what the Cole–Hopf transform corrects is rounding.
+/// A linearisation error below this share of the Cole–Hopf correction is rounding, so that h is exactly quadratic.
 const EXACTLY_QUADRATIC: f64 = 1e-4;
-/// A remainder below this share of the value's size is rounding too, or the error of a numerical derivative.
+/// A linearisation error below this share of the value's size is rounding or the error of a numerical derivative, so
+/// that h is linear.
 const EXACTLY_LINEAR: f64 = 1e-9;
 
 /// Whether h is linear by its form, or as far as probes can tell, which is all that is known of one written by hand.
@@ -69,8 +77,8 @@ pub(super) fn is_possible(setup: &Setup, hedged: &Measurement) -> bool {
 struct Aim {
     design: Design,
     pilot: Pilot,
-    /// The error of the run, times the root of what one of its steps costs.
-    price: f64,
+    /// The pilot's error times the square root of the work of one step, so that pilots compare at equal work.
+    error_at_equal_work: f64,
 }
 
 /// Runs pilots for the model of a `hedged` candidate.
@@ -80,21 +88,23 @@ struct Aiming<'w, 'a> {
     is_exact: bool,
     is_linear: bool,
     target: Target,
-    /// The sampling error to reach, by the value of the best run.
+    /// The sampling error to reach, which follows from the tolerance and the best pilot's value.
     goal: f64,
+    /// The number of pilots so far. Each gets random numbers of its own.
     runs: usize,
-    /// That of the best run.
+    /// The sampling error of the best pilot.
     least_error: f64,
 }
 
-/// The direct estimate beside a `hedged` one, whose model it keeps.
+/// Aims and surveys the direct estimate. The new candidate keeps the model of the `hedged` one.
 pub(super) fn direct_candidate(
     workshop: &mut Workshop<'_>,
     hedged: &Candidate,
     target: Target,
 ) -> Result<Candidate, Error> {
     let plain = plain_design(workshop, hedged)?;
-    let (is_exact, is_linear) = (is_exact(&plain), seems_linear(workshop.run.equation.setup, hedged.measured()));
+    let is_exact = is_exact(&plain);
+    let is_linear = seems_linear(workshop.run.equation.setup, hedged.measured());
     let mut aiming =
         Aiming { workshop, hedged, is_exact, is_linear, target, goal: f64::INFINITY, runs: 0, least_error: 0.0 };
     let mut direct = aiming.survey(plain.clone(), hedged)?;
@@ -103,15 +113,16 @@ pub(super) fn direct_candidate(
     if direct.estimate.design.tilt.is_none() && budget[Source::Unvisited] > budget[Source::Sampling] {
         direct = aiming.survey(plain, &direct)?;
     }
-    // The model has no part in it, and the pilots had paths of their own.
+    // The estimate has no selection bias: it does not use the model as a hedge, and the pilots had their own paths.
     direct.standing.is_independent = true;
     direct.standing.z_error = hedged.standing.z_error;
     Ok(direct)
 }
 
-/// Sobol paths with no hedge and no aim, on the fewest steps that will do.
+/// The design of Sobol paths with no hedge, tilt or turn, on the fewest steps that will do.
 fn plain_design(workshop: &mut Workshop<'_>, hedged: &Candidate) -> Result<Design, Error> {
-    let (Candidate { plan, pass, estimate, .. }, steps) = (hedged, workshop.stable_steps);
+    let Candidate { plan, pass, estimate, .. } = hedged;
+    let steps = workshop.stable_steps;
     let stream = estimate.design.stream.purpose(Purpose::Pilot);
     let design = Design {
         is_hedged: false,
@@ -134,7 +145,7 @@ pub(super) fn is_exact(design: &Design) -> bool {
     design.steps == EXACT_STEPS
 }
 
-/// `None` if the paths have overflowed, or left the domain of a formula.
+/// Turns a numerical failure into `None`: paths that have overflowed, or left the domain of a formula.
 fn unless_failed<T>(outcome: Result<T, Error>) -> Result<Option<T>, Error> {
     match outcome {
         Err(error) if error.is_numerical() => Ok(None),
@@ -151,7 +162,7 @@ impl Aiming<'_, '_> {
         let design = Design { stream, goal: self.goal, survey_groups, ..aimed };
         let mut survey = |design| self.workshop.survey(self.hedged.plan.clone(), self.hedged.pass.clone(), design);
         match survey(design.clone()) {
-            // It may have been one of the further grids that failed.
+            // It may have been one of the coarse multilevel grids that failed.
             Err(error) if error.is_numerical() && design.further_grids() > 0 => {
                 survey(Design { fewest_steps: None, ..design })
             }
@@ -159,13 +170,14 @@ impl Aiming<'_, '_> {
         }
     }
 
+    /// Chooses the best tilt by pilot runs, if h is linear, and then the turn and the taper.
     fn aim(&mut self, plain: Design, scouted: &Candidate) -> Result<Design, Error> {
         let setup = self.workshop.run.equation.setup;
         let mut best = self.run(plain.clone())?;
         if self.is_linear {
             if let Some(course) = promising_course(scouted, best.as_ref()) {
-                let led = self.learn_shift(&plain, course, GROUP / 2)?;
-                best = better_tilt(best, led);
+                let from_scout = self.learn_shift(&plain, course, GROUP / 2)?;
+                best = better_tilt(best, from_scout);
             }
             if let Some(Aim { pilot, .. }) =
                 best.as_ref().filter(|best| best.design.tilt.is_none() && best.pilot.kurtosis > WILD_KURTOSIS)
@@ -177,9 +189,9 @@ impl Aiming<'_, '_> {
                 let controlled = self.run(Design { tilt: Tilt::Control, ..plain.clone() })?;
                 best = better_tilt(best, controlled);
             }
-            if !self.is_exact
-                && best.as_ref().is_none_or(|best| best.pilot.kurtosis > WILD_KURTOSIS || !best.design.tilt.is_none())
-            {
+            let needs_tilt =
+                best.as_ref().is_none_or(|best| best.pilot.kurtosis > WILD_KURTOSIS || !best.design.tilt.is_none());
+            if !self.is_exact && needs_tilt {
                 let floor = MODEL_FLOOR * self.hedged.measured().fitted().abs();
                 let steered = self.run(Design {
                     tilt: Tilt::Model { model: Arc::new(self.hedged.pass.model.clone()), floor },
@@ -210,7 +222,8 @@ impl Aiming<'_, '_> {
     }
 
     fn run_on(&mut self, design: Design, groups: usize) -> Result<Option<Aim>, Error> {
-        let (Candidate { plan, pass, .. }, measured) = (self.hedged, self.hedged.measured());
+        let Candidate { plan, pass, .. } = self.hedged;
+        let measured = self.hedged.measured();
         self.runs += 1;
         let design = Design { stream: design.stream.at(self.runs), ..design };
         let grid = if self.is_exact || design.steps >= FEWEST_STEPS { 2 } else { 1 };
@@ -224,10 +237,11 @@ impl Aiming<'_, '_> {
             );
         }
         let step_cost = self.workshop.step_cost(plan, pass, &design);
-        Ok(pilot.map(|pilot| Aim { price: pilot.error * step_cost.sqrt(), design, pilot }))
+        Ok(pilot.map(|pilot| Aim { error_at_equal_work: pilot.error * step_cost.sqrt(), design, pilot }))
     }
 
-    /// Improves a shift toward where the payoff is large, and the number of paths that it spares.
+    /// Improves a shift of the Brownian motions by the cross-entropy method, together with the number of `defensive`
+    /// paths in a group, which stay untilted.
     fn learn_shift(
         &mut self,
         plain: &Design,
@@ -240,7 +254,7 @@ impl Aiming<'_, '_> {
                 break;
             };
             let (old, new) = (shift.on_pieces(aim.pilot.shift.pieces()).components, &aim.pilot.shift.components);
-            let has_settled = dot(&old, &old) - 2.0 * dot(&old, new) + dot(new, new) < SETTLED
+            let has_settled = dot(&old, &old) - 2.0 * dot(&old, new) + dot(new, new) < SETTLED_SHIFT_CHANGE
                 && defensive.abs_diff(aim.pilot.defensive) < 2;
             (shift, defensive) = (Arc::new(aim.pilot.shift.clone()), aim.pilot.defensive);
             latest = Some(aim);
@@ -251,53 +265,57 @@ impl Aiming<'_, '_> {
         Ok(latest)
     }
 
-    /// Turns the first coordinate of the points toward the payoff's slope, if that pays. Once it is turned, the points
-    /// measure the slope far better, so each run takes that of the one before.
+    /// Turns the first Sobol coordinate toward the payoff's slope, if that pays. Turned points measure the slope far
+    /// better, so each pilot turns toward the slope that the one before has found.
     fn turn(&mut self, best: Aim) -> Result<Design, Error> {
         if best.pilot.linear_share.is_nan() || best.pilot.linear_share <= MOSTLY_LINEAR {
             return Ok(best.design);
         }
-        // On so few points the gain hardly shows, while the loss for a sum of functions of single coordinates does.
-        let turned = self.run(led(&best, false))?.filter(|turned| CLEAR_GAIN * turned.pilot.error < best.pilot.error);
+        // On so few points a turn's gain hardly shows, but its harm to an additive payoff does. So it is kept unless it
+        // is clearly worse.
+        let turned = self.run(turned_design(&best, false))?.filter(|turned| CLEAR_GAIN * turned.pilot.error < best.pilot.error);
         let Some(mut aim) = turned else { return Ok(best.design) };
         self.least_error = aim.pilot.error;
         let mut is_tapered = false;
         if self.thorough_groups() > self.usual_groups() {
             if aim.design.tilt.is_none() && self.is_linear {
-                let tapered = self.run(led(&aim, true))?.filter(|tapered| CLEAR_GAIN * tapered.price < aim.price);
+                let tapered = self
+                    .run(turned_design(&aim, true))?
+                    .filter(|tapered| CLEAR_GAIN * tapered.error_at_equal_work < aim.error_at_equal_work);
                 is_tapered = tapered.is_some();
                 aim = tapered.unwrap_or(aim);
                 self.least_error = aim.pilot.error;
             }
-            aim = self.run_on(led(&aim, is_tapered), self.thorough_groups())?.unwrap_or(aim);
+            aim = self.run_on(turned_design(&aim, is_tapered), self.thorough_groups())?.unwrap_or(aim);
         }
-        Ok(led(&aim, is_tapered))
+        Ok(turned_design(&aim, is_tapered))
     }
 }
 
-/// The design of a run, with its points turned toward the slope that it has found. Most of their error then comes from
-/// the one interval that holds the far tail. A slight shift along the slope *tapers* the total there.
-fn led(Aim { design, pilot, .. }: &Aim, is_tapered: bool) -> Design {
+/// The design of a pilot, with its points turned toward the slope that it has found. Most of their error then comes
+/// from the one stratum that holds the far tail. If `is_tapered`, a slight shift along the slope damps the total there.
+fn turned_design(Aim { design, pilot, .. }: &Aim, is_tapered: bool) -> Design {
     let design = Design { points: Draw::Sobol { lead: Some(Arc::new(pilot.slope.clone())) }, ..design.clone() };
     if !is_tapered {
         return design;
     }
     let mut shift = pilot.slope.clone();
-    let factor = pilot.value.abs().max(norm(&shift.components) / TAPER).recip().copysign(pilot.value);
+    let factor = pilot.value.abs().max(norm(&shift.components) / MOST_TAPER_SHIFT).recip().copysign(pilot.value);
     shift.components.iter_mut().for_each(|component| *component *= factor);
     Design { tilt: Tilt::Shift(Arc::new(shift)), defensive: 0, ..design }
 }
 
-/// The course of a scout, if scouts have found more than the `plain` paths' error.
+/// The tilt of the scout that has found most, if the error from unvisited regions exceeds that of the `plain` pilot.
 fn promising_course(scouted: &Candidate, plain: Option<&Aim>) -> Option<Arc<Profile>> {
     let found = scouted.measured().budget[Source::Unvisited];
     scouted.estimate.best_course().filter(|_| plain.is_none_or(|plain| found > plain.pilot.error)).cloned()
 }
 
-/// The better of two runs: by what they have seen, since one that misses a rare payoff looks accurate, and then by price.
+/// The better of two pilots. One that has seen far more variance wins, since a pilot that misses a rare payoff only
+/// looks accurate. Otherwise the `rival` wins if its error at equal work is clearly lower.
 fn better_tilt(own: Option<Aim>, rival: Option<Aim>) -> Option<Aim> {
     let (Some(first), Some(second)) = (&own, &rival) else { return own.or(rival) };
-    let sees_more = |a: &Pilot, b: &Pilot| a.untilted_variance > BLIND * b.untilted_variance.max(a.variance);
-    let is_cheaper = second.price < CLEAR_GAIN * first.price && !sees_more(&first.pilot, &second.pilot);
+    let sees_more = |a: &Pilot, b: &Pilot| a.untilted_variance > BLIND_VARIANCE_RATIO * b.untilted_variance.max(a.variance);
+    let is_cheaper = second.error_at_equal_work < CLEAR_GAIN * first.error_at_equal_work && !sees_more(&first.pilot, &second.pilot);
     if is_cheaper || sees_more(&second.pilot, &first.pilot) { rival } else { own }
 }

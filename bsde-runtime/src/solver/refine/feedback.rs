@@ -1,4 +1,4 @@
-//! Measures the error of z, on ever shorter steps until their own noise no longer hides it.
+//! Measures the error of z, the feedback control, on ever shorter steps until discretisation noise no longer hides it.
 
 use super::candidate::Candidate;
 use super::cost;
@@ -10,28 +10,31 @@ use crate::numerics::Deadline;
 use crate::paths::Purpose;
 use crate::solver::run::Run;
 
-/// The groups that measure it: under a tolerance for it, at the end, and once the time is up.
+/// The groups of paths that measure the error of each model's z, if that has a tolerance.
 const GROUPS: usize = 32;
+/// The groups of paths for the last measurement, that of the model which is returned.
 const FINAL_GROUPS: usize = 8;
+/// The groups of paths for the last measurement, if the solve has been interrupted.
 const HASTY_GROUPS: usize = 3;
-/// Under a tolerance, the steps are shortened within the work of this many surveys and this share of the fit's. At the
-/// end they get a share of all the work.
+/// Under a tolerance for z, one measurement may take the work of this many surveys, plus `FIT_SHARE` of the fit's.
 const SURVEYS: f64 = 6.0;
+/// The share of a fit's work that a measurement of its z may take, on top of `SURVEYS` surveys.
 const FIT_SHARE: f64 = 0.5;
+/// The share of the solve's work so far that the last measurement may take.
 const FINAL_SHARE: f64 = 0.15;
 /// The last measurement gets this much more work if the user has asked for z.
 const RESOLVING_WORK: f64 = 2e9;
-/// A figure below this share of another is more than chance.
+/// One measurement is significantly lower than another if it is below this share of it.
 const CLEARLY_LESS: f64 = 0.7;
 /// The steps are short enough once their noise is at most this share of the variance, and cannot be what keeps
 /// the error over its tolerance.
 const MOST_STEP_NOISE: f64 = 0.5;
-/// Past this share, halving them once would not be enough.
+/// If the steps' noise is over this share of the variance, one halving would not be enough, so they are quartered.
 const MOSTLY_NOISE: f64 = 0.9;
-/// An error below this is not resolved any further, unless the tolerance asks for that.
-const SMALL: f64 = 7e-4;
+/// A relative error of z below this is not resolved any further, unless the tolerance asks for that.
+const NEGLIGIBLE_ERROR: f64 = 7e-4;
 /// A z below this share of the value's size over the root of the horizon is rounding.
-const VANISHING: f64 = 1e-9;
+const VANISHING_Z: f64 = 1e-9;
 
 /// How much may be spent on one measurement.
 #[derive(Clone, Copy)]
@@ -41,7 +44,7 @@ struct Effort {
     work: f64,
 }
 
-/// Measures the error of z, if it has a tolerance.
+/// Returns the candidate with its error of z measured, if that has a tolerance.
 pub(super) fn with_z_error(workshop: &mut Workshop<'_>, mut candidate: Candidate) -> Result<Candidate, Error> {
     if workshop.run.settings.z_tolerance.is_some() {
         let setup = workshop.run.equation.setup;
@@ -69,17 +72,19 @@ pub(super) fn final_z_error(workshop: &mut Workshop<'_>, best: &Candidate, is_in
         }
         Some(outcome) => outcome?,
     };
-    // An earlier figure rests on more paths, so it stands unless shorter steps have shown that it was their noise.
+    // An earlier measurement rests on more paths, so it stands unless shorter steps show it to be mostly step noise.
     Ok(best.standing.z_error.filter(|&earlier| last > CLEARLY_LESS * earlier).unwrap_or(last))
 }
 
 /// The relative error of the candidate's z. It is infinite if it cannot be measured.
 fn z_error(workshop: &mut Workshop<'_>, candidate: &Candidate, effort: Effort) -> Result<f64, Error> {
-    let (Candidate { plan, pass, estimate, .. }, measured) = (candidate, candidate.measured());
+    let Candidate { plan, pass, estimate, .. } = candidate;
+    let measured = candidate.measured();
     let tolerance = workshop.run.settings.z_tolerance;
-    let small = tolerance.map_or(SMALL, |tolerance| SMALL.min(0.5 * tolerance));
+    let small = tolerance.map_or(NEGLIGIBLE_ERROR, |tolerance| NEGLIGIBLE_ERROR.min(0.5 * tolerance));
     let hedged_steps = if estimate.design.is_hedged { estimate.design.steps } else { workshop.stable_steps };
-    let (limit, steps) = (workshop.spent + effort.work, hedged_steps.max(plan.steps / 2));
+    let limit = workshop.spent + effort.work;
+    let steps = hedged_steps.max(plan.steps / 2);
     // On common paths, one rare path could set the same floor for every model.
     let stream = estimate.design.stream.purpose(Purpose::Simulation).at(workshop.finished_passes);
     let mut design = Design::hedged(steps, stream);
@@ -89,29 +94,27 @@ fn z_error(workshop: &mut Workshop<'_>, candidate: &Candidate, effort: Effort) -
             Err(error) if error.is_numerical() => return Ok(f64::INFINITY),
             outcome => outcome?,
         };
-        let rounding = VANISHING * measured.value_size;
+        let rounding = VANISHING_Z * measured.value_size;
         if (error.model_square + error.error_square).sqrt() <= rounding {
-            // If other paths have found a payoff that these have not, the model lacks all of z. Shifting the grids
-            // spreads the totals too, but by less than their mean.
+            // These paths see no z at all. If others have found a payoff, the model lacks all of z, and the error is
+            // one. Randomly shifted grids also make the totals vary, but by less than their mean.
             let found = measured.model_variance.sqrt() + measured.budget[Source::Unvisited];
             return Ok(f64::from(found > rounding + measured.correction.abs()));
         }
-        let affordable = (limit - workshop.spent) / (workshop.spent - before);
-        let factor = if error.step_noise > MOSTLY_NOISE && affordable >= 4.0 { 4 } else { 2 };
+        let affordable_repeats = (limit - workshop.spent) / (workshop.spent - before);
+        let factor = if error.step_noise > MOSTLY_NOISE && affordable_repeats >= 4.0 { 4 } else { 2 };
         log::debug!(
             "z is off by {:.1e} on {} steps, with {:.0} % noise",
             error.relative(),
             design.steps,
             100.0 * error.step_noise
         );
-        let may_tip = tolerance.is_some_and(|tolerance| {
+        let noise_may_decide = tolerance.is_some_and(|tolerance| {
             (error.relative() * (1.0 - error.step_noise).sqrt()..error.relative()).contains(&(Z_SHARE * tolerance))
         });
-        if error.step_noise <= MOST_STEP_NOISE && !may_tip
-            || error.relative() <= small
-            || affordable < 2.0
-            || design.steps >= MOST_STEPS
-        {
+        let is_resolved = error.step_noise <= MOST_STEP_NOISE && !noise_may_decide || error.relative() <= small;
+        let cannot_halve = affordable_repeats < 2.0 || design.steps >= MOST_STEPS;
+        if is_resolved || cannot_halve {
             return Ok(error.relative());
         }
         design.steps *= factor;

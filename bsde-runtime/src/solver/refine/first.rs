@@ -19,7 +19,9 @@ use crate::solver::settings::Solver;
 const RETRIES: usize = 4;
 
 fn first_plan(workshop: &Workshop<'_>, steps: usize) -> Plan {
-    let (run, settings, setup) = (&workshop.run, workshop.run.settings, workshop.run.equation.setup);
+    let run = &workshop.run;
+    let settings = workshop.run.settings;
+    let setup = workshop.run.equation.setup;
     let plan = Plan {
         samples: FEWEST_SAMPLES,
         steps: settings.steps.unwrap_or(steps.max(2 * FEWEST_STEPS)),
@@ -43,15 +45,19 @@ fn first_design(run: &Run<'_>, steps: usize) -> Design {
     Design::hedged(steps, Stream::new(run.settings.seed).purpose(Purpose::Estimate))
 }
 
-/// The first model and its survey. What fails or is lost is tried again on shorter steps.
+/// Fits and surveys the first model. If that fails numerically, or the model is *lost* (its error exceeds the size of
+/// V), it is tried again on shorter steps.
 pub(super) fn first_candidate(workshop: &mut Workshop<'_>) -> Result<Candidate, Error> {
-    let (fixed, mut steps) = (workshop.run.fixed_plan(), workshop.stable_steps);
+    let fixed = workshop.run.fixed_plan();
+    let mut steps = workshop.stable_steps;
     let steps_are_free = workshop.run.settings.steps.is_none() && fixed.is_none();
-    // The fit that fixed settings ask for is given up only if there is none.
+    // The fit that fixed settings ask for is replaced only if it fails outright, however poor it is.
     let is_poor = |measured: &Measurement| fixed.is_none() && measured.is_lost();
-    let (mut earlier, mut retries) = (None::<Candidate>, 0..RETRIES);
+    let mut earlier = None::<Candidate>;
+    let mut retries = 0..RETRIES;
     loop {
-        let (plan, passes) = (fixed.clone().unwrap_or_else(|| first_plan(workshop, steps)), workshop.finished_passes);
+        let plan = fixed.clone().unwrap_or_else(|| first_plan(workshop, steps));
+        let passes = workshop.finished_passes;
         let design = first_design(&workshop.run, steps);
         let mut outcome = workshop.fit_or_linearise(plan.clone(), None, design.clone(), is_poor);
         let has_only_survey_failed =
@@ -80,13 +86,13 @@ pub(super) fn first_candidate(workshop: &mut Workshop<'_>) -> Result<Candidate, 
     }
 }
 
-/// The survey of a model that an earlier solve has fitted. Its plan only stands for its cost.
+/// Surveys a model that an earlier solve has fitted. The candidate's plan is a stand-in, used only to count work.
 pub(super) fn given_candidate(workshop: &mut Workshop<'_>, pass: Pass) -> Result<Candidate, Error> {
     let steps = workshop.stable_steps;
     workshop.survey(first_plan(workshop, steps), Arc::new(pass), first_design(&workshop.run, steps))
 }
 
-/// Shorter steps have not helped. If the drift itself takes the paths to infinity, none will.
+/// The error to report once shorter steps have not helped. If the drift itself explodes, it proposes a `control`.
 fn advise(workshop: &Workshop<'_>, error: Error) -> Error {
     if !(error.is_overflow() && workshop.dynamics.has_explosive_drift) {
         return error;
@@ -100,7 +106,7 @@ fn advise(workshop: &Workshop<'_>, error: Error) -> Error {
     Error::Diverged { time: setup.convert_time(0.0), reason }
 }
 
-/// A rough answer for a time limit that passes before the first real one. It is made whatever the clock says.
+/// A rough fallback, in case the time limit passes before the first real estimate. It ignores the clock.
 pub(super) fn hasty_candidate(workshop: &Workshop<'_>) -> Result<Candidate, Error> {
     let stable_steps = workshop.stable_steps;
     let steps = if stable_steps > FEWEST_STEPS { stable_steps } else { FEWEST_STEPS / 4 };

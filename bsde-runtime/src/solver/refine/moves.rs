@@ -17,36 +17,45 @@ use crate::solver::run::Run;
 
 /// The samples of the first fit. Such a fit costs about as much as its survey.
 pub(super) const FEWEST_SAMPLES: usize = 2048;
-/// The fitted samples for each weight, and for each interval of a spline, whose edges are thinly held.
+/// The samples that a fit needs for each weight of the model.
 const SAMPLES_PER_WEIGHT: usize = 6;
+/// The samples that a fit needs for each interval of a spline, since few of them fall in its outer intervals.
 const SAMPLES_PER_INTERVAL: usize = 100;
-/// The edges of this many splines lie in different samples. Those of more begin to share them.
+/// The samples needed grow with the number of splines up to this many. More splines share their outlying samples.
 const SEPARATE_EDGES: usize = 4;
+/// Missed optima over this share of the model's error show that the fit still needs its explorers.
+const MISSED_OPTIMA_SHARE: f64 = 0.2;
 
+/// One change to the model, its fit or its fresh paths, which a trial puts to the test.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Move {
-    /// The same model, on fresh paths that the problem's own control tilts.
+    /// Keeps the model, and uses the problem's own `control` for importance sampling of the fresh paths.
     FollowControl,
-    /// The same terms again, fitted on paths that the last model steers.
+    /// Fits the same terms again, on paths that the current model steers.
     Steer,
+    /// Fits a model with other terms.
     Reshape(Reshape),
-    /// All paths follow the guide from the start. Those that explore may meet slopes too steep for the steps.
+    /// Fits without explorers, the defensive paths that ignore the steering model until a random time. They may meet
+    /// slopes that are too steep for the steps.
     NoExplorers,
+    /// Fits on twice the time steps.
     MoreSteps,
+    /// Fits on four times the samples.
     MoreSamples,
-    /// More knots, steps and samples. Where their errors are alike, each alone gains too little to show.
+    /// Fits with more knots, steps and samples at once. Where their errors are alike, each alone gains too little to
+    /// show.
     Finer,
-    /// The last resort: far more of all three, with explorers, and fitted several times over.
+    /// The last resort: far more knots, steps and samples, with explorers, and fitted several times over.
     Everything,
 }
 
 impl Move {
-    /// How many fits it may take to pay, each on paths that the one before steers.
+    /// The most fits in the move's trial, each on paths that the one before steers, as in policy iteration.
     pub fn rounds(self) -> usize {
         if self == Self::Everything { 4 } else { 1 }
     }
 
-    /// As how many ordinary improvements it counts, if no diagnosis speaks for it.
+    /// The number of ordinary moves whose gain this one is expected to match, if no diagnosis speaks for it.
     pub fn breadth(self) -> f64 {
         match self {
             Self::Finer => 2.0,
@@ -56,7 +65,7 @@ impl Move {
         }
     }
 
-    /// Whether it gives up terms or paths that no usual move brings back.
+    /// Whether the move gives up terms or paths that no usual move brings back.
     pub fn makes_model_poorer(self) -> bool {
         matches!(self, Self::Reshape(Reshape::NoSplines) | Self::NoExplorers)
     }
@@ -78,7 +87,8 @@ impl fmt::Display for Move {
 }
 
 fn needed_samples(setup: &Setup, ansatz: &Ansatz) -> usize {
-    let (dim, degree) = (ansatz.surface_dim(setup.dim), ansatz.form.degree());
+    let dim = ansatz.surface_dim(setup.dim);
+    let degree = ansatz.form.degree();
     let weights = match ansatz.form {
         // Ranks that adapt take only what the samples support, so those for half the limit are enough to find out.
         Form::Train { adaptive: true, .. } => dim * degree * (ansatz.form.rank(dim).min(16) / 2).max(2).pow(2),
@@ -98,6 +108,7 @@ pub(super) fn with_enough_samples(run: &Run<'_>, plan: Plan) -> Plan {
 /// The moves from one candidate.
 pub(super) struct Moves<'a> {
     pub run: &'a Run<'a>,
+    /// The candidate that the moves would change.
     pub from: &'a Candidate,
     pub clues: Option<&'a Clues>,
 }
@@ -106,7 +117,8 @@ impl Moves<'_> {
     /// Before the candidate has a diagnosis, nothing is known of what it lacks.
     fn case(&self) -> Case<'_> {
         static UNKNOWN: LazyLock<(Clues, Diagnosis)> = LazyLock::new(Default::default);
-        let (Run { settings, equation, .. }, Candidate { plan, pass, diagnosis, .. }) = (self.run, self.from);
+        let Run { settings, equation, .. } = self.run;
+        let Candidate { plan, pass, diagnosis, .. } = self.from;
         let (clues, diagnosis) = (self.clues.unwrap_or(&UNKNOWN.0), diagnosis.as_deref().unwrap_or(&UNKNOWN.1));
         Case { setup: equation.setup, settings, ansatz: &plan.ansatz, pass, clues, diagnosis }
     }
@@ -120,18 +132,22 @@ impl Moves<'_> {
         self.run.settings.steps.is_none() && self.run.settings.samples.is_none() && self.run.fixed_plan().is_none()
     }
 
-    /// Scouts take the explorers' place, but they cannot see a drift that depends on y, as at a shock.
+    /// Whether scouts alone can guard against missed optima. They cannot once they have found a large one, nor if h is
+    /// nonlinear in y, since they cannot see a drift that depends on y, as at a shock.
     fn can_do_without_explorers(&self) -> bool {
         let measured = self.from.measured();
-        let misses_optima =
-            self.model_error_leads() && measured.budget[Source::MissedOptima] > 0.2 * measured.model_error();
+        let misses_optima = self.model_error_leads()
+            && measured.budget[Source::MissedOptima] > MISSED_OPTIMA_SHARE * measured.model_error();
         self.run.equation.setup.structure.on_y != Dependence::Nonlinear && !misses_optima
     }
 
-    /// Those that can be made.
+    /// The moves that the problem and the settings allow, apart from the last resort.
     pub fn usual(&self) -> Vec<Move> {
-        let (setup, settings, from) = (self.run.equation.setup, self.run.settings, self.from);
-        let (design, is_guided) = (&from.estimate.design, from.pass.law.guided);
+        let setup = self.run.equation.setup;
+        let settings = self.run.settings;
+        let from = self.from;
+        let design = &from.estimate.design;
+        let is_guided = from.pass.law.guided;
         let can_follow_control = setup.structure.has_control && !design.tilt.is_control();
         // Every other move steers as well.
         let is_steerable = setup.on_slope() != Dependence::None || can_follow_control;
@@ -144,16 +160,18 @@ impl Moves<'_> {
             (Move::MoreSamples, may_fit && settings.samples.is_none()),
             (Move::Finer, self.may_grow()),
         ];
-        let possible = options.into_iter().filter_map(|(step, is_possible)| is_possible.then_some(step));
+        let possible = options.into_iter().filter_map(|(change, is_possible)| is_possible.then_some(change));
         possible.chain(self.case().reshapes().into_iter().filter(|_| may_fit).map(Move::Reshape)).collect()
     }
 
+    /// A move that drops a term, if one is to be tried before the diagnosis.
+    ///
     /// The first model has both g and splines, and often one of them only adds noise. So may a feature, once its
-    /// members have splines. Trying without such a term costs about as much as a diagnosis, and makes all later work
-    /// cheaper. So it comes before the diagnosis.
+    /// members have splines. A trial without such a term costs about as much as a diagnosis, and makes all later work
+    /// cheaper.
     pub fn simplification(&self) -> Option<Move> {
         let is_first = self.clues.is_none();
-        let simplifies = |step: &Move| match step {
+        let simplifies = |change: &Move| match change {
             Move::Reshape(Reshape::NoSplines) => is_first,
             // Under a feedback, the first steered fit gains whatever its terms are, and a kink in g may matter.
             Move::Reshape(Reshape::NoTerminal) => is_first && !self.run.equation.setup.has_feedback(),
@@ -163,23 +181,25 @@ impl Moves<'_> {
         self.usual().into_iter().find(simplifies)
     }
 
-    /// What is left to try when every other move has failed, and the model's error is too large.
+    /// The move that is left when every other has failed, and the model's error is still too large.
     pub fn last_resort(&self) -> Option<Move> {
         self.may_grow().then_some(Move::Everything)
     }
 
-    /// The share of the error that the diagnosis puts down to what the move adds. `None` if it cannot tell.
-    pub fn share(&self, step: Move) -> Option<f64> {
-        match step {
+    /// The share of the error that the diagnosis attributes to what the move adds, or `None` if it cannot tell.
+    pub fn share(&self, change: Move) -> Option<f64> {
+        match change {
             Move::Reshape(reshape) => self.case().share(reshape),
             _ => None,
         }
     }
 
-    /// The fit that a move asks for. `None` if it keeps the model.
-    pub fn plan_after(&self, step: Move) -> Option<Plan> {
-        let (run, setup, from, design) =
-            (self.run, self.run.equation.setup, &self.from.plan, &self.from.estimate.design);
+    /// The plan of the fit that a move asks for, or `None` if the move keeps the model.
+    pub fn plan_after(&self, change: Move) -> Option<Plan> {
+        let run = self.run;
+        let setup = self.run.equation.setup;
+        let from = &self.from.plan;
+        let design = &self.from.estimate.design;
         let mut plan = Plan {
             stream: from.stream.at(1),
             method: run.method(),
@@ -189,7 +209,7 @@ impl Moves<'_> {
             scatters: run.start_noise.covers_all_directions && !setup.has_spread(),
             ..from.clone()
         };
-        match step {
+        match change {
             Move::FollowControl => return None,
             Move::Steer => {}
             Move::Reshape(reshape) => {
@@ -213,7 +233,7 @@ impl Moves<'_> {
                 }
             }
         }
-        if plan.ansatz.is_large(setup.dim) && step != Move::Everything {
+        if plan.ansatz.is_large(setup.dim) && change != Move::Everything {
             // The noise of the explorers goes into every weight, and such a model has no samples to spare for that.
             plan.explores &= !self.can_do_without_explorers();
         }
@@ -225,8 +245,8 @@ impl Moves<'_> {
     }
 }
 
-/// The fresh paths on which a move is judged. They have the addresses of the present ones, so that chance plays
-/// less part in the comparison.
-pub(super) fn design_after(step: Move, design: &Design) -> Design {
-    Design { tilt: if step == Move::FollowControl { Tilt::Control } else { design.tilt.clone() }, ..design.clone() }
+/// The design of the fresh paths on which a move is judged. They share common random numbers with the present ones, so
+/// that chance plays less part in the comparison.
+pub(super) fn design_after(change: Move, design: &Design) -> Design {
+    Design { tilt: if change == Move::FollowControl { Tilt::Control } else { design.tilt.clone() }, ..design.clone() }
 }

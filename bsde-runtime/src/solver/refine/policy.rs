@@ -1,7 +1,8 @@
 //! Decides what to refine next, and when to stop. It is a pure function of a `Situation`.
 //!
-//! Each remedy makes an offer: a fall in the error, for a cost. The best offer is taken. Biases come first, since
-//! their remedies throw the paths away. Then come remedies that save more paths than they cost, and last the paths.
+//! `decide` holds the order of priority. Each *remedy*, finer grids or a better model, makes an *offer*: an expected
+//! gain for a cost in work. The offer with most gain for its cost is taken. Biases come first, since their remedies
+//! discard the paths so far. Then come remedies that save more paths than they cost, and last of all more paths.
 
 use std::fmt;
 
@@ -12,29 +13,36 @@ use crate::estimate::{Distrust, Lever, Measurement, SURVEY_GROUPS, Source};
 use crate::solver::ending::Ending;
 use crate::solver::tolerance::{BESIDE_BIAS, GROWTH};
 
-/// The error of z may take this share of the cap on work, so that one out of reach leaves the value its turn.
+/// The share of the cap on work that may go into lowering the error of z. The rest is kept for the value, in case the
+/// tolerance for z is out of reach.
 const Z_WORK_SHARE: f64 = 0.6;
 /// The share of the time step's error that halving the steps is expected to remove: that of a bias of second order.
 const HALVING_GAIN: f64 = 0.75;
-/// Past this relative standard error a handful of paths make the variance, and its changes mean little.
+/// If the variance's own relative standard error is over this, a few paths dominate it, and its changes mean little.
 const ERRATIC_VARIANCE: f64 = 0.4;
 /// A variance this many times the finest grid's is the coarse grids' fault, however erratic it is.
 const COARSE_NOISE: f64 = 20.0;
 /// Failed trials that have cost this many surveys halve the gain that is expected of the next one.
-const PATIENCE: f64 = 8.0;
-/// The share of the model's error that finer grids are expected to remove, however little the forecast says.
-const LEAST_BLUR: f64 = 0.08;
-/// The most work between two looks at the error, and so between two calls of the observers. In a long solve it is this
-/// share of the work so far, so that a batch has paths for the many ranks of a cluster.
+const SURVEYS_TO_HALVE_GAIN: f64 = 8.0;
+/// The least share of the model's error that finer grids are expected to remove, whatever the forecast says.
+const LEAST_GRID_NOISE_SHARE: f64 = 0.08;
+/// The most work in one batch of paths, and so between two calls of the observers, early in a solve.
 const BATCH_WORK: f64 = 1e8;
+/// In a long solve a batch may take this share of the work so far, so that it has paths for the many ranks of a
+/// cluster.
 const BATCH_SHARE: f64 = 1.0 / 32.0;
 /// Without a hedge, the grids are made fine enough for a goal up to this many times lower than the present one.
 const LOOKAHEAD: f64 = 30.0;
-/// A solve that would need this many times its cap on work gives up after `GIVE_UP_AFTER` of it.
+/// A tolerance is out of reach if it would take this many times the cap on work.
 const OUT_OF_REACH: f64 = 100.0;
+/// A solve whose tolerance is out of reach gives up after this share of the cap on work.
 const GIVE_UP_AFTER: f64 = 0.2;
-/// A value counts as zero once its bar holds zero, and is this share of what the tolerance would allow V's size.
+/// A value counts as zero once its bar contains zero, and is below this share of the relative tolerance times V's size.
 const NEAR_ZERO: f64 = 0.01;
+/// Biases over this share of the tolerance leave sampling so little that they are as good as too large.
+const MOST_BIAS_SHARE: f64 = 0.9;
+/// A sampling error below this share of the tolerance is not worth lowering, whatever the biases are.
+const NEGLIGIBLE_SAMPLING: f64 = 0.1 * BESIDE_BIAS;
 
 /// All that a decision depends on. Costs are in units of work.
 #[derive(Clone, Copy, Debug)]
@@ -43,19 +51,21 @@ pub(super) struct Situation {
     pub standing: Standing,
     /// The error to work toward now.
     pub goal: f64,
+    /// The work so far.
     pub spent: f64,
     pub work_limit: f64,
     /// Up to this work, a better model is sought whether or not the value needs it.
     pub spare_work: f64,
     /// The cost of a survey on the present grids.
     pub survey_cost: f64,
-    /// The cost of the next change to the model, if one is left, and the share of the variance that it may remove.
+    /// The cost of the next trial of a model, if a move is left.
     pub trial_cost: Option<f64>,
+    /// The share of the model's variance that the next trial is expected to remove.
     pub trial_promise: f64,
     /// The cost of the trials that have failed since the last success.
     pub wasted: f64,
     /// False if the last halving of the steps did not lower the noise, or did not stop the paths from blowing up.
-    pub halving_may_calm: bool,
+    pub halving_may_help: bool,
     /// Whether the direct estimate is possible, and has not been tried.
     pub may_go_direct: bool,
 }
@@ -69,7 +79,7 @@ pub(super) enum Action {
     HalveSteps,
     /// Survey the model again, on paths that had no part in choosing it.
     Confirm,
-    /// Add paths, for at most the work of about this many groups on the three grids.
+    /// Add paths, for at most about the work of this many groups on the three grids.
     AddGroups(usize),
     Stop(Ending),
 }
@@ -87,13 +97,14 @@ impl fmt::Display for Action {
     }
 }
 
+/// An action, with the reason that is logged for it.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Decision {
     pub action: Action,
     pub reason: &'static str,
 }
 
-/// What a remedy is expected to bring. Offers that compete have their `gain` in one unit.
+/// The expected gain and the cost of a remedy. Offers that compete have their `gain` in one unit.
 struct Offer {
     decision: Decision,
     gain: f64,
@@ -110,6 +121,7 @@ fn because(action: Action, reason: &'static str) -> Decision {
     Decision { action, reason }
 }
 
+/// The next action. The branches are in order of priority.
 pub(super) fn decide(situation: &Situation) -> Decision {
     let measured = &situation.standing.measured;
     let is_amply_met = situation.target.is_amply_met(measured);
@@ -139,7 +151,7 @@ pub(super) fn decide(situation: &Situation) -> Decision {
 }
 
 impl Situation {
-    /// What the choice of the next trial depends on. The trial in the situation plays no part.
+    /// The limits on what the next trial may cost. They do not depend on `trial_cost` or `trial_promise`.
     pub fn stakes(&self) -> Stakes {
         let is_open = !self.target.is_amply_met(self.measured());
         let is_blocked = is_open && self.is_model_over_its_share() || self.target.wants_better_z(&self.standing);
@@ -159,6 +171,7 @@ impl Situation {
         self.spent + cost <= self.work_limit
     }
 
+    /// Whether the next trial fits within the spare work, which goes into V as a function and not into the value.
     fn may_improve_function(&self) -> bool {
         self.trial_cost.is_some_and(|cost| self.spent + cost <= self.spare_work.min(self.work_limit))
     }
@@ -169,12 +182,13 @@ impl Situation {
         self.target.wants_better_z(&self.standing) && is_affordable && !is_futile
     }
 
+    /// The decision of the affordable offer that gains most for its cost.
     fn best_offer(&self, remedies: &[fn(&Self) -> Option<Offer>]) -> Option<Decision> {
         let offers = remedies.iter().filter_map(|remedy| remedy(self)).filter(|offer| self.can_afford(offer.cost));
         offers.max_by(|a, b| (a.gain / a.cost).total_cmp(&(b.gain / b.cost))).map(|offer| offer.decision)
     }
 
-    /// The groups that the variance still asks for, in order to reach the goal.
+    /// The further groups of paths that it takes to bring the sampling error within its share of the goal.
     fn needed_groups(&self) -> f64 {
         let measured = self.measured();
         measured.groups_for(sampling_share(measured) * room(measured, self.goal)) - measured.effective_groups
@@ -182,7 +196,8 @@ impl Situation {
 
     /// The sampling error to work toward now. It leaves room for the time step's error, whose noise falls with it.
     pub fn sampling_goal(&self) -> f64 {
-        let (measured, left) = (self.measured(), room(self.measured(), self.goal));
+        let measured = self.measured();
+        let left = room(self.measured(), self.goal);
         let usual = sampling_share(measured) * left;
         usual.min(left - measured.budget.under(Lever::Steps)).max(0.5 * usual)
     }
@@ -199,8 +214,8 @@ impl Situation {
         }
     }
 
-    /// An `error` of the time step over its share. Without a hedge finer grids cost little and throw all
-    /// paths away, so the share is that of the tolerance at once.
+    /// The ratio of a time step's `error` to its share of the goal. Without a hedge, finer grids cost little but
+    /// discard all paths, so the share is taken of the final tolerance, as far as `LOOKAHEAD` allows.
     pub fn time_step_excess(&self, error: f64) -> f64 {
         let measured = self.measured();
         let goal =
@@ -215,7 +230,7 @@ impl Situation {
     /// Whether the forecast of the variance on finer grids can be believed.
     fn may_trust_finer_variance(&self) -> bool {
         let Measurement { variance, model_variance, variance_uncertainty, .. } = *self.measured();
-        self.halving_may_calm
+        self.halving_may_help
             && self.measured().is_hedged
             && (variance_uncertainty <= ERRATIC_VARIANCE || variance >= COARSE_NOISE * model_variance)
     }
@@ -224,20 +239,24 @@ impl Situation {
         Offer { decision: because(Action::HalveSteps, reason), gain, cost: 2.0 * self.survey_cost }
     }
 
+    /// Offers finer grids if paths blow up, if the time step's bias is over its share, or if discretisation noise
+    /// inflates the model's error.
     fn halving_for_bias(&self) -> Option<Offer> {
         let measured = self.measured();
         let forecast = 1.0 - measured.finer_model_variance / measured.model_variance;
-        let blur = if self.may_trust_finer_variance() { forecast.max(LEAST_BLUR) } else { LEAST_BLUR };
-        if measured.distrust == Some(Distrust::PathsBlowUp) && self.halving_may_calm {
+        let grid_noise_share =
+            if self.may_trust_finer_variance() { forecast.max(LEAST_GRID_NOISE_SHARE) } else { LEAST_GRID_NOISE_SHARE };
+        // Halving makes all later work dearer, so it must promise more than a trial does, or could.
+        let beats_a_trial = grid_noise_share > self.trial_gain().min(1.0 - grid_noise_share);
+        if measured.distrust == Some(Distrust::PathsBlowUp) && self.halving_may_help {
             Some(self.halving(f64::INFINITY, "paths blow up, which long steps can cause"))
         } else if self.time_step_excess(measured.significant_time_error) > 1.0 {
             // A model is judged on these grids, so its error is not known any better than theirs.
             let bias = measured.significant_time_error;
             let gain = HALVING_GAIN * (bias + measured.model_error().min(2.0 * bias));
             Some(self.halving(gain, "the time step's error is over its share"))
-        } else if self.is_model_over_its_share() && self.halving_may_calm && blur > self.trial_gain().min(1.0 - blur) {
-            // Halving makes all later work dearer, so it must promise more than a trial does, or could.
-            Some(self.halving(blur * measured.model_error(), "the grids' noise inflates the model's error"))
+        } else if self.is_model_over_its_share() && self.halving_may_help && beats_a_trial {
+            Some(self.halving(grid_noise_share * measured.model_error(), "the grids' noise inflates the model's error"))
         } else {
             None
         }
@@ -245,7 +264,7 @@ impl Situation {
 
     /// The share of the model's error that the next trial is expected to remove.
     fn trial_gain(&self) -> f64 {
-        self.trial_promise.max(USUAL_PROMISE) / (1.0 + self.wasted / (PATIENCE * self.survey_cost))
+        self.trial_promise.max(USUAL_PROMISE) / (1.0 + self.wasted / (SURVEYS_TO_HALVE_GAIN * self.survey_cost))
     }
 
     fn trial_for_bias(&self) -> Option<Offer> {
@@ -255,7 +274,8 @@ impl Situation {
     }
 
     fn halving_for_variance(&self) -> Option<Offer> {
-        let (measured, needed) = (self.measured(), self.needed_groups());
+        let measured = self.measured();
+        let needed = self.needed_groups();
         // Each path then costs twice as much.
         let saved_share = 1.0 - 2.0 * measured.finer_variance / measured.variance;
         let pays = self.may_trust_finer_variance() && saved_share > 0.0 && needed > 2.0 * SURVEY_GROUPS as f64;
@@ -274,9 +294,10 @@ impl Situation {
         })
     }
 
-    /// A reason why no work could meet the tolerance.
+    /// The decision to stop, if no amount of work could meet the tolerance.
     fn hopeless(&self) -> Option<Decision> {
-        let (measured, allowed) = (self.measured(), self.target.allowed(self.measured()));
+        let measured = self.measured();
+        let allowed = self.target.allowed(self.measured());
         let (error, rounding) = (measured.error(), measured.budget[Source::Rounding]);
         let is_resolved_to_zero =
             measured.value.abs() <= error && error <= NEAR_ZERO * self.target.tolerance.relative * measured.value_size;
@@ -291,19 +312,20 @@ impl Situation {
         }
     }
 
+    /// Adds a batch of paths, unless they could not help or the cap on work forbids it.
     fn paths_or_stop(&self) -> Decision {
-        let (measured, group_cost) = (self.measured(), self.standing.group_cost);
+        let measured = self.measured();
+        let group_cost = self.standing.group_cost;
         let allowed = self.target.allowed(measured);
         let bias = measured.model_error() + measured.significant_time_error + measured.budget.under(Lever::Nothing);
-        // A bias that leaves sampling less than a tenth of the tolerance is as good as too large.
-        let is_drowned = bias > 0.9 * allowed && measured.sampling_error() <= BESIDE_BIAS * bias;
-        let is_negligible = measured.sampling_error() <= 0.1 * BESIDE_BIAS * allowed;
+        let is_mostly_bias = bias > MOST_BIAS_SHARE * allowed && measured.sampling_error() <= BESIDE_BIAS * bias;
+        let is_negligible = measured.sampling_error() <= NEGLIGIBLE_SAMPLING * allowed;
         let is_out_of_reach = measured.groups_for(allowed) * group_cost > OUT_OF_REACH * self.work_limit;
         match measured.distrust {
             Some(distrust) if measured.groups >= GROUPS_TO_JUDGE_A_TAIL => {
                 return because(Action::Stop(distrust.into()), "no remedy has made the bar trustworthy");
             }
-            None if is_drowned || is_negligible => return self.when_paths_cannot_help(),
+            None if is_mostly_bias || is_negligible => return self.when_paths_cannot_help(),
             _ => {}
         }
         if !self.can_afford(group_cost) || is_out_of_reach && self.spent > GIVE_UP_AFTER * self.work_limit {
@@ -314,7 +336,8 @@ impl Situation {
         because(Action::AddGroups(batch), "more paths are the cheapest way to lower the error")
     }
 
-    /// No bias is over its share of the goal, or none has an affordable remedy, and yet together they are too large.
+    /// Goes for the largest bias, or stops. It is asked when no bias is over its share of the goal, or none has an
+    /// affordable remedy, and yet together they are too large.
     fn when_paths_cannot_help(&self) -> Decision {
         let budget = &self.measured().budget;
         let (action, cost) = if budget.under(Lever::Steps) > budget.under(Lever::Model) + budget.under(Lever::Nothing) {
@@ -352,7 +375,7 @@ mod tests {
             trial_cost: Some(200e6),
             trial_promise: USUAL_PROMISE,
             wasted: 0.0,
-            halving_may_calm: true,
+            halving_may_help: true,
             may_go_direct: false,
         }
     }
@@ -413,7 +436,7 @@ mod tests {
         let noisy = with(situation(&[(Source::Sampling, 5e-3)]), |m| m.finer_variance = 3e-3);
         assert_decides(noisy, Action::HalveSteps);
         assert_decides(with(noisy, |m| m.variance_uncertainty = 0.9), Action::TryModel);
-        assert_decides(Situation { halving_may_calm: false, ..noisy }, Action::TryModel);
+        assert_decides(Situation { halving_may_help: false, ..noisy }, Action::TryModel);
     }
 
     #[test]
@@ -439,7 +462,7 @@ mod tests {
         );
         let blown = distrusted(Distrust::PathsBlowUp);
         assert_decides(blown, Action::HalveSteps);
-        let incurable = Situation { halving_may_calm: false, ..blown };
+        let incurable = Situation { halving_may_help: false, ..blown };
         assert_decides(with(incurable, |m| m.groups = 1 << 15), Action::Stop(Ending::PathsBlowUp));
     }
 

@@ -10,7 +10,7 @@ use crate::schemes::{Ansatz, Axis, Grid, Pass};
 use crate::solver::settings::{Rank, Solver};
 use crate::train::{MAX_RANK, MOST_AXES};
 
-/// The intervals of the first splines. A product has these or half as many, so that their knots nest.
+/// The number of intervals of the first splines. A product has as many or half as many, so that their knots nest.
 const INTERVALS: usize = 6;
 /// More intervals than this make a spline follow the noise of any affordable number of samples.
 const MOST_INTERVALS: usize = 96;
@@ -18,19 +18,22 @@ const MOST_INTERVALS: usize = 96;
 const DEGREES: [usize; 5] = [2, 4, 7, 11, 16];
 /// The limit on the ranks of the first train. It doubles whenever a bond reaches it.
 const FIRST_RANK: usize = 4;
-/// The first train over features or directions. They vary more sharply than V does in x.
+/// The form of the first train over features or directions. V varies more sharply in those than it does in x.
 const CHART_TRAIN: Form = Form::Train { degree: DEGREES[2], rank: FIRST_RANK, adaptive: true };
-/// The second derivative of such a train costs the square of its length.
+/// The most axes of a train over features. Its second derivative costs the square of their number.
 const MOST_TRAIN_AXES: usize = 12;
-/// A train can hold any interaction, but it is less sure to find one than the term that was scored.
+/// A train is credited with this share of any diagnosed interaction. It can hold them all, but is less sure to find one
+/// than the term that was scored.
 const TRAIN_SHARE: f64 = 0.5;
 
+/// A change to the terms of a model, which is one kind of `Move`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Reshape {
+    /// A larger polynomial term: a sum of polynomials in single coordinates, or a tensor train.
     Surface(Form),
     /// Splines in the members of the macro's families.
     Members,
-    /// One more spline in each extremum, at another softness.
+    /// One more spline in each smoothed maximum or minimum, at another width of the smoothing.
     Softness,
     /// A spline in each coordinate, which bends more sharply than a polynomial and has tamer tails.
     CoordinateSplines,
@@ -42,19 +45,24 @@ pub(super) enum Reshape {
     ChartTrain,
     /// A function of a few directions that follow ∇V, in place of all other terms.
     Directions,
+    /// A dense quadratic in x.
     Quadratic,
+    /// Twice the knots in the splines.
     MoreKnots,
+    /// Twice the knots in the products of splines.
     FinerProducts,
-    /// Where V is a multiple of g, splines only add noise and poor tails.
+    /// Drops the splines. Where V is a multiple of g, they only add noise and poor tails.
     NoSplines,
-    /// A jump in g fits the samples' values, but has no gradient to hedge with.
+    /// Drops the multiple of g. A jump in g fits the samples' values, but has no gradient to hedge with.
     NoTerminal,
-    /// A feature whose Hessian is too dear to hedge with adds noise, though its members may do as well without it.
+    /// Drops the features and g. A feature whose Hessian is too dear to hedge with adds noise, and splines in its
+    /// members may do as well without it.
     NoFeatures,
 }
 
 impl Reshape {
-    /// As `Move::breadth`. A term that a diagnosis could have seen, or one term less, seldom gains much.
+    /// The number of ordinary moves whose gain this one is expected to match, if no diagnosis speaks for it. Dropping a
+    /// term, or adding one that a diagnosis could have seen, seldom gains much.
     pub fn breadth(self) -> f64 {
         match self {
             Self::Surface(Form::Train { .. }) | Self::ChartTrain | Self::Directions => 1.0,
@@ -105,7 +113,7 @@ pub(super) fn double_knots(ansatz: &mut Ansatz) {
     ansatz.intervals = (2 * ansatz.intervals).min(MOST_INTERVALS);
 }
 
-/// Raises them by about a half, which is what twice the samples and steps can hold.
+/// Raises the intervals of the splines by about a half, which is what twice the samples and steps can support.
 pub(super) fn add_knots(ansatz: &mut Ansatz) {
     let coarsest = ansatz.products.iter().map(|product| product.intervals).fold(INTERVALS, usize::max);
     ansatz.intervals = (ansatz.intervals * 3 / 2).next_multiple_of(coarsest).min(MOST_INTERVALS);
@@ -126,7 +134,8 @@ impl Case<'_> {
     /// The changes that can be made. What the user has set is never among them.
     pub fn reshapes(&self) -> Vec<Reshape> {
         let Self { setup, settings, ansatz, clues, diagnosis, .. } = *self;
-        let (has_splines, is_smooth) = (!ansatz.splines.is_empty(), setup.structure.smooth_terminal);
+        let has_splines = !ansatz.splines.is_empty();
+        let is_smooth = setup.structure.smooth_terminal;
         let uses_terminal = self.pass.model.slices[self.pass.steps.len() - 1].terminal != 0.0;
         let is_form_free = settings.degree.is_none() && settings.rank.is_none();
         let may_be_flat = is_form_free || ansatz.form == Form::Flat;
@@ -162,9 +171,11 @@ impl Case<'_> {
         possible.chain(self.larger_forms().into_iter().map(Reshape::Surface)).collect()
     }
 
+    /// The polynomial terms that come next in degree or rank.
     fn larger_forms(&self) -> Vec<Form> {
-        let (settings, form) = (self.settings, self.ansatz.form);
-        // The next degree alone may gain nothing, as for an odd or a peaked function, so the one after it is offered too.
+        let settings = self.settings;
+        let form = self.ansatz.form;
+        // The next degree alone may gain nothing, as for an odd or a peaked function, so the one after is offered too.
         let higher = DEGREES.into_iter().filter(|&degree| settings.degree.is_none() && degree > form.degree()).take(2);
         if let Form::Train { degree, rank, adaptive } = form {
             let is_at_limit = self.pass.steps.iter().any(|step| step.ranks.contains(&rank));
@@ -181,7 +192,7 @@ impl Case<'_> {
         higher.filter(|_| !self.ansatz.is_sparse()).map(|degree| Form::Additive { degree }).chain(trains).collect()
     }
 
-    /// The share of the error that the new terms could explain. `None` if a diagnosis cannot tell.
+    /// The share of the error that the new terms could explain, or `None` if a diagnosis cannot tell.
     pub fn share(&self, reshape: Reshape) -> Option<f64> {
         let diagnosis = self.diagnosis;
         Some(match reshape {
@@ -194,13 +205,14 @@ impl Case<'_> {
             Reshape::Products => diagnosis.products.share,
             Reshape::Surface(Form::Train { .. }) if !self.ansatz.has_train() => TRAIN_SHARE * diagnosis.interactions(),
             Reshape::Neighbours => diagnosis.neighbours,
-            // Whatever is a smooth function of x can only be one of those directions.
+            // V depends on x only through those directions, so any smooth error in x is a function of them.
             Reshape::Directions => diagnosis.quadratic.max(diagnosis.coordinates),
             Reshape::Quadratic => diagnosis.quadratic,
             _ => return None,
         })
     }
 
+    /// The model's terms after the change.
     pub fn after(&self, reshape: Reshape) -> Ansatz {
         let Self { setup, settings, clues, diagnosis, .. } = *self;
         let mut ansatz = self.ansatz.clone();
@@ -236,7 +248,7 @@ impl Case<'_> {
                 }
             }
             Reshape::Quadratic => {
-                // The first splines and any polynomials have then only stood in for it.
+                // If g is quadratic, the first splines and any polynomials have only stood in for this term.
                 let first_axes = first_ansatz(setup, settings).axes;
                 let is_alone = clues.is_terminal_quadratic && ansatz.axes.iter().all(|axis| first_axes.contains(axis));
                 ansatz =
@@ -282,7 +294,8 @@ fn remove_surface(ansatz: &mut Ansatz) {
     (ansatz.form, ansatz.train_axes) = (Form::Flat, Vec::new());
 }
 
-/// Adds those that are new. Many products, and those of three splines, start with fewer knots.
+/// Adds the `products` that the model lacks, and removes its polynomial term. Many products at once, and products of
+/// three splines, start with fewer knots.
 fn add_products(ansatz: &mut Ansatz, mut products: Vec<Vec<usize>>) {
     products.retain(|axes| ansatz.products.iter().all(|grid| grid.axes != *axes));
     let are_few = products.len() <= MOST_AXES;

@@ -5,15 +5,16 @@
 
 use crate::estimate::{Distrust, Measurement};
 
-/// Distrust is first lifted on this many times the paths that raised it.
+/// An estimate needs this many times the paths of the one that first raised the distrust, in order to lift it.
 const MORE_PATHS: usize = 4;
 /// A tail that is still too heavy among this many groups, a million paths, is taken to stay so.
 pub(super) const GROUPS_TO_JUDGE_A_TAIL: usize = 1 << 15;
 
+/// The memory of why an earlier estimate had no trustworthy bar.
 #[derive(Default)]
 pub(super) struct Suspicion {
-    /// The cause, and the groups that an estimate needs in order to lift it.
-    standing: Option<(Distrust, usize)>,
+    /// The cause of the distrust, and the groups of paths that an estimate needs in order to lift it.
+    unrefuted: Option<(Distrust, usize)>,
     is_present: bool,
 }
 
@@ -21,15 +22,15 @@ impl Suspicion {
     /// The distrust that an estimate deserves, from its own paths or from earlier ones.
     pub fn judge(&mut self, measured: &Measurement) -> Option<Distrust> {
         self.is_present = measured.distrust.is_some();
-        self.standing = match measured.distrust {
+        self.unrefuted = match measured.distrust {
             Some(distrust) => {
                 let needed =
-                    self.standing.map_or(MORE_PATHS * measured.groups, |(_, groups)| groups.max(measured.groups));
+                    self.unrefuted.map_or(MORE_PATHS * measured.groups, |(_, groups)| groups.max(measured.groups));
                 Some((distrust, needed.min(GROUPS_TO_JUDGE_A_TAIL)))
             }
-            None => self.standing.filter(|&(_, needed)| measured.groups < needed),
+            None => self.unrefuted.filter(|&(_, needed)| measured.groups < needed),
         };
-        self.standing.map(|(distrust, _)| distrust)
+        self.unrefuted.map(|(distrust, _)| distrust)
     }
 
     /// Whether the estimate that was last judged shows the cause itself.

@@ -1,4 +1,4 @@
-//! What a solve is to reach, and how the parts of the bar share that out.
+//! What a solve is to reach, and the share of that which each part of the error bar may take.
 
 use crate::estimate::{Measurement, SURVEY_GROUPS};
 use crate::solver::tolerance::Tolerance;
@@ -6,9 +6,9 @@ use crate::solver::tolerance::Tolerance;
 /// The refinement aims to keep sampling to this share of what the model's error leaves of the tolerance. The value is
 /// then within the tolerance in all but one run in a thousand, and not only in nineteen of twenty.
 pub(super) const SAMPLING_SHARE: f64 = 0.6;
-/// The share for Sobol points, whose bar has more to spare.
+/// The counterpart of `SAMPLING_SHARE` for Sobol points, whose bar is more conservative.
 const SOBOL_SHARE: f64 = 0.8;
-/// The significant error of the time step may take this share of what the model's error leaves.
+/// The significant bias of the time step may take this share of what the model's error leaves of the goal.
 pub(super) const TIME_STEP_SHARE: f64 = 0.25;
 /// The model's error may take this share of the tolerance before a better model is sought at any cost.
 pub(super) const MODEL_SHARE: f64 = 0.7;
@@ -16,22 +16,23 @@ pub(super) const MODEL_SHARE: f64 = 0.7;
 /// The error of z is measured to about a tenth, so a model must reach this share of its tolerance to be confirmed.
 pub(super) const Z_SHARE: f64 = 0.9;
 
-/// What the refinement knows of one model.
+/// The summary of one candidate on which all decisions rest.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Standing {
     pub measured: Measurement,
     /// The work of one more group of paths.
     pub group_cost: f64,
-    /// True if the paths behind `measured` had no part in choosing the model. Those that had are biased its way.
+    /// True if the paths behind `measured` had no part in choosing the model, and so are free of selection bias.
     pub is_independent: bool,
-    /// The relative error of z. It is measured only under a tolerance for it.
+    /// The relative error of z, which is measured only if it has a tolerance.
     pub z_error: Option<f64>,
 }
 
 impl Standing {
     /// A forecast of the work that is still needed to bring the error down to `allowed`.
     pub fn work_to_reach(&self, allowed: f64) -> f64 {
-        let (measured, left) = (&self.measured, room(&self.measured, allowed));
+        let measured = &self.measured;
+        let left = room(&self.measured, allowed);
         let paths = (measured.groups_for(sampling_share(measured) * left) - measured.effective_groups).max(0.0);
         // The bias is hoped to be of second order. Each finer grid takes a survey.
         let finer = (measured.significant_time_error / (TIME_STEP_SHARE * left)).sqrt().max(1.0);
@@ -40,6 +41,7 @@ impl Standing {
     }
 }
 
+/// The tolerances of a solve, with the tests of a candidate against them.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Target {
     pub tolerance: Tolerance,
@@ -59,13 +61,14 @@ impl Target {
         self.tolerance.admits(measured.value, measured.error(), self.trusts_zero)
     }
 
-    /// Whether more work would add nothing. The refinement aims at this, and so a little below the tolerance.
+    /// Whether the bar is within the tolerance, and the sampling error within its share too. The refinement stops at
+    /// this, and so a little below the tolerance.
     pub fn is_amply_met(&self, measured: &Measurement) -> bool {
         let left = self.allowed(measured) - measured.model_error();
         self.admits(measured) && measured.sampling_error() <= sampling_share(measured) * left
     }
 
-    /// The definition of "converged".
+    /// Whether a solve has converged: the bar and the error of z are within their tolerances, on independent paths.
     pub fn is_met(&self, standing: &Standing) -> bool {
         self.admits(&standing.measured) && standing.is_independent && self.admits_z(standing, 1.0)
     }
@@ -75,7 +78,7 @@ impl Target {
         self.tolerance.admits_z(standing.z_error, share)
     }
 
-    /// Whether a better model is still sought for the sake of z. One that these paths have chosen must leave a margin.
+    /// Whether a better model is still sought for the sake of z. Until a model is confirmed, it must leave a margin.
     pub fn wants_better_z(&self, standing: &Standing) -> bool {
         !self.admits_z(standing, if standing.is_independent { 1.0 } else { Z_SHARE })
     }
@@ -97,7 +100,7 @@ pub(super) fn sampling_share(measured: &Measurement) -> f64 {
     if measured.is_sobol { SOBOL_SHARE } else { SAMPLING_SHARE }
 }
 
-/// What the model's error leaves of `goal` for sampling and the time step, once it is within its share.
+/// The part of `goal` that is left for sampling and the time step. The model's error counts up to its share.
 pub(super) fn room(measured: &Measurement, goal: f64) -> f64 {
     goal - measured.model_error().min(MODEL_SHARE * goal)
 }

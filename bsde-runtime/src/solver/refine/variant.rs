@@ -1,4 +1,4 @@
-//! The paths of a solve's last estimate, for a neighbouring problem or from other starts.
+//! Repeats a solve's last estimate for a neighbouring problem or from other starts, on common random numbers.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -24,10 +24,10 @@ use crate::solver::run::Run;
 const COARSENING: usize = 4;
 /// A thread may keep the steps of an adjoint in this share of the limit on memory.
 const TAPE_SHARE: f64 = 0.04;
-/// An adjoint costs this many walks: without a hedge, and with one.
+/// The work of a pathwise gradient, in forward walks, as `[without a hedge, with one]`.
 const ADJOINT_COSTS: [f64; 2] = [4.0, 5.0];
 
-/// What the last estimate of a solve was made of.
+/// The recipe of a refined solve: the model, the grids and the design of its last estimate.
 #[derive(Debug)]
 pub(in crate::solver) struct DiffusionMethod {
     plan: Plan,
@@ -35,29 +35,33 @@ pub(in crate::solver) struct DiffusionMethod {
     design: Design,
     calendar: Calendar,
     dynamics: Dynamics,
-    /// The fewest steps of the coarsest grid: for a value, and for mere stability.
+    /// The fewest steps of the coarsest grid that a value may have.
     stable_steps: usize,
+    /// The fewest steps of the coarsest grid that are merely stable, at which a pathwise gradient may begin.
     least_steps: usize,
-    /// The work of one path over one step: under `design`, and under a hedge.
+    /// The work of one path over one step, as `[under the design, under a hedge]`.
     step_costs: [f64; 2],
 }
 
+/// A `DiffusionMethod` applied to one problem, whose paths are ready to be walked.
 pub(in crate::solver) struct DiffusionVariant {
     pass: Arc<Pass>,
-    /// The model of paths without a hedge.
-    blank: Option<Model>,
+    /// The model with its fit removed, which unhedged paths use. It is `None` for hedged paths.
+    unfitted_model: Option<Model>,
     design: Design,
     calendar: Calendar,
     motion: Arc<Motion>,
     dynamics: Dynamics,
     is_exact: bool,
+    /// The curvature κ of h in z that the Cole–Hopf transform removes, or zero.
     curvature: f64,
     step_cost: f64,
 }
 
 impl DiffusionMethod {
     pub(super) fn of(workshop: &Workshop<'_>, best: &Candidate) -> (Self, Traits) {
-        let (Candidate { plan, pass, estimate, .. }, measured) = (best, best.measured());
+        let Candidate { plan, pass, estimate, .. } = best;
+        let measured = best.measured();
         let hedged = Design::hedged(workshop.stable_steps, estimate.design.stream);
         let method = Self {
             plan: plan.clone(),
@@ -87,6 +91,7 @@ impl DiffusionMethod {
         (method, traits)
     }
 
+    /// The design of the fresh paths that `manner` asks for.
     fn design(&self, manner: Manner) -> Design {
         let own = &self.design;
         let design = match (manner.is_hedged, own.is_hedged) {
@@ -107,21 +112,23 @@ impl DiffusionMethod {
         Design { steps: design.steps * manner.refinement, fewest_steps: None, stream: manner.stream, ..design }
     }
 
-    /// Whether its paths stay finite without their tilt.
+    /// Whether the paths stay finite without the drift of importance sampling.
     pub fn can_go_untilted(&self) -> bool {
         self.design.defensive > 0 || !self.design.tilt.is_control()
     }
 
     pub fn variant(&self, task: Task<'_>, manner: Manner) -> Result<(DiffusionVariant, Audit), Error> {
-        let (setup, formulas) = (task.equation.setup, &mut task.equation.formulas());
-        let (design, stretch) = (self.design(manner), setup.horizon / self.calendar.horizon);
+        let setup = task.equation.setup;
+        let formulas = &mut task.equation.formulas();
+        let design = self.design(manner);
+        let stretch = setup.horizon / self.calendar.horizon;
         let mut pass = self.pass.clone();
         if stretch != 1.0 {
             let model = pass.model.retimed(|t| if t == self.calendar.horizon { setup.horizon } else { t * stretch });
             pass = Arc::new(Pass { model, steps: pass.steps.clone(), law: pass.law });
         }
         let mut variant = DiffusionVariant {
-            blank: (!design.is_hedged).then(|| pass.model.without_fit()),
+            unfitted_model: (!design.is_hedged).then(|| pass.model.without_fit()),
             pass,
             calendar: self.calendar.moved_to(setup.horizon, switching_times(formulas)),
             motion: Arc::new(Motion::new(formulas, Stepping::Adapted)),
@@ -197,9 +204,10 @@ impl DiffusionMethod {
 
 impl DiffusionVariant {
     fn sampler<'s>(&'s self, Task { settings, equation, deadline }: Task<'s>, design: &'s Design) -> Sampler<'s> {
-        let (Self { calendar, motion, dynamics, .. }, scratch_bytes) = (self, scratch_bytes(settings));
+        let Self { calendar, motion, dynamics, .. } = self;
+        let scratch_bytes = scratch_bytes(settings);
         let ground = Ground { equation, calendar, motion, dynamics, deadline, scratch_bytes };
-        Sampler::new(ground, self.blank.as_ref().unwrap_or(&self.pass.model), design)
+        Sampler::new(ground, self.unfitted_model.as_ref().unwrap_or(&self.pass.model), design)
     }
 
     pub fn outcomes(
@@ -213,7 +221,7 @@ impl DiffusionVariant {
         Ok((outcomes, sampler.path_steps() * self.step_cost))
     }
 
-    /// Whether a thread has the memory to keep a group's steps for its adjoint.
+    /// Whether a thread has the memory for the tape of a group's steps, which the adjoint sweep reads back.
     pub fn can_keep_steps(&self, task: Task<'_>) -> bool {
         self.is_exact || self.sampler(task, &self.design).tape_bytes() <= TAPE_SHARE * task.settings.memory() as f64
     }

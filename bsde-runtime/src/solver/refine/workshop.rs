@@ -21,8 +21,9 @@ use crate::solver::settings::Solver;
 pub(super) const FEWEST_STEPS: usize = 8;
 /// The most steps that a first attempt takes for the sake of stability.
 pub(super) const MOST_STEPS: usize = 4096;
-/// A thread may keep whole paths in this share of the limit on memory, up to that many bytes.
+/// The share of the limit on memory in which a thread may keep whole paths.
 const SCRATCH_SHARE: f64 = 0.02;
+/// The most bytes of whole paths that a thread may keep, however high the limit on memory is.
 const MOST_SCRATCH_BYTES: f64 = (32 << 20) as f64;
 
 /// The memory that one thread may take for whole paths.
@@ -30,6 +31,7 @@ pub(super) fn scratch_bytes(settings: &Solver) -> f64 {
     MOST_SCRATCH_BYTES.min(SCRATCH_SHARE * settings.memory() as f64)
 }
 
+/// The means to fit, survey and diagnose the models of one problem, with the count of the work that they have taken.
 #[derive(Clone)]
 pub(super) struct Workshop<'a> {
     pub run: Run<'a>,
@@ -40,7 +42,7 @@ pub(super) struct Workshop<'a> {
     /// The number of steps for which Δt times the fastest rate at the start is below one.
     pub stable_steps: usize,
     pub thoroughness: Thoroughness,
-    /// They are found with the first diagnosis.
+    /// What the formulas suggest that V depends on. The first diagnosis finds this out.
     pub clues: Option<Clues>,
     /// The work so far.
     pub spent: f64,
@@ -93,11 +95,13 @@ impl<'a> Workshop<'a> {
     /// Runs `work` on fresh paths under a model, and counts the steps that it walks.
     pub fn sample<T>(&mut self, plan: &Plan, pass: &Pass, design: &Design, work: impl FnOnce(&Sampler<'_>) -> T) -> T {
         let unhedged = (!design.is_hedged).then(|| pass.model.without_fit());
-        let (Self { calendar, motion, dynamics, .. }, Run { equation, deadline, .. }) = (&*self, self.run);
+        let Self { calendar, motion, dynamics, .. } = &*self;
+        let Run { equation, deadline, .. } = self.run;
         let ground =
             Ground { equation, calendar, motion, dynamics, deadline, scratch_bytes: scratch_bytes(self.run.settings) };
         let sampler = Sampler::new(ground, unhedged.as_ref().unwrap_or(&pass.model), design);
-        let (result, steps) = (work(&sampler), sampler.path_steps());
+        let result = work(&sampler);
+        let steps = sampler.path_steps();
         drop(sampler);
         self.spent += steps * self.step_cost(plan, pass, design);
         result
@@ -122,7 +126,7 @@ impl<'a> Workshop<'a> {
         ((rate * self.run.equation.setup.horizon).ceil() as usize).clamp(1, self.stable_steps).next_power_of_two()
     }
 
-    /// A first estimate under a fitted model. It counts as not independent, since it may decide a choice.
+    /// Makes the first estimate under a fitted model. It counts as not independent, since it may decide between models.
     pub fn survey(&mut self, plan: Plan, pass: Arc<Pass>, design: Design) -> Result<Candidate, Error> {
         let thoroughness = self.thoroughness;
         let estimate = self.sample(&plan, &pass, &design, |sampler| survey(sampler, thoroughness))?;
@@ -133,7 +137,8 @@ impl<'a> Workshop<'a> {
 
     /// Finds out what a model lacks. If its paths fail, nothing is known, and the moves go by their cost.
     pub fn diagnose(&mut self, candidate: &Candidate) -> Result<Diagnosis, Error> {
-        let (Candidate { plan, pass, estimate, .. }, equation) = (candidate, self.run.equation);
+        let Candidate { plan, pass, estimate, .. } = candidate;
+        let equation = self.run.equation;
         let misfit = match self.sample(plan, pass, &estimate.design, Misfit::sample) {
             Err(error) if error.is_numerical() => {
                 self.clues.get_or_insert_default();
@@ -161,7 +166,7 @@ impl<'a> Workshop<'a> {
         Ok(Arc::new(pass))
     }
 
-    /// The same, and surveys the model.
+    /// Fits the plan on paths that `guide` steers, and surveys the model on the fresh paths of `design`.
     pub fn fit(&mut self, plan: Plan, guide: Option<&Model>, design: Design) -> Result<Candidate, Error> {
         let pass = self.pass(&plan, guide)?;
         self.survey(plan, pass, design)

@@ -20,8 +20,9 @@ use crate::solver::refine::workshop::describe;
 const PREDECESSORS: usize = 4;
 /// A hedged estimate is forgotten once the direct one has an error this many times smaller.
 const FAR_BEHIND: f64 = 3.0;
-/// Grids without a hedge become at most this many times finer at once, for a bias of this order.
+/// The largest factor by which unhedged grids are refined at once.
 const LONGEST_LEAP: usize = 16;
+/// The order in Δt that is assumed for the bias, to choose the factor by which unhedged grids are refined.
 const HOPED_ORDER: f64 = 1.5;
 
 impl Controller<'_> {
@@ -32,17 +33,18 @@ impl Controller<'_> {
         Ok(())
     }
 
-    /// Fits the model that `step` leads to, or only surveys the present one anew.
-    fn make_trial(&mut self, step: Move, cost: f64) -> Result<Candidate, Error> {
-        let (incumbent, design) = (self.incumbent(), design_after(step, &self.current.estimate.design));
-        let Some(plan) = self.moves().plan_after(step) else { return self.survey_again(design) };
+    /// Fits and surveys the model that `change` leads to. For a move that keeps the model, it only surveys that anew.
+    fn make_trial(&mut self, change: Move, cost: f64) -> Result<Candidate, Error> {
+        let incumbent = self.incumbent();
+        let design = design_after(change, &self.current.estimate.design);
+        let Some(plan) = self.moves().plan_after(change) else { return self.survey_again(design) };
         let pass = &self.current.pass;
-        let plan = Plan { stream: plan.stream.at(self.trials.failures(step)), ..plan };
+        let plan = Plan { stream: plan.stream.at(self.trials.failures(change)), ..plan };
         let has_blown_up = |trial: &Measurement| incumbent.has_blown_up(trial);
         let mut trial =
             self.workshop.fit_or_linearise(plan.clone(), Some(&pass.model), design.clone(), has_blown_up)?;
         trial = with_z_error(&mut self.workshop, trial)?;
-        for round in 1..step.rounds() {
+        for round in 1..change.rounds() {
             if incumbent.yields_to(&trial.standing, false) || self.workshop.spent + cost > self.work_limit {
                 break;
             }
@@ -53,37 +55,40 @@ impl Controller<'_> {
         Ok(self.as_successor(trial))
     }
 
-    /// Hands on to a candidate what the scouts of the present one have found.
+    /// Makes a candidate inherit the missed optima that the current model's scouts have found.
     fn as_successor(&self, mut candidate: Candidate) -> Candidate {
         let optimum = self.incumbent().optimum_left_to(&candidate.standing);
         candidate.update(|estimate| estimate.note_optimum(optimum));
         candidate
     }
 
-    pub(super) fn try_move(&mut self, step: Move, cost: f64) -> Result<(), Error> {
-        let (incumbent, spent_before) = (self.incumbent(), self.workshop.spent);
-        match self.make_trial(step, cost) {
-            Ok(trial) if incumbent.yields_to(&trial.standing, step.makes_model_poorer()) => {
+    /// Makes the trial of a move, and keeps its model if that beats the current one.
+    pub(super) fn try_move(&mut self, change: Move, cost: f64) -> Result<(), Error> {
+        let incumbent = self.incumbent();
+        let spent_before = self.workshop.spent;
+        match self.make_trial(change, cost) {
+            Ok(trial) if incumbent.yields_to(&trial.standing, change.makes_model_poorer()) => {
                 let has_better_control = incumbent.compare_controls(&trial.standing).is_gt();
                 if has_better_control {
-                    log::info!("keep {step}, because its control is worth more");
+                    log::info!("keep {change}, because its control is worth more");
                 } else if incumbent.is_judged_by_z() {
-                    log::info!("keep {step}, because its z is better");
+                    log::info!("keep {change}, because its z is better");
                 } else {
                     let relative_cost = incumbent.relative_cost(&trial.standing);
-                    log::info!("keep {step}, because it is the cheaper way on (relative cost {relative_cost:.2})");
+                    log::info!("keep {change}, because it is the cheaper way on (relative cost {relative_cost:.2})");
                 }
-                self.trials.record_success(step, has_better_control);
-                self.trials.record_change(trial.measured().variance);
+                self.trials.record_success(change, has_better_control);
+                self.trials.record_new_incumbent(trial.measured().variance);
                 let former = std::mem::replace(&mut self.current, trial);
                 self.set_aside(former);
-                self.halving_was_quieter = true;
+                self.last_halving_helped = true;
             }
             Err(error) if !error.is_numerical() => return Err(error),
             outcome => {
-                log::info!("drop {step}, because it is no better: {}", describe(&outcome));
-                let (variance, share) = (incumbent.standing.measured.variance, self.moves().share(step));
-                self.trials.record_failure(step, (variance, share), self.workshop.spent - spent_before);
+                log::info!("drop {change}, because it is no better: {}", describe(&outcome));
+                let variance = incumbent.standing.measured.variance;
+                let share = self.moves().share(change);
+                self.trials.record_failure(change, variance, share, self.workshop.spent - spent_before);
             }
         }
         Ok(())
@@ -94,7 +99,8 @@ impl Controller<'_> {
         self.predecessors.drain(..self.predecessors.len().saturating_sub(PREDECESSORS));
     }
 
-    /// Whichever estimate loses is set aside, since the forecast for the other may prove too hopeful.
+    /// Surveys the direct estimate, and goes on with it if it is forecast to be cheaper than the hedged one. The loser
+    /// is kept as a predecessor, since the winner's forecast may prove too hopeful.
     pub(super) fn try_direct(&mut self) -> Result<(), Error> {
         self.has_tried_direct = true;
         let mut other = match direct::direct_candidate(&mut self.workshop, &self.current, self.target) {
@@ -104,7 +110,8 @@ impl Controller<'_> {
             }
             outcome => self.as_successor(outcome?),
         };
-        let (relative_cost, design) = (self.incumbent().relative_cost(&other.standing), &other.estimate.design);
+        let relative_cost = self.incumbent().relative_cost(&other.standing);
+        let design = &other.estimate.design;
         if relative_cost < 1.0 {
             log::info!("keep {design}, because it is the cheaper way on (relative cost {relative_cost:.2})");
             std::mem::swap(&mut self.current, &mut other);
@@ -125,8 +132,10 @@ impl Controller<'_> {
         Ok(self.as_successor(again))
     }
 
+    /// Surveys the current model on finer grids, and discards the paths so far. The fit keeps its own steps.
     pub(super) fn halve_steps(&mut self) -> Result<(), Error> {
-        let (design, before) = (self.current.estimate.design.clone(), self.current.standing);
+        let design = self.current.estimate.design.clone();
+        let before = self.current.standing;
         // Grids without a hedge go straight to where the bias will need them.
         let excess = self.situation(None).time_step_excess(before.measured.budget[Source::TimeStep]);
         let factor = if design.is_hedged {
@@ -137,16 +146,17 @@ impl Controller<'_> {
         let survey_groups =
             if design.is_hedged { design.survey_groups } else { (design.survey_groups / factor).max(SCRAMBLES) };
         let mut finer = self.survey_again(Design { steps: factor * design.steps, survey_groups, ..design })?;
-        // With other steps, the same addresses give other paths.
+        // On other grids the same random numbers give other paths, which had no part in choosing the model.
         finer.standing.is_independent = true;
         let harmless = MODEL_SHARE * self.situation(None).goal;
-        self.halving_was_quieter = finer.measured().variance < CLEAR_RATIO.powi(2) * before.measured.variance
+        self.last_halving_helped = finer.measured().variance < CLEAR_RATIO.powi(2) * before.measured.variance
             && finer.measured().model_error() < (CLEAR_RATIO * before.measured.model_error()).max(harmless);
-        self.trials.record_change(finer.measured().variance);
+        self.trials.record_new_incumbent(finer.measured().variance);
         self.current = finer;
         Ok(())
     }
 
+    /// Surveys the current model on new random numbers, which removes the selection bias of the paths that chose it.
     pub(super) fn confirm(&mut self) -> Result<(), Error> {
         let design = self.current.estimate.design.clone();
         let mut confirmed = self.survey_again(Design { stream: design.stream.child(u64::MAX / 2), ..design })?;
@@ -157,9 +167,10 @@ impl Controller<'_> {
         Ok(())
     }
 
+    /// Adds paths to the current estimate, and goes back to an earlier model if they show this one to be far worse.
     pub(super) fn add_groups(&mut self, groups: usize) -> Result<(), Error> {
         let measured = self.current.measured();
-        // Under distrust the paths are to show the tail, however small the error looks.
+        // Without a trusted bar, the paths are added to resolve the tail, however small the error looks.
         let share = if measured.distrust.is_some() {
             1.0
         } else {
@@ -185,8 +196,9 @@ impl Controller<'_> {
         Ok(())
     }
 
-    /// A path has overflowed or left the domain of a formula, which one in many may do on steps that are too long.
-    /// If shorter ones do not help, an overflow voids the bar, and a formula's own NaN is the user's to mend.
+    /// Halves the steps until a survey succeeds, after a path has overflowed or left the domain of a formula, as one in
+    /// many may on steps that are too long. If shorter steps do not help, an overflow voids the bar and gives `Break`,
+    /// and a formula's own NaN is returned for the user to mend.
     pub(super) fn recover_from(&mut self, mut error: Error, failed: Action) -> Result<ControlFlow<()>, Error> {
         // It may have been one of the coarsest levels that failed.
         let mut design = Design { fewest_steps: None, ..self.current.estimate.design.clone() };
