@@ -13,6 +13,8 @@ use crate::options::Options;
 
 /// The nudges of a generated problem whose derivatives are taken at once.
 const NUDGES: usize = 3;
+/// The relative error of a known answer, which is itself a formula in floating point.
+const TRUTH_ROUNDING: f64 = 1e-14;
 
 /// One number, or the norm of several. Its error is NaN where the truth is not known.
 struct Check {
@@ -23,7 +25,9 @@ struct Check {
 
 impl Check {
     fn of(estimate: &Estimate, truth: f64) -> Self {
-        Self { size: estimate.value().abs(), bar: estimate.error(), error: (estimate.value() - truth).abs() }
+        let error = (estimate.value() - truth).abs();
+        let error = if error <= TRUTH_ROUNDING * truth.abs() { 0.0 } else { error };
+        Self { size: estimate.value().abs(), bar: estimate.error(), error }
     }
 
     fn of_gradient(solution: &Solution<impl Problem>, truth: Option<Vec<f64>>) -> Self {
@@ -175,7 +179,7 @@ fn generated(table: &mut Table<'_>, solver: &Solver, seed: u64) -> Result<(), Er
         let place = (seed as usize * 7919) % (paths.ends()[0].index + 1);
         let point = paths.iter().flatten().nth(place).expect("a point of the one path");
         let t = if drawn.problem.horizon().is_finite() { point.t } else { 0.0 };
-        Ok(vec![Check::of(&solution.estimate_at(point.x, t)?, drawn.problem.exact(point.x, t).unwrap_or(f64::NAN))])
+        Ok(vec![Check::of(&solution.estimate_at(point.x, t)?, true_value(&drawn.problem, point.x, t))])
     });
     add("first", &|| Ok(vec![Check::of(&solution.sensitivity(0.0, problem_at)?, true_derivative(&drawn, 0, 1, 1))]));
     add("second", &|| {
@@ -186,4 +190,10 @@ fn generated(table: &mut Table<'_>, solver: &Solver, seed: u64) -> Result<(), Er
         Ok(all.iter().enumerate().map(|(k, one)| Check::of(one, true_derivative(&drawn, k, NUDGES, 1))).collect())
     });
     Ok(())
+}
+
+/// The `exact` entry holds only inside the domain.
+fn true_value(problem: &dyn Problem, x: &[f64], t: f64) -> f64 {
+    let is_outside = (0..problem.faces()).any(|face| problem.margin(face, x, t) <= 0.0);
+    if is_outside { problem.boundary(x, t) } else { problem.exact(x, t).unwrap_or(f64::NAN) }
 }
