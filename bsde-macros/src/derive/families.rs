@@ -6,7 +6,7 @@
 use std::collections::HashSet;
 
 use super::direction::{is_along_an_axis, unscaled};
-use super::features::{key_up_to_scale, is_function_of_x, is_defined_everywhere, kink_argument};
+use super::features::{is_defined_everywhere, is_function_of_x, key_up_to_scale, kink_argument};
 use crate::graph::{Fold, Function, Graph, Id, Input, Kind, Op, Uses, Var};
 
 /// The most families of one problem. Each adds four kernels for the user's crate to compile.

@@ -18,10 +18,7 @@ pub enum Landing {
     /// The whole new state, as a vector.
     Anywhere(Id),
     /// Only one `coordinate` changes, if any has that number, and it gets the `value`. Both are reals.
-    AlongAnAxis {
-        coordinate: Id,
-        value: Id,
-    },
+    AlongAnAxis { coordinate: Id, value: Id },
 }
 
 impl Jump {

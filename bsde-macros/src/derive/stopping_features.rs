@@ -7,7 +7,7 @@ use std::collections::HashSet;
 
 use super::direction::unscaled;
 use super::families::is_function_of_one_reduction;
-use super::features::{self, Part, key_up_to_scale, is_function_of_x, kink_argument, search};
+use super::features::{self, Part, is_function_of_x, key_up_to_scale, kink_argument, search};
 use super::shape::has_kink;
 use super::stopping::Written;
 use crate::graph::{Fold, Function, Graph, Id, Kind, Op, Uses};

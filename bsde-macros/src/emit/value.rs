@@ -3,7 +3,7 @@
 use proc_macro2::{Ident, Literal, TokenStream};
 use quote::{ToTokens, format_ident, quote};
 
-use crate::graph::{Graph, Id, Input, Kind, Op, Storage, RustId, Var};
+use crate::graph::{Graph, Id, Input, Kind, Op, RustId, Storage, Var};
 use crate::schedule::Mode;
 
 /// Writes nodes and steps as Rust. Generated names begin with `__`: hygiene does not keep a user's constants out of

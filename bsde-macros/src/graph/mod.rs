@@ -21,7 +21,7 @@ pub use activity::{active_operands, opaque_calls};
 use facts::Facts;
 pub use facts::{Kind, Sign, Uses};
 pub use formula::Printer;
-pub use node::{Between, Fold, Function, Id, Input, Law, Node, Op, Output, Storage, RustId, Var};
+pub use node::{Between, Fold, Function, Id, Input, Law, Node, Op, Output, RustId, Storage, Var};
 pub use tables::{TableArgument, Values};
 
 /// An expression of the user's Rust, valid in a method of the struct.

@@ -110,8 +110,10 @@ pub(crate) fn decide(situation: &Situation<'_>) -> Action {
         return within_usual_work().unwrap_or(Action::Stop);
     }
     // A remedy that the looser aim needs comes first, since it throws the paths away.
-    let prospects =
-        situation.remedies(loose).into_iter().map(|(_, prospect)| situation.reachable_after(prospect, situation.most_work));
+    let prospects = situation
+        .remedies(loose)
+        .into_iter()
+        .map(|(_, prospect)| situation.reachable_after(prospect, situation.most_work));
     let is_within_reach = prospects.fold(situation.reachable(situation.most_work), f64::min) <= loose;
     let limit =
         if is_within_reach { situation.most_work } else { usual.max(SHARE_IF_OUT_OF_REACH * situation.most_work) };
@@ -204,8 +206,10 @@ impl Situation<'_> {
         if self.reachable(limit.min(self.spent + 2.0 * self.restart_cost).max(self.usual_work)) <= allowed {
             return None;
         }
-        let outcomes =
-            self.remedies(allowed).into_iter().map(|(action, prospect)| (self.reachable_after(prospect, limit), action));
+        let outcomes = self
+            .remedies(allowed)
+            .into_iter()
+            .map(|(action, prospect)| (self.reachable_after(prospect, limit), action));
         outcomes
             .filter(|&(error, _)| error < CLEAR_GAIN * without)
             .min_by(|a, b| a.0.total_cmp(&b.0))
@@ -216,7 +220,8 @@ impl Situation<'_> {
     fn paths(&self, allowed: f64, limit: f64) -> Option<Action> {
         let done = self.groups as f64;
         let bias = self.reading.bias();
-        let room = (NOISE_SHARE * (allowed - bias)).max(if bias < allowed { BESIDE_ALLOWED_BIAS } else { BESIDE_BIAS } * bias);
+        let room =
+            (NOISE_SHARE * (allowed - bias)).max(if bias < allowed { BESIDE_ALLOWED_BIAS } else { BESIDE_BIAS } * bias);
         let wanted = ((self.reading.error() - bias) / room).powf(self.power());
         let most = 1.0 + (limit - self.spent) / (self.group_cost * done);
         let growth = wanted.clamp(LEAST_GROWTH, MOST_GROWTH);

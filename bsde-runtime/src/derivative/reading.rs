@@ -192,7 +192,8 @@ impl Reading {
         let Foreknowledge { grids, allowances, prior } = known;
         let reflection = Reflection::new(&known.prior);
         let means = |channel| {
-            reflection.reflect(BatchMeans(components.clone().map(|component| tally.means(component, channel)).collect()))
+            reflection
+                .reflect(BatchMeans(components.clone().map(|component| tally.means(component, channel)).collect()))
         };
         let in_norm =
             |part: fn(&Allowance) -> f64| norm(&Vec::from_iter(allowances[components.clone()].iter().map(part)));

@@ -93,5 +93,6 @@ fn is_terminal_quadratic(formulas: &mut Formulas<'_>, a: &[Packet], b: &[Packet]
         formulas.terminal(x, horizon, &mut Group::default().0, Some(&mut gradient))?;
         isa.add_scaled(&mut second_difference, weight, &gradient);
     }
-    Ok(isa.dot(&second_difference, &second_difference).sum().sqrt() <= ROUNDING * isa.dot(&gradient, &gradient).sum().sqrt())
+    Ok(isa.dot(&second_difference, &second_difference).sum().sqrt()
+        <= ROUNDING * isa.dot(&gradient, &gradient).sum().sqrt())
 }

@@ -70,7 +70,11 @@ fn principal(mut points: Matrix, gradients: Matrix, of_logarithms: bool) -> Opti
     let vectors = if is_wide { product(scaled.transpose(), vectors.subcols(0, count)) } else { vectors };
     let direction = |k: usize| {
         let weight = |i: usize| {
-            if deviations[i] > 0.0 { vectors[(i, k)] / (column_square(&vectors, k).sqrt() * deviations[i]) } else { 0.0 }
+            if deviations[i] > 0.0 {
+                vectors[(i, k)] / (column_square(&vectors, k).sqrt() * deviations[i])
+            } else {
+                0.0
+            }
         };
         Direction { terms: (0..dim).map(|i| (i, weight(i))).collect(), offset: 0.0, of_logarithms }
     };

@@ -26,13 +26,13 @@ pub(super) fn has_jumping_diffusion(formulas: &mut Formulas<'_>) -> bool {
     let mut test_vector = Packet::zeros(PACKETS * setup.noise);
     stream.purpose(Purpose::Perturbation).fill_normals(setup.isa, 1.0, &mut test_vector);
     let mut bisector = Bisector {
-            control: OwnControl::default(),
-            test_vector,
-            jumps: None,
-            dates_passed: 0,
-            after: Vec::new(),
-            has_found: false,
-        };
+        control: OwnControl::default(),
+        test_vector,
+        jumps: None,
+        dates_passed: 0,
+        after: Vec::new(),
+        has_found: false,
+    };
     let mut buffers = WalkBuffers::new(setup);
     formulas.tolerate_failures(true);
     let has_failed = (0..GROUPS).any(|group| {

@@ -111,7 +111,8 @@ impl<'a> Sampler<'a> {
     /// The number of steps that all paths have taken so far, on all grids. Without a hedge, the end of a path counts as
     /// one. All ranks must call it together.
     pub fn path_steps(&self) -> f64 {
-        (GROUP * self.equation.team.combine(self.group_steps_taken.load(Ordering::Relaxed), |own, other| own + other)) as f64
+        (GROUP * self.equation.team.combine(self.group_steps_taken.load(Ordering::Relaxed), |own, other| own + other))
+            as f64
     }
 
     /// Runs `work` for each index below `count` in parallel, and merges the results in a fixed order.

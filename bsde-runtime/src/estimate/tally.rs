@@ -29,7 +29,11 @@ pub(super) struct Tally {
 impl Tally {
     /// An empty tally for further paths, to be merged into this one later.
     pub fn continuation(&self) -> Self {
-        Self { values: self.values.continuation(), level_differences: self.level_differences.continuation(), ..Self::default() }
+        Self {
+            values: self.values.continuation(),
+            level_differences: self.level_differences.continuation(),
+            ..Self::default()
+        }
     }
 
     /// Adds one group. The `grid` of `next_level` is a place in the group's route, as for `Totals::on_grid`.
@@ -39,7 +43,8 @@ impl Tally {
         let least_noisy =
             group.mirrored.as_ref().filter(|_| next_level.is_some_and(|link| link.is_mirrored)).unwrap_or(&totals);
         if let Some(Link { grid, .. }) = next_level {
-            self.level_differences.add(group.scramble, &(least_noisy.extrapolate() - transform.apply(group.on_grid(grid))));
+            self.level_differences
+                .add(group.scramble, &(least_noisy.extrapolate() - transform.apply(group.on_grid(grid))));
         }
         self.finest = self.finest.merge(Moments::of_group(&totals.fine, GROUP));
         self.range = self.range.merge(Range::of(group.on_grids.fine.numbers()));

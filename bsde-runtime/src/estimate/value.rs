@@ -193,7 +193,8 @@ impl Estimate {
         let squared_error: f64 = parts.iter().map(|part| part.error * part.error).sum();
         let root_of_work: f64 = parts.iter().map(|part| part.error * part.work().sqrt()).sum();
         let groups = Some(root_of_work * root_of_work / squared_error).filter(|groups| groups.is_normal());
-        groups.unwrap_or(parts[0].work()) * if self.levels.is_empty() { self.surveyed.hierarchy.relative_work } else { 1.0 }
+        groups.unwrap_or(parts[0].work())
+            * if self.levels.is_empty() { self.surveyed.hierarchy.relative_work } else { 1.0 }
     }
 
     /// The mean of the transformed totals.
@@ -280,7 +281,8 @@ impl Estimate {
                 (unvisited - self.missing_tail(strata).max(guard)).max(0.0)
             }
             Source::TimeStep => {
-                statistical * tally.changes.bias(surveyed.dynamics.has_jumping_diffusion) + self.stiffness_error(correction)
+                statistical * tally.changes.bias(surveyed.dynamics.has_jumping_diffusion)
+                    + self.stiffness_error(correction)
             }
             // Each step of the finest grid rounds a few terms of the size of V, and those errors add up at random.
             Source::Rounding => 16.0 * f64::EPSILON * surveyed.value_size * (self.design.steps as f64).sqrt(),

@@ -214,11 +214,12 @@ impl Charted {
             formulas.diffuse_transposed(x, shock.t, &self.train.gradient, &mut self.projections[axis]);
         }
         self.chart.along(setup, shock.noise, &mut self.alongs);
-        let covariation = |this: &mut Self, [k, l]: [usize; 2]| match (&this.projections[k][..], &this.projections[l][..]) {
-            _ if k == l && is_plain(&this.chart, k) => this.chart.metric(setup, shock.excess, [k, l]),
-            ([], _) | (_, []) => Group::ZERO,
-            (first, second) => this.alongs[k] * this.alongs[l] - setup.isa.dot(first, second) * shock.dt,
-        };
+        let covariation =
+            |this: &mut Self, [k, l]: [usize; 2]| match (&this.projections[k][..], &this.projections[l][..]) {
+                _ if k == l && is_plain(&this.chart, k) => this.chart.metric(setup, shock.excess, [k, l]),
+                ([], _) | (_, []) => Group::ZERO,
+                (first, second) => this.alongs[k] * this.alongs[l] - setup.isa.dot(first, second) * shock.dt,
+            };
         if !self.is_train_over_coordinates(blend) {
             return total + self.contract_splines(blend, covariation) + self.contract_train(setup, blend, covariation);
         }

@@ -123,9 +123,11 @@ impl Evaluator {
             sum
         };
         let terminal = blend.mean(|slice| slice.terminal);
-        let mut total = if with_kernels && terminal != 0.0 { of_scalar(Scalar::Terminal) * terminal } else { Group::ZERO };
-        total +=
-            self.charted.second(setup, blend, curvature, |scalar| if with_kernels { of_scalar(scalar) } else { Group::ZERO });
+        let mut total =
+            if with_kernels && terminal != 0.0 { of_scalar(Scalar::Terminal) * terminal } else { Group::ZERO };
+        total += self
+            .charted
+            .second(setup, blend, curvature, |scalar| if with_kernels { of_scalar(scalar) } else { Group::ZERO });
         if let Some(quadratic) = quadratic(&self.quadratic, &blend) {
             if !direction.is_empty() {
                 total += quadratic.along(isa, direction, &mut self.scratch);
@@ -161,7 +163,8 @@ impl Evaluator {
                 return None;
             }
             kernels.second_trace(context, scalar, x, shock.squares, &mut diagonal.0);
-            let is_diagonal = along_noise.numbers().zip(diagonal.numbers()).all(|(a, b)| (a - b).abs() <= 1e-9 * b.abs());
+            let is_diagonal =
+                along_noise.numbers().zip(diagonal.numbers()).all(|(a, b)| (a - b).abs() <= 1e-9 * b.abs());
             is_diagonal.then(|| {
                 kernels.second_trace(context, scalar, x, shock.excess, &mut centred.0);
                 centred

@@ -36,7 +36,13 @@ impl Ito {
             self.weights.resize(x.len(), Packet::ZERO);
             formulas.diffuse(place, t, &self.unit, &mut self.column);
             setup.isa.product(&mut self.weights, factor, &self.column, &self.column);
-            return evaluator.second(formulas, blend, x, Curvature { direction: noise, weights: &self.weights }, with_kernels);
+            return evaluator.second(
+                formulas,
+                blend,
+                x,
+                Curvature { direction: noise, weights: &self.weights },
+                with_kernels,
+            );
         }
         let mut total = Group::ZERO;
         if !noise.is_empty() {

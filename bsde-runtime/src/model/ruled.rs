@@ -38,7 +38,9 @@ impl Ruled {
         let nearest = step + share.round() as usize;
         let t = timeline.time(step + 1);
         let of_slice = |slice: usize| {
-            move |formulas: &mut Formulas<'_>, x: &[Packet]| Self::continuation(formulas, model, slice, x, with_gradient)
+            move |formulas: &mut Formulas<'_>, x: &[Packet]| {
+                Self::continuation(formulas, model, slice, x, with_gradient)
+            }
         };
         let rules_of_later_date = |formulas: &mut Formulas<'_>, x: &[Packet], after: &mut Vec<Packet>| {
             let mut ruling = Ruling::NONE;

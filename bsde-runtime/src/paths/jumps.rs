@@ -6,7 +6,7 @@
 //! none if the two parts commute.
 
 use super::choice::{Choice, has_failed, index_at};
-use super::clocks::{Clocks, JumpStep, JumpLaw};
+use super::clocks::{Clocks, JumpLaw, JumpStep};
 use super::intensities::Intensities;
 use super::normals::to_uniform;
 use super::rebirth::replace_ended;

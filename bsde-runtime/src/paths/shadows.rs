@@ -6,7 +6,7 @@
 //! choices are stratified from step to step. The bounds only need them to be independent of the path.
 
 use super::choice::Choice;
-use super::clocks::{Clocks, JumpStep, JumpLaw};
+use super::clocks::{Clocks, JumpLaw, JumpStep};
 use super::intensities::Intensities;
 use super::normals::{Purpose, Stream, to_uniform};
 use crate::Error;

@@ -1,7 +1,7 @@
 //! The one loop that moves paths. What is done along the way is up to a visitor.
 
-use super::clocks::{Clocks, JumpStep, JumpLaw};
-use super::exits::{Exits, ExitMonitor};
+use super::clocks::{Clocks, JumpLaw, JumpStep};
+use super::exits::{ExitMonitor, Exits};
 use super::jumps::{Jumper, Leap};
 use super::motion::Motion;
 use super::noise::Noise;

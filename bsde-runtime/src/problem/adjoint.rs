@@ -39,7 +39,13 @@ impl Formulas<'_> {
         Ok(())
     }
 
-    fn forward_differences(&mut self, of: Coefficient, at: States<'_>, w: &[Packet], out: &mut [Packet]) -> Result<(), Error> {
+    fn forward_differences(
+        &mut self,
+        of: Coefficient,
+        at: States<'_>,
+        w: &[Packet],
+        out: &mut [Packet],
+    ) -> Result<(), Error> {
         let isa = self.setup.isa;
         let dim = self.setup.dim;
         let mut vector = Packet::zeros(at.x.len());

@@ -173,7 +173,12 @@ impl Formulas<'_> {
     ) -> Result<(), Error> {
         let Setup { dim, noise, structure, .. } = *self.setup;
         let reborrowed = partials.as_mut().map(|Partials { y, z, grad }| Partials { y, z, grad });
-        self.kernels.nonlinearity(&mut self.context, States { t: self.setup.convert_time(at.t), ..at }, out, reborrowed);
+        self.kernels.nonlinearity(
+            &mut self.context,
+            States { t: self.setup.convert_time(at.t), ..at },
+            out,
+            reborrowed,
+        );
         if let Err(error) = self.check("nonlinearity", at.t, out, None) {
             // A σ that is not finite reaches h through z, and is then the cause to report.
             return self.check_diffusion(at.x, at.t).and(Err(error));

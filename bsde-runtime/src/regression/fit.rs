@@ -14,15 +14,9 @@ pub(crate) enum Form {
     /// No surface: the given functions are the whole model.
     Flat,
     /// A sum of polynomials, one in each coordinate.
-    Additive {
-        degree: usize,
-    },
+    Additive { degree: usize },
     /// A tensor train of polynomials. If it is `adaptive`, `rank` is only the upper limit of its ranks.
-    Train {
-        degree: usize,
-        rank: usize,
-        adaptive: bool,
-    },
+    Train { degree: usize, rank: usize, adaptive: bool },
 }
 
 impl Form {

@@ -81,7 +81,8 @@ impl Screen {
         for term in function.iter().map(|&(row, value)| self.values[row] * value) {
             (sum, squares, fourths) = (sum + term, squares + term * term, fourths + term.powi(4));
         }
-        *score = score.plus(Score { share: sum * sum - squares, null_variance: 2.0 * (squares * squares - fourths).max(0.0) });
+        *score = score
+            .plus(Score { share: sum * sum - squares, null_variance: 2.0 * (squares * squares - fourths).max(0.0) });
         sum
     }
 

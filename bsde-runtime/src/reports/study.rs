@@ -79,7 +79,8 @@ impl Study {
     }
 
     fn row(&self, problem: &dyn Problem, scheme: Scheme) -> Result<StudyRow, Error> {
-        let [mut values, mut errors, mut pde_losses, mut reference_losses, mut seconds, mut ranks] = [const { Vec::new() }; 6];
+        let [mut values, mut errors, mut pde_losses, mut reference_losses, mut seconds, mut ranks] =
+            [const { Vec::new() }; 6];
         for run in 0..self.runs as u64 {
             let seed = self.solver.seed.wrapping_add(run);
             let began = Instant::now();

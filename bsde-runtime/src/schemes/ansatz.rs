@@ -13,10 +13,7 @@ const MOST_DENSE_WEIGHTS: usize = 128;
 pub(crate) enum Axis {
     /// A function of x that a `Reduction` names. The softness matters only for an extremum. It is the width of its
     /// smoothing at time zero, in standard deviations of the hard extremum at the horizon.
-    Formula {
-        reduction: Reduction,
-        softness: f64,
-    },
+    Formula { reduction: Reduction, softness: f64 },
     /// A direction that is the same at all times.
     Fixed(Direction),
     /// A direction that follows ∇V back in time, from this one at the horizon.

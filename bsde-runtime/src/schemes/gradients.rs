@@ -111,9 +111,10 @@ impl Backward<'_> {
     pub fn correct_directions(&mut self, stage: Stage<'_>, fitted: &Slice, terms: &mut Terms<'_>) -> Result<(), Error> {
         let setup = self.equation.setup;
         let learned = self.plan.ansatz.learned();
-        let moments = self.residual_moments(Blend::single(terms.space, fitted, stage.t), |observations, _, jet, target| {
-            observations.push_for_directions(setup, &learned, jet, target);
-        })?;
+        let moments =
+            self.residual_moments(Blend::single(terms.space, fitted, stage.t), |observations, _, jet, target| {
+                observations.push_for_directions(setup, &learned, jet, target);
+            })?;
         turn_directions(terms, &learned, moments);
         Ok(())
     }
@@ -125,13 +126,14 @@ impl Backward<'_> {
         let first_sample = || Vec::from_iter(Packet::sample(&self.blocks[0].paths.group(0).0.x, setup.dim, 0));
         let origin = self.equation.team.ask_first(first_sample);
         let origins = Packet::repeated(&origin, PACKETS);
-        let moments = self.residual_moments(Blend::single(terms.space, guess, stage.t), |observations, x, jet, target| {
-            let [mut offset, mut residual] = [x, target].map(<[Packet]>::to_vec);
-            setup.isa.add_scaled(&mut offset, -1.0, &origins);
-            setup.isa.add_scaled(&mut residual, -1.0, &jet.grad);
-            observations.regressors.push(offset);
-            observations.responses.push(residual);
-        })?;
+        let moments =
+            self.residual_moments(Blend::single(terms.space, guess, stage.t), |observations, x, jet, target| {
+                let [mut offset, mut residual] = [x, target].map(<[Packet]>::to_vec);
+                setup.isa.add_scaled(&mut offset, -1.0, &origins);
+                setup.isa.add_scaled(&mut residual, -1.0, &jet.grad);
+                observations.regressors.push(offset);
+                observations.responses.push(residual);
+            })?;
         let centre: Vec<f64> = setup.anchor.iter().zip(&origin).map(|(start, origin)| start - origin).collect();
         let Some(mut quadratic) = moments.and_then(|moments| moments.quadratic(&centre)) else {
             return Err(self.diverged(stage.t, "its gradients overflowed; use more `steps`"));

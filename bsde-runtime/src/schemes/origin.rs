@@ -133,7 +133,8 @@ impl Backward<'_> {
                 .for_each(|(direction, gradient)| *direction = gradient + beta * *direction);
         }
         let residual_variance = self.residual_sums(1.0, 0.0, &z)?.fitted.variance();
-        let noise = residual_variance * unknowns as f64 / ((samples - unknowns - 1) as f64 * self.process.timeline.duration(0));
+        let noise =
+            residual_variance * unknowns as f64 / ((samples - unknowns - 1) as f64 * self.process.timeline.duration(0));
         Ok(shrink_correction(&z, prior, noise))
     }
 

@@ -175,7 +175,13 @@ impl Answer {
     }
 
     /// The second derivative along `direction`, or without one the Laplacian.
-    pub fn second_derivative(&self, problem: &dyn Problem, x: &[f64], t: f64, direction: Option<&[f64]>) -> Result<f64, Error> {
+    pub fn second_derivative(
+        &self,
+        problem: &dyn Problem,
+        x: &[f64],
+        t: f64,
+        direction: Option<&[f64]>,
+    ) -> Result<f64, Error> {
         if self.setup.stopping.is_some() {
             return self.second_by_differences(problem, x, t, direction);
         }

@@ -140,7 +140,11 @@ impl Estimate {
             for snapshot in walked.accounts.snapshots.into_iter().filter(|snapshot| !snapshot.weight.is_zero()) {
                 let duration =
                     timeline.duration(snapshot.moment) * timeline.steps() as f64 / (snapshots * groups) as f64;
-                probes.push(Probe { later_residual: (lower - snapshot.total).ratio(snapshot.weight), snapshot, duration });
+                probes.push(Probe {
+                    later_residual: (lower - snapshot.total).ratio(snapshot.weight),
+                    snapshot,
+                    duration,
+                });
             }
             Ok(())
         };

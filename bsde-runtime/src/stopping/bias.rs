@@ -95,7 +95,8 @@ impl Trend {
         // at the upper end of its standard error.
         let is_clear = size_less_errors(&self.finer, CLEAR_CHANGE) > 0.0 && finer * (whole - finer) > 0.0;
         let ratio_at = |errors: f64| {
-            size_less_errors(&self.finer, -errors) / ((whole - finer).abs() - errors * self.whole.standard_error()).max(0.0)
+            size_less_errors(&self.finer, -errors)
+                / ((whole - finer).abs() - errors * self.whole.standard_error()).max(0.0)
         };
         let measured = if is_clear && ratio_at(-1.0) > 0.5 { ratio_at(1.0) } else { 0.0 };
         let ratio = measured.min(SLOWEST_RATIO).max(if is_rough { ROUGH_RATIO } else { 0.0 });

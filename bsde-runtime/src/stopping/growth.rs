@@ -75,8 +75,9 @@ pub(crate) fn grow(ground: Ground<'_>, pool: &AxisPool, layout: &Layout, fitted:
     let mut grown = layout.clone();
     let mut shares = Vec::new();
     for _ in 0..MOST_ADDED {
-        let with_merit =
-            |proposal: Proposal| (table.score(&mut screen.clone(), &proposal) / table.relative_cost(&proposal), proposal);
+        let with_merit = |proposal: Proposal| {
+            (table.score(&mut screen.clone(), &proposal) / table.relative_cost(&proposal), proposal)
+        };
         let mut ranked: Vec<(f64, Proposal)> = proposals.into_par_iter().map(with_merit).collect();
         ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
         ranked.truncate(SHORTLIST);

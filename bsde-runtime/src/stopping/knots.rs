@@ -55,7 +55,12 @@ impl Outline {
 
 /// The knots and the shear of a term, without those axes that have no variance beyond what the earlier ones explain.
 /// The result is `None` if no axis is left.
-pub(super) fn place(layout: &Layout, term: &Term, samples: &[KnotSample], squared_residuals: &[f64]) -> Option<Outline> {
+pub(super) fn place(
+    layout: &Layout,
+    term: &Term,
+    samples: &[KnotSample],
+    squared_residuals: &[f64],
+) -> Option<Outline> {
     let mut axes = Vec::<usize>::new();
     let mut all_knots = Vec::new();
     let mut factors = Vec::new();
@@ -72,7 +77,8 @@ pub(super) fn place(layout: &Layout, term: &Term, samples: &[KnotSample], square
             // Two widths of one extremum differ by a function of the ties alone, which a regression would blur.
             let is_twin = softened.is_some() && softened == layout.axes[axes[place]].softened() && place == 0;
             let coefficient = if is_twin { 1.0 } else { dot(&values, other) / dot(other, other) };
-            let is_weakly_correlated = coefficient * coefficient * dot(other, other) < LEAST_SHARED_VARIANCE * dot(&values, &values);
+            let is_weakly_correlated =
+                coefficient * coefficient * dot(other, other) < LEAST_SHARED_VARIANCE * dot(&values, &values);
             let coefficient = if is_weakly_correlated && !is_twin { 0.0 } else { coefficient };
             values.iter_mut().zip(other).for_each(|(value, other)| *value -= coefficient * other);
             own_factors[place] += coefficient;

@@ -52,7 +52,10 @@ impl Rates {
         }
         // This weight in place of a half makes the rule exact for constant rates, and so stable under a steep discount.
         let weight = (discount - 1.0) / ((discount + Group::ONE) * exponent);
-        Carry { discount, flow: flow * exponent.abs().exceeds(&Group::splat(SMALL_EXPONENT)).select(&weight, &Group::splat(0.5)) }
+        Carry {
+            discount,
+            flow: flow * exponent.abs().exceeds(&Group::splat(SMALL_EXPONENT)).select(&weight, &Group::splat(0.5)),
+        }
     }
 }
 

@@ -70,8 +70,9 @@ impl Remainder {
         let residual_squares = integral(|probe| probe.snapshot.weight * probe.later_residual);
         let add = |total: &mut Self, formulas: &mut Formulas<'_>, index: usize| {
             let Probe { snapshot, later_residual, duration } = &probes[index];
-            let z_error =
-                later_residual.map(|later_residual| (0.5 * variance * (1.0 / weight_squares + later_residual * later_residual / residual_squares)).sqrt());
+            let z_error = later_residual.map(|later_residual| {
+                (0.5 * variance * (1.0 / weight_squares + later_residual * later_residual / residual_squares)).sqrt()
+            });
             let [least, most] =
                 Site::new(formulas, sampler, snapshot)?.gaps(*later_residual, z_error, Stream::new(0).at(index));
             total.below -= SAFETY * duration * (snapshot.weight * least).mean();

@@ -97,8 +97,11 @@ impl Profile {
 
     /// Whether `other` is a *twin*: this function or its logarithm, but for a shift and a scale.
     fn has_twin_in(&self, other: &Self) -> bool {
-        let is_alike =
-            |map| self.standardised(map).zip(other.standardised(|value| value)).is_some_and(|(a, b)| dot(&a, &b).abs() > 1.0 - TWIN_TOLERANCE);
+        let is_alike = |map| {
+            self.standardised(map)
+                .zip(other.standardised(|value| value))
+                .is_some_and(|(a, b)| dot(&a, &b).abs() > 1.0 - TWIN_TOLERANCE)
+        };
         is_alike(|value| value) || is_alike(libm::log)
     }
 

@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::fitted::{Fitted, SAMPLED_GROUPS, SAMPLED_TIMES, Sample, report};
 use super::increments::Increments;
-use super::journey::{Arrival, Journey, Ledger, JourneyScratch, Passage, Tilt};
+use super::journey::{Arrival, Journey, JourneyScratch, Ledger, Passage, Tilt};
 use super::plan::{Ground, Plan, ROWS_PER_SAMPLE};
 use super::slices::{Rows, SliceFit};
 use super::trail::scattered_start;

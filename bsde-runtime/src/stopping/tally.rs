@@ -107,7 +107,8 @@ impl Tally {
             self.changes.add(scramble, &on_grids);
             add_to(&mut self.extrapolated, shift + on_grids.extrapolate() - by_grid[0]);
             shift += BiasRange::OF_PATHS.correction(&by_grid);
-            self.totals_by_grid = std::array::from_fn(|grid| self.totals_by_grid[grid].merge(Moments::of_group(&by_grid[grid], GROUP)));
+            self.totals_by_grid =
+                std::array::from_fn(|grid| self.totals_by_grid[grid].merge(Moments::of_group(&by_grid[grid], GROUP)));
             let size = lower.abs().mean();
             self.have_grids_differed = self.have_grids_differed
                 || differ(&walkers[0].x, &walkers[GRIDS - 1].x, 0.0)

@@ -185,7 +185,10 @@ pub(crate) fn checkpoints(ground: Ground<'_>, plan: &Plan, limit: usize) -> Resu
             + 2.0 * sampled.min(samples * dim * SAMPLED_TIMES as f64))
     };
     let walks = if bytes_for(1) - bytes_for(2) <= STORED_WHOLE { 1 } else { 2 }..=steps.ilog2() + 2;
-    match walks.clone().find(|&walks| bytes_for(walks) <= (limit as f64).min(bytes_for(steps.ilog2() + 2) + MOST_SPARE_BYTES)) {
+    match walks
+        .clone()
+        .find(|&walks| bytes_for(walks) <= (limit as f64).min(bytes_for(steps.ilog2() + 2) + MOST_SPARE_BYTES))
+    {
         Some(walks) => Ok(Checkpoints::walking(walks, steps)),
         None => Err(walks.map(bytes_for).fold(f64::INFINITY, f64::min)),
     }

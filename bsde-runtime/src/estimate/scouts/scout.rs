@@ -134,11 +134,7 @@ pub(super) fn send(
         walkers.iter().zip(&residuals.accounts).map(|(Walker { lost, .. }, Account { total, ends_at_zero, .. })| {
             Group::from_fn(|path| {
                 let is_kept_or_absorbed = lost[path] <= ends_at_zero[path] * f64::from(sampler.design.absorbs);
-                if is_kept_or_absorbed && total[path].is_finite() {
-                    total[path]
-                } else {
-                    f64::NAN
-                }
+                if is_kept_or_absorbed && total[path].is_finite() { total[path] } else { f64::NAN }
             })
         });
     Ok(Report { log_ratio, totals: totals.collect(), euler_total, courses })

@@ -88,7 +88,8 @@ pub(in crate::estimate) fn search(search: &Search<'_, '_>) -> Result<Findings, E
 impl Search<'_, '_> {
     fn along_rays(&self, depth: f64, curvatures: &mut Curvatures<'_, '_>) -> Result<Vec<Find>, Error> {
         let setup = self.prober.sampler.equation.setup;
-        let ramp_rates = if self.reversion_rate * setup.horizon > 1.0 { &[0.0, self.reversion_rate][..] } else { &[0.0] };
+        let ramp_rates =
+            if self.reversion_rate * setup.horizon > 1.0 { &[0.0, self.reversion_rate][..] } else { &[0.0] };
         let mut missions = Vec::new();
         for &ramp_rate in ramp_rates {
             let mission = |heading, multiplicity| Mission { heading, depth, ramp_rate, multiplicity };
@@ -105,7 +106,8 @@ impl Search<'_, '_> {
                 .unvisited(Coverage::whole(self.range, self.totals.count))
         };
         let greatest = finds.iter().map(stake).enumerate().max_by(|a, b| a.1.total_cmp(&b.1));
-        if let Some((index, _)) = greatest.filter(|&(_, stake)| stake > TOLERATED_STAKE * self.totals.standard_error()) {
+        if let Some((index, _)) = greatest.filter(|&(_, stake)| stake > TOLERATED_STAKE * self.totals.standard_error())
+        {
             let share = Mission { multiplicity: missions[index].multiplicity / REPEATS as f64, ..missions[index] };
             finds[index].iter_mut().for_each(|find| find.log_chance -= libm::log(REPEATS as f64));
             finds.extend(self.carry_out(&[share; REPEATS - 1], missions.len(), curvatures)?);

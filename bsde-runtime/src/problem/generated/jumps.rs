@@ -22,7 +22,8 @@ impl JumpKernel<'_> {
         for (packet, x) in x.chunks_exact_mut(x.len() / payments.len()).enumerate() {
             let this_packet = packet..packet + 1;
             let sources = jumps.sources[packet].0;
-            let jumps = Jumps { sources: &jumps.sources[this_packet.clone()], lots: &jumps.lots[this_packet.clone()], ..jumps };
+            let jumps =
+                Jumps { sources: &jumps.sources[this_packet.clone()], lots: &jumps.lots[this_packet.clone()], ..jumps };
             let has_new_source = |&lane: &usize| sources[lane] >= 0.0 && !sources[..lane].contains(&sources[lane]);
             for lane in (0..LANES).filter(has_new_source) {
                 self.apply_source(context, jumps, sources[lane], x, &mut payments[this_packet.clone()]);

@@ -23,7 +23,10 @@ impl Budget {
         if self.spent <= MOST_ITERATIONS {
             return Ok(());
         }
-        failure("its formulas run over more than {} terms for each sample: reduce `dim` or the ranges", &[MOST_ITERATIONS])
+        failure(
+            "its formulas run over more than {} terms for each sample: reduce `dim` or the ranges",
+            &[MOST_ITERATIONS],
+        )
     }
 }
 

@@ -29,7 +29,8 @@ impl Point {
         let phase = index as f64;
         let x = splat(self.x.iter().copied());
         let w = splat(pattern(setup.noise, phase));
-        let [z, grad] = [setup.noise, setup.dim].map(|len| splat(pattern(len, phase).map(|entry| entry * self.gradient_scale)));
+        let [z, grad] =
+            [setup.noise, setup.dim].map(|len| splat(pattern(len, phase).map(|entry| entry * self.gradient_scale)));
         let [mut drift, mut noise, mut control, mut h, mut g] =
             [setup.dim, setup.dim, setup.noise, 1, 1].map(Packet::zeros);
         formulas.drift(&x, self.t, &mut drift);

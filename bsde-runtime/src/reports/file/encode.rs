@@ -102,9 +102,14 @@ fn encode_charts(archive: &mut Archive, space: &Space, slices: &[Slice]) {
 
     let shapes = || placements().take(1).flat_map(|placement| placement.directions.iter());
     let all = || placements().flat_map(|placement| placement.directions.iter());
-    archive.put_counts("direction.shape", &[2], shapes().flat_map(|direction| [direction.terms.len(), direction.of_logarithms.into()]));
+    archive.put_counts(
+        "direction.shape",
+        &[2],
+        shapes().flat_map(|direction| [direction.terms.len(), direction.of_logarithms.into()]),
+    );
     archive.put_counts("direction.coordinates", &[], shapes().flat_map(|direction| &direction.terms).map(|&(i, _)| i));
-    let numbers = all().flat_map(|direction| direction.terms.iter().map(|&(_, weight)| weight).chain([direction.offset]));
+    let numbers =
+        all().flat_map(|direction| direction.terms.iter().map(|&(_, weight)| weight).chain([direction.offset]));
     archive.put_reals("direction.weights", &[], numbers);
 
     archive.put_counts("train.axes", &[], space.train_axes.iter().copied());

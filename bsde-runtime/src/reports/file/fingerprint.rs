@@ -42,11 +42,16 @@ fn points(answer: &Answer, equation: &Equation<'_>) -> Vec<Point> {
     let mut points = vec![Point { t: 0.0, y: answer.value, gradient_scale: 1.0, x: answer.setup.start.clone() }];
     let visit = |points: &mut &mut Vec<Point>, at: Visit<'_, '_>| {
         for sample in (1..POINTS).filter(|sample| ((sample + 1) * steps).div_ceil(POINTS) == at.step) {
-            let rms_gradient = norm(&Packet::sample(&at.jet.grad, dim, sample).collect::<Vec<_>>()) / (dim as f64).sqrt();
+            let rms_gradient =
+                norm(&Packet::sample(&at.jet.grad, dim, sample).collect::<Vec<_>>()) / (dim as f64).sqrt();
             // Every other point has a gradient of size one, since the solution's own may be zero.
             let gradient_scale = if sample % 2 == 0 { rms_gradient } else { 1.0 };
-            let point =
-                Point { t: at.model.t, y: at.jet.y[sample], gradient_scale, x: Packet::sample(at.x, dim, sample).collect() };
+            let point = Point {
+                t: at.model.t,
+                y: at.jet.y[sample],
+                gradient_scale,
+                x: Packet::sample(at.x, dim, sample).collect(),
+            };
             points.push(point);
         }
         // Some rules count only where paths end.

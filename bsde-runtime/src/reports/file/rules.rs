@@ -37,7 +37,9 @@ fn kinds(setup: &Setup) -> [bool; 7] {
 /// Returns the name of each array of probes, with the range of the `RULE_ENTRIES` that it holds.
 fn arrays(setup: &Setup) -> impl Iterator<Item = (&'static str, Range<usize>)> {
     let [.., pays_or_moves, has_jumps] = kinds(setup);
-    [("probe.rules", 0..3)].into_iter().chain((pays_or_moves || has_jumps).then_some(("probe.events", 3..RULE_ENTRIES.len())))
+    [("probe.rules", 0..3)]
+        .into_iter()
+        .chain((pays_or_moves || has_jumps).then_some(("probe.events", 3..RULE_ENTRIES.len())))
 }
 
 /// Stores the kinds of rule, the dates, and the rules' values at the `points`, which are pairs of a time and a

@@ -114,7 +114,8 @@ fn find_length(call: &mut Call, base: &Base<'_>, frame: &Frame, prior: &[f64]) -
     let centre = leg.walk(call, 0..TRIAL_GROUPS)?;
     let direction: Vec<f64> = prior.iter().map(|slope| slope.signum() / (prior.len() as f64).sqrt()).collect();
     let direction = Packet::repeated(&direction, PACKETS);
-    let search = Search { first_step: FIRST_STEP, longest_step: LONGEST_STEP, idle_length: 1.0, deviation: base.deviation() };
+    let search =
+        Search { first_step: FIRST_STEP, longest_step: LONGEST_STEP, idle_length: 1.0, deviation: base.deviation() };
     let scale = search.run(|step| {
         if !frame.stays_inside(base, &direction, step) {
             return Ok(None);
@@ -192,7 +193,8 @@ impl GradientContext {
             let relative_slope = (prior.abs() / base.deviation()).max(least_relative_slope);
             Allowance {
                 model: MODEL_GROWTH * (remainder + traits.gap) * relative_slope,
-                fixed: RARE_GROWTH * traits.unvisited * root_of_count * least_relative_slope + rounding * traits.size / unit,
+                fixed: RARE_GROWTH * traits.unvisited * root_of_count * least_relative_slope
+                    + rounding * traits.size / unit,
                 jump: 0.0,
                 typical: base.deviation() / (unit * root_of_count),
             }

@@ -158,7 +158,9 @@ fn find_effect(
         }
         Ok(None)
     })?;
-    let (Some(mut scale), Some((step, leg))) = (scale, latest) else { return Err(family.no_neighbour_error(element, &reason)) };
+    let (Some(mut scale), Some((step, leg))) = (scale, latest) else {
+        return Err(family.no_neighbour_error(element, &reason));
+    };
     if theta >= LEAST_SHARE_OF_SCALE * scale.length {
         scale.length = scale.length.min(theta);
     }

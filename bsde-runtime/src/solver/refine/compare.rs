@@ -152,7 +152,8 @@ impl Incumbent {
             return false;
         }
         let own = &self.standing.measured;
-        let is_nearer = self.is_fitted_value_off() && trial.measured.correction.abs() < MUCH_NEARER * own.correction.abs();
+        let is_nearer =
+            self.is_fitted_value_off() && trial.measured.correction.abs() < MUCH_NEARER * own.correction.abs();
         match self.compare_controls(trial) {
             Ordering::Less => false,
             // Any fit on better-steered paths may improve the control, so that alone must not make a poorer model

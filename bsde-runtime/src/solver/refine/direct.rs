@@ -273,7 +273,8 @@ impl Aiming<'_, '_> {
         }
         // On so few points a turn's gain hardly shows, but its harm to an additive payoff does. So it is kept unless it
         // is clearly worse.
-        let turned = self.run(turned_design(&best, false))?.filter(|turned| CLEAR_GAIN * turned.pilot.error < best.pilot.error);
+        let turned =
+            self.run(turned_design(&best, false))?.filter(|turned| CLEAR_GAIN * turned.pilot.error < best.pilot.error);
         let Some(mut aim) = turned else { return Ok(best.design) };
         self.least_error = aim.pilot.error;
         let mut is_tapered = false;
@@ -315,7 +316,9 @@ fn promising_course(scouted: &Candidate, plain: Option<&Aim>) -> Option<Arc<Prof
 /// looks accurate. Otherwise the `rival` wins if its error at equal work is clearly lower.
 fn better_tilt(own: Option<Aim>, rival: Option<Aim>) -> Option<Aim> {
     let (Some(first), Some(second)) = (&own, &rival) else { return own.or(rival) };
-    let sees_more = |a: &Pilot, b: &Pilot| a.untilted_variance > BLIND_VARIANCE_RATIO * b.untilted_variance.max(a.variance);
-    let is_cheaper = second.error_at_equal_work < CLEAR_GAIN * first.error_at_equal_work && !sees_more(&first.pilot, &second.pilot);
+    let sees_more =
+        |a: &Pilot, b: &Pilot| a.untilted_variance > BLIND_VARIANCE_RATIO * b.untilted_variance.max(a.variance);
+    let is_cheaper =
+        second.error_at_equal_work < CLEAR_GAIN * first.error_at_equal_work && !sees_more(&first.pilot, &second.pilot);
     if is_cheaper || sees_more(&second.pilot, &first.pilot) { rival } else { own }
 }

@@ -40,12 +40,14 @@ impl Trials {
     pub fn is_open(&self, change: Move, share: Option<f64>) -> bool {
         let has_grown =
             |failure: &Failure| share.zip(failure.share).is_some_and(|(now, then)| now > LARGER_SHARE * then);
-        !self.regretted.contains(&change) && self.failed.iter().all(|failure| failure.change != change || has_grown(failure))
+        !self.regretted.contains(&change)
+            && self.failed.iter().all(|failure| failure.change != change || has_grown(failure))
     }
 
     /// Whether a move has failed only against earlier models or on coarser grids, so that it might pay now.
     pub fn is_stale(&self, change: Move) -> bool {
-        !self.regretted.contains(&change) && self.failed.iter().all(|failure| failure.change != change || failure.is_stale)
+        !self.regretted.contains(&change)
+            && self.failed.iter().all(|failure| failure.change != change || failure.is_stale)
     }
 
     pub fn record_failure(&mut self, change: Move, variance: f64, share: Option<f64>, work: f64) {

@@ -17,7 +17,7 @@ use crate::solver::answer::{Answer, Milestone};
 use crate::solver::manner::{Resumed, Task};
 use crate::solver::recipe::{Method, Recipe};
 use crate::solver::{Ending, Solver};
-use crate::stopping::{Design, Fitted, Ground, Plan, AxisPool, grow};
+use crate::stopping::{AxisPool, Design, Fitted, Ground, Plan, grow};
 
 /// A new model counts as a gain if it lowers the error, or the work still needed, to this share.
 const GAIN: f64 = 0.9;
@@ -214,7 +214,9 @@ impl<'a> Controller<'a> {
             latest_lag: self.target.work_to_finish(&self.latest.standing)
                 / self.target.work_to_finish(&self.best.standing),
             can_try_direct: needs_no_model && !self.has_tried_direct && self.target.0.z.is_none(),
-            can_try_lead: !self.keeps_model && self.leads_tried < MOST_LEADS && self.best.estimate.best_lead().is_some(),
+            can_try_lead: !self.keeps_model
+                && self.leads_tried < MOST_LEADS
+                && self.best.estimate.best_lead().is_some(),
             work_left: self.work_limit - self.workshop.spent,
         }
     }

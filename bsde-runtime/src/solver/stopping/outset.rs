@@ -12,7 +12,7 @@ use crate::paths::{Motion, Purpose, Stepping, Stream, intensity_at_start};
 use crate::problem::{Equation, Formulas, NoiseMatrix, Points, Setup, Stopping};
 use crate::solver::Solver;
 use crate::stopping::{
-    Design, Estimate, Fitted, GRIDS, Ground, Lead, Plan, AxisPool, SUBSTEPS, Sampler, Stops, Tilt, fit_stationary,
+    AxisPool, Design, Estimate, Fitted, GRIDS, Ground, Lead, Plan, SUBSTEPS, Sampler, Stops, Tilt, fit_stationary,
     lifetime, unfitted,
 };
 

@@ -212,7 +212,8 @@ pub(super) fn decide(situation: &Situation) -> (Action, &'static str) {
     } else if !best.is_independent && (survey_cost < work_left || target.admits(&best)) {
         return (Action::Confirm, "these paths have helped to choose the model");
     }
-    let is_blocked_by_bias = target.growth(appraisal).is_infinite() && appraisal.noise() <= BESIDE_BIAS * appraisal.bias();
+    let is_blocked_by_bias =
+        target.growth(appraisal).is_infinite() && appraisal.noise() <= BESIDE_BIAS * appraisal.bias();
     let has_enough_paths_but_fails = to_finish.is_infinite() && target.growth(appraisal) <= 1.0;
     let is_futile = is_blocked_by_bias || has_enough_paths_but_fails || appraisal.distrust.is_some();
     let done = appraisal.groups as f64;
