@@ -114,7 +114,7 @@ pub fn workloads(isa: Isa, problem: &dyn Problem, mut measure: impl FnMut(Vec<Wo
             "sample and core",
             dim * GROUP,
             Box::new(|| {
-                train.add_first(
+                train.add_value_and_gradient(
                     isa,
                     (&domain, 1.0),
                     &start,

@@ -12,7 +12,7 @@ mod stencil;
 mod tally;
 
 pub(crate) use policy::{Action, Narrowing, Situation, decide};
-pub(crate) use reading::{Allowance, Foreknowledge, Grids, Reading};
+pub(crate) use reading::{Allowance, BiasOrder, Foreknowledge, Reading};
 pub(crate) use scale::{Scale, Search, Trial};
 pub(crate) use stencil::{Node, Stencil};
 pub(crate) use tally::{BATCHES, Quotients, Tally};

@@ -28,7 +28,7 @@ const CLEAR_GAIN: f64 = 0.85;
 /// The paths aim at a sampling error of this share of what the biases leave of the allowed error.
 const NOISE_SHARE: f64 = 0.9;
 /// Where the biases alone exceed the allowed error, a sampling error below this share of them is not worth its paths.
-const BESIDE_BIAS: f64 = 0.3;
+const NEGLIGIBLE_BESIDE_BIAS: f64 = 0.3;
 /// Where the biases are within the allowed error, the paths aim at no less than this share of them.
 const BESIDE_ALLOWED_BIAS: f64 = 0.1;
 /// One round multiplies the paths by at least this factor.
@@ -131,10 +131,10 @@ impl Situation<'_> {
 
     /// The errors that the aim and the looser aim allow.
     fn allowed(&self) -> [f64; 2] {
-        let Reading { model, fixed, typical, .. } = self.reading;
+        let Reading { model, irreducible, typical, .. } = self.reading;
         let allowed = |aim: f64, share: f64| match aim * self.reading.size() {
             // A derivative of zero is allowed its model's error and the fixed one, which no remedy would repay.
-            relative if self.is_zero() => relative.max(aim * share * typical) + model.significant + fixed,
+            relative if self.is_zero() => relative.max(aim * share * typical) + model.significant + irreducible,
             relative => relative,
         };
         [allowed(self.aim, STRICT_SHARE_FOR_ZERO), allowed(LOOSER * self.aim, LOOSE_SHARE_FOR_ZERO)]
@@ -220,8 +220,8 @@ impl Situation<'_> {
     fn paths(&self, allowed: f64, limit: f64) -> Option<Action> {
         let done = self.groups as f64;
         let bias = self.reading.bias();
-        let room =
-            (NOISE_SHARE * (allowed - bias)).max(if bias < allowed { BESIDE_ALLOWED_BIAS } else { BESIDE_BIAS } * bias);
+        let room = (NOISE_SHARE * (allowed - bias))
+            .max(if bias < allowed { BESIDE_ALLOWED_BIAS } else { NEGLIGIBLE_BESIDE_BIAS } * bias);
         let wanted = ((self.reading.error() - bias) / room).powf(self.power());
         let most = 1.0 + (limit - self.spent) / (self.group_cost * done);
         let growth = wanted.clamp(LEAST_GROWTH, MOST_GROWTH);

@@ -6,31 +6,18 @@ use std::ops::Range;
 use super::figure::BatchMeans;
 use super::tally::{BATCHES, Channel, Tally};
 use crate::estimate::Order;
+use crate::estimate::bias_rules::{
+    BiasRange, ROUGH_RATIO, SAFETY, SHARE_OF_CHANGE, SHARE_OF_CORRECTION, SLOWEST_RATIO,
+};
 use crate::numerics::dense::{dot, norm};
 
-/// The bias of the paths' steps lies between these multiples of a third of the change from the coarsest grid to the
-/// finest. The range is that which `stopping` uses for the value.
-const STEP_BIAS_RANGE: [f64; 2] = [0.0, 1.2];
-/// The bias of the discrete exercise times lies between these multiples of a third of the change from the coarsest set
-/// of times to the finest. The range is that which `stopping` uses for the value.
-const DATE_BIAS_RANGE: [f64; 2] = [0.35, 1.05];
-/// The share of the last correction of Richardson extrapolation that counts as its error.
-const SHARE_OF_CORRECTION: f64 = 0.5;
-/// This share of the finer change guards against two orders that cancel by chance in the last correction.
-const SHARE_OF_CHANGE: f64 = 0.04;
-/// The factor by which a bias of order √Δt falls when the steps are halved.
-const ROUGH_RATIO: f64 = std::f64::consts::FRAC_1_SQRT_2;
-/// A bias is believed to fall at least by this factor when the steps are halved. A slower fall is taken for noise.
-const SLOWEST_RATIO: f64 = 0.8;
-/// A slow fall, or a mix of orders, is measured on two changes only, so its bound is raised by this factor.
-const SAFETY: f64 = 1.25;
 /// The sample is taken to lack this many paths like its most extreme one, or like one that meets a jump. All scrambles
 /// of Sobol points can agree by chance on either edge of a difference.
 const MISSED_PATHS: f64 = 4.0;
 
 /// What is known beforehand of the bias of the time step.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Grids {
+pub(crate) struct BiasOrder {
     pub order: Order,
     /// Whether the bias falls only like √Δt.
     pub is_rough: bool,
@@ -42,7 +29,7 @@ pub(crate) struct Allowance {
     /// The error that a better model would lower.
     pub model: f64,
     /// The error that no refinement lowers, such as rounding and what unvisited regions may add.
-    pub fixed: f64,
+    pub irreducible: f64,
     /// What one path would add to its quotient if it met a jump, which none of them may have done.
     pub jump: f64,
     /// The size that a derivative of this kind has unless its paths cancel.
@@ -83,7 +70,7 @@ pub(crate) struct Reading {
     /// The error of the model, through the linearisation of h and the duality gap.
     pub model: Bias,
     /// The error that no refinement lowers.
-    pub fixed: f64,
+    pub irreducible: f64,
     /// The size that a derivative of this kind has unless its paths cancel.
     pub typical: f64,
 }
@@ -108,7 +95,7 @@ impl Trend {
 
     /// The correction for a bias in the middle of a range of multiples of `third`, and the bias that it may leave. It
     /// is far less noisy than Richardson extrapolation.
-    fn cautious(&self, [low, high]: [f64; 2], is_rough: bool) -> (BatchMeans, Bias) {
+    fn cautious(&self, BiasRange { low, high }: BiasRange, is_rough: bool) -> (BatchMeans, Bias) {
         let added = self.third().times(0.5 * (low + high));
         let missed = self.richardson(Order::First).plus(-1.0, &added).times(SAFETY);
         let bias = Bias::of(&self.third().times(0.5 * (high - low))).max(Bias::of(&missed));
@@ -117,7 +104,7 @@ impl Trend {
     }
 
     /// The correction by Richardson extrapolation, and the bias that it may leave.
-    fn extrapolated(&self, Grids { order, is_rough }: Grids) -> (BatchMeans, Bias) {
+    fn extrapolated(&self, BiasOrder { order, is_rough }: BiasOrder) -> (BatchMeans, Bias) {
         let correction = match order {
             Order::First => self.finer.times(2.0).plus(-1.0, &self.coarser).times(SHARE_OF_CORRECTION),
             Order::Second => self.finer.times(4.0).plus(-1.0, &self.coarser).times(1.0 / 3.0),
@@ -179,7 +166,7 @@ fn shrunk(mut means: BatchMeans) -> (BatchMeans, f64) {
 /// All that is known of a derivative before its paths are walked.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Foreknowledge {
-    pub grids: Grids,
+    pub grids: BiasOrder,
     /// The allowance of each component.
     pub allowances: Vec<Allowance>,
     /// A guess of all components, toward whose direction they are shrunk. It is empty if there is none.
@@ -202,10 +189,10 @@ impl Reading {
             .plus(Bias { bound: allowed_for_model, significant: allowed_for_model });
         let steps = Trend { finer: means(Channel::FinerSteps), coarser: means(Channel::CoarserSteps) };
         let dates = Trend { finer: means(Channel::FinerDates), coarser: means(Channel::CoarserDates) };
-        let (for_dates, of_dates) = dates.cautious(DATE_BIAS_RANGE, false);
+        let (for_dates, of_dates) = dates.cautious(BiasRange::OF_EXERCISE, false);
         let value = means(Channel::Value).plus(1.0, &for_dates);
         let width = Bias::of(&means(Channel::Width));
-        let (fixed, typical) = (in_norm(|own| own.fixed), in_norm(|own| own.typical));
+        let (irreducible, typical) = (in_norm(|own| own.irreducible), in_norm(|own| own.typical));
         let reading_with = |(added, of_steps): (BatchMeans, Bias)| {
             let whole = value.plus(1.0, &added);
             let (whole, bar) = if prior.is_empty() { (whole.clone(), whole.norm().bar()) } else { shrunk(whole) };
@@ -216,11 +203,11 @@ impl Reading {
                 width,
                 time: of_steps.plus(of_dates),
                 model,
-                fixed,
+                irreducible,
                 typical,
             }
         };
-        let cautious = reading_with(steps.cautious(STEP_BIAS_RANGE, grids.is_rough));
+        let cautious = reading_with(steps.cautious(BiasRange::OF_PATHS, grids.is_rough));
         let extrapolated = reading_with(steps.extrapolated(*grids));
         if extrapolated.error() < cautious.error() { extrapolated } else { cautious }
     }
@@ -236,21 +223,21 @@ impl Reading {
 
     /// The 95 % bound. One that could not be measured is infinite.
     pub fn error(&self) -> f64 {
-        (self.sampling + self.width.bound + self.time.bound + self.model.bound + self.fixed).min(f64::INFINITY)
+        (self.sampling + self.width.bound + self.time.bound + self.model.bound + self.irreducible).min(f64::INFINITY)
     }
 
     /// The part of the error that more paths will not lower.
     pub fn bias(&self) -> f64 {
-        self.width.significant + self.time.significant + self.model.significant + self.fixed
+        self.width.significant + self.time.significant + self.model.significant + self.irreducible
     }
 }
 
 impl fmt::Display for Reading {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { sampling, width, time, model, fixed, .. } = self;
+        let Self { sampling, width, time, model, irreducible, .. } = self;
         write!(formatter, "{:.6e} ± {:.1e} (sampling {sampling:.1e}", self.headline(), self.error())?;
         write!(formatter, " + width {:.1e} + time step {:.1e}", width.bound, time.bound)?;
-        write!(formatter, " + model {:.1e} + other {fixed:.1e})", model.bound)
+        write!(formatter, " + model {:.1e} + other {irreducible:.1e})", model.bound)
     }
 }
 
@@ -270,7 +257,7 @@ mod tests {
                     &tally,
                     0..1,
                     &Foreknowledge {
-                        grids: Grids { order, is_rough: false },
+                        grids: BiasOrder { order, is_rough: false },
                         allowances: vec![Allowance::default()],
                         prior: Vec::new(),
                     },

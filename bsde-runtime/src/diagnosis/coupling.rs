@@ -3,7 +3,7 @@
 use crate::Error;
 use crate::lanes::{Group, PACKETS, Packet};
 use crate::model::{Blend, Costate, Slice, Space};
-use crate::numerics::statistics::from_top;
+use crate::numerics::statistics::nth_largest;
 use crate::problem::{Formulas, Points};
 
 /// The largest dimension that is searched. The search costs its square, and past it more than the paths that it serves.
@@ -97,7 +97,7 @@ fn common_factor(change: &[Packet], base: &[Packet], dim: usize) -> Group {
             .zip(Packet::sample(base, dim, sample))
             .map(|(change, base)| change / base);
         let mut ratios: Vec<f64> = ratios.map(|ratio| if ratio.is_finite() { ratio } else { 0.0 }).collect();
-        from_top(&mut ratios, dim / 2)
+        nth_largest(&mut ratios, dim / 2)
     })
 }
 

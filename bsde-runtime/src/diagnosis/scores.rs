@@ -9,7 +9,7 @@ use crate::model::{Chart, Model, Placement, Reduction, Space};
 use crate::numerics::matrix::by_sample;
 use crate::numerics::statistics::Moments;
 use crate::problem::Formulas;
-use crate::regression::{Form, Score, Screen};
+use crate::regression::{Score, Screen, SurfaceForm};
 use crate::schemes::{Ansatz, Axis};
 
 /// One kind of term is scored on about this many cells in all, since more would each hold too few samples.
@@ -153,7 +153,7 @@ impl Examination<'_, '_> {
     /// The values of further axes at all samples. Their extrema are smoothed over `widths`, which has one for each
     /// window, or else over their own standard deviations.
     fn values(&mut self, axes: &[Axis], widths: Option<Vec<f64>>) -> Vec<Vec<f64>> {
-        let ansatz = Ansatz { axes: axes.to_vec(), ..Ansatz::plain(Form::Flat) };
+        let ansatz = Ansatz { axes: axes.to_vec(), ..Ansatz::plain(SurfaceForm::Flat) };
         let space = Space { reductions: ansatz.reductions(), ..Space::default() };
         let mut placements = vec![ansatz.hard_placement(); self.placements.len()];
         if let Some(widths) = widths {

@@ -30,7 +30,7 @@ pub(crate) struct Design {
     pub is_hedged: bool,
     pub tilt: Tilt,
     /// The number of a group's paths that stay untilted, as the defensive part of the mixture.
-    pub defensive: usize,
+    pub defensive_paths: usize,
     pub points: Draw,
     /// Whether paths that run off to infinity are absorbed. They must have nothing to collect there, and must be walked
     /// without a hedge.
@@ -86,7 +86,7 @@ impl Design {
             stream,
             is_hedged: true,
             tilt: Tilt::None,
-            defensive: DEFENSIVE_PATHS,
+            defensive_paths: DEFENSIVE_PATHS,
             points: Draw::PseudoRandom,
             absorbs: false,
         }

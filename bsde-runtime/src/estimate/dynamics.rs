@@ -166,7 +166,8 @@ fn constant_rate(formulas: &mut Formulas<'_>) -> Option<f64> {
     let setup = formulas.setup;
     let structure = formulas.setup.structure;
     let is_constant = structure.autonomous && structure.adjoints[Coefficient::Nonlinearity as usize] == Adjoint::Zero;
-    let is_affine_in_y_alone = is_constant && !setup.is_nonlinear() && setup.on_slope() == Dependence::None;
+    let is_affine_in_y_alone =
+        is_constant && !setup.is_nonlinear() && setup.dependence_on_gradient() == Dependence::None;
     if structure.has_nonlinearity && !is_affine_in_y_alone {
         return None;
     }

@@ -129,7 +129,7 @@ impl Hierarchy {
             for (index, (sample, &own)) in samples.iter().zip(own).enumerate() {
                 terms.add(sample.totals.scramble, &link.map_or(own, |link| own - on_grids[link.grid][index]));
             }
-            let error_over_goal = terms.noise(0.0).total() / if design.goal > 0.0 { design.goal } else { 1.0 };
+            let error_over_goal = terms.sampling_error(0.0).total() / if design.goal > 0.0 { design.goal } else { 1.0 };
             let rate = if link.is_some() { difference_rate } else { total_rate };
             (cost * error_over_goal.powf(1.0 / rate)).powf(power)
         };

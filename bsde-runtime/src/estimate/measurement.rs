@@ -16,7 +16,7 @@ pub(crate) struct Measurement {
     pub value: f64,
     /// The value before the expected linearisation error is added. For a control problem it is the value of following
     /// the model's control.
-    pub worth: f64,
+    pub control_value: f64,
     /// What the paths add to the model's own value.
     pub correction: f64,
     /// The size of V and of g, against which other numbers count as large or small.
@@ -50,7 +50,7 @@ pub(crate) struct Measurement {
     pub finer_model_variance: f64,
     /// The relative standard error of `variance`.
     pub variance_uncertainty: f64,
-    /// The sign of h's curvature: −1 if h is concave, so that `worth` can only overstate V; +1 if it is convex; and
+    /// The sign of h's curvature: −1 if h is concave, so that `control_value` can only overstate V; +1 if it is convex; and
     /// otherwise zero.
     pub convexity: f64,
 }
@@ -67,7 +67,7 @@ impl Measurement {
 
     /// The model's own value.
     pub fn fitted(&self) -> f64 {
-        self.worth - self.correction
+        self.control_value - self.correction
     }
 
     /// The part of the error that only a better model lowers.
@@ -87,7 +87,7 @@ impl Measurement {
 
     /// Whether the model is so far off that nothing should be built on it: its error exceeds the value, and its
     /// residuals are a good part of the value too.
-    pub fn is_lost(&self) -> bool {
+    pub fn is_far_off(&self) -> bool {
         self.model_error() > self.value_size && self.model_variance.sqrt() > 0.1 * self.value_size
     }
 }

@@ -7,7 +7,7 @@ use super::residuals::Account;
 use super::sampler::{Sampler, Tools};
 use crate::Error;
 use crate::lanes::{GROUP, Group, Packet};
-use crate::paths::{Mirrored, Noise, Purpose, Timeline, Walker};
+use crate::paths::{Antithetic, Noise, Purpose, Timeline, Walker};
 
 /// The steps are cut into this many equal parts, some of which are the windows.
 const PARTS: usize = 8;
@@ -64,7 +64,7 @@ impl Misfit {
                 let (total, end) = cross(tools, part, &x, &stream)?;
                 let start = std::mem::replace(&mut x, end);
                 if WINDOWS.contains(&part) {
-                    let (mirrored, _) = cross(tools, part, &start, &Mirrored(stream))?;
+                    let (mirrored, _) = cross(tools, part, &start, &Antithetic(stream))?;
                     seen.push((start, (total + mirrored) * 0.5));
                 }
             }

@@ -9,6 +9,7 @@
 //! numbered from the finest, which is grid 0.
 
 mod bar;
+pub(crate) mod bias_rules;
 mod design;
 mod dynamics;
 mod jumps;
@@ -45,7 +46,7 @@ pub(crate) use misfit::{Misfit, Window};
 pub(crate) use outcome::{Outcome, Starts};
 pub(crate) use pathwise::{Differentiation, Gradients, is_differentiable};
 pub(crate) use pilot::{Pilot, steps_are_exact};
-pub(crate) use sampler::{Ground, Sampler, group_steps};
+pub(crate) use sampler::{Sampler, SamplingContext, group_steps};
 pub(crate) use scouts::{Coverage, Find, Findings};
 pub(crate) use source::{Budget, Distrust, Lever, Source};
 pub(crate) use survey::{Thoroughness, survey};

@@ -43,7 +43,7 @@ pub(crate) struct Pilot {
     /// A better deterministic tilt than the run's own, by one round of the cross-entropy method.
     pub shift: Profile,
     /// The number of a group's paths that should stay untilted under `shift`.
-    pub defensive: usize,
+    pub defensive_paths: usize,
 }
 
 /// Looks on while the totals are collected, and sums each path's increments over the pieces.
@@ -148,7 +148,7 @@ impl Sums {
         let Self { terms, masses, slope, centre } = &self;
         let paths = self.terms.paths();
         let (mass, claimed, claimed_square, untilted_square) = (masses[0], masses[1], masses[2], masses[3]);
-        let noise = terms.noise(0.0);
+        let noise = terms.sampling_error(0.0);
         let variance = terms.mean.over_paths.variance();
         let value = value + terms.mean.value();
         let slope: Vec<f64> = slope.iter().zip(&shift).map(|(sum, shift)| sum / paths + value * shift).collect();
@@ -166,7 +166,7 @@ impl Sums {
             linear_share: dot(&slope, &slope) / variance,
             slope: profile(slope),
             shift: profile(shift),
-            defensive: ((GROUP as f64 * (1.0 - claimed / mass)).round() as usize)
+            defensive_paths: ((GROUP as f64 * (1.0 - claimed / mass)).round() as usize)
                 .clamp(DEFENSIVE_PATHS, MOST_DEFENSIVE_PATHS),
         }
     }

@@ -5,7 +5,7 @@
 
 use crate::Error;
 use crate::lanes::{Group, Packet, Real, dispatch};
-use crate::model::{Blend, Jet, Model, Rates, Tangent};
+use crate::model::{Blend, CostateRates, Jet, Model, Tangent};
 use crate::paths::{Form, Motion};
 use crate::problem::kernels::{Coefficient, States};
 use crate::problem::{Formulas, Points, Setup};
@@ -78,7 +78,7 @@ impl<'a> Pullback<'a> {
         formulas.diffuse(x, t, increment, &mut noise);
         grow(setup, self.motion, x, end, dt, &mut self.ahead.grad);
         self.add_noise_terms(formulas, record, &noise)?;
-        let (Rates { velocity, force }, rate) = match self.model {
+        let (CostateRates { velocity, force }, rate) = match self.model {
             Some(model) => {
                 self.subtract_hedge(formulas, model, record, &noise)?;
                 self.ahead.y = record.fitted + (*final_total - record.total).ratio(record.discount);
@@ -165,9 +165,9 @@ impl<'a> Pullback<'a> {
     }
 
     /// The right sides of the costate equations, and ∂h/∂y, for a linear h. It can be taken at the paths' own values.
-    fn linear_rates(&mut self, formulas: &mut Formulas<'_>, at: Points<'_>) -> Result<(Rates, Group), Error> {
+    fn linear_rates(&mut self, formulas: &mut Formulas<'_>, at: Points<'_>) -> Result<(CostateRates, Group), Error> {
         self.tangent.linearise(formulas, at, &self.ahead, f64::INFINITY)?;
-        Ok((Rates::at(formulas, at, &self.ahead, &self.tangent)?, self.tangent.dy))
+        Ok((CostateRates::at(formulas, at, &self.ahead, &self.tangent)?, self.tangent.dy))
     }
 
     /// The right sides of the costate equations, and ∂h/∂y, for any h. They are linearised around the model, and so are
@@ -177,7 +177,7 @@ impl<'a> Pullback<'a> {
         formulas: &mut Formulas<'_>,
         blend: Blend<'_>,
         record: &Record,
-    ) -> Result<(Rates, Group), Error> {
+    ) -> Result<(CostateRates, Group), Error> {
         let isa = formulas.setup.isa;
         let at = Points { x: &record.x, t: record.t };
         if !formulas.setup.is_nonlinear() {
@@ -189,7 +189,7 @@ impl<'a> Pullback<'a> {
             isa.scale(&mut self.jet.grad, 1.0 - share);
             isa.add_scaled(&mut self.jet.grad, share, &self.ahead.grad);
             self.tangent.of_jet(formulas, blend, at.x, &self.jet)?;
-            Rates::at(formulas, at, &self.jet, &self.tangent)
+            CostateRates::at(formulas, at, &self.jet, &self.tangent)
         };
         let above = rates_at(SHARE_OF_SURPRISE)?;
         let below = rates_at(-SHARE_OF_SURPRISE)?;

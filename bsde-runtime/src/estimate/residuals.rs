@@ -100,7 +100,7 @@ impl<'a> Residuals<'a> {
     pub fn open_accounts(&mut self, grids: usize, account: &Account) {
         self.accounts.clear();
         self.accounts.resize(grids, account.clone());
-        self.shifts.resize(self.shifts.len().max(grids), Packet::zeros(self.tangent.pull.len()));
+        self.shifts.resize(self.shifts.len().max(grids), Packet::zeros(self.tangent.added_drift.len()));
     }
 
     fn linearise(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>) -> Result<(), Error> {
@@ -109,7 +109,7 @@ impl<'a> Residuals<'a> {
         }
         self.jet.y = Group::ZERO;
         self.jet.grad.clear();
-        self.jet.grad.resize(self.tangent.pull.len(), Packet::ZERO);
+        self.jet.grad.resize(self.tangent.added_drift.len(), Packet::ZERO);
         self.tangent.linearise(formulas, place.points, &self.jet, f64::INFINITY)
     }
 
@@ -199,7 +199,7 @@ impl Visitor for Residuals<'_> {
 
     fn steer(&mut self, formulas: &mut Formulas<'_>, place: Place<'_>, mut push: Push<'_>) -> Result<(), Error> {
         self.tilting.apply(formulas, self.design, place.points, &mut push)?;
-        self.tangent.hand_over_pull(push.shift);
+        self.tangent.hand_over_drift(push.shift);
         Ok(())
     }
 

@@ -15,7 +15,7 @@ use super::transform::Transform;
 use crate::Error;
 use crate::lanes::{GROUP, Group, PACKETS, Packet};
 use crate::numerics::dense::dot;
-use crate::numerics::statistics::from_top;
+use crate::numerics::statistics::nth_largest;
 use crate::paths::{BridgeSource, Noise, Purpose, SobolGroup, Stream, Timeline, Walker};
 
 /// A total beyond this would overflow when it is squared.
@@ -204,8 +204,8 @@ impl<'a> Sampler<'a> {
         let reach = |(walker, account): (&Walker, &Account)| {
             let counts = Group::ONE - account.ends_at_zero * f64::from(self.design.absorbs);
             let mut squares: Vec<f64> = (setup.isa.dot(&walker.x, &walker.x) * counts).numbers().collect();
-            let typical = from_top(&mut squares, GROUP / 2).max(dot(&setup.start, &setup.start));
-            if typical > 0.0 { (from_top(&mut squares, 0) / typical).sqrt() } else { 0.0 }
+            let typical = nth_largest(&mut squares, GROUP / 2).max(dot(&setup.start, &setup.start));
+            if typical > 0.0 { (nth_largest(&mut squares, 0) / typical).sqrt() } else { 0.0 }
         };
         Ok(Totals {
             on_grids: OnGrids::from_fn(self.order(), |grid| accounts[grid].total),

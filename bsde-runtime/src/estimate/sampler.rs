@@ -59,7 +59,7 @@ pub(super) struct Tools<'a> {
 
 /// What all fresh paths of a solve share.
 #[derive(Clone, Copy)]
-pub(crate) struct Ground<'a> {
+pub(crate) struct SamplingContext<'a> {
     pub equation: &'a Equation<'a>,
     pub calendar: &'a Calendar,
     pub motion: &'a Motion,
@@ -87,8 +87,8 @@ pub(crate) struct Sampler<'a> {
 }
 
 impl<'a> Sampler<'a> {
-    pub fn new(ground: Ground<'a>, model: &'a Model, design: &'a Design) -> Self {
-        let Ground { equation, calendar, motion, dynamics, deadline, scratch_bytes } = ground;
+    pub fn new(ground: SamplingContext<'a>, model: &'a Model, design: &'a Design) -> Self {
+        let SamplingContext { equation, calendar, motion, dynamics, deadline, scratch_bytes } = ground;
         // Only a hedge needs short steps at a kink of g.
         let calendar = Calendar { graded: calendar.graded && design.is_hedged, ..calendar.clone() };
         let start = Packet::repeated(&equation.setup.start, PACKETS);

@@ -146,7 +146,8 @@ pub(super) fn photograph<'a>(
         let totals = sampler.totals(tools, &sampler.pseudo_random_route(), group, &mut photographer)?;
         let share = steps_covered * timeline.duration(moment) / (groups as f64 * sampler.calendar.horizon);
         let farthest = (moment + window.min(steps / WINDOWS).max(1)).min(steps);
-        let window_end = (moment + 1..farthest).find(|&end| timeline.moments[end].margin > 0.0).unwrap_or(farthest);
+        let window_end =
+            (moment + 1..farthest).find(|&end| timeline.moments[end].date_offset > 0.0).unwrap_or(farthest);
         let t = timeline.moments[moment].after();
         let total = totals.on_grids.fine;
         let spikes = Spikes::of(&photographer.activity);

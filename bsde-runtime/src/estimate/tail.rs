@@ -6,7 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::lanes::Group;
-use crate::numerics::statistics::from_top;
+use crate::numerics::statistics::nth_largest;
 
 /// The shape is estimated from the √n largest of n terms, but from no more than this many.
 const MOST_TERMS: usize = 1024;
@@ -55,7 +55,7 @@ impl Tail {
 
     fn prune(&mut self) {
         if self.sizes.len() > 2 * MOST_TERMS {
-            self.least = self.least.max(from_top(&mut self.sizes, MOST_TERMS));
+            self.least = self.least.max(nth_largest(&mut self.sizes, MOST_TERMS));
             self.sizes.truncate(MOST_TERMS + 1);
         }
     }
@@ -64,7 +64,7 @@ impl Tail {
     fn hill(&self, terms: usize) -> (f64, f64) {
         let mut sizes = self.sizes.clone();
         sizes.resize(sizes.len().max(terms + 1), 0.0);
-        let threshold = from_top(&mut sizes, terms).max(f64::MIN_POSITIVE);
+        let threshold = nth_largest(&mut sizes, terms).max(f64::MIN_POSITIVE);
         let logarithms = sizes[..terms].iter().map(|size| libm::log(size.max(threshold)) - libm::log(threshold));
         let shape = logarithms.sum::<f64>() / terms as f64;
         (shape, shape / (terms as f64).sqrt())

@@ -142,7 +142,7 @@ impl Terms {
     }
 
     /// The sampling error of the mean. Pseudo-random terms count as having at least the `least_variance`.
-    pub fn noise(&self, least_variance: f64) -> SamplingError {
+    pub fn sampling_error(&self, least_variance: f64) -> SamplingError {
         if self.mean.has_scrambles() {
             // Terms with only two values and these moments would be this far apart.
             let jump = (self.squares.mean * (self.kurtosis() + 3.0)).sqrt();

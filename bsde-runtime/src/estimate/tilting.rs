@@ -54,7 +54,7 @@ impl Tilting {
                 isa.weigh(&mut self.drift, &squares.map(|square| (LONGEST_TILT / square.sqrt()).min(1.0)));
             }
         }
-        push.tilt(isa, &self.drift, design.defensive);
+        push.tilt(isa, &self.drift, design.defensive_paths);
         Ok(())
     }
 }

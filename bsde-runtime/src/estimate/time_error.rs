@@ -2,25 +2,14 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::bias_rules::{
+    CLEAR_CHANGE, ROUGH_RATIO, SAFETY, SHARE_OF_CHANGE, SHARE_OF_CORRECTION, SIGNIFICANCE, SLOWEST_RATIO,
+};
 use super::terms::Mean;
 use crate::lanes::{GROUP, Group};
 
-/// The factor by which the bias falls when the steps are halved, if σ jumps in x: it is then of order √Δt.
-const ROUGH_RATIO: f64 = std::f64::consts::FRAC_1_SQRT_2;
-/// A slower fall than this is taken for noise, since the bound would otherwise grow without limit.
-const SLOWEST_RATIO: f64 = 0.8;
-/// A mean is significant at this many standard errors.
-const SIGNIFICANCE: f64 = 2.0;
 /// A mean of Sobol points is significant at this many standard errors, since that of a few scrambles is uncertain.
 const SOBOL_SIGNIFICANCE: f64 = 3.0;
-/// The measured fall is used if the finer change is this many standard errors from zero.
-const CLEAR_CHANGE: f64 = 4.0;
-/// A slow fall is measured on two changes only, so its bound is raised by this factor.
-const SLOW_SAFETY: f64 = 1.25;
-/// The share of the extrapolation's last correction that counts as its error, where the bias is a series in Δt.
-const SHARE_OF_CORRECTION: f64 = 0.5;
-/// This share of the finer change guards against two orders that cancel by chance in that correction.
-const SHARE_OF_CHANGE: f64 = 0.04;
 /// This share of the finer change takes the place of `SHARE_OF_CHANGE` where the steps are of second order.
 const SECOND_ORDER_SHARE_OF_CHANGE: f64 = 0.01;
 
@@ -148,7 +137,7 @@ impl Changes {
             Order::First => ((4.0 * ratio - 1.0) / (3.0 - 3.0 * ratio), SHARE_OF_CORRECTION, SHARE_OF_CHANGE),
             Order::Second => (ratio / (1.0 - ratio), 1.0, SECOND_ORDER_SHARE_OF_CHANGE),
         };
-        let share = if ratio > 0.5 { SLOW_SAFETY * leftover } else { usual_share };
+        let share = if ratio > 0.5 { SAFETY * leftover } else { usual_share };
         // Where the shift of the coarse grid matters, that grid misses how the coefficients vary in time. The
         // extrapolation from it may then do harm, though no more than all that it adds.
         let added_by_extrapolation = (5.0 * finer).max(coarser) / 3.0;

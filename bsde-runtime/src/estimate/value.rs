@@ -98,7 +98,7 @@ impl Estimate {
     }
 
     /// Keeps the variance of an estimate on other paths, so that a rare large term of that one is not forgotten.
-    pub fn remember(&mut self, earlier: &Self) {
+    pub fn keep_variance_of(&mut self, earlier: &Self) {
         self.earlier = earlier.tally.values.mean.over_paths;
     }
 
@@ -152,18 +152,18 @@ impl Estimate {
         let whole = Coverage::whole(tally.range, tally.values.paths());
         let unit = costs[..GRIDS].iter().sum::<f64>();
         let Some(next) = self.surveyed.hierarchy.links.first().filter(|_| !levels.is_empty()) else {
-            let noise = tally.values.noise(self.variance());
+            let noise = tally.values.sampling_error(self.variance());
             return vec![Stratum { terms: &tally.values, noise, coverage: Some(whole), cost: 1.0 }];
         };
         let first = Stratum {
             terms: &tally.level_differences,
-            noise: tally.level_differences.noise(0.0),
+            noise: tally.level_differences.sampling_error(0.0),
             coverage: Some(Coverage { base_weight: 0.0, ..whole }),
             cost: next.first_cost(costs) / unit,
         };
         let lower = levels.iter().map(|level @ Level { link, terms, range, .. }| Stratum {
             terms,
-            noise: terms.noise(0.0),
+            noise: terms.sampling_error(0.0),
             coverage: link.is_none().then_some(Coverage {
                 range: *range,
                 paths: terms.paths(),
@@ -216,20 +216,20 @@ impl Estimate {
     pub fn measure(&self) -> Measurement {
         let Self { surveyed, tally, .. } = self;
         let correction = surveyed.transform.invert(self.mean());
-        let worth = surveyed.fitted + correction;
-        let largest_correction = LARGEST_CORRECTION * worth.abs();
+        let control_value = surveyed.fitted + correction;
+        let largest_correction = LARGEST_CORRECTION * control_value.abs();
         let Sides { below, above } = surveyed.remainder;
         let expected_remainder = (EXPECTED_SHARE * (above - below)).max(-largest_correction).min(largest_correction);
         let strata = self.strata();
         let budget = Budget::from_fn(|source| self.size_of(source, &strata, correction, expected_remainder));
         let squared_slope = self.slope().powi(2);
         Measurement {
-            value: worth + expected_remainder,
-            worth,
+            value: control_value + expected_remainder,
+            control_value,
             correction,
             value_size: surveyed.value_size,
             budget,
-            distrust: self.distrust(&strata, worth),
+            distrust: self.distrust(&strata, control_value),
             groups: strata.iter().map(|stratum| stratum.terms.groups()).max().unwrap_or(0),
             effective_groups: self.effective_groups(&strata),
             is_hedged: self.design.is_hedged,
@@ -307,10 +307,10 @@ impl Estimate {
         if self.surveyed.stiffness > 1.0 { correction.abs() * self.surveyed.stiffness } else { 0.0 }
     }
 
-    fn distrust(&self, strata: &[Stratum<'_>], worth: f64) -> Option<Distrust> {
+    fn distrust(&self, strata: &[Stratum<'_>], control_value: f64) -> Option<Distrust> {
         let has_blown_up = self.tally.reach > BLOWN_UP;
         // A path of the survey that has blown up would inflate the size of g, and so make itself look small.
-        let size = if has_blown_up { worth.abs() } else { self.surveyed.value_size };
+        let size = if has_blown_up { control_value.abs() } else { self.surveyed.value_size };
         let heavy = strata.iter().filter(|stratum| stratum.terms.tail.is_heavy(stratum.terms.paths()));
         let has_heavy_tail = self.missing_tail(heavy) > MATERIAL * size;
         if self.surveyed.unseen_derivative > MATERIAL * size {

@@ -24,7 +24,7 @@ pub(super) struct Shock<'a> {
     pub excess: &'a [Packet],
 }
 
-/// Evaluates the terms f(u), in one thread's scratch space. Second derivatives need an earlier call to `add_first` at
+/// Evaluates the terms f(u), in one thread's scratch space. Second derivatives need an earlier call to `add_value_and_gradient` at
 /// the same points.
 #[derive(Default)]
 pub(crate) struct Charted {
@@ -32,9 +32,9 @@ pub(crate) struct Charted {
     /// ∂f/∂uₖ. It is empty if the model has no chart at that time.
     pub slopes: Vec<Group>,
     /// ∂²f/∂uₖ² of the splines and their products, for each axis.
-    pub bends: Vec<Group>,
+    pub second_derivatives: Vec<Group>,
     /// The mixed derivatives ∂²f/∂uₖ∂uₗ of the products, each with its pair of axes.
-    pub twists: Vec<([usize; 2], Group)>,
+    pub mixed_derivatives: Vec<([usize; 2], Group)>,
     patch: PatchJet,
     /// ∇uₖ·v for the latest direction v.
     alongs: Vec<Group>,
@@ -55,7 +55,7 @@ struct TrainScratch {
 
 impl Charted {
     /// Adds f to `value`, and its gradient by x to `gradient` unless that is empty.
-    pub fn add_first(
+    pub fn add_value_and_gradient(
         &mut self,
         formulas: &mut Formulas<'_>,
         blend: Blend<'_>,
@@ -84,8 +84,8 @@ impl Charted {
         let isa = setup.isa;
         let packets = value.len();
         self.slopes.clear();
-        self.bends.clear();
-        self.twists.clear();
+        self.second_derivatives.clear();
+        self.mixed_derivatives.clear();
         for (axis, u) in self.chart.values.iter().enumerate() {
             let mut jets = [Group::ZERO; 3];
             for (weight, spline) in blend.splines(axis) {
@@ -93,13 +93,13 @@ impl Charted {
             }
             isa.add_scaled(value, 1.0, &jets[0].0);
             self.slopes.push(jets[1]);
-            self.bends.push(jets[2]);
+            self.second_derivatives.push(jets[2]);
         }
         self.add_products(setup, blend, value);
     }
 
     fn add_products(&mut self, setup: &Setup, blend: Blend<'_>, value: &mut [Packet]) {
-        let Self { chart, slopes, bends, twists, patch: jet, .. } = self;
+        let Self { chart, slopes, second_derivatives: bends, mixed_derivatives, patch: jet, .. } = self;
         for (weight, patch) in
             blend.parts().iter().flat_map(|(weight, slice)| slice.products.iter().map(|patch| (*weight, patch)))
         {
@@ -110,9 +110,9 @@ impl Charted {
                 setup.isa.add_scaled(&mut slopes[axis].0, weight, &jet.slopes[row].0);
                 setup.isa.add_scaled(&mut bends[axis].0, weight, &hessian[row].0);
                 for (&other, &twist) in patch.axes[..row].iter().zip(hessian) {
-                    match twists.iter_mut().find(|(axes, _)| *axes == [axis, other]) {
+                    match mixed_derivatives.iter_mut().find(|(axes, _)| *axes == [axis, other]) {
                         Some((_, sum)) => *sum += twist * weight,
-                        None => twists.push(([axis, other], twist * weight)),
+                        None => mixed_derivatives.push(([axis, other], twist * weight)),
                     }
                 }
             }
@@ -129,7 +129,7 @@ impl Charted {
         gradient.clear();
         gradient.resize(if with_gradient { points.len() } else { 0 }, Packet::ZERO);
         for (weight, surface, domain) in blend.charted_surfaces() {
-            surface.add_first(setup.isa, (domain, weight), points, [value, gradient], space);
+            surface.add_value_and_gradient(setup.isa, (domain, weight), points, [value, gradient], space);
         }
         for (index, &axis) in axes.iter().enumerate().filter(|_| with_gradient) {
             self.slopes[axis] += Packet::column(gradient, axes.len(), index);
@@ -193,7 +193,7 @@ impl Charted {
         let is_diagonal = setup.form == Diffusion::Diagonal;
         let mut total = self.chart.bend_of_logarithms(setup, &self.slopes, shock.excess);
         let is_plain = |chart: &Chart, axis: usize| is_diagonal && chart.is_coordinate(axis);
-        let is_mixed = |axis: usize| self.twists.iter().any(|(axes, _)| axes.contains(&axis));
+        let is_mixed = |axis: usize| self.mixed_derivatives.iter().any(|(axes, _)| axes.contains(&axis));
         let needs_projection: Vec<bool> =
             (0..count).map(|axis| !is_plain(&self.chart, axis) || is_mixed(axis)).collect();
         let can_project = needs_projection.iter().filter(|&&needs| needs).count() <= MOST_PROJECTIONS;
@@ -239,13 +239,15 @@ impl Charted {
     /// Σ Sₖₗ ∂²f/∂uₖ∂uₗ over the splines and their products, where `covariation` gives Sₖₗ.
     fn contract_splines(&mut self, blend: Blend<'_>, covariation: impl Fn(&mut Self, [usize; 2]) -> Group) -> Group {
         let mut total = Group::ZERO;
-        for axis in 0..self.bends.len() {
-            if blend.splines(axis).next().is_some() || self.twists.iter().any(|(axes, _)| axes.contains(&axis)) {
-                total += covariation(self, [axis; 2]) * self.bends[axis];
+        for axis in 0..self.second_derivatives.len() {
+            if blend.splines(axis).next().is_some()
+                || self.mixed_derivatives.iter().any(|(axes, _)| axes.contains(&axis))
+            {
+                total += covariation(self, [axis; 2]) * self.second_derivatives[axis];
             }
         }
-        for index in 0..self.twists.len() {
-            total += covariation(self, self.twists[index].0) * self.twists[index].1 * 2.0;
+        for index in 0..self.mixed_derivatives.len() {
+            total += covariation(self, self.mixed_derivatives[index].0) * self.mixed_derivatives[index].1 * 2.0;
         }
         total
     }
@@ -279,7 +281,8 @@ impl Charted {
         let TrainScratch { points, direction, weights, space, .. } = &mut self.train;
         let mut total = Group::ZERO;
         for (weight, surface, domain) in blend.charted_surfaces() {
-            total += surface.second(setup.isa, domain, points, Curvature { direction, weights }, space) * weight;
+            total +=
+                surface.second_derivative(setup.isa, domain, points, Curvature { direction, weights }, space) * weight;
         }
         total
     }

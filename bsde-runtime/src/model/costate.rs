@@ -25,7 +25,7 @@ pub(crate) struct Costate {
 }
 
 /// The right sides of Hamilton's equations for x and for the costate p.
-pub(crate) struct Rates {
+pub(crate) struct CostateRates {
     /// dx/dt = ∇ₚ𝓗.
     pub velocity: Vec<Packet>,
     /// −dp/dt = ∇ₓ𝓗 + p ∂h/∂y.
@@ -47,7 +47,8 @@ impl Costate {
         isa.sum_scaled(&mut self.departure.grad, &self.arrival.grad, dt, &predicted.force);
         self.departure.y = self.arrival.y + self.tangent.intercept * dt;
         self.tangent.of_jet(formulas, Blend { t: at.t, ..later }, at.x, &self.departure)?;
-        let Rates { velocity: mut mean_velocity, force } = Rates::at(formulas, at, &self.departure, &self.tangent)?;
+        let CostateRates { velocity: mut mean_velocity, force } =
+            CostateRates::at(formulas, at, &self.departure, &self.tangent)?;
         isa.add_scaled(&mut mean_velocity, 1.0, &predicted.velocity);
         isa.scale(&mut mean_velocity, 0.5);
         let corrected = self.arrive(formulas, later, at, &mean_velocity)?;
@@ -62,12 +63,12 @@ impl Costate {
         later: Blend<'_>,
         from: Points<'_>,
         velocity: &[Packet],
-    ) -> Result<Rates, Error> {
+    ) -> Result<CostateRates, Error> {
         self.end.resize(from.x.len(), Packet::ZERO);
         formulas.setup.isa.sum_scaled(&mut self.end, from.x, later.t - from.t, velocity);
         formulas.check("drift", from.t, &self.end, Some(formulas.setup.dim))?;
         self.tangent.of_model(formulas, later, &self.end, &mut self.arrival)?;
-        Rates::at(formulas, Points { x: &self.end, t: later.t }, &self.arrival, &self.tangent)
+        CostateRates::at(formulas, Points { x: &self.end, t: later.t }, &self.arrival, &self.tangent)
     }
 
     /// After `carry_back` from time `t`, adds what diffusion changes. One antithetic pair of steps measures that,
@@ -104,11 +105,11 @@ fn velocity(formulas: &mut Formulas<'_>, at: Points<'_>, tangent: &Tangent) -> R
     let mut velocity = Packet::zeros(at.x.len());
     formulas.drift(at.x, at.t, &mut velocity);
     formulas.check("drift", at.t, &velocity, Some(formulas.setup.dim))?;
-    formulas.setup.isa.add_scaled(&mut velocity, 1.0, &tangent.pull);
+    formulas.setup.isa.add_scaled(&mut velocity, 1.0, &tangent.added_drift);
     Ok(velocity)
 }
 
-impl Rates {
+impl CostateRates {
     /// The rates at a group of points, where `tangent` is h linearised around `jet`.
     pub fn at(formulas: &mut Formulas<'_>, at: Points<'_>, jet: &Jet, tangent: &Tangent) -> Result<Self, Error> {
         let mut force = Packet::zeros(at.x.len());

@@ -43,20 +43,20 @@ impl Evaluator {
             isa.scale(gradient, weight);
         }
         isa.add_scaled(value, blend.mean(|slice| slice.constant), &Group::ONE.0);
-        self.charted.add_first(formulas, blend, x, value, gradient);
+        self.charted.add_value_and_gradient(formulas, blend, x, value, gradient);
         self.blend_quadratics(isa, blend);
         if let Some(quadratic) = quadratic(&self.quadratic, &blend) {
-            quadratic.add_first(isa, &setup.anchor, x, [value, gradient], &mut self.scratch);
+            quadratic.add_value_and_gradient(isa, &setup.expansion_point, x, [value, gradient], &mut self.scratch);
         }
 
         self.blend_additive(blend);
         for (weight, surface) in surfaces(self.blended.as_ref(), &blend) {
-            surface.add_first(isa, (&blend.space.domain, weight), x, [value, gradient], &mut self.scratch);
+            surface.add_value_and_gradient(isa, (&blend.space.domain, weight), x, [value, gradient], &mut self.scratch);
         }
-        for (weight, slice) in blend.parts().iter().filter(|(_, slice)| !slice.tilt.is_empty()) {
+        for (weight, slice) in blend.parts().iter().filter(|(_, slice)| !slice.linear_term.is_empty()) {
             dispatch!(isa, simd => for (packet, value) in value.iter_mut().enumerate() {
                 let mut sum = Real::load(simd, value);
-                for (i, (tilt, start)) in slice.tilt.iter().zip(&setup.anchor).enumerate() {
+                for (i, (tilt, start)) in slice.linear_term.iter().zip(&setup.expansion_point).enumerate() {
                     let index = packet * setup.dim + i;
                     let tilt = weight * tilt;
                     sum += (Real::load(simd, &x[index]) - *start) * tilt;
@@ -189,7 +189,7 @@ impl Evaluator {
         for (weight, surface) in
             surfaces(self.blended.as_ref(), &blend).filter(|(_, surface)| !matches!(surface, Surface::Flat))
         {
-            total += surface.second(isa, &blend.space.domain, x, curvature, &mut self.scratch) * weight;
+            total += surface.second_derivative(isa, &blend.space.domain, x, curvature, &mut self.scratch) * weight;
         }
         total
     }

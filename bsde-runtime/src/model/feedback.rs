@@ -21,10 +21,10 @@ impl<'a> Feedback<'a> {
 
 impl Steering for Feedback<'_> {
     fn shift(&mut self, formulas: &mut Formulas<'_>, at: Points<'_>, shift: &mut Vec<Packet>) -> Result<(), Error> {
-        if !self.tangent.pull.is_empty() {
+        if !self.tangent.added_drift.is_empty() {
             self.tangent.of_model(formulas, self.model.in_force(formulas.setup, at.t), at.x, &mut self.jet)?;
         }
-        self.tangent.hand_over_pull(shift);
+        self.tangent.hand_over_drift(shift);
         Ok(())
     }
 }

@@ -21,7 +21,7 @@ pub(crate) struct Ito {
 impl Ito {
     /// ξᵀHξ + factor · tr(σσᵀH), with σ at `place` and the model's Hessian H at `x`. `noise` is ξ, and may be empty.
     /// Unless `with_kernels`, the Hessians of g and of the features count as zero.
-    pub fn combination(
+    pub fn contract_hessian(
         &mut self,
         (formulas, evaluator): (&mut Formulas<'_>, &mut Evaluator),
         (blend, x): (Blend<'_>, &[Packet]),
@@ -70,7 +70,7 @@ impl Ito {
     ) -> Group {
         let setup = tools.0.setup;
         if setup.has_independent_noise() || setup.noise <= MOST_PASSES {
-            return self.combination(tools, (blend, x), (t, x), (noise, -dt), setup.structure.cheap_hessian) * 0.5;
+            return self.contract_hessian(tools, (blend, x), (t, x), (noise, -dt), setup.structure.cheap_hessian) * 0.5;
         }
         let (formulas, evaluator) = tools;
         let shock = Shock { t, dt, noise, squares: &[], excess: &[] };

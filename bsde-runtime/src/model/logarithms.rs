@@ -28,7 +28,7 @@ impl Logarithms {
     pub fn evaluate(&mut self, setup: &Setup, geometric: &[bool], x: &[Packet]) {
         let Self { value, slope, bend } = self;
         [&mut *value, slope, bend].into_iter().for_each(|vector| vector.resize(x.len(), Packet::ZERO));
-        let coordinates = geometric.iter().zip(&setup.anchor).cycle();
+        let coordinates = geometric.iter().zip(&setup.expansion_point).cycle();
         dispatch!(setup.isa, simd => for (index, (x, (&is_geometric, start))) in x.iter().zip(coordinates).enumerate() {
             if !is_geometric {
                 (value[index], slope[index], bend[index]) = (*x, Packet::splat(1.0), Packet::ZERO);

@@ -15,7 +15,7 @@ mod tangent;
 
 pub(crate) use chart::Chart;
 pub(crate) use charted::Charted;
-pub(crate) use costate::{COSTATE_EVALUATIONS, Costate, Rates};
+pub(crate) use costate::{COSTATE_EVALUATIONS, Costate, CostateRates};
 pub(crate) use evaluator::Evaluator;
 pub(crate) use feedback::Feedback;
 pub(crate) use ito::Ito;

@@ -97,7 +97,7 @@ impl Ruled {
         let is_out = ruling.is_out * (Group::ONE - stops);
         let is_plain = after.is_empty() && ruling.payment.is_zero() && (stops + is_out).is_zero();
         if gradient.is_empty() || is_plain {
-            return Ok(Self { value: ruling.before(&value), gradient, stops, is_out });
+            return Ok(Self { value: ruling.value_before(&value), gradient, stops, is_out });
         }
 
         // What the same rule pays at other points, with the continuation value linearised.
@@ -109,11 +109,12 @@ impl Ruled {
             after.extend_from_slice(if after.is_empty() { moved } else { &[] });
             setup.isa.add_scaled(&mut after, -1.0, &onward);
             let is_same = Group::ONE - (there.is_out - ruling.is_out).abs();
-            let held = is_same.select(&there.if_held(&setup.isa.dot(&slope, &after)), &Group::splat(f64::NAN));
+            let held =
+                is_same.select(&there.continuation_value(&setup.isa.dot(&slope, &after)), &Group::splat(f64::NAN));
             stops.select(&there.exercise, &held)
         };
         differentiate(setup, x, &mut worth_at, &mut gradient);
-        Ok(Self { value: ruling.before(&value), gradient, stops, is_out })
+        Ok(Self { value: ruling.value_before(&value), gradient, stops, is_out })
     }
 }
 

@@ -58,7 +58,7 @@ pub(crate) struct Slice {
     /// The quadratic term, centred at x₀.
     pub quadratic: Option<Arc<Quadratic>>,
     /// The gradient of a linear term that corrects z at x₀. It is empty except at time zero.
-    pub tilt: Vec<f64>,
+    pub linear_term: Vec<f64>,
     /// The largest |z| that may enter h.
     pub cap: f64,
     /// Whether nothing that the paths pay or receive from this time on is negative, so that V is not either.
@@ -76,7 +76,7 @@ impl Slice {
             products: Vec::new(),
             surface: Surface::Flat,
             quadratic: None,
-            tilt: Vec::new(),
+            linear_term: Vec::new(),
             cap: f64::INFINITY,
             is_nonnegative: false,
         }
@@ -110,8 +110,8 @@ impl Slice {
     }
 
     pub fn add_tilt(&mut self, tilt: &[f64]) {
-        self.tilt.resize(tilt.len(), 0.0);
-        self.tilt.iter_mut().zip(tilt).for_each(|(own, added)| *own += added);
+        self.linear_term.resize(tilt.len(), 0.0);
+        self.linear_term.iter_mut().zip(tilt).for_each(|(own, added)| *own += added);
     }
 }
 

@@ -66,7 +66,7 @@ impl Slopes {
     }
 }
 
-/// The linearised driver h(V, ∇V) ≈ `intercept` + `dy` · (V − y) + `pull` · ∇V, around the value y of a jet.
+/// The linearised driver h(V, ∇V) ≈ `intercept` + `dy` · (V − y) + `added_drift` · ∇V, around the value y of a jet.
 pub(crate) struct Tangent {
     pub slopes: Slopes,
     /// The value of h at the capped slopes.
@@ -79,8 +79,8 @@ pub(crate) struct Tangent {
     /// ∂h/∂grad. It is empty if h does not use grad.
     pub dgrad: Vec<Packet>,
     /// σ∇z h + ∂h/∂grad: the drift that h adds. It is empty if h uses neither z nor grad.
-    pub pull: Vec<Packet>,
-    /// The transport term `pull` · ∇V, for the jet's gradient before the cap.
+    pub added_drift: Vec<Packet>,
+    /// The transport term `added_drift` · ∇V, for the jet's gradient before the cap.
     pub transport: Group,
 }
 
@@ -88,7 +88,7 @@ impl Tangent {
     pub fn new(setup: &Setup) -> Self {
         let Setup { dim, noise, structure, .. } = *setup;
         let slopes = Slopes {
-            z: vector_if_used(noise, setup.on_slope()),
+            z: vector_if_used(noise, setup.dependence_on_gradient()),
             grad: vector_if_used(dim, structure.on_grad),
             size: Group::ZERO,
             shortening: Group::ONE,
@@ -101,7 +101,7 @@ impl Tangent {
             dy: Group::ZERO,
             dz: vector_if_used(noise, structure.on_z),
             dgrad: vector_if_used(dim, structure.on_grad),
-            pull: vector_if_used(dim, setup.on_slope()),
+            added_drift: vector_if_used(dim, setup.dependence_on_gradient()),
         }
     }
 
@@ -116,14 +116,14 @@ impl Tangent {
         let partials = Partials { y: &mut self.dy.0, z: &mut self.dz, grad: &mut self.dgrad };
         formulas.nonlinearity(states, &mut self.h.0, Some(partials))?;
         self.intercept = self.h;
-        if !self.pull.is_empty() {
+        if !self.added_drift.is_empty() {
             if self.dz.is_empty() {
-                self.pull.copy_from_slice(&self.dgrad);
+                self.added_drift.copy_from_slice(&self.dgrad);
             } else {
-                formulas.diffuse(at.x, at.t, &self.dz, &mut self.pull);
-                isa.add_scaled(&mut self.pull, 1.0, &self.dgrad);
+                formulas.diffuse(at.x, at.t, &self.dz, &mut self.added_drift);
+                isa.add_scaled(&mut self.added_drift, 1.0, &self.dgrad);
             }
-            self.transport = isa.dot(&self.pull, &jet.grad);
+            self.transport = isa.dot(&self.added_drift, &jet.grad);
             self.intercept = self.h - self.slopes.shortening * self.transport;
         }
         Ok(())
@@ -152,9 +152,9 @@ impl Tangent {
         self.linearise(formulas, Points { x, t: blend.t }, jet, CAP_SLACK * blend.mean(|slice| slice.cap))
     }
 
-    /// Moves the pull into `shift` without a copy. `pull` means nothing until the next linearisation.
-    pub fn hand_over_pull(&mut self, shift: &mut Vec<Packet>) {
-        shift.resize(self.pull.len(), Packet::ZERO);
-        std::mem::swap(shift, &mut self.pull);
+    /// Moves the added drift into `shift` without a copy. `added_drift` means nothing until the next linearisation.
+    pub fn hand_over_drift(&mut self, shift: &mut Vec<Packet>) {
+        shift.resize(self.added_drift.len(), Packet::ZERO);
+        std::mem::swap(shift, &mut self.added_drift);
     }
 }

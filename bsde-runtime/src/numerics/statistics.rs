@@ -11,12 +11,12 @@ pub(crate) struct Moments {
     pub count: f64,
     pub mean: f64,
     /// The sum of squared deviations, Σ (x − mean)².
-    pub deviation: f64,
+    pub sum_of_squares: f64,
 }
 
 impl Moments {
     pub fn one(value: f64) -> Self {
-        Self { count: 1.0, mean: value, deviation: 0.0 }
+        Self { count: 1.0, mean: value, sum_of_squares: 0.0 }
     }
 
     pub fn of(values: impl IntoIterator<Item = f64>) -> Self {
@@ -30,7 +30,7 @@ impl Moments {
         }
         let mean = group.mean();
         let centred = *group - mean;
-        Self { count: GROUP as f64, mean, deviation: (centred * centred).sum() }
+        Self { count: GROUP as f64, mean, sum_of_squares: (centred * centred).sum() }
     }
 
     pub fn merge(self, other: Self) -> Self {
@@ -43,16 +43,16 @@ impl Moments {
         Self {
             count,
             mean: self.mean + gap * share,
-            deviation: self.deviation + other.deviation + gap * (gap * self.count * share),
+            sum_of_squares: self.sum_of_squares + other.sum_of_squares + gap * (gap * self.count * share),
         }
     }
 
     pub fn variance(&self) -> f64 {
-        self.deviation / (self.count - 1.0).max(1.0)
+        self.sum_of_squares / (self.count - 1.0).max(1.0)
     }
 
     pub fn mean_square(&self) -> f64 {
-        self.mean * self.mean + self.deviation / self.count.max(1.0)
+        self.mean * self.mean + self.sum_of_squares / self.count.max(1.0)
     }
 
     /// The standard error of the mean.
@@ -91,7 +91,7 @@ impl Range {
 
 /// The order statistic that `rank` other values exceed, so that rank zero is the maximum. Reorders `values`, which must
 /// not be empty.
-pub(crate) fn from_top(values: &mut [f64], rank: usize) -> f64 {
+pub(crate) fn nth_largest(values: &mut [f64], rank: usize) -> f64 {
     *values.select_nth_unstable_by(rank.min(values.len() - 1), |a, b| b.total_cmp(a)).1
 }
 

@@ -32,7 +32,7 @@ impl Choice {
     pub fn apply(&self, formulas: &mut Formulas<'_>, x: &mut [Packet], t: f64) -> Result<Group, Error> {
         let setup = formulas.setup;
         let mut paid = Group::ZERO;
-        for block in 0..setup.sources().len() {
+        for block in 0..setup.jump_sources().len() {
             let sources = (self.blocks - block as f64).select(&Group::splat(-1.0), &self.sources);
             if !(sources + 1.0).is_zero() {
                 let jumps = Jumps { block, t: setup.convert_time(t), sources: &sources.0, lots: &self.lots };

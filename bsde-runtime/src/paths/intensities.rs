@@ -44,7 +44,7 @@ impl Intensities {
         is_hastened: bool,
         span: f64,
     ) -> Result<Group, Error> {
-        let (setup, sizes) = (formulas.setup, formulas.setup.sources());
+        let (setup, sizes) = (formulas.setup, formulas.setup.jump_sources());
         self.blocks.resize_with(sizes.len(), Block::default);
         self.signature = Group::ZERO;
         let at_own_time = Points { t: setup.convert_time(at.t), ..at };
@@ -63,12 +63,12 @@ impl Intensities {
         } else if !formulas.tolerates_failures() {
             return Err(self.fault(at_own_time.t, expected.mean()));
         }
-        let is_lost = Group::ONE - Group::splat(MOST_JUMPS).exceeds(&expected);
+        let is_far_off = Group::ONE - Group::splat(MOST_JUMPS).exceeds(&expected);
         for block in &mut self.blocks {
             [block.own_total, block.total] =
-                [block.own_total, block.total].map(|sum| is_lost.select(&Group::ZERO, &sum));
+                [block.own_total, block.total].map(|sum| is_far_off.select(&Group::ZERO, &sum));
         }
-        Ok(is_lost)
+        Ok(is_far_off)
     }
 
     #[cold]

@@ -18,9 +18,9 @@ impl Noise for Stream {
 }
 
 /// The negated increments of a stream, which give the antithetic paths.
-pub(crate) struct Mirrored(pub Stream);
+pub(crate) struct Antithetic(pub Stream);
 
-impl Noise for Mirrored {
+impl Noise for Antithetic {
     fn fill(&self, isa: Isa, step: usize, dt: f64, out: &mut [Packet]) {
         self.0.fill(isa, step, dt, out);
         isa.scale(out, -1.0);

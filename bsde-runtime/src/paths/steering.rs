@@ -51,13 +51,13 @@ impl Push<'_> {
     }
 
     /// Adds the drift `v` to the Brownian motions of this grid alone, and updates its weights. Of the 32 paths,
-    /// `defensive` stay untilted. This defensive mixture bounds the weights however poor the tilt is.
-    pub fn tilt(&mut self, isa: Isa, v: &[Packet], defensive: usize) {
-        let tilt_dt = Group::from_fn(|path| if DEFENSIVE_RANKS[path] < defensive as f64 { 0.0 } else { self.dt });
+    /// `defensive_paths` stay untilted. This defensive mixture bounds the weights however poor the tilt is.
+    pub fn tilt(&mut self, isa: Isa, v: &[Packet], defensive_paths: usize) {
+        let tilt_dt = Group::from_fn(|path| if DEFENSIVE_RANKS[path] < defensive_paths as f64 { 0.0 } else { self.dt });
         self.tilted.extend_from_slice(self.increment);
         isa.add_weighted(self.tilted, &tilt_dt.0, v);
         self.weights.log_ratio += isa.dot(v, v) * (0.5 * self.dt) - isa.dot(v, self.tilted);
-        self.weights.defensive = defensive;
+        self.weights.defensive_paths = defensive_paths;
     }
 
     /// The Brownian increment with which the step will be taken, as `[packet][noise]`.
@@ -72,12 +72,12 @@ pub(crate) struct Weights {
     /// The logarithm of each path's Girsanov likelihood ratio: its density without the tilt over its density with it.
     log_ratio: Group,
     /// The number of the group's paths that stay untilted.
-    defensive: usize,
+    defensive_paths: usize,
 }
 
 impl Weights {
     pub fn defensive_share(&self) -> f64 {
-        self.defensive as f64 / GROUP as f64
+        self.defensive_paths as f64 / GROUP as f64
     }
 
     /// The likelihood ratios against the mixture of tilted and defensive paths. They are one if nothing is tilted.
@@ -144,18 +144,18 @@ impl AddedControl {
 }
 
 /// The sum of a guide, such as a fitted model's feedback, and the problem's own control.
-pub(crate) struct Together<'a> {
+pub(crate) struct GuideAndControl<'a> {
     guide: Box<dyn Steering + 'a>,
     control: AddedControl,
 }
 
-impl<'a> Together<'a> {
+impl<'a> GuideAndControl<'a> {
     pub fn new(guide: Box<dyn Steering + 'a>) -> Self {
         Self { guide, control: AddedControl::default() }
     }
 }
 
-impl Steering for Together<'_> {
+impl Steering for GuideAndControl<'_> {
     fn shift(&mut self, formulas: &mut Formulas<'_>, at: Points<'_>, shift: &mut Vec<Packet>) -> Result<(), Error> {
         self.guide.shift(formulas, at, shift)?;
         self.control.add(formulas, at, Group::ONE, shift)

@@ -24,7 +24,7 @@ pub(crate) fn switching_times(formulas: &Formulas<'_>) -> Vec<Moment> {
     let mut by_gap: Vec<(f64, f64)> = all.windows(3).map(|t| ((t[1] - t[0]).min(t[2] - t[1]), t[1])).collect();
     by_gap.sort_by(|a, b| a.0.total_cmp(&b.0));
     by_gap.truncate(MOST_SWITCHES);
-    let kept = by_gap.into_iter().map(|(_, t)| t).chain(formulas.setup.nodes.iter().copied()).collect();
+    let kept = by_gap.into_iter().map(|(_, t)| t).chain(formulas.setup.table_times.iter().copied()).collect();
     // The margin is wider than the rounding of a root, also after the conversion to forward time.
     let margin = 8.0 * f64::EPSILON * formulas.setup.latest_time();
     distinct_inside(kept, horizon).into_iter().map(|t| Moment::new(t, margin)).collect()

@@ -10,25 +10,25 @@ pub(crate) struct Moment {
     pub t: f64,
     /// How far before and after a date the formulas are evaluated, since they jump there. It is zero at any other
     /// moment.
-    pub margin: f64,
+    pub date_offset: f64,
     /// The number of the coarsest nested grid that has this moment. The finest is number zero, and has them all.
     pub coarsest_grid: usize,
 }
 
 impl Moment {
     /// A moment that all nested grids share.
-    pub fn new(t: f64, margin: f64) -> Self {
-        Self { t, margin, coarsest_grid: usize::MAX }
+    pub fn new(t: f64, date_offset: f64) -> Self {
+        Self { t, date_offset, coarsest_grid: usize::MAX }
     }
 
     /// The time at which the step before this moment ends.
     pub fn before(&self) -> f64 {
-        self.t - self.margin
+        self.t - self.date_offset
     }
 
     /// The time at which the step after this moment begins.
     pub fn after(&self) -> f64 {
-        self.t + self.margin
+        self.t + self.date_offset
     }
 }
 
@@ -122,7 +122,7 @@ impl Calendar {
                 let t = self.time(from + (to - from) * share);
                 let is_inside = moments[moments.len() - 1].after() < t && t < end.before();
                 if 0.0 < share && share < 1.0 && is_inside {
-                    moments.push(Moment { t, margin: 0.0, coarsest_grid: substep.trailing_zeros() as usize });
+                    moments.push(Moment { t, date_offset: 0.0, coarsest_grid: substep.trailing_zeros() as usize });
                 }
             }
             moments.push(end);

@@ -106,7 +106,7 @@ pub(crate) trait Visitor {
     }
 
     /// The random stream that decides which paths cross the domain's boundary, or `None` to ignore the domain.
-    fn exit_lots(&self) -> Option<Stream> {
+    fn exit_stream(&self) -> Option<Stream> {
         None
     }
 
@@ -279,14 +279,14 @@ impl Walk<'_> {
             x.copy_from_slice(after);
         }
         let place = Place { points: Points { x, t }, moment: *moment, grid };
-        if beginning.margin > 0.0 {
+        if beginning.date_offset > 0.0 {
             visitor.cross(formulas, place)?;
         }
         tilted.clear();
         visitor.steer(formulas, place, Push { dt, shift, increment: &mut increments[grid], tilted, weights })?;
         let increment = if tilted.is_empty() { &increments[grid] } else { &*tilted };
         let motion = self.motion;
-        let exit_stream = visitor.exit_lots();
+        let exit_stream = visitor.exit_stream();
         let (is_hedged, absorbs) = (visitor.hedges(), visitor.absorbs());
         let forcing = Forcing { until, increment, shift, is_hedged, absorbs, may_leave: exit_stream.is_some() };
         stepper.advance(formulas, motion, place.points, forcing, lost)?;

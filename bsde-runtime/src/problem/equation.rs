@@ -45,7 +45,7 @@ impl<'a> Equation<'a> {
     }
 
     /// Returns true if the user has given a `control`.
-    pub fn has_own_control(&self) -> bool {
+    pub fn has_user_control(&self) -> bool {
         let setup = self.setup;
         let mut control = vec![0.0; self.setup.noise];
         let differs = || {

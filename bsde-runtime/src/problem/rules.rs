@@ -30,18 +30,18 @@ impl Ruling {
     };
 
     /// Returns the continuation value: V for a holder who does not exercise, given V just `after` the moment.
-    pub fn if_held(&self, after: &Group) -> Group {
+    pub fn continuation_value(&self, after: &Group) -> Group {
         self.is_out.select(&self.boundary, &(self.payment + *after))
     }
 
     /// Returns one where exercise beats the continuation value, and zero elsewhere, given V just `after` the moment.
     pub fn stops(&self, after: &Group) -> Group {
-        self.exercise.exceeds(&self.if_held(after))
+        self.exercise.exceeds(&self.continuation_value(after))
     }
 
     /// Returns V just before the moment, given V just `after` it.
-    pub fn before(&self, after: &Group) -> Group {
-        self.if_held(after).max(&self.exercise)
+    pub fn value_before(&self, after: &Group) -> Group {
+        self.continuation_value(after).max(&self.exercise)
     }
 
     fn goes_on(&self) -> Group {

@@ -23,7 +23,7 @@ pub(crate) struct Setup {
     pub start: Vec<f64>,
     /// The point about which a model is expanded. It differs from `start` only where the model comes from another
     /// solve.
-    pub anchor: Vec<f64>,
+    pub expansion_point: Vec<f64>,
     /// For a problem `restarted` after time zero: the time of the restart and the horizon, on the original problem's
     /// clock.
     pub restart_span: Option<[f64; 2]>,
@@ -35,7 +35,7 @@ pub(crate) struct Setup {
     /// The early ends, dates and jumps, or `None` if all paths only diffuse, up to a finite horizon.
     pub stopping: Option<Arc<Stopping>>,
     /// The times at which a table in t reaches a node, in increasing order.
-    pub nodes: Vec<f64>,
+    pub table_times: Vec<f64>,
     /// True if the problem brings its own kernels, as a `pde!` block does.
     pub vectorised: bool,
     pub isa: Isa,
@@ -93,8 +93,8 @@ impl Setup {
             noise,
             horizon: if is_stationary { 1.0 } else { horizon },
             stopping,
-            nodes: Vec::new(),
-            anchor: start.clone(),
+            table_times: Vec::new(),
+            expansion_point: start.clone(),
             restart_span: None,
             start,
             spread,
@@ -104,7 +104,7 @@ impl Setup {
             vectorised: problem.__kernels().is_some(),
             isa,
         };
-        Ok(Self { nodes: node_times(&setup, kernels)?, ..setup })
+        Ok(Self { table_times: node_times(&setup, kernels)?, ..setup })
     }
 
     /// Returns the same problem started from the point `x` at the solver's time `t`, which becomes time zero.
@@ -114,7 +114,7 @@ impl Setup {
             start: x.to_vec(),
             restart_span: (t > 0.0).then_some([t, self.horizon]),
             stopping: self.stopping.as_ref().map(|stopping| Arc::new(stopping.restarted(t, self.horizon))),
-            nodes: self.nodes.iter().filter(|&&node| node > t).map(|node| node - t).collect(),
+            table_times: self.table_times.iter().filter(|&&node| node > t).map(|node| node - t).collect(),
             ..self.clone()
         }
     }
@@ -136,7 +136,7 @@ impl Setup {
 
     /// Returns true if h is nonlinear in V or ∇V, so that linearising it leaves an error.
     pub fn is_nonlinear(&self) -> bool {
-        self.on_slope().max(self.structure.on_y) == Dependence::Nonlinear
+        self.dependence_on_gradient().max(self.structure.on_y) == Dependence::Nonlinear
     }
 
     pub fn is_stationary(&self) -> bool {
@@ -149,12 +149,12 @@ impl Setup {
     }
 
     /// For each block of jumps, the number of its sources.
-    pub fn sources(&self) -> &[usize] {
+    pub fn jump_sources(&self) -> &[usize] {
         self.stopping.as_ref().map_or(&[], |stopping| &stopping.sources)
     }
 
     pub fn has_jumps(&self) -> bool {
-        self.sources().iter().any(|&sources| sources > 0)
+        self.jump_sources().iter().any(|&sources| sources > 0)
     }
 
     pub fn has_spread(&self) -> bool {
@@ -179,11 +179,11 @@ impl Setup {
 
     /// Returns true if h is nonlinear in ∇V, so that the drift which its linearisation adds is a feedback control.
     pub fn has_feedback(&self) -> bool {
-        self.on_slope() == Dependence::Nonlinear
+        self.dependence_on_gradient() == Dependence::Nonlinear
     }
 
     /// How h depends on ∇V, as z or as grad.
-    pub fn on_slope(&self) -> Dependence {
+    pub fn dependence_on_gradient(&self) -> Dependence {
         self.structure.on_z.max(self.structure.on_grad)
     }
 }

@@ -119,7 +119,7 @@ impl SampleBlock {
         let Self { coordinates, extras, residual, .. } = self;
         dispatch!(isa, simd => for g in 0..groups {
             let [u, xi] = load_pair(simd, &coordinates[i * groups + g]);
-            let [value, slope] = Argument::new(u).first(polynomial);
+            let [value, slope] = Argument::new(u).value_and_slope(polynomial);
             let term = Wide::load(simd, &extras[g].0).mul_add(value, slope * xi);
             term.scale_add(sign, Wide::load(simd, &residual[g].0)).store(&mut residual[g].0);
         });

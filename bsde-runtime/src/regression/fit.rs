@@ -10,7 +10,7 @@ use crate::train::{Basis, Surface};
 
 /// The structure of the surface.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Form {
+pub(crate) enum SurfaceForm {
     /// No surface: the given functions are the whole model.
     Flat,
     /// A sum of polynomials, one in each coordinate.
@@ -19,7 +19,7 @@ pub(crate) enum Form {
     Train { degree: usize, rank: usize, adaptive: bool },
 }
 
-impl Form {
+impl SurfaceForm {
     pub fn degree(self) -> usize {
         match self {
             Self::Flat => 0,
@@ -70,7 +70,7 @@ enum Parameters {
 /// A surface and the weights of the given functions, as they stand between two regressions.
 #[derive(Clone)]
 pub(crate) struct Fit {
-    form: Form,
+    form: SurfaceForm,
     dim: usize,
     seed: u64,
     common: Common,
@@ -79,7 +79,7 @@ pub(crate) struct Fit {
 }
 
 impl Fit {
-    pub fn new(form: Form, dim: usize, sparse: bool, seed: u64) -> Self {
+    pub fn new(form: SurfaceForm, dim: usize, sparse: bool, seed: u64) -> Self {
         let common = Common::new(Basis::new(form.degree()), sparse);
         Self { form, dim, seed, common, parameters: Parameters::None, held_out_loss: 0.0 }
     }
@@ -114,9 +114,9 @@ impl Fit {
                 common.accept(common.solve(&extras_only, 0, |_| 0));
             }
             *parameters = match *form {
-                Form::Flat => Parameters::None,
-                Form::Additive { .. } => Parameters::Terms(AdditiveTerms::zero(*dim, &common.basis)),
-                Form::Train { rank, adaptive, .. } => {
+                SurfaceForm::Flat => Parameters::None,
+                SurfaceForm::Additive { .. } => Parameters::Terms(AdditiveTerms::zero(*dim, &common.basis)),
+                SurfaceForm::Train { rank, adaptive, .. } => {
                     // A random train stalls in high dimension; the best sum of one-dimensional functions does not.
                     let mut terms = AdditiveTerms::zero(*dim, &common.basis);
                     for _ in 0..2 {

@@ -68,13 +68,19 @@ impl TensorTrain {
     fn first(&self, x: &[f64], gradient: &mut [Packet]) -> Result<f64, Error> {
         let x = self.repeated("x", x, 1)?;
         let mut value = [Packet::splat(self.constant)];
-        self.surface.add_first(Isa::best(), (&self.domain, 1.0), &x, [&mut value, gradient], &mut Vec::new());
+        self.surface.add_value_and_gradient(
+            Isa::best(),
+            (&self.domain, 1.0),
+            &x,
+            [&mut value, gradient],
+            &mut Vec::new(),
+        );
         finite(value[0].0[0])
     }
 
     fn second(&self, x: &[f64], curvature: Curvature<'_>) -> Result<f64, Error> {
         finite(
-            self.surface.second(
+            self.surface.second_derivative(
                 Isa::best(),
                 &self.domain,
                 &self.repeated("x", x, PACKETS)?,

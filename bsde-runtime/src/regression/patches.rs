@@ -265,7 +265,7 @@ impl Samples<'_> {
 mod tests {
     use super::*;
     use crate::lanes::Packet;
-    use crate::regression::{Arguments, Census, Equations};
+    use crate::regression::{Arguments, Equations, SampleCounts};
     use crate::team::Team;
     use crate::train::SplineBasis;
 
@@ -276,7 +276,7 @@ mod tests {
             |axes: &[usize]| Patch::new(axes.to_vec(), vec![SplineBasis::on_knots(vec![-1.0, 0.2, 1.0]); axes.len()]);
         let mut patches = [patch(&[0]), patch(&[0, 1]), patch(&[1, 2, 3])];
         let truth = |u: [f64; 4]| 1e4 + u[0].powi(3) + u[0] * u[1] * u[1] - u[1] * u[2] * u[3].powi(3);
-        let mut samples = Samples::new(isa, Team::ALONE, Census { fitted: 3000, held_out: 300, is_sparse: true });
+        let mut samples = Samples::new(isa, Team::ALONE, SampleCounts { fitted: 3000, held_out: 300, is_sparse: true });
         let mut fit = PatchFit::default();
         let mut outcome = Outcome::default();
         for _ in 0..3 {

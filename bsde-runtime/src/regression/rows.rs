@@ -75,7 +75,7 @@ impl Rows {
             let u = Argument::new(u);
             let alpha = Wide::load(simd, &alpha.0);
             for (j, row) in (1..basis.size).zip(&mut self.data) {
-                let [phi, slope] = u.first(basis.function(j));
+                let [phi, slope] = u.value_and_slope(basis.function(j));
                 alpha.mul_add(phi, slope * xi).store(&mut row[g].0);
             }
         });
@@ -102,7 +102,7 @@ pub(crate) fn advance(isa: Isa, core: &PolynomialMatrix, coordinate: &[[Group; 2
         for (b, to) in to[g * core.columns..][..core.columns].iter_mut().enumerate() {
             let (mut psi, mut theta, mut slope) = (zero, zero, zero);
             for (a, from) in from[g * core.rows..][..core.rows].iter().enumerate() {
-                let [entry, entry_slope] = u.first(core.entry(a, b));
+                let [entry, entry_slope] = u.value_and_slope(core.entry(a, b));
                 let [from_psi, from_theta] = load_pair(simd, from);
                 psi = from_psi.mul_add(entry, psi);
                 theta = from_theta.mul_add(entry, theta);

@@ -32,7 +32,7 @@ pub(super) enum Goal {
 
 /// The numbers of samples that a regression has on all MPI ranks together, and the kind of their rows.
 #[derive(Clone, Copy)]
-pub(crate) struct Census {
+pub(crate) struct SampleCounts {
     pub fitted: usize,
     pub held_out: usize,
     /// Whether the rows are sparse. Only then may `pass_over_chunks` be used.
@@ -58,7 +58,7 @@ pub(crate) struct Samples<'a> {
 }
 
 impl<'a> Samples<'a> {
-    pub fn new(isa: Isa, team: Team<'a>, Census { fitted, held_out, is_sparse }: Census) -> Self {
+    pub fn new(isa: Isa, team: Team<'a>, SampleCounts { fitted, held_out, is_sparse }: SampleCounts) -> Self {
         let block = |span: Span| SampleBlock {
             span,
             coordinates: Vec::new(),

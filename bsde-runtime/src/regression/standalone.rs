@@ -1,9 +1,9 @@
 //! The regression on its own: a tensor train from a user's samples.
 
 use super::block::Equations;
-use super::fit::{Fit, Form, Patience};
+use super::fit::{Fit, Patience, SurfaceForm};
 use super::fitted::TensorTrain;
-use super::samples::{Census, Samples};
+use super::samples::{SampleCounts, Samples};
 use crate::Error;
 use crate::lanes::{GROUP, Group, Isa, PACKETS, Packet};
 use crate::team::Team;
@@ -99,13 +99,13 @@ impl Regression {
         self.run(points, weights, Some(directions), ("targets", targets))
     }
 
-    fn form(&self, dim: usize) -> Result<Form, Error> {
+    fn form(&self, dim: usize) -> Result<SurfaceForm, Error> {
         let Self { degree, rank, adaptive, .. } = *self;
         let rank_name = if adaptive { "max_rank" } else { "rank" };
         Error::check_range("degree", Some(degree), 0..=MAX_DEGREE)?;
         Error::check_range(rank_name, Some(rank), 1..=MAX_RANK)?;
         // A fixed rank is grown into as well: a train that starts at full rank often sticks in a poor minimum.
-        let form = if degree == 0 { Form::Flat } else { Form::Train { degree, rank, adaptive: true } };
+        let form = if degree == 0 { SurfaceForm::Flat } else { SurfaceForm::Train { degree, rank, adaptive: true } };
         if form.unknowns(dim) > MOST_UNKNOWNS {
             return Err(Error::setting(
                 rank_name,
@@ -148,7 +148,7 @@ impl Regression {
         let (held_out, fitted): (Vec<usize>, Vec<usize>) =
             (0..count).partition(|k| self.adaptive && (k + 1).is_multiple_of(HOLD_OUT_EVERY));
         let outcome = rayon::scope(|_| {
-            let census = Census { fitted: fitted.len(), held_out: held_out.len(), is_sparse: false };
+            let census = SampleCounts { fitted: fitted.len(), held_out: held_out.len(), is_sparse: false };
             let mut samples = Samples::new(Isa::best(), Team::ALONE, census);
             for block in &mut samples.blocks {
                 let members =

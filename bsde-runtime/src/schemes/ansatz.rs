@@ -2,7 +2,7 @@
 
 use crate::model::{Direction, Placement, Reduction};
 use crate::problem::Setup;
-use crate::regression::{Form, run_count};
+use crate::regression::{SurfaceForm, run_count};
 use crate::train::MOST_AXES;
 
 /// Up to this many weights, splines are fitted faster by dense normal equations than by iteration.
@@ -88,7 +88,7 @@ pub(crate) struct Ansatz {
     pub intervals: usize,
     /// The products of splines. A model with a surface has none.
     pub products: Vec<Grid>,
-    pub form: Form,
+    pub form: SurfaceForm,
     /// The axes of a train, in its order. It is empty for a surface in x itself.
     pub train_axes: Vec<usize>,
     pub has_quadratic: bool,
@@ -98,7 +98,7 @@ pub(crate) struct Ansatz {
 
 impl Ansatz {
     /// The ansatz with only a multiple of g and a surface in x.
-    pub fn plain(form: Form) -> Self {
+    pub fn plain(form: SurfaceForm) -> Self {
         Self {
             with_terminal: true,
             axes: Vec::new(),
@@ -163,11 +163,11 @@ impl Ansatz {
 
     /// Whether the splines are fitted by iteration on sparse rows. The model then has no multiple of g.
     pub fn is_sparse(&self) -> bool {
-        self.form == Form::Flat && (!self.products.is_empty() || self.spline_weights() > MOST_DENSE_WEIGHTS)
+        self.form == SurfaceForm::Flat && (!self.products.is_empty() || self.spline_weights() > MOST_DENSE_WEIGHTS)
     }
 
     pub fn has_train(&self) -> bool {
-        matches!(self.form, Form::Train { .. })
+        matches!(self.form, SurfaceForm::Train { .. })
     }
 
     /// Whether the train has more cores, or the model more products, than one product can have axes. `dim` is the
@@ -197,7 +197,7 @@ impl Ansatz {
     }
 
     pub fn is_quadratic_alone(&self) -> bool {
-        self.has_quadratic && self.axes.is_empty() && self.form == Form::Flat
+        self.has_quadratic && self.axes.is_empty() && self.form == SurfaceForm::Flat
     }
 
     /// The number of times that a step fits the gradients and then the values. Each of the two fits sees as noise what

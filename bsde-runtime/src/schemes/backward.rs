@@ -8,9 +8,9 @@ use crate::lanes::Group;
 use crate::model::{Blend, Feedback, Model, Slice, Space};
 use crate::numerics::Deadline;
 use crate::numerics::blocks::{PerThread, concatenate};
-use crate::paths::{Checkpoints, Exploring, OwnControl, PathBlock, Process, Steering, Stepping, Together};
+use crate::paths::{Checkpoints, Exploring, GuideAndControl, OwnControl, PathBlock, Process, Steering, Stepping};
 use crate::problem::{Equation, NoiseMatrix};
-use crate::regression::{Census, Fit, Form, Outcome, PatchFit, SampleBlock, Samples};
+use crate::regression::{Fit, Outcome, PatchFit, SampleBlock, SampleCounts, Samples, SurfaceForm};
 use crate::team::Portable;
 use crate::train::Domain;
 
@@ -69,7 +69,7 @@ pub(crate) fn backward(
     let setup = equation.setup;
     let timeline = &plan.calendar.timeline(plan.steps);
     let process = Process { stream: plan.stream, timeline, motion: &plan.motion, checkpoints, deadline };
-    let census = Census { fitted: plan.samples, held_out: plan.held_out(), is_sparse: plan.ansatz.is_sparse() };
+    let census = SampleCounts { fitted: plan.samples, held_out: plan.held_out(), is_sparse: plan.ansatz.is_sparse() };
     let samples = Samples::new(setup.isa, equation.team, census);
     let block = |samples: &SampleBlock| Block {
         paths: PathBlock::new(setup, &process, samples.span),
@@ -105,7 +105,7 @@ impl<'a> Backward<'a> {
             if let Some(model) = guide {
                 steering = Box::new(Feedback::new(equation.setup, model));
                 if plan.keeps_control {
-                    steering = Box::new(Together::new(steering));
+                    steering = Box::new(GuideAndControl::new(steering));
                 }
                 if plan.explores {
                     steering = Box::new(Exploring::new(steering));
@@ -148,7 +148,7 @@ impl<'a> Backward<'a> {
         let mut terms = Terms {
             space: &space,
             with_terminal: plan.ansatz.has_terminal(),
-            has_surface: plan.ansatz.form != Form::Flat,
+            has_surface: plan.ansatz.form != SurfaceForm::Flat,
             is_sparse: plan.ansatz.is_sparse(),
             placement: self.first_placement(&space)?,
             patches: Vec::new(),

@@ -134,7 +134,8 @@ impl Backward<'_> {
                 observations.regressors.push(offset);
                 observations.responses.push(residual);
             })?;
-        let centre: Vec<f64> = setup.anchor.iter().zip(&origin).map(|(start, origin)| start - origin).collect();
+        let centre: Vec<f64> =
+            setup.expansion_point.iter().zip(&origin).map(|(start, origin)| start - origin).collect();
         let Some(mut quadratic) = moments.and_then(|moments| moments.quadratic(&centre)) else {
             return Err(self.diverged(stage.t, "its gradients overflowed; use more `steps`"));
         };

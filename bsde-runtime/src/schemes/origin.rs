@@ -1,7 +1,7 @@
 //! The first step, where all samples are the one point x₀.
 //!
 //! They determine only V and z there. So V₀ keeps the shape of V₁, and gets a constant and a linear term (its
-//! `tilt`) from the regression of the targets on the Brownian increments.
+//! `linear_term`) from the regression of the targets on the Brownian increments.
 
 use serde::{Deserialize, Serialize};
 

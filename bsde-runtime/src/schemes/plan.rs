@@ -7,7 +7,7 @@ use crate::numerics::blocks::BLOCK;
 use crate::paths::{Calendar, Checkpoints, Motion, Stream};
 use crate::problem::Setup;
 use crate::problem::kernels::Dependence;
-use crate::regression::{Form, Patience};
+use crate::regression::{Patience, SurfaceForm};
 
 /// Up to this many bytes of paths, storing them all is faster than making them twice.
 const STORED_WHOLE: f64 = (32 << 20) as f64;
@@ -42,7 +42,7 @@ impl Plan {
     /// The plan with h made linear in z: at the guide, or else at zero. A strong h carries V in from beyond the
     /// samples, where the fit is a guess, and can make it blow up. The linear one only follows the paths.
     pub fn linearised(&self, setup: &Setup, guided: bool) -> Option<Self> {
-        match (setup.on_slope(), guided, self.method) {
+        match (setup.dependence_on_gradient(), guided, self.method) {
             (Dependence::Nonlinear, false, _) => Some(Self { uncontrolled: true, ..self.clone() }),
             (Dependence::Nonlinear, true, Method::Trapezoid) => {
                 Some(Self { method: Method::PolicyEvaluation, ..self.clone() })
@@ -58,7 +58,8 @@ impl Plan {
 
     /// The number of held-out samples: enough to report a loss, and more if they are to judge ranks.
     pub fn held_out(&self) -> usize {
-        let fitted_per_held_out = if matches!(self.ansatz.form, Form::Train { adaptive: true, .. }) { 4 } else { 8 };
+        let fitted_per_held_out =
+            if matches!(self.ansatz.form, SurfaceForm::Train { adaptive: true, .. }) { 4 } else { 8 };
         (self.samples / fitted_per_held_out).max(32)
     }
 
@@ -87,7 +88,7 @@ impl Plan {
         let rank = ansatz.form.rank(ansatz.surface_dim(setup.dim)) as f64;
         let increments = 1 + usize::from(guided || setup.structure.has_control) + usize::from(self.motion.is_curved());
         let paths = checkpoints.vectors(self.step_count(), increments) as f64 + f64::from(ansatz.uses_gradients());
-        let regression = if ansatz.form == Form::Flat { 0.0 } else { 2.0 + 2.0 * rank };
+        let regression = if ansatz.form == SurfaceForm::Flat { 0.0 } else { 2.0 + 2.0 * rank };
         let weights = ansatz.spline_weights() as f64;
         let unknowns = self.unknowns(setup);
         let rows = if ansatz.is_sparse() { 2.5 * ansatz.runs() as f64 } else { weights };

@@ -4,7 +4,7 @@ use super::backward::Backward;
 use super::targets::{Block, Stage, Worker};
 use crate::Error;
 use crate::lanes::GROUP;
-use crate::numerics::statistics::{Moments, from_top};
+use crate::numerics::statistics::{Moments, nth_largest};
 use crate::problem::kernels::Dependence;
 use crate::regression::{Outcome, SampleBlock};
 
@@ -26,7 +26,7 @@ impl Backward<'_> {
             let found = tangent.of_model(formulas, stage.later, self.blocks[0].paths.group(0).1, jet).is_ok();
             let mut rates: Vec<f64> =
                 tangent.dy.numbers().map(|dy| if found { stage.dt() * dy } else { 0.0 }).collect();
-            [3 * GROUP / 4, GROUP / 4].map(|rank| from_top(&mut rates, rank))
+            [3 * GROUP / 4, GROUP / 4].map(|rank| nth_largest(&mut rates, rank))
         };
         let [decay, growth] = self.equation.team.ask_first(|| self.workers.with(self.new_worker(), quartiles));
         let share = stage.method.implicit_share();
@@ -66,7 +66,7 @@ impl Backward<'_> {
     /// Fails if the step makes V vary much more over the samples, and the gradient in h is the cause: rough
     /// gradients then make a rougher V, and so on. A source term that is switched on is no such cause.
     pub fn check_runaway(&mut self, stage: Stage<'_>, later: Moments, known: Moments) -> Result<(), Error> {
-        let can_run_away = self.equation.setup.on_slope() != Dependence::None;
+        let can_run_away = self.equation.setup.dependence_on_gradient() != Dependence::None;
         let most_variance = RUNAWAY_FACTOR * (later.variance() + 1e-18 * later.mean_square());
         if !self.plan.guarded || !can_run_away || known.variance() <= most_variance {
             return Ok(());

@@ -16,7 +16,7 @@ use crate::Error;
 use crate::lanes::{GROUP, Group, PACKETS, Packet};
 use crate::model::{Blend, Costate, Ito, Jet, Slice, Tangent};
 use crate::numerics::blocks::{BLOCK_GROUPS, concatenate};
-use crate::numerics::statistics::{Moments, from_top};
+use crate::numerics::statistics::{Moments, nth_largest};
 use crate::paths::{PathBlock, Process, Steering, WalkBuffers};
 use crate::problem::kernels::Dependence;
 use crate::problem::{Formulas, Points};
@@ -111,7 +111,7 @@ fn with_cap(groups: usize, mut work: impl FnMut(usize, f64) -> Result<Group, Err
     if 2 * all.len() < groups * GROUP {
         return Ok(f64::INFINITY);
     }
-    let cap = 2.0 * from_top(&mut all, 2);
+    let cap = 2.0 * nth_largest(&mut all, 2);
     for group in (0..groups).filter(|&group| sizes[group].numbers().any(|size| size > cap)) {
         work(group, cap)?;
     }
@@ -151,7 +151,7 @@ impl<'a> Worker<'a> {
             let cap = stage.cap(cap);
             let (frame, end) = block.paths.group(group);
             let shifted = share > 0.0 && !frame.shift.is_empty();
-            if shifted || backward_ito || formulas.setup.on_slope() != Dependence::None {
+            if shifted || backward_ito || formulas.setup.dependence_on_gradient() != Dependence::None {
                 jet.evaluate(formulas, stage.later, end)?;
             } else {
                 jet.evaluate_value(formulas, stage.later, end)?;
@@ -169,7 +169,7 @@ impl<'a> Worker<'a> {
             if backward_ito {
                 let tools = (&mut *formulas, &mut jet.evaluator);
                 let place = (stage.t, &frame.x[..]);
-                let trace = ito.combination(tools, (stage.later, end), place, (&[], dt), true);
+                let trace = ito.contract_hessian(tools, (stage.later, end), place, (&[], dt), true);
                 block.known[group] += trace - isa.dot(&jet.grad, frame.hedged_direction());
             }
             later[group] = jet.y;
@@ -209,7 +209,7 @@ impl<'a> Worker<'a> {
                 if stage.method.is_newton() {
                     tangent.linearise(formulas, at, jet, cap)?;
                     target += tangent.intercept * weight;
-                    isa.add_scaled(direction, -weight, &tangent.pull);
+                    isa.add_scaled(direction, -weight, &tangent.added_drift);
                     alpha = alpha - tangent.dy * weight;
                     target = target - tangent.dy * jet.y * weight;
                 } else {

@@ -69,7 +69,7 @@ impl Terms<'_> {
         gradient.resize(direction.len(), Packet::ZERO);
         if let Some(quadratic) = &self.quadratic {
             gradient.fill(Packet::ZERO);
-            quadratic.add_first(isa, &setup.anchor, x, [&mut value.0, gradient], &mut train[0]);
+            quadratic.add_value_and_gradient(isa, &setup.expansion_point, x, [&mut value.0, gradient], &mut train[0]);
             target = target - alpha * value - isa.dot(gradient, direction);
         }
         rows.clear();

@@ -117,7 +117,7 @@ impl Answer {
         if 4.0 * f64::EPSILON * self.value.abs() > error {
             let terminal = Slice::terminal(&self.model.space);
             let tilt = self.fitted_slope.gradient.clone();
-            self.model.slices[0] = Slice { constant: value, terminal: 0.0, tilt, ..terminal };
+            self.model.slices[0] = Slice { constant: value, terminal: 0.0, linear_term: tilt, ..terminal };
         } else {
             self.model.slices[0].constant += value - self.value;
         }

@@ -8,8 +8,8 @@ use crate::Error;
 use crate::lanes::{GROUP, Packet};
 use crate::model::{Blend, Feedback, Ito, Jet, Model, Ruled};
 use crate::paths::{
-    Calendar, Exits, JumpLaw, Motion, OwnControl, Place, Purpose, Push, Steering, Stream, Timeline, Together, Visitor,
-    Walk, WalkBuffers, Walker,
+    Calendar, Exits, GuideAndControl, JumpLaw, Motion, OwnControl, Place, Purpose, Push, Steering, Stream, Timeline,
+    Visitor, Walk, WalkBuffers, Walker,
 };
 use crate::problem::{Equation, Formulas, Points};
 use crate::stopping::{Exit, date_of};
@@ -59,7 +59,7 @@ struct Observing<'a, F> {
     model: &'a Model,
     timeline: &'a Timeline,
     /// The random numbers that decide whether a path has left the domain between two grid times.
-    exit_lots: Option<Stream>,
+    exit_stream: Option<Stream>,
     jumps: Option<JumpLaw>,
     /// The states just after a date that moves the paths.
     after: Vec<Packet>,
@@ -96,8 +96,8 @@ impl<F: FnMut(Visit<'_, '_>) -> Result<(), Error>> Visitor for Observing<'_, F> 
         visit(Visit { formulas, jet, ito, model, x, onward, step: place.moment, count: *count, fates })
     }
 
-    fn exit_lots(&self) -> Option<Stream> {
-        self.exit_lots
+    fn exit_stream(&self) -> Option<Stream> {
+        self.exit_stream
     }
 
     fn jump_law(&self) -> Option<JumpLaw> {
@@ -162,19 +162,19 @@ impl Answer {
             let steering: Box<dyn Steering> = match paths.course {
                 Course::Own => Box::new(OwnControl::default()),
                 Course::Feedback => Box::new(Feedback::new(setup, model)),
-                Course::Both => Box::new(Together::new(Box::new(Feedback::new(setup, model)))),
+                Course::Both => Box::new(GuideAndControl::new(Box::new(Feedback::new(setup, model)))),
             };
             let count = GROUP.min(paths.count - *group * GROUP);
             let visit = |at: Visit<'_, '_>| visit(state, at);
             let jet = Jet::default();
             let ito = Ito::default();
             let fates = Fates::default();
-            let exit_lots = setup.has_domain().then(|| stream.purpose(Purpose::Exit));
+            let exit_stream = setup.has_domain().then(|| stream.purpose(Purpose::Exit));
             let jumps = JumpLaw::own(setup, stream);
             let mut visitor = Observing {
                 model,
                 timeline,
-                exit_lots,
+                exit_stream,
                 jumps,
                 after: Vec::new(),
                 fates,

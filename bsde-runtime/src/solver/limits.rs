@@ -65,7 +65,7 @@ impl Solver {
     }
 
     /// The tolerances that the refinement works toward, with defaults for those that are not set.
-    pub(super) fn aim(&self) -> Tolerance {
+    pub(super) fn effective_tolerance(&self) -> Tolerance {
         let is_only_z = self.has_tolerance() && !self.has_value_tolerance();
         Tolerance {
             relative: if self.has_tolerance() { self.tolerance.unwrap_or(0.0) } else { QUICK_TOLERANCE },
@@ -75,7 +75,7 @@ impl Solver {
     }
 
     /// The work that a solve may spend after its first estimate.
-    pub(super) fn allowance(&self) -> f64 {
+    pub(super) fn work_allowance(&self) -> f64 {
         match (self.has_tolerance(), self.time_limit) {
             (false, _) => QUICK_WORK,
             (true, None) => self.work_limit.unwrap_or(MOST_WORK),

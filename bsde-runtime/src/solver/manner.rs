@@ -6,14 +6,14 @@
 use std::sync::Arc;
 
 use super::settings::Solver;
-use crate::derivative::Grids;
+use crate::derivative::BiasOrder;
 use crate::numerics::Deadline;
 use crate::paths::{Motion, Stream};
 use crate::problem::Equation;
 
 /// A summary of a solve's last estimate.
 #[derive(Clone, Debug)]
-pub(super) struct Traits {
+pub(super) struct EstimateSummary {
     /// The standard deviation of a path's total without the control variate.
     pub deviation: f64,
     /// The typical size of V and g.
@@ -37,7 +37,7 @@ pub(super) struct Traits {
 
 /// The method by which paths estimate a derivative.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Way {
+pub(super) enum DerivativeMethod {
     /// Finite differences on common random numbers.
     Differences,
     /// The pathwise derivative, by an adjoint sweep back along each path.
@@ -50,7 +50,7 @@ pub(super) enum Way {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Manner {
     /// The factor by which the number of time steps is multiplied.
-    pub refinement: usize,
+    pub step_factor: usize,
     /// Whether the model serves as a control variate. It must if it did so in the solve.
     pub is_hedged: bool,
     /// Whether the time steps are taken to have no bias.
@@ -60,7 +60,7 @@ pub(super) struct Manner {
     /// Whether the neighbour is checked for the linearisation error of a nonlinear h, and for the exactness of its
     /// steps.
     pub audits: bool,
-    pub way: Way,
+    pub derivative_method: DerivativeMethod,
     pub stream: Stream,
 }
 
@@ -80,13 +80,13 @@ pub(super) struct Audit {
     /// The curvature κ of h in z that the Cole–Hopf transform removes.
     pub curvature: f64,
     /// The size of that transform's correction to the value: ½|κ| times the variance of a path.
-    pub transformed: f64,
+    pub cole_hopf_correction: f64,
     /// Whether hedged paths have shown h to be linear or mildly quadratic, so that the value needs no model.
     pub can_go_unhedged: bool,
     /// Whether steps that were taken to be exact are not.
     pub has_inexact_steps: bool,
     pub is_sobol: bool,
-    pub grids: Grids,
+    pub grids: BiasOrder,
     /// The work of any refit and survey of the neighbour.
     pub work: f64,
 }

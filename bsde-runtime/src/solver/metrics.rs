@@ -106,12 +106,12 @@ fn pde_residual(whole: &Model, timeline: &Timeline, at: &mut Visit<'_, '_>) -> R
     let Visit { formulas, jet, ito, model, onward: x, step, .. } = at;
     let setup = formulas.setup;
     let next = whole.at(timeline.time(*step + 1));
-    let t = model.t + timeline.moments[*step].margin;
+    let t = model.t + timeline.moments[*step].date_offset;
     let mut drift = Packet::zeros(x.len());
     if date_of(setup, timeline, *step).is_some() {
         jet.evaluate(formulas, *model, x)?;
     }
-    let diffusion = ito.combination((formulas, &mut jet.evaluator), (*model, x), (t, x), (&[], 0.5), true);
+    let diffusion = ito.contract_hessian((formulas, &mut jet.evaluator), (*model, x), (t, x), (&[], 0.5), true);
     let h = Tangent::new(formulas.setup).slopes.nonlinearity(formulas, Points { x, t }, jet, f64::INFINITY)?;
     formulas.drift(x, t, &mut drift);
     let ruled = |formulas: &mut Formulas<'_>, x: &[Packet], t: f64| {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::manner::{Audit, Manner, Task, Traits};
+use super::manner::{Audit, EstimateSummary, Manner, Task};
 use super::refine::{DiffusionMethod, DiffusionVariant};
 use super::stopping::{StoppingMethod, StoppingVariant, value_outside};
 use crate::Error;
@@ -12,7 +12,7 @@ use crate::lanes::Group;
 /// The model, grids and variance reduction of a solve's last estimate, kept for later calls such as sensitivities.
 #[derive(Debug)]
 pub(crate) struct Recipe {
-    pub(super) traits: Traits,
+    pub(super) summary: EstimateSummary,
     pub(super) method: Method,
 }
 

@@ -9,7 +9,7 @@ use crate::model::Model;
 use crate::numerics::Deadline;
 use crate::paths::{Calendar, Motion, Stream};
 use crate::problem::{Equation, NoiseMatrix};
-use crate::regression::{Form, Patience};
+use crate::regression::{Patience, SurfaceForm};
 use crate::schemes::{Ansatz, Method, Pass, Plan, backward};
 
 /// A solve under way.
@@ -39,7 +39,11 @@ impl Run<'_> {
             calendar: Calendar::even(self.equation.setup.horizon),
             method: Method::Scheme(settings.scheme.unwrap_or_default()),
             motion: Arc::new(Motion::EULER),
-            ansatz: Ansatz::plain(if degree == 0 { Form::Flat } else { Form::Train { degree, rank, adaptive } }),
+            ansatz: Ansatz::plain(if degree == 0 {
+                SurfaceForm::Flat
+            } else {
+                SurfaceForm::Train { degree, rank, adaptive }
+            }),
             scatters: false,
             sparse: settings.sparse,
             guarded: !settings.error_bar,
@@ -61,7 +65,7 @@ impl Run<'_> {
         let setup = self.equation.setup;
         let limit = self.settings.memory();
         let checkpoints = plan.checkpoints(setup, guide.is_some(), limit).map_err(|needed| {
-            let rank = if let Form::Train { rank, .. } = plan.ansatz.form { rank } else { 1 };
+            let rank = if let SurfaceForm::Train { rank, .. } = plan.ansatz.form { rank } else { 1 };
             let request = format!(
                 "{} `samples` over {} `steps`, at `degree` {} and `rank` {rank} in {} dimensions,",
                 plan.samples,

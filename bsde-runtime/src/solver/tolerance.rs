@@ -4,9 +4,9 @@ use std::ops::RangeInclusive;
 
 /// The range of the factor by which one batch multiplies the number of paths. A smaller factor would test the error too
 /// often, and a larger one could overshoot.
-pub(super) const GROWTH: RangeInclusive<f64> = 1.15..=4.0;
+pub(super) const BATCH_GROWTH: RangeInclusive<f64> = 1.15..=4.0;
 /// More paths are pointless once the sampling error is this share of the biases.
-pub(super) const BESIDE_BIAS: f64 = 0.3;
+pub(super) const NEGLIGIBLE_BESIDE_BIAS: f64 = 0.3;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Tolerance {

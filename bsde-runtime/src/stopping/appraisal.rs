@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::bias::{Bias, BiasRange};
+use super::bias::Bias;
 use super::lead::Lead;
 use super::remainder::{Probe, Remainder, unseen_derivative};
 use super::sampler::{Sampler, Tools};
@@ -10,6 +10,7 @@ use super::scouts::{Scouted, scout};
 use super::tally::{Basis, Sides, Tally};
 use super::times::date_of;
 use crate::Error;
+use crate::estimate::bias_rules::BiasRange;
 use crate::estimate::{Budget, Coverage, Distrust, ErrorBar, Lever, SCRAMBLES, Source, Terms};
 use crate::lanes::{Group, PACKETS, Packet};
 use crate::model::{Jet, Model};
@@ -27,7 +28,7 @@ const CENTRING_GROUPS: usize = 2;
 
 /// All that fresh paths have shown under one model.
 #[derive(Clone, Debug)]
-pub(crate) struct Estimate {
+pub(crate) struct Evidence {
     basis: Basis,
     tally: Tally,
     remainder: Remainder,
@@ -40,7 +41,7 @@ pub(crate) struct Estimate {
     has_domain: bool,
 }
 
-/// An `Estimate` reduced to plain numbers: the value and the parts of its error bar.
+/// An `Evidence` reduced to plain numbers: the value and the parts of its error bar.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Appraisal {
     pub value: f64,
@@ -71,7 +72,7 @@ pub(crate) fn at_start(formulas: &mut Formulas<'_>, model: &Model) -> Result<(Ru
     jet.evaluate_value(formulas, model.slice_at(0, 0.0), at.moved_to(&after).x).map(|()| (ruling, jet.y[0]))
 }
 
-impl Estimate {
+impl Evidence {
     /// Makes a first estimate that sizes up every source of error: it walks `groups` groups, probes h on them, and
     /// sends scouts.
     pub fn survey(sampler: &Sampler<'_>, groups: usize, is_rough: bool) -> Result<Self, Error> {
@@ -118,7 +119,7 @@ impl Estimate {
             // finds.
             let Remainder { below, above } = Remainder::measure(sampler, probes, farthest * farthest)?;
             for find in finds {
-                find.attraction =
+                find.curvature =
                     if find.total > centre { above - below } else { below - above }.max(0.0) / (farthest * farthest);
             }
         }
@@ -151,7 +152,7 @@ impl Estimate {
         let merge = |a: (Tally, Vec<Probe>), b: (Tally, Vec<Probe>)| (a.0.merge(b.0), concatenate(a.1, b.1));
         let (tally, probes) =
             sampler.fold(first..first + groups, || (self.tally.continuation(), Vec::new()), add, merge)?;
-        if !tally.raw_totals.deviation.is_finite() {
+        if !tally.raw_totals.sum_of_squares.is_finite() {
             let reason = "what the fresh paths earn has overflowed; use more `steps`, or scale V down".to_owned();
             return Err(Error::Diverged { time: sampler.ground.setup().convert_time(0.0), reason });
         }
@@ -176,7 +177,7 @@ impl Estimate {
 
     /// V at the start for this continuation value, under the rules of time zero.
     pub fn ruled_at_start(&self, continuation_value: f64) -> f64 {
-        self.start.before(&Group::splat(continuation_value))[0]
+        self.start.value_before(&Group::splat(continuation_value))[0]
     }
 
     /// The drift toward the payoff that the fresh paths have missed most, if scouts have found one.
@@ -215,7 +216,7 @@ impl Estimate {
         let shift = SHARE_OF_REMAINDER * (above - below);
         let coverage = Coverage::whole(tally.range, tally.raw_totals.count);
         let budget = Budget::from_fn(|source| match source {
-            Source::Sampling => midpoint(|terms| terms.noise(0.0).total()),
+            Source::Sampling => midpoint(|terms| terms.sampling_error(0.0).total()),
             Source::Tail => both[0].missing_tail().max(both[1].missing_tail()),
             Source::Unvisited => self.scouted.findings.unvisited(coverage),
             Source::TimeStep => bias.bound,
@@ -231,7 +232,7 @@ impl Estimate {
             Source::ExerciseDates => dates.bound,
         });
         // Half of the difference of the two sides' noise moves the middle, so that the bar reaches both ends exactly.
-        let noise_shift = 0.5 * (both[1].noise(0.0).total() - both[0].noise(0.0).total());
+        let noise_shift = 0.5 * (both[1].sampling_error(0.0).total() - both[0].sampling_error(0.0).total());
         let value = self.basis.centre + midpoint(|terms| terms.mean.value()) + shift + noise_shift;
         // Under a model that is nearly exact, the few paths beyond its knots look like a heavy tail by themselves.
         let is_heavy = |terms: &&Terms| {

@@ -120,7 +120,7 @@ pub(crate) fn fit_backward(
         };
         team.try_reduce(&share, blocks, of_block, concatenate)
     };
-    let needs_model = setup.is_nonlinear() || setup.on_slope() != Dependence::None || plan.lead.is_some();
+    let needs_model = setup.is_nonlinear() || setup.dependence_on_gradient() != Dependence::None || plan.lead.is_some();
     let mut slices = vec![Slice::terminal(space)];
     let mut steps = Vec::with_capacity(count);
     let mut samples = Vec::new();
@@ -227,22 +227,22 @@ impl<'a> Worker<'a> {
         let arrival = timeline.moments[step + 1];
         let is_last = step + 1 == timeline.steps();
         let date = date_of(setup, timeline, step + 1);
-        let ruling = formulas.ruling(Points { x: &end, t: arrival.t }, arrival.margin, date, after)?;
+        let ruling = formulas.ruling(Points { x: &end, t: arrival.t }, arrival.date_offset, date, after)?;
         if is_last {
             formulas.terminal(if after.is_empty() { &end } else { after }, arrival.t, &mut track.value.0, None)?;
             track.realised = track.value;
         }
-        let held = ruling.if_held(&track.realised);
+        let held = ruling.continuation_value(&track.realised);
         let stops = ruling.stops(&track.value.max(&stage.later.floor()));
         track.earned = track.exit.has_left.select(&track.exit.payoff, &stops.select(&ruling.exercise, &held));
         track.earned += jumped.paid - jumped.hedge;
         let paid = track.exit.has_left.select(
             &track.exit.payoff,
-            &if is_last { ruling.before(&track.value) } else { ruling.if_held(&Group::ZERO) },
+            &if is_last { ruling.value_before(&track.value) } else { ruling.continuation_value(&Group::ZERO) },
         );
 
         // The rates that were taken at a stop belong to its other side.
-        track.end_rates = (arrival.margin == 0.0 && !is_last).then_some(track.rates);
+        track.end_rates = (arrival.date_offset == 0.0 && !is_last).then_some(track.rates);
         if track.end_rates.is_none() && !stage.needs_model {
             track.end_rates = Some(self.rates(stage, stage.later, Points { x: &end, t: arrival.before() }, &[])?);
         }
@@ -301,8 +301,8 @@ impl Visitor for Recorder<'_, '_> {
         true
     }
 
-    fn exit_lots(&self) -> Option<Stream> {
-        self.steered.exit_lots()
+    fn exit_stream(&self) -> Option<Stream> {
+        self.steered.exit_stream()
     }
 
     fn jump_law(&self) -> Option<JumpLaw> {

@@ -8,40 +8,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::estimate::Mean;
+use crate::estimate::bias_rules::{BiasRange, CLEAR_CHANGE, ROUGH_RATIO, SAFETY, SIGNIFICANCE, SLOWEST_RATIO};
 use crate::lanes::Group;
-
-/// A mean is significant at this many standard errors.
-const SIGNIFICANCE: f64 = 2.0;
-/// A change between grids is clear enough to show its order at this many standard errors.
-const CLEAR_CHANGE: f64 = 4.0;
-/// The factor by which a bias of order √Δt falls when the steps are halved.
-const ROUGH_RATIO: f64 = std::f64::consts::FRAC_1_SQRT_2;
-/// The largest factor that a bias is taken to keep when the steps are halved.
-const SLOWEST_RATIO: f64 = 0.8;
-/// A slow fall, or a mix of orders, is measured on two changes only, so its bound is raised by this factor.
-const SAFETY: f64 = 1.25;
-
-/// The multiples of T, a third of the change over all grids, between which one kind of bias lies unless it falls more
-/// slowly than Δt.
-#[derive(Clone, Copy)]
-pub(super) struct BiasRange {
-    low: f64,
-    high: f64,
-}
-
-impl BiasRange {
-    /// The bias of the paths' own steps, which may be of first or of second order.
-    pub const OF_PATHS: Self = Self { low: 0.0, high: 1.2 };
-    /// The bias of stopping only on a grid. Stopping on every n-th moment, by a rule that was fitted for all, loses
-    /// more than the best rule would. With smooth pasting and Siegmund's mean overshoot of 0.58 σ√Δt, the loss on the
-    /// finest grid is 0.69 T.
-    pub const OF_EXERCISE: Self = Self { low: 0.35, high: 1.05 };
-
-    /// What to add to the totals of the finest grid, given those of all three.
-    pub fn correction(self, [fine, _, coarse]: &[Group; 3]) -> Group {
-        (*fine - *coarse) * ((self.low + self.high) / 6.0)
-    }
-}
 
 /// How the mean total changes over three nested grids.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]

@@ -7,7 +7,7 @@ use super::slices::{Rows, SliceFit};
 use crate::Error;
 use crate::lanes::{Group, Packet};
 use crate::model::{Chart, Model, Slice, Space};
-use crate::numerics::statistics::from_top;
+use crate::numerics::statistics::nth_largest;
 use crate::paths::{Moment, Timeline};
 use crate::problem::Setup;
 use crate::regression::Outcome;
@@ -91,5 +91,5 @@ pub(super) fn report(setup: &Setup, (index, steps): (usize, usize), t: f64, outc
 
 /// Twice the 99 % quantile of |z|, from the `largest` |z| of each group. About a third of those exceed that quantile.
 pub(super) fn cap_on_z(largest: &mut [f64]) -> f64 {
-    Some(2.0 * from_top(largest, largest.len() / 3)).filter(|&cap| cap > 0.0).unwrap_or(f64::INFINITY)
+    Some(2.0 * nth_largest(largest, largest.len() / 3)).filter(|&cap| cap > 0.0).unwrap_or(f64::INFINITY)
 }

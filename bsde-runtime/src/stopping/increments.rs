@@ -52,10 +52,10 @@ impl Increments {
     /// The hedge under the function whose derivatives `charted` holds.
     pub fn hedge(&self, charted: &Charted) -> Group {
         let mut hedge = Group::ZERO;
-        for (axis, (&slope, &bend)) in charted.slopes.iter().zip(&charted.bends).enumerate() {
+        for (axis, (&slope, &bend)) in charted.slopes.iter().zip(&charted.second_derivatives).enumerate() {
             hedge += slope * self.changes[axis] + bend * self.squares[axis] * 0.5;
         }
-        charted.twists.iter().fold(hedge, |hedge, &([k, l], twist)| hedge + twist * self.square(k, l))
+        charted.mixed_derivatives.iter().fold(hedge, |hedge, &([k, l], twist)| hedge + twist * self.square(k, l))
     }
 
     /// These increments in the sheared variables of a patch.

@@ -153,7 +153,7 @@ pub(super) struct Journey<'a, L> {
     /// Pairs of axes whose increments the ledger wants, beside those of the model.
     pub pairs: &'a [[usize; 2]],
     pub tilt: Tilt,
-    /// The random numbers that decide exits from the domain, from `Ground::exit_lots`.
+    /// The random numbers that decide exits from the domain, from `Ground::exit_stream`.
     pub lots: Option<Stream>,
     pub jumps: Option<JumpLaw>,
     pub scratch: &'a mut JourneyScratch,
@@ -179,7 +179,7 @@ impl<L: Ledger> Visitor for Journey<'_, L> {
         self.model.slices[0].placement.is_some()
     }
 
-    fn exit_lots(&self) -> Option<Stream> {
+    fn exit_stream(&self) -> Option<Stream> {
         self.lots
     }
 
@@ -204,7 +204,7 @@ impl<L: Ledger> Visitor for Journey<'_, L> {
         let JourneyScratch { jet, tangent, pending, after, .. } = &mut *self.scratch;
         let date = date_of(setup, self.timeline, place.moment);
         let pending = &mut pending[place.grid];
-        let ruling = &formulas.ruling(Points { t: moment.t, ..place.points }, moment.margin, date, after)?;
+        let ruling = &formulas.ruling(Points { t: moment.t, ..place.points }, moment.date_offset, date, after)?;
         let blend = self.model.slice_at(slice, place.points.t);
         let onward = place.points.moved_to(after).x;
         jet.evaluate(formulas, blend, onward)?;
@@ -243,11 +243,13 @@ impl<L: Ledger> Visitor for Journey<'_, L> {
         let isa = formulas.setup.isa;
         let JourneyScratch { jet, tangent, leader, pending, exit, log_ratio, .. } = &mut *self.scratch;
         pending[place.grid].rates = Rates { growth: tangent.dy, source: Rates::unsteered_source(tangent, jet) };
-        tangent.hand_over_pull(push.shift);
+        tangent.hand_over_drift(push.shift);
         (*exit, *log_ratio) = (Exit::NONE, Group::ZERO);
         match self.tilt {
             Tilt::None | Tilt::ScoutingJumps(_) => {}
-            Tilt::Weighted(lead, defensive) => push.tilt(isa, leader.drift(formulas, lead, place.points)?, defensive),
+            Tilt::Weighted(lead, defensive_paths) => {
+                push.tilt(isa, leader.drift(formulas, lead, place.points)?, defensive_paths)
+            }
             Tilt::Scouting(lead) => {
                 let drift = leader.drift(formulas, lead, place.points)?;
                 isa.weigh(drift, &Group::from_fn(scout_share));
@@ -277,7 +279,7 @@ impl<L: Ledger> Visitor for Journey<'_, L> {
         let charted = &mut jet.evaluator.charted;
         let mut hedge = Group::ZERO;
         if is_hedged {
-            let model_pairs = charted.twists.iter().map(|&(pair, _)| pair).filter(|_| self.pairs.is_empty());
+            let model_pairs = charted.mixed_derivatives.iter().map(|&(pair, _)| pair).filter(|_| self.pairs.is_empty());
             expander.expand(
                 formulas,
                 &mut charted.chart,

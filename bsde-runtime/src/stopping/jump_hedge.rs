@@ -102,6 +102,6 @@ impl JumpHedger {
             formulas.setup.isa.copy_where(&mut self.after, &ruling.is_out, inside);
         }
         self.jet.evaluate_value(formulas, blend, at.moved_to(&self.after).x)?;
-        Ok(ruling.before(&self.jet.y.max(&blend.parts()[0].1.floor())))
+        Ok(ruling.value_before(&self.jet.y.max(&blend.parts()[0].1.floor())))
     }
 }

@@ -89,7 +89,7 @@ impl Steering for Led<'_> {
 /// The steering of a fit's paths: the drift that h adds under the `guide`, plus the lead.
 pub(super) fn steering<'a>(setup: &Setup, guide: &'a Model, lead: Option<Lead>) -> Box<dyn Steering + 'a> {
     let mut steering: Box<dyn Steering> = Box::new(Feedback::new(setup, guide));
-    if setup.on_slope() == Dependence::Nonlinear && guide.slices[0].placement.is_some() {
+    if setup.dependence_on_gradient() == Dependence::Nonlinear && guide.slices[0].placement.is_some() {
         steering = Box::new(Exploring::new(steering));
     }
     match lead {

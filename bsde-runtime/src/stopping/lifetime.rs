@@ -72,7 +72,7 @@ fn follow(ground: Ground<'_>, model: &Model, step: &mut f64, longest_step: f64) 
                 timeline,
                 pairs: &[],
                 tilt: Tilt::None,
-                lots: ground.exit_lots(noise),
+                lots: ground.exit_stream(noise),
                 jumps: JumpLaw::own(setup, noise).map(|law| JumpLaw { span: 0.0, ..law }),
                 scratch,
                 ledger,

@@ -36,7 +36,7 @@ mod times;
 mod trail;
 mod widths;
 
-pub(crate) use appraisal::{Appraisal, Estimate, at_start};
+pub(crate) use appraisal::{Appraisal, Evidence, at_start};
 pub(crate) use backward::fit_backward;
 pub(crate) use fitted::{Fitted, unfitted};
 pub(crate) use growth::grow;

@@ -52,7 +52,7 @@ impl<'a> Ground<'a> {
 
     /// The random numbers that decide which paths of the `group` cross the edge of the domain between two moments. The
     /// result is `None` without a domain.
-    pub(super) fn exit_lots(&self, group: Stream) -> Option<Stream> {
+    pub(super) fn exit_stream(&self, group: Stream) -> Option<Stream> {
         self.stopping.has_domain().then(|| group.purpose(Purpose::Exit))
     }
 

@@ -50,7 +50,7 @@ fn slopes(sampler: &Sampler<'_>) -> Vec<Slope> {
 fn tilts(sampler: &Sampler<'_>) -> Vec<Tilt> {
     let both_ways = |slope| [STRENGTH, -STRENGTH].map(|strength| Tilt::Scouting(Lead::Along { slope, strength }));
     let oddities = |block| Oddity::ALL.map(|oddity| Tilt::ScoutingJumps(JumpScouts { block, oddity }));
-    let blocks = 0..sampler.ground.setup().sources().len();
+    let blocks = 0..sampler.ground.setup().jump_sources().len();
     slopes(sampler).into_iter().flat_map(both_ways).chain(blocks.flat_map(oddities)).collect()
 }
 
@@ -74,8 +74,8 @@ pub(super) fn scout(sampler: &Sampler<'_>, range: Range, centre: f64) -> Result<
         let totals = if sampler.ground.stopping.has_exercise { account.upper() } else { account.lower(0) };
         for path in 0..GROUP {
             // A scout that leaves the domain of a formula counts as if the whole value were lost there.
-            let is_lost = lost[path] != 0.0 || !totals[path].is_finite();
-            let total = if is_lost { range.low - centre.abs() } else { totals[path] };
+            let is_far_off = lost[path] != 0.0 || !totals[path].is_finite();
+            let total = if is_far_off { range.low - centre.abs() } else { totals[path] };
             let find = Find::new(total, libm::log(CHANCE_FACTOR) + account.log_ratio[path]);
             finds.extend((range.distance(total) > 0.0).then(|| (find, lead_of(tilt, path))));
         }

@@ -91,7 +91,7 @@ impl Profile {
     /// The values under `map`, centred and scaled to a norm of one. The result is `None` if they do not vary.
     fn standardised(&self, map: fn(f64) -> f64) -> Option<Vec<f64>> {
         let moments = Moments::of(self.values.iter().copied().map(map));
-        let length = Some(moments.deviation.sqrt()).filter(|length| length.is_normal())?;
+        let length = Some(moments.sum_of_squares.sqrt()).filter(|length| length.is_normal())?;
         Some(self.values.iter().map(|&value| (map(value) - moments.mean) / length).collect())
     }
 
@@ -170,7 +170,7 @@ impl AxisPool {
         let families = (0..setup.structure.families.len()).map(family).collect();
         let shares = profiles.first().map_or(&[][..], |first| &first.shares);
         let mut geometric = vec![false; setup.dim];
-        ground.motion.geometric.iter().for_each(|&i| geometric[i] = setup.anchor[i].is_normal());
+        ground.motion.geometric.iter().for_each(|&i| geometric[i] = setup.expansion_point[i].is_normal());
         Ok(Self {
             features: profiles.iter().map(|profile| profile.axes(setup)).collect(),
             families,

@@ -9,7 +9,7 @@ use crate::lanes::{GROUP, Group};
 use crate::model::{Placement, Slice, Space};
 use crate::numerics::statistics::Moments;
 use crate::problem::Setup;
-use crate::regression::{Census, Equations, Outcome, PatchFit, Samples};
+use crate::regression::{Equations, Outcome, PatchFit, SampleCounts, Samples};
 use crate::team::{Portable, Share, Team};
 use crate::train::{Patch, SplineBasis};
 
@@ -45,7 +45,7 @@ impl<'a> SliceFit<'a> {
     pub fn new(setup: &Setup, team: Team<'a>, fitted: usize, held_out: usize) -> Self {
         let mut fit = PatchFit::default();
         fit.smoothing = Some(SMOOTHING);
-        let census = Census { fitted: fitted * GROUP, held_out: held_out * GROUP, is_sparse: true };
+        let census = SampleCounts { fitted: fitted * GROUP, held_out: held_out * GROUP, is_sparse: true };
         Self {
             samples: Samples::new(setup.isa, team, census),
             fit,

@@ -149,7 +149,7 @@ impl Round<'_> {
         scratch.clear();
         for noise in (0..WINDOW).map(|lifetime| stream.at(lifetime)) {
             ground.deadline.check()?;
-            let lots = ground.exit_lots(noise);
+            let lots = ground.exit_stream(noise);
             let jumps = JumpLaw::own(ground.setup(), noise);
             let mut journey = Journey { model, timeline, pairs, tilt, lots, jumps, scratch, ledger: &mut diary };
             walkers[0].moment = 0;

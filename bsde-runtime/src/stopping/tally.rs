@@ -3,9 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::accounts::OFFBEAT;
-use super::bias::{Bias, BiasRange, Trend};
+use super::bias::{Bias, Trend};
 use super::sampler::Walked;
 use super::times::GRIDS;
+use crate::estimate::bias_rules::BiasRange;
 use crate::estimate::{Changes, Mean, OnGrids, Order, Tail, Terms};
 use crate::lanes::{GROUP, Group, Packet};
 use crate::numerics::statistics::{Moments, Range};

@@ -80,7 +80,7 @@ impl Stops {
                 let left = 1.0 - step as f64 / (self.substeps() * steps) as f64;
                 let t = end.t - (end.t - from) * if self.is_graded { libm::pow(left, GRADING) } else { left };
                 if moments[moments.len() - 1].after() < t && t < end.before() {
-                    moments.push(Moment { t, margin: 0.0, coarsest_grid: step.trailing_zeros() as usize });
+                    moments.push(Moment { t, date_offset: 0.0, coarsest_grid: step.trailing_zeros() as usize });
                 }
             }
             moments.push(end);
@@ -96,7 +96,7 @@ impl Stops {
 
 /// The date that falls on a moment of the timeline.
 pub(crate) fn date_of<'a>(setup: &'a Setup, timeline: &Timeline, moment: usize) -> Option<&'a Date> {
-    let Moment { t, margin, .. } = timeline.moments[moment];
-    let is_stop = margin > 0.0 || moment == 0 || moment == timeline.steps();
+    let Moment { t, date_offset, .. } = timeline.moments[moment];
+    let is_stop = date_offset > 0.0 || moment == 0 || moment == timeline.steps();
     setup.stopping.as_ref().filter(|_| is_stop)?.date_at(t, setup.horizon)
 }

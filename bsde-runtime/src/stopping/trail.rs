@@ -107,12 +107,12 @@ pub(super) struct Steered<'a, 's> {
 impl<'a, 's> Steered<'a, 's> {
     pub fn new(ground: Ground<'_>, steering: &'a mut (dyn Steering + 's), group: Stream) -> Self {
         steering.begin(group);
-        Self { steering, lots: ground.exit_lots(group), jumps: JumpLaw::own(ground.setup(), group) }
+        Self { steering, lots: ground.exit_stream(group), jumps: JumpLaw::own(ground.setup(), group) }
     }
 }
 
 impl Visitor for Steered<'_, '_> {
-    fn exit_lots(&self) -> Option<Stream> {
+    fn exit_stream(&self) -> Option<Stream> {
         self.lots
     }
 

@@ -31,7 +31,7 @@ impl Additive {
         let dim = domain.dim();
         let mut sum = Wide::splat(simd, 0.0);
         for (i, term) in self.coefficients.chunks_exact(self.size).enumerate() {
-            let [value, slope] = Argument::new(domain.unit(simd, x, i)).first(term);
+            let [value, slope] = Argument::new(domain.unit(simd, x, i)).value_and_slope(term);
             sum = sum + value;
             if !gradient.is_empty() {
                 slope

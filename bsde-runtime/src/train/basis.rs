@@ -66,7 +66,7 @@ impl Basis {
     pub fn evaluate<S: Simd>(&self, u: Wide<S, PACKETS>, xi: Wide<S, PACKETS>, out: &mut [[Group; 2]]) {
         let u = Argument::new(u);
         for (j, [value, along]) in (1..self.size).zip(out) {
-            let [phi, slope] = u.first(self.function(j));
+            let [phi, slope] = u.value_and_slope(self.function(j));
             phi.store(&mut value.0);
             (slope * xi).store(&mut along.0);
         }

@@ -1,7 +1,7 @@
 //! The box on which the polynomials live.
 
 use crate::lanes::{Packet, Simd, Wide};
-use crate::numerics::statistics::from_top;
+use crate::numerics::statistics::nth_largest;
 
 /// Maps each coordinate's interval to [−1, 1] by u = (x − centre) · scale. The scale of a coordinate that
 /// never moves is zero.
@@ -30,7 +30,7 @@ impl Domain {
         Self::from_intervals((0..extents[0].len()).map(|i| {
             let (mut lows, mut highs): (Vec<_>, Vec<_>) =
                 extents.iter().map(|block| (-block[i][0], block[i][1])).unzip();
-            [-from_top(&mut lows, ignored), from_top(&mut highs, ignored)]
+            [-nth_largest(&mut lows, ignored), nth_largest(&mut highs, ignored)]
         }))
     }
 

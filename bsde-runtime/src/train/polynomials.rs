@@ -18,7 +18,7 @@ impl<S: Simd, const W: usize> Argument<S, W> {
 
     /// The value and the slope of Σ cₖuᵏ, which has at least two coefficients.
     #[inline(always)]
-    pub fn first(self, coefficients: &[f64]) -> [Wide<S, W>; 2] {
+    pub fn value_and_slope(self, coefficients: &[f64]) -> [Wide<S, W>; 2] {
         let u = self.inside;
         let degree = coefficients.len() - 1;
         let mut slope = u.constant(coefficients[degree]);

@@ -24,7 +24,7 @@ impl Quadratic {
     }
 
     /// Adds f to `value`, and ∇f to `gradient` unless that is empty.
-    pub fn add_first(
+    pub fn add_value_and_gradient(
         &self,
         isa: Isa,
         centre: &[f64],

@@ -48,7 +48,7 @@ impl Surface {
     }
 
     /// Adds weight · f to `value`, and weight · ∇f to `gradient` unless that is empty, at one packet or one group.
-    pub fn add_first(
+    pub fn add_value_and_gradient(
         &self,
         isa: Isa,
         domain_and_weight: (&Domain, f64),
@@ -86,7 +86,7 @@ impl Surface {
     }
 
     /// The second derivative that `curvature` describes, at one group of points.
-    pub fn second(
+    pub fn second_derivative(
         &self,
         isa: Isa,
         domain: &Domain,

@@ -55,7 +55,7 @@ impl Train {
             for (b, next) in next[..core.columns].iter_mut().enumerate() {
                 let (mut value, mut slope) = (zero, zero);
                 for (a, left) in product[..core.rows].iter().enumerate() {
-                    let (left, [entry, entry_slope]) = (Wide::load(simd, left), u.first(core.entry(a, b)));
+                    let (left, [entry, entry_slope]) = (Wide::load(simd, left), u.value_and_slope(core.entry(a, b)));
                     (value, slope) = (left.mul_add(entry, value), left.mul_add(entry_slope, slope));
                     if taped {
                         entry.store(&mut tape[cursor + a]);
@@ -116,7 +116,7 @@ impl Train {
                 for (a, jet) in jets[..core.rows].iter().enumerate() {
                     let (left, left_first) = (Wide::load(simd, &jet[0]), Wide::load(simd, &jet[1]));
                     second = (left * diagonal).mul_add(u.second_derivative(core.entry(a, b)), second);
-                    let [entry, slope] = u.first(core.entry(a, b));
+                    let [entry, slope] = u.value_and_slope(core.entry(a, b));
                     let along = slope * direction;
                     second = (left_first * 2.0).mul_add(along, Wide::load(simd, &jet[2]).mul_add(entry, second));
                     first = left.mul_add(along, left_first.mul_add(entry, first));
@@ -159,7 +159,7 @@ impl Train {
                 }
                 let own = left * Wide::load(simd, &row[l].0) * (scale * scale);
                 for (b, next) in next.chunks_exact_mut(layers).enumerate().take(core.columns) {
-                    let [entry, slope] = u.first(core.entry(a, b));
+                    let [entry, slope] = u.value_and_slope(core.entry(a, b));
                     for layer in 0..l + 2 {
                         Wide::load(simd, &jet[layer])
                             .mul_add(entry, Wide::load(simd, &next[layer]))

@@ -17,7 +17,7 @@ pub(crate) struct Find {
     /// The logarithm of a generous estimate of the chance that a fresh path has such a total.
     pub log_chance: f64,
     /// The size of the curvature κ of h that would draw a control toward the find. It is zero if none would be drawn.
-    pub attraction: f64,
+    pub curvature: f64,
     /// The share of the find that also shows on the grid of the coarsest level, which is the *base* grid.
     pub base_share: f64,
     /// The tilt that led to the find. Only the best find of each group of scouts keeps it.
@@ -26,7 +26,7 @@ pub(crate) struct Find {
 
 impl Find {
     pub fn new(total: f64, log_chance: f64) -> Self {
-        Self { total, log_chance, attraction: 0.0, base_share: 0.0, course: None }
+        Self { total, log_chance, curvature: 0.0, base_share: 0.0, course: None }
     }
 
     /// The logarithm of the find's *stake*: what it adds to the mean of paths with totals in `range`.
@@ -95,20 +95,20 @@ impl Findings {
     /// transform gives the value (1/κ) ln E exp(κF), to whose mean a find adds its chance times its exp(κF). Any other
     /// h is treated so with the find's own κ.
     pub fn missed_optima(&self, coverage: Coverage) -> f64 {
-        let attractive = self.unmatched(coverage).filter(|(find, ..)| find.attraction > 0.0);
+        let attractive = self.unmatched(coverage).filter(|(find, ..)| find.curvature > 0.0);
         let terms: Vec<(f64, f64)> = attractive
-            .map(|(&Find { total, attraction, .. }, distance, log_chance)| {
+            .map(|(&Find { total, curvature, .. }, distance, log_chance)| {
                 // The paths have sampled the integrand up to their range, and `unvisited` has its linear part.
-                let beyond = attraction * distance;
+                let beyond = curvature * distance;
                 let unsampled = (-libm::expm1(-beyond) - beyond * libm::exp(-beyond)).max(0.0);
-                (log_chance + attraction * (total - self.centre).abs() + libm::log(unsampled), attraction)
+                (log_chance + curvature * (total - self.centre).abs() + libm::log(unsampled), curvature)
             })
             .collect();
-        let Some(&(largest, attraction)) = terms.iter().max_by(|a, b| a.0.total_cmp(&b.0)) else { return 0.0 };
+        let Some(&(largest, curvature)) = terms.iter().max_by(|a, b| a.0.total_cmp(&b.0)) else { return 0.0 };
         // This is ln(1 + Σ exp(term)), with the largest exponent taken out so that nothing overflows.
         let shift = largest.max(0.0);
         let sum: f64 = terms.iter().map(|(term, _)| libm::exp(term - shift)).sum();
-        (shift + libm::log1p(libm::expm1(-shift) + sum)) / attraction
+        (shift + libm::log1p(libm::expm1(-shift) + sum)) / curvature
     }
 }
 
@@ -118,7 +118,7 @@ mod tests {
 
     fn findings(finds: &[(f64, f64, f64)]) -> Findings {
         let find =
-            |&(total, log_chance, attraction): &(f64, f64, f64)| Find { attraction, ..Find::new(total, log_chance) };
+            |&(total, log_chance, curvature): &(f64, f64, f64)| Find { curvature, ..Find::new(total, log_chance) };
         Findings { centre: 0.0, finds: finds.iter().map(find).collect() }
     }
 

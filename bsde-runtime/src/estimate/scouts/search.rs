@@ -243,10 +243,10 @@ impl Search<'_, '_> {
             // The scout has gained that over the distance that its likelihood ratio implies: an error in z.
             let distance = (-2.0 * report.log_ratio[path]).max(1.0).sqrt();
             let sides = curvatures.at(gain / (distance * self.prober.sampler.calendar.horizon.sqrt()))?;
-            find.attraction = if fine > 0.0 { sides.above } else { sides.below };
+            find.curvature = if fine > 0.0 { sides.above } else { sides.below };
         }
-        if find.attraction > 0.0 {
-            find.total = self.totals.mean + gain.min(by_euler + EULER_NOISE / find.attraction).max(0.0).copysign(fine);
+        if find.curvature > 0.0 {
+            find.total = self.totals.mean + gain.min(by_euler + EULER_NOISE / find.curvature).max(0.0).copysign(fine);
         }
         Ok((self.range.distance(find.total) > 0.0).then_some(find))
     }

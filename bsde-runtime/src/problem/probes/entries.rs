@@ -2,11 +2,16 @@
 
 use super::agreement::{condense, pattern};
 use crate::lanes::Packet;
-use crate::problem::Formulas;
 use crate::problem::kernels::{Scalar, States};
+use crate::problem::{Formulas, Setup};
 
-/// The names of the probed formulas, in the order of `Point::entries`.
-pub(crate) const ENTRIES: [&str; 5] = ["drift", "diffusion", "control", "nonlinearity", "terminal"];
+/// The number of probed formulas.
+pub(crate) const ENTRIES: usize = 5;
+
+/// The names that the problem has for the probed formulas, in the order of `Point::entries`.
+pub(crate) fn entry_names(setup: &Setup) -> [&'static str; ENTRIES] {
+    ["drift", "diffusion", "control", "nonlinearity", if setup.structure.forward_time { "initial" } else { "terminal" }]
+}
 
 /// The arguments at which the formulas are probed. Vectors other than x are a fixed `pattern`.
 pub(crate) struct Point {
@@ -23,7 +28,7 @@ fn splat(numbers: impl Iterator<Item = f64>) -> Vec<Packet> {
 
 impl Point {
     /// Evaluates and condenses each of the `ENTRIES`. The point's `index` sets the phase of the patterns.
-    pub fn entries(&self, formulas: &mut Formulas<'_>, index: usize) -> [[f64; 2]; 5] {
+    pub fn entries(&self, formulas: &mut Formulas<'_>, index: usize) -> [[f64; 2]; ENTRIES] {
         let setup = formulas.setup;
         let t = formulas.setup.convert_time(self.t);
         let phase = index as f64;

@@ -8,7 +8,7 @@ mod rules;
 mod usual;
 
 pub(crate) use agreement::agree;
-pub(crate) use entries::{ENTRIES, Point};
+pub(crate) use entries::{ENTRIES, Point, entry_names};
 pub(crate) use rules::{RULE_ENTRIES, probe_anywhere};
 #[cfg(feature = "mpi")]
-pub(crate) use usual::at_usual_points;
+pub(crate) use usual::probe_near_start;

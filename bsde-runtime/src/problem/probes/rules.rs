@@ -68,7 +68,7 @@ fn probe_jumps(formulas: &mut Formulas<'_>, at: Points<'_>) -> [Vec<f64>; 3] {
     let quantiles = Some(Packet::from_fn(|lane| (lane as f64 + 0.5) / LANES as f64));
     let lots = &[Lots { quantiles, ..Lots::new(setup.isa, [0; LANES]) }];
     let t = setup.convert_time(at.t);
-    for (block, &size) in setup.sources().iter().enumerate().filter(|&(_, &size)| size > 0) {
+    for (block, &size) in setup.jump_sources().iter().enumerate().filter(|&(_, &size)| size > 0) {
         let x = &at.x[..setup.dim];
         let mut rates = Packet::zeros(size);
         formulas.kernels.intensities(&mut formulas.context, block, Points { x, t }, &mut rates);

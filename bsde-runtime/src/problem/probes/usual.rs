@@ -1,7 +1,7 @@
 //! Probes a problem at points near its start, without simulating any paths.
 
 use super::agreement::pattern;
-use super::entries::{ENTRIES, Point};
+use super::entries::{Point, entry_names};
 use super::rules::{RULE_ENTRIES, probe_anywhere};
 use crate::lanes::Packet;
 use crate::problem::Formulas;
@@ -25,12 +25,14 @@ fn point(formulas: &mut Formulas<'_>, index: usize) -> Point {
 }
 
 /// Returns the name of each formula and rule, with its condensed values at points near the start.
-pub(crate) fn at_usual_points(formulas: &mut Formulas<'_>) -> Vec<(&'static str, Vec<[f64; 2]>)> {
+pub(crate) fn probe_near_start(formulas: &mut Formulas<'_>) -> Vec<(&'static str, Vec<[f64; 2]>)> {
     let points = Vec::from_iter((0..POINTS).map(|index| point(formulas, index)));
     let entries = Vec::from_iter(points.iter().enumerate().map(|(index, point)| point.entries(formulas, index)));
     let rules = probe_anywhere(formulas, &Vec::from_iter(points.iter().map(|point| (point.t, &point.x[..]))));
-    let of_entries =
-        ENTRIES.into_iter().enumerate().map(|(k, name)| (name, entries.iter().map(|all| all[k]).collect()));
+    let of_entries = entry_names(formulas.setup)
+        .into_iter()
+        .enumerate()
+        .map(|(k, name)| (name, entries.iter().map(|all| all[k]).collect()));
     of_entries
         .chain(RULE_ENTRIES.into_iter().enumerate().map(|(k, name)| (name, rules.iter().map(|all| all[k]).collect())))
         .collect()

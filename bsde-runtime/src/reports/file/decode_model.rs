@@ -32,7 +32,7 @@ pub(super) fn decode_model(archive: &Archive, setup: &Setup, reductions: Vec<Red
         ..Slice::terminal(&space)
     };
     let mut slices: Vec<Slice> = (0..count).map(slice).collect();
-    slices[0].tilt = tilt;
+    slices[0].linear_term = tilt;
     let flags = archive.counts("nonnegative", if setup.stopping.is_some() { count } else { 0 })?;
     slices.iter_mut().zip(flags).for_each(|(slice, flag)| slice.is_nonnegative = flag != 0);
     add_placements(archive, &space, &widths, &mut slices)?;
@@ -155,7 +155,7 @@ fn decode_timeline(archive: &Archive, setup: &Setup, count: usize) -> Result<Tim
     // The horizon of the problem that is being loaded may differ from the saved one by rounding.
     moments[count - 1].t = setup.horizon;
     let is_rising = moments.is_sorted_by(|earlier, later| earlier.after() < later.before());
-    require(is_rising && moments.iter().all(|moment| moment.margin >= 0.0), "times")?;
+    require(is_rising && moments.iter().all(|moment| moment.date_offset >= 0.0), "times")?;
     Ok(Timeline { moments })
 }
 

@@ -56,13 +56,13 @@ pub(super) fn encode(answer: &Answer, slope: &Slope) -> Archive {
 
 fn encode_model(archive: &mut Archive, Model { space, timeline, slices }: &Model) {
     let dim = space.domain.dim();
-    archive.put_reals("times", &[2], timeline.moments.iter().flat_map(|moment| [moment.t, moment.margin]));
+    archive.put_reals("times", &[2], timeline.moments.iter().flat_map(|moment| [moment.t, moment.date_offset]));
     archive.put_reals("box.centre", &[], space.domain.centre.iter().copied());
     archive.put_reals("box.scale", &[], space.domain.scale.iter().copied());
     archive.put_reals("constant", &[], slices.iter().map(|slice| slice.constant));
     archive.put_reals("terminal_weight", &[], slices.iter().map(|slice| slice.terminal));
     archive.put_reals("cap", &[], slices.iter().map(|slice| slice.cap));
-    archive.put_reals("tilt", &[], slices[0].tilt.iter().copied());
+    archive.put_reals("tilt", &[], slices[0].linear_term.iter().copied());
 
     let describe = |slice: &Slice| match &slice.surface {
         Surface::Flat => [FLAT, 0],

@@ -10,7 +10,7 @@ use crate::FileFault;
 use crate::lanes::Packet;
 use crate::model::{Reduction, evaluate_scalar};
 use crate::numerics::dense::norm;
-use crate::problem::probes::{ENTRIES, Point, agree};
+use crate::problem::probes::{ENTRIES, Point, agree, entry_names};
 use crate::problem::{Equation, Formulas};
 use crate::solver::{Answer, Course, FreshPaths, Visit};
 
@@ -92,7 +92,7 @@ pub(super) fn record(archive: &mut Archive, answer: &Answer, equation: &Equation
     let row = |point: &Point| [point.t, point.y, point.gradient_scale].into_iter().chain(point.x.clone());
     archive.put_reals("probe.points", &[3 + setup.dim], points.iter().flat_map(row));
     let entries = points.iter().enumerate().flat_map(|(index, point)| point.entries(formulas, index));
-    archive.put_reals("probe.entries", &[ENTRIES.len(), 2], entries.flatten());
+    archive.put_reals("probe.entries", &[ENTRIES, 2], entries.flatten());
     rules::record(archive, formulas, &times_and_positions(&points));
 
     let reductions = &answer.model.space.reductions;
@@ -136,10 +136,10 @@ pub(super) fn compare(archive: &Archive, equation: &Equation<'_>) -> Result<Vec<
 
     let point = |row: &[f64]| Point { t: row[0], y: row[1], gradient_scale: row[2], x: row[3..].to_vec() };
     let points: Vec<Point> = archive.reals("probe.points", None)?.chunks_exact(3 + setup.dim).map(point).collect();
-    let saved = archive.reals("probe.entries", 2 * ENTRIES.len() * points.len())?;
+    let saved = archive.reals("probe.entries", 2 * ENTRIES * points.len())?;
     let now: Vec<_> = points.iter().enumerate().map(|(index, point)| point.entries(formulas, index)).collect();
-    for (entry, name) in ENTRIES.iter().enumerate() {
-        let saved: Vec<[f64; 2]> = saved.as_chunks().0.iter().skip(entry).step_by(ENTRIES.len()).copied().collect();
+    for (entry, name) in entry_names(formulas.setup).iter().enumerate() {
+        let saved: Vec<[f64; 2]> = saved.as_chunks().0.iter().skip(entry).step_by(ENTRIES).copied().collect();
         if !agree(&saved, now.iter().map(|entries| entries[entry])) {
             return Err(Fault::other_problem(format!(
                 "its `{name}` gives other values, from another formula or other parameter values"

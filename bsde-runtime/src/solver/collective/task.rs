@@ -4,7 +4,7 @@ use std::fmt::Debug;
 
 use crate::Error;
 use crate::problem::Equation;
-use crate::problem::probes::{agree, at_usual_points};
+use crate::problem::probes::{agree, probe_near_start};
 use crate::solver::settings::Solver;
 use crate::team::{Difference, Team};
 
@@ -94,7 +94,7 @@ pub(super) fn compare_problems(equation: &Equation<'_>) -> Result<(), Error> {
     facts.extend([fact("start", &setup.start), fact("spread", &setup.spread), fact("at", &dates)]);
     compare(team, facts, REMEDY)?;
 
-    let probes = at_usual_points(formulas).into_iter().map(|(name, values)| (name.to_owned(), values)).collect();
+    let probes = probe_near_start(formulas).into_iter().map(|(name, values)| (name.to_owned(), values)).collect();
     let is_same = |own: &Vec<[f64; 2]>, other: &Vec<_>| own.len() == other.len() && agree(own, other.iter().copied());
     if let Some(Difference { name, sides: [(rank, _), (other, _)] }) = team.first_difference(probes, is_same) {
         let difference = format!("the problem's `{name}` gives other values on rank {other} than on rank {rank}");

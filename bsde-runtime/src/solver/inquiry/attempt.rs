@@ -64,7 +64,7 @@ pub(super) struct Finding {
 impl Finding {
     /// Makes every bar infinite, and keeps the values.
     pub fn void(&mut self) {
-        self.parts.iter_mut().chain([&mut self.whole]).for_each(|reading| reading.fixed = f64::INFINITY);
+        self.parts.iter_mut().chain([&mut self.whole]).for_each(|reading| reading.irreducible = f64::INFINITY);
     }
 }
 
@@ -141,7 +141,7 @@ impl<'p> Attempt<'p> {
         }
         let parts = (0..tally.components()).filter(|_| matches!(self.report, Report::ByComponent));
         self.finding = Finding { whole, parts: parts.map(|part| read(part..part + 1)).collect() };
-        if !self.approach.base.recipe.traits.is_trusted {
+        if !self.approach.base.recipe.summary.is_trusted {
             self.finding.void();
         }
         Ok(())

@@ -7,7 +7,7 @@ use crate::numerics::Deadline;
 use crate::paths::{Purpose, Stream};
 use crate::problem::{Equation, Setup};
 use crate::solver::answer::Answer;
-use crate::solver::manner::{Manner, Task, Way};
+use crate::solver::manner::{DerivativeMethod, Manner, Task};
 use crate::solver::pool::Pool;
 use crate::solver::recipe::Recipe;
 use crate::solver::settings::Solver;
@@ -94,25 +94,25 @@ impl Call {
 
     /// The error that a derivative is to reach, relative to its own size.
     pub fn aim(&self, base: &Base<'_>) -> f64 {
-        let tolerance = self.settings.aim();
+        let tolerance = self.settings.effective_tolerance();
         let relative = tolerance.relative.max(tolerance.absolute / base.value.abs().max(base.deviation()));
         (TOLERANCE_FACTOR * relative).clamp(TIGHTEST_AIM, LOOSEST_AIM)
     }
 
     /// The cap on the work of a derivative, if no time limit replaces it.
     pub fn most_work(&self, base: &Base<'_>) -> f64 {
-        MOST_WORK.max(MOST_SOLVES * base.work).min(self.settings.allowance())
+        MOST_WORK.max(MOST_SOLVES * base.work).min(self.settings.work_allowance())
     }
 
     /// The manner of the base's own paths, on noise that they have not seen.
     pub fn plain_manner(&self, base: &Base<'_>) -> Manner {
         Manner {
-            refinement: 1,
-            is_hedged: base.recipe.traits.is_hedged || base.needs_hedge,
-            is_exact: base.recipe.traits.is_exact && !base.needs_hedge,
+            step_factor: 1,
+            is_hedged: base.recipe.summary.is_hedged || base.needs_hedge,
+            is_exact: base.recipe.summary.is_exact && !base.needs_hedge,
             refits: false,
             audits: false,
-            way: Way::Differences,
+            derivative_method: DerivativeMethod::Differences,
             stream: Stream::new(self.settings.seed).purpose(Purpose::Perturbation),
         }
     }
@@ -135,8 +135,8 @@ impl<'p> Base<'p> {
     /// The standard deviation of the unhedged totals, against which a change counts as large or small. It is never
     /// zero.
     pub fn deviation(&self) -> f64 {
-        let traits = &self.recipe.traits;
-        Some(traits.deviation.max(LEAST_DEVIATION * traits.size))
+        let summary = &self.recipe.summary;
+        Some(summary.deviation.max(LEAST_DEVIATION * summary.size))
             .filter(|deviation| deviation.is_normal())
             .unwrap_or(1.0)
     }

@@ -93,17 +93,17 @@ fn allowance(
     stencil: Stencil,
     &Scale { length, slope }: &Scale,
 ) -> Allowance {
-    let traits = &base.recipe.traits;
+    let summary = &base.recipe.summary;
     let remainder = audits.iter().map(|(_, audit)| audit.linearisation).fold(0.0, f64::max);
     let growth = MODEL_GROWTH * slope / base.deviation() * (MODEL_GROWTH / length).powi(stencil.order - 1);
-    let rounding = ROUNDING * traits.size * audits.iter().map(|(node, _)| node.weight.abs()).sum::<f64>();
+    let rounding = ROUNDING * summary.size * audits.iter().map(|(node, _)| node.weight.abs()).sum::<f64>();
     let unmeasured = if stencil.nodes == 2 { TWO_NODES_SAFETY * TWO_NODES_WIDTH * slope } else { 0.0 };
     let jump = base.jump_in_quotient(manner, &Vec::from_iter(audits.iter().map(|&(node, _)| node)));
     // If no path has changed, yet one might, the scale alone says what a small derivative is.
     let typical_slope = if slope == 0.0 && jump > 0.0 { base.deviation() / length } else { slope };
     Allowance {
-        model: (remainder + traits.gap) * growth + change_of_remainder(audits, stencil.order),
-        fixed: traits.unvisited * (RARE_GROWTH / length).powi(stencil.order) + rounding + unmeasured,
+        model: (remainder + summary.gap) * growth + change_of_remainder(audits, stencil.order),
+        irreducible: summary.unvisited * (RARE_GROWTH / length).powi(stencil.order) + rounding + unmeasured,
         jump,
         typical: typical_slope / length.powi(stencil.order - 1),
     }

@@ -63,7 +63,7 @@ pub(super) fn setup_beside(base: &Base<'_>, problem: &dyn Problem) -> Result<Set
     if kind(problem, &setup) != kind(base.problem, &base.setup) {
         return Err("it is a problem of another kind, with other entries or other lengths of its fields".to_owned());
     }
-    setup.anchor.clone_from(&base.setup.anchor);
+    setup.expansion_point.clone_from(&base.setup.expansion_point);
     if setup.is_stationary() {
         setup.horizon = base.setup.horizon;
     }

@@ -10,14 +10,14 @@ use super::placement::stencil;
 use super::pursuit::{Goal, Rival, pursue};
 use super::scales::changes;
 use super::slopes::{Adjoints, Bumps, Frame};
-use crate::derivative::{Allowance, Foreknowledge, Grids, Search, Stencil};
+use crate::derivative::{Allowance, BiasOrder, Foreknowledge, Search, Stencil};
 use crate::estimate::{Order, is_differentiable};
 use crate::lanes::{PACKETS, Packet};
 use crate::numerics::dense::norm;
 use crate::paths::Purpose;
 use crate::problem::{Equation, NoiseMatrix};
 use crate::solver::answer::{Answer, Slope};
-use crate::solver::manner::{Manner, Way};
+use crate::solver::manner::{DerivativeMethod, Manner};
 use crate::solver::recipe::{Method, Variant};
 use crate::{Error, Problem};
 
@@ -41,7 +41,7 @@ pub(in crate::solver) fn corrected_slope(answer: &Answer, problem: &dyn Problem)
     let Some(base) = Base::of(problem, answer) else { return fitted(None) };
     if matches!(base.recipe.method, Method::Outside) {
         return fitted(Some(BOUNDARY_GRADIENT_ERROR * norm(&answer.fitted_slope.gradient)));
-    } else if !base.recipe.traits.is_trusted {
+    } else if !base.recipe.summary.is_trusted {
         return fitted(Some(f64::INFINITY));
     }
     Call::make(answer, |call| measure(call, answer, base)).unwrap_or_else(|error| {
@@ -75,7 +75,7 @@ fn measure(call: &mut Call, answer: &Answer, base: Base<'_>) -> Result<Slope, Er
     let manner = manners.remove(0);
     let goal = Goal {
         // Saving a solution measures its gradient, so not even a time limit lifts the cap.
-        most_work: call.most_work(&base).min(answer.settings.allowance()),
+        most_work: call.most_work(&base).min(answer.settings.work_allowance()),
         report: Report::InNorm { value: answer.value, error: answer.error.map_or(f64::INFINITY, |bar| bar.total()) },
         rivals: manners.into_iter().rev().map(|manner| Rival { manner, cost: 0.0 }).collect(),
     };
@@ -97,12 +97,16 @@ fn measure(call: &mut Call, answer: &Answer, base: Base<'_>) -> Result<Slope, Er
 fn manners(base: &Base<'_>, bumps: Manner, coordinates: usize) -> Vec<Manner> {
     let setup = &base.setup;
     let has_adjoint = matches!(&base.recipe.method, Method::Diffusion(method) if method.can_go_untilted())
-        && is_differentiable(setup, &base.recipe.traits.motion);
+        && is_differentiable(setup, &base.recipe.summary.motion);
     if coordinates <= FEW_COORDINATES || !has_adjoint {
         return vec![bumps];
     }
-    let adjoint = Manner { way: Way::Adjoint, is_hedged: bumps.is_hedged || setup.is_nonlinear(), ..bumps };
-    let coarse = Manner { way: Way::CoarseAdjoint, ..adjoint };
+    let adjoint = Manner {
+        derivative_method: DerivativeMethod::Adjoint,
+        is_hedged: bumps.is_hedged || setup.is_nonlinear(),
+        ..bumps
+    };
+    let coarse = Manner { derivative_method: DerivativeMethod::CoarseAdjoint, ..adjoint };
     // Only differences can use the Cole–Hopf transform.
     let rivals = [adjoint.is_hedged.then_some(coarse), setup.has_feedback().then_some(bumps)];
     [adjoint].into_iter().chain(rivals.into_iter().flatten()).collect()
@@ -135,7 +139,7 @@ impl GradientContext {
         let Approach { base, manner, .. } = approach;
         let leg = Leg::of_base(call, base, *manner)?;
         let has_adjoint = match &leg.variant {
-            Variant::Diffusion(variant) if manner.way != Way::Differences => {
+            Variant::Diffusion(variant) if manner.derivative_method != DerivativeMethod::Differences => {
                 call.run(base.problem, &base.setup, |task| Ok(variant.can_keep_steps(task)))?
             }
             _ => false,
@@ -143,11 +147,12 @@ impl GradientContext {
         if !has_adjoint {
             return Ok(Box::new(self.bumps(approach, leg)));
         }
-        let on_grids = if manner.way == Way::CoarseAdjoint { ", on coarser grids" } else { "" };
+        let on_grids =
+            if manner.derivative_method == DerivativeMethod::CoarseAdjoint { ", on coarser grids" } else { "" };
         log::info!("measure the gradient by the adjoint of each path{on_grids}");
         // The adjoint follows the coupling of the coordinates to first order only, and lacks the transform.
-        let grids = Grids { order: Order::First, ..leg.audit.grids };
-        let known = self.foreknowledge(base, grids, leg.audit.linearisation + leg.audit.transformed, ROUNDING);
+        let grids = BiasOrder { order: Order::First, ..leg.audit.grids };
+        let known = self.foreknowledge(base, grids, leg.audit.linearisation + leg.audit.cole_hopf_correction, ROUNDING);
         let nature = Nature { known, is_sobol: leg.audit.is_sobol, narrowing: None };
         Ok(Box::new(Adjoints { leg, gives_z: self.frame.gives_z, nature }))
     }
@@ -183,8 +188,8 @@ impl GradientContext {
 
     /// The errors that the paths cannot measure. `remainder` is the linearisation error of the value, and `rounding` is
     /// that of its slope along one unit, as a share of its size.
-    fn foreknowledge(&self, base: &Base<'_>, grids: Grids, remainder: f64, rounding: f64) -> Foreknowledge {
-        let traits = &base.recipe.traits;
+    fn foreknowledge(&self, base: &Base<'_>, grids: BiasOrder, remainder: f64, rounding: f64) -> Foreknowledge {
+        let summary = &base.recipe.summary;
         let units = &self.frame.units;
         let root_of_count = (units.len() as f64).sqrt();
         let allowance = |(unit, prior): (&f64, &f64)| {
@@ -192,9 +197,9 @@ impl GradientContext {
             let least_relative_slope = 1.0 / (self.length * unit * root_of_count * root_of_count);
             let relative_slope = (prior.abs() / base.deviation()).max(least_relative_slope);
             Allowance {
-                model: MODEL_GROWTH * (remainder + traits.gap) * relative_slope,
-                fixed: RARE_GROWTH * traits.unvisited * root_of_count * least_relative_slope
-                    + rounding * traits.size / unit,
+                model: MODEL_GROWTH * (remainder + summary.gap) * relative_slope,
+                irreducible: RARE_GROWTH * summary.unvisited * root_of_count * least_relative_slope
+                    + rounding * summary.size / unit,
                 jump: 0.0,
                 typical: base.deviation() / (unit * root_of_count),
             }

@@ -134,7 +134,7 @@ impl<'p> Pursuit<'_, '_, 'p> {
                     self.narrowings += 1;
                     next.narrowing *= factor;
                 }
-                Action::HalveSteps => next.manner.refinement *= 2,
+                Action::HalveSteps => next.manner.step_factor *= 2,
                 Action::Remodel(factor) if !self.remodel(&mut next, factor)? => continue,
                 Action::Remodel(_) => {}
             }
@@ -149,7 +149,7 @@ impl<'p> Pursuit<'_, '_, 'p> {
     fn try_rival(&mut self, attempt: &mut Attempt<'p>) -> Result<(), Error> {
         let Some(Rival { manner, .. }) = self.goal.rivals.pop() else { return Ok(()) };
         let own = attempt.approach.manner;
-        let manner = Manner { refinement: own.refinement, stream: own.stream, ..manner };
+        let manner = Manner { step_factor: own.step_factor, stream: own.stream, ..manner };
         let mut rival = match self.begin(Approach { manner, ..attempt.approach.clone() }) {
             Err(error) if error.is_numerical() => return Ok(()),
             rival => rival?,
@@ -193,7 +193,7 @@ impl<'p> Pursuit<'_, '_, 'p> {
             manner.refits = *fits_are_needed;
             return Ok(true);
         }
-        let model_error = |base: &Base<'_>| base.recipe.traits.linearisation + base.recipe.traits.gap;
+        let model_error = |base: &Base<'_>| base.recipe.summary.linearisation + base.recipe.summary.gap;
         let goal = (model_error(base) / factor).max(f64::MIN_POSITIVE);
         let settings = Solver {
             tolerance: None,
@@ -203,13 +203,13 @@ impl<'p> Pursuit<'_, '_, 'p> {
             ..self.call.settings.clone()
         };
         let answer = self.call.solve(&settings, base.problem, &base.setup)?;
-        let is_better = |new: &Base<'_>| new.recipe.traits.is_trusted && model_error(new) < model_error(base);
+        let is_better = |new: &Base<'_>| new.recipe.summary.is_trusted && model_error(new) < model_error(base);
         let Some(better) = Base::of(base.problem, &answer).filter(is_better) else {
             self.remodellings = MOST_REMODELLINGS;
             return Ok(false);
         };
         self.remodellings += 1;
-        manner.is_exact &= better.recipe.traits.is_exact;
+        manner.is_exact &= better.recipe.summary.is_exact;
         *base = Base { work: base.work, ..better };
         Ok(true)
     }

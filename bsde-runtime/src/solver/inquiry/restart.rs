@@ -23,7 +23,7 @@ pub(super) fn estimate_at(answer: &Answer, problem: &dyn Problem, x: &[f64], t: 
     }
     let setup = answer.setup.restarted(x, time);
     Call::make(answer, |call| {
-        let allowance = answer.work().max(LEAST_ALLOWANCE).min(call.settings.allowance());
+        let allowance = answer.work().max(LEAST_ALLOWANCE).min(call.settings.work_allowance());
         let resumed = match call.run(problem, &setup, |task| resume(task, answer, time, allowance)) {
             Err(error) if error.is_numerical() || matches!(error, Error::OutOfTime) => None,
             outcome => outcome?,
@@ -33,7 +33,7 @@ pub(super) fn estimate_at(answer: &Answer, problem: &dyn Problem, x: &[f64], t: 
             return Ok(estimate);
         }
         log::info!("fit again, because the model is too poor for this point");
-        let setup = Setup { anchor: x.to_vec(), ..setup.clone() };
+        let setup = Setup { expansion_point: x.to_vec(), ..setup.clone() };
         match (call.solve(&call.settings.clone(), problem, &setup), earlier) {
             (Ok(own), _) => {
                 let estimate = Estimate { value: own.value, error: own.error.map_or(f64::INFINITY, |bar| bar.total()) };

@@ -49,10 +49,10 @@ pub(super) fn differentiate(
         let manner = Manner { refits: plain.is_hedged && fits_are_needed, audits: true, ..plain };
         // Where a fit of its own is not needed, it may still hedge a neighbour far better.
         let fits = theta.len() as f64 * f64::from(stencil(&base, &manner, order, theta.len()).nodes - 1);
-        let refitted = Rival { manner: Manner { refits: true, ..manner }, cost: fits * base.recipe.traits.fit_cost };
+        let refitted = Rival { manner: Manner { refits: true, ..manner }, cost: fits * base.recipe.summary.fit_cost };
         let goal = Goal {
             most_work: if call.settings.time_limit.is_some() {
-                call.settings.allowance()
+                call.settings.work_allowance()
             } else {
                 call.most_work(&base)
             },

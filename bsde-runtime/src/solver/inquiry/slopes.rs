@@ -28,7 +28,7 @@ pub(super) struct Frame {
 impl Frame {
     pub fn new(base: &Base<'_>, start_noise: &NoiseMatrix) -> Self {
         let setup = &base.setup;
-        let motion = &base.recipe.traits.motion;
+        let motion = &base.recipe.summary.motion;
         let mut units: Vec<f64> = start_noise
             .scales
             .iter()

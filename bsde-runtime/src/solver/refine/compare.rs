@@ -104,14 +104,14 @@ impl Incumbent {
     /// loser's model error is too large anyway, or because the gain proves its bar wrong.
     fn outdoes(&self, winner: &Measurement, loser: &Measurement) -> bool {
         let rougher = if winner.model_variance > loser.model_variance { winner } else { loser };
-        let gain = rougher.convexity * (winner.worth - loser.worth);
+        let gain = rougher.convexity * (winner.control_value - loser.control_value);
         let is_blocked = loser.model_error() > MODEL_SHARE * self.target.allowed(&self.standing.measured);
         let losers_error = if is_blocked { loser.sampling_error() } else { loser.budget.total() };
         // The Cole–Hopf transform can overshoot where h bends less than it assumes.
         let overshoot = if winner.curvature == 0.0 { 0.0 } else { winner.budget[Source::Linearisation] };
         let winners_error = winner.sampling_error() + winner.budget.under(Lever::Steps) + overshoot;
         // Where the steps cannot follow a wild control, its worth can come out as anything.
-        let is_sound = !winner.is_lost() && winner.budget.under(Lever::Steps) < MOST_TIME_ERROR * loser.value_size;
+        let is_sound = !winner.is_far_off() && winner.budget.under(Lever::Steps) < MOST_TIME_ERROR * loser.value_size;
         is_sound && gain > winners_error + losers_error + LEAST_GAIN * loser.model_error()
     }
 
@@ -228,7 +228,7 @@ mod tests {
         let mut successor = with_variance(standing(&[(Source::Sampling, 1e-3)]), 1e-9);
         assert!(sharp.optimum_left_to(&successor) > 0.99);
         assert_eq!(rough.optimum_left_to(&successor), 0.0);
-        successor.measured.worth += 0.5;
+        successor.measured.control_value += 0.5;
         assert_eq!(sharp.optimum_left_to(&successor), 0.0);
     }
 
@@ -236,7 +236,7 @@ mod tests {
     fn a_better_control_wins_whatever_its_variance() {
         let settled = with_variance(standing(&[(Source::Sampling, 1e-5)]), 1e-9);
         let mut cheaper = standing(&[(Source::Sampling, 1e-2), (Source::Linearisation, 1e-2)]);
-        (cheaper.measured.worth, cheaper.measured.convexity) = (0.8, -1.0);
+        (cheaper.measured.control_value, cheaper.measured.convexity) = (0.8, -1.0);
         assert!(incumbent(settled).yields_to(&cheaper, false));
         assert!(!incumbent(cheaper).yields_to(&settled, false));
         assert_eq!(incumbent(cheaper).better_predecessor([settled].into_iter()), None);

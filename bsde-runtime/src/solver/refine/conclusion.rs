@@ -30,7 +30,7 @@ pub(super) fn conclude(
         Answer::new(run.equation, run.start_noise.covers_all_directions, Arc::unwrap_or_clone(best.pass.clone()))?;
     answer.correct(run.equation.problem(), measured.value, measured.budget.total())?;
     history.push(Milestone { work: workshop.spent, value: measured.value, error: measured.error() });
-    let (method, traits) = DiffusionMethod::of(&workshop, best);
-    let recipe = Some(Arc::new(Recipe { traits, method: Method::Diffusion(Box::new(method)) }));
+    let (method, summary) = DiffusionMethod::of(&workshop, best);
+    let recipe = Some(Arc::new(Recipe { summary, method: Method::Diffusion(Box::new(method)) }));
     Ok(Answer { error: Some(measured.bar()), z_error: Some(z_error), ending, history, recipe, ..answer })
 }

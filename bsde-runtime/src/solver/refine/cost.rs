@@ -7,7 +7,7 @@ use crate::model::COSTATE_EVALUATIONS;
 use crate::paths::{self, Motion};
 use crate::problem::kernels::Dependence;
 use crate::problem::{Diffusion, Setup};
-use crate::regression::Form;
+use crate::regression::SurfaceForm;
 use crate::schemes::{Axis, Pass, Plan};
 
 /// The work of a fixed matrix times a vector, for each of its entries.
@@ -30,7 +30,7 @@ fn path_step(setup: &Setup, plan: &Plan, rank_squared: f64) -> f64 {
     let dim = setup.dim as f64;
     let noise = setup.noise as f64;
     let (size, cores) = (ansatz.form.degree() as f64 + 1.0, ansatz.surface_dim(setup.dim) as f64);
-    let slope = f64::from(setup.on_slope() != Dependence::None);
+    let slope = f64::from(setup.dependence_on_gradient() != Dependence::None);
     let formulas = formula_factor(setup);
     let dense = dense_entries(setup);
     let axis = |axis: &Axis| match axis.direction() {
@@ -40,9 +40,9 @@ fn path_step(setup: &Setup, plan: &Plan, rank_squared: f64) -> f64 {
     let has_logarithms = ansatz.axes.iter().filter_map(Axis::direction).any(|direction| direction.of_logarithms);
     let chart = ansatz.axes.iter().map(axis).sum::<f64>() + f64::from(has_logarithms) * 2.5 * dim;
     let surface = match ansatz.form {
-        Form::Flat => 0.0,
-        Form::Additive { .. } => 0.3 + 0.1 * size,
-        Form::Train { .. } => 0.5 + rank_squared * (0.4 + 0.2 * size),
+        SurfaceForm::Flat => 0.0,
+        SurfaceForm::Additive { .. } => 0.3 + 0.1 * size,
+        SurfaceForm::Train { .. } => 0.5 + rank_squared * (0.4 + 0.2 * size),
     };
     formulas * (10.0 + dim * (0.8 + 0.4 * slope) + MATRIX_ENTRY * noise * dense * (1.0 + 2.0 * slope))
         + 0.5 * noise
@@ -82,7 +82,7 @@ fn expected_rank_squared(setup: &Setup, plan: &Plan) -> f64 {
     // Bonds that adapt seldom all reach their limit.
     let form = plan.ansatz.form;
     let dim = plan.ansatz.surface_dim(setup.dim);
-    (form.rank(dim) as f64).powi(2) * if matches!(form, Form::Train { adaptive: true, .. }) { 0.6 } else { 1.0 }
+    (form.rank(dim) as f64).powi(2) * if matches!(form, SurfaceForm::Train { adaptive: true, .. }) { 0.6 } else { 1.0 }
 }
 
 /// The work of one path over one step, under the model that `plan` is expected to give.
@@ -112,8 +112,8 @@ fn regression(setup: &Setup, plan: &Plan) -> f64 {
     let unknowns = size * expected_rank_squared(setup, plan).max(1.0);
     let core = 1.0 + 0.15 * unknowns + 0.025 * unknowns * (0.5 * unknowns + extras);
     let sweeps = match ansatz.form {
-        Form::Flat => 0.0,
-        Form::Train { adaptive: true, .. } => 3.5,
+        SurfaceForm::Flat => 0.0,
+        SurfaceForm::Train { adaptive: true, .. } => 3.5,
         _ => 1.5,
     };
     0.02 * extras * extras + sweeps * ansatz.surface_dim(setup.dim) as f64 * core

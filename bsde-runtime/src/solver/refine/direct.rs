@@ -127,7 +127,7 @@ fn plain_design(workshop: &mut Workshop<'_>, hedged: &Candidate) -> Result<Desig
     let design = Design {
         is_hedged: false,
         fewest_steps: Some(1),
-        absorbs: estimate.design.defensive == 0,
+        absorbs: estimate.design.defensive_paths == 0,
         ..Design::hedged(steps, stream)
     };
     let is_exact = unless_failed(workshop.sample(plan, pass, &design, steps_are_exact))?.unwrap_or(false);
@@ -240,23 +240,24 @@ impl Aiming<'_, '_> {
         Ok(pilot.map(|pilot| Aim { error_at_equal_work: pilot.error * step_cost.sqrt(), design, pilot }))
     }
 
-    /// Improves a shift of the Brownian motions by the cross-entropy method, together with the number of `defensive`
+    /// Improves a shift of the Brownian motions by the cross-entropy method, together with the number of `defensive_paths`
     /// paths in a group, which stay untilted.
     fn learn_shift(
         &mut self,
         plain: &Design,
         mut shift: Arc<Profile>,
-        mut defensive: usize,
+        mut defensive_paths: usize,
     ) -> Result<Option<Aim>, Error> {
         let mut latest = None;
         for _ in 0..SHIFT_ROUNDS {
-            let Some(aim) = self.run(Design { tilt: Tilt::Shift(shift.clone()), defensive, ..plain.clone() })? else {
+            let Some(aim) = self.run(Design { tilt: Tilt::Shift(shift.clone()), defensive_paths, ..plain.clone() })?
+            else {
                 break;
             };
             let (old, new) = (shift.on_pieces(aim.pilot.shift.pieces()).components, &aim.pilot.shift.components);
             let has_settled = dot(&old, &old) - 2.0 * dot(&old, new) + dot(new, new) < SETTLED_SHIFT_CHANGE
-                && defensive.abs_diff(aim.pilot.defensive) < 2;
-            (shift, defensive) = (Arc::new(aim.pilot.shift.clone()), aim.pilot.defensive);
+                && defensive_paths.abs_diff(aim.pilot.defensive_paths) < 2;
+            (shift, defensive_paths) = (Arc::new(aim.pilot.shift.clone()), aim.pilot.defensive_paths);
             latest = Some(aim);
             if has_settled {
                 break;
@@ -303,7 +304,7 @@ fn turned_design(Aim { design, pilot, .. }: &Aim, is_tapered: bool) -> Design {
     let mut shift = pilot.slope.clone();
     let factor = pilot.value.abs().max(norm(&shift.components) / MOST_TAPER_SHIFT).recip().copysign(pilot.value);
     shift.components.iter_mut().for_each(|component| *component *= factor);
-    Design { tilt: Tilt::Shift(Arc::new(shift)), defensive: 0, ..design }
+    Design { tilt: Tilt::Shift(Arc::new(shift)), defensive_paths: 0, ..design }
 }
 
 /// The tilt of the scout that has found most, if the error from unvisited regions exceeds that of the `plain` pilot.

@@ -10,7 +10,7 @@ use crate::Error;
 use crate::estimate::{Design, Measurement, Thoroughness, Tilt};
 use crate::numerics::Deadline;
 use crate::paths::{Calendar, Purpose, Stream};
-use crate::regression::{Form, Patience};
+use crate::regression::{Patience, SurfaceForm};
 use crate::schemes::{Ansatz, Pass, Plan};
 use crate::solver::run::Run;
 use crate::solver::settings::Solver;
@@ -52,7 +52,7 @@ pub(super) fn first_candidate(workshop: &mut Workshop<'_>) -> Result<Candidate, 
     let mut steps = workshop.stable_steps;
     let steps_are_free = workshop.run.settings.steps.is_none() && fixed.is_none();
     // The fit that fixed settings ask for is replaced only if it fails outright, however poor it is.
-    let is_poor = |measured: &Measurement| fixed.is_none() && measured.is_lost();
+    let is_poor = |measured: &Measurement| fixed.is_none() && measured.is_far_off();
     let mut earlier = None::<Candidate>;
     let mut retries = 0..RETRIES;
     loop {
@@ -67,14 +67,18 @@ pub(super) fn first_candidate(workshop: &mut Workshop<'_>) -> Result<Candidate, 
                 "tilt all fresh paths by `control`, because those without it have failed: {}",
                 describe(&outcome)
             );
-            outcome =
-                workshop.fit_or_linearise(plan, None, Design { tilt: Tilt::Control, defensive: 0, ..design }, is_poor);
+            outcome = workshop.fit_or_linearise(
+                plan,
+                None,
+                Design { tilt: Tilt::Control, defensive_paths: 0, ..design },
+                is_poor,
+            );
         }
         let error_of = |candidate: &Candidate| candidate.measured().budget.total();
         let may_mend = match (&outcome, earlier.take()) {
             (Ok(candidate), Some(earlier)) if error_of(candidate) > 0.5 * error_of(&earlier) => return Ok(earlier),
             (Err(error), Some(earlier)) if error.is_numerical() => return Ok(earlier),
-            (Ok(candidate), _) => steps_are_free && candidate.measured().is_lost(),
+            (Ok(candidate), _) => steps_are_free && candidate.measured().is_far_off(),
             // If only the survey failed, its own steps can still be shortened.
             (Err(error), _) => error.is_numerical() && (steps_are_free || workshop.finished_passes > passes),
         };
@@ -111,7 +115,7 @@ pub(super) fn hasty_candidate(workshop: &Workshop<'_>) -> Result<Candidate, Erro
     let stable_steps = workshop.stable_steps;
     let steps = if stable_steps > FEWEST_STEPS { stable_steps } else { FEWEST_STEPS / 4 };
     let first = first_plan(workshop, steps);
-    let ansatz = Ansatz { form: Form::Flat, intervals: 2, ..first.ansatz };
+    let ansatz = Ansatz { form: SurfaceForm::Flat, intervals: 2, ..first.ansatz };
     let plan = Plan { samples: FEWEST_SAMPLES / 8, steps: 2 * steps, ansatz, ..first };
     let unobserved = Solver { observers: Vec::new(), ..workshop.run.settings.clone() };
     let run = Run { settings: &unobserved, deadline: Deadline::default(), ..workshop.run };

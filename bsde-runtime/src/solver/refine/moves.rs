@@ -11,7 +11,7 @@ use crate::lanes::GROUP;
 use crate::numerics::blocks::BLOCK;
 use crate::problem::Setup;
 use crate::problem::kernels::Dependence;
-use crate::regression::Form;
+use crate::regression::SurfaceForm;
 use crate::schemes::{Ansatz, Plan};
 use crate::solver::run::Run;
 
@@ -91,7 +91,7 @@ fn needed_samples(setup: &Setup, ansatz: &Ansatz) -> usize {
     let degree = ansatz.form.degree();
     let weights = match ansatz.form {
         // Ranks that adapt take only what the samples support, so those for half the limit are enough to find out.
-        Form::Train { adaptive: true, .. } => dim * degree * (ansatz.form.rank(dim).min(16) / 2).max(2).pow(2),
+        SurfaceForm::Train { adaptive: true, .. } => dim * degree * (ansatz.form.rank(dim).min(16) / 2).max(2).pow(2),
         form => dim * degree * form.rank(dim).max(1).pow(2),
     };
     (SAMPLES_PER_WEIGHT * weights.max(ansatz.spline_weights()))
@@ -150,7 +150,7 @@ impl Moves<'_> {
         let is_guided = from.pass.law.guided;
         let can_follow_control = setup.structure.has_control && !design.tilt.is_control();
         // Every other move steers as well.
-        let is_steerable = setup.on_slope() != Dependence::None || can_follow_control;
+        let is_steerable = setup.dependence_on_gradient() != Dependence::None || can_follow_control;
         let may_fit = self.run.fixed_plan().is_none();
         let options = [
             (Move::FollowControl, can_follow_control),

@@ -11,7 +11,7 @@ use super::suspicion::GROUPS_TO_JUDGE_A_TAIL;
 use super::target::{MODEL_SHARE, Standing, TIME_STEP_SHARE, Target, room, sampling_share};
 use crate::estimate::{Distrust, Lever, Measurement, SURVEY_GROUPS, Source};
 use crate::solver::ending::Ending;
-use crate::solver::tolerance::{BESIDE_BIAS, GROWTH};
+use crate::solver::tolerance::{BATCH_GROWTH, NEGLIGIBLE_BESIDE_BIAS};
 
 /// The share of the cap on work that may go into lowering the error of z. The rest is kept for the value, in case the
 /// tolerance for z is out of reach.
@@ -42,7 +42,7 @@ const NEAR_ZERO: f64 = 0.01;
 /// Biases over this share of the tolerance leave sampling so little that they are as good as too large.
 const MOST_BIAS_SHARE: f64 = 0.9;
 /// A sampling error below this share of the tolerance is not worth lowering, whatever the biases are.
-const NEGLIGIBLE_SAMPLING: f64 = 0.1 * BESIDE_BIAS;
+const NEGLIGIBLE_SAMPLING: f64 = 0.1 * NEGLIGIBLE_BESIDE_BIAS;
 
 /// All that a decision depends on. Costs are in units of work.
 #[derive(Clone, Copy, Debug)]
@@ -205,7 +205,7 @@ impl Situation {
     /// The groups to add. Under distrust, more paths may show that a tail ends, however small the variance is.
     fn wanted_groups(&self) -> f64 {
         let Measurement { groups, effective_groups, distrust, .. } = *self.measured();
-        let [least, most] = [GROWTH.start(), GROWTH.end()].map(|factor| (factor - 1.0) * effective_groups);
+        let [least, most] = [BATCH_GROWTH.start(), BATCH_GROWTH.end()].map(|factor| (factor - 1.0) * effective_groups);
         match distrust {
             Some(_) => most.min((GROUPS_TO_JUDGE_A_TAIL as f64 / groups as f64 - 1.0) * effective_groups).max(least),
             // The estimate itself knows when Sobol points are enough.
@@ -279,7 +279,7 @@ impl Situation {
         // Each path then costs twice as much.
         let saved_share = 1.0 - 2.0 * measured.finer_variance / measured.variance;
         let pays = self.may_trust_finer_variance() && saved_share > 0.0 && needed > 2.0 * SURVEY_GROUPS as f64;
-        let gain = (1.0 - measured.finer_variance / measured.variance) * needed * self.standing.group_cost;
+        let gain = saved_share * needed * self.standing.group_cost;
         pays.then(|| self.halving(gain, "finer grids save more paths than they cost"))
     }
 
@@ -318,7 +318,8 @@ impl Situation {
         let group_cost = self.standing.group_cost;
         let allowed = self.target.allowed(measured);
         let bias = measured.model_error() + measured.significant_time_error + measured.budget.under(Lever::Nothing);
-        let is_mostly_bias = bias > MOST_BIAS_SHARE * allowed && measured.sampling_error() <= BESIDE_BIAS * bias;
+        let is_mostly_bias =
+            bias > MOST_BIAS_SHARE * allowed && measured.sampling_error() <= NEGLIGIBLE_BESIDE_BIAS * bias;
         let is_negligible = measured.sampling_error() <= NEGLIGIBLE_SAMPLING * allowed;
         let is_out_of_reach = measured.groups_for(allowed) * group_cost > OUT_OF_REACH * self.work_limit;
         match measured.distrust {

@@ -5,7 +5,7 @@ use std::fmt;
 use crate::diagnosis::{Clues, Diagnosis};
 use crate::model::Reduction;
 use crate::problem::Setup;
-use crate::regression::Form;
+use crate::regression::SurfaceForm;
 use crate::schemes::{Ansatz, Axis, Grid, Pass};
 use crate::solver::settings::{Rank, Solver};
 use crate::train::{MAX_RANK, MOST_AXES};
@@ -19,7 +19,7 @@ const DEGREES: [usize; 5] = [2, 4, 7, 11, 16];
 /// The limit on the ranks of the first train. It doubles whenever a bond reaches it.
 const FIRST_RANK: usize = 4;
 /// The form of the first train over features or directions. V varies more sharply in those than it does in x.
-const CHART_TRAIN: Form = Form::Train { degree: DEGREES[2], rank: FIRST_RANK, adaptive: true };
+const CHART_TRAIN: SurfaceForm = SurfaceForm::Train { degree: DEGREES[2], rank: FIRST_RANK, adaptive: true };
 /// The most axes of a train over features. Its second derivative costs the square of their number.
 const MOST_TRAIN_AXES: usize = 12;
 /// A train is credited with this share of any diagnosed interaction. It can hold them all, but is less sure to find one
@@ -30,7 +30,7 @@ const TRAIN_SHARE: f64 = 0.5;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Reshape {
     /// A larger polynomial term: a sum of polynomials in single coordinates, or a tensor train.
-    Surface(Form),
+    Surface(SurfaceForm),
     /// Splines in the members of the macro's families.
     Members,
     /// One more spline in each smoothed maximum or minimum, at another width of the smoothing.
@@ -65,7 +65,7 @@ impl Reshape {
     /// term, or adding one that a diagnosis could have seen, seldom gains much.
     pub fn breadth(self) -> f64 {
         match self {
-            Self::Surface(Form::Train { .. }) | Self::ChartTrain | Self::Directions => 1.0,
+            Self::Surface(SurfaceForm::Train { .. }) | Self::ChartTrain | Self::Directions => 1.0,
             Self::MoreKnots | Self::FinerProducts => 1.0,
             _ => 0.5,
         }
@@ -75,7 +75,7 @@ impl Reshape {
 impl fmt::Display for Reshape {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str(match self {
-            Self::Surface(Form::Train { degree, rank, .. }) => {
+            Self::Surface(SurfaceForm::Train { degree, rank, .. }) => {
                 return write!(formatter, "a train of degree {degree} and rank up to {rank}");
             }
             Self::Surface(form) => return write!(formatter, "a sum of polynomials of degree {}", form.degree()),
@@ -99,9 +99,11 @@ impl fmt::Display for Reshape {
 /// The cheapest terms that the settings allow: g, and splines in what the macro has found.
 pub(super) fn first_ansatz(setup: &Setup, settings: &Solver) -> Ansatz {
     let form = match (settings.degree, settings.rank) {
-        (Some(0), _) | (None, None) => Form::Flat,
-        (Some(degree), None) => Form::Additive { degree },
-        (degree, Some(Rank { largest: rank, adaptive })) => Form::Train { degree: degree.unwrap_or(2), rank, adaptive },
+        (Some(0), _) | (None, None) => SurfaceForm::Flat,
+        (Some(degree), None) => SurfaceForm::Additive { degree },
+        (degree, Some(Rank { largest: rank, adaptive })) => {
+            SurfaceForm::Train { degree: degree.unwrap_or(2), rank, adaptive }
+        }
     };
     let mut ansatz = Ansatz { intervals: INTERVALS, ..Ansatz::plain(form) };
     ansatz.add_splines(Reduction::candidates(setup).into_iter().map(Axis::from));
@@ -138,7 +140,7 @@ impl Case<'_> {
         let is_smooth = setup.structure.smooth_terminal;
         let uses_terminal = self.pass.model.slices[self.pass.steps.len() - 1].terminal != 0.0;
         let is_form_free = settings.degree.is_none() && settings.rank.is_none();
-        let may_be_flat = is_form_free || ansatz.form == Form::Flat;
+        let may_be_flat = is_form_free || ansatz.form == SurfaceForm::Flat;
         let has_train = ansatz.has_train();
         let chart_axes = ansatz.splines.iter().filter(|&&axis| ansatz.axes[axis].coordinate().is_none()).count();
         let has_short_chart =
@@ -172,24 +174,28 @@ impl Case<'_> {
     }
 
     /// The polynomial terms that come next in degree or rank.
-    fn larger_forms(&self) -> Vec<Form> {
+    fn larger_forms(&self) -> Vec<SurfaceForm> {
         let settings = self.settings;
         let form = self.ansatz.form;
         // The next degree alone may gain nothing, as for an odd or a peaked function, so the one after is offered too.
         let higher = DEGREES.into_iter().filter(|&degree| settings.degree.is_none() && degree > form.degree()).take(2);
-        if let Form::Train { degree, rank, adaptive } = form {
+        if let SurfaceForm::Train { degree, rank, adaptive } = form {
             let is_at_limit = self.pass.steps.iter().any(|step| step.ranks.contains(&rank));
             let can_widen = settings.rank.is_none() && is_at_limit && 2 * rank <= MAX_RANK;
-            let wider = can_widen.then_some(Form::Train { degree, rank: 2 * rank, adaptive });
-            return higher.map(|degree| Form::Train { degree, rank, adaptive }).chain(wider).collect();
+            let wider = can_widen.then_some(SurfaceForm::Train { degree, rank: 2 * rank, adaptive });
+            return higher.map(|degree| SurfaceForm::Train { degree, rank, adaptive }).chain(wider).collect();
         }
         // Splines have shown that V bends more than a parabola can.
         let higher = higher
             .map(|degree| if self.ansatz.is_sparse() { DEGREES[1 + usize::from(degree > DEGREES[0])] } else { degree });
         let same = Some(form.degree()).filter(|&degree| degree > 0);
         let trains = same.into_iter().chain(higher.clone()).take(2).filter(|_| self.setup.dim > 1);
-        let trains = trains.map(|degree| Form::Train { degree, rank: FIRST_RANK, adaptive: true });
-        higher.filter(|_| !self.ansatz.is_sparse()).map(|degree| Form::Additive { degree }).chain(trains).collect()
+        let trains = trains.map(|degree| SurfaceForm::Train { degree, rank: FIRST_RANK, adaptive: true });
+        higher
+            .filter(|_| !self.ansatz.is_sparse())
+            .map(|degree| SurfaceForm::Additive { degree })
+            .chain(trains)
+            .collect()
     }
 
     /// The share of the error that the new terms could explain, or `None` if a diagnosis cannot tell.
@@ -201,9 +207,13 @@ impl Case<'_> {
             Reshape::Members => diagnosis.members.share,
             Reshape::Softness => diagnosis.softer.share,
             Reshape::CoordinateSplines => diagnosis.coordinates,
-            Reshape::Surface(Form::Additive { degree }) => diagnosis.polynomials(degree, self.ansatz.form.degree()),
+            Reshape::Surface(SurfaceForm::Additive { degree }) => {
+                diagnosis.polynomials(degree, self.ansatz.form.degree())
+            }
             Reshape::Products => diagnosis.products.share,
-            Reshape::Surface(Form::Train { .. }) if !self.ansatz.has_train() => TRAIN_SHARE * diagnosis.interactions(),
+            Reshape::Surface(SurfaceForm::Train { .. }) if !self.ansatz.has_train() => {
+                TRAIN_SHARE * diagnosis.interactions()
+            }
             Reshape::Neighbours => diagnosis.neighbours,
             // V depends on x only through those directions, so any smooth error in x is a function of them.
             Reshape::Directions => diagnosis.quadratic.max(diagnosis.coordinates),
@@ -217,7 +227,7 @@ impl Case<'_> {
         let Self { setup, settings, clues, diagnosis, .. } = *self;
         let mut ansatz = self.ansatz.clone();
         let coordinates = || (0..setup.dim).map(|i| Reduction::Coordinate(i).into());
-        let nothing = Ansatz { with_terminal: false, intervals: INTERVALS, ..Ansatz::plain(Form::Flat) };
+        let nothing = Ansatz { with_terminal: false, intervals: INTERVALS, ..Ansatz::plain(SurfaceForm::Flat) };
         match reshape {
             Reshape::Surface(form) => return self.with_surface(form),
             Reshape::Members => _ = ansatz.add_splines(diagnosis.members.terms.clone()),
@@ -278,8 +288,8 @@ impl Case<'_> {
         ansatz
     }
 
-    fn with_surface(&self, form: Form) -> Ansatz {
-        if self.ansatz.has_train() || !matches!(form, Form::Train { .. }) {
+    fn with_surface(&self, form: SurfaceForm) -> Ansatz {
+        if self.ansatz.has_train() || !matches!(form, SurfaceForm::Train { .. }) {
             return Ansatz { form, ..self.ansatz.clone() };
         }
         // Each sweep solves for all splines at every core, so the train takes over from most of the terms.
@@ -291,7 +301,7 @@ impl Case<'_> {
 }
 
 fn remove_surface(ansatz: &mut Ansatz) {
-    (ansatz.form, ansatz.train_axes) = (Form::Flat, Vec::new());
+    (ansatz.form, ansatz.train_axes) = (SurfaceForm::Flat, Vec::new());
 }
 
 /// Adds the `products` that the model lacks, and removes its polynomial term. Many products at once, and products of

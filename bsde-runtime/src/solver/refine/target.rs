@@ -118,7 +118,7 @@ pub(super) mod tests {
         let size = |source| errors.iter().find(|(known, _)| *known == source).map_or(0.0, |&(_, size)| size);
         let measured = Measurement {
             value: 1.0,
-            worth: 1.0,
+            control_value: 1.0,
             value_size: 1.0,
             budget: Budget::from_fn(size),
             groups: 64,

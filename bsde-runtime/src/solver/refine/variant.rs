@@ -8,16 +8,16 @@ use super::cost;
 use super::direct::{EXACT_STEPS, is_exact, is_possible};
 use super::workshop::{FEWEST_STEPS, Workshop, scratch_bytes};
 use crate::Error;
-use crate::derivative::Grids;
+use crate::derivative::BiasOrder;
 use crate::estimate::{
-    Design, Differentiation, Draw, Dynamics, Gradients, Ground, Lever, Outcome, Sampler, Source, Starts, Thoroughness,
-    steps_are_exact,
+    Design, Differentiation, Draw, Dynamics, Gradients, Lever, Outcome, Sampler, SamplingContext, Source, Starts,
+    Thoroughness, steps_are_exact,
 };
 use crate::model::Model;
 use crate::paths::{Calendar, Motion, Stepping, switching_times};
 use crate::problem::NoiseMatrix;
 use crate::schemes::{Pass, Plan};
-use crate::solver::manner::{Audit, Manner, Task, Traits, Way};
+use crate::solver::manner::{Audit, DerivativeMethod, EstimateSummary, Manner, Task};
 use crate::solver::run::Run;
 
 /// A derivative has more noise than the value, so it may begin on grids that are this much coarser.
@@ -59,7 +59,7 @@ pub(in crate::solver) struct DiffusionVariant {
 }
 
 impl DiffusionMethod {
-    pub(super) fn of(workshop: &Workshop<'_>, best: &Candidate) -> (Self, Traits) {
+    pub(super) fn of(workshop: &Workshop<'_>, best: &Candidate) -> (Self, EstimateSummary) {
         let Candidate { plan, pass, estimate, .. } = best;
         let measured = best.measured();
         let hedged = Design::hedged(workshop.stable_steps, estimate.design.stream);
@@ -76,7 +76,7 @@ impl DiffusionMethod {
                 .max(FEWEST_STEPS / COARSENING),
             step_costs: [&estimate.design, &hedged].map(|design| workshop.step_cost(plan, pass, design)),
         };
-        let traits = Traits {
+        let summary = EstimateSummary {
             deviation: (measured.hedge_square + measured.model_variance).sqrt(),
             size: measured.value_size,
             linearisation: measured.model_error() + measured.budget[Source::UnseenDerivative],
@@ -88,7 +88,7 @@ impl DiffusionMethod {
             motion: workshop.motion.clone(),
             fit_cost: cost::fit(workshop.run.equation.setup, plan),
         };
-        (method, traits)
+        (method, summary)
     }
 
     /// The design of the fresh paths that `manner` asks for.
@@ -98,10 +98,14 @@ impl DiffusionMethod {
             (true, is_hedged) => {
                 let hedged = Design::hedged(if is_hedged { own.steps } else { self.stable_steps }, own.stream);
                 // The adjoint is that of untilted paths.
-                match manner.way {
-                    Way::Differences => Design { tilt: own.tilt.clone(), defensive: own.defensive, ..hedged },
-                    Way::Adjoint => hedged,
-                    Way::CoarseAdjoint => Design { steps: (hedged.steps / COARSENING).max(self.least_steps), ..hedged },
+                match manner.derivative_method {
+                    DerivativeMethod::Differences => {
+                        Design { tilt: own.tilt.clone(), defensive_paths: own.defensive_paths, ..hedged }
+                    }
+                    DerivativeMethod::Adjoint => hedged,
+                    DerivativeMethod::CoarseAdjoint => {
+                        Design { steps: (hedged.steps / COARSENING).max(self.least_steps), ..hedged }
+                    }
                 }
             }
             _ if manner.is_exact => own.clone(),
@@ -109,12 +113,12 @@ impl DiffusionMethod {
             _ if self.dynamics.shifts_grids || own.absorbs => own.clone(),
             _ => Design { steps: (own.steps / COARSENING).max(self.stable_steps).min(own.steps), ..own.clone() },
         };
-        Design { steps: design.steps * manner.refinement, fewest_steps: None, stream: manner.stream, ..design }
+        Design { steps: design.steps * manner.step_factor, fewest_steps: None, stream: manner.stream, ..design }
     }
 
     /// Whether the paths stay finite without the drift of importance sampling.
     pub fn can_go_untilted(&self) -> bool {
-        self.design.defensive > 0 || !self.design.tilt.is_control()
+        self.design.defensive_paths > 0 || !self.design.tilt.is_control()
     }
 
     pub fn variant(&self, task: Task<'_>, manner: Manner) -> Result<(DiffusionVariant, Audit), Error> {
@@ -139,7 +143,7 @@ impl DiffusionMethod {
             design,
         };
         let grids =
-            Grids { order: self.dynamics.order(manner.is_hedged), is_rough: self.dynamics.has_jumping_diffusion };
+            BiasOrder { order: self.dynamics.order(manner.is_hedged), is_rough: self.dynamics.has_jumping_diffusion };
         let mut audit = Audit { is_sobol: variant.design.is_sobol(), grids, ..Audit::default() };
         if manner.audits && variant.is_exact {
             let design = Design {
@@ -191,11 +195,11 @@ impl DiffusionMethod {
             let measured = *workshop.survey(plan, variant.pass.clone(), design)?.measured();
             let bound = measured.model_error()
                 + measured.budget.under(Lever::Nothing)
-                + (measured.value - measured.worth).abs();
+                + (measured.value - measured.control_value).abs();
             audit.linearisation = if measured.distrust.is_some() { f64::INFINITY } else { bound };
             (variant.curvature, audit.curvature) = (measured.curvature, measured.curvature);
             audit.can_go_unhedged = measured.is_hedged && is_possible(equation.setup, &measured);
-            audit.transformed = 0.5 * measured.curvature.abs() * measured.model_variance;
+            audit.cole_hopf_correction = 0.5 * measured.curvature.abs() * measured.model_variance;
         }
         audit.work = workshop.spent;
         Ok(())
@@ -206,7 +210,7 @@ impl DiffusionVariant {
     fn sampler<'s>(&'s self, Task { settings, equation, deadline }: Task<'s>, design: &'s Design) -> Sampler<'s> {
         let Self { calendar, motion, dynamics, .. } = self;
         let scratch_bytes = scratch_bytes(settings);
-        let ground = Ground { equation, calendar, motion, dynamics, deadline, scratch_bytes };
+        let ground = SamplingContext { equation, calendar, motion, dynamics, deadline, scratch_bytes };
         Sampler::new(ground, self.unfitted_model.as_ref().unwrap_or(&self.pass.model), design)
     }
 

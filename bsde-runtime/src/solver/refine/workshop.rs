@@ -8,7 +8,7 @@ use super::target::Standing;
 use crate::Error;
 use crate::diagnosis::{Clues, Diagnosis};
 use crate::estimate::{
-    Design, Dynamics, Ground, Measurement, Misfit, Sampler, Thoroughness, Tilt, group_steps, survey,
+    Design, Dynamics, Measurement, Misfit, Sampler, SamplingContext, Thoroughness, Tilt, group_steps, survey,
 };
 use crate::lanes::GROUP;
 use crate::model::Model;
@@ -97,8 +97,14 @@ impl<'a> Workshop<'a> {
         let unhedged = (!design.is_hedged).then(|| pass.model.without_fit());
         let Self { calendar, motion, dynamics, .. } = &*self;
         let Run { equation, deadline, .. } = self.run;
-        let ground =
-            Ground { equation, calendar, motion, dynamics, deadline, scratch_bytes: scratch_bytes(self.run.settings) };
+        let ground = SamplingContext {
+            equation,
+            calendar,
+            motion,
+            dynamics,
+            deadline,
+            scratch_bytes: scratch_bytes(self.run.settings),
+        };
         let sampler = Sampler::new(ground, unhedged.as_ref().unwrap_or(&pass.model), design);
         let result = work(&sampler);
         let steps = sampler.path_steps();

@@ -9,7 +9,7 @@ use crate::paths::{Motion, Stepping};
 use crate::problem::{Equation, NoiseMatrix};
 use crate::schemes::{Law, Pass, Step};
 use crate::solver::answer::{Answer, Milestone};
-use crate::solver::manner::Traits;
+use crate::solver::manner::EstimateSummary;
 use crate::solver::recipe::{Method, Recipe};
 use crate::solver::{Ending, Solver};
 use crate::stopping::{Ground, at_start, unfitted};
@@ -55,7 +55,7 @@ pub(super) fn answer_outside(settings: &Solver, equation: &Equation<'_>) -> Resu
     let law = Law { samples: 1, stepping: Stepping::Euler, guided: false, keeps_control: false, lifetime_steps };
     let steps = vec![Step::without_fit(setup.convert_time(0.0), setup.dim)];
     let answer = Answer::new(equation, true, Pass { model: unfitted(setup), steps, law })?;
-    let traits = Traits {
+    let summary = EstimateSummary {
         deviation: answer.value.abs(),
         size: answer.value.abs(),
         linearisation: 0.0,
@@ -68,7 +68,7 @@ pub(super) fn answer_outside(settings: &Solver, equation: &Equation<'_>) -> Resu
         fit_cost: 0.0,
     };
     Ok(Answer {
-        recipe: Some(Arc::new(Recipe { traits, method: Method::Outside })),
+        recipe: Some(Arc::new(Recipe { summary, method: Method::Outside })),
         error: Some(Budget::default().bar(None)),
         z_error: Some(0.0),
         bounds: setup.stopping.as_ref().filter(|stopping| stopping.has_exercise).map(|_| [answer.value; 2]),

@@ -121,13 +121,13 @@ impl<'a> Controller<'a> {
             (outcome, _) => (outcome?, false),
         };
         first.standing.is_independent = !is_out_of_time && !first.estimate.are_steps_exact();
-        Ok((Self::starting_with(workshop, pool, first, settings.allowance()), is_out_of_time))
+        Ok((Self::starting_with(workshop, pool, first, settings.work_allowance()), is_out_of_time))
     }
 
     fn starting_with(workshop: Workshop<'a>, pool: AxisPool, first: Candidate, allowance: f64) -> Self {
         Self {
             pool,
-            target: Target(workshop.settings.aim()),
+            target: Target(workshop.settings.effective_tolerance()),
             work_limit: workshop.spent + allowance,
             workshop,
             latest: first.clone(),
@@ -305,8 +305,8 @@ impl<'a> Controller<'a> {
     }
 
     fn conclude(self, start_noise: &NoiseMatrix, ending: Ending) -> Result<Answer, Error> {
-        let (method, traits) = StoppingMethod::of(&self.workshop, &self.best);
-        let recipe = Some(Arc::new(Recipe { traits, method: Method::Stopping(Box::new(method)) }));
+        let (method, summary) = StoppingMethod::of(&self.workshop, &self.best);
+        let recipe = Some(Arc::new(Recipe { summary, method: Method::Stopping(Box::new(method)) }));
         let Workshop { ground, settings, spent, .. } = self.workshop;
         let standing = self.best.standing;
         let ending = settings.final_ending(ending, standing.appraisal.distrust, self.target.is_met(&standing));

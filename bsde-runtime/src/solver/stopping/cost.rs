@@ -51,7 +51,7 @@ pub(super) fn bare_step(ground: Ground<'_>) -> f64 {
     let matrix = if setup.has_independent_noise() { 0.0 } else { MATRIX_ENTRY * (setup.dim * setup.noise) as f64 };
     let whole_faces = faces.iter().filter(|&&is_along| !is_along).count();
     let formulas = COORDINATE * (setup.dim * (1 + whole_faces)) as f64 + matrix + FACE * faces.len() as f64;
-    let jumps = setup.sources().iter().map(|&sources| JUMP + SOURCE * sources as f64).sum::<f64>();
+    let jumps = setup.jump_sources().iter().map(|&sources| JUMP + SOURCE * sources as f64).sum::<f64>();
     STEP + (formulas + jumps) * if setup.vectorised { 1.0 } else { BY_HAND }
 }
 
@@ -69,8 +69,8 @@ fn chart(ground: Ground<'_>, layout: &Layout) -> f64 {
 pub(super) fn hedged_step(ground: Ground<'_>, layout: &Layout) -> f64 {
     let setup = ground.setup();
     let model = chart(ground, layout) + EVALUATED_RUN * layout.runs() as f64;
-    // The jumps of each block cast two shadows, and the model is taken at those and at up to three points of the path.
-    let values = if setup.has_jumps() { 2.0 * setup.sources().len() as f64 + 2.0 } else { 0.0 };
+    // The jumps of each block cast two shadows, and the model is taken at those and, as a rule, at two points of the path.
+    let values = if setup.has_jumps() { 2.0 * setup.jump_sources().len() as f64 + 2.0 } else { 0.0 };
     bare_step(ground) + model + values * (VALUE_ALONE * model + jump(ground))
 }
 

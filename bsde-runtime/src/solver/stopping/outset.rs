@@ -12,7 +12,7 @@ use crate::paths::{Motion, Purpose, Stepping, Stream, intensity_at_start};
 use crate::problem::{Equation, Formulas, NoiseMatrix, Points, Setup, Stopping};
 use crate::solver::Solver;
 use crate::stopping::{
-    AxisPool, Design, Estimate, Fitted, GRIDS, Ground, Lead, Plan, SUBSTEPS, Sampler, Stops, Tilt, fit_stationary,
+    AxisPool, Design, Evidence, Fitted, GRIDS, Ground, Lead, Plan, SUBSTEPS, Sampler, Stops, Tilt, fit_stationary,
     lifetime, unfitted,
 };
 
@@ -72,7 +72,7 @@ impl<'a> Terrain<'a> {
         let stream = Stream::new(seed).purpose(Purpose::Check);
         let design = Design { timeline, grids: GRIDS, tilt: Tilt::None, is_sobol: false, stream };
         let model = unfitted(setup);
-        let estimate = Estimate::survey(&Sampler::new(self.ground(deadline), &model, &design), SURVEY_GROUPS, false);
+        let estimate = Evidence::survey(&Sampler::new(self.ground(deadline), &model, &design), SURVEY_GROUPS, false);
         if estimate.is_ok_and(|estimate| estimate.are_steps_exact()) {
             self.stops.grids = 1;
         }
@@ -165,7 +165,7 @@ pub(super) fn with_enough_samples(settings: &Solver, plan: Plan) -> Plan {
 }
 
 fn first_plan(ground: Ground<'_>, seed: u64, stable_steps: usize, steps: usize) -> Result<(AxisPool, Plan), Error> {
-    let lead = ground.equation.has_own_control().then_some(Lead::Control);
+    let lead = ground.equation.has_user_control().then_some(Lead::Control);
     let pool = AxisPool::find(ground, stable_steps, lead)?;
     let layout = pool.first_layout(ground.setup());
     Ok((pool, Plan { samples: FEWEST_SAMPLES, steps, layout, lead, stream: Stream::new(seed) }))

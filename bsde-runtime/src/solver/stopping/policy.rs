@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::estimate::{Lever, SCRAMBLES, SURVEY_GROUPS, Source};
 use crate::solver::Ending;
-use crate::solver::tolerance::{BESIDE_BIAS, GROWTH, Tolerance};
+use crate::solver::tolerance::{BATCH_GROWTH, NEGLIGIBLE_BESIDE_BIAS, Tolerance};
 use crate::stopping::Appraisal;
 
 /// The solver aims to keep the noise to this share of what the bias leaves of the tolerance, so that the value itself
@@ -213,11 +213,11 @@ pub(super) fn decide(situation: &Situation) -> (Action, &'static str) {
         return (Action::Confirm, "these paths have helped to choose the model");
     }
     let is_blocked_by_bias =
-        target.growth(appraisal).is_infinite() && appraisal.noise() <= BESIDE_BIAS * appraisal.bias();
+        target.growth(appraisal).is_infinite() && appraisal.noise() <= NEGLIGIBLE_BESIDE_BIAS * appraisal.bias();
     let has_enough_paths_but_fails = to_finish.is_infinite() && target.growth(appraisal) <= 1.0;
     let is_futile = is_blocked_by_bias || has_enough_paths_but_fails || appraisal.distrust.is_some();
     let done = appraisal.groups as f64;
-    let wanted = done * (target.growth(appraisal).clamp(*GROWTH.start(), *GROWTH.end()) - 1.0);
+    let wanted = done * (target.growth(appraisal).clamp(*BATCH_GROWTH.start(), *BATCH_GROWTH.end()) - 1.0);
     let groups = wanted.min(done.max(BATCH_WORK / best.group_cost)).min(work_left / best.group_cost) as usize;
     let groups = if appraisal.is_sobol { whole_nets(appraisal.groups, groups) } else { groups };
     if groups > 0 && !is_futile {

@@ -6,14 +6,14 @@ use std::sync::Arc;
 use super::cost;
 use super::workshop::{Candidate, Workshop, steps_on_all};
 use crate::Error;
-use crate::derivative::Grids;
+use crate::derivative::BiasOrder;
 use crate::estimate::{Lever, Outcome, SURVEY_GROUPS, Source, Starts};
 use crate::lanes::{GROUP, PACKETS, Packet};
 use crate::model::Model;
 use crate::paths::{Motion, Stepping, intensity_at_start};
 use crate::problem::{Equation, Points};
-use crate::solver::manner::{Audit, Manner, Task, Traits};
-use crate::stopping::{Design, Estimate, Fitted, GRIDS, Ground, Plan, Sampler, Stops, unfitted};
+use crate::solver::manner::{Audit, EstimateSummary, Manner, Task};
+use crate::stopping::{Design, Evidence, Fitted, GRIDS, Ground, Plan, Sampler, Stops, unfitted};
 
 /// The number of groups on which the steps of a neighbouring problem must prove exact.
 const EXACTNESS_GROUPS: usize = 4;
@@ -47,7 +47,7 @@ pub(in crate::solver) fn value_outside(equation: &Equation<'_>) -> Result<f64, E
 }
 
 impl StoppingMethod {
-    pub(super) fn of(workshop: &Workshop<'_>, best: &Candidate) -> (Self, Traits) {
+    pub(super) fn of(workshop: &Workshop<'_>, best: &Candidate) -> (Self, EstimateSummary) {
         let Candidate { plan, fitted, design, estimate, .. } = best;
         let appraisal = &best.standing.appraisal;
         let method = Self {
@@ -59,7 +59,7 @@ impl StoppingMethod {
             is_rough: workshop.is_rough,
         };
         let gap = appraisal.budget[Source::ExerciseGap];
-        let traits = Traits {
+        let summary = EstimateSummary {
             deviation: estimate.deviation(),
             size: estimate.size(),
             linearisation: appraisal.budget.under(Lever::Model) - gap + appraisal.budget[Source::UnseenDerivative],
@@ -71,7 +71,7 @@ impl StoppingMethod {
             motion: Arc::new(workshop.ground.motion.clone()),
             fit_cost: cost::fit(workshop.ground, plan),
         };
-        (method, traits)
+        (method, summary)
     }
 
     /// Prepares the problem of the `task` to be walked like the solve's last estimate, with the changes in `manner`.
@@ -80,7 +80,7 @@ impl StoppingMethod {
         let formulas = &mut task.equation.formulas();
         let mut stops = Stops::new(formulas).like(&self.stops);
         stops.grids = if manner.is_exact { self.stops.grids } else { GRIDS };
-        let plan = Plan { steps: self.plan.steps * manner.refinement, ..self.plan.clone() };
+        let plan = Plan { steps: self.plan.steps * manner.step_factor, ..self.plan.clone() };
         let design = Design {
             timeline: if manner.is_exact && !manner.is_hedged { stops.sparsest() } else { stops.timeline(plan.steps) },
             grids: if manner.is_exact { 1 } else { GRIDS },
@@ -88,7 +88,7 @@ impl StoppingMethod {
             is_sobol: self.design.is_sobol && !manner.is_hedged,
             stream: manner.stream,
         };
-        let grids = Grids { is_rough: self.is_rough, ..Grids::default() };
+        let grids = BiasOrder { is_rough: self.is_rough, ..BiasOrder::default() };
         let mut audit = Audit { is_sobol: design.is_sobol, grids, ..Audit::default() };
         let variant = StoppingVariant {
             fitted: self.fitted.clone(),
@@ -127,7 +127,7 @@ impl StoppingMethod {
         if manner.audits && setup.is_nonlinear() {
             let design = Design { stream: design.stream.child(u64::MAX), ..design.clone() };
             let estimate =
-                Estimate::survey(&Sampler::new(ground, &fitted.model, &design), SURVEY_GROUPS, self.is_rough)?;
+                Evidence::survey(&Sampler::new(ground, &fitted.model, &design), SURVEY_GROUPS, self.is_rough)?;
             let appraisal = estimate.appraise();
             let steps = estimate.steps();
             let bound = appraisal.budget.under(Lever::Model) - appraisal.budget[Source::ExerciseGap]

@@ -11,7 +11,7 @@ use crate::paths::{Purpose, Stream};
 use crate::solver::Solver;
 use crate::solver::limits::MAX_STEPS;
 use crate::stopping::{
-    Design, Estimate, Fitted, Ground, Plan, Sampler, Tilt, checkpoints, fit_backward, fit_stationary, unfitted,
+    Design, Evidence, Fitted, Ground, Plan, Sampler, Tilt, checkpoints, fit_backward, fit_stationary, unfitted,
 };
 
 /// The number of steps on that many nested `grids` together, for each step of the finest.
@@ -30,7 +30,7 @@ pub(super) struct Candidate {
     /// The relative error of the model's z. Paths without a hedge cannot measure it, and keep that of an earlier
     /// survey.
     pub z_error: f64,
-    pub estimate: Estimate,
+    pub estimate: Evidence,
     pub standing: Standing,
 }
 
@@ -127,7 +127,7 @@ impl Workshop<'_> {
         let unhedged = unfitted(self.ground.setup());
         let sampler = Sampler::new(self.ground, if is_hedged { &fitted.model } else { &unhedged }, &design);
         let groups = if is_hedged { self.survey_groups } else { 8 * self.survey_groups };
-        let estimate = Estimate::survey(&sampler, groups, self.is_rough)?;
+        let estimate = Evidence::survey(&sampler, groups, self.is_rough)?;
         drop(sampler);
         let mut candidate =
             Candidate { plan, fitted, design, is_hedged, z_error: 1.0, estimate, standing: Standing::default() };
@@ -145,7 +145,7 @@ impl Workshop<'_> {
         Ok(())
     }
 
-    /// Appraises the candidate anew, and counts the work of its new steps. `before` is its earlier `Estimate::steps`.
+    /// Appraises the candidate anew, and counts the work of its new steps. `before` is its earlier `Evidence::steps`.
     fn take_stock(&mut self, candidate: &mut Candidate, before: [usize; 2]) {
         let appraisal = candidate.estimate.appraise();
         let [fresh, scouts] = candidate.estimate.steps();

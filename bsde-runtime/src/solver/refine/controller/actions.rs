@@ -160,7 +160,7 @@ impl Controller<'_> {
     pub(super) fn confirm(&mut self) -> Result<(), Error> {
         let design = self.current.estimate.design.clone();
         let mut confirmed = self.survey_again(Design { stream: design.stream.child(u64::MAX / 2), ..design })?;
-        confirmed.update(|estimate| estimate.remember(&self.current.estimate));
+        confirmed.update(|estimate| estimate.keep_variance_of(&self.current.estimate));
         confirmed.standing.is_independent = true;
         confirmed.diagnosis = self.current.diagnosis.clone();
         self.current = with_z_error(&mut self.workshop, confirmed)?;

@@ -78,7 +78,7 @@ pub(in crate::solver) fn refine(run: Run<'_>) -> Result<Answer, Error> {
         (outcome, _) => (outcome?, false),
     };
     first.standing.is_independent = !is_out_of_time;
-    let mut controller = Controller::new(workshop, first, settings.allowance());
+    let mut controller = Controller::new(workshop, first, settings.work_allowance());
     let ending = if is_out_of_time { Ending::TimeLimit } else { controller.refine_until_stopped()? };
     let Controller { workshop, best, target, history, .. } = controller;
     conclude(workshop, &best, target, ending, history)
@@ -106,7 +106,10 @@ impl<'a> Controller<'a> {
     fn new(workshop: Workshop<'a>, first: Candidate, allowance: f64) -> Self {
         let run = workshop.run;
         let mut controller = Self {
-            target: Target { tolerance: run.settings.aim(), trusts_zero: run.equation.setup.structure.smooth_terminal },
+            target: Target {
+                tolerance: run.settings.effective_tolerance(),
+                trusts_zero: run.equation.setup.structure.smooth_terminal,
+            },
             work_limit: workshop.spent + allowance,
             first_cost: workshop.trial_cost(&first.plan, first.measured().steps),
             workshop,
