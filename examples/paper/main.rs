@@ -17,7 +17,7 @@ use std::fmt::Write;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use bsde_examples::paper_settings;
+use bsde_examples::{Job, paper_settings};
 use bsde_runtime::{Problem, Progress, Scheme, Solver, Study, plot};
 use clap::{Command, arg, value_parser};
 use hjb::Hjb;
@@ -40,6 +40,11 @@ fn main() -> Outcome {
         .get_matches();
     let (runs, folder) =
         (*flags.get_one("runs").ok_or("no runs")?, flags.get_one::<PathBuf>("out").ok_or("no folder")?);
+    // The paper's solves are too small to share, so under `mpirun` the root makes them alone.
+    let job = Job::join()?;
+    if !job.is_root() {
+        return Ok(());
+    }
     fs::create_dir_all(folder)?;
 
     let [hjb, double_well, coupled_well, cir] = paper_settings().map(|(_, solver)| solver.observer(Progress::new()));
