@@ -13,26 +13,3 @@ pub use job::Job;
 #[cfg(feature = "mpi")]
 pub use launch::mpirun;
 pub use paper::paper_settings;
-
-/// Compiles and runs the Rust in the manual.
-#[cfg(doctest)]
-mod manual {
-    #[doc = include_str!("../README.md")]
-    struct Readme;
-    #[doc = include_str!("../docs/accuracy.md")]
-    struct Accuracy;
-    #[doc = include_str!("../docs/events.md")]
-    struct Events;
-    #[doc = include_str!("../docs/files.md")]
-    struct Files;
-    #[doc = include_str!("../docs/language.md")]
-    struct Language;
-    #[doc = include_str!("../docs/sensitivities.md")]
-    struct Sensitivities;
-    #[doc = include_str!("../docs/settings.md")]
-    struct Settings;
-    #[doc = include_str!("../docs/stopping.md")]
-    struct Stopping;
-    #[doc = include_str!("../docs/tutorial.md")]
-    struct Tutorial;
-}

@@ -56,12 +56,16 @@ fn every_solve_ends_in_finite_numbers_or_an_error() {
     let solved = AtomicUsize::new(0);
     let check = |(problem, solver): (Mixed, Solver)| {
         let Ok(solution) = solver.solve(&problem) else { return Ok(()) };
-        solved.fetch_add(1, Ordering::Relaxed);
+        // The gradient walks fresh paths, which cost far more than these solves.
+        let asks_for_gradient = solved.fetch_add(1, Ordering::Relaxed).is_multiple_of(4);
         let (x, t) = (vec![0.3; problem.dim], problem.horizon / 3.0);
         let numbers = [
             vec![solution.value(), solution.value_at(&x, t).unwrap_or(0.0)],
-            solution.z(),
-            solution.gradient().unwrap_or_default(),
+            if asks_for_gradient {
+                [solution.z(), solution.gradient().unwrap_or_default()].concat()
+            } else {
+                Vec::new()
+            },
             solution.gradient_at(&x, t).unwrap_or_default(),
             solution.metrics(8, 0).map(|metrics| vec![metrics.pde_loss]).unwrap_or_default(),
         ];

@@ -1,5 +1,7 @@
 //! Each mistake ends in an error that names it.
 
+use std::time::Duration;
+
 use bsde_runtime::{Scheme, Solver, pde};
 
 use super::solver;
@@ -23,7 +25,9 @@ fn a_date_must_lie_within_the_horizon() {
 
 #[test]
 fn ten_thousand_dates_work_and_too_many_are_refused() {
-    let solution = Solver::new().samples(64).tolerance(0.2).__work_limit(1.0).solve(BermudanPut { dates: 10_000 });
+    // With no time at all, a solve makes only its first rough estimate.
+    let solution =
+        Solver::new().samples(64).tolerance(0.2).time_limit(Duration::ZERO).solve(BermudanPut { dates: 10_000 });
     let [lower, upper] = solution.unwrap().bounds().unwrap();
     assert!(lower < 4.4867 && 4.4867 < upper, "{lower} to {upper}");
     assert_mentions(&failure(&solver(1e-2), BermudanPut { dates: 20_001 }), &["20001 dates", "20000"]);
