@@ -32,12 +32,12 @@ pub fn workloads(isa: Isa, problem: &dyn Problem, mut measure: impl FnMut(Vec<Wo
     let equation = Equation::new(problem, setup);
     let dim = setup.dim;
     let basis = &Basis::new(7);
-    let group = |index: usize| Group::from_fn(|sample| ((index * GROUP + sample) as f64).sin());
+    let group = |index: usize| Group::from_fn(|sample| libm::sin((index * GROUP + sample) as f64));
     let pairs = |count: usize| (0..count).map(|index| [group(index), group(index + 1)]).collect::<Vec<_>>();
     let coordinate = &pairs(BLOCK_GROUPS);
     let stack = &pairs(4 * BLOCK_GROUPS);
     let core = |left, right| {
-        Core::from_fn([left, 8, right], |a, j, b| ((a + 3 * j + 7 * b) as f64).cos() / 4.0).polynomials(basis)
+        Core::from_fn([left, 8, right], |a, j, b| libm::cos((a + 3 * j + 7 * b) as f64) / 4.0).polynomials(basis)
     };
     let train = Surface::Train(Train {
         cores: (0..dim).map(|i| core(if i == 0 { 1 } else { 4 }, if i + 1 == dim { 1 } else { 4 })).collect(),

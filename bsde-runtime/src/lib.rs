@@ -27,8 +27,11 @@
 //! # Ok::<(), bsde_runtime::Error>(())
 //! ```
 //!
-//! Build with `--release`. The features `plots` (the module `plot`) and `progress` (the observer `Progress`) are
-//! off by default.
+//! Build with `--release`. The features `plots` (the module `plot`), `progress` (the observer `Progress`) and `mpi`
+//! (`Cluster`, for many machines) are off by default.
+
+// A test may take its known answers from any mathematical library.
+#![cfg_attr(test, allow(clippy::disallowed_methods))]
 
 #[cfg(feature = "__bench")]
 mod bench;

@@ -44,19 +44,21 @@ use relay::{PANIC_STATUS, serve};
 /// ```
 pub struct Cluster(Rc<Member>);
 
+/// The state of this process as a rank of one cluster.
 struct Member {
     seat: Seat,
-    /// A duplicate, so that no message of the user's own can be mistaken for one of ours.
+    /// A duplicate of the user's communicator, so that no message of the user's own can be mistaken for one of ours.
     communicator: Option<SimpleCommunicator>,
     place: (usize, usize),
     host: String,
     /// The rank that has dropped its cluster, once this one has heard of that.
     left_by: Cell<Option<usize>>,
-    /// It stands last, so that MPI ends after the communicator is freed.
+    /// The handle that ends MPI when dropped. It is the last field, so that MPI ends
+    /// after the communicator is freed.
     _universe: Option<Universe>,
 }
 
-/// What a `Solver` keeps of a cluster. Unlike the cluster, it can be sent to other threads.
+/// The key by which a `Solver` finds its cluster. Unlike the cluster, it can be sent to other threads.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Seat(u64);
 

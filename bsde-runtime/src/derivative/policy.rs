@@ -148,7 +148,7 @@ impl Situation<'_> {
     /// The sampling error of paths that cost that much `work` in all.
     fn noise_for(&self, work: f64) -> f64 {
         let noise = self.reading.error() - self.reading.bias();
-        noise * (self.groups as f64 * self.group_cost / work).powf(1.0 / self.power())
+        noise * libm::pow(self.groups as f64 * self.group_cost / work, 1.0 / self.power())
     }
 
     /// The error that more paths would leave within a `limit` on all work.
@@ -182,10 +182,10 @@ impl Situation<'_> {
         };
         let mut remedies = Vec::new();
         if let Some(Narrowing { error_order, noise_order }) = self.narrowing.filter(|_| is_due(width.significant)) {
-            let enough = (width.bound / wanted).powf(1.0 / error_order).min(MOST_NARROWING);
-            remedies.extend([1.0, 0.67, 0.33].map(|power| enough.powf(power)).map(|factor| {
-                let prospect = leaving(width.significant, factor.powf(-error_order));
-                (Action::Narrow(factor), Prospect { noise_factor: factor.powf(noise_order), ..prospect })
+            let enough = libm::pow(width.bound / wanted, 1.0 / error_order).min(MOST_NARROWING);
+            remedies.extend([1.0, 0.67, 0.33].map(|power| libm::pow(enough, power)).map(|factor| {
+                let prospect = leaving(width.significant, libm::pow(factor, -error_order));
+                (Action::Narrow(factor), Prospect { noise_factor: libm::pow(factor, noise_order), ..prospect })
             }));
         }
         if is_due(time.significant) {
@@ -222,11 +222,14 @@ impl Situation<'_> {
         let bias = self.reading.bias();
         let room = (NOISE_SHARE * (allowed - bias))
             .max(if bias < allowed { BESIDE_ALLOWED_BIAS } else { NEGLIGIBLE_BESIDE_BIAS } * bias);
-        let wanted = ((self.reading.error() - bias) / room).powf(self.power());
+        let wanted = libm::pow((self.reading.error() - bias) / room, self.power());
         let most = 1.0 + (limit - self.spent) / (self.group_cost * done);
         let growth = wanted.clamp(LEAST_GROWTH, MOST_GROWTH);
-        let growth =
-            if self.is_sobol { growth.log2().ceil().min(most.log2().floor()).exp2() } else { growth.min(most) };
+        let growth = if self.is_sobol {
+            libm::exp2(libm::log2(growth).ceil().min(libm::log2(most).floor()))
+        } else {
+            growth.min(most)
+        };
         let is_worthwhile = wanted > 1.0 && most >= LEAST_GROWTH && growth > 1.0;
         is_worthwhile.then(|| Action::AddGroups((((growth - 1.0) * done).ceil() as usize).next_multiple_of(BATCHES)))
     }

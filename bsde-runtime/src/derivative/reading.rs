@@ -46,7 +46,7 @@ pub(crate) struct Bias {
 impl Bias {
     fn of(means: &BatchMeans) -> Self {
         let [lead, rest] = means.split().map(|part| part.norm());
-        Self { bound: lead.likely().hypot(rest.likely()), significant: lead.sure().hypot(rest.sure()) }
+        Self { bound: libm::hypot(lead.likely(), rest.likely()), significant: libm::hypot(lead.sure(), rest.sure()) }
     }
 
     fn max(self, other: Self) -> Self {
@@ -154,7 +154,7 @@ impl Reflection {
 fn shrunk(mut means: BatchMeans) -> (BatchMeans, f64) {
     let [lead, rest] = means.split().map(|part| part.norm());
     let plain = means.norm().bar();
-    match rest.shrunk().map(|(kept, bar)| (kept, lead.bar().hypot(bar))).filter(|&(_, bar)| bar < plain) {
+    match rest.shrunk().map(|(kept, bar)| (kept, libm::hypot(lead.bar(), bar))).filter(|&(_, bar)| bar < plain) {
         Some((kept, bar)) => {
             means.0[1..].iter_mut().for_each(|batches| *batches = batches.map(|mean| kept * mean));
             (means, bar)
@@ -196,7 +196,8 @@ impl Reading {
         let reading_with = |(added, of_steps): (BatchMeans, Bias)| {
             let whole = value.plus(1.0, &added);
             let (whole, bar) = if prior.is_empty() { (whole.clone(), whole.norm().bar()) } else { shrunk(whole) };
-            let sampling = bar.hypot(MISSED_PATHS * tally.largest_move(components.clone(), in_norm(|own| own.jump)));
+            let sampling =
+                libm::hypot(bar, MISSED_PATHS * tally.largest_move(components.clone(), in_norm(|own| own.jump)));
             Self {
                 values: reflection.reflect(whole).mean(),
                 sampling,

@@ -269,7 +269,7 @@ fn axis_values(formulas: &mut Formulas<'_>, space: &Space, placements: &[Placeme
 fn score<'t>(screen: &mut Screen, variables: &[Vec<f64>], terms: impl ExactSizeIterator<Item = &'t [usize]>) -> Score {
     let cells_per_term = CELLS as f64 / terms.len() as f64;
     terms.fold(Score::default(), |sum, term| {
-        let cells = cells_per_term.powf(1.0 / term.len() as f64) as usize;
+        let cells = libm::pow(cells_per_term, 1.0 / term.len() as f64) as usize;
         let own: Vec<&[f64]> = term.iter().map(|&variable| &variables[variable][..]).collect();
         sum.plus(screen.explain(&own, cells.clamp(*CELLS_PER_VARIABLE.start(), *CELLS_PER_VARIABLE.end())))
     })

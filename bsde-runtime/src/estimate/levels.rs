@@ -131,7 +131,7 @@ impl Hierarchy {
             }
             let error_over_goal = terms.sampling_error(0.0).total() / if design.goal > 0.0 { design.goal } else { 1.0 };
             let rate = if link.is_some() { difference_rate } else { total_rate };
-            (cost * error_over_goal.powf(1.0 / rate)).powf(power)
+            libm::pow(cost * libm::pow(error_over_goal, 1.0 / rate), power)
         };
         // For each grid from the coarsest on, the length of the best way down from it, and its links.
         let mut ways: Vec<(usize, f64, Vec<Link>)> = Vec::new();
@@ -162,11 +162,11 @@ impl Hierarchy {
             .unwrap_or_default();
         let means = each(&|sample| Some(sample.totals.mirrored?.extrapolate()));
         let single = length(&values, None, costs[..GRIDS].iter().sum());
-        let (best, links) = best_way(&ways, single * WORTHWHILE.powf(power), &|link| {
+        let (best, links) = best_way(&ways, single * libm::pow(WORTHWHILE, power), &|link| {
             let own = if link.is_mirrored { means.as_ref().filter(|_| link.grid == GRIDS - 1)? } else { &values };
             Some(length(own, Some(link), link.first_cost(costs)))
         });
-        Self { relative_work: if links.is_empty() { 1.0 } else { (best / single).powf(1.0 / power) }, links }
+        Self { relative_work: if links.is_empty() { 1.0 } else { libm::pow(best / single, 1.0 / power) }, links }
     }
 
     pub fn levels(&self) -> Vec<Level> {

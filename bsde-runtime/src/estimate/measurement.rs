@@ -82,7 +82,7 @@ impl Measurement {
 
     /// The work that it takes in all to bring the sampling error down to `target`, in groups on the three grids.
     pub fn groups_for(&self, target: f64) -> f64 {
-        self.effective_groups * (self.sampling_error() / target).powf(if self.is_sobol { SOBOL_POWER } else { 2.0 })
+        self.effective_groups * libm::pow(self.sampling_error() / target, if self.is_sobol { SOBOL_POWER } else { 2.0 })
     }
 
     /// Whether the model is so far off that nothing should be built on it: its error exceeds the value, and its

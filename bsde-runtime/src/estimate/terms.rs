@@ -82,7 +82,7 @@ pub(crate) struct SamplingError {
 impl SamplingError {
     /// The sampling error of the sum of two independent means.
     pub fn in_quadrature(self, other: Self) -> Self {
-        Self { seen: self.seen.hypot(other.seen), guard: self.guard.hypot(other.guard) }
+        Self { seen: libm::hypot(self.seen, other.seen), guard: libm::hypot(self.guard, other.guard) }
     }
 
     pub fn total(self) -> f64 {
@@ -147,7 +147,7 @@ impl Terms {
             // Terms with only two values and these moments would be this far apart.
             let jump = (self.squares.mean * (self.kurtosis() + 3.0)).sqrt();
             let seen = SCRAMBLES_QUANTILE * self.mean.standard_error();
-            return SamplingError { seen, guard: seen.hypot(MISSED_TERMS * jump / self.paths()) - seen };
+            return SamplingError { seen, guard: libm::hypot(seen, MISSED_TERMS * jump / self.paths()) - seen };
         }
         // The standard error is widened for its own uncertainty, to three times its size if one path makes it.
         let seen = 2.0 * (self.mean.variance().max(least_variance) / self.paths()).sqrt();

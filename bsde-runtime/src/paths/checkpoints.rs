@@ -24,7 +24,7 @@ impl Checkpoints {
     pub fn walking(walks: u32, steps: usize) -> Self {
         // Short runs between the checkpoints: they also hold increments, and should stay in the cache.
         let fan_out =
-            if walks == 1 { steps } else { (steps as f64 / 4.0).powf(1.0 / f64::from(walks)).ceil() as usize };
+            if walks == 1 { steps } else { libm::pow(steps as f64 / 4.0, 1.0 / f64::from(walks)).ceil() as usize };
         Self { fan_out: fan_out.max(2), walks }
     }
 

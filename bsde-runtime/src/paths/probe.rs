@@ -53,9 +53,9 @@ impl<'f, 'a> Probe<'f, 'a> {
         let mut x = Packet::zeros(PACKETS * setup.dim);
         Stream::new(0).purpose(Purpose::Check).at(index).fill_normals(setup.isa, 0.5, &mut x);
         for (x, (&centre, size)) in x.iter_mut().zip(self.centre.iter().zip(&self.sizes).cycle()) {
-            x.0 = x.0.map(
-                |normal| if centre > 0.0 { centre * (normal + normal.hypot(1.0)) } else { centre + size * normal },
-            );
+            x.0 = x.0.map(|normal| {
+                if centre > 0.0 { centre * (normal + libm::hypot(normal, 1.0)) } else { centre + size * normal }
+            });
         }
         x
     }

@@ -15,7 +15,7 @@ fn digits_for(value: f64, error: f64) -> usize {
     if error.is_infinite() {
         4
     } else {
-        (value.abs().log10().floor() - error.log10().floor() + 1.0).clamp(0.0, 15.0) as usize + 1
+        (libm::log10(value.abs()).floor() - libm::log10(error).floor() + 1.0).clamp(0.0, 15.0) as usize + 1
     }
 }
 
@@ -23,7 +23,7 @@ fn digits_for(value: f64, error: f64) -> usize {
 fn significant(value: f64, digits: usize) -> String {
     match value.abs() {
         0.0 => "0".to_owned(),
-        size @ 1e-3..1e7 => format!("{value:.*}", (digits as f64 - 1.0 - size.log10().floor()).max(0.0) as usize),
+        size @ 1e-3..1e7 => format!("{value:.*}", (digits as f64 - 1.0 - libm::log10(size).floor()).max(0.0) as usize),
         _ => format!("{value:.*e}", digits - 1),
     }
 }

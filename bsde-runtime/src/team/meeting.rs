@@ -1,4 +1,4 @@
-//! One collective operation: messages climb a binomial tree of the ranks, and the first rank broadcasts the result.
+//! A *meeting* is one all-reduce: messages climb a binomial tree of the ranks, and the first rank broadcasts the result.
 //!
 //! Every meeting has this one pattern, whatever it is about. So ranks that have come for different reasons still
 //! meet, learn of the mismatch, and end the solve together. None is left waiting.
@@ -10,7 +10,7 @@ use super::tree::{self, Sum};
 use super::{Portable, Team};
 use crate::Error;
 
-/// The way to the other ranks.
+/// The transport between ranks: MPI in a cluster, and channels in the tests.
 pub(crate) trait Link: Sync {
     /// This rank's number, and the number of ranks.
     fn place(&self) -> (usize, usize);
@@ -18,11 +18,12 @@ pub(crate) trait Link: Sync {
     /// Waits for one message from each of these ranks.
     fn receive(&self, ranks: Vec<usize>) -> Vec<Vec<u8>>;
 
-    /// Sends the message to the `parent`, if there is one. Returns the message of the rank that has none.
+    /// Sends the message to the `parent`, if there is one, and returns the message that the root then broadcasts.
     fn pass_on(&self, parent: Option<usize>, message: Vec<u8>) -> Vec<u8>;
 }
 
-/// The ranks that report to this one, in rising order. With those below them, they follow it without a gap.
+/// The children of a rank in the binomial tree, in rising order. Their subtrees hold the next ranks without a gap, so
+/// partial sums arrive in the order of the list.
 fn children(rank: usize, ranks: usize) -> Vec<usize> {
     (0..rank.trailing_zeros()).map(|bit| rank + (1 << bit)).take_while(|&child| child < ranks).collect()
 }

@@ -30,7 +30,7 @@ pub(crate) enum Parting {
 }
 
 impl Parting {
-    /// The one that explains more.
+    /// Returns whichever of two partings tells the user more about the cause.
     pub(super) fn or(self, other: Self) -> Self {
         match (&self, &other) {
             (Self::Left(_), _) | (Self::Failed(_), Self::Failed(_) | Self::OutOfStep) => self,
@@ -123,7 +123,7 @@ enum ErrorOnTheWire {
     },
 }
 
-/// Names are few, so each is kept for good.
+/// Reads the name of a setting or an entry as a `&'static str`. Such names are few, so each is leaked once.
 fn intern<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Name, D::Error> {
     static NAMES: Mutex<BTreeSet<Name>> = Mutex::new(BTreeSet::new());
     let name = String::deserialize(deserializer)?;

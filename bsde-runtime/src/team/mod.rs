@@ -25,7 +25,7 @@ use message::SentError;
 #[cfg(feature = "mpi")]
 pub(crate) use {facts::Difference, meeting::together, message::Parting};
 
-/// What can travel between ranks.
+/// A value that can be sent between ranks.
 pub(crate) trait Portable: Send + Serialize + DeserializeOwned {}
 
 impl<T: Send + Serialize + DeserializeOwned> Portable for T {}
@@ -46,7 +46,7 @@ pub(crate) struct Share {
 }
 
 impl Share {
-    /// The same in units of this many items, at whose multiples the list must have been cut.
+    /// The share in chunks of `size` items. The list must have been cut at multiples of `size`.
     pub fn in_chunks(&self, size: usize) -> Self {
         Self { own: self.own.start.div_ceil(size)..self.own.end.div_ceil(size), count: self.count.div_ceil(size) }
     }
@@ -139,12 +139,12 @@ impl<'a> Team<'a> {
         }
     }
 
-    /// The same for values that may be errors. Every rank gets the first of those.
+    /// `combine` for values that may be errors. Every rank gets the error of the first rank that has one.
     pub fn try_combine<T: Portable>(self, own: Result<T, Error>, merge: impl Fn(T, T) -> T) -> Result<T, Error> {
         self.combine(own.map_err(SentError), |left, right| Ok(merge(left?, right?))).map_err(|SentError(error)| error)
     }
 
-    /// Fails on all ranks if it has failed on one.
+    /// Turns an `outcome` that is an error on one rank into that error on all. Otherwise each keeps its own value.
     pub fn agree<T>(self, outcome: Result<T, Error>) -> Result<T, Error> {
         match outcome {
             Ok(own) => self.try_combine(Ok(()), |(), ()| ()).map(|()| own),
@@ -152,20 +152,21 @@ impl<'a> Team<'a> {
         }
     }
 
-    /// The items of all ranks, in the order of the indices that they come with.
+    /// Gathers the items of all ranks on every rank, in the order of the indices that they come with.
     pub fn gather<T: Portable>(self, own: impl IntoIterator<Item = (usize, T)>) -> Vec<T> {
         let mut all = self.combine(Vec::from_iter(own), concatenate);
         all.sort_by_key(|&(index, _)| index);
         all.into_iter().map(|(_, item)| item).collect()
     }
 
-    /// What the first rank, which holds the first item of every list, makes of that item.
+    /// Computes the `answer` on the first rank, which holds the first item of every list, and broadcasts it.
     pub fn ask_first<T: Portable>(self, answer: impl FnOnce() -> T) -> T {
         let own = Vec::from_iter((self.place().0 == 0).then(answer));
         self.combine(own, concatenate).swap_remove(0)
     }
 
-    /// The benchmark `cluster` reads these lines, and those of each meeting, to estimate what more ranks would gain.
+    /// Runs shared `work` between two lines of the log. From these, and those of each meeting, the benchmark `cluster`
+    /// estimates what more ranks would gain.
     fn note_work<T>(self, share: &Share, work: impl FnOnce() -> T) -> T {
         if self.0.is_none() {
             return work();

@@ -81,7 +81,7 @@ impl SplineBasis {
     pub fn knots_on_samples(samples: &mut [f64], intervals: usize, ends: Ends) -> Option<Vec<f64>> {
         let (count, last) = (samples.len() as f64, samples.len() - 1);
         // The normal score of the outer knots, roughly that which leaves `samples_outside` beyond each.
-        let outer_score = (2.0 * (count / ends.samples_outside()).ln() - 3.5).max(1.0).sqrt();
+        let outer_score = (2.0 * libm::log(count / ends.samples_outside()) - 3.5).max(1.0).sqrt();
         let rank = |score: f64| ((0.5 * libm::erfc(-score / 2f64.sqrt()) * count) as usize).min(last);
         let ranks: Vec<usize> =
             (0..=intervals).map(|k| rank(outer_score * (2.0 * k as f64 / intervals as f64 - 1.0))).collect();

@@ -88,8 +88,18 @@ impl Number for f64 {
     type Truth = bool;
     type Stored = f64;
 
-    inherent!(exp() ln() sqrt() sin() cos() tan() tanh() sinh() cosh() atan() abs() floor() ceil() powf(exponent));
+    inherent!(sqrt() abs() floor() ceil());
     define! {
+        exp(self) -> Self { libm::exp(self) }
+        ln(self) -> Self { libm::log(self) }
+        sin(self) -> Self { libm::sin(self) }
+        cos(self) -> Self { libm::cos(self) }
+        tan(self) -> Self { libm::tan(self) }
+        tanh(self) -> Self { libm::tanh(self) }
+        sinh(self) -> Self { libm::sinh(self) }
+        cosh(self) -> Self { libm::cosh(self) }
+        atan(self) -> Self { libm::atan(self) }
+        powf(self, exponent: Self) -> Self { libm::pow(self, exponent) }
         constant(self, value: f64) -> Self { value }
         select(condition: bool, yes: Self, no: Self) -> Self { if condition { yes } else { no } }
         is_nan(self) -> bool { f64::is_nan(self) }
@@ -101,7 +111,7 @@ impl Number for f64 {
         mul_add(self, factor: Self, term: Self) -> Self { self * factor + term }
         remainder(self, divisor: Self) -> Self { self.rem_euclid(divisor) }
         sign(self) -> Self { if self == 0.0 { self } else { self.signum() } }
-        logistic(self) -> Self { 1.0 / (1.0 + f64::exp(-self)) }
+        logistic(self) -> Self { 1.0 / (1.0 + libm::exp(-self)) }
         normal_cdf(self) -> Self { 0.5 * libm::erfc(-self * FRAC_1_SQRT_2) }
     }
 

@@ -117,7 +117,7 @@ impl Chart {
     /// points left is dropped.
     pub fn add(&mut self, mut series: Series) {
         let place =
-            |axis: usize, value: f64| if self.axes[axis].1 == Scale::Logarithmic { value.log10() } else { value };
+            |axis: usize, value: f64| if self.axes[axis].1 == Scale::Logarithmic { libm::log10(value) } else { value };
         series.points.iter_mut().for_each(|(x, y)| (*x, *y) = (place(0, *x), place(1, *y)));
         series.points.retain(|(x, y)| x.abs() < 1e300 && y.abs() < 1e300);
         self.series.extend((!series.points.is_empty()).then_some(series));
@@ -217,10 +217,10 @@ impl Ranged for Axis {
             let multiples: &[f64] = if end - start < 3.0 { &[1.0, 2.0, 5.0] } else { &[1.0] };
             let decades = (start.floor() as i32..=end as i32).step_by(1 + (end - start) as usize / 10);
             decades
-                .flat_map(|decade| multiples.iter().map(move |multiple| f64::from(decade) + multiple.log10()))
+                .flat_map(|decade| multiples.iter().map(move |multiple| f64::from(decade) + libm::log10(*multiple)))
                 .collect()
         } else {
-            let decade = 10f64.powf(((end - start) / 8.0).log10().floor());
+            let decade = libm::pow(10f64, libm::log10((end - start) / 8.0).floor());
             let step = [1.0, 2.0, 5.0]
                 .map(|k| k * decade)
                 .into_iter()
@@ -238,7 +238,7 @@ impl Ranged for Axis {
 
 impl ValueFormatter<f64> for Axis {
     fn format_ext(&self, tick: &f64) -> String {
-        let value = if self.scale == Scale::Logarithmic { 10f64.powf(*tick) } else { *tick };
+        let value = if self.scale == Scale::Logarithmic { libm::pow(10f64, *tick) } else { *tick };
         // Rounding to ten significant digits removes the floating-point error of the tick's arithmetic.
         let value: f64 = format!("{value:.9e}").parse().unwrap_or(value);
         let many_decades = self.scale == Scale::Logarithmic && (self.range.start < -2.0 || self.range.end > 5.0);

@@ -12,6 +12,7 @@ use crate::solver::pool::Pool;
 use crate::solver::settings::Solver;
 use crate::team::Team;
 
+/// What one rank tells the others of its hardware.
 #[derive(Serialize, Deserialize)]
 struct Offer {
     machine: Machine,

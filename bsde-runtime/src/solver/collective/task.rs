@@ -24,7 +24,8 @@ fn compare(team: Team<'_>, facts: Vec<(String, String)>, remedy: &str) -> Result
     Err(Error::cluster(format!("{name} is {fact} on rank {rank}, and {other} on rank {other_rank}: {remedy}")))
 }
 
-/// This is the first meeting of every solve. Its form must never change, so that any two releases can hold it.
+/// Refuses ranks of different versions. It is the first meeting of every solve, and its form
+/// must never change, so that any two releases can hold it.
 pub(super) fn compare_versions(team: Team<'_>) -> Result<(), Error> {
     let facts = vec![("the version of bsde-runtime".to_owned(), VERSION.to_owned())];
     compare(team, facts, "run one executable on all ranks")

@@ -33,7 +33,7 @@ impl Frame {
             .scales
             .iter()
             .zip(&setup.spread)
-            .map(|(noise, spread)| (noise * setup.horizon.sqrt()).hypot(*spread))
+            .map(|(noise, spread)| libm::hypot(noise * setup.horizon.sqrt(), *spread))
             .collect();
         let mut shortening = 1f64;
         for &i in [&motion.geometric, &motion.roots, &motion.steep].into_iter().flatten() {

@@ -46,7 +46,7 @@ pub(super) struct Stakes {
 }
 
 fn usual_promise(change: Move) -> f64 {
-    1.0 - (1.0 - USUAL_PROMISE).powf(change.breadth())
+    1.0 - libm::pow(1.0 - USUAL_PROMISE, change.breadth())
 }
 
 /// The option that lowers the logarithm of the variance most for its cost. One that would not repay its cost is chosen
@@ -54,7 +54,7 @@ fn usual_promise(change: Move) -> f64 {
 ///
 /// A diagnosis can miss a term, so every move has at least its usual promise of what the diagnosis leaves unexplained.
 pub(super) fn choose(options: &[Priced], stakes: Stakes) -> Option<Choice> {
-    let promise_of = |share: f64| (1.0 - (1.0 - share.min(1.0)).powf(DILUTION)).min(MOST_PROMISE);
+    let promise_of = |share: f64| (1.0 - libm::pow(1.0 - share.min(1.0), DILUTION)).min(MOST_PROMISE);
     let explained = options.iter().filter_map(|option| option.share).map(promise_of).fold(0.0, f64::max);
     let choices = options.iter().map(|&Priced { change, cost, share }| Choice {
         change,
@@ -62,7 +62,7 @@ pub(super) fn choose(options: &[Priced], stakes: Stakes) -> Option<Choice> {
         promise: share.map_or(0.0, promise_of).max(usual_promise(change) * (1.0 - explained)),
     });
     let detour = (DETOUR_SHARE * stakes.savings).min(LONGEST_DETOUR) * explained;
-    let merit = |choice: &Choice| -(1.0 - choice.promise).ln() / (choice.cost + detour);
+    let merit = |choice: &Choice| -libm::log(1.0 - choice.promise) / (choice.cost + detour);
     let pays = |choice: &Choice| choice.cost <= (choice.promise * stakes.savings).max(stakes.spare).min(stakes.budget);
     choices.min_by(|a, b| pays(b).cmp(&pays(a)).then(merit(b).total_cmp(&merit(a))))
 }

@@ -209,7 +209,7 @@ impl Aiming<'_, '_> {
 
     /// The groups of a run that is to be as thorough as the goal warrants.
     fn thorough_groups(&self) -> usize {
-        let needed = self.usual_groups() as f64 * (self.least_error / self.goal).powf(HOPEFUL_POWER);
+        let needed = self.usual_groups() as f64 * libm::pow(self.least_error / self.goal, HOPEFUL_POWER);
         ((THOROUGH_SHARE * needed) as usize).clamp(self.usual_groups(), MOST_THOROUGH_GROUPS).next_power_of_two()
     }
 

@@ -133,7 +133,7 @@ impl Target {
         }
         let (rare, common) = (rare_noise(appraisal), (appraisal.noise() - rare_noise(appraisal)).max(0.0));
         let root = (common + (common * common + 4.0 * room * rare).sqrt()) / (2.0 * room);
-        root.powf(if appraisal.is_sobol { SOBOL_EXPONENT } else { 2.0 })
+        libm::pow(root, if appraisal.is_sobol { SOBOL_EXPONENT } else { 2.0 })
     }
 
     /// A forecast of the work that is still needed under this model.

@@ -141,7 +141,7 @@ impl Controller<'_> {
         let factor = if design.is_hedged {
             2
         } else {
-            (excess.powf(1.0 / HOPED_ORDER).ceil() as usize).clamp(2, LONGEST_LEAP).next_power_of_two()
+            (libm::pow(excess, 1.0 / HOPED_ORDER).ceil() as usize).clamp(2, LONGEST_LEAP).next_power_of_two()
         };
         let survey_groups =
             if design.is_hedged { design.survey_groups } else { (design.survey_groups / factor).max(SCRAMBLES) };
