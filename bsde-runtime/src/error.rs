@@ -101,7 +101,7 @@ pub enum Error {
     /// there, and not ∇V.
     #[error(
         "the paths do not leave the start in every direction, so they tell only `z()`, not the whole gradient: \
-         give the problem a `spread`"
+         take a `sensitivity` by the start for any one component, or give the problem a `spread`"
     )]
     UnknownGradient,
     /// A file cannot be loaded: it is not a saved solution of this problem, or not one that this release can read.

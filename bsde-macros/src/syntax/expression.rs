@@ -185,6 +185,8 @@ impl<'a> Parser<'a> {
             let after = self.above(cursor, Operator::UNARY)?;
             let (before, after) = (before.as_operand(0), after.as_operand(Operator::UNARY));
             format!("an operator is missing: for a product write `{before} * {after}`")
+        } else if cursor.sees("..") {
+            "formulas have no slices: give a reduction its range, as in `sum(x[i] * a[i] for i in 0..3)`".into()
         } else if cursor.sees("=") {
             "`=` only begins an entry: compare with `==`".into()
         } else {

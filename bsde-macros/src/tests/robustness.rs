@@ -71,6 +71,13 @@ fn mutate(block: &str) {
 }
 
 #[test]
+fn a_slice_is_answered_with_a_reduction() {
+    let block = "struct A; dim = 4; horizon = 1; start = 0; diffusion = 1; terminal = sum(x[0..3]);";
+    let messages = messages(block.parse().unwrap());
+    assert!(matches!(&messages[..], [message] if message.contains("for i in 0..3")), "{messages:?}");
+}
+
+#[test]
 fn depth_is_an_error_and_not_an_overflow() {
     let chain: String = (0..2000).map(|k| format!("let a{} = sin(a{k}) * a{k};", k + 1)).collect();
     let deep = [

@@ -4,6 +4,8 @@
 //! solve's. Past that, work goes on only toward a looser aim, and only if that is within reach. A *remedy* lowers a
 //! bias, by a narrower stencil, shorter steps or a better model, and discards the paths so far.
 
+use std::fmt;
+
 use super::reading::Reading;
 use super::tally::BATCHES;
 
@@ -78,6 +80,19 @@ pub(crate) enum Action {
     Remodel(f64),
     HalveSteps,
     AddGroups(usize),
+}
+
+impl fmt::Display for Action {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(match self {
+            Self::Stop => "stop",
+            Self::TryRival => "try another way",
+            Self::Narrow(_) => "narrow the bump",
+            Self::Remodel(_) => "seek a better model",
+            Self::HalveSteps => "halve the steps",
+            Self::AddGroups(_) => "add paths",
+        })
+    }
 }
 
 /// What a remedy is expected to leave: the bias, and the factors on the noise and on the cost of the paths.

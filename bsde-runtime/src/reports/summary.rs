@@ -30,7 +30,8 @@ fn significant(value: f64, digits: usize) -> String {
 
 impl fmt::Display for Estimate {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.pad(&with_error(self.value(), self.error()))
+        let cause = self.distrust.map(|reason| format!(" ({reason})")).unwrap_or_default();
+        formatter.pad(&(with_error(self.value(), self.error()) + &cause))
     }
 }
 

@@ -19,6 +19,11 @@ pub(super) struct Tolerance {
 }
 
 impl Tolerance {
+    /// Whether nothing is asked of the value.
+    pub fn is_for_z_alone(&self) -> bool {
+        self.absolute == f64::INFINITY
+    }
+
     /// The error that is allowed at this value.
     pub fn allowed(&self, value: f64) -> f64 {
         (self.relative * value.abs()).max(self.absolute)

@@ -298,6 +298,10 @@ impl fmt::Display for Appraisal {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { value, budget, groups, step_noise, z_error, .. } = self;
         write!(formatter, "{value:.7e} ± {:.1e} ({budget}) on {groups} groups", self.error())?;
-        write!(formatter, "; error of z {z_error:.1e}, of whose square the steps make {step_noise:.2}")
+        write!(
+            formatter,
+            "; error of z {z_error:.1e}, with {:.0} % of its variance from the time step",
+            100.0 * step_noise
+        )
     }
 }

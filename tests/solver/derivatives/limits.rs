@@ -55,6 +55,13 @@ fn a_time_limit_that_has_passed_leaves_rough_numbers_with_honest_bars() {
 }
 
 #[test]
+fn a_derivative_that_has_no_time_for_its_fits_says_so() {
+    let put = |vol| Put { market: [36.0, vol, 1.0] };
+    let vega = solver(1e-2).time_limit(Duration::ZERO).solve(put(0.2)).unwrap().sensitivity(0.2, put).unwrap();
+    assert!(vega.error().is_infinite() && vega.to_string().contains("`time_limit`"), "{vega}");
+}
+
+#[test]
 fn any_number_of_threads_gives_the_same_bits() {
     let put = |vol| Put { market: [36.0, vol, 1.0] };
     let results = |threads| {

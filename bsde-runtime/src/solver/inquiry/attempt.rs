@@ -59,11 +59,14 @@ pub(super) enum Report {
 pub(super) struct Finding {
     pub whole: Reading,
     pub parts: Vec<Reading>,
+    /// The reason why the bars are infinite, if they are.
+    pub distrust: Option<&'static str>,
 }
 
 impl Finding {
-    /// Makes every bar infinite, and keeps the values.
-    pub fn void(&mut self) {
+    /// Makes every bar infinite for this `reason`, and keeps the values.
+    pub fn void(&mut self, reason: &'static str) {
+        self.distrust = Some(reason);
         self.parts.iter_mut().chain([&mut self.whole]).for_each(|reading| reading.irreducible = f64::INFINITY);
     }
 }
@@ -140,9 +143,9 @@ impl<'p> Attempt<'p> {
             return Err(Error::Diverged { time: self.approach.base.setup.convert_time(0.0), reason });
         }
         let parts = (0..tally.components()).filter(|_| matches!(self.report, Report::ByComponent));
-        self.finding = Finding { whole, parts: parts.map(|part| read(part..part + 1)).collect() };
+        self.finding = Finding { whole, parts: parts.map(|part| read(part..part + 1)).collect(), distrust: None };
         if !self.approach.base.recipe.summary.is_trusted {
-            self.finding.void();
+            self.finding.void("the value itself has no bar: see `Solution::ending`");
         }
         Ok(())
     }

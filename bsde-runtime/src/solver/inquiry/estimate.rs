@@ -1,13 +1,21 @@
 //! A number with its error bar.
 
-/// A number from fresh paths, with its error bar. It prints as both.
+/// A number from fresh paths, with its error bar. It prints as both, and with the cause if the bar is infinite.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Estimate {
     pub(super) value: f64,
     pub(super) error: f64,
+    /// The reason why no bar holds, if none does.
+    pub(crate) distrust: Option<&'static str>,
 }
 
 impl Estimate {
+    /// A value of V, whose bar is infinite only if a solve from its point would have none either.
+    pub(super) fn of_value(value: f64, error: f64) -> Self {
+        let distrust = error.is_infinite().then_some("the paths from that point are too wild for any bar");
+        Self { value, error, distrust }
+    }
+
     /// The number.
     pub fn value(&self) -> f64 {
         self.value

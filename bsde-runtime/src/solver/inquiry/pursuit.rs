@@ -20,6 +20,10 @@ const EXPECTED_MODEL_COST: f64 = 2.0;
 /// A better model may cost at most this multiple of the solve's work.
 const MOST_MODEL_COST: f64 = 6.0;
 
+/// The reason why a reading under the solve's own model has no bar, where each bumped problem needs a fit.
+const ENDED_IN_THE_FITS: &str =
+    "the call ended before each bumped problem was fitted: raise the `time_limit`, or loosen the `tolerance`";
+
 /// Another way to walk the paths, and the work of getting ready for it.
 #[derive(Clone, Copy)]
 pub(super) struct Rival {
@@ -63,10 +67,16 @@ pub(super) fn pursue<'p>(
     };
     finding.into_iter().for_each(|finding| pursuit.set_aside(finding));
     match (outcome, pursuit.earlier) {
-        (Ok(()) | Err(Error::OutOfTime | Error::Stopped), Some(finding)) => Ok(finding),
+        (Ok(()) | Err(Error::OutOfTime | Error::Stopped), Some(finding)) => {
+            finding
+                .distrust
+                .into_iter()
+                .for_each(|reason| log::warn!("no bar holds for the derivative, because {reason}"));
+            Ok(finding)
+        }
         (Err(error), Some(mut finding)) if error.is_numerical() => {
             log::warn!("no bar holds for the derivative, because further paths have failed: {error}");
-            finding.void();
+            finding.void("further paths have failed: the log has their error");
             Ok(finding)
         }
         (outcome, _) => Err(outcome.err().unwrap_or(Error::Stopped)),
@@ -89,7 +99,7 @@ impl<'p> Pursuit<'_, '_, 'p> {
             let hasty =
                 Approach { manner: Manner { refits: false, audits: false, ..approach.manner }, ..approach.clone() };
             let mut finding = self.call.unhurried(|call| Attempt::new(call, prepare, hasty, report))?.finding;
-            finding.void();
+            finding.void(ENDED_IN_THE_FITS);
             self.earlier = Some(finding);
         }
         self.begin(approach)
@@ -119,7 +129,7 @@ impl<'p> Pursuit<'_, '_, 'p> {
             let situation @ Situation { reading, spent, usual_work, groups, .. } = self.situation(attempt);
             let action = decide(&situation);
             let mut next = attempt.approach.clone();
-            log::info!("{action:?} at work {spent:.1e} of a usual {usual_work:.1e}: {reading} on {groups} groups");
+            log::info!("{action} at work {spent:.1e} of a usual {usual_work:.1e}: {reading} on {groups} groups");
             match action {
                 Action::Stop => return Ok(()),
                 Action::AddGroups(more) => {

@@ -1,6 +1,6 @@
 //! Derivatives by parameters: finds the solve that they belong to, and measures them by finite differences.
 
-use super::attempt::{Approach, Report};
+use super::attempt::{Approach, Finding, Report};
 use super::call::{Base, Call};
 use super::differences::Differences;
 use super::estimate::Estimate;
@@ -43,7 +43,9 @@ pub(super) fn differentiate(
             effects = call.unhurried(|call| find_effects(call, &base, family))?;
         }
         call.unhurried(|call| shorten_scales(call, &base, family, order, &mut effects))?;
-        log::info!("the elements of θ have {effects:?}");
+        for (element, effect) in effects.iter().enumerate() {
+            log::info!("θ[{element}] has the scale {:.2e}", effect.scale.length);
+        }
         let fits_are_needed = base.depends_on_model() && !effects.iter().all(|effect| effect.moves_only_start);
         let plain = call.plain_manner(&base);
         let manner = Manner { refits: plain.is_hedged && fits_are_needed, audits: true, ..plain };
@@ -63,7 +65,8 @@ pub(super) fn differentiate(
         let finding = pursue(call, approach, goal, &mut |call, approach| {
             Ok(Box::new(Differences::new(call, approach, family, (order, &effects))?))
         })?;
-        Ok(finding.parts.iter().map(|part| Estimate { value: part.values[0], error: part.error() }).collect())
+        let Finding { parts, distrust, .. } = finding;
+        Ok(parts.iter().map(|part| Estimate { value: part.values[0], error: part.error(), distrust }).collect())
     })
 }
 

@@ -10,8 +10,9 @@ pub(super) const USUAL_PROMISE: f64 = 0.4;
 const DILUTION: f64 = 3.0;
 /// A diagnosis can overrate a term, so no promise is above this.
 const MOST_PROMISE: f64 = 0.95;
-/// A cheap move that gains a little can lead away from the one that a diagnosis has found. So a fixed cost, the
-/// *detour*, is added to every move's: this share of the possible savings, times the best diagnosed promise.
+/// Ranked by gain over cost alone, a very cheap move of little gain would always go first, and delay the term that a
+/// diagnosis has found. So every move is charged a fixed overhead, the *detour*, which favours large gains. It is this
+/// share of the work that a perfect model would save, times the best diagnosed promise.
 const DETOUR_SHARE: f64 = 0.25;
 /// The cap on that share of the savings, in units of work.
 const LONGEST_DETOUR: f64 = 2e8;
@@ -38,7 +39,7 @@ pub(super) struct Choice {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Stakes {
     /// The work that is left under the cap.
-    pub budget: f64,
+    pub work_left: f64,
     /// The work that a perfect model would save. It is infinite if only a better model can meet the tolerance.
     pub savings: f64,
     /// The work that may be spent on a trial even if it saves nothing.
@@ -63,7 +64,8 @@ pub(super) fn choose(options: &[Priced], stakes: Stakes) -> Option<Choice> {
     });
     let detour = (DETOUR_SHARE * stakes.savings).min(LONGEST_DETOUR) * explained;
     let merit = |choice: &Choice| -libm::log(1.0 - choice.promise) / (choice.cost + detour);
-    let pays = |choice: &Choice| choice.cost <= (choice.promise * stakes.savings).max(stakes.spare).min(stakes.budget);
+    let pays =
+        |choice: &Choice| choice.cost <= (choice.promise * stakes.savings).max(stakes.spare).min(stakes.work_left);
     choices.min_by(|a, b| pays(b).cmp(&pays(a)).then(merit(b).total_cmp(&merit(a))))
 }
 
@@ -73,7 +75,7 @@ mod tests {
     use super::*;
 
     const QUADRATIC: Move = Move::Reshape(Reshape::Quadratic);
-    const BLOCKED: Stakes = Stakes { budget: 1e11, savings: f64::INFINITY, spare: 0.0 };
+    const BLOCKED: Stakes = Stakes { work_left: 1e11, savings: f64::INFINITY, spare: 0.0 };
 
     fn chosen(cost: f64, share: f64, stakes: Stakes) -> Move {
         let options = [
@@ -91,7 +93,7 @@ mod tests {
 
     #[test]
     fn a_move_that_would_not_pay_goes_last() {
-        assert_eq!(chosen(1e9, 0.4, Stakes { budget: 5e8, ..BLOCKED }), Move::MoreSteps);
+        assert_eq!(chosen(1e9, 0.4, Stakes { work_left: 5e8, ..BLOCKED }), Move::MoreSteps);
         assert_eq!(chosen(1e9, 0.4, Stakes { savings: 0.0, spare: 2e8, ..BLOCKED }), Move::MoreSteps);
     }
 }

@@ -123,7 +123,7 @@ impl Incumbent {
 
     /// Whether models are compared by their error of z: because it is over its tolerance, or only z has a tolerance.
     pub fn is_judged_by_z(&self) -> bool {
-        self.target.wants_better_z(&self.standing) || self.target.tolerance.absolute == f64::INFINITY
+        self.target.wants_better_z(&self.standing) || self.target.tolerance.is_for_z_alone()
     }
 
     /// Whether `trial` has the better control, or failing a difference in that, the lower error of z. The two errors

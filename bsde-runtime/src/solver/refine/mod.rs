@@ -37,6 +37,9 @@
 //! | survey | The first few thousand fresh paths under a model, which measure every source of error. |
 //! | scout | A strongly tilted path of a survey, which looks for payoffs and optima that the others miss. |
 //! | candidate | A fitted model with its estimate. The *incumbent* is the one that is being refined. |
+//! | standing | A candidate's measurements and costs, as plain numbers. |
+//! | situation, stakes | The inputs of `policy` and of `choice`. |
+//! | workshop | The one place that fits models and walks paths for the loop, and counts their work. |
 //! | move, trial | A change to the model or its fit; and the fit and survey that test it. |
 //! | diagnosis | The share of the model's error that each kind of further term could explain. |
 //! | goal | The error to work toward now: the tolerance, or a fraction of the error so far if that is larger. |

@@ -157,7 +157,7 @@ impl Situation {
         let is_blocked = is_open && self.is_model_over_its_share() || self.target.wants_better_z(&self.standing);
         let of_paths = if is_open { self.needed_groups().max(0.0) * self.standing.group_cost } else { 0.0 };
         Stakes {
-            budget: self.work_limit - self.spent,
+            work_left: self.work_limit - self.spent,
             savings: if is_blocked { f64::INFINITY } else { of_paths },
             spare: self.spare_work - self.spent,
         }
@@ -246,12 +246,13 @@ impl Situation {
         let forecast = 1.0 - measured.finer_model_variance / measured.model_variance;
         let grid_noise_share =
             if self.may_trust_finer_variance() { forecast.max(LEAST_GRID_NOISE_SHARE) } else { LEAST_GRID_NOISE_SHARE };
-        // Halving makes all later work dearer, so it must promise more than a trial does, or could.
+        // Halving makes all later work dearer, so it must promise more than a trial. No trial can remove more than the
+        // share of the error that is not the grids' noise.
         let beats_a_trial = grid_noise_share > self.trial_gain().min(1.0 - grid_noise_share);
         if measured.distrust == Some(Distrust::PathsBlowUp) && self.halving_may_help {
             Some(self.halving(f64::INFINITY, "paths blow up, which long steps can cause"))
         } else if self.time_step_excess(measured.significant_time_error) > 1.0 {
-            // A model is judged on these grids, so its error is not known any better than theirs.
+            // The model's error is measured on these same grids, so some of it may be their bias too, and go with it.
             let bias = measured.significant_time_error;
             let gain = HALVING_GAIN * (bias + measured.model_error().min(2.0 * bias));
             Some(self.halving(gain, "the time step's error is over its share"))

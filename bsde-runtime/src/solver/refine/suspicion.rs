@@ -1,7 +1,7 @@
 //! Distrust that outlasts the estimate which raised it.
 //!
 //! A heavy tail shows only among many paths. So a new survey that has not seen one does not refute an earlier
-//! estimate that has, until it has as many paths.
+//! estimate that has, until it has several times as many paths.
 
 use crate::estimate::{Distrust, Measurement};
 

@@ -137,7 +137,8 @@ impl<'a> Controller<'a> {
             let best = self.best.measured();
             self.workshop.run.settings.observe_estimate(self.workshop.run.equation.team, best.value, best.error())?;
             if self.workshop.run.settings.model_goal.is_some_and(|goal| best.model_error() <= goal) {
-                // Only a model was wanted, so the value's own tolerance need not be met.
+                // A derivative has asked for a better model, and never reads this ending. It is not `Converged`, since
+                // the value need not have met its tolerance.
                 return Ok(Ending::Stalled);
             }
             if self.target.tolerance.z.is_some() && self.current.standing.z_error.is_none() {
@@ -293,7 +294,8 @@ impl<'a> Controller<'a> {
                 changes.iter().copied().filter(|&change| is_eligible(change)).filter_map(priced).collect();
             choose(&options, self.situation(None).stakes())
         };
-        // Before a diagnosis, `Steer` stands in for its proposal, which will cost no less than the same fit again.
+        // The policy must price a trial before the diagnosis has said which one. Any trial costs at least the present
+        // fit again, and that is the price of `Steer`. The loop then makes the diagnosis in that move's place.
         if let Some(change) = self
             .simplification()
             .or(self.fit_needs_more_steps().then_some(Move::MoreSteps))
