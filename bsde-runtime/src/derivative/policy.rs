@@ -148,7 +148,7 @@ impl Situation<'_> {
     fn allowed(&self) -> [f64; 2] {
         let Reading { model, irreducible, typical, .. } = self.reading;
         let allowed = |aim: f64, share: f64| match aim * self.reading.size() {
-            // A derivative of zero is allowed its model's error and the fixed one, which no remedy would repay.
+            // A derivative of zero is also allowed its model's error and the irreducible one: no remedy would pay.
             relative if self.is_zero() => relative.max(aim * share * typical) + model.significant + irreducible,
             relative => relative,
         };

@@ -1,5 +1,5 @@
-//! What one step of the paths does to the axes u of a chart: the terms of Itô's formula to second order in the noise ξ
-//! = σΔW, each less its mean.
+//! What one step of the paths does to the axes u of a chart: the terms of Itô's formula to second order in the noise
+//! ξ = σΔW, each less its mean.
 //!
 //! For any f, the sum ∇f·δ + ½ Σ Sₖₗ ∂ₖ∂ₗf is then the increment of a martingale. It is the *hedge* of the step: the
 //! control variate of the estimate, the penalty of the dual bound, and the noise term of the regression.

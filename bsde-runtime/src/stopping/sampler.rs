@@ -65,7 +65,8 @@ impl<'a> Sampler<'a> {
         Self { ground, model, design, tools: PerThread::new() }
     }
 
-    /// Folds each run of the `items` into a total of its own, in parallel, and merges those in a fixed order.
+    /// Folds each run of the `items` into a total of its own, in parallel, and merges those in a fixed order. It is
+    /// collective: the runs are shared out among the ranks, and every rank gets the total or the first error.
     pub(super) fn fold<T: Portable>(
         &self,
         items: std::ops::Range<usize>,

@@ -192,8 +192,8 @@ impl AxisPool {
     /// other feature. It uses coordinates instead in one dimension, in two if g is the only feature, and as a sum if no
     /// feature varies.
     pub fn first_layout(&self, setup: &Setup) -> Layout {
-        // Jumps spread the samples over several regions, each of which needs knots.
         let dim = setup.dim;
+        // Jumps spread the samples over several regions, each of which needs knots.
         let main = if setup.has_jumps() { 2 * MAIN_INTERVALS } else { MAIN_INTERVALS };
         let coordinate = |i: usize, intervals: usize| (self.coordinate(i), intervals);
         let own_term = |axes: &Vec<Axis>| axes.iter().cloned().zip([main, SIDE_INTERVALS]).collect::<Vec<_>>();

@@ -78,7 +78,7 @@ impl<'a> SliceFit<'a> {
         self.samples.team.gather(own.map(|(group, rows)| (group, describe(rows))))
     }
 
-    /// Fits the rows, and sets their residuals.
+    /// Fits the rows of all ranks, and sets the residuals of this rank's `rows`. It is collective.
     pub fn run(&mut self, layout: &Layout, rows: &mut [&mut Rows]) -> Outcome {
         self.place_patches(layout, rows);
         if self.patches.is_empty() {

@@ -165,8 +165,8 @@ impl Round<'_> {
     }
 }
 
-/// The entries with these numbers, and whether no payment of their paths was negative. A group of paths whose rows
-/// fall to two ranks is walked by both.
+/// Walks the paths that give this rank's `rows`. Returns the entry for each of those, and whether no payment of the
+/// paths was negative. A group of paths whose rows fall to several ranks is walked by each of them.
 fn entries_for(
     team: Team<'_>,
     share: &Share,

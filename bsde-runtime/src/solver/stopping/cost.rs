@@ -69,7 +69,7 @@ fn chart(ground: Ground<'_>, layout: &Layout) -> f64 {
 pub(super) fn hedged_step(ground: Ground<'_>, layout: &Layout) -> f64 {
     let setup = ground.setup();
     let model = chart(ground, layout) + EVALUATED_RUN * layout.runs() as f64;
-    // The jumps of each block cast two shadows, and the model is taken at those and, as a rule, at two points of the path.
+    // The model is evaluated at the two shadow jumps of each block and, as a rule, at two points of the path.
     let values = if setup.has_jumps() { 2.0 * setup.jump_sources().len() as f64 + 2.0 } else { 0.0 };
     bare_step(ground) + model + values * (VALUE_ALONE * model + jump(ground))
 }

@@ -125,8 +125,8 @@ pub(in crate::solver) fn starts_outside(formulas: &mut Formulas<'_>) -> Result<b
     formulas.check("domain", 0.0, &finite, None).map(|()| is_outside)
 }
 
-/// How long the paths of a stationary problem last. Under a nonlinear h that depends on V, so small fits and guesses of
-/// the lifetime take turns. The last such fit is returned too.
+/// How long the paths of a stationary problem last. If h is nonlinear, the lifetime depends on V, so small fits and
+/// guesses of the lifetime take turns. The last such fit is returned too.
 pub(super) fn find_lifetime(
     settings: &Solver,
     equation: &Equation<'_>,

@@ -33,7 +33,7 @@ const RARE_SHARE: f64 = 0.01;
 const LOST_IN_NOISE: f64 = 0.1;
 /// A value within this many bars of zero cannot be told from it.
 const NEAR_ZERO: f64 = 1.0;
-/// Dividing the noise by k is forecast to take k to this power times the Sobol points, where random paths take k².
+/// The number of Sobol points is forecast to grow like this power of 1 / noise. For random paths the power is two.
 const SOBOL_EXPONENT: f64 = 1.6;
 /// Paths without a hedge are tried if the work that is still needed is over that of this many surveys.
 const WORTH_TRYING_DIRECT: f64 = 2.0;
