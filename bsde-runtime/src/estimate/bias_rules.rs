@@ -18,8 +18,8 @@ pub(crate) const SHARE_OF_CORRECTION: f64 = 0.5;
 /// This share of the finer change guards against two orders that cancel by chance in the last correction.
 pub(crate) const SHARE_OF_CHANGE: f64 = 0.04;
 
-/// The multiples of T, a third of the change over all grids, between which one kind of bias lies unless it falls more
-/// slowly than Δt.
+/// The range of one kind of bias on the finest grid, unless it falls more slowly than Δt. Its unit is a third of the
+/// change from the coarsest grid to the finest, which is the size of a bias of exactly first order.
 #[derive(Clone, Copy)]
 pub(crate) struct BiasRange {
     pub low: f64,
@@ -31,7 +31,7 @@ impl BiasRange {
     pub const OF_PATHS: Self = Self { low: 0.0, high: 1.2 };
     /// The bias of stopping only on a grid. Stopping on every n-th moment, by a rule that was fitted for all, loses
     /// more than the best rule would. With smooth pasting and Siegmund's mean overshoot of 0.58 σ√Δt, the loss on the
-    /// finest grid is 0.69 T.
+    /// finest grid is 0.69 units.
     pub const OF_EXERCISE: Self = Self { low: 0.35, high: 1.05 };
 
     /// What to add to the totals of the finest grid, given those of all three.

@@ -19,7 +19,7 @@ use crate::paths::Purpose;
 const WORTHWHILE: f64 = 0.7;
 /// The error of a mean of totals is expected to fall like the number of Sobol points to minus this power.
 const SOBOL_TOTAL_RATE: f64 = 0.8;
-/// The power of the number of Sobol points at which the error of a difference between grids falls. It is rougher.
+/// The counterpart of `SOBOL_TOTAL_RATE` for differences between grids, which are rougher functions of the noise.
 const SOBOL_DIFFERENCE_RATE: f64 = 0.6;
 /// The factor by which one round of the allocation multiplies the pseudo-random paths of a level.
 const GROWTH: f64 = 1.15;

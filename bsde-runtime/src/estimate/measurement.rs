@@ -50,8 +50,8 @@ pub(crate) struct Measurement {
     pub finer_model_variance: f64,
     /// The relative standard error of `variance`.
     pub variance_uncertainty: f64,
-    /// The sign of h's curvature: −1 if h is concave, so that `control_value` can only overstate V; +1 if it is convex; and
-    /// otherwise zero.
+    /// The sign of h's curvature: −1 if h is concave, so that `control_value` can only overstate V; +1 if it is
+    /// convex; and otherwise zero.
     pub convexity: f64,
 }
 

@@ -1,9 +1,9 @@
 //! The value on fresh paths, which the fit has never seen, and its error bar.
 //!
-//! With the driver h linearised around the model V̄, the equation is linear. By the Feynman–Kac formula, V(x₀, 0) −
-//! V̄(x₀, 0) is then the mean of a path's *total*: the sum of the model's discounted residuals along a path that has
-//! the drift of the linearised h. That is one Newton step on the equation itself, with the model as a control variate,
-//! or *hedge*. Without a hedge, the total is the discounted payoff. `Source` names the errors that remain.
+//! With the driver h linearised around the model V̄, the equation is linear. By the Feynman–Kac formula,
+//! V(x₀, 0) − V̄(x₀, 0) is then the mean of a path's *total*: the sum of the model's discounted residuals along a path
+//! that has the drift of the linearised h. That is one Newton step on the equation itself, with the model as a control
+//! variate, or *hedge*. Without a hedge, the total is the discounted payoff. `Source` names the errors that remain.
 //!
 //! Each path walks *the three grids*, of 4n, 2n and n steps, on the same noise, for Richardson extrapolation. Grids are
 //! numbered from the finest, which is grid 0.
@@ -53,5 +53,6 @@ pub(crate) use survey::{Thoroughness, survey};
 pub(crate) use tail::Tail;
 pub(crate) use terms::{Mean, SCRAMBLES, SCRAMBLES_QUANTILE, Terms};
 pub(crate) use time_error::{Changes, OnGrids, Order};
+pub(crate) use transform::Transform;
 pub(crate) use value::Estimate;
 pub(crate) use z_error::ZError;

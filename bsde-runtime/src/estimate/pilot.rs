@@ -90,15 +90,14 @@ struct Sums {
 }
 
 impl Pilot {
-    /// Walks `groups` on the `grid`, counted from the finest. `value` is a guess of V, and `curvature` that of h.
-    pub fn run(sampler: &Sampler<'_>, grid: usize, groups: usize, [value, curvature]: [f64; 2]) -> Result<Self, Error> {
+    /// Walks `groups` on the `grid`, counted from the finest. The `transform` is centred on a guess of V.
+    pub fn run(sampler: &Sampler<'_>, grid: usize, groups: usize, transform: Transform) -> Result<Self, Error> {
         let setup = sampler.equation.setup;
         let design = sampler.design;
         let isa = setup.isa;
         let width = PACKETS * setup.noise;
         let route = sampler.route(&[grid], design.stream);
         let pieces = ((design.steps << (GRIDS - 1)) >> grid).clamp(1, MOST_PIECES);
-        let transform = Transform { curvature, centre: value };
         let deviation = (setup.horizon / pieces as f64).sqrt();
         let weighted_sums = |increments: &mut [Packet], weights: Group| -> Vec<f64> {
             let pieces = increments.chunks_exact_mut(width).flat_map(|piece| {
@@ -137,7 +136,8 @@ impl Pilot {
             Tilt::Shift(profile) => profile.on_pieces(pieces).components,
             _ => vec![0.0; pieces * setup.noise],
         };
-        Ok(sums.conclude(value, own_shift, |components| Profile::new(setup.horizon, setup.noise, components)))
+        Ok(sums
+            .conclude(transform.centre, own_shift, |components| Profile::new(setup.horizon, setup.noise, components)))
     }
 }
 

@@ -115,7 +115,8 @@ impl<'a> Sampler<'a> {
             as f64
     }
 
-    /// Runs `work` for each index below `count` in parallel, and merges the results in a fixed order.
+    /// Runs `work` for each index below `count` in parallel, and merges the results in a fixed order. `count` must be
+    /// positive. All ranks must call it together, and each gets the total, or the error of the first index with one.
     fn reduce<T: Portable>(
         &self,
         count: usize,
@@ -140,6 +141,7 @@ impl<'a> Sampler<'a> {
     }
 
     /// Adds each group to a sum. Runs of groups share a task, so that short walks are not lost in its overhead.
+    /// `groups` must not be empty.
     pub(super) fn fold<T: Portable>(
         &self,
         groups: Range<usize>,

@@ -86,8 +86,8 @@ impl Tail {
 
     /// What terms beyond the largest of `count` would add to the mean, if the tail keeps its shape.
     pub fn missing_mean(&self, count: f64) -> f64 {
-        // The term that is exceeded with probability s/n is the largest times s^(−k). What follows integrates s^(−k) −
-        // 1 from s = 1 / `CONTINUATION` to 1.
+        // The term that is exceeded with probability s/n is the largest times s^(−k). What follows integrates
+        // s^(−k) − 1 from s = 1 / `CONTINUATION` to 1.
         let exponent = self.shape(count).0 - 1.0;
         let span = libm::log(CONTINUATION);
         let integral = if exponent == 0.0 { span } else { libm::expm1(exponent * span) / exponent };

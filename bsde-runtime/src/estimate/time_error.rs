@@ -131,8 +131,8 @@ impl Changes {
             0.0
         };
         let ratio = if is_rough { measured_ratio.max(ROUGH_RATIO) } else { measured_ratio };
-        // A bias that falls by the ratio r leaves (4r − 1) / (3 − 3r) times the correction of first order, or r / (1 −
-        // r) times that of second order. So the latter covers a bias of first order too.
+        // A bias that falls by the ratio r leaves (4r − 1) / (3 − 3r) times the correction of first order, or
+        // r / (1 − r) times that of second order. So the latter covers a bias of first order too.
         let (leftover, usual_share, share_of_change) = match self.order {
             Order::First => ((4.0 * ratio - 1.0) / (3.0 - 3.0 * ratio), SHARE_OF_CORRECTION, SHARE_OF_CHANGE),
             Order::Second => (ratio / (1.0 - ratio), 1.0, SECOND_ORDER_SHARE_OF_CHANGE),

@@ -30,7 +30,7 @@ const MATERIAL: f64 = 1e-3;
 /// A path has blown up if it ends this many times as far out as a typical one. By Markov's inequality, a process
 /// whose mean stays put does that less than once in a million.
 const BLOWN_UP: f64 = 1e6;
-/// A few paths make the mean of exp(κF) once its relative sampling error exceeds this.
+/// The mean of exp(κF) counts as dominated by a few paths once its relative sampling error exceeds this.
 const SWAMPED_ERROR: f64 = 0.5;
 
 /// What a survey has measured once and for all.
@@ -271,7 +271,7 @@ impl Estimate {
         match source {
             Source::Sampling => sampling,
             Source::Tail => {
-                // Once a few paths make the mean of exp(κF), its logarithm may be off by all that they have added.
+                // Once a few paths dominate the mean of exp(κF), its logarithm may be off by all that they have added.
                 let is_swamped = (surveyed.transform.curvature * sampling).abs() > SWAMPED_ERROR;
                 let swamped = if is_swamped { (correction - surveyed.transform.centre).abs() } else { 0.0 };
                 (self.missing_tail(strata) - guard).max(0.0) + swamped

@@ -6,7 +6,7 @@ use super::moves::Move;
 /// ordinary move of which nothing more is known.
 pub(super) const USUAL_PROMISE: f64 = 0.4;
 /// A diagnosis understates a term's share s, since it sees noise too and resolves the term only coarsely. So the term's
-/// promise is 1 − (1 − s) to this power.
+/// promise is 1 − (1 − s)ᵖ, where p is this number.
 const DILUTION: f64 = 3.0;
 /// A diagnosis can overrate a term, so no promise is above this.
 const MOST_PROMISE: f64 = 0.95;
@@ -14,7 +14,7 @@ const MOST_PROMISE: f64 = 0.95;
 /// diagnosis has found. So every move is charged a fixed overhead, the *detour*, which favours large gains. It is this
 /// share of the work that a perfect model would save, times the best diagnosed promise.
 const DETOUR_SHARE: f64 = 0.25;
-/// The cap on that share of the savings, in units of work.
+/// The detour is at most this much work, times the best diagnosed promise.
 const LONGEST_DETOUR: f64 = 2e8;
 
 /// A move that may be tried, with the work of its trial.

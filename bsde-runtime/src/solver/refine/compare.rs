@@ -70,8 +70,7 @@ impl Incumbent {
     fn ratio_of_work(&self, rival: &Standing) -> f64 {
         let [rivals, own] = [&rival.measured, &self.standing.measured];
         if rivals.distrust.is_some() != own.distrust.is_some() {
-            // Paths that miss the events which dominate the value show no heavy tail, so their finite bar proves
-            // nothing.
+            // Paths that miss the events which dominate the value show no heavy tail, so their bar proves nothing.
             let is_blind =
                 |one: &Measurement, other: &Measurement| one.budget[Source::Unvisited] > other.budget.total();
             let rival_wins = if rivals.distrust.is_some() { is_blind(own, rivals) } else { !is_blind(rivals, own) };

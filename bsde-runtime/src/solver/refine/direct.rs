@@ -14,7 +14,7 @@ use super::target::{SAMPLING_SHARE, Target};
 use super::workshop::{FEWEST_STEPS, Workshop};
 use crate::Error;
 use crate::estimate::{
-    DEFENSIVE_PATHS, Design, Draw, Measurement, Order, Pilot, SURVEY_GROUPS, Source, Tilt, steps_are_exact,
+    DEFENSIVE_PATHS, Design, Draw, Measurement, Order, Pilot, SURVEY_GROUPS, Source, Tilt, Transform, steps_are_exact,
 };
 use crate::lanes::GROUP;
 use crate::numerics::dense::{dot, norm};
@@ -227,9 +227,10 @@ impl Aiming<'_, '_> {
         self.runs += 1;
         let design = Design { stream: design.stream.at(self.runs), ..design };
         let grid = if self.is_exact || design.steps >= FEWEST_STEPS { 2 } else { 1 };
-        let guess = [if measured.error() < measured.value.abs() { measured.value } else { 0.0 }, measured.curvature];
+        let centre = if measured.error() < measured.value.abs() { measured.value } else { 0.0 };
+        let transform = Transform { curvature: measured.curvature, centre };
         let pilot = unless_failed(
-            self.workshop.sample(plan, pass, &design, |sampler| Pilot::run(sampler, grid, groups, guess)),
+            self.workshop.sample(plan, pass, &design, |sampler| Pilot::run(sampler, grid, groups, transform)),
         )?;
         if let Some(Pilot { error, variance, kurtosis, .. }) = pilot {
             log::debug!(
@@ -240,8 +241,8 @@ impl Aiming<'_, '_> {
         Ok(pilot.map(|pilot| Aim { error_at_equal_work: pilot.error * step_cost.sqrt(), design, pilot }))
     }
 
-    /// Improves a shift of the Brownian motions by the cross-entropy method, together with the number of `defensive_paths`
-    /// paths in a group, which stay untilted.
+    /// Improves a shift of the Brownian motions by the cross-entropy method, together with the number of paths in a
+    /// group that stay untilted.
     fn learn_shift(
         &mut self,
         plain: &Design,

@@ -1,4 +1,4 @@
-//! Measures the error of z, the feedback control, on ever shorter steps until discretisation noise no longer hides it.
+//! Measures the error of z = σᵀ∇V on ever shorter steps until discretisation noise no longer hides it.
 
 use super::candidate::Candidate;
 use super::cost;

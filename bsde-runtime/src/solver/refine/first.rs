@@ -45,7 +45,7 @@ fn first_design(run: &Run<'_>, steps: usize) -> Design {
     Design::hedged(steps, Stream::new(run.settings.seed).purpose(Purpose::Estimate))
 }
 
-/// Fits and surveys the first model. If that fails numerically, or the model is *lost* (its error exceeds the size of
+/// Fits and surveys the first model. If that fails numerically, or the model is far off (its error exceeds the size of
 /// V), it is tried again on shorter steps.
 pub(super) fn first_candidate(workshop: &mut Workshop<'_>) -> Result<Candidate, Error> {
     let fixed = workshop.run.fixed_plan();

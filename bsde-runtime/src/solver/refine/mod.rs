@@ -7,7 +7,7 @@
 //! | --- | --- | --- |
 //! | the model's error: the linearisation of h, and missed optima | `MODEL_SHARE` | a better model |
 //! | the time step's bias, after Richardson extrapolation | `TIME_STEP_SHARE` of the rest | finer grids |
-//! | the sampling error | `SAMPLING_SHARE` of the rest | more paths, or either of those |
+//! | the sampling error | `SAMPLING_SHARE` of the rest | more paths, a better model or finer grids |
 //!
 //! # The loop
 //!

@@ -92,7 +92,7 @@ impl<'a> Workshop<'a> {
         cost::fit(setup, plan) + cost::survey(setup, self.group_cost(cost::planned_step(setup, plan), steps))
     }
 
-    /// Runs `work` on fresh paths under a model, and counts the steps that it walks.
+    /// Runs `work` on fresh paths under a model, and counts the steps that it walks. All ranks must call it together.
     pub fn sample<T>(&mut self, plan: &Plan, pass: &Pass, design: &Design, work: impl FnOnce(&Sampler<'_>) -> T) -> T {
         let unhedged = (!design.is_hedged).then(|| pass.model.without_fit());
         let Self { calendar, motion, dynamics, .. } = &*self;

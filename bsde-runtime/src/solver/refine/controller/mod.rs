@@ -99,7 +99,8 @@ pub(in crate::solver) fn resume(run: Run<'_>, pass: Pass, allowance: f64) -> Res
         if is_too_poor && !controller.may_go_direct() { Ending::Stalled } else { controller.refine_until_stopped()? };
     let measured = controller.best.measured();
     let is_final = target.is_met(&controller.best.standing) || ending.is_interruption();
-    Ok(Resumed { value: measured.value, error: measured.error(), is_final })
+    let ending = measured.distrust.map_or(ending, Ending::from);
+    Ok(Resumed { value: measured.value, error: measured.error(), ending, is_final })
 }
 
 impl<'a> Controller<'a> {
