@@ -40,7 +40,7 @@ pub struct Graph {
     rust: Vec<Rust>,
     /// Integers that validation proves to be at least 1.
     positive: Vec<Id>,
-    /// The length that validation proves each of these user's arrays to have.
+    /// For some of the user's arrays, the length that validation proves them to have.
     lengths: HashMap<Id, Id>,
     /// The comparisons that the user wrote, as opposed to those that derivatives bring.
     written_comparisons: BTreeSet<Id>,

@@ -96,8 +96,8 @@ pub trait Problem: Sync {
         None
     }
 
-    /// Writes the control v(x, t) for importance sampling, with `noise` components. It gives the paths the drift b +
-    /// σv, to lead them where V matters, and does not change V. It is zero by default.
+    /// Writes the control v(x, t) for importance sampling, with `noise` components. It gives the paths the drift
+    /// b + σv, to lead them where V matters, and does not change V. It is zero by default.
     fn control(&self, _x: &[f64], _t: f64, out: &mut [f64]) {
         out.fill(by_default(0.0));
     }

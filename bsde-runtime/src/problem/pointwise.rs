@@ -52,8 +52,8 @@ impl PointwiseKernels<'_> {
         }
     }
 
-    /// Finds which entries act on a `date`. `domain` is always assumed, since `boundary_on` leaves no mark of its
-    /// default.
+    /// Finds which entries act on a `date`. `domain` is always assumed, since an override of `boundary_on` cannot be
+    /// detected: its default does not go through `by_default`.
     fn acts(&self, date: usize, start: &[f64]) -> Acts {
         let moves = || {
             let mut state = vec![0.0; start.len()];

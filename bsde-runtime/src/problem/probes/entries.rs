@@ -27,7 +27,7 @@ fn splat(numbers: impl Iterator<Item = f64>) -> Vec<Packet> {
 }
 
 impl Point {
-    /// Evaluates and condenses each of the `ENTRIES`. The point's `index` sets the phase of the patterns.
+    /// Evaluates and condenses each formula of `entry_names`. The point's `index` sets the phase of the patterns.
     pub fn entries(&self, formulas: &mut Formulas<'_>, index: usize) -> [[f64; 2]; ENTRIES] {
         let setup = formulas.setup;
         let t = formulas.setup.convert_time(self.t);

@@ -11,7 +11,8 @@ const POINTS: usize = 32;
 /// The largest shift, in standard deviations, that all Brownian motions share. Each adds up to one more of its own.
 const REACH: f64 = 2.0;
 
-/// The point that one Euler step without drift reaches from the start.
+/// Returns the probe point with this `index`, which one Euler step without drift reaches from the start. It may lie
+/// where no path goes, such as at a negative price.
 fn point(formulas: &mut Formulas<'_>, index: usize) -> Point {
     let setup = formulas.setup;
     let phase = index as f64;
