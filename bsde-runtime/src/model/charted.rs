@@ -24,8 +24,8 @@ pub(super) struct Shock<'a> {
     pub excess: &'a [Packet],
 }
 
-/// Evaluates the terms f(u), in one thread's scratch space. Second derivatives need an earlier call to `add_value_and_gradient` at
-/// the same points.
+/// Evaluates the terms f(u), in one thread's scratch space. Second derivatives need an earlier call to
+/// `add_value_and_gradient` at the same points.
 #[derive(Default)]
 pub(crate) struct Charted {
     pub chart: Chart,

@@ -44,7 +44,7 @@ pub(crate) struct Placement {
 }
 
 /// The fitted V at one time of the grid:
-/// V(x) = constant + terminal · g(x) + Σ splineₖ(uₖ) + Σ products + surface + quadratic(x) + tilt · (x − x₀).
+/// V(x) = constant + terminal · g(x) + Σ splineₖ(uₖ) + Σ products + surface + quadratic(x) + linear_term · (x − x₀).
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Slice {
     pub constant: f64,

@@ -68,7 +68,7 @@ pub(crate) fn eigenvectors(symmetric: MatRef<'_, f64>) -> Option<(Vec<f64>, Matr
     Some(((0..size).rev().map(|k| values[k]).collect(), vectors.reverse_cols().to_owned()))
 }
 
-/// With `deserialize`, this lets a field say `#[serde(with = "matrix")]`.
+/// Writes a matrix column by column. With `deserialize`, this lets a field say `#[serde(with = "matrix")]`.
 pub(crate) fn serialize<S: Serializer>(matrix: &Matrix, serializer: S) -> Result<S::Ok, S::Error> {
     let columns = Vec::from_iter((0..matrix.ncols()).map(|column| matrix.col_as_slice(column)));
     (matrix.nrows(), columns).serialize(serializer)

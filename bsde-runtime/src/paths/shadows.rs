@@ -14,10 +14,10 @@ use crate::lanes::{GROUP, Group, Packet};
 use crate::problem::{Formulas, Points};
 
 /// The share of a step by which the witness's time moves on from one step to the next, in units of 2⁻⁶⁴. It is the
-/// fractional part of the golden ratio, which is the stride of no draw.
+/// fractional part of the golden ratio. No draw of a jump moves by this stride, so none is correlated with the time.
 const TIME_STRIDE: u64 = 0x9e37_79b9_7f4a_7c15;
 /// The stride of the uniform number that picks the source, from one step to the next, in units of 2⁻⁶⁴. It is the
-/// fractional part of √29, which is the stride of no draw.
+/// fractional part of √29. No draw of a jump moves by this stride, so none is correlated with the source.
 const SOURCE_STRIDE: u64 = 0x629a_292a_367c_d507;
 
 /// One virtual jump from the witness of each path.

@@ -1,8 +1,8 @@
 //! Rank adaptation: lets the rank of one bond grow or shrink by one, as the held-out samples decide.
 //!
-//! The core on the bond's left is given its singular vectors as columns, and then one more that fits the
-//! residual. The rows of the core on its right are then nested by rank, so one Gram matrix gives the
-//! fits at the rank below, the present one, and the one above.
+//! The core on the bond's left is given its singular vectors as columns, and then one more that fits the residual. The
+//! rows of the core on its right are then nested by rank, so one Gram matrix gives the fits at the rank below, the
+//! present one, and the one above.
 
 use rand::RngExt;
 use serde::{Deserialize, Serialize};

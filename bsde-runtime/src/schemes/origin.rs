@@ -1,7 +1,7 @@
 //! The first step, where all samples are the one point x₀.
 //!
-//! They determine only V and z there. So V₀ keeps the shape of V₁, and gets a constant and a linear term (its
-//! `linear_term`) from the regression of the targets on the Brownian increments.
+//! They determine only V and z there. So V₀ keeps the shape of V₁, and gets a constant and a linear term from the
+//! regression of the targets on the Brownian increments.
 
 use serde::{Deserialize, Serialize};
 
@@ -18,7 +18,7 @@ use crate::numerics::statistics::{Moments, shrink_correction};
 use crate::problem::Points;
 use crate::regression::SampleBlock;
 
-/// The regression on the increments needs few steps, since they are nearly orthogonal.
+/// The most iterations of the regression on the Brownian increments. Few are needed, since those are nearly orthogonal.
 const MOST_CONJUGATE_GRADIENT_STEPS: usize = 12;
 
 /// The moments of a residual r over the fitted samples and over the held-out ones.

@@ -116,8 +116,8 @@ fn box_around(space: &Space, values: &[Vec<f64>]) -> Domain {
     Domain::from_extents(&(0..values[0].len().div_ceil(BLOCK)).map(extent).collect::<Vec<_>>())
 }
 
-/// Gives the `learned` axes a mean of zero and no correlation, by Gram–Schmidt. Left alone, the drift
-/// could turn them parallel.
+/// Gives the `learned` axes a mean of zero and no correlation, by Gram–Schmidt. Left alone, the drift could turn them
+/// parallel.
 fn decorrelate(space: &Space, learned: &[usize], directions: &mut Arc<[Direction]>, values: &mut [Vec<f64>]) {
     for (position, &axis) in learned.iter().enumerate() {
         let directions = Arc::make_mut(directions);
