@@ -2,7 +2,7 @@
 
 use bsde_runtime::{Error, Solver};
 
-/// With the feature `mpi` it is all ranks of the MPI job, and otherwise this process alone.
+/// The processes that run an example: all ranks of the MPI job with the feature `mpi`, and otherwise this one alone.
 pub struct Job {
     #[cfg(feature = "mpi")]
     cluster: bsde_runtime::Cluster,

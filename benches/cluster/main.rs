@@ -29,7 +29,7 @@ fn peak_megabytes() -> Option<f64> {
     Some(kilobytes.parse::<f64>().ok()? / 1024.0)
 }
 
-/// Prints one line: the seconds, the megabytes, and then what is the same on all ranks.
+/// Solves, and prints one line: this rank's seconds and megabytes, then the value and the ending.
 fn run_as_rank(solve: usize) -> Result<(), Box<dyn Error>> {
     let cluster = Cluster::join()?;
     let recorder = (cluster.size() == 1).then(forecast::Recorder::install).transpose()?;

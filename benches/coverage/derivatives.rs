@@ -192,7 +192,7 @@ fn generated(table: &mut Table<'_>, solver: &Solver, seed: u64) -> Result<(), Er
     Ok(())
 }
 
-/// The `exact` entry holds only inside the domain.
+/// The true V(x, t): `exact` inside the domain, and `boundary` outside it, where `exact` does not hold.
 fn true_value(problem: &dyn Problem, x: &[f64], t: f64) -> f64 {
     let is_outside = (0..problem.faces()).any(|face| problem.margin(face, x, t) <= 0.0);
     if is_outside { problem.boundary(x, t) } else { problem.exact(x, t).unwrap_or(f64::NAN) }

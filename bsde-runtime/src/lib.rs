@@ -58,7 +58,7 @@ mod train;
 pub use cluster::Cluster;
 pub use error::{Error, FileFault};
 pub use estimate::ErrorBar;
-/// The crate whose communicators a [`Cluster`] can take over.
+/// The MPI bindings, whose communicators [`Cluster::from_communicator`] accepts.
 #[cfg(feature = "mpi")]
 pub use mpi;
 pub use problem::{Diffusion, Draws, Problem, State};

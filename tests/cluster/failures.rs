@@ -10,7 +10,7 @@ use bsde_runtime::{Cluster, Observer, Problem, Solver, Step};
 use crate::CONTROL;
 use crate::job::{assert_lines_hold, common_lines, launch, summary};
 
-/// After that many calls of g, the `fault` gives its values.
+/// A heat equation whose g is right for its first `sound_calls` calls, and then returns what `fault` does.
 struct Faulty {
     sound_calls: AtomicUsize,
     fault: fn() -> f64,

@@ -12,7 +12,7 @@ const TIMED_OUT: i32 = 110;
 
 pub struct Outcome {
     pub has_succeeded: bool,
-    /// What each rank has returned. It is empty for one that has not.
+    /// The text that each rank's work has returned. It is empty for a rank that did not finish.
     pub reports: Vec<String>,
     pub stderr: String,
 }
@@ -51,7 +51,7 @@ pub fn common_lines(ranks: usize, work: impl FnOnce() -> Vec<String>) -> Vec<Str
     reports[0].lines().map(str::to_owned).collect()
 }
 
-/// There must be one line for each phrase, which holds it.
+/// Asserts that there are as many `lines` as `phrases`, and that each line contains its phrase.
 #[track_caller]
 pub fn assert_lines_hold(lines: &[String], phrases: &[&str]) {
     assert_eq!(lines.len(), phrases.len(), "{lines:#?}");

@@ -1,4 +1,4 @@
-//! Ranks that have not been given one task.
+//! Ranks whose settings or problems differ, or that leave early, get an error that names the cause.
 
 use bsde_runtime::{Cluster, Solver, pde};
 

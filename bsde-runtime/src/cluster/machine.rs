@@ -7,9 +7,9 @@ pub(crate) struct Machine {
     host: String,
     /// The list of the CPUs on which this rank may run.
     allowed_cpus: String,
-    /// The model of its CPUs.
+    /// The model name of the machine's processor.
     pub processor: String,
-    /// Whether it may run on only one core of several, which is how `mpirun` binds ranks by default.
+    /// Whether this rank may run on only one core of several, which is how `mpirun` may bind ranks by default.
     pub is_bound_to_one_core: bool,
 }
 

@@ -19,9 +19,9 @@ use relay::{PANIC_STATUS, serve};
 
 /// The ranks of an MPI job, which share the work of a [`solve`](crate::Solver::solve).
 ///
-/// Every rank runs the same program, and calls `solve` with the same problem and settings on the thread that has joined.
-/// Each gets the whole solution, with the same bits as without a cluster. Only `solve` is collective: any method of a
-/// solution may be called on one rank alone.
+/// Every rank runs the same program, and calls `solve` with the same problem and settings on the thread that has
+/// joined. Each gets the whole solution. If all ranks have the same kind of processor, it has the same bits as without
+/// a cluster. Only `solve` is collective: any method of a solution may be called on one rank alone.
 ///
 /// Dropping it waits for the other ranks, and then ends MPI if [`join`](Self::join) has started it. Dropping it in a
 /// panic ends the whole job.
@@ -49,12 +49,13 @@ struct Member {
     seat: Seat,
     /// A duplicate of the user's communicator, so that no message of the user's own can be mistaken for one of ours.
     communicator: Option<SimpleCommunicator>,
+    /// This rank's number, and the number of ranks.
     place: (usize, usize),
     host: String,
     /// The rank that has dropped its cluster, once this one has heard of that.
     left_by: Cell<Option<usize>>,
-    /// The handle that ends MPI when dropped. It is the last field, so that MPI ends
-    /// after the communicator is freed.
+    /// The handle that ends MPI when dropped. It is the last field, so that MPI ends after the communicator is
+    /// freed.
     _universe: Option<Universe>,
 }
 
@@ -164,7 +165,7 @@ impl Seat {
     }
 }
 
-/// What an error says if ranks with the same problem and settings have not computed the same.
+/// The reason that an error gives if ranks with the same problem and settings have computed different numbers.
 pub(crate) const OUT_OF_STEP: &str = "its ranks have computed different numbers from the same samples: the problem's \
     formulas must give the same values on every rank and in every call, and all ranks should run one executable";
 
@@ -172,7 +173,7 @@ impl Drop for Member {
     fn drop(&mut self) {
         let Some(communicator) = self.communicator.take() else { return };
         if is_finalized() {
-            // Freeing it now would be an error of MPI's, which ends the job.
+            // Freeing a communicator after MPI has ended is a fatal MPI error.
             return std::mem::forget(communicator);
         } else if std::thread::panicking() {
             communicator.abort(PANIC_STATUS);

@@ -1,4 +1,4 @@
-//! A *meeting* is one all-reduce: messages climb a binomial tree of the ranks, and the first rank broadcasts the result.
+//! A *meeting* is one all-reduce: messages climb a binomial tree of the ranks, and the root broadcasts the result.
 //!
 //! Every meeting has this one pattern, whatever it is about. So ranks that have come for different reasons still
 //! meet, learn of the mismatch, and end the solve together. None is left waiting.
@@ -32,8 +32,8 @@ fn parent(rank: usize) -> Option<usize> {
     (rank > 0).then(|| rank & (rank - 1))
 }
 
-/// Runs `work` on every rank. If it fails on one, it ends on all with the same parting. It must end in a meeting, so
-/// that no rank has left before another fails.
+/// Runs `work` on every rank. If it fails on one, it ends on all with the same `Parting`. The last thing in `work` that
+/// can fail must be followed by a meeting, or else a rank could return before it hears that another has failed.
 pub(crate) fn together<T>(link: &dyn Link, work: impl FnOnce(Team<'_>) -> Result<T, Error>) -> Result<T, Parting> {
     match catch_unwind(AssertUnwindSafe(|| work(Team::linked(link)))) {
         Ok(outcome) => outcome.map_err(|error| Parting::Failed(error).announce(link)),
@@ -43,8 +43,8 @@ pub(crate) fn together<T>(link: &dyn Link, work: impl FnOnce(Team<'_>) -> Result
 
 /// The total of the `sums` of all ranks, over a list of `count` items.
 ///
-/// If the ranks part instead, this unwinds to `together` with the `Parting` as its payload. An `Error`
-/// would not do, since the solve answers some errors by trying again.
+/// If the ranks part instead, this unwinds to `together` with the `Parting` as its payload. An `Error` would not do,
+/// since the solve answers some errors by trying again.
 pub(super) fn merge<T: Portable>(link: &dyn Link, count: usize, sums: Vec<Sum<T>>, merge: &dyn Fn(T, T) -> T) -> T {
     meet(link, Topic::of::<T>(count), Ok(sums), &|sums| tree::join(count, sums, merge))
         .and_then(|mut sums| sums.pop().filter(|sum| sum.items == (0..count)).ok_or(Parting::OutOfStep))

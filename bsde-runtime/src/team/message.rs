@@ -45,7 +45,7 @@ pub(super) fn encode<T: Serialize>(topic: Topic, content: &Result<T, Parting>) -
     postcard::to_stdvec(&(header, content.as_ref().ok())).unwrap_or_default()
 }
 
-/// The content is read only if the header shows that it is of the expected type.
+/// Reads a message. Its content is decoded only if its header has the expected `topic`.
 pub(super) fn decode<T: DeserializeOwned>(topic: Topic, message: &[u8]) -> Result<T, Parting> {
     let (header, rest) = postcard::take_from_bytes::<Result<Topic, Parting>>(message).or(Err(Parting::OutOfStep))?;
     let content = if header? == topic { postcard::from_bytes::<Option<T>>(rest).ok().flatten() } else { None };
@@ -56,7 +56,7 @@ pub(super) fn decode<T: DeserializeOwned>(topic: Topic, message: &[u8]) -> Resul
 #[derive(Serialize, Deserialize)]
 pub(super) struct SentError(#[serde(with = "ErrorOnTheWire")] pub Error);
 
-/// The alias keeps serde from trying to borrow the text from the message.
+/// The name of a setting or an entry. The alias keeps serde from trying to borrow the text from the message.
 type Name = &'static str;
 
 #[derive(Serialize, Deserialize)]

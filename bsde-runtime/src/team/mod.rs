@@ -1,4 +1,4 @@
-//! The one seam at which samples meet, across threads and across the ranks of a cluster.
+//! Reductions over samples with a fixed order of summation, across threads and across the ranks of a cluster.
 //!
 //! Every rank runs the whole solve, but holds only its `Share` of each list of blocks or paths. Results are merged
 //! along a `tree` that depends on the length of the list alone, and every rank gets the total. So all ranks take the

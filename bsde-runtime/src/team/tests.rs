@@ -46,7 +46,7 @@ fn on_ranks<T: Send>(ranks: usize, work: impl Fn(&Channels) -> T + Sync) -> Vec<
     })
 }
 
-/// The brackets spell out the order of the merges.
+/// Reduces the indices below `count` to a string whose brackets show the order of the merges.
 fn bracketed(team: Team<'_>, count: usize, granule: usize) -> String {
     let share = team.share(count, granule);
     team.reduce(&share, &mut Vec::from_iter(share.own.clone()), |item| item.to_string(), |a, b| format!("({a} {b})"))

@@ -1,4 +1,4 @@
-//! Settles the instructions that all ranks use, and the threads of this one.
+//! Chooses the instruction set that all ranks use, and the number of threads of this rank.
 
 use std::io::Write;
 use std::sync::Once;
@@ -16,8 +16,9 @@ use crate::team::Team;
 #[derive(Serialize, Deserialize)]
 struct Offer {
     machine: Machine,
-    /// The names of the instruction sets that the machine has, and of those that the rank may use.
+    /// The names of the instruction sets that the machine has.
     available: Vec<String>,
+    /// The names of those instruction sets that the rank's settings allow.
     allowed: Vec<String>,
     /// Whether the user has said how many threads the rank is to have.
     has_threads: bool,

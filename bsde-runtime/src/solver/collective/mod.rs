@@ -12,8 +12,9 @@ use crate::team::Team;
 use crate::{Error, Problem};
 
 impl Solver {
-    /// Shares the work of each solve among the ranks of a cluster, all of which must then call it. The result has the
-    /// same bits as without the cluster. Only `threads` and the observers may differ between the ranks.
+    /// Shares the work of each solve among the ranks of a cluster, all of which must then call it. If they have the
+    /// same kind of processor, the result has the same bits as without the cluster. Only `threads` and the observers
+    /// may differ between the ranks.
     pub fn cluster(self, cluster: &Cluster) -> Self {
         Self { seat: Some(cluster.seat()), ..self }
     }

@@ -8,7 +8,7 @@ use crate::problem::probes::{agree, probe_near_start};
 use crate::solver::settings::Solver;
 use crate::team::{Difference, Team};
 
-/// A release is known by its source, since builds from two commits can have one version number.
+/// The library's version, with a checksum of its source, since builds from two commits can have one version number.
 const VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), " with the source ", env!("BSDE_SOURCE_CHECKSUM"));
 
 pub(super) fn checksum(value: &impl Debug) -> String {
@@ -24,8 +24,8 @@ fn compare(team: Team<'_>, facts: Vec<(String, String)>, remedy: &str) -> Result
     Err(Error::cluster(format!("{name} is {fact} on rank {rank}, and {other} on rank {other_rank}: {remedy}")))
 }
 
-/// Refuses ranks of different versions. It is the first meeting of every solve, and its form
-/// must never change, so that any two releases can hold it.
+/// Refuses ranks of different versions. It is the first meeting of every solve. Its message, and the names of the types
+/// in it, must never change, so that any two releases can read each other's version.
 pub(super) fn compare_versions(team: Team<'_>) -> Result<(), Error> {
     let facts = vec![("the version of bsde-runtime".to_owned(), VERSION.to_owned())];
     compare(team, facts, "run one executable on all ranks")
