@@ -92,29 +92,37 @@ fn one_observer_or_one_clock_stops_all_ranks() {
     assert_lines_hold(&lines, &["the observer stopped", "Stopped", "`time_limit` passed", "TimeLimit", "TimeLimit"]);
 }
 
+/// What the failing rank prints, which tells its failure from any other.
+const LAST_WORDS: &str = "this rank fails on purpose";
+
 fn assert_ends_the_job(work: impl FnOnce(&Cluster)) {
     let outcome = launch(2, &["--bind-to", "none"], || {
         work(&Cluster::join().unwrap());
         "finished".to_owned()
     });
     assert!(!outcome.has_succeeded && outcome.reports.concat().is_empty(), "{}", outcome.stderr);
+    assert!(outcome.stderr.contains(LAST_WORDS), "{}", outcome.stderr);
 }
 
 #[test]
 fn a_panic_in_a_formula_ends_the_job() {
-    assert_ends_the_job(|cluster| drop(one_pass(cluster).solve(Faulty::on_last_rank(cluster, 1500, || panic!()))));
+    let fail = || panic!("{LAST_WORDS}");
+    assert_ends_the_job(|cluster| drop(one_pass(cluster).solve(Faulty::on_last_rank(cluster, 1500, fail))));
 }
 
 #[test]
 fn a_panic_between_solves_ends_the_job() {
     assert_ends_the_job(|cluster| {
-        assert!(cluster.is_root());
+        assert!(cluster.is_root(), "{LAST_WORDS}");
         drop(one_pass(cluster).solve(CONTROL));
     });
 }
 
 #[test]
 fn a_rank_that_dies_ends_the_job() {
-    let die = || std::process::abort();
+    let die = || {
+        eprintln!("{LAST_WORDS}");
+        std::process::abort()
+    };
     assert_ends_the_job(|cluster| drop(one_pass(cluster).solve(Faulty::on_last_rank(cluster, 1500, die))));
 }

@@ -43,6 +43,30 @@ fn what_differs_is_named_on_every_rank_and_the_cluster_goes_on() {
     assert_lines_hold(&lines, &phrases);
 }
 
+pde! {
+    struct InDays { horizon: f64, start: f64, spread: f64 }
+    dim = 2;  horizon = horizon / 365;  start = start;
+    diffusion[i] = self.volatility(x[i]) * x[i];
+    terminal = sum(x) + spread;
+}
+
+impl InDays {
+    fn volatility(&self, price: f64) -> f64 {
+        assert!(price > 0.0);
+        0.5
+    }
+}
+
+#[test]
+fn equal_problems_pass_whatever_their_fields_are_called_and_are_probed_only_where_paths_go() {
+    let lines = common_lines(2, || {
+        let cluster = Cluster::join().unwrap();
+        let problem = InDays { horizon: 365.0, start: 100.0, spread: 0.2 };
+        vec![summary(Solver::new().steps(50).tolerance(0.1).cluster(&cluster).solve(problem))]
+    });
+    assert_lines_hold(&lines, &["Converged"]);
+}
+
 #[test]
 fn a_rank_that_leaves_is_an_error_on_the_others() {
     let reports = crate::job::on_ranks(3, || {

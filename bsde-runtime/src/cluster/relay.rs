@@ -1,5 +1,6 @@
 //! Carries the messages of a solve's threads over to the one thread that may call MPI.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Mutex, PoisonError};
 
@@ -53,7 +54,9 @@ pub(super) fn serve<T: Send>(communicator: &SimpleCommunicator, work: impl FnOnc
         let worker = std::thread::Builder::new().spawn_scoped(scope, move || work(&relay));
         // The loop ends when the worker drops the relay.
         for request in inbox {
-            drop(outbox.send(carry_out(communicator, request)));
+            // Unwinding would wait for the worker, which waits for this reply.
+            let reply = catch_unwind(AssertUnwindSafe(|| carry_out(communicator, request)));
+            drop(outbox.send(reply.unwrap_or_else(|_| communicator.abort(PANIC_STATUS))));
         }
         worker.ok().and_then(|worker| worker.join().ok()).unwrap_or_else(|| communicator.abort(PANIC_STATUS))
     })

@@ -202,6 +202,27 @@ mod tests {
     }
 
     #[test]
+    fn the_plain_loops_for_mixed_processors_agree_with_faer() {
+        let matrix: Vec<f64> = (0..60).map(|k| f64::from(k * k).sin()).collect();
+        let compute = || {
+            let mut b: Vec<f64> = (0..BLOCKED_FROM).map(|i| (i as f64).cos()).collect();
+            solve_symmetric(|i, j| 0.7f64.powi(i.abs_diff(j) as i32), &mut b);
+            (b, left_singular_vectors(&matrix, 4).unwrap())
+        };
+        let adopted = || {
+            plain::adopt();
+            compute()
+        };
+        let (solved, vectors) = compute();
+        let (plain_solved, plain_vectors) = std::thread::scope(|scope| scope.spawn(adopted).join().unwrap());
+        assert!(solved.iter().zip(&plain_solved).all(|(a, b)| (a - b).abs() < 1e-12));
+        for column in 0..4 {
+            let overlap: f64 = vectors.iter().zip(&plain_vectors).skip(column).step_by(4).map(|(a, b)| a * b).sum();
+            assert!((overlap.abs() - 1.0).abs() < 1e-10, "column {column}: {overlap}");
+        }
+    }
+
+    #[test]
     fn a_rank_deficient_matrix_gets_orthonormal_columns_that_reproduce_it() {
         let matrix = [1.0, 2.0, 0.0, 2.0, 4.0, 1.0, 3.0, 6.0, 0.0, 0.5, 1.0, 2.0];
         let mut q = matrix;

@@ -13,7 +13,7 @@ const MOST_SWEEPS: usize = 60;
 thread_local!(static IS_ADOPTED: Cell<bool> = const { Cell::new(false) });
 
 /// Makes the calling thread use these routines for the rest of its life, so the thread must belong to one solve.
-#[cfg(feature = "mpi")]
+#[cfg(any(test, feature = "mpi"))]
 pub(crate) fn adopt() {
     IS_ADOPTED.set(true);
 }

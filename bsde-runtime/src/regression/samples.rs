@@ -161,6 +161,8 @@ impl<'a> Samples<'a> {
             left
         };
         let mut tiles = self.pass(work, merge);
+        // The sums that arrive from other ranks are recycled too, so the stock is cut to what one pass can have in use.
+        spare().truncate(rayon::current_num_threads() * (self.share.count.ilog2() as usize + 2));
         self.spare_tiles = spare_tiles;
         if known > 0 {
             tiles.splice(..0, self.fixed_tiles.iter().copied());

@@ -12,7 +12,8 @@ pub(crate) struct Difference<F> {
 }
 
 impl Team<'_> {
-    /// Compares those of the named `facts` that two ranks both have. Every rank gets the same answer.
+    /// Compares those of the named `facts` that two ranks both have. Every rank gets the same answer. No two facts
+    /// of one rank may share a name.
     pub fn first_difference<F: Portable + Clone>(
         self,
         facts: Vec<(String, F)>,

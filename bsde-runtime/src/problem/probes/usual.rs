@@ -10,18 +10,27 @@ use crate::problem::Formulas;
 const POINTS: usize = 32;
 /// The largest shift, in standard deviations, that all Brownian motions share. Each adds up to one more of its own.
 const REACH: f64 = 2.0;
+/// The number of Euler steps to a probe point. A single one would overshoot to where no path goes, such as a negative
+/// price, and a function that the user has written may not expect that.
+const STEPS: usize = 16;
 
-/// Returns the probe point with this `index`, which one Euler step without drift reaches from the start. It may lie
-/// where no path goes, such as at a negative price.
+/// Returns the probe point with this `index`, which the start reaches along a straight line of noise, without drift.
 fn point(formulas: &mut Formulas<'_>, index: usize) -> Point {
     let setup = formulas.setup;
     let phase = index as f64;
     let t = setup.horizon * phase / POINTS as f64;
     let common = libm::sin(phase);
-    let increment = Vec::from_iter(pattern(setup.noise, 2.0 * phase).map(|own| t.sqrt() * (REACH * common + own)));
+    let increment = pattern(setup.noise, 2.0 * phase).map(|own| t.sqrt() * (REACH * common + own) / STEPS as f64);
+    let increment = Packet::repeated(&Vec::from_iter(increment), 1);
     let mut noise = Packet::zeros(setup.dim);
-    formulas.diffuse(&Packet::repeated(&setup.start, 1), 0.0, &Packet::repeated(&increment, 1), &mut noise);
-    let x = setup.start.iter().zip(&noise).map(|(start, noise)| start + noise.0[0]).collect();
+    let mut x = setup.start.clone();
+    for _ in 0..STEPS {
+        formulas.diffuse(&Packet::repeated(&x, 1), 0.0, &increment, &mut noise);
+        let moved = Vec::from_iter(x.iter().zip(&noise).map(|(x, noise)| x + noise.0[0]));
+        if moved.iter().all(|x| x.is_finite()) {
+            x = moved;
+        }
+    }
     Point { t, y: 1.0 + common, gradient_scale: 1.0, x }
 }
 

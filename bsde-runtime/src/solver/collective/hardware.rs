@@ -51,8 +51,9 @@ pub(super) fn settle(team: Team<'_>, settings: &Solver, machine: Machine) -> Res
 }
 
 fn explain_binding() {
-    const NOTE: &str = "note: the launcher has bound ranks to one core each, so they solve on that core alone. Start one \
-                        rank for each core, or pass `--bind-to none` to mpirun. Setting `threads` silences this note.";
+    const NOTE: &str = "note: the launcher has bound ranks to one core each, so they solve on that core alone. Start \
+                        one rank for each core, or pass `--bind-to none` to mpirun. Setting `threads` silences this \
+                        note.";
     static ONCE: Once = Once::new();
     // `eprintln!` would panic if the stream is closed.
     ONCE.call_once(|| drop(writeln!(std::io::stderr(), "{NOTE}")));

@@ -80,16 +80,18 @@ pub(super) fn compare_settings(team: Team<'_>, settings: &Solver) -> Result<(), 
 
 pub(super) fn compare_problems(equation: &Equation<'_>) -> Result<(), Error> {
     const REMEDY: &str = "give all ranks the same problem";
-    let fact = |name: &str, numbers: &[f64]| {
+    let named = |name: String, numbers: &[f64]| {
         let fact = match numbers {
             [number] => number.to_string(),
             _ => format!("{} numbers with the checksum {}", numbers.len(), checksum(&numbers)),
         };
-        (format!("the problem's `{name}`"), fact)
+        (format!("the problem's {name}"), fact)
     };
+    let fact = |entry: &str, numbers: &[f64]| named(format!("`{entry}`"), numbers);
     let (&Equation { team, setup, .. }, formulas) = (equation, &mut equation.formulas());
     let mut facts = vec![fact("dim", &[setup.dim as f64]), fact("noise", &[setup.noise as f64])];
-    formulas.kernels.parameters(&mut |name, values| facts.push(fact(name, values)));
+    // A field may have the name of an entry, and yet another value.
+    formulas.kernels.parameters(&mut |name, values| facts.push(named(format!("field `{name}`"), values)));
     let dates = Vec::from_iter(setup.stopping.iter().flat_map(|rules| &rules.dates).map(|date| date.t));
     facts.push(fact("horizon", &[equation.problem().horizon()]));
     facts.extend([fact("start", &setup.start), fact("spread", &setup.spread), fact("at", &dates)]);
