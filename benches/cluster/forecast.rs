@@ -64,7 +64,8 @@ impl Recorder {
         let (megabytes, share) = (bytes as f64 / 1e6, 100.0 * repeated / seconds);
         let efficiencies = RANKS.map(efficiency).join(", ");
         format!(
-            "{meetings} meetings with {megabytes:.0} MB; {share:.1} % of the time is not shared; estimated efficiency {efficiencies}"
+            "{meetings} all-reduces with {megabytes:.0} MB; {share:.1} % of the time is not shared; \
+             estimated efficiency {efficiencies}"
         )
     }
 }

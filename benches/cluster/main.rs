@@ -69,7 +69,8 @@ fn main() -> Result<(), Box<dyn Error>> {
             let [([alone, whole], result), ([together, part], shared)] = [measure(solve, 1)?, measure(solve, 2)?];
             let (speedup, share) = (alone / together, 100.0 * part / whole);
             println!(
-                "  one rank {alone:.1} s and {whole:.0} MB; two are {speedup:.2} times as fast, each in {share:.0} % of that"
+                "  one rank {alone:.1} s and {whole:.0} MB; two are {speedup:.2} times as fast, \
+                 each in {share:.0} % of that"
             );
             if result != shared {
                 return Err(format!("one rank gives {result}, and two give {shared}").into());

@@ -65,8 +65,8 @@ impl Table<'_> {
             if self.options.lists_runs {
                 let [relative, in_bars, relative_error] = [bar / size, error / bar, error / size];
                 println!(
-                    "{row:26}{run:34} bar/size {relative:<9.2e} error/bar {in_bars:<6.2} error/size {relative_error:<8.1e} \
-                     {seconds:7.3} s after {solve_seconds:.3} s"
+                    "{row:26}{run:34} bar/size {relative:<9.2e} error/bar {in_bars:<6.2} \
+                     error/size {relative_error:<8.1e} {seconds:7.3} s after {solve_seconds:.3} s"
                 );
             }
             self.rows[place].1.push((check, seconds / solve_seconds));
@@ -94,7 +94,8 @@ impl Table<'_> {
             let ([usual_time, worst_time], [_, worst_error]) =
                 (middle_and_worst(|_, time| time), middle_and_worst(|check, _| check.error / check.size));
             println!(
-                "{name:26}{:5}{:5}{:9}{worst_miss:9.2}{:9.1}{usual_bar:10.1e}{worst_bar:10.1e}{usual_time:10.1}{worst_time:10.1}{worst_error:10.1e}",
+                "{name:26}{:5}{:5}{:9}{worst_miss:9.2}{:9.1}{usual_bar:10.1e}{worst_bar:10.1e}\
+                 {usual_time:10.1}{worst_time:10.1}{worst_error:10.1e}",
                 checks.len(),
                 count(|check| check.error <= check.bar),
                 count(|check| check.bar.is_infinite()),

@@ -81,7 +81,10 @@ impl Emitter<'_> {
                 let spend = (self.mode == Mode::Validation).then(|| quote!(__budget.spend(#start, #end)?;));
                 let count = self.count(var);
                 // Counting to the very number that slices are cut to lets the optimiser drop their bounds checks.
-                quote!(#spend for __turn in 0..__rt::unsigned(#count) { let #index = __rt::nth(#start, __turn); #steps })
+                quote! {
+                    #spend
+                    for __turn in 0..__rt::unsigned(#count) { let #index = __rt::nth(#start, __turn); #steps }
+                }
             }
             Step::Turn(id) => self.turn(id),
             Step::Add { array, write } => {

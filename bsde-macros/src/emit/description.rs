@@ -31,7 +31,9 @@ pub fn methods(item: &Struct, equation: &mut Equation, derived: &Derived) -> Tok
     if let Some(exact) = equation.get(Entry::Exact) {
         let (statements, value) = statements(&mut equation.graph, &[exact], Mode::Point);
         methods.extend(quote! {
-            fn __exact(&self, __x: &[#real], __t: #real) -> __rt::Option<#real> { #statements __rt::Option::Some(#value) }
+            fn __exact(&self, __x: &[#real], __t: #real) -> __rt::Option<#real> {
+                #statements __rt::Option::Some(#value)
+            }
         });
     }
     if !derived.families.is_empty() {

@@ -166,7 +166,7 @@ fn shrunk(mut means: BatchMeans) -> (BatchMeans, f64) {
 /// All that is known of a derivative before its paths are walked.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Foreknowledge {
-    pub grids: BiasOrder,
+    pub bias_order: BiasOrder,
     /// The allowance of each component.
     pub allowances: Vec<Allowance>,
     /// A guess of all components, toward whose direction they are shrunk. It is empty if there is none.
@@ -176,7 +176,7 @@ pub(crate) struct Foreknowledge {
 impl Reading {
     /// Reads these `components` from the tally. With a prior, they must be all that it has.
     pub fn new(tally: &Tally, components: Range<usize>, known: &Foreknowledge) -> Self {
-        let Foreknowledge { grids, allowances, prior } = known;
+        let Foreknowledge { bias_order, allowances, prior } = known;
         let reflection = Reflection::new(&known.prior);
         let means = |channel| {
             reflection
@@ -208,8 +208,8 @@ impl Reading {
                 typical,
             }
         };
-        let cautious = reading_with(steps.cautious(BiasRange::OF_PATHS, grids.is_rough));
-        let extrapolated = reading_with(steps.extrapolated(*grids));
+        let cautious = reading_with(steps.cautious(BiasRange::OF_PATHS, bias_order.is_rough));
+        let extrapolated = reading_with(steps.extrapolated(*bias_order));
         if extrapolated.error() < cautious.error() { extrapolated } else { cautious }
     }
 
@@ -258,7 +258,7 @@ mod tests {
                     &tally,
                     0..1,
                     &Foreknowledge {
-                        grids: BiasOrder { order, is_rough: false },
+                        bias_order: BiasOrder { order, is_rough: false },
                         allowances: vec![Allowance::default()],
                         prior: Vec::new(),
                     },

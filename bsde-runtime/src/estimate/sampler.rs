@@ -87,8 +87,8 @@ pub(crate) struct Sampler<'a> {
 }
 
 impl<'a> Sampler<'a> {
-    pub fn new(ground: SamplingContext<'a>, model: &'a Model, design: &'a Design) -> Self {
-        let SamplingContext { equation, calendar, motion, dynamics, deadline, scratch_bytes } = ground;
+    pub fn new(context: SamplingContext<'a>, model: &'a Model, design: &'a Design) -> Self {
+        let SamplingContext { equation, calendar, motion, dynamics, deadline, scratch_bytes } = context;
         // Only a hedge needs short steps at a kink of g.
         let calendar = Calendar { graded: calendar.graded && design.is_hedged, ..calendar.clone() };
         let start = Packet::repeated(&equation.setup.start, PACKETS);

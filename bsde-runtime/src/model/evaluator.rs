@@ -56,12 +56,12 @@ impl Evaluator {
         for (weight, slice) in blend.parts().iter().filter(|(_, slice)| !slice.linear_term.is_empty()) {
             dispatch!(isa, simd => for (packet, value) in value.iter_mut().enumerate() {
                 let mut sum = Real::load(simd, value);
-                for (i, (tilt, start)) in slice.linear_term.iter().zip(&setup.expansion_point).enumerate() {
+                for (i, (coefficient, start)) in slice.linear_term.iter().zip(&setup.expansion_point).enumerate() {
                     let index = packet * setup.dim + i;
-                    let tilt = weight * tilt;
-                    sum += (Real::load(simd, &x[index]) - *start) * tilt;
+                    let coefficient = weight * coefficient;
+                    sum += (Real::load(simd, &x[index]) - *start) * coefficient;
                     if let Some(slope) = gradient.get_mut(index) {
-                        *slope = (Real::load(simd, slope) + tilt).packet();
+                        *slope = (Real::load(simd, slope) + coefficient).packet();
                     }
                 }
                 *value = sum.packet();

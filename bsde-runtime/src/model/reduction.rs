@@ -1,5 +1,7 @@
 //! The functions of x that can be coordinates of a model's chart.
 
+use std::fmt;
+
 use serde::{Deserialize, Serialize};
 
 use crate::lanes::Packet;
@@ -21,6 +23,18 @@ pub(crate) enum Reduction {
     Coordinate(usize),
     /// An entry of a slice's `Placement::directions`.
     Direction(usize),
+}
+
+impl fmt::Display for Reduction {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Terminal => formatter.write_str("g"),
+            Self::Feature(index) => write!(formatter, "feature {index}"),
+            Self::Member { family, index } => write!(formatter, "member {index} of family {family}"),
+            Self::Coordinate(index) => write!(formatter, "x[{index}]"),
+            Self::Direction(index) => write!(formatter, "direction {index}"),
+        }
+    }
 }
 
 /// The function offset + Σ weight · xᵢ.

@@ -109,9 +109,9 @@ impl Slice {
         ranks
     }
 
-    pub fn add_tilt(&mut self, tilt: &[f64]) {
-        self.linear_term.resize(tilt.len(), 0.0);
-        self.linear_term.iter_mut().zip(tilt).for_each(|(own, added)| *own += added);
+    pub fn add_linear_term(&mut self, slopes: &[f64]) {
+        self.linear_term.resize(slopes.len(), 0.0);
+        self.linear_term.iter_mut().zip(slopes).for_each(|(own, added)| *own += added);
     }
 }
 

@@ -63,12 +63,12 @@ impl Intensities {
         } else if !formulas.tolerates_failures() {
             return Err(self.fault(at_own_time.t, expected.mean()));
         }
-        let is_far_off = Group::ONE - Group::splat(MOST_JUMPS).exceeds(&expected);
+        let is_lost = Group::ONE - Group::splat(MOST_JUMPS).exceeds(&expected);
         for block in &mut self.blocks {
             [block.own_total, block.total] =
-                [block.own_total, block.total].map(|sum| is_far_off.select(&Group::ZERO, &sum));
+                [block.own_total, block.total].map(|sum| is_lost.select(&Group::ZERO, &sum));
         }
-        Ok(is_far_off)
+        Ok(is_lost)
     }
 
     #[cold]

@@ -101,7 +101,8 @@ impl Correlation {
                     }
                 }
                 Below::Dense(panels) => {
-                    for (index, (panel, out)) in panels[usize::from(transposed)].chunks_exact(n).zip(out.chunks_mut(ROWS)).enumerate() {
+                    let panels = panels[usize::from(transposed)].chunks_exact(n);
+                    for (index, (panel, out)) in panels.zip(out.chunks_mut(ROWS)).enumerate() {
                         let columns = if transposed { index * ROWS..n } else { 0..n.min((index + 1) * ROWS) };
                         let mut sums = [Real::splat(simd, 0.0); ROWS];
                         for (w, entries) in w[columns.clone()].iter().zip(&panel[columns]) {

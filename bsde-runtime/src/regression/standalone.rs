@@ -148,8 +148,8 @@ impl Regression {
         let (held_out, fitted): (Vec<usize>, Vec<usize>) =
             (0..count).partition(|k| self.adaptive && (k + 1).is_multiple_of(HOLD_OUT_EVERY));
         let outcome = rayon::scope(|_| {
-            let census = SampleCounts { fitted: fitted.len(), held_out: held_out.len(), is_sparse: false };
-            let mut samples = Samples::new(Isa::best(), Team::ALONE, census);
+            let counts = SampleCounts { fitted: fitted.len(), held_out: held_out.len(), is_sparse: false };
+            let mut samples = Samples::new(Isa::best(), Team::ALONE, counts);
             for block in &mut samples.blocks {
                 let members =
                     &(if block.span.held_out { &held_out } else { &fitted })[block.span.first..][..block.span.count];

@@ -69,8 +69,8 @@ pub(crate) fn backward(
     let setup = equation.setup;
     let timeline = &plan.calendar.timeline(plan.steps);
     let process = Process { stream: plan.stream, timeline, motion: &plan.motion, checkpoints, deadline };
-    let census = SampleCounts { fitted: plan.samples, held_out: plan.held_out(), is_sparse: plan.ansatz.is_sparse() };
-    let samples = Samples::new(setup.isa, equation.team, census);
+    let counts = SampleCounts { fitted: plan.samples, held_out: plan.held_out(), is_sparse: plan.ansatz.is_sparse() };
+    let samples = Samples::new(setup.isa, equation.team, counts);
     let block = |samples: &SampleBlock| Block {
         paths: PathBlock::new(setup, &process, samples.span),
         known: vec![Group::ZERO; samples.span.groups()],

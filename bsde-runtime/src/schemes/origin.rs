@@ -61,7 +61,7 @@ impl Backward<'_> {
         if !(step.loss.is_finite() && z.iter().all(|z| z.is_finite())) {
             return Err(self.diverged(stage.t, "its numbers overflowed; use more `steps` or `samples`"));
         }
-        slice.add_tilt(&self.start_noise.gradient_for(&z));
+        slice.add_linear_term(&self.start_noise.gradient_for(&z));
         self.solve_for_value(stage, fitted.mean, &shift, &mut slice, step)?;
         Ok(slice)
     }

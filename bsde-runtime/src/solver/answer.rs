@@ -182,16 +182,16 @@ impl Answer {
         t: f64,
         direction: Option<&[f64]>,
     ) -> Result<f64, Error> {
+        Error::check_numbers("x", x, self.setup.dim)?;
+        direction.map_or(Ok(()), |direction| Error::check_numbers("direction", direction, self.setup.dim))?;
+        let t = self.solver_time(t)?;
         if self.setup.stopping.is_some() {
             return self.second_by_differences(problem, x, t, direction);
         }
-        let repeated = |name, vector| {
-            Error::check_numbers(name, vector, self.setup.dim).map(|()| Packet::repeated(vector, PACKETS))
-        };
-        let x = repeated("x", x)?;
-        let blend = self.model.at(self.solver_time(t)?);
+        let x = Packet::repeated(x, PACKETS);
+        let blend = self.model.at(t);
         let (direction, weights) = match direction {
-            Some(direction) => (repeated("direction", direction)?, Vec::new()),
+            Some(direction) => (Packet::repeated(direction, PACKETS), Vec::new()),
             None => (Vec::new(), vec![Packet::splat(1.0); x.len()]),
         };
         let equation = Equation::new(problem, &self.setup);
@@ -203,7 +203,8 @@ impl Answer {
         if second.is_finite() { Ok(second) } else { Err(Error::too_far("x")) }
     }
 
-    /// Takes central differences of ∇V, since the rules for exercise, boundaries and dates have no second derivatives.
+    /// Takes central differences of ∇V at the solver's time `t`, since the rules for exercise, boundaries and dates
+    /// have no second derivatives.
     fn second_by_differences(
         &self,
         problem: &dyn Problem,
@@ -212,9 +213,6 @@ impl Answer {
         direction: Option<&[f64]>,
     ) -> Result<f64, Error> {
         let dim = self.setup.dim;
-        Error::check_numbers("x", x, dim)?;
-        direction.map_or(Ok(()), |direction| Error::check_numbers("direction", direction, dim))?;
-        let t = self.solver_time(t)?;
         let size = Some(norm(x)).filter(|&size| size > 0.0).unwrap_or(1.0);
         let along = |direction: &[f64]| {
             let step = 1e-5 * size / norm(direction).max(f64::MIN_POSITIVE.sqrt());

@@ -48,6 +48,35 @@ impl Ending {
     pub(super) fn is_interruption(self) -> bool {
         matches!(self, Self::TimeLimit | Self::Stopped)
     }
+
+    /// The cause and the remedy, in words.
+    pub(super) fn explanation(self) -> &'static str {
+        match self {
+            Self::Converged => "converged",
+            Self::NoTolerance => "no tolerance was set",
+            Self::WorkLimit => {
+                "not converged within the cap on work: loosen the tolerance, or set a `time_limit`, which replaces the cap"
+            }
+            Self::TimeLimit => "not converged within the `time_limit`: raise it, or loosen the tolerance",
+            Self::Stalled => {
+                "not converged, since refinement stopped helping: loosen the tolerance, or leave more settings free"
+            }
+            Self::NearZero => "not converged, since the value cannot be told from zero: set an `absolute_tolerance`",
+            Self::ZTolerance => {
+                "not converged, since no model that was found brings the error of z within the `z_tolerance`: loosen it, leave more settings free, or set a `time_limit`, which replaces the cap on work"
+            }
+            Self::Stopped => "stopped by an observer",
+            Self::HeavyTails => {
+                "no error bar holds, since rare paths with heavy tails make the value: give a `control` that steers the paths toward where V is large, such as σᵀ∇ln V for a guess of V"
+            }
+            Self::PathsBlowUp => {
+                "no error bar holds, since some paths blow up: restate the problem in a variable in which `diffusion` is bounded, such as ln x or a negative power of x"
+            }
+            Self::UnseenDerivative => {
+                "no error bar holds, since `nonlinearity` bends in a component of `grad` that has no noise: add a little `diffusion` in that direction, or move the term into `drift`"
+            }
+        }
+    }
 }
 
 impl From<Distrust> for Ending {
@@ -62,18 +91,6 @@ impl From<Distrust> for Ending {
 
 impl fmt::Display for Ending {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(match self {
-            Self::Converged => "converged",
-            Self::NoTolerance => "no tolerance was set",
-            Self::WorkLimit => "not converged within the cap on work: loosen the tolerance, or set a `time_limit`, which replaces the cap",
-            Self::TimeLimit => "not converged within the `time_limit`: raise it, or loosen the tolerance",
-            Self::Stalled => "not converged, since refinement stopped helping: loosen the tolerance, or leave more settings free",
-            Self::NearZero => "not converged, since the value cannot be told from zero: set an `absolute_tolerance`",
-            Self::ZTolerance => "not converged, since no model that was found brings the error of z within the `z_tolerance`: loosen it, leave more settings free, or set a `time_limit`, which replaces the cap on work",
-            Self::Stopped => "stopped by an observer",
-            Self::HeavyTails => "no error bar holds, since rare paths with heavy tails make the value: give a `control` that steers the paths toward where V is large, such as σᵀ∇ln V for a guess of V",
-            Self::PathsBlowUp => "no error bar holds, since some paths blow up: restate the problem in a variable in which `diffusion` is bounded, such as ln x or a negative power of x",
-            Self::UnseenDerivative => "no error bar holds, since `nonlinearity` bends in a component of `grad` that has no noise: add a little `diffusion` in that direction, or move the term into `drift`",
-        })
+        formatter.write_str(self.explanation())
     }
 }

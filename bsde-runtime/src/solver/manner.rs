@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use super::ending::Ending;
 use super::settings::Solver;
 use crate::derivative::BiasOrder;
 use crate::numerics::Deadline;
@@ -86,7 +87,7 @@ pub(super) struct Audit {
     /// Whether steps that were taken to be exact are not.
     pub has_inexact_steps: bool,
     pub is_sobol: bool,
-    pub grids: BiasOrder,
+    pub bias_order: BiasOrder,
     /// The work of any refit and survey of the neighbour.
     pub work: f64,
 }
@@ -96,6 +97,7 @@ pub(super) struct Audit {
 pub(super) struct Resumed {
     pub value: f64,
     pub error: f64,
+    pub ending: Ending,
     /// Whether the estimate met the tolerance or was interrupted, so that no new model is to be fitted.
     pub is_final: bool,
 }

@@ -154,7 +154,7 @@ pub(super) struct Journey<'a, L> {
     pub pairs: &'a [[usize; 2]],
     pub tilt: Tilt,
     /// The random numbers that decide exits from the domain, from `Ground::exit_stream`.
-    pub lots: Option<Stream>,
+    pub exit_stream: Option<Stream>,
     pub jumps: Option<JumpLaw>,
     pub scratch: &'a mut JourneyScratch,
     pub ledger: &'a mut L,
@@ -180,7 +180,7 @@ impl<L: Ledger> Visitor for Journey<'_, L> {
     }
 
     fn exit_stream(&self) -> Option<Stream> {
-        self.lots
+        self.exit_stream
     }
 
     fn jump_law(&self) -> Option<JumpLaw> {

@@ -188,12 +188,13 @@ impl Layout {
 impl fmt::Display for Layout {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         const LISTED: usize = 6;
-        let name = |factor: &Factor| match &self.axes[factor.axis] {
-            Axis::Plain(reduction) => format!("{reduction:?}:{}", factor.intervals),
+        let name = |&Factor { axis, intervals }: &Factor| match &self.axes[axis] {
+            Axis::Plain(reduction) => format!("{intervals} intervals in {reduction}"),
             Axis::Soft { reduction, rate, is_narrow } => {
-                format!("{reduction:?}~{rate:.2}{}:{}", if *is_narrow { "n" } else { "w" }, factor.intervals)
+                let width = if *is_narrow { "narrowly" } else { "widely" };
+                format!("{intervals} intervals in {reduction}, softened {width} at the rate {rate:.2}")
             }
-            Axis::Turning(_) => format!("direction {}:{}", factor.axis, factor.intervals),
+            Axis::Turning(_) => format!("{intervals} intervals in direction {axis}"),
         };
         let term = |term: &Term| term.0.iter().map(name).collect::<Vec<_>>().join(" × ");
         formatter.write_str(&self.terms.iter().take(LISTED).map(term).collect::<Vec<_>>().join(" + "))?;

@@ -26,8 +26,8 @@ const RETRIES: usize = 3;
 /// The error for paths that go on for too long. `cap` names the limit that they have reached.
 pub(super) fn endless(cap: impl std::fmt::Display) -> Error {
     Error::problem(format!(
-        "it is stationary, but its paths neither leave a `domain` nor are discounted away within {cap}: give a `domain` \
-         that they leave sooner, a term such as `-rate * y` in `nonlinearity`, or a finite `horizon`"
+        "it is stationary, but its paths neither leave a `domain` nor are discounted away within {cap}: give a \
+         `domain` that they leave sooner, a term such as `-rate * y` in `nonlinearity`, or a finite `horizon`"
     ))
 }
 
@@ -58,7 +58,6 @@ fn follow(ground: Ground<'_>, model: &Model, step: &mut f64, longest_step: f64) 
     let mut integral = 0.0;
     let mut first_moment = 0.0;
     for stage in 0..MOST_STEPS / STEPS_PER_STAGE {
-        ground.equation.team.agree(ground.deadline.check())?;
         let duration = *step * STEPS_PER_STAGE as f64;
         let timeline = &Calendar::even(duration).timeline(STEPS_PER_STAGE);
         let mut survival = 0.0;
@@ -72,7 +71,7 @@ fn follow(ground: Ground<'_>, model: &Model, step: &mut f64, longest_step: f64) 
                 timeline,
                 pairs: &[],
                 tilt: Tilt::None,
-                lots: ground.exit_stream(noise),
+                exit_stream: ground.exit_stream(noise),
                 jumps: JumpLaw::own(setup, noise).map(|law| JumpLaw { span: 0.0, ..law }),
                 scratch,
                 ledger,

@@ -145,9 +145,9 @@ impl<'a> Sampler<'a> {
             // Scouts that were tilted for ever might never end, and nor might the weights of hastened jumps.
             let jumps = JumpLaw::own(setup, stream).map(|law| JumpLaw { is_hastened: steps == 0, ..law });
             let tilt = if tilt.is_scouting() && steps > 0 { Tilt::None } else { *tilt };
-            let lots = ground.exit_stream(stream);
+            let exit_stream = ground.exit_stream(stream);
             let mut journey =
-                Journey { model, timeline, pairs: &[], tilt, lots, jumps, scratch, ledger: &mut accounts };
+                Journey { model, timeline, pairs: &[], tilt, exit_stream, jumps, scratch, ledger: &mut accounts };
             Walk { timeline, noise, motion: ground.motion, until: timeline.steps() }.run(
                 formulas,
                 buffers,

@@ -74,8 +74,8 @@ pub(super) fn scout(sampler: &Sampler<'_>, range: Range, centre: f64) -> Result<
         let totals = if sampler.ground.stopping.has_exercise { account.upper() } else { account.lower(0) };
         for path in 0..GROUP {
             // A scout that leaves the domain of a formula counts as if the whole value were lost there.
-            let is_far_off = lost[path] != 0.0 || !totals[path].is_finite();
-            let total = if is_far_off { range.low - centre.abs() } else { totals[path] };
+            let is_lost = lost[path] != 0.0 || !totals[path].is_finite();
+            let total = if is_lost { range.low - centre.abs() } else { totals[path] };
             let find = Find::new(total, libm::log(CHANCE_FACTOR) + account.log_ratio[path]);
             finds.extend((range.distance(total) > 0.0).then(|| (find, lead_of(tilt, path))));
         }

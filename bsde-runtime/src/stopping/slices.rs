@@ -45,9 +45,9 @@ impl<'a> SliceFit<'a> {
     pub fn new(setup: &Setup, team: Team<'a>, fitted: usize, held_out: usize) -> Self {
         let mut fit = PatchFit::default();
         fit.smoothing = Some(SMOOTHING);
-        let census = SampleCounts { fitted: fitted * GROUP, held_out: held_out * GROUP, is_sparse: true };
+        let counts = SampleCounts { fitted: fitted * GROUP, held_out: held_out * GROUP, is_sparse: true };
         Self {
-            samples: Samples::new(setup.isa, team, census),
+            samples: Samples::new(setup.isa, team, counts),
             fit,
             patches: Vec::new(),
             is_stationary: setup.is_stationary(),

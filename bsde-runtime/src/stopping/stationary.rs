@@ -149,9 +149,9 @@ impl Round<'_> {
         scratch.clear();
         for noise in (0..WINDOW).map(|lifetime| stream.at(lifetime)) {
             ground.deadline.check()?;
-            let lots = ground.exit_stream(noise);
+            let exit_stream = ground.exit_stream(noise);
             let jumps = JumpLaw::own(ground.setup(), noise);
-            let mut journey = Journey { model, timeline, pairs, tilt, lots, jumps, scratch, ledger: &mut diary };
+            let mut journey = Journey { model, timeline, pairs, tilt, exit_stream, jumps, scratch, ledger: &mut diary };
             walkers[0].moment = 0;
             Walk { timeline, noise: &noise, motion: ground.motion, until: timeline.steps() }.run(
                 formulas,

@@ -100,20 +100,20 @@ impl Mover<'_> {
 /// A visitor that steers a fit's paths and keeps them in the domain, but records nothing.
 pub(super) struct Steered<'a, 's> {
     pub steering: &'a mut (dyn Steering + 's),
-    pub lots: Option<Stream>,
+    pub exit_stream: Option<Stream>,
     jumps: Option<JumpLaw>,
 }
 
 impl<'a, 's> Steered<'a, 's> {
     pub fn new(ground: Ground<'_>, steering: &'a mut (dyn Steering + 's), group: Stream) -> Self {
         steering.begin(group);
-        Self { steering, lots: ground.exit_stream(group), jumps: JumpLaw::own(ground.setup(), group) }
+        Self { steering, exit_stream: ground.exit_stream(group), jumps: JumpLaw::own(ground.setup(), group) }
     }
 }
 
 impl Visitor for Steered<'_, '_> {
     fn exit_stream(&self) -> Option<Stream> {
-        self.lots
+        self.exit_stream
     }
 
     fn jump_law(&self) -> Option<JumpLaw> {

@@ -57,13 +57,13 @@ impl Surface {
         scratch: &mut Vec<Packet>,
     ) {
         if value.len() == PACKETS {
-            self.add_first_at::<PACKETS>(isa, domain_and_weight, x, value, gradient, scratch);
+            self.add_at_width::<PACKETS>(isa, domain_and_weight, x, value, gradient, scratch);
         } else {
-            self.add_first_at::<1>(isa, domain_and_weight, x, value, gradient, scratch);
+            self.add_at_width::<1>(isa, domain_and_weight, x, value, gradient, scratch);
         }
     }
 
-    fn add_first_at<const W: usize>(
+    fn add_at_width<const W: usize>(
         &self,
         isa: Isa,
         domain_and_weight: (&Domain, f64),

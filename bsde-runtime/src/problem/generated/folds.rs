@@ -102,7 +102,8 @@ macro_rules! extremum {
             #[inline(always)]
             pub fn push(&mut self, $term: N, index: i64) {
                 let $best = self.best;
-                *self = Self { best: $best.$better($term), index: N::select($wins, $term.constant(index as f64), self.index) };
+                let index = N::select($wins, $term.constant(index as f64), self.index);
+                *self = Self { best: $best.$better($term), index };
             }
 
             /// Returns the index, as a real number.

@@ -59,7 +59,7 @@ impl<'p> Differences<'p> {
                 return Self::new(call, &Approach { manner, ..approach.clone() }, family, (order, effects));
             }
             let Nature { known, is_sobol, .. } = &mut differences.nature;
-            (known.grids, *is_sobol) = (audits[0].1.grids, audits[0].1.is_sobol);
+            (known.bias_order, *is_sobol) = (audits[0].1.bias_order, audits[0].1.is_sobol);
             known.allowances.push(allowance(approach, &audits, stencil, scale));
         }
         differences.nature.narrowing = Some(base.narrowing(manner, in_scales));

@@ -1,5 +1,7 @@
 //! A number with its error bar.
 
+use crate::Ending;
+
 /// A number from fresh paths, with its error bar. It prints as both, and with the cause if the bar is infinite.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Estimate {
@@ -10,10 +12,9 @@ pub struct Estimate {
 }
 
 impl Estimate {
-    /// A value of V, whose bar is infinite only if a solve from its point would have none either.
-    pub(super) fn of_value(value: f64, error: f64) -> Self {
-        let distrust = error.is_infinite().then_some("the paths from that point are too wild for any bar");
-        Self { value, error, distrust }
+    /// A value of V. The `ending` of its refinement says why its bar is infinite, if it is.
+    pub(super) fn of_value(value: f64, error: f64, ending: Ending) -> Self {
+        Self { value, error, distrust: error.is_infinite().then_some(ending.explanation()) }
     }
 
     /// The number.

@@ -151,8 +151,9 @@ impl GradientContext {
             if manner.derivative_method == DerivativeMethod::CoarseAdjoint { ", on coarser grids" } else { "" };
         log::info!("measure the gradient by the adjoint of each path{on_grids}");
         // The adjoint follows the coupling of the coordinates to first order only, and lacks the transform.
-        let grids = BiasOrder { order: Order::First, ..leg.audit.grids };
-        let known = self.foreknowledge(base, grids, leg.audit.linearisation + leg.audit.cole_hopf_correction, ROUNDING);
+        let bias_order = BiasOrder { order: Order::First, ..leg.audit.bias_order };
+        let known =
+            self.foreknowledge(base, bias_order, leg.audit.linearisation + leg.audit.cole_hopf_correction, ROUNDING);
         let nature = Nature { known, is_sobol: leg.audit.is_sobol, narrowing: None };
         Ok(Box::new(Adjoints { leg, gives_z: self.frame.gives_z, nature }))
     }
@@ -173,7 +174,7 @@ impl GradientContext {
         log::info!("measure the gradient by moving the start {width:.1e} of the paths' spread");
         let audit = leg.audit;
         let nodes = Stencil { width, ..in_scales }.placed(first);
-        let mut known = self.foreknowledge(base, audit.grids, audit.linearisation, ROUNDING / width);
+        let mut known = self.foreknowledge(base, audit.bias_order, audit.linearisation, ROUNDING / width);
         let jump = base.jump_in_quotient(manner, &nodes);
         known.allowances.iter_mut().zip(&self.frame.units).for_each(|(allowance, unit)| allowance.jump = jump / unit);
         Bumps {
@@ -188,7 +189,7 @@ impl GradientContext {
 
     /// The errors that the paths cannot measure. `remainder` is the linearisation error of the value, and `rounding` is
     /// that of its slope along one unit, as a share of its size.
-    fn foreknowledge(&self, base: &Base<'_>, grids: BiasOrder, remainder: f64, rounding: f64) -> Foreknowledge {
+    fn foreknowledge(&self, base: &Base<'_>, bias_order: BiasOrder, remainder: f64, rounding: f64) -> Foreknowledge {
         let summary = &base.recipe.summary;
         let units = &self.frame.units;
         let root_of_count = (units.len() as f64).sqrt();
@@ -205,7 +206,7 @@ impl GradientContext {
             }
         };
         Foreknowledge {
-            grids,
+            bias_order,
             allowances: units.iter().zip(&self.prior).map(allowance).collect(),
             prior: self.prior.clone(),
         }

@@ -66,21 +66,19 @@ pub(super) fn pursue<'p>(
         Err(error) => (Err(error), None),
     };
     finding.into_iter().for_each(|finding| pursuit.set_aside(finding));
-    match (outcome, pursuit.earlier) {
-        (Ok(()) | Err(Error::OutOfTime | Error::Stopped), Some(finding)) => {
-            finding
-                .distrust
-                .into_iter()
-                .for_each(|reason| log::warn!("no bar holds for the derivative, because {reason}"));
-            Ok(finding)
-        }
+    let finding = match (outcome, pursuit.earlier) {
+        (Ok(()) | Err(Error::OutOfTime | Error::Stopped), Some(finding)) => finding,
         (Err(error), Some(mut finding)) if error.is_numerical() => {
-            log::warn!("no bar holds for the derivative, because further paths have failed: {error}");
+            log::warn!("further paths have failed: {error}");
             finding.void("further paths have failed: the log has their error");
-            Ok(finding)
+            finding
         }
-        (outcome, _) => Err(outcome.err().unwrap_or(Error::Stopped)),
+        (outcome, _) => return Err(outcome.err().unwrap_or(Error::Stopped)),
+    };
+    if let Some(reason) = finding.distrust {
+        log::warn!("no bar holds for the derivative, because {reason}");
     }
+    Ok(finding)
 }
 
 impl<'p> Pursuit<'_, '_, 'p> {

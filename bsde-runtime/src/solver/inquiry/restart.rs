@@ -19,7 +19,7 @@ pub(super) fn estimate_at(answer: &Answer, problem: &dyn Problem, x: &[f64], t: 
     let time = answer.solver_time(t)?;
     let horizon = answer.setup.horizon;
     if horizon - time <= SAME_TIME * horizon {
-        return Ok(Estimate::of_value(answer.value_at_horizon(problem, x)?, 0.0));
+        return Ok(Estimate { value: answer.value_at_horizon(problem, x)?, error: 0.0, distrust: None });
     }
     let setup = answer.setup.restarted(x, time);
     Call::make(answer, |call| {
@@ -28,7 +28,7 @@ pub(super) fn estimate_at(answer: &Answer, problem: &dyn Problem, x: &[f64], t: 
             Err(error) if error.is_numerical() || matches!(error, Error::OutOfTime) => None,
             outcome => outcome?,
         };
-        let earlier = resumed.map(|Resumed { value, error, .. }| Estimate::of_value(value, error));
+        let earlier = resumed.map(|Resumed { value, error, ending, .. }| Estimate::of_value(value, error, ending));
         if let Some(estimate) = earlier.filter(|_| resumed.is_some_and(|resumed| resumed.is_final)) {
             return Ok(estimate);
         }
@@ -36,7 +36,8 @@ pub(super) fn estimate_at(answer: &Answer, problem: &dyn Problem, x: &[f64], t: 
         let setup = Setup { expansion_point: x.to_vec(), ..setup.clone() };
         match (call.solve(&call.settings.clone(), problem, &setup), earlier) {
             (Ok(own), _) => {
-                let estimate = Estimate::of_value(own.value, own.error.map_or(f64::INFINITY, |bar| bar.total()));
+                let error = own.error.map_or(f64::INFINITY, |bar| bar.total());
+                let estimate = Estimate::of_value(own.value, error, own.ending);
                 Ok(earlier
                     .filter(|earlier| own.ending.is_interruption() && earlier.error < estimate.error)
                     .unwrap_or(estimate))

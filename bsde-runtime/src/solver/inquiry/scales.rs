@@ -42,29 +42,44 @@ pub(super) fn agree(base: &Base<'_>, own: &[Outcome], centre: &[Outcome]) -> boo
     changes(own, centre).iter().all(|change| change.abs().mean() <= SAME * base.deviation())
 }
 
-/// Finds the effect of each element of θ.
-pub(super) fn find_effects(call: &mut Call, base: &Base<'_>, family: Family<'_, '_>) -> Result<Vec<Effect>, Error> {
-    let centre = walk_centre(call, base)?;
-    (0..family.theta.len()).map(|element| find_effect(call, base, family, element, &centre)).collect()
+/// Finds the effect of each element of θ, with a scale that suits a derivative of this `order`. Tells the `base` if its
+/// neighbours need a hedge.
+pub(super) fn find_effects(
+    call: &mut Call,
+    base: &mut Base<'_>,
+    family: Family<'_, '_>,
+    order: i32,
+) -> Result<Vec<Effect>, Error> {
+    let manner = call.plain_manner(base);
+    let centre = Leg::of_base(call, base, manner)?.walk(call, 0..TRIAL_GROUPS)?;
+    let effects = (0..family.theta.len()).map(|element| find_effect(call, base, family, element, &centre));
+    let mut effects = effects.collect::<Result<Vec<_>, _>>()?;
+    if brings_in_nonlinearity(call, base, family, &effects)? {
+        log::info!("hedge the paths, because h is nonlinear beside θ");
+        base.needs_hedge = true;
+        return find_effects(call, base, family, order);
+    }
+    shorten_scales(call, base, family, order, &centre, &mut effects)?;
+    Ok(effects)
 }
 
 /// Halves each scale for as long as that changes the derivative of this `order` on a few paths (Lepski's test).
-pub(super) fn shorten_scales(
+fn shorten_scales(
     call: &mut Call,
     base: &Base<'_>,
     family: Family<'_, '_>,
     order: i32,
+    centre: &[Outcome],
     effects: &mut [Effect],
 ) -> Result<(), Error> {
     let in_scales = stencil(base, &call.plain_manner(base), order, effects.len());
     if in_scales.nodes <= 2 {
         return Ok(());
     }
-    let centre = walk_centre(call, base)?;
     for (element, Effect { scale, .. }) in effects.iter_mut().enumerate().filter(|(_, effect)| effect.scale.slope > 0.0)
     {
         let mut try_length = |length: f64| {
-            try_stencil(call, base, family, element, Stencil { width: in_scales.width * length, ..in_scales }, &centre)
+            try_stencil(call, base, family, element, Stencil { width: in_scales.width * length, ..in_scales }, centre)
         };
         let mut wide = try_length(scale.length)?;
         for _ in 0..MOST_HALVINGS {
@@ -78,14 +93,9 @@ pub(super) fn shorten_scales(
     Ok(())
 }
 
-fn walk_centre(call: &mut Call, base: &Base<'_>) -> Result<Vec<Outcome>, Error> {
-    let manner = call.plain_manner(base);
-    Leg::of_base(call, base, manner)?.walk(call, 0..TRIAL_GROUPS)
-}
-
 /// Whether the neighbours need a model, though the solve went without one. Paths without a hedge take h at V = 0, so
 /// they are blind to a term such as θy² at θ = 0. The neighbours are put to the test that the solve itself had to pass.
-pub(super) fn brings_in_nonlinearity(
+fn brings_in_nonlinearity(
     call: &mut Call,
     base: &Base<'_>,
     family: Family<'_, '_>,

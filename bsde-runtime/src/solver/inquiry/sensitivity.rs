@@ -8,7 +8,7 @@ use super::family::{Family, ProblemAt, check_sizes, is_fault_of_problem, setup_b
 use super::leg::Leg;
 use super::placement::stencil;
 use super::pursuit::{Goal, Rival, pursue};
-use super::scales::{agree, brings_in_nonlinearity, find_effects, shorten_scales};
+use super::scales::{agree, find_effects};
 use crate::problem::Setup;
 use crate::solver::answer::Answer;
 use crate::solver::manner::Manner;
@@ -36,13 +36,7 @@ pub(super) fn differentiate(
     let family = Family { theta, problem_at: &|theta| problem_at(theta) };
     Call::make(answer, |call| {
         let mut base = find_base(call, (answer, problem), &*centre)?;
-        let mut effects = call.unhurried(|call| find_effects(call, &base, family))?;
-        if call.unhurried(|call| brings_in_nonlinearity(call, &base, family, &effects))? {
-            log::info!("hedge the paths, because h is nonlinear beside θ");
-            base.needs_hedge = true;
-            effects = call.unhurried(|call| find_effects(call, &base, family))?;
-        }
-        call.unhurried(|call| shorten_scales(call, &base, family, order, &mut effects))?;
+        let effects = call.unhurried(|call| find_effects(call, &mut base, family, order))?;
         for (element, effect) in effects.iter().enumerate() {
             log::info!("θ[{element}] has the scale {:.2e}", effect.scale.length);
         }

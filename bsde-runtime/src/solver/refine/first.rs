@@ -85,7 +85,7 @@ pub(super) fn first_candidate(workshop: &mut Workshop<'_>) -> Result<Candidate, 
         if !may_mend || steps >= MOST_STEPS || retries.next().is_none() {
             return outcome.map_err(|error| advise(workshop, error));
         }
-        log::info!("start again on four times the steps, because the first fit is lost: {}", describe(&outcome));
+        log::info!("start again on four times the steps, because the first fit is far off: {}", describe(&outcome));
         (earlier, steps) = (outcome.ok(), 4 * steps);
     }
 }

@@ -142,9 +142,9 @@ impl DiffusionMethod {
             step_cost: self.step_costs[usize::from(design.is_hedged)],
             design,
         };
-        let grids =
+        let bias_order =
             BiasOrder { order: self.dynamics.order(manner.is_hedged), is_rough: self.dynamics.has_jumping_diffusion };
-        let mut audit = Audit { is_sobol: variant.design.is_sobol(), grids, ..Audit::default() };
+        let mut audit = Audit { is_sobol: variant.design.is_sobol(), bias_order, ..Audit::default() };
         if manner.audits && variant.is_exact {
             let design = Design {
                 steps: FEWEST_STEPS / 4,
@@ -210,8 +210,8 @@ impl DiffusionVariant {
     fn sampler<'s>(&'s self, Task { settings, equation, deadline }: Task<'s>, design: &'s Design) -> Sampler<'s> {
         let Self { calendar, motion, dynamics, .. } = self;
         let scratch_bytes = scratch_bytes(settings);
-        let ground = SamplingContext { equation, calendar, motion, dynamics, deadline, scratch_bytes };
-        Sampler::new(ground, self.unfitted_model.as_ref().unwrap_or(&self.pass.model), design)
+        let context = SamplingContext { equation, calendar, motion, dynamics, deadline, scratch_bytes };
+        Sampler::new(context, self.unfitted_model.as_ref().unwrap_or(&self.pass.model), design)
     }
 
     pub fn outcomes(

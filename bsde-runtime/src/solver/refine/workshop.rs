@@ -97,7 +97,7 @@ impl<'a> Workshop<'a> {
         let unhedged = (!design.is_hedged).then(|| pass.model.without_fit());
         let Self { calendar, motion, dynamics, .. } = &*self;
         let Run { equation, deadline, .. } = self.run;
-        let ground = SamplingContext {
+        let context = SamplingContext {
             equation,
             calendar,
             motion,
@@ -105,7 +105,7 @@ impl<'a> Workshop<'a> {
             deadline,
             scratch_bytes: scratch_bytes(self.run.settings),
         };
-        let sampler = Sampler::new(ground, unhedged.as_ref().unwrap_or(&pass.model), design);
+        let sampler = Sampler::new(context, unhedged.as_ref().unwrap_or(&pass.model), design);
         let result = work(&sampler);
         let steps = sampler.path_steps();
         drop(sampler);

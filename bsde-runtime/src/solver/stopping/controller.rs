@@ -101,7 +101,8 @@ pub(in crate::solver) fn resume(
     };
     let standing = controller.best.standing;
     let is_final = controller.target.is_met(&standing) || ending.is_interruption();
-    Ok(Some(Resumed { value: standing.appraisal.value, error: standing.appraisal.error(), is_final }))
+    let ending = standing.appraisal.distrust.map_or(ending, Ending::from);
+    Ok(Some(Resumed { value: standing.appraisal.value, error: standing.appraisal.error(), ending, is_final }))
 }
 
 impl<'a> Controller<'a> {

@@ -88,8 +88,8 @@ impl StoppingMethod {
             is_sobol: self.design.is_sobol && !manner.is_hedged,
             stream: manner.stream,
         };
-        let grids = BiasOrder { is_rough: self.is_rough, ..BiasOrder::default() };
-        let mut audit = Audit { is_sobol: design.is_sobol, grids, ..Audit::default() };
+        let bias_order = BiasOrder { is_rough: self.is_rough, ..BiasOrder::default() };
+        let mut audit = Audit { is_sobol: design.is_sobol, bias_order, ..Audit::default() };
         let variant = StoppingVariant {
             fitted: self.fitted.clone(),
             motion: Motion::new(formulas, Stepping::Adapted),
