@@ -58,7 +58,7 @@ impl InDays {
 }
 
 #[test]
-fn equal_problems_pass_whatever_their_fields_are_called_and_are_probed_only_where_paths_go() {
+fn equal_problems_pass_whatever_their_fields_are_called_and_their_functions_do_where_no_path_goes() {
     let lines = common_lines(2, || {
         let cluster = Cluster::join().unwrap();
         let problem = InDays { horizon: 365.0, start: 100.0, spread: 0.2 };

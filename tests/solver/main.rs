@@ -19,6 +19,7 @@ mod laws;
 mod newton;
 mod optima;
 mod paper_problems;
+mod partial_functions;
 mod pinned_files;
 mod plot_text;
 mod random_problems;

@@ -8,7 +8,7 @@ use crate::numerics::dense::norm;
 use crate::numerics::statistics::Moments;
 use crate::paths::{Calendar, Motion, OwnControl, Purpose, Stream, Walk, WalkBuffers, Walker};
 use crate::problem::kernels::{Adjoint, Coefficient, Dependence};
-use crate::problem::{Formulas, NoiseMatrix, Points, Setup};
+use crate::problem::{Formulas, NoiseMatrix, Points, Setup, explore};
 
 /// The number of rounds of the power method. The rate need only be right to a factor of two.
 const POWER_ROUNDS: usize = 8;
@@ -116,7 +116,7 @@ fn outgrows_distance(setup: &Setup, deviations: &[f64], mut size: impl FnMut(&[P
     let mut x = direction.clone();
     let [near, far] = [FAR, FAR * FAR].map(|distance| {
         setup.isa.product(&mut x, distance, &direction, &sizes);
-        size(&x) / distance
+        explore(|| size(&x)) / distance
     });
     near.numbers().zip(far.numbers()).any(|(near, far)| far > 2.0 * near.max(0.0))
 }

@@ -6,7 +6,7 @@
 use super::form::Form;
 use super::probe::Probe;
 use crate::lanes::{Isa, Packet, Real, dispatch};
-use crate::problem::Formulas;
+use crate::problem::{Formulas, explore};
 
 /// How the paths are stepped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,9 +59,12 @@ impl Motion {
     pub fn new(formulas: &mut Formulas<'_>, stepping: Stepping) -> Self {
         let corrects_drift = stepping != Stepping::Euler && formulas.setup.structure.has_drift;
         let plain = Self { stepping, corrects_drift, ..Self::EULER };
-        if stepping != Stepping::Adapted {
-            return plain;
-        }
+        if stepping == Stepping::Adapted { explore(|| Self::adapted(formulas, plain)) } else { plain }
+    }
+
+    /// Adapts a `plain` motion to the forms that probes of b and σ show.
+    fn adapted(formulas: &mut Formulas<'_>, plain: Self) -> Self {
+        let Self { stepping, corrects_drift, .. } = plain;
         let mut probe = Probe::new(formulas);
         let mut forms = probe.forms();
         let has_leverage = forms.contains(&Form::Root) && probe.confirm_roots(&mut forms);

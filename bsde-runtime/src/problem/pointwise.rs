@@ -2,6 +2,7 @@
 
 use super::defaults::is_overridden;
 use super::kernels::{Acts, Context, Endings, Jumps, Kernels, Partials, Points, Rule, Scalar, States, Structure};
+use super::panics::call_user;
 use super::{Diffusion, Draws, Problem, State};
 use crate::Error;
 use crate::lanes::{LANES, Packet};
@@ -31,7 +32,9 @@ fn for_each_sample<const I: usize, const O: usize>(
             numbers.iter_mut().zip(input).for_each(|(number, input)| *number = input.0[lane]);
         }
         written.iter_mut().for_each(|numbers| numbers.fill(0.0));
-        method(&read, &mut written);
+        if call_user(|| method(&read, &mut written)).is_none() {
+            written.iter_mut().for_each(|numbers| numbers.fill(f64::NAN));
+        }
         for (numbers, output) in written.iter().zip(&mut outputs) {
             let output = &mut output[packet * numbers.len()..];
             numbers.iter().zip(output).for_each(|(number, output)| output.0[lane] = *number);
@@ -168,7 +171,11 @@ impl Kernels for PointwiseKernels<'_> {
             let lane = sample % LANES;
             let mut point = Vec::from_iter(Packet::sample(x, dim, sample));
             let draws = &mut Draws::of_lane(jumps.lots[packet], lane);
-            payments[packet].0[lane] += self.0.apply_jump(jumps.block + source as usize, &mut point, jumps.t, draws);
+            let payment = call_user(|| self.0.apply_jump(jumps.block + source as usize, &mut point, jumps.t, draws));
+            if payment.is_none() {
+                point.fill(f64::NAN);
+            }
+            payments[packet].0[lane] += payment.unwrap_or(f64::NAN);
             x[packet * dim..].iter_mut().zip(point).for_each(|(packet, number)| packet.0[lane] = number);
         }
     }

@@ -12,7 +12,7 @@ use crate::numerics::blocks::PerThread;
 use crate::paths::{
     Bridge, BridgeSource, JumpLaw, Noise, Purpose, SobolGroup, Stream, Timeline, Walk, WalkBuffers, Walker,
 };
-use crate::problem::Formulas;
+use crate::problem::{Formulas, explore};
 use crate::team::Portable;
 
 /// The paths of a stationary problem may last this many lifetimes.
@@ -103,7 +103,7 @@ impl<'a> Sampler<'a> {
     /// Walks one group. A path on which a formula fails is marked as lost, and the others go on.
     pub(super) fn walk_as_far_as_possible(&self, tools: &mut Tools<'_>, group: usize) -> Result<Walked, Error> {
         tools.formulas.tolerate_failures(true);
-        let walked = self.walk(tools, group, 0);
+        let walked = explore(|| self.walk(tools, group, 0));
         tools.formulas.tolerate_failures(false);
         walked
     }

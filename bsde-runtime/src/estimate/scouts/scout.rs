@@ -7,7 +7,7 @@ use crate::estimate::residuals::{Account, Residuals};
 use crate::estimate::sampler::{Sampler, Tools};
 use crate::lanes::{Group, PACKETS, Packet};
 use crate::paths::{Place, Profile, Push, Stream, Stride, Timeline, Visitor, Walker, overlaps};
-use crate::problem::{Formulas, Setup};
+use crate::problem::{Formulas, Setup, explore};
 
 /// What a group of scouts knows when it chooses its next tilt.
 pub(super) struct Outlook<'a> {
@@ -126,7 +126,7 @@ pub(super) fn send(
     let [log_ratio, euler_total, weight] = [Group::ZERO; 3];
     let mut scouts = Scouts { residuals, detour, tilt, courses, log_ratio, euler_total, weight };
     mover.formulas.tolerate_failures(true);
-    let walked = sampler.walk(mover, timeline, &noise, &mut walkers, &mut scouts);
+    let walked = explore(|| sampler.walk(mover, timeline, &noise, &mut walkers, &mut scouts));
     mover.formulas.tolerate_failures(false);
     walked?;
     let Scouts { residuals, courses, log_ratio, euler_total, .. } = scouts;

@@ -4,6 +4,7 @@ use std::f64::consts::FRAC_1_SQRT_2;
 use std::ops::{Add, BitOr, Mul, Neg};
 
 use crate::lanes::{LANES, Mask, Packet, Real, Simd};
+use crate::problem::panics::call_user;
 
 macro_rules! declare {
     ($($name:ident)*) => {$(
@@ -168,7 +169,7 @@ pub fn by_lane<S: Simd>(simd: S, guard: Mask<S>, function: impl Fn(usize) -> f64
     let mut lanes = guard.select(Real::splat(simd, 1.0), Real::splat(simd, 0.0)).packet();
     for lane in 0..LANES {
         if lanes.0[lane] != 0.0 {
-            lanes.0[lane] = function(lane);
+            lanes.0[lane] = call_user(|| function(lane)).unwrap_or(f64::NAN);
         }
     }
     Real::load(simd, &lanes)

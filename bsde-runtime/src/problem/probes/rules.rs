@@ -4,7 +4,7 @@ use super::agreement::condense;
 use crate::Error;
 use crate::lanes::{GROUP, Group, LANES, PACKETS, Packet};
 use crate::problem::kernels::{Jumps, Lots};
-use crate::problem::{Formulas, Points, Ruling};
+use crate::problem::{Formulas, Points, Ruling, explore};
 
 /// The names of the probed rules, in the order of a `Probe`.
 pub(crate) const RULE_ENTRIES: [&str; 6] = ["exercise", "domain", "boundary", "payment", "state", "poisson"];
@@ -88,7 +88,7 @@ fn probe_jumps(formulas: &mut Formulas<'_>, at: Points<'_>) -> [Vec<f64>; 3] {
 /// Probes the rules and tolerates values that are not finite, since the points may lie where no path goes.
 pub(crate) fn probe_anywhere(formulas: &mut Formulas<'_>, points: &[(f64, &[f64])]) -> Vec<Probe> {
     formulas.tolerate_failures(true);
-    let probes = probe(formulas, points).unwrap_or_default();
+    let probes = explore(|| probe(formulas, points)).unwrap_or_default();
     formulas.tolerate_failures(false);
     probes
 }

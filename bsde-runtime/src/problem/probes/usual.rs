@@ -4,14 +4,14 @@ use super::agreement::pattern;
 use super::entries::{Point, entry_names};
 use super::rules::{RULE_ENTRIES, probe_anywhere};
 use crate::lanes::Packet;
-use crate::problem::Formulas;
+use crate::problem::{Formulas, explore};
 
 /// The number of probe points, whose times are spread evenly over the horizon.
 const POINTS: usize = 32;
 /// The largest shift, in standard deviations, that all Brownian motions share. Each adds up to one more of its own.
 const REACH: f64 = 2.0;
 /// The number of Euler steps to a probe point. A single one would overshoot to where no path goes, such as a negative
-/// price, and a function that the user has written may not expect that.
+/// price, where the formulas tell nothing.
 const STEPS: usize = 16;
 
 /// Returns the probe point with this `index`, which the start reaches along a straight line of noise, without drift.
@@ -36,8 +36,9 @@ fn point(formulas: &mut Formulas<'_>, index: usize) -> Point {
 
 /// Returns the name of each formula and rule, with its condensed values at points near the start.
 pub(crate) fn probe_near_start(formulas: &mut Formulas<'_>) -> Vec<(&'static str, Vec<[f64; 2]>)> {
-    let points = Vec::from_iter((0..POINTS).map(|index| point(formulas, index)));
-    let entries = Vec::from_iter(points.iter().enumerate().map(|(index, point)| point.entries(formulas, index)));
+    let points = Vec::from_iter((0..POINTS).map(|index| explore(|| point(formulas, index))));
+    let entries =
+        Vec::from_iter(points.iter().enumerate().map(|(index, point)| explore(|| point.entries(formulas, index))));
     let rules = probe_anywhere(formulas, &Vec::from_iter(points.iter().map(|point| (point.t, &point.x[..]))));
     let of_entries = entry_names(formulas.setup)
         .into_iter()
