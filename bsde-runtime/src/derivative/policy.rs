@@ -125,11 +125,7 @@ pub(crate) fn decide(situation: &Situation<'_>) -> Action {
         return within_usual_work().unwrap_or(Action::Stop);
     }
     // A remedy that the looser aim needs comes first, since it throws the paths away.
-    let prospects = situation
-        .remedies(loose)
-        .into_iter()
-        .map(|(_, prospect)| situation.reachable_after(prospect, situation.most_work));
-    let is_within_reach = prospects.fold(situation.reachable(situation.most_work), f64::min) <= loose;
+    let is_within_reach = situation.spent + situation.work_to_reach(loose) <= situation.most_work;
     let limit =
         if is_within_reach { situation.most_work } else { usual.max(SHARE_IF_OUT_OF_REACH * situation.most_work) };
     situation
@@ -137,6 +133,20 @@ pub(crate) fn decide(situation: &Situation<'_>) -> Action {
         .or_else(within_usual_work)
         .or_else(|| situation.paths(loose, limit))
         .unwrap_or(Action::Stop)
+}
+
+/// Whether to go on with a `rival` in place of the `own` way. The one that reaches the looser aim with less work wins.
+/// Where both reach it within the usual work, or neither within the cap, it is the one with less error at that work.
+pub(crate) fn prefers_rival(own: &Situation<'_>, rival: &Situation<'_>) -> bool {
+    // A reading that is all noise would be held to the lenient aim of a zero.
+    let sharper = if rival.reading.error() < own.reading.error() { rival } else { own };
+    let [_, loose] = sharper.allowed();
+    let outlook = |one: &Situation<'_>| {
+        let work = one.work_to_reach(loose);
+        let work = if one.spent + work <= one.most_work { work.max(one.usual_work) } else { f64::INFINITY };
+        (work, one.reachable(one.spent + one.usual_work))
+    };
+    outlook(rival) < outlook(own)
 }
 
 impl Situation<'_> {
@@ -167,7 +177,7 @@ impl Situation<'_> {
     }
 
     /// The error that more paths would leave within a `limit` on all work.
-    pub fn reachable(&self, limit: f64) -> f64 {
+    fn reachable(&self, limit: f64) -> f64 {
         self.reading.bias() + self.noise_for(self.groups as f64 * self.group_cost + (limit - self.spent).max(0.0))
     }
 
@@ -180,6 +190,21 @@ impl Situation<'_> {
         } else {
             bias + noise_factor * self.noise_for(work)
         }
+    }
+
+    /// The least further work that brings the error down to `allowed`, by paths alone or after one remedy. It is
+    /// infinite if the biases leave no room.
+    fn work_to_reach(&self, allowed: f64) -> f64 {
+        let done = self.groups as f64 * self.group_cost;
+        let path_work = |bias: f64, noise_factor: f64| match allowed - bias {
+            room if room > 0.0 => done * libm::pow(noise_factor * self.noise_for(done) / room, self.power()),
+            _ => f64::INFINITY,
+        };
+        let first_reading = (2 * BATCHES) as f64 * self.group_cost;
+        let after_remedies = self.remedies(allowed).into_iter().map(|(_, prospect)| {
+            prospect.cost + prospect.cost_factor * path_work(prospect.bias, prospect.noise_factor).max(first_reading)
+        });
+        after_remedies.fold((path_work(self.reading.bias(), 1.0) - done).max(0.0), f64::min)
     }
 
     /// The remedies for the biases that are over their share of the `allowed` error.
@@ -318,5 +343,17 @@ mod tests {
         let with_rival =
             |sampling| decide(&Situation { rival_cost: Some(100.0), ..situation(&noisy(1.0, sampling), 32.0) });
         assert_eq!([with_rival(8e-3), with_rival(0.1)], [Action::AddGroups(96), Action::TryRival]);
+    }
+
+    #[test]
+    fn of_two_ways_the_one_that_reaches_the_looser_aim_sooner_wins() {
+        let prefers = |own: &Reading, rival: &Reading| prefers_rival(&situation(own, 32.0), &situation(rival, 32.0));
+        // At the usual work the stuck way has an error of 0.021 and the noisy one of 0.035, which goes on falling.
+        let stuck = Reading { irreducible: 0.02, ..noisy(1.0, 5e-3) };
+        assert!(prefers(&stuck, &noisy(1.0, 0.2)) && !prefers(&noisy(1.0, 0.2), &stuck));
+        let beyond_the_cap = noisy(1.0, 0.9);
+        assert!(!prefers(&stuck, &beyond_the_cap) && prefers(&beyond_the_cap, &stuck));
+        let [quick, quicker] = [2e-2, 1e-2].map(|sampling| noisy(1.0, sampling));
+        assert!(prefers(&quick, &quicker) && !prefers(&quicker, &quick));
     }
 }

@@ -75,6 +75,11 @@ impl Measurement {
         self.budget.under(Lever::Model)
     }
 
+    /// The size of the Cole–Hopf transform's correction to the value: ½|κ| times the variance of a path.
+    pub fn cole_hopf_correction(&self) -> f64 {
+        0.5 * self.curvature.abs() * self.model_variance
+    }
+
     /// The part of the error that more paths lower.
     pub fn sampling_error(&self) -> f64 {
         self.budget.under(Lever::Paths)

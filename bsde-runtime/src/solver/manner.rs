@@ -21,6 +21,8 @@ pub(super) struct EstimateSummary {
     pub size: f64,
     /// The value's error from linearising h.
     pub linearisation: f64,
+    /// The further error of paths that go without the Cole–Hopf transform.
+    pub cole_hopf_correction: f64,
     /// The value's error from the duality gap of early exercise.
     pub gap: f64,
     /// The value's error from regions that no fresh path has visited.
@@ -80,7 +82,7 @@ pub(super) struct Audit {
     pub linearisation: f64,
     /// The curvature κ of h in z that the Cole–Hopf transform removes.
     pub curvature: f64,
-    /// The size of that transform's correction to the value: ½|κ| times the variance of a path.
+    /// The size of that transform's correction to the value.
     pub cole_hopf_correction: f64,
     /// Whether hedged paths have shown h to be linear or mildly quadratic, so that the value needs no model.
     pub can_go_unhedged: bool,

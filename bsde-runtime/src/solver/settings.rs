@@ -33,13 +33,20 @@ pub struct Solver {
     pub(super) threads: Option<usize>,
     pub(super) time_limit: Option<Duration>,
     pub(super) work_limit: Option<f64>,
-    /// The model's error at which the solve ends, if a later call wants only a better model and not a value.
-    pub(super) model_goal: Option<f64>,
+    pub(super) model_goal: Option<ModelGoal>,
     pub(super) memory_limit: Option<usize>,
     pub(super) observers: Vec<Arc<dyn Observer>>,
     pub(super) isa: Option<Isa>,
     #[cfg(feature = "mpi")]
     pub(super) seat: Option<crate::cluster::Seat>,
+}
+
+/// Where a solve ends, if a later call wants only a better model and not a value.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct ModelGoal {
+    pub error: f64,
+    /// Whether the call's paths go without the Cole–Hopf transform, so that its correction counts as error too.
+    pub lacks_transform: bool,
 }
 
 // A solve changes nothing in its solver, so a panic cannot leave one half-changed.

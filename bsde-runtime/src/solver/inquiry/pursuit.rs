@@ -3,9 +3,9 @@
 use super::attempt::{Approach, Attempt, FIRST_GROUPS, Finding, Prepare, Report};
 use super::call::{Base, Call};
 use crate::Error;
-use crate::derivative::{Action, Situation, decide};
-use crate::solver::manner::Manner;
-use crate::solver::settings::Solver;
+use crate::derivative::{Action, Situation, decide, prefers_rival};
+use crate::solver::manner::{DerivativeMethod, Manner};
+use crate::solver::settings::{ModelGoal, Solver};
 
 /// The usual work of a derivative is this multiple of the solve's.
 const USUAL_MULTIPLE: f64 = 2.0;
@@ -153,7 +153,7 @@ impl<'p> Pursuit<'_, '_, 'p> {
         }
     }
 
-    /// Tries the next rival, and goes on with it if it is expected to end with a smaller error than the `attempt`.
+    /// Tries the next rival, and goes on with it if its outlook is better than that of the `attempt`.
     fn try_rival(&mut self, attempt: &mut Attempt<'p>) -> Result<(), Error> {
         let Some(Rival { manner, .. }) = self.goal.rivals.pop() else { return Ok(()) };
         let own = attempt.approach.manner;
@@ -162,15 +162,9 @@ impl<'p> Pursuit<'_, '_, 'p> {
             Err(error) if error.is_numerical() => return Ok(()),
             rival => rival?,
         };
-        let [own_error, rival_error] = [&*attempt, &rival].map(|one| {
-            let situation = self.situation(one);
-            situation.reachable(situation.spent + situation.usual_work)
-        });
-        log::info!(
-            "another way would reach {rival_error:.1e} where this one reaches {own_error:.1e}: {}",
-            rival.finding.whole
-        );
-        if rival_error < own_error {
+        let is_preferred = prefers_rival(&self.situation(attempt), &self.situation(&rival));
+        log::info!("{} the other way: {}", if is_preferred { "take" } else { "drop" }, rival.finding.whole);
+        if is_preferred {
             std::mem::swap(attempt, &mut rival);
         }
         Ok(())
@@ -201,12 +195,16 @@ impl<'p> Pursuit<'_, '_, 'p> {
             manner.refits = *fits_are_needed;
             return Ok(true);
         }
-        let model_error = |base: &Base<'_>| base.recipe.summary.linearisation + base.recipe.summary.gap;
+        let lacks_transform = manner.derivative_method != DerivativeMethod::Differences;
+        let model_error = |base: &Base<'_>| {
+            let summary = &base.recipe.summary;
+            summary.linearisation + summary.gap + if lacks_transform { summary.cole_hopf_correction } else { 0.0 }
+        };
         let goal = (model_error(base) / factor).max(f64::MIN_POSITIVE);
         let settings = Solver {
             tolerance: None,
             absolute_tolerance: Some(goal),
-            model_goal: Some(goal),
+            model_goal: Some(ModelGoal { error: goal, lacks_transform }),
             work_limit: Some((MOST_MODEL_COST * base.work).max(LEAST_USUAL_WORK)),
             ..self.call.settings.clone()
         };

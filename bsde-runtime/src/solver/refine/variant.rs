@@ -80,6 +80,7 @@ impl DiffusionMethod {
             deviation: (measured.hedge_square + measured.model_variance).sqrt(),
             size: measured.value_size,
             linearisation: measured.model_error() + measured.budget[Source::UnseenDerivative],
+            cole_hopf_correction: measured.cole_hopf_correction(),
             gap: 0.0,
             unvisited: measured.budget[Source::Unvisited],
             is_trusted: measured.distrust.is_none(),
@@ -199,7 +200,7 @@ impl DiffusionMethod {
             audit.linearisation = if measured.distrust.is_some() { f64::INFINITY } else { bound };
             (variant.curvature, audit.curvature) = (measured.curvature, measured.curvature);
             audit.can_go_unhedged = measured.is_hedged && is_possible(equation.setup, &measured);
-            audit.cole_hopf_correction = 0.5 * measured.curvature.abs() * measured.model_variance;
+            audit.cole_hopf_correction = measured.cole_hopf_correction();
         }
         audit.work = workshop.spent;
         Ok(())

@@ -59,6 +59,7 @@ pub(super) fn answer_outside(settings: &Solver, equation: &Equation<'_>) -> Resu
         deviation: answer.value.abs(),
         size: answer.value.abs(),
         linearisation: 0.0,
+        cole_hopf_correction: 0.0,
         gap: 0.0,
         unvisited: 0.0,
         is_trusted: true,

@@ -152,7 +152,8 @@ impl<'a> Controller<'a> {
                 appraisal.value,
                 appraisal.error(),
             )?;
-            if self.workshop.settings.model_goal.is_some_and(|goal| appraisal.budget.under(Lever::Model) <= goal) {
+            if self.workshop.settings.model_goal.is_some_and(|goal| appraisal.budget.under(Lever::Model) <= goal.error)
+            {
                 return Ok(Ending::Stalled);
             }
             let (action, reason) = decide(&self.situation());

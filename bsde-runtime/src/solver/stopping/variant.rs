@@ -63,6 +63,7 @@ impl StoppingMethod {
             deviation: estimate.deviation(),
             size: estimate.size(),
             linearisation: appraisal.budget.under(Lever::Model) - gap + appraisal.budget[Source::UnseenDerivative],
+            cole_hopf_correction: 0.0,
             gap,
             unvisited: appraisal.budget[Source::Unvisited],
             is_trusted: appraisal.distrust.is_none(),

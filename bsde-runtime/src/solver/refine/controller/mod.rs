@@ -25,6 +25,7 @@ use crate::solver::answer::{Answer, Milestone};
 use crate::solver::ending::Ending;
 use crate::solver::manner::Resumed;
 use crate::solver::run::Run;
+use crate::solver::settings::ModelGoal;
 
 /// The *spare work*: up to this much goes into improving a rough model even if the value does not need it, so that V is
 /// good as a function too.
@@ -137,7 +138,10 @@ impl<'a> Controller<'a> {
         loop {
             let best = self.best.measured();
             self.workshop.run.settings.observe_estimate(self.workshop.run.equation.team, best.value, best.error())?;
-            if self.workshop.run.settings.model_goal.is_some_and(|goal| best.model_error() <= goal) {
+            let meets = |ModelGoal { error, lacks_transform }| {
+                best.model_error() + if lacks_transform { best.cole_hopf_correction() } else { 0.0 } <= error
+            };
+            if self.workshop.run.settings.model_goal.is_some_and(meets) {
                 // A derivative has asked for a better model, and never reads this ending. It is not `Converged`, since
                 // the value need not have met its tolerance.
                 return Ok(Ending::Stalled);
