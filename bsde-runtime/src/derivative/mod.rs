@@ -11,7 +11,7 @@ mod scale;
 mod stencil;
 mod tally;
 
-pub(crate) use policy::{Action, Narrowing, Situation, decide, prefers_rival};
+pub(crate) use policy::{Action, FIRST_GROUPS, Narrowing, Situation, decide, prefers_rival};
 pub(crate) use reading::{Allowance, BiasOrder, Foreknowledge, Reading};
 pub(crate) use scale::{Scale, Search, Trial};
 pub(crate) use stencil::{Node, Stencil};

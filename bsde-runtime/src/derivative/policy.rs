@@ -9,6 +9,8 @@ use std::fmt;
 use super::reading::Reading;
 use super::tally::BATCHES;
 
+/// The number of groups that are walked before the first reading.
+pub(crate) const FIRST_GROUPS: usize = 2 * BATCHES;
 /// The looser aim is this many times the aim: just under 1 % for a tolerance of 1e-3.
 const LOOSER: f64 = 3.2;
 /// For a derivative that cannot be told from zero, the aim is relative to this share of its typical size.
@@ -125,7 +127,7 @@ pub(crate) fn decide(situation: &Situation<'_>) -> Action {
         return within_usual_work().unwrap_or(Action::Stop);
     }
     // A remedy that the looser aim needs comes first, since it throws the paths away.
-    let is_within_reach = situation.spent + situation.work_to_reach(loose) <= situation.most_work;
+    let is_within_reach = situation.work_to_reach(loose).is_some();
     let limit =
         if is_within_reach { situation.most_work } else { usual.max(SHARE_IF_OUT_OF_REACH * situation.most_work) };
     situation
@@ -142,8 +144,7 @@ pub(crate) fn prefers_rival(own: &Situation<'_>, rival: &Situation<'_>) -> bool 
     let sharper = if rival.reading.error() < own.reading.error() { rival } else { own };
     let [_, loose] = sharper.allowed();
     let outlook = |one: &Situation<'_>| {
-        let work = one.work_to_reach(loose);
-        let work = if one.spent + work <= one.most_work { work.max(one.usual_work) } else { f64::INFINITY };
+        let work = one.work_to_reach(loose).map_or(f64::INFINITY, |work| work.max(one.usual_work));
         (work, one.reachable(one.spent + one.usual_work))
     };
     outlook(rival) < outlook(own)
@@ -170,10 +171,14 @@ impl Situation<'_> {
         if self.is_sobol { 1.5 } else { 2.0 }
     }
 
+    /// The part of the error that more paths lower.
+    fn noise(&self) -> f64 {
+        self.reading.error() - self.reading.bias()
+    }
+
     /// The sampling error of paths that cost that much `work` in all.
     fn noise_for(&self, work: f64) -> f64 {
-        let noise = self.reading.error() - self.reading.bias();
-        noise * libm::pow(self.groups as f64 * self.group_cost / work, 1.0 / self.power())
+        self.noise() * libm::pow(self.groups as f64 * self.group_cost / work, 1.0 / self.power())
     }
 
     /// The error that more paths would leave within a `limit` on all work.
@@ -185,7 +190,7 @@ impl Situation<'_> {
     /// leaves too little work for a first reading.
     fn reachable_after(&self, Prospect { bias, noise_factor, cost_factor, cost }: Prospect, limit: f64) -> f64 {
         let work = (limit - self.spent - cost) / cost_factor;
-        if work < (2 * BATCHES) as f64 * self.group_cost {
+        if work < FIRST_GROUPS as f64 * self.group_cost {
             f64::INFINITY
         } else {
             bias + noise_factor * self.noise_for(work)
@@ -193,18 +198,19 @@ impl Situation<'_> {
     }
 
     /// The least further work that brings the error down to `allowed`, by paths alone or after one remedy. It is
-    /// infinite if the biases leave no room.
-    fn work_to_reach(&self, allowed: f64) -> f64 {
+    /// `None` if the biases leave no room, or the cap does not allow that much.
+    fn work_to_reach(&self, allowed: f64) -> Option<f64> {
         let done = self.groups as f64 * self.group_cost;
         let path_work = |bias: f64, noise_factor: f64| match allowed - bias {
-            room if room > 0.0 => done * libm::pow(noise_factor * self.noise_for(done) / room, self.power()),
+            room if room > 0.0 => done * libm::pow(noise_factor * self.noise() / room, self.power()),
             _ => f64::INFINITY,
         };
-        let first_reading = (2 * BATCHES) as f64 * self.group_cost;
+        let first_reading = FIRST_GROUPS as f64 * self.group_cost;
         let after_remedies = self.remedies(allowed).into_iter().map(|(_, prospect)| {
             prospect.cost + prospect.cost_factor * path_work(prospect.bias, prospect.noise_factor).max(first_reading)
         });
-        after_remedies.fold((path_work(self.reading.bias(), 1.0) - done).max(0.0), f64::min)
+        let work = after_remedies.fold((path_work(self.reading.bias(), 1.0) - done).max(0.0), f64::min);
+        (self.spent + work <= self.most_work).then_some(work)
     }
 
     /// The remedies for the biases that are over their share of the `allowed` error.
@@ -262,7 +268,7 @@ impl Situation<'_> {
         let bias = self.reading.bias();
         let room = (NOISE_SHARE * (allowed - bias))
             .max(if bias < allowed { BESIDE_ALLOWED_BIAS } else { NEGLIGIBLE_BESIDE_BIAS } * bias);
-        let wanted = libm::pow((self.reading.error() - bias) / room, self.power());
+        let wanted = libm::pow(self.noise() / room, self.power());
         let most = 1.0 + (limit - self.spent) / (self.group_cost * done);
         let growth = wanted.clamp(LEAST_GROWTH, MOST_GROWTH);
         let growth = if self.is_sobol {

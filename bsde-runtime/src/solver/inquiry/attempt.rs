@@ -4,12 +4,10 @@ use std::ops::Range;
 
 use super::call::{Base, Call};
 use crate::Error;
-use crate::derivative::{BATCHES, Foreknowledge, Narrowing, Reading, Tally};
+use crate::derivative::{BATCHES, FIRST_GROUPS, Foreknowledge, Narrowing, Reading, Tally};
 use crate::solver::manner::Manner;
 use crate::team::Team;
 
-/// The number of groups that are walked before the first reading.
-pub(super) const FIRST_GROUPS: usize = 2 * BATCHES;
 /// The most work between two calls of the observers.
 const BATCH_WORK: f64 = 1e8;
 /// The most groups between two calls of the observers.

@@ -1,9 +1,9 @@
 //! The loop that refines a derivative: it reads the tally, asks the policy, logs the decision and carries it out.
 
-use super::attempt::{Approach, Attempt, FIRST_GROUPS, Finding, Prepare, Report};
+use super::attempt::{Approach, Attempt, Finding, Prepare, Report};
 use super::call::{Base, Call};
 use crate::Error;
-use crate::derivative::{Action, Situation, decide, prefers_rival};
+use crate::derivative::{Action, FIRST_GROUPS, Situation, decide, prefers_rival};
 use crate::solver::manner::{DerivativeMethod, Manner};
 use crate::solver::settings::{ModelGoal, Solver};
 
